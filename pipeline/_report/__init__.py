@@ -1,0 +1,32 @@
+"""Figures, tables and report.html, made from a store alone."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline._report.config import ReportConfig
+
+__all__ = ["Report", "ReportConfig", "write_report"]
+
+Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Report:
+    """The files that were written, and the findings as plain text for a terminal."""
+
+    paths: list[Path]
+    headline: str
+
+
+def write_report(output: Path, map: Map = map) -> Report:
+    """Write figures/, tables/, summary.csv and report.html beside the store in `output`.
+
+    `map(function, pages)` draws the pages, in any order and on any machine.
+    """
+    # Imported late: matplotlib and xarray take a second that other commands need not pay.
+    from pipeline._report.writer import write_files
+    from storage import load
+
+    return write_files(load(output), Path(output), map)

@@ -1,0 +1,30 @@
+"""The `report:` key of a sweep. Kept free of heavy imports, because every command reads it."""
+
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+PAPER_FIGURES = tuple(str(number) for number in range(1, 20))
+NAMED_FIGURES = ("methods", "ranking", "adaptive", "bounds", "relaxation", "curves")
+
+
+@dataclass
+class ReportConfig:
+    """What to draw and to conclude from a store."""
+
+    # The paper's figure numbers, or names from NAMED_FIGURES. Empty: whatever suits the store.
+    figures: list[str] = field(default_factory=list)
+    # Judge the paper's seven claims, and draw the over-relaxation control.
+    claims: bool = False
+    # End by naming each data set's fastest setting, with the call that runs it.
+    recommend: bool = False
+
+    def __post_init__(self) -> None:
+        self.figures = list(dict.fromkeys(str(figure) for figure in self.figures))
+        for figure in self.figures:
+            if figure not in PAPER_FIGURES + NAMED_FIGURES:
+                nearest = get_close_matches(figure, NAMED_FIGURES, n=1)
+                hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+                raise ValueError(
+                    f"report.figures has {figure!r}, which is no figure.{hint} "
+                    f"Use the numbers 1 to 19, or: {', '.join(NAMED_FIGURES)}."
+                )
