@@ -1,0 +1,3 @@
+# Worker processes on this machine, one thread each, on loopback only.
+kind: local
+workers: null  # null: one per core that this process may use

@@ -1,0 +1,2 @@
+# One run after another in this process, for debugging.
+kind: serial

@@ -1,0 +1,84 @@
+"""The ``cluster:`` key of the configuration."""
+
+import re
+from dataclasses import dataclass, field, fields
+
+
+class ClusterError(Exception):
+    """The cluster is set up wrongly or cannot be used; the message says what to do."""
+
+
+@dataclass
+class ClusterConfig:
+    """Where runs are computed. docs/clusters.md explains each key."""
+
+    kind: str = "local"
+    startup_timeout: float = 120.0
+    workers: int | None = None
+    address: str | None = None
+    queue: str | None = None
+    account: str | None = None
+    cores: int = 4
+    memory: str = "8GiB"
+    walltime: str = "01:00:00"
+    jobs: int = 4
+    interface: str | None = None
+    scheduler_interface: str | None = None
+    prologue: list[str] = field(default_factory=list)
+    directives: list[str] = field(default_factory=list)
+    python: str | None = None
+    directory: str = "~/.cache/sketchsolve/slurm"
+    tls: bool = True
+
+
+_KINDS = ("local", "serial", "existing", "slurm")
+_OWNERS = {"workers": "local", "address": "existing"}  # Every other key is SLURM's.
+
+
+def check_cluster(config: ClusterConfig) -> None:
+    """Raise ClusterError for a value that is wrong, or that this kind of cluster would ignore."""
+    if config.kind not in _KINDS:
+        raise ClusterError(f"cluster.kind={config.kind} is not one of {', '.join(_KINDS)}.")
+    defaults = ClusterConfig()
+    for key in (f.name for f in fields(config) if f.name not in ("kind", "startup_timeout")):
+        owner = _OWNERS.get(key, "slurm")
+        if owner != config.kind and getattr(config, key) != getattr(defaults, key):
+            raise ClusterError(f"cluster.{key} belongs to cluster={owner}, not to {config.kind}.")
+    for key in ("workers", "cores", "jobs", "startup_timeout"):
+        if (value := getattr(config, key)) is not None and not value > 0:
+            raise ClusterError(f"cluster.{key} must be positive, got {value}.")
+    if config.kind == "existing" and not config.address:
+        raise ClusterError("cluster=existing needs cluster.address, such as tcp://127.0.0.1:8786.")
+    if config.kind == "slurm":
+        _check_slurm(config)
+
+
+def walltime_seconds(walltime: str) -> int:
+    # A bare number is refused: YAML reads an unquoted 1:00:00 as 3600, and SLURM that as minutes.
+    if match := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", walltime, re.ASCII):
+        days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        if total := ((days * 24 + hours) * 60 + minutes) * 60 + seconds:
+            return total
+    raise ClusterError(
+        f'cluster.walltime must be like "01:30:00" or "2-00:00:00" (quoted in YAML), '
+        f"got {walltime!r}."
+    )
+
+
+def _check_slurm(config: ClusterConfig) -> None:
+    walltime_seconds(config.walltime)
+    if not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)? ?[MGT](i?B)?", config.memory, re.I | re.ASCII):
+        raise ClusterError(f"cluster.memory must be like 8GiB or 500MB, got {config.memory!r}.")
+    for key in ("queue", "account", "interface", "scheduler_interface"):
+        if (value := getattr(config, key)) is not None and not re.fullmatch(r"[\w.,:@+-]+", value):
+            raise ClusterError(f"cluster.{key} must be a plain name, got {value!r}.")
+    for directive in config.directives:
+        if not directive.startswith("-") or not directive.isprintable():
+            raise ClusterError(
+                f"Each of cluster.directives must be one line like --qos=long, got {directive!r}."
+            )
+    if not config.directory.isprintable() or set(config.directory) & set('"%\\'):
+        raise ClusterError(
+            f'SLURM cannot write logs to a path with ", % or \\ in it, got {config.directory!r}; '
+            "change cluster.directory."
+        )

@@ -1,0 +1,20 @@
+"""The results store, ``<output>/traces.zarr``. Its format is described in docs/store.md."""
+
+from typing import TYPE_CHECKING, Any
+
+from ._schema import Run, RunRecord, StoreError
+from ._snapshot import Snapshot, peek
+from ._writer import Writer
+
+if TYPE_CHECKING:
+    from ._dataset import cube, load
+
+__all__ = ["Run", "RunRecord", "Snapshot", "StoreError", "Writer", "cube", "load", "peek"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("cube", "load"):  # Workers and the writer never pay for importing xarray.
+        from . import _dataset
+
+        return getattr(_dataset, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,107 @@
+"""The store as an xarray Dataset."""
+
+import math
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import _schema as schema
+from ._schema import StoreError
+from ._zarr import damaged, read_root
+
+Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
+_CUBE_AXES = ("dataset", "rule", "tau", "theta", "gamma", "seed")
+
+
+def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset:
+    """Read a sweep's results into memory, also while it runs.
+
+    Args:
+        output: The output folder, or the ``traces.zarr`` in it.
+        superseded: Include runs made with an earlier tolerance, matrix or source code. Their
+            `version`, which tells them apart, then joins the index.
+
+    Returns:
+        The runs sorted and indexed by their parameters, so ``.sel(dataset="nos4", gamma=0.4)``
+        works. docs/store.md lists the variables.
+
+    Raises:
+        StoreError: If there is no store, or it is foreign, damaged or of a newer format.
+    """
+    store = Path(output)
+    if not (store / "zarr.json").exists():
+        store /= schema.STORE_NAME
+    if not store.exists():
+        raise StoreError(f"There are no results in {output}; run the sweep first.")
+    root = read_root(store)
+    # Status first: a row that a live writer is retrying then reads as the error that it was.
+    status = root.columns["status"].read(root.rows)
+    table = {
+        name: status if name == "status" else column.read(root.rows)
+        for name, column in root.columns.items()
+        if column.kind is not schema.Kind.CURVE
+    }
+    if "" in status or "" in table["run_id"]:
+        raise damaged(store, "chunks are missing")
+    further = sorted(table.keys() - schema.RESERVED - schema.PARAMETERS.keys())
+    levels = [*schema.PARAMETERS, *further, *(["version"] if superseded else [])]
+    current = pd.Index(table["version"]).isin(root.attrs["current_versions"])
+    rows = np.flatnonzero(current | superseded)
+    index = pd.MultiIndex.from_arrays([table[name][rows] for name in levels], names=levels)
+    order = np.lexsort(index.codes[::-1])
+    order = order[~index[order].duplicated(keep="last")]
+    rows, index = rows[order], index[order]
+
+    runs = xr.Dataset(coords=xr.Coordinates.from_pandas_multiindex(index, "run"))
+    failed = status[rows] == schema.ERROR
+    for name in (*schema.LABELS, *schema.RESULTS, *schema.CURVES, *schema.OPTIONAL_CURVES):
+        if name in root.columns and name not in levels:
+            column = root.columns[name]
+            values = (table[name] if name in table else column.read(root.rows))[rows]
+            if column.kind is not schema.Kind.TEXT:
+                values[failed] = column.blank(1)
+            runs[name] = ("run", "checkpoint")[: values.ndim], values
+    runs.attrs = {key: value for key, value in root.attrs.items() if key != "coordinates"}
+    return runs.set_coords(list(schema.LABELS))
+
+
+def cube(runs: Runs, *, limit: int = 2**31) -> Runs:
+    """Unstack `load`'s result, or one variable of it, to dataset × rule × τ × θ × γ × seed.
+
+    Any other parameter that is needed to tell the runs apart becomes an axis too. NaN labels the
+    place on an axis for runs without that parameter, and fills the cells that have no run.
+
+    Raises:
+        ValueError: If the cube would take more than `limit` bytes.
+    """
+    if not isinstance(index := runs.indexes.get("run"), pd.MultiIndex):
+        raise ValueError("cube needs runs indexed by their parameters, as storage.load gives them")
+    frame = index.to_frame(index=False)
+    axes = [name for name in _CUBE_AXES if name in frame]
+    for name in index.names:
+        if name not in axes and _distinct(frame, [*axes, name]) > _distinct(frame, axes):
+            axes.append(name)
+    axes.sort(key=lambda name: name == "seed")
+    codes, labels = zip(
+        *(pd.factorize(frame[name], sort=True, use_na_sentinel=False) for name in axes), strict=True
+    )
+    shape = tuple(len(axis) for axis in labels)
+    flat = runs.reset_index("run", drop=True).drop_vars(list(schema.LABELS), errors="ignore")
+    if (size := math.prod(shape) * flat.nbytes // max(len(frame), 1)) > limit:
+        raise ValueError(
+            f"a cube of shape {dict(zip(axes, shape, strict=True))} takes {size / 2**30:.1f} GiB; "
+            "select runs or one variable first, as in cube(runs.iterations), or raise limit"
+        )
+    # Unstack by position, because a NaN label has no place of its own in a pandas index.
+    places = pd.MultiIndex([range(n) for n in shape], codes, names=axes)
+    stacked = flat.assign_coords(xr.Coordinates.from_pandas_multiindex(places, "run"))
+    named = {name: np.asarray(axis) for name, axis in zip(axes, labels, strict=True)}
+    return stacked.unstack("run").assign_coords(named).transpose(*axes, ...)
+
+
+def _distinct(frame: pd.DataFrame, names: list[str]) -> int:
+    return len(frame[names].drop_duplicates()) if names else 0

@@ -1,0 +1,103 @@
+"""What format version 1 holds: the rows that go in and the columns that they fill."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+FORMAT = "sketchsolve-traces"
+FORMAT_VERSION = 1
+STORE_NAME = "traces.zarr"
+CHECKPOINTS = 128
+ERROR = "error"
+
+
+class StoreError(Exception):
+    """The store cannot be read or written; the message says why and what to do."""
+
+
+class Kind(Enum):
+    """What a column holds for each run."""
+
+    TEXT = "text"
+    INTEGER = "integer"
+    NUMBER = "number"
+    CURVE = "curve"
+
+
+PARAMETERS = {
+    **dict.fromkeys(["dataset", "method", "rule", "G", "momentum"], Kind.TEXT),
+    **dict.fromkeys(["tau", "theta", "tau1", "tau2", "gamma", "omega", "block_size"], Kind.NUMBER),
+    "seed": Kind.INTEGER,
+}
+LABELS = {"run_id": Kind.TEXT, "version": Kind.TEXT}
+RESULTS = {
+    "iterations": Kind.INTEGER,
+    **dict.fromkeys(["solve_time", "setup_time", "final_residual"], Kind.NUMBER),
+    "error": Kind.TEXT,
+    "status": Kind.TEXT,
+}
+CURVES = dict.fromkeys(["iteration", "time", "residual", "relative_error"], Kind.CURVE)
+OPTIONAL_CURVES = (
+    "loss",
+    "cesaro_residual",
+    "cesaro_error",
+    "cesaro_loss",
+    "bound_relative_error",
+    "bound_cesaro_error",
+    "bound_loss",
+    "bound_cesaro_loss",
+)
+RESERVED = {"run", "checkpoint", "zarr.json", *LABELS, *RESULTS, *CURVES, *OPTIONAL_CURVES}
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Which run a row is.
+
+    Attributes:
+        run_id: A hash of everything that decides the result.
+        parameters: Its coordinates. One that is absent or None is stored as NaN or "".
+        versions: What else the result rests on, such as ``{"stopping": "rtol=1e-10",
+            "dataset:nos4": <content hash>}``. The run is current while each entry equals the
+            last value that `Writer.describe` was given for that key.
+    """
+
+    run_id: str
+    parameters: Mapping[str, str | float | None]
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class RunRecord:
+    """How a run went. `trace` maps curve names to 1-D arrays of one length, at most 128."""
+
+    status: str
+    iterations: int = 0
+    solve_time: float = math.nan
+    setup_time: float = math.nan
+    final_residual: float = math.nan
+    error: str = ""
+    trace: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Checked here, where a bad record fails its own run, rather than in the shared writer.
+        trace = {name: np.asarray(curve, dtype=np.float64) for name, curve in self.trace.items()}
+        if unknown := trace.keys() - {*CURVES, *OPTIONAL_CURVES}:
+            raise ValueError(f"the store has no curve named {min(unknown)!r}")
+        shapes = {curve.shape for curve in trace.values()}
+        if len(shapes) > 1 or any(len(s) != 1 or s[0] > CHECKPOINTS for s in shapes):
+            raise ValueError(
+                f"a trace's curves must be 1-D and of one length, at most {CHECKPOINTS}; "
+                f"got shapes {sorted(shapes)}"
+            )
+        if not 0 <= self.iterations < 2**63:
+            raise ValueError(f"iterations must be a count, got {self.iterations!r}")
+        object.__setattr__(self, "trace", trace)
+        object.__setattr__(self, "status", str(self.status))
+        object.__setattr__(self, "iterations", int(self.iterations))
+        for name in ("solve_time", "setup_time", "final_residual"):
+            object.__setattr__(self, name, float(getattr(self, name)))

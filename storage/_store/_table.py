@@ -1,0 +1,152 @@
+"""Turning runs into rows, in an order that leaves the store whole after every step."""
+
+import hashlib
+import json
+import math
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import _schema as schema
+from ._schema import Kind, Run, RunRecord, StoreError
+from ._zarr import PARTIAL, Column, Root, commit, damaged, read_root
+
+
+class Table:
+    """The store as its only writer sees it. Not for use from two threads at once."""
+
+    def __init__(self, store: Path) -> None:
+        if not store.exists():
+            _create(store)
+        root = read_root(store)
+        self._store = store
+        self._columns = dict(root.columns)
+        self.attrs = dict(root.attrs)
+        ids, statuses = (root.columns[name].read(root.rows) for name in ("run_id", "status"))
+        self._rows = {run_id: row for row, run_id in enumerate(ids)}
+        if len(self._rows) != root.rows or "" in self._rows or "" in statuses:
+            raise damaged(store, "chunks are missing")
+        self._done = set(ids[statuses != schema.ERROR])
+        for partial in store.rglob(PARTIAL):
+            partial.unlink()
+
+    def describe(self, attrs: Mapping[str, Any], versions: Mapping[str, str]) -> None:
+        matrices = {**self.attrs.get("matrices", {}), **attrs.get("matrices", {})}
+        self.attrs.update(_as_json({**attrs, "matrices": matrices}))
+        self.attrs["latest"] = {**self.attrs["latest"], **versions}
+        self._commit()
+
+    def declare(self, runs: Iterable[Run]) -> None:
+        """Make a column for each new parameter, or refuse one that does not fit."""
+        fits: set[tuple[str, Any]] = set()
+        for run in runs:
+            for name, value in run.parameters.items():
+                if (name, value) not in fits and not _is_missing(value):
+                    self._declare_parameter(name, value)
+                    fits.add((name, value))
+
+    def write(self, finished: Sequence[tuple[Run, RunRecord]]) -> None:
+        """Append new runs, and write retried ones over their error rows."""
+        fresh = {}
+        for run, record in finished:
+            if run.run_id not in self._done:
+                fresh[run.run_id] = run, record
+                if record.status != schema.ERROR:
+                    self._done.add(run.run_id)
+        self.declare(run for run, _ in fresh.values())
+        for name in sorted({name for _, record in fresh.values() for name in record.trace}):
+            if name not in self._columns:
+                self._add_column(name, Kind.CURVE)
+        rows = np.array([self._rows.setdefault(i, len(self._rows)) for i in fresh], dtype=int)
+        cells = [self._cells(run, record) for run, record in fresh.values()]
+        # A retried row is already visible. It reads as an error until its status, written last.
+        for name in sorted(self._columns, key=lambda name: name == "status"):
+            column = self._columns[name]
+            column.write(rows, _values(column, [row.get(name) for row in cells]))
+        self._commit()
+
+    def _cells(self, run: Run, record: RunRecord) -> dict[str, Any]:
+        versions = dict(sorted(run.versions.items()))
+        version = hashlib.sha256(json.dumps(versions).encode()).hexdigest()[:12]
+        self.attrs["versions"].setdefault(version, versions)
+        results = {name: getattr(record, name) for name in schema.RESULTS}
+        labels = {"run_id": run.run_id, "version": version}
+        return {**run.parameters, **labels, **results, **record.trace}
+
+    def _declare_parameter(self, name: str, value: Any) -> None:
+        if name in schema.RESERVED or not all(part.isidentifier() for part in name.split(".")):
+            raise StoreError(f"A parameter cannot be stored under the name {name!r}; rename it.")
+        kind = Kind.TEXT if isinstance(value, str) else Kind.NUMBER
+        if name not in self._columns:
+            if name.lower() in {other.lower() for other in (*self._columns, *schema.RESERVED)}:
+                raise StoreError(f"The parameter {name!r} differs from another only in case.")
+            self._add_column(name, kind)
+        stored = self._columns[name].kind
+        if stored is Kind.INTEGER:
+            fits = isinstance(value, Real) and abs(value) < 2**63 and float(value).is_integer()
+        else:
+            fits = kind is stored and isinstance(value, str | Real)
+        if not fits:
+            raise StoreError(
+                f"{self._store} keeps {name} as {stored.value} values and cannot take {value!r}."
+            )
+
+    def _add_column(self, name: str, kind: Kind) -> None:
+        column = Column(self._store / name, kind)
+        if column.folder.exists():  # Chunks of a writer that died before it committed them.
+            shutil.rmtree(column.folder)
+        self._columns[name] = column
+
+    def _commit(self) -> None:
+        self.attrs = _with_derived(self.attrs, self._columns)
+        commit(self._store, Root(len(self._rows), self._columns, self.attrs))
+
+
+def _create(store: Path) -> None:
+    """Build an empty store under a hidden name, so that the real name never holds half of one."""
+    draft = store.with_name(f".{store.name}{PARTIAL}")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    kinds = schema.PARAMETERS | schema.LABELS | schema.RESULTS | schema.CURVES
+    columns = {name: Column(draft / name, kind) for name, kind in kinds.items()}
+    attrs = {"format": schema.FORMAT, "format_version": schema.FORMAT_VERSION}
+    commit(draft, Root(0, columns, _with_derived(attrs | {"versions": {}, "latest": {}}, columns)))
+    draft.rename(store)
+
+
+def _with_derived(attrs: Mapping[str, Any], columns: Iterable[str]) -> dict[str, Any]:
+    coordinates = [name for name in columns if name not in schema.RESERVED] + list(schema.LABELS)
+    current = [
+        version
+        for version, entries in attrs["versions"].items()
+        if all(attrs["latest"].get(key, value) == value for key, value in entries.items())
+    ]
+    return {**attrs, "coordinates": " ".join(coordinates), "current_versions": sorted(current)}
+
+
+def _values(column: Column, cells: Sequence[Any]) -> np.ndarray:
+    values = column.blank(len(cells))
+    for row, cell in enumerate(cells):
+        if _is_missing(cell):
+            continue
+        if column.kind is Kind.CURVE:
+            values[row, : len(cell)] = cell
+        elif column.kind is Kind.TEXT:  # File names and messages can hold lone surrogates.
+            values[row] = cell.encode(errors="backslashreplace").decode()
+        else:
+            values[row] = cell
+    return values
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _as_json(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    text = json.dumps(value, default=lambda v: v.item() if isinstance(v, np.generic) else str(v))
+    return json.loads(text, parse_constant=lambda _: None)
