@@ -1,0 +1,2 @@
+name: gaussian_1000x300
+gaussian: {rows: 1000, columns: 300, seed: 0}

@@ -1,0 +1,2 @@
+name: gaussian_60x20
+gaussian: {rows: 60, columns: 20, seed: 0}

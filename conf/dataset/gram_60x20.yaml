@@ -1,0 +1,3 @@
+name: gram_60x20
+gaussian: {rows: 60, columns: 20, seed: 0, gram: true}
+positive_definite: true

@@ -1,0 +1,6 @@
+name: mushrooms
+file: libsvm/mushrooms
+urls:
+  - https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets/binary/mushrooms
+fingerprint: {rows: 8124, columns: 112, nonzeros: 170604, norm: 413.0423707, sum: 170604}
+credit: LIBSVM data collection (Chang and Lin)

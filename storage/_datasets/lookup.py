@@ -1,0 +1,118 @@
+"""From a description to a matrix: the data folder, then the cache, then a download."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple, TypeVar
+from urllib.parse import urlsplit
+
+import numpy as np
+import platformdirs
+
+from storage._datasets.identity import mismatch
+from storage._datasets.spec import DatasetSpec, Gaussian, spec_for
+from storage._formats import FormatError, Matrix, Source, read_matrix, read_vector
+
+T = TypeVar("T")
+
+
+class Data(NamedTuple):
+    matrix: Matrix
+    rhs: np.ndarray | None
+
+
+class Unavailable(Exception):
+    """A named data set cannot be had now. The message says why, and where to put its file."""
+
+
+def obtain(spec: DatasetSpec, *, limit: int | None = None) -> Data:
+    """Read, download or generate a data set. `limit` is as for `read_matrix`.
+
+    Raises `Unavailable` for a named file that cannot be had. A fault in the description or in the
+    user's own file raises `ValueError` or `OSError`.
+    """
+    given = [key for key in ("path", "file", "gaussian") if getattr(spec, key) is not None]
+    if len(given) != 1:
+        raise ValueError(
+            f"data set {spec.name!r} must set exactly one of path, file and gaussian, "
+            f"but sets {' and '.join(given) or 'none'}"
+        )
+
+    def read_verified(path: Path) -> Matrix:
+        matrix = read_matrix(path, limit=limit)
+        if spec.fingerprint and (difference := mismatch(matrix, spec.fingerprint)):
+            raise FormatError(f"{path}: this is not {spec.name or 'the data set'}: {difference}")
+        return matrix
+
+    if spec.gaussian is not None:
+        matrix = _generate(spec.gaussian, Source.named(f"data set {spec.name!r}", limit))
+    else:
+        matrix = _find(spec, read_verified, limit)
+    if spec.rhs is None:
+        return Data(matrix, None)
+    rhs = _find(spec_for(spec.rhs), lambda path: read_vector(path, limit=limit), limit)
+    if len(rhs) != matrix.shape[0]:
+        raise FormatError(
+            f"{spec.rhs}: the right-hand side has {len(rhs)} values, "
+            f"but {spec.name or 'the matrix'} has {matrix.shape[0]} rows"
+        )
+    return Data(matrix, rhs)
+
+
+def _generate(g: Gaussian, source: Source) -> np.ndarray:
+    if min(g.rows, g.columns) < 1 or g.seed < 0:
+        raise source.error(f"rows and columns must be positive and seed not negative, got {g}")
+    source.allow(8 * g.columns * (g.rows + g.gram * g.columns), f"{g.rows} × {g.columns} values")
+    # With the shape in the seed, a run's own seed never draws the matrix's first row as its x.
+    G = np.random.default_rng([g.seed, g.rows, g.columns]).standard_normal((g.rows, g.columns))
+    # BLAS would round by thread count and processor, and so change the content hash.
+    return np.einsum("ki,kj->ij", G, G) if g.gram else G
+
+
+def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:
+    """What `read` makes of the first copy of the file that it accepts."""
+    if spec.file is None:
+        return read(Path(str(spec.path)))
+    cache = platformdirs.user_cache_path("sketchsolve")
+    data_folder = os.environ.get("SKETCHSOLVE_DATA")
+    folders = [Path(data_folder).expanduser(), cache] if data_folder else [cache]
+    downloads = {url: cache / "downloads" / _download_name(url) for url in spec.urls}
+    faults = []
+    for path in [*_places(folders, spec.file, spec.urls), *downloads.values()]:
+        try:
+            if path.is_file():
+                return read(path)
+        except (FormatError, OSError) as error:
+            faults.append(str(error))
+
+    if os.environ.get("SKETCHSOLVE_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+        faults.append("SKETCHSOLVE_OFFLINE forbids downloads")
+    elif downloads:
+        from storage._datasets.download import DownloadError, download  # pooch is slow to import
+
+        try:
+            return download(downloads, read, limit)
+        except DownloadError as error:
+            faults.append(str(error))
+    origin = f" (from {spec.urls[0]})" if len(spec.urls) == 1 else ""
+    raise Unavailable(
+        f"{spec.name or spec.file} is not available: {'; '.join(faults) or 'it has no URL'}. "
+        f"Put its file{origin} at {folders[0] / spec.file}"
+        + ("" if data_folder else f", or set SKETCHSOLVE_DATA to a folder that holds {spec.file}")
+    )
+
+
+def _places(folders: list[Path], file: str, urls: list[str]) -> Iterator[Path]:
+    """Where a person would put the file: under its own name, or under the name it downloads as."""
+    names = dict.fromkeys([Path(file).name, *map(_base_name, urls)])
+    return ((folder / file).parent / name for folder in folders for name in names)
+
+
+def _base_name(url: str) -> str:
+    return PurePosixPath(urlsplit(url).path).name
+
+
+def _download_name(url: str) -> str:
+    # Two groups of a collection may each have a matrix of the same name.
+    return f"{hashlib.sha256(url.encode()).hexdigest()[:12]}-{_base_name(url)}"

@@ -1,0 +1,110 @@
+"""The description of a data set: the schema of `conf/dataset/*.yaml`."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+LIBSVM_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
+LIBSVM_CATEGORIES = ("binary", "regression", "multiclass", "multilabel")
+LIBSVM_CREDIT = "LIBSVM data collection (Chang and Lin)"
+SUITESPARSE_URL = "https://sparse.tamu.edu/MM"
+SUITESPARSE_CREDIT = (
+    "SuiteSparse Matrix Collection, CC BY 4.0 (Davis and Hu 2011, doi:10.1145/2049662.2049663; "
+    "Kolodziej et al. 2019, doi:10.21105/joss.01244)"
+)
+# These become parts of a URL and of a path, so none may be "..".
+_PART = r"([A-Za-z0-9][A-Za-z0-9_.+-]*)"
+
+
+@dataclass
+class Fingerprint:
+    """Figures of the parsed values, which a comment, a line end or the row order cannot change."""
+
+    rows: int
+    columns: int
+    nonzeros: int
+    norm: float
+    sum: float
+
+
+@dataclass
+class Gaussian:
+    """A seeded matrix G of standard normal entries or, with `gram`, GᵀG."""
+
+    rows: int
+    columns: int
+    seed: int = 0
+    gram: bool = False
+
+
+@dataclass
+class DatasetSpec:
+    """Where a matrix comes from: exactly one of `path`, `file` and `gaussian` is set.
+
+    `path` is read as it stands. `file` is looked for in the data folder and the cache, and then
+    downloaded from the first of `urls` that has it. `rhs` is a path or a collection name.
+    """
+
+    name: str = ""
+    path: str | None = None
+    file: str | None = None
+    urls: list[str] = field(default_factory=list)
+    gaussian: Gaussian | None = None
+    fingerprint: Fingerprint | None = None
+    rhs: str | None = None
+    positive_definite: bool = False
+    credit: str = ""
+
+    def source(self) -> str:
+        """The origin in a few words, for provenance."""
+        if self.gaussian is not None:
+            g = self.gaussian
+            return f"{'GᵀG with G ' * g.gram}Gaussian {g.rows} × {g.columns}, seed {g.seed}"
+        return self.urls[0] if len(self.urls) == 1 else self.path or self.file or ""
+
+
+def spec_for(text: str) -> DatasetSpec:
+    """Describe `suitesparse:GROUP/NAME`, `libsvm:NAME`, `libsvm:CATEGORY/NAME` or a path."""
+    collection, colon, name = text.partition(":")
+    if colon and collection.lower() == "suitesparse":
+        return _suitesparse(name)
+    if colon and collection.lower() == "libsvm":
+        return _libsvm(name)
+    return DatasetSpec(name=Path(text).name, path=text)
+
+
+def _suitesparse(name: str) -> DatasetSpec:
+    match = re.fullmatch(f"{_PART}/{_PART}", name)
+    if not match:
+        raise ValueError(
+            f"'suitesparse:{name}' is not of the form suitesparse:GROUP/NAME, "
+            "such as suitesparse:HB/ash958"
+        )
+    return DatasetSpec(
+        name=f"suitesparse:{name}",
+        file=f"suitesparse/{match[2]}.mtx",
+        urls=[f"{SUITESPARSE_URL}/{name}.tar.gz"],
+        credit=SUITESPARSE_CREDIT,
+    )
+
+
+def _libsvm(name: str) -> DatasetSpec:
+    match = re.fullmatch(f"(?:({'|'.join(LIBSVM_CATEGORIES)})/)?{_PART}", name)
+    if not match:
+        raise ValueError(
+            f"'libsvm:{name}' is not of the form libsvm:NAME or libsvm:CATEGORY/NAME, such as "
+            f"libsvm:w1a; the categories are {', '.join(LIBSVM_CATEGORIES)}"
+        )
+    category, file = match.groups()
+    # The collection compresses its larger files, and a name does not tell which or how.
+    suffixes = [""] if file.endswith((".bz2", ".xz")) else ["", ".bz2", ".xz"]
+    return DatasetSpec(
+        name=f"libsvm:{name}",
+        file=f"libsvm/{file}",
+        urls=[
+            f"{LIBSVM_URL}/{folder}/{file}{suffix}"
+            for folder in ([category] if category else LIBSVM_CATEGORIES)
+            for suffix in suffixes
+        ],
+        credit=LIBSVM_CREDIT,
+    )

@@ -1,0 +1,17 @@
+"""Matrix and vector files."""
+
+from storage._formats.reader import read_matrix, read_vector
+from storage._formats.source import DEFAULT_LIMIT, FormatError, Matrix, Source
+from storage._formats.text import decode
+from storage._formats.writer import write_vector
+
+__all__ = [
+    "DEFAULT_LIMIT",
+    "FormatError",
+    "Matrix",
+    "Source",
+    "decode",
+    "read_matrix",
+    "read_vector",
+    "write_vector",
+]

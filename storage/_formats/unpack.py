@@ -1,0 +1,83 @@
+"""The bytes of a file, out of its compression and its archive. Nothing is written to disk."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from storage._formats.source import Source
+
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def unpack(path: Path, source: Source) -> tuple[bytes, Source]:
+    """The content, and its source, which for an archive names the member too."""
+    with path.open("rb") as file:
+        source.allow(path.stat().st_size, "the file")
+        stream: IO[bytes] = file if path.is_file() else _spool(file, source)
+        try:
+            # Twice, because browsers and servers often compress a .gz again.
+            stream = _decompressed(_decompressed(stream, source), source)
+            if _head(stream)[257:263] in (b"ustar\0", b"ustar "):
+                return _member(stream, source)
+            return stream.read(), source
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError) as error:
+            raise source.error(f"the file is damaged or cut short ({error})") from None
+
+
+def _spool(pipe: IO[bytes], source: Source) -> IO[bytes]:
+    """A pipe has no size and cannot be read twice."""
+    copy = io.BytesIO()
+    while chunk := pipe.read(2**20):
+        source.allow(copy.tell() + len(chunk), "the input")
+        copy.write(chunk)
+    return copy
+
+
+def _head(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    head = stream.read(512)
+    stream.seek(0)
+    return head
+
+
+def _decompressed(stream: IO[bytes], source: Source) -> IO[bytes]:
+    head = _head(stream)
+    for magic, opener in _COMPRESSIONS.items():
+        if head.startswith(magic):
+            stream = opener(stream)
+            # Seeking decompresses and discards, so a bomb is measured without taking memory.
+            source.allow(stream.seek(min(source.limit, 2**62) + 1), "the decompressed file")
+            break
+    return stream
+
+
+def _member(stream: IO[bytes], source: Source) -> tuple[bytes, Source]:
+    with tarfile.open(fileobj=stream, mode="r:") as archive:
+        files = []
+        for member in archive:
+            source.allow(member.size, f"its member {member.name!r}")
+            # macOS adds a hidden "._name" beside each file.
+            if member.isfile() and not PurePosixPath(member.name).name.startswith("."):
+                files.append(member)
+        # SuiteSparse packs NAME/NAME.mtx, and beside it NAME_b.mtx and others.
+        pattern = rf"(?:.*/)?([^/]+)/\1{'_b' * source.vector}\.(mtx|rb)"
+        chosen = [member for member in files if re.fullmatch(pattern, member.name)] or files
+        if len(chosen) != 1 or not (content := archive.extractfile(chosen[0])):
+            names = ", ".join(repr(member.name) for member in files[:5]) or "no file"
+            raise source.error(
+                f"the archive must hold one file, or NAME/NAME{'_b' * source.vector}.mtx as "
+                f"SuiteSparse packs it; it holds {names}{', …' * (len(files) > 5)}"
+            )
+        return content.read(), replace(source, name=f"{source.name}, member {chosen[0].name}")
