@@ -53,7 +53,7 @@ def assemble(
     both_triangles = off_diagonal.astype(bool).multiply(off_diagonal.T.astype(bool)).nnz > 0
     if not both_triangles:
         A = (A + mirror(off_diagonal.T)).tocsr()
-    wrong = (A != mirror(A.T)).tocoo()
+    wrong = (mirror(A.T) != A).tocoo()
     if wrong.nnz:
         i, j = int(wrong.row[0]), int(wrong.col[0])
         listed = ((rows == i) & (columns == j)) | ((rows == j) & (columns == i))

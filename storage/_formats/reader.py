@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from storage._formats import libsvm, matrix_market
+from storage._formats import harwell_boeing, libsvm, matlab, matrix_market, numpy_files, table
 from storage._formats.source import Matrix, Source
 from storage._formats.text import decode
 from storage._formats.unpack import unpack
@@ -55,12 +55,32 @@ def _read(source: Source) -> Matrix:
 
 
 def _parse(data: bytes, source: Source) -> Matrix:
+    # The suffix only decides which format's error a file gets that is of no format.
+    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", source.name.lower())).suffix
+    if data.startswith(b"\x93NUMPY"):
+        return numpy_files.read_npy(data, source)
+    if data.startswith((b"PK\3\4", b"PK\5\6")):
+        return numpy_files.read_npz(data, source)
+    if matlab.is_matlab(data):
+        return matlab.read(data, source)
+    if matlab.is_version_4(data):
+        return matlab.read_version_4(data, source)
+    if re.match(b"\x80[\2-\5]", data):
+        raise source.error("a pickle can run code and is never loaded; save it with numpy.save")
+
     text = decode(data, source.name).replace("\N{MINUS SIGN}", "-")
     head = text[:_HEAD]
-    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", source.name.lower())).suffix
-    if matrix_market.BANNER.search(head) or suffix == ".mtx":
+    if matrix_market.BANNER.search(head):
         return matrix_market.read(text, source)
-    return libsvm.read(text, source)
+    if header := harwell_boeing.HEADER.search(head):
+        return harwell_boeing.read(text, header, source)
+    if libsvm.ROW.search(head) or suffix in (".libsvm", ".svm"):
+        return libsvm.read(text, source)
+    if suffix == ".mtx":
+        return matrix_market.read(text, source)
+    if re.fullmatch(r"\.(hb|rb|[rcpi][suhzr]a)", suffix):
+        raise source.error("expected a Harwell-Boeing header: a type such as RUA, and sizes", 3)
+    return table.read(text, source)
 
 
 def _checked(matrix: Matrix, source: Source) -> Matrix:

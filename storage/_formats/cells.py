@@ -1,0 +1,86 @@
+"""What a cell of a table holds: a number, as some spreadsheet spells it, or a word."""
+
+import cmath
+import re
+from collections.abc import Iterable
+
+from storage._formats.source import Source, quote
+from storage._formats.text import to_float
+
+_SPACES = " '’\N{NO-BREAK SPACE}\N{THIN SPACE}\N{NARROW NO-BREAK SPACE}"
+# Digits in groups of three, by decimal mark.
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}{_SPACES}])\d{{3}}(\1\d{{3}})*([{mark}]\d+)?")
+    for mark, other in (".,", ",.")
+}
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_COMPLEX = re.compile(rf"\(?(?:[-+]?{_DIGITS} ?(?=[-+]))?[-+]{{0,2}} ?{_DIGITS}[ijIJ]\)?")
+_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|missing|true|false|#.+", re.I)
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    if _COMPLEX.fullmatch(cell) or any(pattern.fullmatch(cell) for pattern in _GROUPED.values()):
+        return True
+    try:
+        to_float(cell)
+    except ValueError:
+        return False
+    return not cell.endswith(",")
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell is a name, rather than a number, a mistyped one or a missing one."""
+    return bool(re.search(r"^[^\w.]*[^\W\d]|[^\W\d]{2}", cell)) and not _MISSING.fullmatch(cell)
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], semicolons: bool, source: Source) -> str:
+    """The one mark that all cells use. In 1,234 it could be either, so others must show which."""
+    proven: dict[str, tuple[int, str]] = {}
+    doubtful: dict[str, tuple[int, str]] = {}
+    thousands = set()
+    for line, cell in cells:
+        marks = [character for character in cell if character in ".,"]
+        if not marks or (len(marks) == 1 and marks[0] in proven and marks[0] in doubtful):
+            continue
+        if _AMBIGUOUS.fullmatch(cell):
+            doubtful.setdefault(marks[0], (line, cell))
+        elif is_number(cell):
+            mark = next((mark for mark in ".," if _GROUPED[mark].fullmatch(cell)), marks[-1])
+            proven.setdefault(mark, (line, cell))
+            thousands |= set(marks) - {mark}
+    if len(proven) == 2:
+        (first_line, first), (line, cell) = proven.values()
+        cause = (
+            f"{quote(cell)} and {quote(first)} on line {first_line} have different decimal marks"
+        )
+        raise source.error(f"{cause}; use a point or a comma throughout", line)
+    # Without proof 1.234 is what it seems, except between semicolons, the sign of decimal commas.
+    presumed = [] if proven or semicolons else ["."]
+    for mark, (line, cell) in doubtful.items():
+        if mark not in (*proven, *thousands, *presumed):
+            raise source.error(
+                f"the {'point' if mark == '.' else 'comma'} in {quote(cell)} may mark decimals or "
+                f"thousands; write {cell}0 or {cell.replace(mark, '')}, and the others likewise",
+                line,
+            )
+    return next(iter(proven), ".")
+
+
+def to_number(cell: str, mark: str) -> float | complex:
+    """The value of a cell. The `ValueError` says why it has none."""
+    if not cell:
+        raise ValueError("the cell is empty; write 0 for a zero")
+    if grouped := _GROUPED[mark].fullmatch(cell):
+        return to_float(cell.replace(grouped[1], "").replace(mark, "."))
+    if _COMPLEX.fullmatch(cell):
+        # NumPy once wrote a negative imaginary part as "+-", and MATLAB writes i for j.
+        plain = re.sub("[iI]", "j", cell).replace(" ", "").replace("+-", "-").replace(mark, ".")
+        try:
+            if cmath.isfinite(value := complex(plain)):
+                return value
+        except ValueError:
+            pass
+        raise ValueError(f"{quote(cell)} is not a finite number")
+    return to_float(cell.replace(mark, ".") if is_number(cell) else cell)

@@ -1,0 +1,56 @@
+"""What the binary formats share: choosing among named arrays, and checking the chosen one."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from storage._formats.source import FormatError, Source, TooLarge, quote
+
+
+def choose(shapes: Mapping[str, tuple[int, ...]], source: Source) -> str:
+    """The numeric variable that is meant: the one with the usual name, or the only candidate."""
+    usual = ("Problem.b", "b") if source.vector else ("Problem.A", "A")
+    for name in usual:
+        if name in shapes:
+            return name
+    long_axes = {name: sum(size > 1 for size in shape) for name, shape in shapes.items()}
+    for wanted in (1, 0) if source.vector else (2, 1, 0):
+        candidates = [name for name in shapes if min(long_axes[name], 2) == wanted]
+        if len(candidates) == 1:
+            return candidates[0]
+        if candidates:
+            raise source.error(
+                f"it could be any of {', '.join(map(quote, candidates[:8]))}; "
+                f"name the one to read {usual[1]}, or save it alone"
+            )
+    raise source.error(f"it holds no numeric {'vector' if source.vector else 'matrix'}")
+
+
+def check_dense(shape: tuple[int, ...], source: Source) -> None:
+    if len(shape) != 2 and not (source.vector and len(shape) < 2):
+        raise source.error(f"the array has shape {shape}, but a matrix has two dimensions")
+    source.allow(8 * math.prod(shape), f"an array of shape {shape}")
+
+
+def check_compressed(indptr: np.ndarray, indices: np.ndarray, size: int, source: Source) -> None:
+    """SciPy's compiled routines trust these arrays, and would read outside their memory."""
+    if indptr.dtype.kind not in "iu" or indices.dtype.kind not in "iu":
+        raise source.error("the indices of the sparse matrix are not integers")
+    if indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any() or indptr[-1] > len(indices):
+        raise source.error("the pointers of the sparse matrix are damaged")
+    used = indices[: indptr[-1]]
+    if ((used < 0) | (used >= size)).any():
+        raise source.error("an index of the sparse matrix lies outside its shape")
+
+
+@contextmanager
+def reporting_damage(kind: str, source: Source) -> Iterator[None]:
+    """Libraries meet damaged bytes with exceptions of every type, and none names the file."""
+    try:
+        yield
+    except (FormatError, TooLarge):
+        raise
+    except Exception as error:
+        raise source.error(f"the {kind} file is damaged or cut short ({error})") from None
