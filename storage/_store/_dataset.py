@@ -3,7 +3,7 @@
 import math
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -81,7 +81,7 @@ def cube(runs: Runs, *, limit: int = 2**31) -> Runs:
     if not isinstance(index := runs.indexes.get("run"), pd.MultiIndex):
         raise ValueError("cube needs runs indexed by their parameters, as storage.load gives them")
     frame = index.to_frame(index=False)
-    axes = [name for name in _CUBE_AXES if name in frame]
+    axes: list[Any] = [name for name in _CUBE_AXES if name in frame]
     for name in index.names:
         if name not in axes and _distinct(frame, [*axes, name]) > _distinct(frame, axes):
             axes.append(name)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,14 @@ class Table:
         self.attrs.update(_as_json({**attrs, "matrices": matrices}))
         self.attrs["latest"] = {**self.attrs["latest"], **versions}
         self._commit()
+
+    def current_only(self, runs: Iterable[Run]) -> Iterator[Run]:
+        latest = self.attrs["latest"]
+        for run in runs:
+            for key, value in run.versions.items():
+                if latest.get(key, value) != value:
+                    raise StoreError(f"This sweep has two values of {key}: {value}, {latest[key]}.")
+            yield run
 
     def declare(self, runs: Iterable[Run]) -> None:
         """Make a column for each new parameter, or refuse one that does not fit."""
@@ -87,7 +95,8 @@ class Table:
             self._add_column(name, kind)
         stored = self._columns[name].kind
         if stored is Kind.INTEGER:
-            fits = isinstance(value, Real) and abs(value) < 2**63 and float(value).is_integer()
+            fits = isinstance(value, Real) and float(value).is_integer()
+            fits = fits and abs(int(value)) < 2**63
         else:
             fits = kind is stored and isinstance(value, str | Real)
         if not fits:

@@ -49,9 +49,9 @@ class Writer:
             self._table.describe(attrs, versions or {})
 
     def declare(self, runs: Iterable[Run]) -> None:
-        """Refuse parameters that the store cannot hold, before any time is spent on their runs."""
+        """Refuse runs that the store could not hold or would hide, before they are computed."""
         with self._writing():
-            self._table.declare(runs)
+            self._table.declare(self._table.current_only(runs))
 
     def add(self, run: Run, record: RunRecord) -> None:
         """Queue a run. It replaces a stored error of the same run_id, but never a result."""
@@ -72,10 +72,14 @@ class Writer:
                 self._table.write(finished)
 
     def close(self) -> None:
+        if self._closing.is_set():
+            return
         self._closing.set()
         self._saver.join()
         self._lock.release()
-        self.check()
+        failure, self._failure = self._failure, StoreError(f"{self.output} has been closed.")
+        if failure is not None:
+            raise failure
 
     def __enter__(self) -> Self:
         return self

@@ -1,0 +1,200 @@
+"""The two things that a sweep asks of a cluster: compute runs, and map a function."""
+
+from __future__ import annotations
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import wait
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ._backlog import Backlog, Item
+from ._config import ClusterConfig, ClusterError, check_cluster
+from ._signals import Signals
+
+if TYPE_CHECKING:
+    from storage._store import Run, RunRecord, Writer
+
+    from ._pools import Pool
+
+_WATCH_SECONDS = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """A run to compute.
+
+    Attributes:
+        run: What the store files it under.
+        spec: The work function's first argument.
+        matrix: The key of its second argument among the sweep's matrices.
+        cost: A rough guess of its seconds. Measured times soon correct the scale.
+        group: Shared by runs that take about equally long, such as the seeds of one setting.
+    """
+
+    run: Run
+    spec: Any
+    matrix: Hashable
+    cost: float = 0.01
+    group: Hashable = None
+
+
+@contextmanager
+def open_cluster(config: ClusterConfig) -> Iterator[Cluster]:
+    """Workers start on first use and stop on exit. Until then, signals raise `Interrupted`."""
+    check_cluster(config)
+    signals, stack = Signals(), ExitStack()
+    with signals.caught():
+        try:
+            yield Cluster(config, signals, stack)
+        finally:
+            with signals.deferred():
+                stack.close()
+
+
+class Cluster:
+    def __init__(self, config: ClusterConfig, signals: Signals, stack: ExitStack) -> None:
+        self._config, self._signals, self._stack = config, signals, stack
+        self._pool: Pool | None = None
+
+    def execute(
+        self,
+        tasks: Sequence[Task],
+        work: Callable[[Any, Any], RunRecord],
+        matrices: Mapping[Any, Any],
+        writer: Writer,
+        *,
+        warm_up: Callable[[], object] | None = None,
+    ) -> Counter[str]:
+        """Store ``work(task.spec, matrices[task.matrix])`` for each task; count their statuses.
+
+        A run that raises, or keeps killing its worker, is stored with the status "error".
+        `warm_up` is called on one worker of each machine before any run starts there.
+        """
+        from storage._store import RunRecord
+
+        from ._progress import Display
+        from ._worker import Failure
+
+        statuses: Counter[str] = Counter()
+        if not tasks:
+            return statuses
+
+        def deliver(index: int, outcome: Any) -> None:
+            record = RunRecord("error", error=outcome.text) if type(outcome) is Failure else outcome
+            writer.add(tasks[index].run, record)
+            statuses[record.status] += 1
+
+        def watch(unsettled: int, seconds_left: float | None, note: str) -> None:
+            writer.check()
+            display.update(unsettled, seconds_left, note)
+
+        with self._signals.deferred():
+            writer.declare(task.run for task in tasks)
+        items = [
+            Item(i, t.spec, t.matrix, t.cost, t.cost if t.group is None else t.group)
+            for i, t in enumerate(tasks)
+        ]
+        with Display(len(tasks)) as display:
+            if self._config.kind == "serial":
+                self._in_process(items, work, matrices, deliver, watch)
+            else:
+                self._on_workers(items, work, matrices, deliver, watch, warm_up)
+            with self._signals.deferred():
+                writer.flush()
+            display.update(0, None)
+        return statuses
+
+    def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> Iterator[Any]:
+        """The built-in `map`, on the workers. It never queues for a first SLURM job."""
+        from ._worker import Failure
+
+        kind = self._config.kind
+        if kind == "serial" or (kind == "slurm" and self._pool is None):
+            return map(function, *iterables)
+        calls = enumerate(zip(*iterables, strict=False))
+        items = [Item(i, arguments, None, 1.0, None) for i, arguments in calls]
+        outcomes: list[Any] = [None] * len(items)
+        if items:
+            work = partial(_call, function)
+            self._on_workers(items, work, {None: None}, outcomes.__setitem__, lambda *_: None, None)
+        for outcome in outcomes:
+            if type(outcome) is Failure:
+                raise ClusterError(outcome.text)
+            if outcome[1] is not None:
+                raise outcome[1]
+        return (value for value, _ in outcomes)
+
+    def _in_process(
+        self,
+        items: list[Item],
+        work: Callable[[Any, Any], Any],
+        matrices: Mapping[Any, Any],
+        deliver: Callable[[int, Any], None],
+        watch: Callable[[int, float | None, str], None],
+    ) -> None:
+        from threadpoolctl import threadpool_limits
+
+        from ._worker import attempt
+
+        backlog = Backlog(items)
+        with threadpool_limits(1):
+            while backlog.unsettled:
+                watch(backlog.unsettled, backlog.seconds_left(), "")
+                [item] = backlog.take(workers=1, limit=1)
+                result = attempt(item.index, work, item.spec, matrices[item.matrix])
+                self._signals.check()
+                deliver(item.index, result.outcome)
+                backlog.settle(item, result.seconds)
+
+    def _on_workers(
+        self,
+        items: list[Item],
+        work: Callable[[Any, Any], Any],
+        matrices: Mapping[Any, Any],
+        deliver: Callable[[int, Any], None],
+        watch: Callable[[int, float | None, str], None],
+        warm_up: Callable[[], object] | None,
+    ) -> None:
+        from ._dispatch import Dispatch
+
+        pool = self._started_pool()
+        dispatch = Dispatch(pool.client, items, work, matrices, deliver, warm_up)
+        loop: Any = pool.client.loop
+        running = asyncio.run_coroutine_threadsafe(dispatch.run(), loop.asyncio_loop)
+        try:
+            while not running.done():
+                load = dispatch.load
+                with self._signals.deferred():
+                    note = pool.tend(load)
+                left = load.seconds_left if load.workers else None
+                if load.unsettled:
+                    watch(load.unsettled, left and left / load.workers, note)
+                wait([running], _WATCH_SECONDS)
+            running.result()
+        finally:
+            with suppress(RuntimeError):  # The loop has closed with its scheduler.
+                running.cancel()
+
+    def _started_pool(self) -> Pool:
+        from ._pools import ExistingPool, LocalPool
+        from ._slurm import SlurmPool
+
+        if self._pool is None:
+            kinds = {"local": LocalPool, "existing": ExistingPool, "slurm": SlurmPool}
+            with self._signals.deferred():
+                pool = kinds[self._config.kind](self._config, self._stack)
+                pool.start()
+            self._pool = pool
+        return self._pool
+
+
+def _call(function: Callable[..., Any], arguments: tuple[Any, ...], _: None) -> tuple[Any, Any]:
+    """Carry an exception back whole, so that `Cluster.map` raises what `map` would."""
+    try:
+        return function(*arguments), None
+    except Exception as error:
+        return None, error

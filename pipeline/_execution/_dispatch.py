@@ -1,0 +1,218 @@
+"""Feeding a backlog to Dask workers: one coroutine for each, with at most two batches in flight.
+
+Batches are pinned to their worker. The driver thus knows which matrices a worker holds and which
+runs it held when it died, and the scheduler never sees more than a few tasks for each worker.
+"""
+
+import asyncio
+import os
+import pickle
+import sys
+import uuid
+from collections import deque
+from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+from distributed import Client, Future, KilledWorker
+
+from . import _worker
+from ._backlog import STRIKES, Backlog, Item
+from ._config import ClusterError
+from ._worker import Batch, Failure, Finished
+
+_POLL_SECONDS = 0.25
+_IDLE_SECONDS = 0.02
+_SCHEDULER_SECONDS = 60.0
+_KILLED = (
+    f"Its worker died {STRIKES} times during this run: a crash, too little memory, "
+    "or a run longer than the walltime."
+)
+
+
+@dataclass(frozen=True)
+class Load:
+    """The state of a dispatch, as other threads may read it."""
+
+    unsettled: int
+    seconds_left: float | None = None
+    workers: int = 0
+    connected_jobs: frozenset[str] = frozenset()
+    busy_jobs: frozenset[str] = frozenset()
+
+
+@dataclass
+class _Worker:
+    address: str
+    session: Future
+    job: str = ""
+    matrices: set[Hashable] = field(default_factory=set)
+    flying: deque[tuple[list[Item], Future]] = field(default_factory=deque)
+
+
+class Dispatch:
+    """Calls ``deliver(item.index, outcome)`` once for each item. Runs on the client's loop."""
+
+    def __init__(
+        self,
+        client: Client,
+        items: list[Item],
+        work: Callable[[Any, Any], Any],
+        matrices: Mapping[Any, Any],
+        deliver: Callable[[int, Any], None],
+        warm_up: Callable[[], object] | None,
+    ) -> None:
+        self.load = Load(len(items))
+        self._client, self._items, self._matrices, self._deliver = client, items, matrices, deliver
+        self._backlog = Backlog(items)
+        self._topic = f"sketchsolve-{uuid.uuid4().hex}"
+        search_path = [os.path.realpath(entry) for entry in sys.path]
+        self._package = pickle.dumps((search_path, cloudpickle.dumps((work, warm_up)), self._topic))
+        self._overdue: deque[Finished] = deque()
+        self._ready: dict[str, _Worker] = {}
+        self._warm_hosts: dict[str, asyncio.Event] = {}
+        self._ended = asyncio.Event()
+        self._submitted = 0
+
+    async def run(self) -> None:
+        self._client.subscribe_topic(self._topic, self._receive_overdue)
+        serving: dict[str, asyncio.Task[None]] = {}
+        ended = asyncio.create_task(self._ended.wait())
+        try:
+            while self._backlog.unsettled:
+                addresses = await self._addresses()
+                for address, task in list(serving.items()):
+                    if task.done():
+                        del serving[address]
+                        if not task.cancelled():
+                            task.result()
+                    elif address not in addresses:
+                        task.cancel()
+                for address in addresses - serving.keys():
+                    serving[address] = asyncio.create_task(self._serve(address))
+                while self._overdue:
+                    self._settle(self._overdue.popleft())
+                self._publish()
+                await asyncio.wait([ended], timeout=_POLL_SECONDS)
+        finally:
+            self._ended.set()
+            for task in serving.values():
+                task.cancel()
+            await asyncio.gather(*serving.values(), return_exceptions=True)
+            self._publish()
+
+    async def _addresses(self) -> set[str]:
+        try:
+            return set(await asyncio.wait_for(self._client.nthreads(), _SCHEDULER_SECONDS))
+        except (OSError, AttributeError, RuntimeError) as error:
+            raise ClusterError(
+                "Lost the Dask scheduler. Finished runs are saved; run the same command again."
+            ) from error
+
+    async def _serve(self, address: str) -> None:
+        worker = _Worker(address, self._submit(address, _worker.open_session, self._package))
+        try:
+            host, worker.job = await self._result(
+                self._submit(address, _worker.locate, worker.session)
+            )
+            self._ready[address] = worker
+            await self._warm_once(host, worker)
+            await self._feed(worker)
+        except (CancelledError, KilledWorker):
+            pass  # The worker is gone. If another has its address, that one starts afresh.
+        finally:
+            self._ready.pop(address, None)
+            held = [item for batch, _ in worker.flying for item in batch]
+            if not self._ended.is_set() and (culprit := self._backlog.blame(held)):
+                self._overdue.append(Finished(culprit.index, Failure(_KILLED), None))
+            for future in (worker.session, *(future for _, future in worker.flying)):
+                future.release()
+
+    async def _warm_once(self, host: str, worker: _Worker) -> None:
+        """One worker on each machine fills the disk cache of compiled code for the others."""
+        if host in self._warm_hosts:
+            await self._warm_hosts[host].wait()
+            return
+        self._warm_hosts[host] = asyncio.Event()
+        try:
+            await self._result(self._submit(worker.address, _worker.warm, worker.session))
+        finally:
+            self._warm_hosts[host].set()
+
+    async def _feed(self, worker: _Worker) -> None:
+        while True:
+            while self._has_room(worker) and (batch := self._backlog.take(len(self._ready))):
+                self._send(worker, batch)
+            if not worker.flying:
+                await asyncio.sleep(_IDLE_SECONDS)
+                continue
+            batch, future = worker.flying[0]
+            if (reply := await self._result(future)) is None:
+                return
+            finished, held = pickle.loads(reply)
+            for result in finished:
+                self._settle(result)
+            worker.flying.popleft()
+            worker.matrices = held | {item.matrix for b, _ in worker.flying for item in b}
+            self._backlog.put_back(batch)
+
+    def _has_room(self, worker: _Worker) -> bool:
+        """A second batch hides the round trip, unless it could wait while other workers idle."""
+        if len(worker.flying) != 1:
+            return not worker.flying
+        batch, _ = worker.flying[0]
+        return (
+            not (self._backlog.suspects or batch[0].suspect)
+            and self._backlog.waiting > len(self._ready)
+            and self._backlog.seconds(batch) < _worker.SLICE_SECONDS
+        )
+
+    def _send(self, worker: _Worker, batch: list[Item]) -> None:
+        new = {item.matrix for item in batch} - worker.matrices
+        worker.matrices |= new
+        calls = [(item.index, item.spec, item.matrix) for item in batch]
+        package = Batch(calls, {name: self._matrices[name] for name in new}, bool(worker.flying))
+        future = self._submit(
+            worker.address, _worker.run_batch, worker.session, cloudpickle.dumps(package)
+        )
+        worker.flying.append((batch, future))
+
+    def _submit(self, address: str, function: Callable[..., Any], *args: Any) -> Future:
+        self._submitted += 1
+        return self._client.submit(
+            function, *args, workers=[address], pure=False, priority=-self._submitted
+        )
+
+    async def _result(self, future: Future) -> Any:
+        try:
+            return await future
+        except (CancelledError, KilledWorker):
+            raise
+        except Exception as error:
+            raise ClusterError(
+                f"A worker cannot take work ({type(error).__name__}: {error}). Workers need the "
+                "same Python, sketchsolve and user modules as this process."
+            ) from error
+
+    def _receive_overdue(self, event: tuple[float, dict[str, bytes]]) -> None:
+        self._overdue.extend(pickle.loads(event[1]["finished"]))
+
+    def _settle(self, result: Finished) -> None:
+        item = self._items[result.item]
+        if not item.settled:
+            self._deliver(item.index, result.outcome)
+            self._backlog.settle(item, result.seconds)
+            if not self._backlog.unsettled:
+                self._ended.set()
+
+    def _publish(self) -> None:
+        workers = self._ready.values()
+        self.load = Load(
+            self._backlog.unsettled,
+            self._backlog.seconds_left(),
+            len(workers),
+            frozenset(worker.job for worker in workers),
+            frozenset(worker.job for worker in workers if worker.flying),
+        )

@@ -1,0 +1,114 @@
+"""Where workers come from: this machine, or a scheduler that someone else runs."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
+
+from ._config import ClusterConfig, ClusterError
+from ._dispatch import Load
+from ._job_script import DASHBOARD, WORKER_ENVIRONMENT
+
+_CONNECT_SECONDS = 10
+_DASK_SETTINGS = {
+    # The profiler and a fast tick take the interpreter lock from the runs being timed.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.large-graph-warning-threshold": "1PB",  # Matrices travel with a batch.
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+}
+
+
+class Pool:
+    """A client and the workers behind it. Whatever `start` acquires, `stack` releases."""
+
+    client: Client
+
+    def __init__(self, config: ClusterConfig, stack: ExitStack) -> None:
+        self.config, self.stack = config, stack
+        self._waited = 0.0
+        self._tended = time.monotonic()
+        stack.enter_context(dask.config.set(_DASK_SETTINGS))
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
+
+    def start(self) -> None:
+        raise NotImplementedError
+
+    def tend(self, load: Load) -> str:
+        """Keep up the supply of workers. Returns a note for the progress display."""
+        self._waited = (self._waited + self.elapsed()) * (not load.workers)
+        if self._waited > self.config.startup_timeout:
+            raise ClusterError(
+                f"The Dask scheduler has had no usable worker for {self.config.startup_timeout:g} "
+                "s (cluster.startup_timeout); start workers, or see why they die."
+            )
+        return "" if load.workers else "waiting for workers"
+
+    def elapsed(self) -> float:
+        """Seconds since the last call, not counting long pauses in which nobody was watching."""
+        previous, self._tended = self._tended, time.monotonic()
+        return min(self._tended - previous, 1.0)
+
+
+class ExistingPool(Pool):
+    def start(self) -> None:
+        try:
+            self.client = Client(
+                self.config.address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, TypeError, ValueError) as error:
+            raise ClusterError(
+                f"Cannot join a Dask scheduler at {self.config.address} ({error}); "
+                "check cluster.address."
+            ) from error
+        self.stack.callback(self.client.close)
+
+
+class LocalPool(Pool):
+    def start(self) -> None:
+        with _deaf_to_ctrl_c():
+            cluster = LocalCluster(
+                n_workers=self.config.workers or CPU_COUNT,
+                threads_per_worker=1,
+                processes=True,
+                memory_limit=0,  # Dask would pause a worker for ever over a solver's cache.
+                host="127.0.0.1",
+                dashboard_address=DASHBOARD,
+                worker_dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "worker_ttl": "365 days"},
+                silence_logs=logging.CRITICAL,
+                env=WORKER_ENVIRONMENT,
+            )
+        self.stack.callback(cluster.close)
+        self.stack.callback(cluster.sync, _stop_workers, cluster)
+        self.client = Client(cluster, set_as_default=False)
+        self.stack.callback(self.client.close)
+
+
+async def _stop_workers(cluster: LocalCluster) -> None:
+    """Workers hold nothing worth the five seconds that Dask would wait for a busy one."""
+    closing = (nanny.close(timeout=1) for nanny in cluster.workers.values())
+    await asyncio.gather(*closing, return_exceptions=True)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Ctrl-C goes to the whole process group; workers started here leave it to the driver."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Its first start would unblock the signal again.
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)

@@ -1,0 +1,121 @@
+"""What runs on a worker. Arguments and results travel as bytes, which Dask does not search."""
+
+import os
+import pickle
+import socket
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+SLICE_SECONDS = 1.0  # A batch starts no run after this long, and hands the rest back.
+OVERDUE_SECONDS = 1.5
+# A run's clock and thread limits belong to its process, whatever the worker's thread count.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The outcome of a call that raised or killed its worker."""
+
+    text: str
+
+
+class Finished(NamedTuple):
+    item: int
+    outcome: Any
+    seconds: float | None
+
+
+class Batch(NamedTuple):
+    calls: Sequence[tuple[int, Any, Hashable]]  # item, spec, matrix
+    matrices: Mapping[Hashable, Any]  # those that the worker does not hold yet
+    prefetched: bool
+
+
+@dataclass
+class Session:
+    """A worker's state for one sweep. It is a Dask result, so it is freed if the driver dies."""
+
+    work: Callable[[Any, Any], Any]
+    warm_up: Callable[[], object] | None
+    topic: str
+    matrices: dict[Hashable, Any] = field(default_factory=dict)
+    overran: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # A retiring worker copies its results; no other can use this one.
+
+
+def attempt(item: int, work: Callable[[Any, Any], Any], spec: Any, matrix: Any) -> Finished:
+    start = time.perf_counter()
+    try:
+        return Finished(item, work(spec, matrix), time.perf_counter() - start)
+    except BaseException as error:  # sys.exit in a user's rule fails that run alone.
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        what = traceback.format_exception_only(error)[-1].strip()[:2000]
+        where = f"{Path(frame.filename).name}:{frame.lineno} in {frame.name}"
+        return Finished(item, Failure(f"{what} ({where})"), None)
+
+
+def open_session(package: bytes) -> Session:
+    search_path, functions, topic = pickle.loads(package)
+    sys.path.extend(entry for entry in search_path if entry not in sys.path)
+    work, warm_up = pickle.loads(functions)
+    return Session(work, warm_up, topic)
+
+
+def locate(session: Session) -> tuple[str, str]:
+    """The worker's machine and SLURM job."""
+    return socket.gethostname(), os.environ.get("SLURM_JOB_ID", "")
+
+
+def warm(session: Session) -> None:
+    with suppress(Exception, SystemExit):  # The runs will meet the same error, and record it.
+        if session.warm_up is not None:
+            session.warm_up()
+
+
+def run_batch(session: Session | None, package: bytes) -> bytes | None:
+    """Returns the finished calls and the matrices now held, or None if the session is gone."""
+    from distributed import get_worker
+
+    if session is None:
+        return None
+    batch: Batch = pickle.loads(package)
+    session.matrices.update(batch.matrices)
+    finished: list[Finished] = []
+    ended = threading.Event()
+    courier = threading.Thread(
+        target=_send_overdue, args=(get_worker(), session.topic, finished, ended), daemon=True
+    )
+    with _ONE_AT_A_TIME, threadpool_limits(1):
+        # After an overrun, the batch queued behind it was sized by estimates known to be wrong.
+        calls = () if batch.prefetched and session.overran else batch.calls
+        start = time.monotonic()
+        courier.start()
+        for item, spec, matrix in calls:
+            if matrix not in session.matrices:
+                break
+            finished.append(attempt(item, session.work, spec, session.matrices[matrix]))
+            if time.monotonic() - start > SLICE_SECONDS:
+                break
+        ended.set()
+        session.overran = time.monotonic() - start > OVERDUE_SECONDS
+    return cloudpickle.dumps((finished, set(session.matrices)))
+
+
+def _send_overdue(
+    worker: Any, topic: str, finished: list[Finished], ended: threading.Event
+) -> None:
+    """Send finished runs ahead when their batch is held up by a slow one."""
+    if not ended.wait(OVERDUE_SECONDS) and finished:
+        worker.log_event(topic, {"finished": cloudpickle.dumps(finished[:])})
