@@ -20,13 +20,14 @@ class Report:
     headline: str
 
 
-def write_report(output: Path, map: Map = map) -> Report:
+def write_report(output: Path, map: Map = map, config: ReportConfig | None = None) -> Report:
     """Write figures/, tables/, summary.csv and report.html beside the store in `output`.
 
-    `map(function, pages)` draws the pages, in any order and on any machine.
+    `map(function, pages)` draws the pages, in any order and on any machine. `config`
+    replaces the one that the store recorded.
     """
     # Imported late: matplotlib and xarray take a second that other commands need not pay.
     from pipeline._report.writer import write_files
     from storage import load
 
-    return write_files(load(output), Path(output), map)
+    return write_files(load(output), Path(output), map, config)

@@ -1,0 +1,113 @@
+"""What tuning-free variants cost beside fixed settings."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+from pipeline._report.ratios import Ratio, geometric_mean, paired_ratio
+from pipeline._report.results import Measure, Results, Runs
+from pipeline._report.settings import RULE_PARAMETERS, Setting
+from pipeline._report.study import METHODS, in_paper
+from pipeline._report.tables import Cell, Table
+
+MEASURES: dict[Measure, str] = {"iterations": "iterations", "total_time": "set-up + solve time"}
+_NO_RULE = dict.fromkeys(("rule", *RULE_PARAMETERS))
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """Adaptive settings meet rivals that agree with them on everything that `context` keeps."""
+
+    title: str
+    is_adaptive: Callable[[Setting], bool]
+    is_rival: Callable[[Setting], bool]
+    context: Callable[[Setting], Setting]
+    choose_by: Measure
+
+
+_CONTESTS = (
+    _Contest(
+        "adaptive γ ÷ γ = 0.4",
+        lambda setting: setting["gamma"] == "adaptive",
+        lambda setting: setting["gamma"] == 0.4,
+        lambda setting: setting.replace(gamma=None),
+        "iterations",
+    ),
+    _Contest(
+        "adaptive τ ÷ best fixed τ",
+        lambda setting: setting["rule"] == "adaptive_greedy",
+        lambda setting: setting["rule"] in ("greedy", "max_distance"),
+        lambda setting: setting.replace(**_NO_RULE),
+        "total_time",
+    ),
+    _Contest(
+        "auto ÷ best fixed setting",
+        lambda setting: setting.method == "auto",
+        in_paper,
+        lambda setting: Setting.of(),
+        "total_time",
+    ),
+    _Contest(
+        "auto ÷ best of SciPy",
+        lambda setting: setting.method == "auto",
+        lambda setting: setting.is_baseline,
+        lambda setting: Setting.of(),
+        "total_time",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """By data set: the adaptive runs, and the fixed ones that they are measured against."""
+
+    title: str
+    context: str
+    pairs: Mapping[str, tuple[Runs, Runs]]
+
+    def ratios(self, measure: Measure) -> dict[str, Ratio]:
+        return {
+            name: paired_ratio(adaptive.costs(measure), fixed.costs(measure))
+            for name, (adaptive, fixed) in self.pairs.items()
+        }
+
+
+def comparisons(results: Results) -> Iterator[Comparison]:
+    for contest in _CONTESTS:
+        found: dict[Setting, list[tuple[Runs, Runs]]] = {}
+        for dataset in results.datasets:
+            for pair in _pairs(contest, results.on(dataset)):
+                context = contest.context(pair[0].setting)
+                if context.method in METHODS:  # The paper's two methods share one mean.
+                    context = context.replace(method=None)
+                found.setdefault(context, []).append(pair)
+        for context, pairs in found.items():
+            unique = len({runs.dataset for runs, _ in pairs}) == len(pairs)
+            names = [r.dataset if unique else f"{r.dataset} ({r.setting.method})" for r, _ in pairs]
+            yield Comparison(contest.title, context.label(), dict(zip(names, pairs, strict=True)))
+
+
+def _pairs(contest: _Contest, runs: Mapping[Setting, Runs]) -> Iterator[tuple[Runs, Runs]]:
+    rivals: dict[Setting, list[Runs]] = {}
+    for setting in filter(contest.is_rival, runs):
+        rivals.setdefault(contest.context(setting), []).append(runs[setting])
+    for setting in filter(contest.is_adaptive, runs):
+        if fixed := rivals.get(contest.context(setting)):
+            yield runs[setting], min(fixed, key=lambda rival: rival.mean(contest.choose_by))
+
+
+def adaptive_tables(results: Results) -> tuple[Table, Table]:
+    """The geometric means over data sets, and the ratios behind them."""
+    means: list[list[Cell]] = []
+    details: list[list[Cell]] = []
+    for comparison in comparisons(results):
+        ratios = [comparison.ratios(measure) for measure in MEASURES]
+        failed = sum(int((~adaptive.finished).sum()) for adaptive, _ in comparison.pairs.values())
+        lead: list[Cell] = [comparison.title, comparison.context]
+        means.append([*lead, len(ratios[0]), *(geometric_mean(r.values()) for r in ratios), failed])
+        for name, (_, fixed) in comparison.pairs.items():
+            details.append([*lead, name, fixed.setting.label(), *(r[name] for r in ratios)])
+    measures = MEASURES.values()
+    return (
+        Table("adaptive", ["ratio", "at", "data sets", *measures, "adaptive runs failed"], means),
+        Table("adaptive_by_data_set", ["ratio", "at", "data set", "against", *measures], details),
+    )

@@ -1,0 +1,108 @@
+"""Everything that the report says, and report.html."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import jinja2
+
+from pipeline._report import findings, summary
+from pipeline._report.adaptive import adaptive_tables
+from pipeline._report.claims import CLAIMS
+from pipeline._report.config import ReportConfig
+from pipeline._report.fastest import Advice, best_table, recommend
+from pipeline._report.figures.bounds import bounds_table, has_bounds
+from pipeline._report.figures.pages import Figure, Page
+from pipeline._report.results import Results
+from pipeline._report.tables import Table, as_text
+from pipeline._report.verdicts import MEASURES, NEGLIGIBLE, SIMILAR, Judgement, judge
+
+_MOST_HTML_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Document:
+    results: Results
+    judgements: Sequence[Judgement]
+    advice: Sequence[Advice]
+    sentences: Sequence[str]
+    tables: Mapping[str, Table]  # By name; only those that have rows.
+
+    @property
+    def headline(self) -> str:
+        lines = [*map(findings.claim_sentence, self.judgements), *self.sentences]
+        for advice in self.advice:
+            lines += [advice.text, *(f"    {line}" for line in advice.code.splitlines())]
+        return "\n".join(lines)
+
+
+def build_document(results: Results, config: ReportConfig) -> Document:
+    judgements = [judge(claim, results) for claim in CLAIMS] if config.claims else []
+    adaptive_means, adaptive_details = adaptive_tables(results)
+    sentences = [] if config.recommend else findings.adaptive_sentences(adaptive_means)
+    tables = [
+        best_table(results),
+        findings.verdict_table(judgements),
+        *(
+            findings.evidence_table(judgement, index)
+            for judgement in judgements
+            for index in range(len(judgement.claim.criteria))
+        ),
+        findings.relaxation_table(results),
+        adaptive_means,
+        adaptive_details,
+        summary.status_table(results),
+        summary.unfinished_table(results),
+        summary.matrix_table(results),
+    ]
+    if has_bounds(results):
+        tables.append(bounds_table(results))
+        sentences.append(findings.bounds_sentence(tables[-1]))
+    advice = list(recommend(results)) if config.recommend else []
+    return Document(results, judgements, advice, sentences, {t.name: t for t in tables if t.rows})
+
+
+def as_html(
+    document: Document,
+    figures: Sequence[tuple[Figure, Sequence[Page]]],
+    images: Mapping[str, bytes],
+    notes: Sequence[str],
+) -> str:
+    """One file that loads nothing: styles and images are inside it, and it has no script."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pipeline._report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"cell": as_text, "cases": findings.verdict_in_words}
+    results = document.results
+    credits: dict[str, dict[str, None]] = {}
+    for dataset in results.datasets:
+        if (matrix := results.matrices[dataset]).credit:
+            credits.setdefault(matrix.credit, {})[matrix.name] = None
+    return environment.get_template("report.html.j2").render(
+        document=document,
+        tables=document.tables,
+        name=results.config.get("name") or "sweep",
+        runs=len(results),
+        planned=results.attrs.get("planned") or 0,
+        statuses=summary.status_counts(results),
+        unfinished=len(results) - int(results.variable("finished").sum()),
+        missing=results.attrs.get("missing") or {},
+        command=results.attrs.get("command") or "",
+        provenance=results.attrs.get("provenance") or {},
+        solver=results.config.get("solver") or {},
+        configuration=json.dumps(results.config, indent=2, ensure_ascii=False, sort_keys=True),
+        credits=credits,
+        figures=figures,
+        images={name: base64.b64encode(png).decode() for name, png in images.items()},
+        notes=notes,
+        measures=MEASURES,
+        negligible=NEGLIGIBLE,
+        similar=SIMILAR,
+        criterion_name=findings.criterion_name,
+        most_rows=_MOST_HTML_ROWS,
+    )

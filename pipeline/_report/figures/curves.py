@@ -1,0 +1,107 @@
+"""Convergence curves: the mean over seeds, for runs that end at different times."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pipeline._report.figures.pages import Block, Figure, Plot, Series
+from pipeline._report.results import Results, Runs
+from pipeline._report.settings import Setting
+
+CAPTION = (
+    "Lines are means over the seeds and bands span them. A run that has ended keeps its last "
+    "value in the mean. A cross marks the end of a run that did not finish."
+)
+_POINTS = 80
+_RANGE = (1e-300, 1e300)
+# When one setting runs this many times longer than another, a linear axis hides the quick one.
+_LOG_X_SPREAD = 15
+_HEADROOM = 1e3  # How far above its start a diverging curve is followed.
+
+Trace = tuple[np.ndarray, np.ndarray]
+
+
+def traces(runs: Runs, x: str, y: str) -> dict[int, Trace]:
+    """By position among the runs: the checkpoints of each run that has any."""
+    xs = runs["time"] + runs["setup_time"][:, None] if x == "total_time" else runs[x]
+    ys = runs[y].astype(float)
+    # Padding is NaN in both. NaN in y alone is overflow if the run diverged, else no value.
+    ys[np.isnan(ys) & (runs["status"] == "diverged")[:, None] & ~np.isnan(ys[:, :1])] = np.inf
+    known = np.isfinite(xs) & ~np.isnan(ys)
+    ys = np.clip(ys, *_RANGE)
+    return {i: (xs[i, keep], ys[i, keep]) for i, keep in enumerate(known) if keep.any()}
+
+
+def resample(found: Sequence[Trace], grid: np.ndarray) -> np.ndarray:
+    """A row per run. Errors fall geometrically, so their logarithms are what is interpolated."""
+    return np.exp([np.interp(grid, x, np.log(y)) for x, y in found])
+
+
+def grid_over(found: Sequence[Trace], end: float, log_x: bool) -> np.ndarray:
+    if not log_x:
+        return np.linspace(min(x[0] for x, _ in found), end, _POINTS)
+    # Nothing was measured between zero and the first checkpoint after it.
+    start = max((x[x > 0][0] for x, _ in found if x[-1] > 0), default=np.nan)
+    return np.geomspace(min(start, end), end, _POINTS) if end > 0 else np.empty(0)
+
+
+def mean_curve(key: str, runs: Runs, found: Mapping[int, Trace], log_x: bool) -> Series:
+    """Runs that have ended are held at their last value.
+
+    Leaving them out instead would bend the tail towards the slowest runs, or even upwards.
+    """
+    listed = list(found.values())
+    grid = grid_over(listed, max(x[-1] for x, _ in listed), log_x)
+    values = resample(listed, grid)
+    finished = runs.finished
+    failures = [(x[-1], y[-1]) for i, (x, y) in found.items() if not finished[i]]
+    band = (values.min(axis=0), values.max(axis=0)) if len(listed) > 1 else None
+    return Series(key, grid, values.mean(axis=0), band, failures[:_POINTS])
+
+
+def _plot(shown: Mapping[str, Runs], x: str, y: str, xlabel: str, ylabel: str) -> Plot:
+    found = {key: kept for key, runs in shown.items() if (kept := traces(runs, x, y))}
+    ends = [max(xs[-1] for xs, _ in kept.values()) for kept in found.values()]
+    log_x = max(ends, default=0) > _LOG_X_SPREAD * min((e for e in ends if e > 0), default=np.inf)
+    start = max((ys[0] for kept in found.values() for _, ys in kept.values()), default=1.0)
+    series = [mean_curve(key, shown[key], kept, log_x) for key, kept in found.items()]
+    return Plot(xlabel, ylabel, series, log_x=bool(log_x), ceiling=float(start) * _HEADROOM)
+
+
+def failure_warning(shown: Mapping[str, Runs]) -> str:
+    return "; ".join(
+        f"{key}: {runs.failures} of {len(runs)}" for key, runs in shown.items() if runs.failures
+    )
+
+
+def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup: bool) -> Block:
+    time = ("total_time", "set-up + solve (s)") if setup else ("time", "CPU time (s)")
+    panels = [
+        _plot(shown, x, y, xlabel, ylabel)
+        for y, ylabel in (("residual", "residual"), ("relative_error", "relative error"))
+        for x, xlabel in (("iteration", "iterations"), time)
+    ]
+    return Block(dataset, results.matrices[dataset].description, panels, failure_warning(shown))
+
+
+def runs_by_key(results: Results, dataset: str, keys: Mapping[Setting, str]) -> dict[str, Runs]:
+    found = results.on(dataset)
+    return {key: found[setting] for setting, key in keys.items() if setting in found}
+
+
+def curve_figure(
+    results: Results,
+    name: str,
+    title: str,
+    datasets: Sequence[str],
+    keys: Mapping[Setting, str],
+) -> Figure:
+    """The paper's layout: residual and relative error, against iterations and time."""
+    # Methods differ in their set-up, so a comparison of methods has to include it.
+    setup = len({setting.method for setting in keys}) > 1
+    blocks = [
+        curve_block(results, dataset, shown, setup)
+        for dataset in datasets
+        if (shown := runs_by_key(results, dataset, keys))
+    ]
+    return Figure(name, title, CAPTION, list(keys.values()), blocks)

@@ -1,0 +1,218 @@
+"""Drawing a page as PDF and PNG. This runs on the workers, and touches no file.
+
+Everything is placed by fixed measures in inches, since automatic layout draws each page twice.
+"""
+
+import io
+import textwrap
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import ceil
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+from PIL import Image
+
+from pipeline._report.figures import panels
+from pipeline._report.figures.pages import Block, DotChart, Page, Plot, Style
+
+_DPI = 200
+_WIDTH = 7.2
+_MARGIN = 0.06
+_LINE = 0.135  # A line of text.
+_CHARACTER = 0.054  # The width of an average character, on the generous side.
+_PLOT_HEIGHT = 0.98
+_DOT_HEIGHT = 0.125
+_Y_LABELS = 0.47
+_X_LABELS = 0.36
+_DOT_LABELS = 2.7
+
+_RC: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",  # Ships with matplotlib, so every machine has it.
+    "font.size": 6.5,
+    "text.parse_math": False,  # Names can hold dollar signs.
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.linewidth": 0.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titley": 1.0,  # A fixed position spares measuring every tick label for it.
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.4,
+    "lines.linewidth": 0.95,
+    "lines.markersize": 2.4,
+    "lines.markeredgewidth": 0,
+    **{
+        f"{axis}tick.{name}": value
+        for axis in "xy"
+        for name, value in (
+            ("labelsize", 6),
+            ("major.size", 2),
+            ("major.width", 0.5),
+            ("major.pad", 1.5),
+        )
+    },
+}
+_LOCK = threading.Lock()  # rcParams are global, and a worker may have several threads.
+
+
+@dataclass(frozen=True)
+class Drawn:
+    name: str
+    pdf: bytes
+    png: bytes
+
+
+def draw(page: Page) -> Drawn:
+    """The same page always gives the same bytes, whatever the user's matplotlibrc says."""
+    with _LOCK, mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_RC)
+        figure = compose(page)
+        pdf, png = io.BytesIO(), io.BytesIO()
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": page.title})
+    # A palette makes the file a third of the size, which is what keeps report.html sendable.
+    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+    palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    palette.save(png, format="png", dpi=(_DPI, _DPI))
+    return Drawn(page.name, pdf.getvalue(), png.getvalue())
+
+
+def compose(page: Page) -> Figure:
+    entries = _legend(page)
+    longest = max((len(label) for label, _ in entries), default=0)
+    per_line = max(1, int(_WIDTH / (0.45 + longest * _CHARACTER)))
+    legend_lines = ceil(len(entries) / per_line)
+    width = (_WIDTH - 2 * _MARGIN) / page.columns
+    rows = [page.blocks[i : i + page.columns] for i in range(0, len(page.blocks), page.columns)]
+    heights = [max(_height(block, width) for block in row) for row in rows]
+    top = sum(heights)
+    height = top + legend_lines * _LINE + 0.36
+
+    figure = Figure(figsize=(_WIDTH, round(height, 2)), dpi=_DPI)
+    _write(figure, _MARGIN, height - 0.19, _printable(page.title, 100), size=8.5, weight="bold")
+    if entries:
+        labels, handles = zip(*entries, strict=True)
+        legend = figure.legend(
+            handles,
+            ["label"] * len(labels),  # Set below: matplotlib hides labels that start with "_".
+            ncols=ceil(len(entries) / legend_lines),
+            loc="upper left",
+            bbox_to_anchor=(_MARGIN, height - 0.27),
+            bbox_transform=figure.dpi_scale_trans,
+            frameon=False,
+            borderpad=0,
+            borderaxespad=0,
+            columnspacing=1.4,
+            handlelength=2.2,
+            handletextpad=0.5,
+            labelspacing=0.35,
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+    for row, row_height in zip(rows, heights, strict=True):
+        for column, block in enumerate(row):
+            _draw_block(figure, page, block, _MARGIN + column * width, top, width)
+        top -= row_height
+    return figure
+
+
+def _legend(page: Page) -> list[tuple[str, Any]]:
+    plots = [panel for block in page.blocks for panel in block.panels if isinstance(panel, Plot)]
+    series = [series for plot in plots for series in plot.series]
+    has_points = any(plot.ticks for plot in plots)
+    has_bounds = any(one.is_bound for one in series)
+    entries = []
+    for key, style in page.styles.items():
+        if any(one.key == key for one in series):
+            look = Style(
+                style.colour, () if has_bounds else style.dashes, style.marker * has_points
+            )
+            entries.append((_printable(key, 110), panels.line([], [], look)))
+    if has_bounds:
+        entries.append(("bound", panels.line([], [], Style(panels.GREY, panels.BOUND_DASHES))))
+    if any(one.failures for one in series):
+        entries.append(("did not finish", panels.cross([], [], panels.GREY)))
+    return entries
+
+
+def _warning_lines(block: Block, width: float) -> list[str]:
+    return textwrap.wrap(_printable(block.warning, 2000), int(width / _CHARACTER), max_lines=4)
+
+
+def _panel_height(block: Block) -> float:
+    first = block.panels[0]
+    return _PLOT_HEIGHT if isinstance(first, Plot) else _DOT_HEIGHT * (len(first.dots) + 0.2)
+
+
+def _height(block: Block, width: float) -> float:
+    lines = 1 + len(_warning_lines(block, width))
+    return lines * _LINE + 0.06 + _panel_height(block) + _X_LABELS
+
+
+def _draw_block(
+    figure: Figure, page: Page, block: Block, left: float, top: float, width: float
+) -> None:
+    room = int(width / _CHARACTER / 1.25) - min(len(block.detail), 35)
+    heading = _write(
+        figure, left, top - _LINE, _printable(block.heading, room), size=7.5, weight="bold"
+    )
+    _write(figure, left + heading + 0.1, top - _LINE, _printable(block.detail, 70), panels.GREY)
+    for number, text in enumerate(_warning_lines(block, width), 2):
+        _write(figure, left, top - number * _LINE, text, panels.RED)
+
+    bottom, height = top - _height(block, width) + _X_LABELS, _panel_height(block)
+    page_width, page_height = figure.get_size_inches()
+    for index, (panel, (start, span)) in enumerate(
+        zip(block.panels, _spans(block.panels, width), strict=True)
+    ):
+        box = (left + start) / page_width, bottom / page_height, span / page_width
+        axes = figure.add_axes((*box, height / page_height))
+        axes.xaxis.set_label_coords(0.5, -0.17 / height)
+        axes.yaxis.set_label_coords(-0.32 / span, 0.5)
+        if isinstance(panel, DotChart):
+            labels = [_printable(dot.label, 52) * (index == 0) for dot in panel.dots]
+            panels.draw_dots(axes, panel, page.styles, labels)
+        else:
+            panels.draw_plot(axes, panel, page.styles)
+
+
+def _spans(row: Sequence[Plot | DotChart], width: float) -> list[tuple[float, float]]:
+    """Where each panel starts, and its width. Dot charts share the labels on their left."""
+    indent, gap = (_DOT_LABELS - 0.2, 0.2) if isinstance(row[0], DotChart) else (0.0, _Y_LABELS)
+    step = (width - indent - 0.08) / len(row)
+    return [(indent + index * step + gap, step - gap) for index in range(len(row))]
+
+
+def _write(
+    figure: Figure,
+    x: float,
+    y: float,
+    text: str,
+    colour: str = "black",
+    size: float | None = None,
+    weight: str = "normal",
+) -> float:
+    """Put text at a position in inches, and return its width."""
+    drawn = figure.text(
+        x, y, text, color=colour, size=size, weight=weight, transform=figure.dpi_scale_trans
+    )
+    return drawn.get_window_extent().width / figure.dpi
+
+
+@cache
+def _glyphs() -> frozenset[int]:
+    return frozenset(get_font(findfont("DejaVu Sans:bold")).get_charmap())
+
+
+def _printable(text: str, most: int) -> str:
+    """Characters that the font lacks become escapes; a text that is too long loses its middle."""
+    text = "".join(c if c.isprintable() and ord(c) in _glyphs() else ascii(c)[1:-1] for c in text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2) :]}"

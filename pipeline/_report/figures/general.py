@@ -1,0 +1,100 @@
+"""Figures for any store: its settings in legible groups, its methods, and a ranking."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import groupby
+
+from pipeline._report.fastest import ranked
+from pipeline._report.figures import curves
+from pipeline._report.figures.pages import Block, Dot, DotChart, Figure
+from pipeline._report.results import Measure, Results, Runs
+from pipeline._report.settings import Setting, distinct_labels, shared_label, varying_axes
+
+_RANKED = 24
+_SPELLED = str.maketrans({"τ": "tau", "θ": "theta", "γ": "gamma", "ω": "omega", ".": "p", " ": "_"})
+
+
+def groups(settings: Sequence[Setting], most: int) -> list[list[Setting]]:
+    """Split settings, in their order, along one axis after another until each group is small."""
+    if len(settings) <= most:
+        return [list(settings)] if settings else []
+    # Momentum and the rule are the last to be split, so they are what a figure compares.
+    axes = sorted(varying_axes(settings), key=lambda axis: {"rule": 1, "gamma": 2}.get(axis, 0))
+    if len(axes) == 1:
+        return [list(settings[i : i + most]) for i in range(0, len(settings), most)]
+    parts: dict[object, list[Setting]] = {}
+    for setting in settings:
+        parts.setdefault(setting.on(axes[0]), []).append(setting)
+    merged: list[list[Setting]] = []
+    for small, found in groupby(parts.values(), key=lambda part: len(part) <= most // 2):
+        for i, part in enumerate(found):
+            if small and i and len(merged[-1]) + len(part) <= most:
+                merged[-1] += part
+            else:
+                merged += groups(part, most)
+    return merged
+
+
+def group_names(prefix: str, number: int, settings: Sequence[Setting]) -> tuple[str, str]:
+    """A file stem that is safe whatever users call their methods, and a title."""
+    shared = shared_label(settings)
+    methods = dict.fromkeys(setting.label(["method"]) for setting in settings)
+    title = shared if len(methods) == 1 else "; ".join(filter(None, [", ".join(methods), shared]))
+    plain = unicodedata.normalize("NFKD", title.replace(" = ", "").translate(_SPELLED).lower())
+    slug = "_".join(re.findall("[a-z0-9]+", plain.encode("ascii", "ignore").decode()))
+    return f"{prefix}{number:02}_{slug[:60]}".rstrip("_"), title
+
+
+def group_figure(results: Results, number: int, settings: Sequence[Setting]) -> Figure:
+    name, title = group_names("curves", number, settings)
+    keys = distinct_labels(settings)
+    return curves.curve_figure(results, name, f"Convergence: {title}", results.datasets, keys)
+
+
+def methods_figure(results: Results) -> Figure:
+    blocks = []
+    for dataset in results.datasets:
+        best: dict[str, Runs] = {}
+        for runs in ranked(results, dataset):
+            best.setdefault(runs.setting.label(["method"]), runs)
+        blocks.append(curves.curve_block(results, dataset, best, setup=True))
+    caption = (
+        "On each data set, every method at its fastest setting by set-up plus solve time. An "
+        f"iteration is a different amount of work in each method. {curves.CAPTION}"
+    )
+    return Figure("methods", "Each method at its fastest setting", caption, _keys(results), blocks)
+
+
+def ranking_figure(results: Results) -> Figure:
+    blocks = []
+    for dataset in results.datasets:
+        order = ranked(results, dataset)
+        # Every method keeps its best setting in view, however slow; the fastest fill the rest.
+        leaders = {runs.setting.method: runs for runs in reversed(order)}.values()
+        chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:_RANKED]
+        shown = sorted(chosen, key=order.index)
+        panels = [
+            DotChart("set-up + solve (s)", [_dot(runs, "total_time") for runs in shown]),
+            DotChart("iterations", [_dot(runs, "iterations") for runs in shown]),
+        ]
+        detail = results.matrices[dataset].description
+        if len(shown) < len(order):
+            detail += f"; {len(shown)} of {len(order)} settings"
+        blocks.append(Block(dataset, detail, panels))
+    caption = (
+        "Mean cost of reaching the tolerance, fastest first; bars span the seeds. Where there are "
+        f"more than {_RANKED} settings, each method's best is shown with the fastest of the rest."
+    )
+    return Figure("ranking", "Settings ranked by time", caption, _keys(results), blocks)
+
+
+def _keys(results: Results) -> list[str]:
+    return list(dict.fromkeys(setting.label(["method"]) for setting in results.settings))
+
+
+def _dot(runs: Runs, measure: Measure) -> Dot:
+    costs = runs.costs(measure).values()
+    note = f"{runs.failures} of {len(runs)}" if runs.failures else ""
+    key = runs.setting.label(["method"])
+    return Dot(runs.setting.label(), key, runs.mean(measure), min(costs), max(costs), note)

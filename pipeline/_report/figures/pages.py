@@ -1,0 +1,113 @@
+"""What a page shows, as plain data: small enough to send to a worker, and ready to draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import ceil
+
+import numpy as np
+
+_ROWS_PER_PAGE = 6
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    dashes: tuple[float, ...] = ()
+    marker: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line with an optional band. `key` is its entry in the legend, and so sets its style."""
+
+    key: str
+    x: np.ndarray
+    y: np.ndarray
+    band: tuple[np.ndarray, np.ndarray] | None = None
+    failures: Sequence[tuple[float, float]] = ()  # Marked with a cross, at the edge if beyond it.
+    is_bound: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Series against a logarithmic y axis. With `ticks`, x is a few values and points are shown."""
+
+    xlabel: str
+    ylabel: str
+    series: Sequence[Series]
+    log_x: bool = False
+    ticks: Sequence[tuple[float, str]] = ()
+    ceiling: float = np.inf
+    reference: float | None = None
+
+
+@dataclass(frozen=True)
+class Dot:
+    label: str
+    key: str
+    value: float
+    low: float
+    high: float
+    note: str = ""  # Stands in for a value that cannot be drawn.
+
+
+@dataclass(frozen=True)
+class DotChart:
+    """Labelled values with their intervals, down the page, on a logarithmic x axis."""
+
+    xlabel: str
+    dots: Sequence[Dot]
+    reference: float | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Panels side by side under one heading; as a rule, one data set."""
+
+    heading: str
+    detail: str
+    panels: Sequence[Plot] | Sequence[DotChart]
+    warning: str = ""
+
+    @property
+    def rows(self) -> int:
+        """Its height, in rows of plots."""
+        first = self.panels[0]
+        return 1 if isinstance(first, Plot) else min(_ROWS_PER_PAGE, 1 + len(first.dots) // 9)
+
+
+@dataclass(frozen=True)
+class Page:
+    name: str
+    title: str
+    blocks: Sequence[Block]
+    columns: int
+    styles: dict[str, Style]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`name` is the stem of its files; `keys` are its legend; `columns` counts blocks in a row."""
+
+    name: str
+    title: str
+    caption: str
+    keys: Sequence[str]
+    blocks: Sequence[Block] = field(repr=False)
+    columns: int = 1
+
+    def pages(self, styles: dict[str, Style]) -> list[Page]:
+        """As few pages as keep the panels at full size, about equally filled."""
+        most = _ROWS_PER_PAGE // max(block.rows for block in self.blocks)
+        rows = ceil(len(self.blocks) / self.columns)
+        size = ceil(rows / ceil(rows / most)) * self.columns
+        parts = [self.blocks[start : start + size] for start in range(0, len(self.blocks), size)]
+        own = {key: styles[key] for key in self.keys}
+        if len(parts) == 1:
+            return [Page(self.name, self.title, self.blocks, self.columns, own)]
+        return [
+            Page(
+                f"{self.name}_page{i}", f"{self.title} ({i}/{len(parts)})", part, self.columns, own
+            )
+            for i, part in enumerate(parts, 1)
+        ]

@@ -1,0 +1,165 @@
+"""Drawing one panel.
+
+Logarithmic axes are linear axes over log10 of the data, with a few ticks labelled in Unicode:
+matplotlib's own log scale spends most of a page's time on minor ticks and mathtext.
+"""
+
+from collections.abc import Mapping
+from math import ceil, floor
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from pipeline._report.figures.pages import DotChart, Plot, Style
+
+GREY, RED = "#555555", "#A61C00"
+BOUND_DASHES = (1.0, 1.3)
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+Ticks = list[tuple[float, str]]
+
+
+def line(x: ArrayLike, y: ArrayLike, style: Style) -> Line2D:
+    return Line2D(
+        np.asarray(x),
+        np.asarray(y),
+        color=style.colour,
+        linestyle=(0, style.dashes) if style.dashes else "-",
+        marker=style.marker or "none",
+    )
+
+
+def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
+    mark = line(x, y, Style(colour, marker="x"))
+    mark.set(linestyle="none", markersize=4, markeredgewidth=0.9, clip_on=False, zorder=4)
+    return mark
+
+
+def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
+    scale = _log if plot.log_x else np.asarray
+    xs, ys = [np.array([tick for tick, _ in plot.ticks])], [_log([plot.reference or np.nan])]
+    for series in plot.series:
+        style = styles[series.key]
+        dashes = style.dashes if not any(s.is_bound for s in plot.series) else ()
+        dashes = BOUND_DASHES if series.is_bound else dashes
+        x, y = scale(series.x), _log(series.y)
+        axes.add_artist(line(x, y, Style(style.colour, dashes, style.marker * bool(plot.ticks))))
+        xs.append(x)
+        ys.append(y)
+        if series.band is not None:
+            low, high = _log(series.band)
+            _draw_band(axes, x, low, high, style.colour)
+            ys += [low, high]
+
+    bottom, top = _limits(np.concatenate(ys), float(_log(plot.ceiling)))
+    left, right = _limits(np.concatenate(xs))
+    if not plot.log_x and not plot.ticks:
+        left = 0.0
+    for series in plot.series:
+        if series.failures:
+            x, y = np.transpose(series.failures)
+            ends = np.clip(scale(x), left, right), np.clip(_log(y), bottom, top)
+            axes.add_artist(cross(*ends, styles[series.key].colour))
+    if plot.reference:
+        axes.add_artist(_reference([left, right], _log([plot.reference] * 2)))
+    axes.set(xlabel=plot.xlabel, ylabel=plot.ylabel, xlim=(left, right), ylim=(bottom, top))
+    if not plot.series:
+        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "not recorded", ha="center", color=GREY, transform=axes.transAxes)
+        return
+    along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(right)
+    thinned = list(plot.ticks[:: ceil(len(plot.ticks) / 7) or 1])
+    axes.set_xticks(*zip(*(thinned or along), strict=True))
+    axes.set_yticks(*zip(*_log_ticks(bottom, top, 5), strict=True))
+
+
+def draw_dots(axes: Axes, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:
+    values = [_log([chart.reference or np.nan])]
+    for row, dot in enumerate(chart.dots):
+        if dot.note:
+            axes.text(0.02, row, dot.note, color=RED, va="center", size="small").set_transform(
+                axes.get_yaxis_transform()
+            )
+            continue
+        low, value, high = logs = _log([dot.low, dot.value, dot.high])
+        style = styles[dot.key]
+        axes.add_artist(line([low, high], [row, row], Style(style.colour)))
+        point = line([value], [row], Style(style.colour, marker=style.marker))
+        point.set_markersize(3.6)
+        axes.add_artist(point)
+        values.append(logs)
+    left, right = _limits(np.concatenate(values))
+    bottom, top = len(chart.dots) - 0.4, -0.6
+    if chart.reference:
+        axes.add_artist(_reference(_log([chart.reference] * 2), [bottom, top]))
+    axes.set(xlabel=chart.xlabel, xlim=(left, right), ylim=(bottom, top))
+    axes.set_xticks(*zip(*_log_ticks(left, right, 6), strict=True))
+    axes.set_yticks(range(len(chart.dots)), labels)
+    axes.tick_params(axis="y", length=0, labelsize="medium")
+
+
+def _draw_band(axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str) -> None:
+    known = np.flatnonzero(np.isfinite(x + low + high))
+    stretches = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    outlines = [
+        np.column_stack([np.r_[x[i], x[i[::-1]]], np.r_[low[i], high[i[::-1]]]])
+        for i in stretches
+        if len(i) > 1
+    ]
+    band = PolyCollection(outlines, facecolors=colour, alpha=0.16, linewidths=0)
+    axes.add_collection(band, autolim=False)
+
+
+def _reference(x: ArrayLike, y: ArrayLike) -> Line2D:
+    return Line2D(np.asarray(x), np.asarray(y), color=GREY, linewidth=0.5, zorder=1.8)
+
+
+def _log(values: ArrayLike) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log10(np.asarray(values, dtype=float))
+
+
+def _limits(values: np.ndarray, ceiling: float = np.inf) -> tuple[float, float]:
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0.0, 1.0
+    low, high = values.min(), min(values.max(), ceiling)
+    # An exact zero is plotted as 1e-300, which must not flatten all the rest.
+    low = min(max(low, high - 40) if np.isfinite(ceiling) else low, high)
+    margin = 0.05 * (high - low) or 0.5
+    return float(low - margin), float(high + margin)
+
+
+def _number(value: float) -> str:
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if size <= value < 1e3 * size:
+            return f"{value / size:.4g}{suffix}"
+    return f"{value:.4g}" if value >= 1e-4 or value == 0 else f"{value:.1e}".replace("e-0", "e-")
+
+
+def _linear_ticks(right: float) -> Ticks:
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, right)
+    inside = [(tick, _number(tick)) for tick in ticks if 0 <= tick <= right]
+    # Long labels, such as 0.0005, would touch.
+    return inside[::2] if len(inside) > 3 and sum(len(text) for _, text in inside) > 18 else inside
+
+
+def _log_ticks(low: float, high: float, most: int) -> Ticks:
+    """Ticks between two logarithms: powers of ten, or round numbers when few of those fit."""
+    decades = range(ceil(low), floor(high) + 1)
+    if high - low > 1.8 and len(decades) > 1:
+        step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100, 200) if len(decades) <= s * most)
+        return [(d, f"10{str(d).translate(_SUPERSCRIPTS)}") for d in decades if d % step == 0]
+    powers = range(floor(low), ceil(high) + 1)
+    values = [m * 10.0**power for power in powers for m in (1, 2, 5)]
+    values = [value for value in values if low <= np.log10(value) <= high]
+    if len(values) < 3:
+        found = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(10**low, 10**high)
+        values = [value for value in found if 10**low <= value <= 10**high]
+    return [
+        (float(np.log10(value)), _number(value)) for value in values[:: ceil(len(values) / most)]
+    ]

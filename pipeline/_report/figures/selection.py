@@ -1,0 +1,100 @@
+"""Which figures a store gets."""
+
+from collections.abc import Callable, Sequence
+
+from pipeline._report.config import PAPER_FIGURES, ReportConfig
+from pipeline._report.figures.adaptive import adaptive_figure
+from pipeline._report.figures.bounds import bounds_figure, has_bounds
+from pipeline._report.figures.general import group_figure, groups, methods_figure, ranking_figure
+from pipeline._report.figures.pages import Figure
+from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure, relaxation_figure
+from pipeline._report.results import Results
+from pipeline._report.settings import Setting
+
+MOST_ROWS = 120  # Rows of panels in one family of figures: keeps a huge grid's report sendable.
+_CURVES_PER_FIGURE = 8
+_BOUNDS_PER_FIGURE = 4
+
+
+def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure], list[str]]:
+    """The figures that have data, and notes on what is not drawn."""
+    figures: list[Figure] = []
+    notes: list[str] = []
+    empty = []
+    for name in config.figures or _suitable(results):
+        found = [figure for figure in _named(results, name, notes) if figure.blocks]
+        figures += found
+        if not found and name in config.figures:
+            empty.append(name)
+    if empty:
+        notes.append(f"The store has no runs for these figures: {', '.join(empty)}.")
+    if config.claims and "relaxation" not in config.figures:
+        figures += [figure for figure in [relaxation_figure(results)] if figure.blocks]
+    if config.figures and not {"curves", "bounds"} & set(config.figures):
+        rest = _beyond_figures(results, config) if figures else results.settings
+        figures += _family(results, rest, _CURVES_PER_FIGURE, group_figure, notes)
+    return figures, notes
+
+
+def _suitable(results: Results) -> list[str]:
+    several_methods = len({setting.method for setting in results.settings}) > 1
+    names = ["ranking"] * (len(results.settings) > 1) + ["methods"] * several_methods
+    return [*names, "adaptive", "relaxation", "bounds", "curves"]
+
+
+def _named(results: Results, name: str, notes: list[str]) -> list[Figure]:
+    if name in PAPER_FIGURES:
+        return [paper_figure(results, int(name))]
+    if name == "curves":
+        return _family(results, results.settings, _CURVES_PER_FIGURE, group_figure, notes)
+    if name == "bounds":
+        settings = results.settings if has_bounds(results) else []
+        return _family(results, settings, _BOUNDS_PER_FIGURE, bounds_figure, notes)
+    single = {
+        "methods": methods_figure,
+        "ranking": ranking_figure,
+        "adaptive": adaptive_figure,
+        "relaxation": relaxation_figure,
+    }
+    return [single[name](results)]
+
+
+def _beyond_figures(results: Results, config: ReportConfig) -> list[Setting]:
+    """Settings that a user added to one of the paper's sweeps, and that its figures cannot show."""
+    if not set(config.figures) <= {*PAPER_FIGURES, "relaxation"}:
+        return []
+    if not set(config.figures) & set(PAPER_FIGURES):
+        return []
+    definitions = [
+        definition
+        for number, definition in DEFINITIONS.items()
+        if definition.subject != "tau_theta" or str(number) in config.figures
+    ]
+    return [
+        setting
+        for setting in results.settings
+        if not any(definition.shows(setting) for definition in definitions)
+        and not (config.claims and is_control(setting))
+    ]
+
+
+def _family(
+    results: Results,
+    settings: Sequence[Setting],
+    size: int,
+    make: Callable[[Results, int, Sequence[Setting]], Figure],
+    notes: list[str],
+) -> list[Figure]:
+    figures: list[Figure] = []
+    rows, planned = 0, groups(settings, size)
+    for number, group in enumerate(planned, 1):
+        if rows >= MOST_ROWS:
+            left = sum(map(len, planned[number - 1 :]))
+            notes.append(
+                f"{left:,} of {len(settings):,} settings have no curves, because drawing stops "
+                f"after {MOST_ROWS} rows of panels. summary.csv has every setting."
+            )
+            break
+        figures.append(make(results, number, group))
+        rows += len(figures[-1].blocks)
+    return figures

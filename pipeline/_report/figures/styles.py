@@ -1,0 +1,51 @@
+"""One look for each legend entry, the same in every figure of a report."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from pipeline._report.figures.pages import Figure, Style
+
+# Two palettes made for colour-blind readers: Okabe and Ito's, and Paul Tol's "muted".
+_OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE, _SKY, _BLACK = _OKABE_ITO
+_DASHED, _DASH_DOT, _DOTTED = (4.0, 1.5), (5.0, 1.2, 1.0, 1.2), (1.0, 1.0)
+
+# The paper's settings look the same in every sweep, too.
+_FIXED = {
+    "γ = 0": Style(_BLACK, marker="o"),
+    "γ = 0.1": Style(_SKY, marker="s"),
+    "γ = 0.2": Style(_BLUE, marker="^"),
+    "γ = 0.3": Style(_GREEN, marker="v"),
+    "γ = 0.4": Style(_VERMILION, marker="D"),
+    "γ = 0.5": Style(_PURPLE, _DASHED, "p"),
+    "adaptive γ": Style(_ORANGE, _DASH_DOT, "h"),
+    "uniform": Style("#777777", marker="o"),
+    "τ = 5": Style("#CC6677", marker="s"),
+    "τ = 10": Style("#DDCC77", marker="^"),
+    "τ = 20": Style("#117733", marker="v"),
+    "τ = 30": Style("#88CCEE", marker="D"),
+    "τ = 50": Style("#999933", marker="p"),
+    "τ = 100": Style("#44AA99", marker="h"),
+    "max-distance": Style("#332288", _DASHED, "<"),
+    "capped θ = 0.5": Style("#882255", _DASH_DOT, ">"),
+}
+_FREE = [
+    Style(colour, dashes, marker)
+    for (dashes, marker), colour in product(
+        [((), "o"), (_DASHED, "s"), (_DASH_DOT, "^"), (_DOTTED, "D")], _OKABE_ITO
+    )
+]
+
+
+def assign_styles(figures: Sequence[Figure]) -> dict[str, Style]:
+    """Give each other key the first style that none of its neighbours in any legend has."""
+    neighbours: dict[str, set[str]] = {}
+    for figure in figures:
+        for key in figure.keys:
+            neighbours.setdefault(key, set()).update(figure.keys)
+    styles = dict(_FIXED)
+    for key, others in neighbours.items():
+        if key not in styles:
+            taken = [(styles[k].colour, styles[k].dashes) for k in others if k in styles]
+            styles[key] = min(_FREE, key=lambda style: taken.count((style.colour, style.dashes)))
+    return styles

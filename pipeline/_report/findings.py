@@ -1,0 +1,99 @@
+"""The report's conclusions, as sentences and tables."""
+
+from collections.abc import Sequence
+
+from pipeline._report.ratios import paired_ratio
+from pipeline._report.results import Results
+from pipeline._report.study import studies
+from pipeline._report.tables import Cell, Table, as_text
+from pipeline._report.verdicts import MEASURES, Judgement, Outcome, Verdict
+
+
+def verdict_in_words(verdict: Verdict) -> str:
+    """The cases behind a verdict, where its one word does not tell them."""
+    if len(set(verdict.outcomes.values())) < 2:
+        return ""
+    words = {Outcome.YES: "Holds on", Outcome.NO: "Fails on", Outcome.UNDECIDED: "Undecided on"}
+    return " ".join(
+        f"{word} {', '.join(verdict.cases(outcome))}."
+        for outcome, word in words.items()
+        if verdict.cases(outcome)
+    )
+
+
+def verdict_table(judgements: Sequence[Judgement]) -> Table:
+    rows: list[list[Cell]] = []
+    for judgement in judgements:
+        row: list[Cell] = [judgement.claim.number, judgement.claim.statement]
+        for verdict in map(judgement.verdict, MEASURES):
+            row += [verdict.word, ", ".join(verdict.cases(Outcome.YES))]
+        rows.append([*row, ", ".join(judgement.disagreements)])
+    by = [column for word in MEASURES.values() for column in (f"by {word}", f"holds by {word} on")]
+    return Table("claims", ["claim", "statement", *by, "measures disagree on"], rows)
+
+
+def criterion_name(judgement: Judgement, index: int) -> str:
+    return judgement.claim.number + ("abc"[index] if len(judgement.claim.criteria) > 1 else "")
+
+
+def evidence_table(judgement: Judgement, index: int) -> Table:
+    """For each case, the comparison that decides one criterion."""
+    rows: list[list[Cell]] = []
+    for case in judgement.evidence["iterations"][index]:
+        rows.append([case])
+        for measure in MEASURES:
+            evidence = judgement.evidence[measure][index][case]
+            rows[-1] += [evidence.comparison, evidence.ratio, str(evidence.outcome)]
+    by = [
+        column
+        for word in MEASURES.values()
+        for column in (f"compared by {word}", f"ratio of {word}", f"met by {word}")
+    ]
+    return Table(f"claim_{criterion_name(judgement, index)}", ["case", *by], rows)
+
+
+def relaxation_table(results: Results) -> Table:
+    rows: list[list[Cell]] = []
+    for study in studies(results):
+        for plain in study.rules():
+            if plain.setting["rule"] != "greedy":
+                continue
+            tau = plain.setting.number("tau")
+            for gamma, (momentum, relaxed) in study.controls(tau).items():
+                ratios = [
+                    paired_ratio(first.costs(measure), second.costs(measure))
+                    for measure in MEASURES
+                    for first, second in ((momentum, plain), (relaxed, plain), (momentum, relaxed))
+                ]
+                rows.append([study.name, int(tau), gamma, *ratios])
+    quotients = ("γ ÷ plain", "ω ÷ plain", "γ ÷ ω")
+    columns = [f"{word}, {quotient}" for word in MEASURES.values() for quotient in quotients]
+    return Table("relaxation", ["data set", "τ", "γ", *columns], rows)
+
+
+def claim_sentence(judgement: Judgement) -> str:
+    claim = judgement.claim
+    name = f"Claim {claim.number}" if claim.number.isdigit() else claim.number.capitalize()
+    verdicts = "; ".join(f"by {word}, {judgement.verdict(m)}" for m, word in MEASURES.items())
+    return f"{name}: {verdicts}. {claim.statement}"
+
+
+def adaptive_sentences(means: Table) -> list[str]:
+    return [
+        f"{title}{f' at {context}' if context else ''}: {as_text(steps)} in iterations and "
+        f"{as_text(time)} in time (geometric means over {count} data set{'s' * (count != 1)})"
+        + (f"; {failed} adaptive runs did not finish." if failed else ".")
+        for title, context, count, steps, time, failed in means.rows
+    ]
+
+
+def bounds_sentence(table: Table) -> str:
+    ratios = [cell for row in table.rows for cell in row if isinstance(cell, float)]
+    above = [ratio for ratio in ratios if ratio > 1 + 1e-9]
+    text = f"{len(ratios) - len(above)} of {len(ratios)} measured means stay under their bounds."
+    if above:
+        text += (
+            f" The others reach at most {max(above):.4g} times the bound, which holds for the "
+            "expectation: a mean over a few seeds can pass it by chance."
+        )
+    return text

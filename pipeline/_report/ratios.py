@@ -1,0 +1,76 @@
+"""Ratios of cost between two settings, paired by seed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import exp, inf, isfinite, log, nan, sqrt
+from statistics import fmean, stdev
+
+from scipy.special import stdtrit
+
+Costs = Mapping[int, float]  # By seed; infinite for a run that did not finish.
+
+CONFIDENCE = 0.95
+MIN_SEEDS = 3
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A geometric mean with its confidence interval. What the data cannot give is NaN."""
+
+    value: float
+    low: float
+    high: float
+    seeds: int
+
+    def __str__(self) -> str:
+        if self.value != self.value:
+            return "–"
+        if self.value in (0, inf):
+            return "∞ (more runs failed)" if self.value else "0 (fewer runs failed)"
+        if self.low != self.low:
+            return _figure(self.value)
+        return f"{_figure(self.value)} [{_figure(self.low)}, {_figure(self.high)}]"
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 100 <= value < 1e6 else f"{value:#.3g}".rstrip(".")
+
+
+def paired_ratio(first: Costs, second: Costs, candidates: int = 1) -> Ratio:
+    """first ÷ second over the seeds they share, with Student's interval on the logarithms.
+
+    The side on which more runs failed loses outright. If `first` is the pick of several
+    `candidates`, the interval is widened to match (Bonferroni).
+    """
+    pairs = [(first[seed], second[seed]) for seed in sorted(first.keys() & second.keys())]
+    excess_failures = sum((a == inf) - (b == inf) for a, b in pairs)
+    if excess_failures:
+        value = inf if excess_failures > 0 else 0.0
+        edge = value if len(pairs) >= MIN_SEEDS else nan
+        return Ratio(value, edge, edge, len(pairs))
+
+    logs = [log(a) - log(b) for a, b in pairs if isfinite(a) and isfinite(b)]
+    if not logs:
+        return Ratio(nan, nan, nan, 0)
+    centre, half_width = fmean(logs), nan
+    if len(logs) >= MIN_SEEDS:
+        quantile = stdtrit(len(logs) - 1, 1 - (1 - CONFIDENCE) / (2 * candidates))
+        half_width = min(quantile * stdev(logs) / sqrt(len(logs)), 500.0)  # exp must not overflow
+    return Ratio(exp(centre), exp(centre - half_width), exp(centre + half_width), len(logs))
+
+
+def pooled(costs: Iterable[Costs]) -> Costs:
+    """The geometric mean of several costs, for each seed that all of them have."""
+    costs = list(costs)
+    seeds = set.intersection(*(set(cost) for cost in costs))
+    return {seed: exp(fmean(log(cost[seed]) for cost in costs)) for seed in seeds}
+
+
+def geometric_mean(ratios: Iterable[Ratio]) -> float:
+    """Over data sets: infinite if the first setting lost any of them by failing."""
+    values = [ratio.value for ratio in ratios if ratio.value == ratio.value]
+    if inf in values:
+        return inf
+    # Where only the other side failed there is a win, but no number to put on it.
+    logs = [log(value) for value in values if value > 0]
+    return exp(fmean(logs)) if logs else nan

@@ -1,0 +1,163 @@
+"""The store, grouped by data set and setting."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pipeline._report.settings import Setting
+
+# Each of these is an answer: to the tolerance, to what float64 allows, or in least squares.
+FINISHED = ("converged", "precision_floor", "least_squares")
+
+Measure = Literal["iterations", "solve_time", "total_time"]
+# Ratios need positive costs, but a run can take no step, or less time than the clock resolves.
+_LEAST_COST = {"iterations": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
+_NOT_PARAMETERS = ("run", "run_id", "dataset", "seed")
+# These change the system, not the way it is solved, so each value makes a data set of its own.
+_SYSTEM_PARAMETERS = ("noise", "outliers")
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """What the store says of a data set."""
+
+    name: str
+    shape: tuple[int, ...] = ()
+    nnz: int | None = None
+    condition: float = float("nan")
+    condition_is_estimate: bool = False
+    hash: str = ""
+    credit: str = ""
+
+    @property
+    def size(self) -> str:
+        return " × ".join(map(str, self.shape))
+
+    @property
+    def description(self) -> str:
+        parts = [self.size]
+        if not np.isnan(self.condition):
+            value = f"{self.condition:.3g}".replace("e+0", "e").replace("e+", "e")
+            parts.append(
+                f"κ ≈ {value} (estimate)" if self.condition_is_estimate else f"κ = {value}"
+            )
+        return ", ".join(part for part in parts if part)
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The runs of one setting on one data set, in the order of their seeds."""
+
+    results: "Results"
+    dataset: str
+    setting: Setting
+    rows: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.results.variable(name)[self.rows]
+
+    @property
+    def finished(self) -> np.ndarray:
+        return self["finished"]
+
+    @property
+    def failures(self) -> str:
+        """For instance "2 diverged, 1 maxiter"; empty when every run finished."""
+        counts = Counter(self["status"][~self.finished])
+        return ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+
+    def costs(self, measure: Measure) -> dict[int, float]:
+        """Cost by seed. A run that did not finish costs infinity."""
+        cost = np.where(self.finished, np.fmax(self[measure], _LEAST_COST[measure]), np.inf)
+        return dict(zip(self["seed"].tolist(), cost.tolist(), strict=True))
+
+    def mean(self, measure: Measure) -> float:
+        """The mean cost: infinite unless every run finished."""
+        return float(np.mean(list(self.costs(measure).values())))
+
+
+class Results:
+    """Look-ups into a loaded store. Nothing here depends on the order in which runs arrived."""
+
+    def __init__(self, store: xr.Dataset) -> None:
+        self._store = store
+        self._variables: dict[str, np.ndarray] = {}
+        self.attrs: Mapping[str, Any] = store.attrs
+        self.config: Mapping[str, Any] = store.attrs.get("config") or {}
+        self.parameters = [
+            str(name)
+            for name, coordinate in store.coords.items()
+            if coordinate.dims == ("run",) and name not in _NOT_PARAMETERS
+        ]
+        self._variables["finished"] = np.isin(self.variable("status"), FINISHED)
+        self._variables["total_time"] = self.variable("setup_time") + self.variable("solve_time")
+
+        grouped = self._group()
+        self.matrices = {
+            name: self._matrix(str(next(iter(runs.values()))["dataset"][0]))
+            for name, runs in grouped.items()
+        }
+        self.datasets = sorted(grouped, key=lambda name: (self.matrices[name].shape, name))
+        self._runs = {
+            name: dict(sorted(grouped[name].items(), key=lambda item: item[0].order))
+            for name in self.datasets
+        }
+        distinct = {setting for runs in grouped.values() for setting in runs}
+        self.settings = sorted(distinct, key=lambda setting: setting.order)
+
+    def __len__(self) -> int:
+        return self._store.sizes["run"]
+
+    def on(self, dataset: str) -> Mapping[Setting, Runs]:
+        return self._runs[dataset]
+
+    def all_runs(self) -> list[Runs]:
+        return [runs for dataset in self.datasets for runs in self.on(dataset).values()]
+
+    def has(self, name: str) -> bool:
+        return name in self._store.variables and bool(np.isfinite(self.variable(name)).any())
+
+    def variable(self, name: str) -> np.ndarray:
+        """A variable of the store, read once."""
+        if name not in self._variables:
+            values = np.asarray(self._store[name].values)
+            self._variables[name] = values if values.dtype.kind in "fiub" else values.astype(object)
+        return self._variables[name]
+
+    def _group(self) -> dict[str, dict[Setting, Runs]]:
+        names = ["dataset", *self.parameters]
+        frame = pd.DataFrame({name: self.variable(name) for name in names})
+        codes = frame.groupby(names, dropna=False, sort=False).ngroup().to_numpy()
+        order = np.lexsort((self.variable("seed"), codes))
+        grouped: dict[str, dict[Setting, Runs]] = {}
+        for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(self) else []:
+            values = {name: self.variable(name)[rows[0]] for name in names}
+            dataset = str(values.pop("dataset"))
+            for name in _SYSTEM_PARAMETERS:
+                if (amount := values.pop(name, 0)) > 0:
+                    dataset += f", {name} = {amount:g}"
+            if values.pop("momentum", "") == "adaptive":
+                values["gamma"] = "adaptive"
+            setting = Setting.of(**values)
+            grouped.setdefault(dataset, {})[setting] = Runs(self, dataset, setting, rows)
+        return grouped
+
+    def _matrix(self, name: str) -> Matrix:
+        facts = (self.attrs.get("matrices") or {}).get(name, {})
+        return Matrix(
+            name,
+            shape=tuple(facts.get("shape", ())),
+            nnz=facts.get("nnz"),
+            condition=float(facts.get("condition") or "nan"),
+            condition_is_estimate=bool(facts.get("condition_is_estimate")),
+            hash=facts.get("hash") or "",
+            credit=facts.get("credit") or "",
+        )

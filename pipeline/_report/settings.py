@@ -1,0 +1,142 @@
+"""A setting is everything about a run but its data set and seed. This module names them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+Value = float | str
+
+DEFAULTS: Mapping[str, Value] = {"rule": "none", "tau1": 1.0, "gamma": 0.0, "omega": 1.0, "G": "B"}
+# A rule and its parameters vary together, so they count as the one axis "rule".
+RULE_PARAMETERS = ("tau", "theta", "tau1", "tau2", "quantile")
+_SYMBOLS = {
+    "tau": "τ",
+    "theta": "θ",
+    "tau1": "τ₁",
+    "tau2": "τ₂",
+    "gamma": "γ",
+    "omega": "ω",
+    "block_size": "block size",
+}
+_RULE_ORDER = ("none", "greedy", "max_distance", "capped")
+_RULE_NAMES = {
+    "max_distance": "max-distance",
+    "adaptive_greedy": "adaptive τ",
+    "row_norm": "row norm",
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Parameters by name. Those that do not apply or have their default value are left out."""
+
+    items: tuple[tuple[str, Value], ...]
+
+    @classmethod
+    def of(cls, **values: Value | None) -> "Setting":
+        kept = {
+            name: value if isinstance(value, str) else float(value)
+            for name, value in values.items()
+            if value is not None and value == value and value not in ("", DEFAULTS.get(name))
+        }
+        return cls(tuple(sorted(kept.items())))
+
+    @cached_property
+    def _values(self) -> dict[str, Value]:
+        return {**DEFAULTS, **dict(self.items)}
+
+    def __getitem__(self, name: str) -> Value | None:
+        return self._values.get(name)
+
+    def number(self, name: str) -> float:
+        """The parameter as a float; NaN if it is absent or a word, like gamma="adaptive"."""
+        value = self[name]
+        return value if isinstance(value, float) else float("nan")
+
+    def replace(self, **values: Value | None) -> "Setting":
+        return Setting.of(**{**dict(self.items), **values})
+
+    @property
+    def method(self) -> str:
+        return str(self["method"])
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.method.startswith("scipy_")
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The axes on which this setting departs from the defaults."""
+        names = ("rule" if name in RULE_PARAMETERS else name for name, _ in self.items)
+        return tuple(sorted(set(names), key=_axis_order))
+
+    def on(self, axis: str) -> tuple[Value | None, ...]:
+        names = ("rule", *RULE_PARAMETERS) if axis == "rule" else (axis,)
+        return tuple(self[name] for name in names)
+
+    @cached_property
+    def order(self) -> tuple[object, ...]:
+        """A sort key: baselines last, rules from uniform to capped, numbers before words."""
+        rule = str(self["rule"])
+        rank = _RULE_ORDER.index(rule) if rule in _RULE_ORDER else len(_RULE_ORDER)
+        names = sorted(
+            self._values, key=lambda name: (name not in RULE_PARAMETERS, _axis_order(name))
+        )
+        rest = [(name, isinstance(self[name], str), self[name]) for name in names]
+        return (self.is_baseline, self.method, rank, rule, rest)
+
+    def label(self, axes: Iterable[str] | None = None) -> str:
+        """The setting in words; with `axes`, only that part of it."""
+        parts = (self._part(axis) for axis in (self.axes if axes is None else axes))
+        return ", ".join(part for part in parts if part)
+
+    def _part(self, axis: str) -> str:
+        if axis == "method":
+            return f"SciPy {self.method[6:].upper()}" if self.is_baseline else self.method
+        if axis != "rule":
+            return self._equation(axis)
+        rule = str(self["rule"])
+        if rule == "greedy":
+            return "uniform" if self["tau"] == 1 else self._equation("tau")
+        name = "" if rule == "none" else _RULE_NAMES.get(rule, rule)
+        given = [self._equation(p) for p in RULE_PARAMETERS if self[p] != DEFAULTS.get(p)]
+        return f"{name} {', '.join(given)}".strip()
+
+    def _equation(self, name: str) -> str:
+        value, symbol = self[name], _SYMBOLS.get(name, name)
+        if value is None:
+            return ""
+        if value == "adaptive":
+            return f"adaptive {symbol}"
+        if isinstance(value, str):
+            return f"{symbol} = {value}"
+        return f"{symbol} = {int(value) if value.is_integer() else format(value, '.6g')}"
+
+
+def _axis_order(axis: str) -> tuple[int, str]:
+    return {"method": 0, "rule": 1, "gamma": 2, "omega": 3}.get(axis, 4), axis
+
+
+def varying_axes(settings: Sequence[Setting]) -> list[str]:
+    axes = sorted({axis for setting in settings for axis in setting.axes}, key=_axis_order)
+    return [axis for axis in axes if len({setting.on(axis) for setting in settings}) > 1]
+
+
+def shared_label(settings: Sequence[Setting]) -> str:
+    """What the settings have in common."""
+    varying = varying_axes(settings)
+    return settings[0].label(axis for axis in settings[0].axes if axis not in varying)
+
+
+def distinct_labels(settings: Sequence[Setting]) -> dict[Setting, str]:
+    """For a legend: what sets each setting apart from the others."""
+    varying = varying_axes(settings)
+    labels = {}
+    for setting in settings:
+        own = setting.label(axis for axis in varying if axis in setting.axes)
+        labels[setting] = own or setting.label(varying) or setting.label()
+    return labels
+
+
+def greedy(method: str, tau: float, gamma: Value = 0.0) -> Setting:
+    return Setting.of(method=method, rule="greedy", tau=tau, gamma=gamma)

@@ -1,0 +1,81 @@
+"""Finding the settings of the paper's experiments among a store's runs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import isclose
+
+from pipeline._report.results import Results, Runs
+from pipeline._report.settings import Setting, greedy
+
+METHODS = {"kaczmarz": "GK", "cd": "GCD"}
+
+
+def in_paper(setting: Setting) -> bool:
+    """Whether the paper's experiments cover it: their rules, a fixed γ, ω = 1 and G = B."""
+    return (
+        setting.method in METHODS
+        and setting["rule"] in ("greedy", "max_distance", "capped")
+        and setting["gamma"] != "adaptive"
+        and all(name in ("method", "rule", "tau", "theta", "gamma") for name, _ in setting.items)
+    )
+
+
+def is_compared_rule(setting: Setting) -> bool:
+    """Outside the θ study, capped sampling means θ = 0.5."""
+    return in_paper(setting) and setting["theta"] in (None, 0.5)
+
+
+@dataclass(frozen=True)
+class Study:
+    """One of the paper's two methods on one data set."""
+
+    name: str
+    dataset: str
+    method: str
+    sketches: int
+    runs: Mapping[Setting, Runs]
+
+    def greedy(self, tau: float, gamma: float = 0.0) -> Runs | None:
+        return self.runs.get(greedy(self.method, tau, gamma))
+
+    def max_distance(self) -> Runs | None:
+        return self.runs.get(Setting.of(method=self.method, rule="max_distance"))
+
+    def rules(self, gamma: float = 0.0) -> list[Runs]:
+        return [r for s, r in self.runs.items() if is_compared_rule(s) and s["gamma"] == gamma]
+
+    def taus(self, at_most: float) -> list[Runs]:
+        """Greedy sampling with 1 < τ ≤ at_most, without momentum."""
+        return [runs for runs in self.rules() if 1 < runs.setting.number("tau") <= at_most]
+
+    def along(self, name: str, through: Setting) -> dict[float, Runs]:
+        """The runs that differ from a setting in nothing but the number `name`."""
+        others = through.replace(**{name: None})
+        return {
+            setting.number(name): runs
+            for setting, runs in self.runs.items()
+            if isinstance(setting[name], float) and setting.replace(**{name: None}) == others
+        }
+
+    def controls(self, tau: float) -> dict[float, tuple[Runs, Runs]]:
+        """By γ: momentum γ, and the over-relaxation ω = 1/(1 − γ) with the same mean step."""
+        plain = greedy(self.method, tau)
+        omegas = self.along("omega", plain)
+        return {
+            gamma: (momentum, relaxed)
+            for gamma, momentum in self.along("gamma", plain).items()
+            for omega, relaxed in omegas.items()
+            if gamma > 0 and isclose(omega * (1 - gamma), 1, rel_tol=1e-3)  # ω may be rounded.
+        }
+
+
+def studies(results: Results) -> Iterator[Study]:
+    for method in METHODS:
+        for dataset in results.datasets:
+            everything = results.on(dataset)
+            runs = {s: found for s, found in everything.items() if s.method == method}
+            if runs:
+                both = len({setting.method for setting in everything} & set(METHODS)) > 1
+                name = f"{dataset} ({METHODS[method]})" if both else dataset
+                rows = next(iter(results.matrices[dataset].shape), 0)
+                yield Study(name, dataset, method, rows, runs)

@@ -1,0 +1,80 @@
+"""Tables that describe the runs themselves: costs, statuses, errors and matrices."""
+
+from collections import Counter
+
+import numpy as np
+
+from pipeline._report.results import FINISHED, Results, Runs
+from pipeline._report.tables import Cell, Table
+
+_LEADING = ("method", "rule", "tau", "theta", "tau1", "tau2", "momentum", "gamma", "omega")
+_MEASURED = ("iterations", "solve_time", "setup_time", "final_residual")
+
+
+def status_counts(results: Results) -> dict[str, int]:
+    """Finished statuses first."""
+    counts = Counter(map(str, results.variable("status")))
+    return dict(sorted(counts.items(), key=lambda item: (item[0] not in FINISHED, item[0])))
+
+
+def summary_table(results: Results) -> Table:
+    """A row per data set and setting. Means are over the finished runs, which `finished` counts."""
+    parameters = [name for name in _LEADING if name in results.parameters]
+    parameters += sorted(set(results.parameters) - set(parameters))
+    statuses = list(status_counts(results))
+    rows = []
+    for runs in results.all_runs():
+        row: list[Cell] = [_plain(runs[name][0]) for name in ("dataset", *parameters)]
+        row += [len(runs), int(runs.finished.sum()), *_counts(runs, statuses)]
+        for name in _MEASURED:
+            values = runs[name][runs.finished]
+            row.append(float(values.mean()) if len(values) else None)
+            row.append(float(values.std(ddof=1)) if len(values) > 1 else None)
+        rows.append(row)
+    measured = [f"{name}_{statistic}" for name in _MEASURED for statistic in ("mean", "sd")]
+    counted = [f"status_{status}" for status in statuses]
+    return Table("summary", ["dataset", *parameters, "runs", "finished", *counted, *measured], rows)
+
+
+def _plain(value: object) -> Cell:
+    if isinstance(value, float | np.number):
+        return int(value) if float(value).is_integer() else float(value)
+    return str(value)
+
+
+def _counts(runs: Runs, statuses: list[str]) -> list[int]:
+    found = Counter(runs["status"])
+    return [found[status] for status in statuses]
+
+
+def status_table(results: Results) -> Table:
+    statuses = list(status_counts(results))
+    rows: list[list[Cell]] = []
+    for dataset in results.datasets:
+        counts = np.sum([_counts(runs, statuses) for runs in results.on(dataset).values()], axis=0)
+        rows.append([dataset, int(counts.sum()), *counts.tolist()])
+    return Table("statuses", ["data set", "runs", *statuses], rows)
+
+
+def unfinished_table(results: Results) -> Table:
+    rows: list[list[Cell]] = []
+    for runs in results.all_runs():
+        if runs.failures:
+            error = next((text for text in map(str, runs["error"]) if text), "")
+            last_line = error.strip().rpartition("\n")[2][:300]
+            rows.append([runs.dataset, runs.setting.label(), len(runs), runs.failures, last_line])
+    return Table("unfinished", ["data set", "setting", "runs", "did not finish", "error"], rows)
+
+
+def matrix_table(results: Results) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            *(matrix.name, matrix.size, matrix.nnz, matrix.condition),
+            "estimate" if matrix.condition_is_estimate else "computed",
+            matrix.hash[:16],
+        ]
+        for matrix in {
+            matrix.name: matrix for matrix in map(results.matrices.get, results.datasets) if matrix
+        }.values()
+    ]
+    return Table("matrices", ["data set", "size", "non-zeros", "κ", "κ is", "content hash"], rows)

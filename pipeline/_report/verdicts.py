@@ -1,0 +1,181 @@
+"""From ratios to verdicts. The claims themselves are in claims.py."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from math import inf, isnan, log
+
+from pipeline._report.ratios import Ratio, paired_ratio
+from pipeline._report.results import Measure, Results, Runs
+from pipeline._report.settings import distinct_labels
+
+MEASURES: dict[Measure, str] = {"iterations": "iterations", "solve_time": "CPU time"}
+NEGLIGIBLE = 1.05
+SIMILAR = 1.25
+FAILURE = 2.0
+EVERYWHERE = "all data sets"
+
+
+class Outcome(StrEnum):
+    YES = "yes"
+    NO = "no"
+    UNDECIDED = "undecided"
+
+
+def _outcome(shown: bool, excluded: bool) -> Outcome:
+    return Outcome.YES if shown else Outcome.NO if excluded else Outcome.UNDECIDED
+
+
+# An interval that is missing is NaN, which fails every comparison and so leaves a test undecided.
+def faster(ratio: Ratio) -> Outcome:
+    return _outcome(ratio.high < 1, ratio.low > 1 / NEGLIGIBLE)
+
+
+def no_slower(ratio: Ratio) -> Outcome:
+    return _outcome(ratio.high < NEGLIGIBLE, ratio.low > 1)
+
+
+def similar(ratio: Ratio) -> Outcome:
+    inside = ratio.low > 1 / SIMILAR and ratio.high < SIMILAR
+    return _outcome(inside, ratio.low > SIMILAR or ratio.high < 1 / SIMILAR)
+
+
+def much_slower(ratio: Ratio) -> Outcome:
+    return _outcome(ratio.low > FAILURE, ratio.high < FAILURE)
+
+
+def all_of(outcomes: Iterable[Outcome]) -> Outcome:
+    found = set(outcomes)
+    return _outcome(found == {Outcome.YES}, Outcome.NO in found)
+
+
+def any_of(outcomes: Iterable[Outcome]) -> Outcome:
+    found = set(outcomes)
+    return _outcome(Outcome.YES in found, found == {Outcome.NO})
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """An outcome, and the comparison that decided it."""
+
+    outcome: Outcome
+    comparison: str
+    ratio: Ratio | None = None
+
+
+Test = Callable[[Ratio], Outcome]
+Pairs = Sequence[tuple[Runs, Runs]]
+
+
+def every(test: Test, pairs: Pairs, measure: Measure) -> Evidence | None:
+    """Do all the pairs pass? The evidence is the pair that does worst."""
+    found = [_compare(test, pair, measure, candidates=1) for pair in pairs]
+    return _decide(found, all_of, max, test)
+
+
+def some(test: Test, pairs: Pairs, measure: Measure) -> Evidence | None:
+    """Does one of the pairs pass? The evidence is the pair that does best."""
+    found = [_compare(test, pair, measure, candidates=len(pairs)) for pair in pairs]
+    return _decide(found, any_of, min, test)
+
+
+def _compare(test: Test, pair: tuple[Runs, Runs], measure: Measure, candidates: int) -> Evidence:
+    first, second = pair
+    ratio = paired_ratio(first.costs(measure), second.costs(measure), candidates)
+    labels = distinct_labels([first.setting, second.setting])
+    comparison = f"{labels[first.setting]} ÷ {labels[second.setting]}"
+    if test is much_slower:  # Its pairs come from all over the store.
+        comparison = f"{first.dataset}, {first.setting.label(['rule'])}: {comparison}"
+    return Evidence(test(ratio), comparison, ratio)
+
+
+def _decide(
+    found: list[Evidence],
+    combine: Callable[[Iterable[Outcome]], Outcome],
+    pick: Callable[..., Evidence],
+    test: Test,
+) -> Evidence | None:
+    def shortfall(evidence: Evidence) -> float:
+        assert evidence.ratio is not None
+        value = evidence.ratio.value
+        size = 0.0 if isnan(value) else log(value) if value else -inf
+        return abs(size) if test is similar else -size if test is much_slower else size
+
+    if not found:
+        return None
+    outcome = combine(evidence.outcome for evidence in found)
+    return pick((evidence for evidence in found if evidence.outcome is outcome), key=shortfall)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """One testable part of a claim. `test` gives evidence for each case that has the runs."""
+
+    text: str
+    test: Callable[[Results, Measure], dict[str, Evidence]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    number: str
+    statement: str
+    criteria: tuple[Criterion, ...]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome in each case; a case is a data set, or a method for a claim across data sets."""
+
+    outcomes: dict[str, Outcome]
+
+    def cases(self, outcome: Outcome) -> list[str]:
+        return [case for case, found in self.outcomes.items() if found is outcome]
+
+    @property
+    def word(self) -> str:
+        if self.cases(Outcome.YES):
+            return "holds" if all_of(self.outcomes.values()) is Outcome.YES else "holds on some"
+        return "fails" if self.cases(Outcome.NO) else "not enough data"
+
+    def __str__(self) -> str:
+        yes, total = len(self.cases(Outcome.YES)), len(self.outcomes)
+        return f"{self.word} ({yes} of {total})" if yes and total > 1 else self.word
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A claim with its evidence: by measure, then by criterion, then by case."""
+
+    claim: Claim
+    evidence: dict[Measure, list[dict[str, Evidence]]]
+
+    def part(self, measure: Measure, index: int) -> Verdict:
+        cases = self.evidence[measure][index]
+        return Verdict({case: evidence.outcome for case, evidence in cases.items()})
+
+    def verdict(self, measure: Measure) -> Verdict:
+        """A case passes when it meets every criterion. One that lacks runs is undecided."""
+        parts = [self.part(measure, i).outcomes for i in range(len(self.claim.criteria))]
+        cases = dict.fromkeys(case for part in parts for case in part if case != EVERYWHERE)
+        return Verdict(
+            {
+                case: all_of(
+                    part.get(case, part.get(EVERYWHERE, Outcome.UNDECIDED)) for part in parts
+                )
+                for case in cases
+            }
+        )
+
+    @property
+    def disagreements(self) -> list[str]:
+        """The cases that pass by one measure and fail by the other."""
+        steps, time = (self.verdict(measure).outcomes for measure in MEASURES)
+        return [case for case in steps if {steps[case], time[case]} == {Outcome.YES, Outcome.NO}]
+
+
+def judge(claim: Claim, results: Results) -> Judgement:
+    evidence = {
+        measure: [criterion.test(results, measure) for criterion in claim.criteria]
+        for measure in MEASURES
+    }
+    return Judgement(claim, evidence)

@@ -1,0 +1,77 @@
+"""Putting the report's files into the output folder."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import xarray as xr
+
+from pipeline._report import Map, Report
+from pipeline._report.config import ReportConfig
+from pipeline._report.document import as_html, build_document
+from pipeline._report.figures.drawing import draw
+from pipeline._report.figures.selection import select_figures
+from pipeline._report.figures.styles import assign_styles
+from pipeline._report.results import Results
+from pipeline._report.summary import summary_table
+from pipeline._report.tables import as_csv, as_latex
+
+_MANIFEST = ".written"
+
+
+def write_files(
+    store: xr.Dataset, output: Path, map: Map = map, config: ReportConfig | None = None
+) -> Report:
+    results = Results(store)
+    config = config or ReportConfig(**(results.config.get("report") or {}))
+    document = build_document(results, config)
+    # The numbers are written first, so that they exist even if drawing is interrupted.
+    paths = [_write(output / "summary.csv", as_csv(summary_table(results)))]
+    spellings = {"csv": as_csv, "tex": as_latex}
+    paths += _fill(
+        output / "tables",
+        (
+            (f"{name}.{suffix}", spell(table))
+            for name, table in document.tables.items()
+            for suffix, spell in spellings.items()
+        ),
+    )
+
+    figures, notes = select_figures(results, config)
+    styles = assign_styles(figures)
+    paged = [(figure, figure.pages(styles)) for figure in figures]
+    pages = [page for _, own in paged for page in own]
+    drawn = sorted(map(draw, pages) if pages else [], key=lambda page: page.name)
+    paths += _fill(
+        output / "figures",
+        (file for d in drawn for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
+    )
+    html = as_html(document, paged, {page.name: page.png for page in drawn}, notes)
+    return Report([*paths, _write(output / "report.html", html)], document.headline)
+
+
+def _fill(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> list[Path]:
+    """Write the files, and remove those of an earlier report that this one does not have.
+
+    A manifest tells them from files that the user keeps in the same folder.
+    """
+    manifest = folder / _MANIFEST
+    earlier = set(manifest.read_text("utf-8", "replace").splitlines()) if manifest.exists() else ()
+    paths = [_write(folder / name, content) for name, content in files]
+    _write(manifest, "".join(f"{path.name}\n" for path in paths))
+    for path in set(folder.iterdir()).difference(paths):
+        if path.name in earlier:
+            path.unlink()
+    return paths
+
+
+def _write(path: Path, content: str | bytes) -> Path:
+    """Replace a file in one step, so that a full disk or a kill leaves the old one whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        # A file name that is not valid Unicode reaches Python as lone surrogates.
+        encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        partial.write_bytes(encoded)
+        return partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
