@@ -1,0 +1,11 @@
+# Every method on the same systems
+grid:
+  dataset: [gaussian_1000x300, splice, gram_200x100, bcsstk02]
+  method: [kaczmarz, cd, cd_ls, spectral, steepest, cg, cg_ls, block_kaczmarz, block_cd, gaussian,
+    extended_kaczmarz, greedy_block, auto]
+  rule: [greedy]
+  tau: [3]
+  gamma: [0, 0.3]
+  seeds: 5
+solver:
+  maxiter: 2_000_000

@@ -1,0 +1,1 @@
+"""Sweeps from configuration to report. Start with `python -m pipeline --help`."""

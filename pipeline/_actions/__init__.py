@@ -1,0 +1,1 @@
+"""What `action=` chooses between. Each returns the exit status."""

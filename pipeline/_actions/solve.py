@@ -1,0 +1,153 @@
+"""action=solve: one system from files, and its solution to a file."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from pipeline._config.datasets import existing_file
+from pipeline._config.library import Library
+from pipeline._config.schema import Config
+from pipeline._errors import UsageError
+from pipeline._grid.design import Design, design
+from pipeline._grid.setting import Setting
+from pipeline._grid.suitability import needs_positive_definite
+from pipeline._work.job import method_arguments
+from pipeline._work.problem import metric
+from solvers import Status, solve
+from solvers.registry import METHODS
+from storage._datasets import DatasetSpec, Unavailable, obtain, spec_for
+from storage._formats import write_vector
+
+_LINE_SECONDS = 5.0
+_ANSWERS = {
+    Status.CONVERGED: "",
+    Status.PRECISION_FLOOR: "Rounding errors allow no smaller residual.",
+    Status.LEAST_SQUARES: "The system has no exact solution, and x minimises ‖Ax − b‖.",
+}
+_REMEDIES = {
+    Status.MAXITER: "Raise solver.maxiter, or loosen solver.rtol.",
+    Status.TIME_LIMIT: "Raise solver.time_limit, or loosen solver.rtol.",
+    Status.DIVERGED: "Lower grid.gamma, or use grid.method=auto.",
+    Status.INCONSISTENT: "grid.method=auto finds a least-squares solution.",
+}
+
+
+def solve_one(config: Config, library: Library) -> int:
+    asked = _design(config, library)
+    ((name, spec),), setting = asked.datasets.items(), _only_setting(asked)
+    spec = _with_rhs(spec, config.rhs, library)
+    output = _checked_output(config.output, spec)
+    try:
+        A, b = obtain(spec)
+    except Unavailable as error:
+        raise UsageError(str(error)) from None
+    with _progress() as callback:
+        result = solve(
+            A,
+            b,
+            G=metric(setting.G, A, needs_positive_definite(setting.method.name), asked.files),
+            x0=[config.problem.x0] * A.shape[1] if config.problem.x0 else None,
+            bounds=setting.bounds,
+            rtol=config.solver.rtol,
+            atol=config.solver.atol,
+            maxiter=config.solver.budget(name),
+            time_limit=config.solver.time_limit,
+            seed=0,
+            callback=callback,
+            **method_arguments(setting, asked.catalogue, asked.files),
+        )
+    print(f"status: {result.status}\nresidual: {result.residual:.3e}")
+    print(f"method: {result.method}\niterations: {result.iterations:,}")
+    if result.status not in _ANSWERS:
+        remedy = _REMEDIES.get(result.status, "")
+        print(f"error: there is no answer, so nothing was written. {remedy}", file=sys.stderr)
+        return 1
+    if output:
+        write_vector(output, result.x)
+    saved = f"x is in {output}." if output else "To save x, add output=x.csv."
+    print(f"{_ANSWERS[result.status]} {saved}".strip())
+    return 0
+
+
+def _design(config: Config, library: Library) -> Design:
+    if not config.matrix:
+        raise UsageError("action=solve needs a matrix, as in matrix=A.mtx rhs=b.csv output=x.csv")
+    grid = replace(config.grid, dataset=[config.matrix], method=config.grid.method or ["auto"])
+    grid.rule = grid.rule or (None if grid.tau else ["auto"])
+    asked = design(replace(config, grid=grid), library)
+    if grid.noise or grid.outliers:
+        raise UsageError(
+            "grid.noise and grid.outliers are for sweeps. action=solve leaves b as it is."
+        )
+    if config.grid.rule is None:
+        asked.notes[:] = [note for note in asked.notes if not note.startswith("grid.rule")]
+    if asked.notes:
+        raise UsageError(f"{asked.notes[0]} Choose a method with grid.method=NAME.")
+    return asked
+
+
+def _only_setting(asked: Design) -> Setting:
+    (settings,) = asked.settings.values()
+    if len(settings) != 1:
+        raise UsageError(
+            f"action=solve takes one setting, but the grid has {len(settings)}. "
+            "To try several, use +sweep=compare."
+        )
+    if settings[0].method.name not in METHODS:
+        raise UsageError(f"{settings[0].method.name} runs in sweeps only, not in action=solve.")
+    return settings[0]
+
+
+def _with_rhs(spec: DatasetSpec, rhs: str | None, library: Library) -> DatasetSpec:
+    if rhs is None:
+        if spec.rhs is None:
+            raise UsageError("action=solve needs a right-hand side, as in rhs=b.csv")
+        return spec
+    is_file = spec_for(rhs).path is not None
+    return replace(spec, rhs=str(existing_file(rhs, "rhs file", library)) if is_file else rhs)
+
+
+def _checked_output(name: str | None, spec: DatasetSpec) -> Path | None:
+    if name is None:
+        return None
+    path = Path(name).expanduser()
+    if path.is_dir() or name.endswith("/"):
+        raise UsageError(f"output={name} is a folder. action=solve writes a file, such as x.csv.")
+    inputs = [Path(file) for file in (spec.path, spec.rhs) if file and Path(file).exists()]
+    if path.exists() and any(path.samefile(file) for file in inputs):
+        raise UsageError(f"output={name} would overwrite an input. Choose another name.")
+    return path
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[Any], None]]:
+    """A callback that shows how many of the digits to the target have been gained."""
+    console = Console(stderr=True)
+    columns = (BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
+    first, last_line = None, monotonic()
+
+    def show(progress: Any) -> None:
+        nonlocal first, last_line
+        first = first or progress.residual
+        text = f"iteration {progress.iteration:,}, residual {progress.residual:.2e}"
+        goal = max(progress.target, 1e-16 * first)
+        if 0 < goal < progress.residual < first:
+            bar.update(task, completed=math.log(progress.residual / first, goal / first))
+        bar.update(task, description=text)
+        if not console.is_terminal and monotonic() - last_line > _LINE_SECONDS:
+            print(f"{text}, target {progress.target:.2e}", file=sys.stderr)
+            last_line = monotonic()
+
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("preparing", total=1)
+        yield show

@@ -1,0 +1,120 @@
+"""The actions that need the grid: run, plan and fetch."""
+
+import sys
+from collections import Counter
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from time import monotonic
+
+from scipy import sparse
+
+from pipeline._actions.summary import print_missing, print_report, print_statuses
+from pipeline._config.datasets import resolve_datasets
+from pipeline._config.library import Library
+from pipeline._config.schema import Config
+from pipeline._execution import Task, job_script, open_cluster
+from pipeline._grid.design import design
+from pipeline._grid.parts import narrow
+from pipeline._grid.plan import Plan, make_plan
+from pipeline._grid.setting import Setting
+from pipeline._provenance import provenance
+from pipeline._report import write_report
+from pipeline._work.job import Work
+from storage._datasets import Unavailable, obtain
+from storage._store import Snapshot, Writer, peek
+
+
+def run(config: Config, library: Library, output: Path, command: str) -> int:
+    start = monotonic()
+    asked = design(config, library)
+    peek(output)  # Refuses someone else's folder before any download.
+    plan = make_plan(config, asked)
+    _print_notes(plan)
+    if not plan.tasks:
+        print_missing(plan.missing)
+        print("error: nothing can run without the missing data sets.", file=sys.stderr)
+        return 1
+    work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
+    ids = {task.run.run_id for task in plan.tasks}
+    with Writer(output) as writer, open_cluster(config.cluster) as cluster:
+        writer.declare(task.run for task in plan.tasks)
+        attributes = {
+            "config": asdict(config),
+            "command": command,
+            "provenance": provenance(),
+            "matrices": plan.matrices,
+            "missing": plan.missing,
+            "planned": sum(plan.counts.values()),
+        }
+        writer.describe(attributes, plan.versions)
+        seen = peek(output)
+        writer.describe({"other_runs": len(seen.current - ids)})
+        tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
+        print(_tally(config, plan, seen))
+        if tasks:
+            warm_up = partial(work.warm_up, _kernels(tasks, plan))
+            cluster.execute(tasks, work, plan.problems, writer, warm_up=warm_up)
+        seen, seconds = peek(output), monotonic() - start
+        errors = [seen.errors[run] for run in ids & seen.errors.keys()]
+        print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")
+        print_statuses((seen.statuses[run] for run in ids), errors)
+        written = write_report(output, cluster.map)
+    print_missing(plan.missing)
+    print_report(written, output)
+    return 1 if errors else 0
+
+
+def show_plan(config: Config, library: Library, output: Path) -> int:
+    asked = design(config, library)
+    seen = peek(output)
+    plan = make_plan(config, asked)
+    _print_notes(plan)
+    done = Counter(task.matrix for task in plan.tasks if seen.is_done(task.run.run_id))
+    width = max(map(len, ["data set", *plan.counts]))
+    print(f"{'data set':<{width}} {'runs':>9} {'done':>9} {'to do':>9}")
+    for name, count in plan.counts.items():
+        rest = f"{done[name]:>9,} {count - done[name]:>9,}"
+        print(f"{name:<{width}} {count:>9,} {'  missing' if name in plan.missing else rest}")
+    print(f"{_tally(config, plan, seen)} The output goes to {output}.")
+    print_missing(plan.missing)
+    if config.cluster.kind == "slurm":
+        print(f"Each job would be submitted as:\n\n{job_script(config.cluster)}")
+    return 0
+
+
+def fetch(config: Config, library: Library) -> int:
+    entries = (entry for part in narrow(config.grid, config.parts) for entry in part.dataset or [])
+    missing = {}
+    for spec in resolve_datasets(entries, library).values():
+        try:
+            rows, columns = obtain(spec).matrix.shape
+            print(f"{spec.name}: {rows:,} × {columns:,}")
+        except Unavailable as error:
+            missing[spec.name] = str(error)
+    print_missing(missing)
+    return 1 if missing else 0
+
+
+def _print_notes(plan: Plan) -> None:
+    for note in plan.notes:
+        print(note)
+
+
+def _tally(config: Config, plan: Plan, seen: Snapshot) -> str:
+    total, done = sum(plan.counts.values()), sum(seen.is_done(t.run.run_id) for t in plan.tasks)
+    waiting = f", {total - len(plan.tasks):,} waiting for data" if plan.missing else ""
+    return (
+        f"{config.name}: {total:,} runs, {done:,} done, {len(plan.tasks) - done:,} to do{waiting}."
+    )
+
+
+def _kernels(tasks: list[Task], plan: Plan) -> list[tuple[Setting, bool]]:
+    """One setting of each kind that may have compiled code of its own, and its matrix's storage."""
+    kinds: dict[object, tuple[Setting, bool]] = {}
+    for task in tasks:
+        setting, is_sparse = task.spec.setting, sparse.issparse(plan.problems[task.matrix].A)
+        momentum = setting.gamma if setting.gamma == "adaptive" else bool(setting.gamma)
+        kind = (setting.method.name, setting.rule.name, momentum, setting.G, setting.is_bounded)
+        kinds.setdefault((*kind, is_sparse), (setting, is_sparse))
+    return list(kinds.values())

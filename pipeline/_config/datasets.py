@@ -1,0 +1,79 @@
+"""Resolve the entries of `grid.dataset`: names, collection entries, matrix files and YAML files."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline._config.keys import conform
+from pipeline._config.library import Library, is_yaml, read_yaml
+from pipeline._errors import UsageError, first_line, nearest, unknown
+from storage._datasets import DatasetSpec, spec_for
+
+
+def resolve_datasets(entries: Iterable[str], library: Library) -> dict[str, DatasetSpec]:
+    """The description of each entry. Its `name` is what the store and the figures call it."""
+    specs = {entry: _resolve(entry, library) for entry in dict.fromkeys(entries)}
+    distinct = {repr(spec): spec.name for spec in specs.values()}
+    uses = Counter(distinct.values())
+    # Two files of one name, in different folders, keep the paths that they were given by.
+    return {
+        entry: spec if uses[spec.name] == 1 else replace(spec, name=entry)
+        for entry, spec in specs.items()
+    }
+
+
+def existing_file(name: str, kind: str, library: Library) -> Path:
+    path = library.locate(name)
+    if path.is_dir():
+        raise UsageError(f"the {kind} {name} is a folder. Name a file.")
+    if not path.exists():
+        siblings = [other.name for other in path.parent.glob("*") if other.is_file()]
+        match = nearest(path.name, siblings)
+        hint = f" Did you mean {path.with_name(match)}?" if match else ""
+        raise UsageError(f"the {kind} {name} does not exist.{hint}")
+    return path
+
+
+def _resolve(entry: str, library: Library) -> DatasetSpec:
+    named = library.names("dataset")
+    if entry in named or is_yaml(entry):
+        if entry in named and Path(entry).is_file():
+            print(f"Using the named data set {entry}. For the file, say ./{entry}", file=sys.stderr)
+        return _read(library.find("dataset", entry))
+    spec = spec_for(entry)
+    if spec.path is None:
+        return spec
+    if not library.locate(entry).exists() and not set(entry) & set("./\\"):
+        raise unknown("data set", entry, named)
+    return replace(spec, path=str(existing_file(entry, "matrix file", library).resolve()))
+
+
+def _read(path: Path) -> DatasetSpec:
+    content = read_yaml(path)
+    try:
+        merged = OmegaConf.merge(OmegaConf.structured(DatasetSpec), conform(content, DatasetSpec))
+        spec = cast(DatasetSpec, OmegaConf.to_object(merged))
+    except (UsageError, OmegaConfBaseException) as error:
+        raise UsageError(f"{path}: {first_line(error)}") from None
+    return replace(
+        spec,
+        name=spec.name or path.stem,
+        path=_beside(spec.path, path),
+        rhs=_beside(spec.rhs, path),
+    )
+
+
+def _beside(name: str | None, description: Path) -> str | None:
+    """A relative path starts at the YAML file's folder or, failing that, at the working folder."""
+    if name is None or spec_for(name).path is None:
+        return name
+    for folder in (description.parent, Path()):
+        if (path := folder / Path(name).expanduser()).exists():
+            return str(path.resolve())
+    raise UsageError(f"{description}: {name} is neither beside it nor in the working folder.")

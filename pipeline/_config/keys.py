@@ -1,0 +1,94 @@
+"""Check keys and values against the schema. Hydra alone would accept `+grid.gamam=1`."""
+
+from collections.abc import Iterator
+from dataclasses import is_dataclass
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
+
+from pipeline._errors import UsageError, unknown
+
+_EXPECTED = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+
+
+def type_at(schema: Any, key: str) -> Any:
+    """The type of a dotted key, without its `| None`."""
+    path = ""
+    for name in key.split("."):
+        schema = _required(_child(schema, name, path))
+        path += f"{name}."
+    return schema
+
+
+def conform(value: Any, schema: Any, key: str = "") -> Any:
+    """`value` as the schema wants it: 1e6 for an integer, or one item for a list, will do."""
+    required = _required(schema)
+    if required is Any or (isinstance(value, str) and "${" in value and required is not str):
+        return value
+    if value is None:
+        if required is not schema:
+            return None
+        if not _is_section(required):
+            raise UsageError(f"{key} needs a value.")
+        return {}
+    if _is_section(required):
+        if not isinstance(value, dict):
+            raise UsageError(f"{key or 'the file'} must hold `key: value` pairs, not {value!r}.")
+        path = f"{key}." if key else ""
+        return {
+            str(name): conform(item, _child(required, str(name), path), f"{path}{name}")
+            for name, item in value.items()
+        }
+    if get_origin(required) is list:
+        items = value if isinstance(value, list) else [value]
+        return [conform(item, get_args(required)[0], key) for item in items]
+    return _scalar(value, required, key) if required in _EXPECTED else value
+
+
+def _scalar(value: Any, kind: type, key: str) -> Any:
+    if kind is str and not isinstance(value, list | dict):
+        return str(value)
+    if kind is bool and isinstance(value, bool):
+        return value
+    if kind in (int, float) and type(value) in (int, float, str):
+        try:
+            number = float(value)
+        except (ValueError, OverflowError):
+            pass
+        else:
+            if kind is float:
+                return number
+            if number.is_integer():
+                return value if isinstance(value, int) else int(number)
+    raise UsageError(f"{key} must be {_EXPECTED[kind]}, not {value!r}.")
+
+
+def _child(schema: Any, name: str, path: str) -> Any:
+    if schema is Any:
+        return Any
+    if get_origin(schema) is dict:
+        return get_args(schema)[1]
+    children = get_type_hints(schema) if is_dataclass(schema) else {}
+    if name in children:
+        return children[name]
+    for key in _keys(schema):
+        if key.endswith(f".{name}"):
+            raise UsageError(f"unknown key {path + name!r}. Did you mean {path + key!r}?")
+    raise unknown("key", name, children, prefix=path)
+
+
+def _keys(schema: Any) -> Iterator[str]:
+    if is_dataclass(schema):
+        for name, child in get_type_hints(schema).items():
+            yield name
+            yield from (f"{name}.{key}" for key in _keys(child))
+
+
+def _is_section(schema: Any) -> bool:
+    return is_dataclass(schema) or get_origin(schema) is dict
+
+
+def _required(schema: Any) -> Any:
+    if get_origin(schema) in (Union, UnionType):
+        others = [option for option in get_args(schema) if option is not NoneType]
+        return others[0] if len(others) == 1 else Any
+    return schema

@@ -1,0 +1,91 @@
+"""Find and read the YAML files of sweeps, data sets and clusters: the user's, then ours."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline._errors import UsageError, first_line, unknown
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel holds conf/ inside the package, a checkout beside it.
+BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_SUFFIXES = (".yaml", ".yml")
+
+
+def is_yaml(name: str) -> bool:
+    return name.lower().endswith(_SUFFIXES)
+
+
+class Library:
+    """The folders that are laid out like conf/, in the order in which they are searched."""
+
+    def __init__(self, folders: Sequence[Path] = ()) -> None:
+        for folder in folders:
+            if not folder.is_dir():
+                raise UsageError(f"--config-dir {folder} is not a folder.")
+        own = dict.fromkeys(folder.resolve() for folder in [*folders, Path("conf")])
+        self.folders = [folder for folder in own if folder != BUILT_IN]
+        # The folders of the user's sweep files: what such a file names may lie beside it.
+        self.homes: list[Path] = []
+
+    def names(self, group: str) -> dict[str, Path]:
+        return {
+            file.stem: file
+            for folder in [BUILT_IN, *reversed(self.folders)]
+            for file in sorted((folder / group).glob("*"))
+            if is_yaml(file.name)
+        }
+
+    def find(self, group: str, name: str) -> Path:
+        """The file for a name or a path. The user's file wins over ours, and we say so."""
+        named = self.names(group)
+        suffixes = ("",) if is_yaml(name) else _SUFFIXES
+        file = Path(name).expanduser()
+        # Data sets are named in lists, where a stray file in the working folder should not count.
+        loose = [Path(), *self.homes, *self.folders] if group != "dataset" or is_yaml(name) else []
+        for folder in [*loose, *(folder / group for folder in [*self.folders, BUILT_IN])]:
+            for suffix in suffixes:
+                if (path := folder / f"{file}{suffix}").is_file():
+                    ours = (BUILT_IN / group / f"{name}.yaml").resolve()
+                    if ours.is_file() and path.resolve() != ours:
+                        print(f"Using {path} in place of the built-in {name}.", file=sys.stderr)
+                    return path.resolve()
+        if is_yaml(name) or len(file.parts) > 1:
+            raise UsageError(f"the {group} file {name} does not exist.")
+        nearby = [path.stem for path in Path().glob("*.y*ml")]
+        public = [choice for choice in [*named, *nearby] if not choice.startswith("_")]
+        raise unknown(group, name, public)
+
+    def locate(self, name: str) -> Path:
+        """A file that a sweep names: beside the sweep's file, or in the working folder."""
+        path = Path(name).expanduser()
+        found = {file.resolve() for home in [Path(), *self.homes] if (file := home / path).exists()}
+        if len(found) > 1:
+            choices = " or ".join(map(str, sorted(found)))
+            raise UsageError(f"{name} could be {choices}. Give its full path.")
+        return path if path.exists() or not found else found.pop()
+
+
+def read_yaml(path: Path) -> dict[Any, Any]:
+    """The file's mapping, whatever its encoding and line ends, with interpolations unresolved."""
+    if path.is_relative_to(BUILT_IN) and path.read_bytes().isascii():
+        text = path.read_text()
+    else:
+        from storage._formats import decode  # It brings SciPy, which a typo should not wait for.
+
+        text = decode(path.read_bytes(), str(path)).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        if not isinstance(yaml.compose(text, yaml.SafeLoader), yaml.MappingNode):
+            raise UsageError(f"{path} must hold `key: value` lines.")
+        return dict(OmegaConf.to_container(OmegaConf.create(text)))  # type: ignore[arg-type]
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = " YAML is indented with spaces, not tabs." if "\\t" in str(error.problem) else ""
+        raise UsageError(f"{path}, line {line}, is not YAML: {error.problem}.{hint}") from None
+    except (yaml.YAMLError, OmegaConfBaseException) as error:
+        raise UsageError(f"{path} cannot be read: {first_line(error)}") from None

@@ -1,0 +1,71 @@
+"""Read the `key=value` arguments of the command line, in Hydra's grammar."""
+
+import csv
+from itertools import islice
+from pathlib import Path
+from typing import Any, get_origin
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from pipeline._config.keys import conform, type_at
+from pipeline._config.schema import Config
+from pipeline._errors import UsageError
+
+_LONGEST_RANGE = 100_000
+
+
+def split(argument: str) -> tuple[str, str]:
+    """The key and the text of its value. Every key is in the schema, so `+` is optional."""
+    key, equals, text = argument.partition("=")
+    if key.startswith("~"):
+        raise UsageError(f"keys cannot be deleted. To unset one, write {key[1:]}=null.")
+    if not equals or not key.strip("+"):
+        raise UsageError(
+            f"{argument!r} is not key=value. Name a sweep with +sweep=NAME, "
+            "and quote lists, as in 'grid.gamma=[0, 0.4]'."
+        )
+    return key.lstrip("+").strip(), text.strip()
+
+
+def value_of(key: str, text: str) -> Any:
+    schema = type_at(Config, key)
+    if not text:
+        raise UsageError(f"{key} needs a value.")
+    if schema is str and text[0] not in "'\"" and text != "null":
+        value = text  # A path such as 1e3 or a,b is not a number or a list.
+    else:
+        value = _parse(key, text, is_list=get_origin(schema) is list)
+    if value is None and schema is not Any:
+        return None
+    return _literal(conform(value, schema, key))
+
+
+def _parse(key: str, text: str, is_list: bool) -> Any:
+    try:
+        override = OverridesParser.create().parse_override(f"key={text}")
+    except HydraException:
+        # The grammar wants quotes around accents and most punctuation, as in many file names.
+        if not is_list:
+            return text
+        if text.startswith("[") != text.endswith("]"):
+            raise UsageError(f"{key}={text} lacks a bracket. Put quotes around it all.") from None
+        items = text.removeprefix("[").removesuffix("]")
+        return [item.strip() for item in next(csv.reader([items], skipinitialspace=True))]
+    if not override.is_sweep_override():
+        return override.value()
+    if not (override.is_choice_sweep() or override.is_range_sweep()):
+        raise UsageError(f"{key}={text} is not a value or a list of values.")
+    values = list(islice(override.sweep_iterator(), _LONGEST_RANGE + 1))
+    if len(values) > _LONGEST_RANGE:
+        raise UsageError(f"{key}={text} has more than {_LONGEST_RANGE:,} values.")
+    return [getattr(value, "text", value) for value in values]
+
+
+def _literal(value: Any) -> Any:
+    """Keep OmegaConf from reading `${` in the name of a file as an interpolation."""
+    if isinstance(value, list):
+        return [_literal(item) for item in value]
+    if isinstance(value, str) and "${" in value and Path(value).exists():
+        return value.replace("${", r"\${")
+    return value

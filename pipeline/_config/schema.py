@@ -1,0 +1,122 @@
+"""Every configuration key, with its type and default."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from pipeline._errors import UsageError, unknown
+from pipeline._execution import ClusterConfig
+from pipeline._report import ReportConfig
+
+ACTIONS = {
+    "run": "compute the runs that are missing, then write the report (default)",
+    "plan": "show the runs to do and those done; on SLURM, the job script",
+    "status": "count the stored runs, also while a sweep is running",
+    "report": "draw the figures and the report again from the store",
+    "fetch": "download the data sets",
+    "solve": "solve one system: matrix=A.mtx rhs=b.csv output=x.csv",
+}
+
+
+@dataclass
+class Axes:
+    """The values to try. An axis applies only to the methods and rules that have it."""
+
+    dataset: list[str] | None = None
+    method: list[str] | None = None
+    rule: list[str] | None = None
+    tau: list[int] | None = None
+    theta: list[float] | None = None
+    tau1: list[int] | None = None
+    tau2: list[int | None] | None = None
+    quantile: list[float] | None = None
+    weights: list[str] | None = None
+    gamma: list[Any] | None = None  # Numbers and "adaptive".
+    omega: list[float] | None = None
+    block_size: list[int] | None = None
+    G: list[str] | None = None
+    lower: list[float | None] | None = None
+    upper: list[float | None] | None = None
+    noise: list[float] | None = None
+    outliers: list[float] | None = None
+
+
+AXES = tuple(axis.name for axis in fields(Axes))
+
+
+@dataclass
+class Grid(Axes):
+    seeds: int = 10
+    limit: int = 1_000_000
+
+    def __post_init__(self) -> None:
+        if self.seeds < 1:
+            raise UsageError(f"grid.seeds is {self.seeds}; it counts the seeds, so use 1 or more.")
+
+
+@dataclass
+class SolverConfig:
+    """When a run stops."""
+
+    rtol: float = 1e-10
+    atol: float = 0.0
+    maxiter: int | None = None
+    maxiter_for: dict[str, int] | None = None
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        limits = {f"maxiter_for.{name}": self.budget(name) for name in self.maxiter_for or {}}
+        for key, value in {**vars(self), **limits, "maxiter_for": None}.items():
+            if value is not None and not 0 <= value < math.inf:
+                raise UsageError(f"solver.{key} is {value}; use a finite number, 0 or more.")
+        if self.time_limit == 0:
+            raise UsageError("solver.time_limit is 0; give it in seconds, or null for no limit.")
+
+    def budget(self, dataset: str) -> int | None:
+        return (self.maxiter_for or {}).get(dataset, self.maxiter)
+
+
+@dataclass
+class ProblemConfig:
+    x0: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.x0):
+            raise UsageError(f"problem.x0 is {self.x0}; use a finite number.")
+
+
+@dataclass
+class TraceConfig:
+    """What to record beside the residual and the error."""
+
+    loss: bool = False
+    cesaro: bool = False
+    bounds: bool = False
+
+
+@dataclass
+class Config:
+    action: str = "run"
+    name: str = "custom"
+    output: str | None = None
+    grid: Grid = field(default_factory=Grid)
+    parts: dict[str, Axes] = field(default_factory=dict)
+    # Hydra's `_target_` with its arguments, by the name that the grid uses.
+    rules: dict[str, Any] = field(default_factory=dict)
+    solvers: dict[str, Any] = field(default_factory=dict)
+    problem: ProblemConfig = field(default_factory=ProblemConfig)
+    solver: SolverConfig = field(default_factory=SolverConfig)
+    trace: TraceConfig = field(default_factory=TraceConfig)
+    report: ReportConfig = field(default_factory=ReportConfig)
+    cluster: ClusterConfig = field(default_factory=ClusterConfig)
+    matrix: str | None = None
+    rhs: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.action not in ACTIONS:
+            raise unknown("action", self.action, ACTIONS)
+        if self.action != "solve" and (self.matrix or self.rhs):
+            raise UsageError(
+                "matrix= and rhs= belong to action=solve. "
+                "A sweep takes its matrices from 'grid.dataset=[my.mtx]'."
+            )

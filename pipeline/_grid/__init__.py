@@ -1,0 +1,1 @@
+"""From a configuration to its runs, each with an identity that does not depend on the others."""

@@ -1,0 +1,69 @@
+"""The methods and rules that a grid can name: the registry's, SciPy's and the user's own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from pipeline._config.schema import AXES, Config
+from pipeline._errors import UsageError, unknown
+from pipeline._grid.setting import NO_RULE, UNIFORM, Choice
+from pipeline._plugins.plugin import Plugin, read_plugin
+from solvers import Uniform
+from solvers.registry import METHODS, RULES
+
+# SciPy's solvers, and whether each needs a positive definite matrix.
+BASELINES = {"scipy_lsqr": False, "scipy_lsmr": False, "scipy_cg": True}
+# The solver's own choice, which `solve` calls rule=None.
+AUTO_RULE = Choice("auto")
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    rules: dict[str, Plugin]
+    solvers: dict[str, Plugin]
+
+    def check_method(self, name: str) -> None:
+        if name not in (known := [*METHODS, *BASELINES, *self.solvers]):
+            raise unknown("method", name, known)
+
+    def check_rule(self, name: str) -> None:
+        if name not in (known := [*_built_in_rules(), *self.rules]):
+            raise unknown("rule", name, known)
+
+    def rule(self, choice: Choice, files: Mapping[str, Any]) -> Any:
+        """The `rule` argument of `solve`. `files` has the vectors that `weights` names."""
+        if choice in (NO_RULE, AUTO_RULE):
+            return None
+        if choice == UNIFORM:
+            return Uniform()
+        if choice.name in self.rules:
+            return self.rules[choice.name].rule(choice)
+        arguments: dict[str, Any] = dict(choice.arguments)
+        if "weights" in arguments:
+            arguments["weights"] = files[arguments["weights"]]
+        try:
+            return RULES[choice.name](**arguments)
+        except (TypeError, ValueError) as error:
+            raise UsageError(f"rule {choice.name}: {error}") from None
+
+
+def rule_defaults(name: str) -> dict[str, Any]:
+    """The grid axes of a rule in the registry, with its default (or MISSING) for each."""
+    return {field.name: field.default for field in fields(RULES[name]) if field.name in AXES}
+
+
+def read_catalogue(config: Config, folders: Sequence[Path]) -> Catalogue:
+    def section(key: str, entries: dict[str, Any], taken: list[str]) -> dict[str, Plugin]:
+        if clashes := entries.keys() & taken:
+            raise UsageError(f"{key}.{min(clashes)} has a built-in's name. Choose another.")
+        return {name: read_plugin(key, name, entry, folders) for name, entry in entries.items()}
+
+    return Catalogue(
+        section("rules", config.rules, [*_built_in_rules(), NO_RULE.name]),
+        section("solvers", config.solvers, [*METHODS, *BASELINES]),
+    )
+
+
+def _built_in_rules() -> list[str]:
+    return [name for name in RULES if name != "custom"] + [AUTO_RULE.name]

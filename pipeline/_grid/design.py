@@ -1,0 +1,90 @@
+"""The settings of each data set: what a configuration asks for, before any matrix is read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline._config.datasets import existing_file, resolve_datasets
+from pipeline._config.library import Library
+from pipeline._config.schema import AXES, Axes, Config
+from pipeline._errors import UsageError, unknown
+from pipeline._grid.catalogue import Catalogue, read_catalogue
+from pipeline._grid.expand import Expansion
+from pipeline._grid.parts import narrow
+from pipeline._grid.setting import Setting
+from pipeline._grid.suitability import conflict
+from pipeline._work.problem import METRICS
+from storage._datasets import DatasetSpec
+from storage._formats import read_matrix, read_vector
+
+
+@dataclass(frozen=True)
+class Design:
+    datasets: dict[str, DatasetSpec]
+    settings: dict[str, list[Setting]]
+    catalogue: Catalogue
+    # The contents of the files that the axes G and weights name.
+    files: dict[str, Any]
+    notes: list[str]
+
+
+def design(config: Config, library: Library) -> Design:
+    parts = narrow(config.grid, config.parts)
+    specs = resolve_datasets((entry for part in parts for entry in part.dataset or []), library)
+    catalogue = read_catalogue(config, [*library.homes, Path(), *library.folders])
+    expansions = [Expansion(part, catalogue) for part in parts]
+    count = config.grid.seeds * sum(len(each.datasets) * each.count() for each in expansions)
+    if count > config.grid.limit:
+        raise UsageError(
+            f"the grid has up to {count:,} runs, over the limit of {config.grid.limit:,}. "
+            f"Shrink it, or raise the limit with grid.limit={count}."
+        )
+    files = _read_files(parts, library)
+    settings: dict[str, dict[Setting, None]] = {spec.name: {} for spec in specs.values()}
+    left_out = []
+    for expansion in expansions:
+        for setting in expansion.settings():
+            if reason := conflict(setting, catalogue, files):
+                left_out.append(f"Left out: {setting.method.name} {reason}.")
+            else:
+                for entry in expansion.datasets:
+                    settings[specs[entry].name][setting] = None
+    for name in {*(config.solver.maxiter_for or {})} - {*settings, *library.names("dataset")}:
+        left_out.append(f"solver.maxiter_for.{name} names no data set.")
+    return Design(
+        {spec.name: spec for spec in specs.values()},
+        {name: list(unique) for name, unique in settings.items()},
+        catalogue,
+        files,
+        [*_unused(config, expansions), *dict.fromkeys(left_out)],
+    )
+
+
+def _unused(config: Config, expansions: list[Expansion]) -> list[str]:
+    used = set().union(*(expansion.used for expansion in expansions))
+    notes = [
+        f"grid.{axis} has no effect: none of the chosen methods and rules takes it."
+        for axis in AXES
+        if getattr(config.grid, axis) is not None and axis not in used
+    ]
+    for section, axis in (("rules", "rule"), ("solvers", "method")):
+        listed = {name for each in expansions for name in getattr(each.part, axis) or []}
+        notes += [
+            f"{section}.{name} does not run: it is not in grid.{axis}."
+            for name in getattr(config, section)
+            if name not in listed
+        ]
+    return notes
+
+
+def _read_files(parts: list[Axes], library: Library) -> dict[str, Any]:
+    files = {}
+    for name in {name for part in parts for name in part.weights or []}:
+        files[name] = read_vector(existing_file(name, "file of weights", library))
+    for name in {name for part in parts for name in part.G or []}.difference(METRICS):
+        if not library.locate(name).exists() and not set(name) & set("./\\"):
+            raise UsageError(f"{unknown('G', name, METRICS)} A matrix file will do too.")
+        path = existing_file(name, "G", library)
+        G = read_matrix(path)
+        files[name] = read_vector(path) if 1 in G.shape else G
+    return files

@@ -1,0 +1,129 @@
+"""Expand one part of a sweep into settings. The grid is ragged: each method has its own axes."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING
+from itertools import product
+from typing import Any
+
+from pipeline._config.schema import Axes
+from pipeline._errors import UsageError
+from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
+from pipeline._grid.setting import NO_RULE, UNIFORM, Choice, Setting
+from solvers.registry import METHODS
+
+Values = dict[str, list[Any]]
+
+_DEFAULT_METHOD, _DEFAULT_RULE, _DEFAULT_TAU = "kaczmarz", "greedy", 5
+_RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "gamma": (
+        lambda v: v == "adaptive" or (type(v) in (int, float) and 0 <= v < math.inf),
+        "a number that is 0 or more, or adaptive",
+    ),
+    "omega": (lambda v: 0 < v < 2, "a number strictly between 0 and 2"),
+    "block_size": (lambda v: v >= 1, "1 or more"),
+    "lower": (lambda v: v is None or v < math.inf, "a number, or null for no bound"),
+    "upper": (lambda v: v is None or v > -math.inf, "a number, or null for no bound"),
+    "noise": (lambda v: 0 <= v < math.inf, "a share of ‖b‖ that is 0 or more"),
+    "outliers": (lambda v: 0 <= v < 1, "a share of the rows, from 0 to below 1"),
+}
+
+
+class Expansion:
+    """The settings of one part. They are counted first, since there may be too many to list."""
+
+    def __init__(self, part: Axes, catalogue: Catalogue) -> None:
+        self.part, self.catalogue = part, catalogue
+        self.datasets = list(dict.fromkeys(part.dataset or []))
+        # The axes that some method or rule here has.
+        self.used = {"dataset", "method"}
+        for axis, (is_valid, expected) in _RANGES.items():
+            for value in getattr(part, axis) or []:
+                if not is_valid(value):
+                    raise UsageError(f"{axis} has the value {value!r}. Use {expected}.")
+        if max(_given(part.lower), default=-math.inf) > min(_given(part.upper), default=math.inf):
+            raise UsageError(f"lower has {part.lower} and upper {part.upper}: no x lies between.")
+        for name in part.rule or []:
+            catalogue.check_rule(name)
+        self._methods = [
+            (name, self._arguments(name), self._rules(name), self._axes(name))
+            for name in dict.fromkeys(part.method or [_DEFAULT_METHOD])
+        ]
+
+    def count(self) -> int:
+        return sum(
+            _size(arguments) * sum(map(_size, rules.values())) * _size(axes)
+            for _, arguments, rules, axes in self._methods
+        )
+
+    def settings(self) -> Iterator[Setting]:
+        for name, arguments, rules, axes in self._methods:
+            choices = [choice for rule in rules for choice in _choices(rule, rules[rule])]
+            for method, rule, point in product(_choices(name, arguments), choices, _points(axes)):
+                yield Setting(method, UNIFORM if rule.name == "uniform" else rule, **point)
+
+    def _values(self, axis: str, default: Any) -> list[Any]:
+        self.used.add(axis)
+        return list(dict.fromkeys(getattr(self.part, axis) or [default]))
+
+    def _arguments(self, method: str) -> Values:
+        self.catalogue.check_method(method)
+        own = self.catalogue.solvers.get(method)
+        return own.axes() if own else {}
+
+    def _rules(self, method: str) -> dict[str, Values]:
+        if method not in METHODS or not METHODS[method].takes_rule:
+            return {NO_RULE.name: {}}
+        return {name: self._rule_axes(name) for name in self._values("rule", _DEFAULT_RULE)}
+
+    def _rule_axes(self, rule: str) -> Values:
+        if rule in self.catalogue.rules:
+            return self.catalogue.rules[rule].axes()
+        axes = {}
+        for axis, default in ({} if rule == AUTO_RULE.name else rule_defaults(rule)).items():
+            if default is MISSING and axis == "tau":
+                default = _DEFAULT_TAU
+            axes[axis] = self._values(axis, default)
+            if MISSING in axes[axis]:
+                raise UsageError(f"the rule {rule} needs grid.{axis}.")
+        return axes
+
+    def _axes(self, name: str) -> Values:
+        # The system is the same for every method. A method that cannot solve it is left out later.
+        axes = {
+            "noise": [value or None for value in self._values("noise", None)],
+            "outliers": [value or None for value in self._values("outliers", None)],
+            "lower": [_finite(value) for value in self._values("lower", None)],
+            "upper": [_finite(value) for value in self._values("upper", None)],
+        }
+        if (method := METHODS.get(name)) is None:
+            return axes
+        gammas = self._values("gamma", 0.0) if method.takes_gamma else [0.0]
+        axes["gamma"] = [gamma if gamma == "adaptive" else gamma + 0.0 for gamma in gammas]
+        axes["omega"] = self._values("omega", 1.0) if method.takes_omega else [1.0]
+        if method.takes_blocks:
+            axes["block_size"] = self._values("block_size", None)
+        if method.takes_G:
+            axes["G"] = self._values("G", "B")
+        return axes
+
+
+def _given(values: list[float | None] | None) -> list[float]:
+    return [value for value in values or [] if value is not None]
+
+
+def _finite(bound: float | None) -> float | None:
+    return None if bound is None or math.isinf(bound) else bound
+
+
+def _size(axes: Values) -> int:
+    return math.prod(map(len, axes.values()))
+
+
+def _points(axes: Values) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def _choices(name: str, axes: Values) -> Iterator[Choice]:
+    for point in _points(axes):
+        yield Choice(name, tuple((key, value) for key, value in point.items() if value is not None))

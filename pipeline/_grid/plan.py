@@ -1,0 +1,159 @@
+"""Read the matrices of a design, and give each run that suits them its identity."""
+
+import hashlib
+import json
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from pipeline._config.schema import Config
+from pipeline._errors import UsageError
+from pipeline._execution import Task
+from pipeline._grid.design import Design
+from pipeline._grid.setting import Setting, Value
+from pipeline._grid.suitability import misfit, needs_positive_definite
+from pipeline._work.facts import examine
+from pipeline._work.job import Job
+from pipeline._work.problem import Problem
+from solvers.registry import METHODS
+from storage._datasets import DatasetSpec, Unavailable, content_hash, obtain
+from storage._store import Run
+
+
+@dataclass
+class Plan:
+    tasks: list[Task] = field(default_factory=list)
+    problems: dict[str, Problem] = field(default_factory=dict)
+    # The next two become attributes of the store.
+    matrices: dict[str, dict[str, Any]] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    # The number of runs of each data set, the missing ones included.
+    counts: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def make_plan(config: Config, design: Design) -> Plan:
+    plan = Plan(notes=list(design.notes))
+    for name, spec in design.datasets.items():
+        settings = design.settings[name]
+        try:
+            A, rhs = obtain(spec)
+        except Unavailable as error:
+            plan.missing[name] = str(error)
+            settings = [
+                setting
+                for setting in settings
+                if spec.positive_definite or not needs_positive_definite(setting.method.name)
+            ]
+        else:
+            with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
+                problem = plan.problems[name] = Problem(A, rhs, examine(A), design.files)
+            plan.matrices[name] = _describe(spec, problem)
+            settings = _suitable(name, problem, settings, plan.notes)
+            _add_tasks(plan, config, design, name, settings)
+        plan.counts[name] = len(settings) * config.grid.seeds
+    if not plan.tasks and not plan.missing:
+        raise UsageError(" ".join(["no run is possible.", *plan.notes[-3:]]))
+    return plan
+
+
+def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
+    # As floats, and without a signed zero, so that 0, 0.0 and -0.0 name the same run.
+    values = {key: v if isinstance(v, str) else v + 0.0 for key, v in parameters.items()}
+    return hashlib.sha256(json.dumps([values, versions], sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _describe(spec: DatasetSpec, problem: Problem) -> dict[str, Any]:
+    A, facts = problem.A, problem.facts
+    return {
+        "shape": list(A.shape),
+        "nnz": int(A.count_nonzero() if sparse.issparse(A) else np.count_nonzero(A)),
+        "sparse": sparse.issparse(A),
+        "condition": facts.condition,
+        "condition_is_estimate": facts.is_estimate,
+        "positive_definite": facts.positive_definite,
+        "hash": content_hash(A, problem.rhs),
+        "credit": spec.credit,
+        "source": spec.source(),
+    }
+
+
+def _suitable(
+    name: str, problem: Problem, settings: list[Setting], notes: list[str]
+) -> list[Setting]:
+    kept, left_out = [], defaultdict[str, dict[str, None]](dict)
+    is_complex = np.iscomplexobj(problem.A) or np.iscomplexobj(problem.rhs)
+    for setting in settings:
+        if needs_positive_definite(setting.method.name) and not problem.facts.positive_definite:
+            reason: str | None = "needs a symmetric positive definite matrix"
+        else:
+            reason = misfit(setting, problem.A.shape, is_complex) or _file_misfit(setting, problem)
+        if reason:
+            left_out[reason][setting.method.name] = None
+        else:
+            kept.append(setting)
+    for reason, methods in left_out.items():
+        subject = ("each of " if len(methods) > 1 else "") + ", ".join(methods)
+        notes.append(f"Left out on {name}: {subject} {reason}.")
+    return kept
+
+
+def _file_misfit(setting: Setting, problem: Problem) -> str | None:
+    n = problem.A.shape[1]
+    if setting.G in problem.files and set(problem.files[setting.G].shape) != {n}:
+        return f"needs a G of size {n}, which {setting.G} is not"
+    if (weights := dict(setting.rule.arguments).get("weights")) in problem.files:
+        q = METHODS[setting.method.name].sketch_count(problem.A.shape, setting.block_size)
+        if len(problem.files[str(weights)]) != q:
+            return f"needs {q} weights, which {weights} does not have"
+    return None
+
+
+def _add_tasks(
+    plan: Plan, config: Config, design: Design, name: str, settings: list[Setting]
+) -> None:
+    solver = config.solver
+    maxiter = solver.budget(name)
+    shared = {
+        "solver": f"rtol={solver.rtol} atol={solver.atol} time_limit={solver.time_limit}",
+        "x0": str(config.problem.x0),
+        "trace": " ".join(key for key, is_on in vars(config.trace).items() if is_on),
+        f"dataset:{name}": plan.matrices[name]["hash"],
+        f"maxiter:{name}": str(maxiter),
+    }
+    file_hash = cache(lambda file: content_hash(design.files[file]))
+    for setting in settings:
+        versions = dict(shared)
+        for kind, choice, plugins in (
+            ("rule", setting.rule, design.catalogue.rules),
+            ("method", setting.method, design.catalogue.solvers),
+        ):
+            if plugin := plugins.get(choice.name):
+                versions[f"{kind}:{choice.name}"] = f"{plugin.target} {plugin.source.digest}"
+        for file in {setting.G, dict(setting.rule.arguments).get("weights")} & design.files.keys():
+            versions[f"file:{file}"] = file_hash(file)
+        plan.versions.update(versions)
+        parameters = {"dataset": name, **setting.parameters()}
+        cost = _cost(setting, plan.problems[name], maxiter)
+        for seed in range(config.grid.seeds):
+            seeded = {**parameters, "seed": seed}
+            run = Run(run_id(seeded, versions), seeded, versions)
+            plan.tasks.append(Task(run, Job(setting, seed, maxiter), name, cost, (name, setting)))
+
+
+def _cost(setting: Setting, problem: Problem, maxiter: int | None) -> float:
+    """A rough time in seconds. It only has to put the long runs first."""
+    m, n = problem.A.shape
+    condition = min(problem.facts.condition, 1e8) if problem.facts.condition >= 1 else 1.0
+    exponent = 1 if needs_positive_definite(setting.method.name) else 2
+    tau = dict(setting.rule.arguments).get("tau")
+    sampled = max(tau, 1) if isinstance(tau, int) else m
+    steps = 10 * n * condition**exponent / math.sqrt(sampled)
+    return 1e-3 + 1e-9 * min(steps, maxiter or math.inf) * min(sampled * n, m + n)

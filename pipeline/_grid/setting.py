@@ -1,0 +1,64 @@
+"""One point of the grid, and the parameters under which the store files it."""
+
+from dataclasses import dataclass
+
+from storage._store._schema import PARAMETERS, RESERVED
+
+Value = int | float | str
+
+# The store's own names, which an argument of a user's rule or solver must not take.
+_NUMBERS = frozenset({"tau", "theta", "tau1", "tau2", "quantile", "gamma", "omega", "block_size"})
+_TAKEN = {*_NUMBERS, *PARAMETERS, *RESERVED, "lower", "upper", "noise", "outliers"}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method or a rule, by name, with its arguments."""
+
+    name: str
+    arguments: tuple[tuple[str, Value], ...] = ()
+
+
+NO_RULE = Choice("none")
+UNIFORM = Choice("greedy", (("tau", 1),))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Everything about a run but its data set and seed. None means that an axis does not apply."""
+
+    method: Choice
+    rule: Choice = NO_RULE
+    gamma: float | str | None = None
+    omega: float | None = None
+    block_size: int | None = None
+    G: str = "B"
+    lower: float | None = None
+    upper: float | None = None
+    noise: float | None = None
+    outliers: float | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.lower is not None or self.upper is not None
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None] | None:
+        return (self.lower, self.upper) if self.is_bounded else None
+
+    def parameters(self) -> dict[str, Value]:
+        adaptive = self.gamma == "adaptive"
+        given = {
+            **vars(self),
+            "method": self.method.name,
+            "rule": self.rule.name,
+            "momentum": "adaptive" if adaptive else "fixed",
+            "gamma": None if adaptive else self.gamma,
+        }
+        parameters = {name: value for name, value in given.items() if value is not None}
+        for kind, choice in (("method", self.method), ("rule", self.rule)):
+            for name, value in choice.arguments:
+                is_free = name.lower() not in _TAKEN and name.lower() != "g"
+                fits = name in _NUMBERS and name not in parameters and not isinstance(value, str)
+                parameters[name if is_free or fits else f"{kind}_{name}"] = value
+        return parameters

@@ -1,0 +1,137 @@
+"""Turn an entry under `rules:` or `solvers:` into a rule or a function."""
+
+import inspect
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hydra.utils import get_object
+
+from pipeline._errors import UsageError, first_line
+from pipeline._grid.setting import Choice, Value
+from pipeline._plugins.source import Source, find_source
+from solvers import Custom
+from solvers.registry import RULES
+
+_built: dict[tuple[str, str, str, Choice], Any] = {}
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A `_target_`, and for each of its arguments the values to try, by their stored form."""
+
+    name: str
+    target: str
+    arguments: dict[str, dict[Value, Any]]
+    source: Source
+
+    def axes(self) -> dict[str, list[Value]]:
+        return {name: list(values) for name, values in self.arguments.items()}
+
+    def rule(self, choice: Choice) -> Any:
+        return self._build(choice, _rule)
+
+    def solver(self, choice: Choice) -> Callable[..., Any]:
+        return self._build(choice, _solver)
+
+    def _build(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
+        # Kept for the life of the process, so that a Numba rule is compiled once.
+        key = (self.source.digest, self.target, make.__name__, choice)
+        self.source.activate()
+        if key not in _built:
+            arguments = {name: self.arguments[name][value] for name, value in choice.arguments}
+            try:
+                _built[key] = make(get_object(self.target), arguments)
+            except (Exception, SystemExit) as error:
+                cause = error.__cause__ or error
+                raise UsageError(
+                    f"{self.name} (_target_: {self.target}) cannot be used. "
+                    f"{type(cause).__name__}: {first_line(cause)}"
+                ) from error
+        return _built[key]
+
+
+def read_plugin(section: str, name: str, entry: Any, folders: Sequence[Path]) -> Plugin:
+    key = f"{section}.{name}"
+    target = entry.get("_target_") if isinstance(entry, dict) else None
+    if not isinstance(target, str) or "." not in target or target.endswith(".py"):
+        raise UsageError(f"{key} needs a line such as `_target_: my_module.my_function`.")
+    if not all(part.isidentifier() for part in target.split(".")):
+        raise UsageError(f"{key}._target_ is {target!r}. Write it as module.function, not a path.")
+    arguments = {}
+    for argument, given in sorted(entry.items(), key=str):
+        if argument in ("_target_", "_partial_"):
+            continue
+        values = given if isinstance(given, list) else [given]
+        if not values or not str(argument).isidentifier() or "_target_" in json.dumps(values):
+            raise UsageError(f"{key}.{argument} must be an argument with one or more plain values.")
+        arguments[argument] = {_stored(value): value for value in values}
+    try:
+        return Plugin(name, target, arguments, find_source(target, folders))
+    except UsageError as error:
+        raise UsageError(f"{key}: {error}") from None
+
+
+def _stored(value: Any) -> Value:
+    return value if type(value) in (int, float, str) else json.dumps(value, sort_keys=True)
+
+
+def _rule(target: Any, arguments: dict[str, Any]) -> Any:
+    """`target` is a rule, a `choose(losses, u, k)`, or a function or class that returns either."""
+    if _is_rule(target):
+        if arguments:
+            raise TypeError(f"it is a finished rule, which takes no {', '.join(arguments)}")
+        return target
+    signature = _signature(target)
+    tau = None if "tau" in signature.parameters else arguments.pop("tau", None)
+    if _accepts(signature, **arguments):
+        target = target(**arguments)
+        if _is_rule(target):
+            if tau is not None:
+                raise TypeError("it returns a finished rule, but has no parameter tau")
+            return target
+    elif arguments:
+        signature.bind("losses", "u", "k", **arguments)
+        target = _bind(target, arguments)
+    if not _accepts(_signature(target), "losses", "u", "k"):
+        raise TypeError("a rule is choose(losses, u, k), or a function that returns one")
+    return Custom(target, tau=tau)
+
+
+def _bind(choose: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
+    """Fix the arguments that follow (losses, u, k). Compiled code stays compiled."""
+    if not hasattr(choose, "py_func"):
+        return partial(choose, **arguments)
+    from numba import njit
+
+    bound = _signature(choose).bind("losses", "u", "k", **arguments)
+    bound.apply_defaults()
+    rest = bound.args[3:]
+    return njit(lambda losses, u, k: choose(losses, u, k, *rest))
+
+
+def _solver(target: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
+    """`target` is `solver(A, b, ...)`, or a function or class that returns one."""
+    if _accepts(_signature(target), **arguments):
+        target, arguments = target(**arguments), {}
+    _signature(target).bind_partial("A", "b", **arguments)
+    return partial(target, **arguments)
+
+
+def _is_rule(candidate: Any) -> bool:
+    return isinstance(candidate, (Custom, *RULES.values()))
+
+
+def _signature(function: Any) -> inspect.Signature:
+    return inspect.signature(getattr(function, "py_func", function))
+
+
+def _accepts(signature: inspect.Signature, /, *args: Any, **kwargs: Any) -> bool:
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError:
+        return False
+    return True

@@ -1,0 +1,53 @@
+"""Where results came from: the software and the driver's machine."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+_PACKAGES = "sketchsolve numpy scipy numba dask distributed xarray zarr matplotlib hydra-core"
+
+
+def provenance() -> dict[str, Any]:
+    packages = {}
+    for name in _PACKAGES.split():
+        with suppress(metadata.PackageNotFoundError):
+            packages[name] = metadata.version(name)
+    libraries = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    blas = sorted({f"{pool['internal_api']} {pool['version']}" for pool in libraries})
+    return {
+        "packages": packages,
+        "git_commit": _git_commit(),
+        "cpu": _cpu(),
+        "blas": ", ".join(blas) or "unknown",
+        "python": platform.python_version(),
+    }
+
+
+def _git_commit() -> str | None:
+    """Of this code, and never of a repository that merely contains the environment."""
+    root = Path(__file__).resolve().parents[1]
+    if (root / ".git").exists():
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        with suppress(OSError, subprocess.SubprocessError):
+            done = subprocess.run(command, cwd=root, capture_output=True, timeout=10, check=True)
+            return done.stdout.decode().strip()
+    with suppress(metadata.PackageNotFoundError, KeyError):  # pip records an install from git.
+        origin = json.loads(
+            metadata.distribution("sketchsolve").read_text("direct_url.json") or "{}"
+        )
+        return str(origin["vcs_info"]["commit_id"])
+    return None
+
+
+def _cpu() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

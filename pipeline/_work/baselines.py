@@ -1,0 +1,71 @@
+"""SciPy's LSQR, LSMR and CG as runs of a sweep."""
+
+import math
+from collections.abc import Callable
+from time import thread_time
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import cg, lsmr, lsqr
+
+from pipeline._work.referee import Referee, norm
+from storage._store import RunRecord
+
+_RESTARTS = 3
+_GROWTH = 1.5
+
+# (A, r, target, least-squares tolerance, most steps) -> (d with A d ≈ r, steps taken)
+Krylov = Callable[[Any, np.ndarray, float, float, int], tuple[np.ndarray, int]]
+
+
+def _lsqr(A: Any, r: np.ndarray, target: float, atol: float, limit: int) -> tuple[np.ndarray, int]:
+    d, _, steps, *_ = lsqr(A, r, atol=atol, btol=target / norm(r), conlim=0, iter_lim=limit)
+    return d, steps
+
+
+def _lsmr(A: Any, r: np.ndarray, target: float, atol: float, limit: int) -> tuple[np.ndarray, int]:
+    d, _, steps, *_ = lsmr(A, r, atol=atol, btol=target / norm(r), conlim=0, maxiter=limit)
+    return d, steps
+
+
+def _cg(A: Any, r: np.ndarray, target: float, _: float, limit: int) -> tuple[np.ndarray, int]:
+    calls: list[Any] = []  # It reports no count. Each call passes the same array.
+    floor = np.finfo(float).eps  # Or it would go on to 0/0 when the target is zero.
+    d = cg(A, r, rtol=floor, atol=target, maxiter=limit, callback=calls.append)[0]
+    return d, len(calls)
+
+
+_SOLVERS: dict[str, Krylov] = {"scipy_lsqr": _lsqr, "scipy_lsmr": _lsmr, "scipy_cg": _cg}
+
+
+def run_baseline(name: str, referee: Referee) -> RunRecord:
+    """LSQR and LSMR show no iterates, so each checkpoint is a call of its own, from the start.
+
+    The recorded time is thus that of one undisturbed call.
+    """
+    # Their test for a least-squares solution also loosens the one for the residual.
+    atol = referee.rtol if referee.is_inconsistent() else 0.0
+    limit = min(1, referee.maxiter)
+    while True:
+        start = thread_time()
+        x, steps = _solve(_SOLVERS[name], referee, atol, limit)
+        seconds = thread_time() - start
+        if steps < limit or referee.note(steps, seconds, x):
+            return referee.finish(steps, seconds, x)
+        limit = min(math.ceil(_GROWTH * limit), referee.maxiter)
+
+
+def _solve(krylov: Krylov, referee: Referee, atol: float, limit: int) -> tuple[np.ndarray, int]:
+    """They stop on an estimate of the residual. Where the true one is larger, they may go on."""
+    A, b, x, total = referee.A, referee.system.b, referee.system.x0, 0
+    r, before = b - A @ x if x.any() else b, math.inf
+    for _ in range(1 + _RESTARTS):
+        if not referee.target < norm(r) < before / 2 or total == limit:
+            break
+        with np.errstate(all="ignore"):
+            step, steps = krylov(A, r, referee.target, atol, limit - total)
+        x, total, before = x + step, total + steps, norm(r)
+        if atol:
+            break
+        r = b - A @ x
+    return x, total

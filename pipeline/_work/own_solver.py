@@ -1,0 +1,94 @@
+"""Run a user's whole solver, which has SciPy's calling convention or yields its iterates."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from time import thread_time
+from typing import Any
+
+import numpy as np
+
+from pipeline._work.referee import Referee, norm
+from storage._store import RunRecord
+
+_warm: set[tuple[Any, type]] = set()
+
+
+class _Stop(BaseException):
+    """Unwinds the user's loop, even through an `except Exception`."""
+
+
+def run_own_solver(solver: Callable[..., Any], referee: Referee, seed: int) -> RunRecord:
+    """The clock stands still while the referee works."""
+    parameters = _parameters(solver)
+    # Copies, since a solver that writes to its arguments must not spoil the runs that follow.
+    A, b, x0 = referee.A.copy(), referee.system.b.copy(), referee.system.x0
+    # A solver without x0 starts from zero, so it is asked for the correction to x0.
+    offset = np.zeros_like(x0) if "x0" in parameters else x0
+    b = b - A @ offset
+    iterations, paused, last = 0, 0.0, x0
+
+    def iterate(x: Any) -> np.ndarray:
+        if np.shape(x) not in (x0.shape, (*x0.shape, 1)):
+            shown = f"shape {np.shape(x)}" if np.ndim(x) else repr(x)
+            raise ValueError(f"the solver must give an x of length {len(x0)}, but gave {shown}")
+        return np.ravel(x) + offset
+
+    def callback(x: Any) -> None:
+        nonlocal iterations, paused, last
+        iterations += 1
+        if iterations % referee.stride == 0 or iterations >= referee.maxiter:
+            now = thread_time()
+            last = iterate(x)
+            reason = referee.note(iterations, now - start - paused, last)
+            paused += thread_time() - now
+            if reason:
+                raise _Stop
+
+    offered = {
+        "rtol": referee.target / (norm(b) or 1.0),
+        "atol": referee.target,
+        "maxiter": referee.maxiter,
+        "seed": seed,
+    }
+    free = parameters.difference(getattr(solver, "keywords", ()))  # The user's own values stand.
+    keywords = {name: value for name, value in offered.items() if name in free}
+    if (solver, type(A)) not in _warm:
+        _warm.add((solver, type(A)))
+        brief = {**keywords, **({"maxiter": 1} if "maxiter" in keywords else {})}
+        with suppress(_Stop):  # Whatever it compiles or imports stays off the clock.
+            _call(solver, A.copy(), b.copy(), x0.copy(), _stop, brief)
+    start = thread_time()
+    if referee.note(0, 0.0, x0) is None:
+        with suppress(_Stop):
+            last = iterate(_call(solver, A, b, x0.copy(), callback, keywords))
+            iterations = max(iterations, 1)
+    return referee.finish(iterations, thread_time() - start - paused, last)
+
+
+def _stop(x: Any) -> None:
+    raise _Stop
+
+
+def _parameters(solver: Any) -> set[str]:
+    function = solver.func if isinstance(solver, partial) else solver
+    return set(inspect.signature(getattr(function, "py_func", function)).parameters)
+
+
+def _call(
+    solver: Callable[..., Any],
+    A: Any,
+    b: np.ndarray,
+    x0: np.ndarray,
+    callback: Callable[[Any], None],
+    keywords: dict[str, Any],
+) -> Any:
+    extra = {"x0": x0, "callback": callback}
+    result = solver(A, b, **keywords, **{k: extra[k] for k in extra.keys() & _parameters(solver)})
+    if not hasattr(result, "__next__"):
+        return result[0] if isinstance(result, tuple) else getattr(result, "x", result)
+    x = None
+    for x in result:
+        callback(x)
+    return x

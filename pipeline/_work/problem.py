@@ -1,0 +1,134 @@
+"""A data set as the workers hold it, and the system that a seed draws from it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, lsqr, splu
+
+from pipeline._grid.setting import Setting
+from pipeline._work.facts import Facts
+
+METRICS = ("B", "identity", "jacobi")
+
+_SYSTEMS_BYTES = 2**27
+_LSQR_STEPS = 3000
+_OUTLIER_SIZE = 10.0
+
+
+@dataclass(frozen=True)
+class System:
+    """`x_star` is None where it cannot be had, `G` where the method keeps its own."""
+
+    b: np.ndarray
+    x0: np.ndarray
+    x_star: np.ndarray | None
+    G: Any
+    # Consistent and unconstrained, as the theory assumes.
+    is_plain: bool
+
+
+@dataclass
+class Problem:
+    A: Any
+    rhs: np.ndarray | None
+    facts: Facts
+    # The contents of the files that the axes G and weights name.
+    files: dict[str, Any] = field(default_factory=dict)
+    _systems: dict[tuple[Any, ...], System] = field(default_factory=dict, repr=False)
+
+    def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> System:
+        """The same for all settings that share a seed, so that they can be compared in pairs."""
+        is_random = self.rhs is None or setting.noise or setting.outliers
+        box = (setting.lower, setting.upper)
+        key = (
+            is_random and seed,
+            start,
+            in_A_norm,
+            setting.G,
+            box,
+            setting.noise,
+            setting.outliers,
+        )
+        if key not in self._systems:
+            if 16 * sum(self.A.shape) * len(self._systems) > _SYSTEMS_BYTES:
+                self._systems.clear()
+            self._systems[key] = self._draw(setting, seed, start, in_A_norm)
+        return self._systems[key]
+
+    def _draw(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> System:
+        m, n = self.A.shape
+        # Streams of their own: default_rng(seed) could repeat a row of a generated matrix.
+        for_x, for_noise, for_outliers = np.random.default_rng([seed, 2012, 13087]).spawn(3)
+        x0, x_true = np.full(n, start), for_x.standard_normal(n)
+        if setting.is_bounded:
+            x0, x_true = (np.clip(x, setting.lower, setting.upper) for x in (x0, x_true))
+        b = self.A @ x_true if self.rhs is None else self.rhs
+        typical = linalg.norm(b) / np.sqrt(m)
+        if setting.noise:
+            noise = for_noise.standard_normal(m)
+            b = b + setting.noise * linalg.norm(b) / linalg.norm(noise) * noise
+        G = metric(setting.G, self.A, in_A_norm, self.files)
+        solution = x_true if self.rhs is None and not setting.noise else None
+        if solution is not None and (self.facts.full_column_rank or (in_A_norm and G is None)):
+            x_star: np.ndarray | None = solution
+        else:
+            x_star = None if setting.is_bounded else self._project(b, x0, G, solution)
+        if setting.outliers:
+            rows = for_outliers.choice(m, max(1, round(setting.outliers * m)), replace=False)
+            b = b.copy()
+            b[rows] += _OUTLIER_SIZE * typical * for_outliers.standard_normal(len(rows))
+        is_plain = not (setting.noise or setting.outliers or setting.is_bounded)
+        if is_plain and self.rhs is not None and x_star is not None:
+            is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
+        return System(b, x0, x_star, G, is_plain)
+
+    def _project(
+        self, b: np.ndarray, x0: np.ndarray, G: Any, solution: np.ndarray | None
+    ) -> np.ndarray | None:
+        """The least-squares solution that is nearest to x0 in the G-norm."""
+        if self.facts.is_estimate:
+            return self._project_iteratively(b, x0, G)
+        if solution is None:
+            A = self.A.toarray() if sparse.issparse(self.A) else self.A
+            solution = np.linalg.lstsq(A, b, rcond=0 if self.facts.full_column_rank else None)[0]
+        V = self.facts.row_space
+        if V is None:
+            return solution
+        # x* − x0 lies in the range of W = G⁻¹V, and Vᵀx* is the same for every solution.
+        W = _divide(G, V)
+        return x0 + W @ np.linalg.solve(V.conj().T @ W, V.conj().T @ (solution - x0))
+
+    def _project_iteratively(self, b: np.ndarray, x0: np.ndarray, G: Any) -> np.ndarray | None:
+        """From zero, LSQR finds the correction of least norm. None unless it gets to the end."""
+        if G is not None and G.ndim == 2 and not self.facts.full_column_rank:
+            return None
+        A = self.A
+        scale = 1 / np.sqrt(G) if G is not None and G.ndim == 1 else 1.0
+        scaled = LinearOperator(
+            A.shape,
+            matvec=lambda v: A @ (scale * v),
+            rmatvec=lambda v: scale * (A.T @ v.conj()).conj(),
+            dtype=A.dtype,
+        )
+        step, reason, *_ = lsqr(scaled, b - A @ x0, atol=0, btol=0, conlim=0, iter_lim=_LSQR_STEPS)
+        return None if reason in (3, 6, 7) else x0 + scale * step
+
+
+def metric(name: str, A: Any, in_A_norm: bool, files: dict[str, Any]) -> Any:
+    """The `G` argument of `solve` for a value of the axis G."""
+    if name == "identity":
+        return np.ones(A.shape[1])
+    if name == "jacobi":
+        diagonal = A.diagonal().real if in_A_norm else (abs(A) ** 2).sum(axis=0)
+        return np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+    return None if name == "B" else files[name]
+
+
+def _divide(G: Any, V: np.ndarray) -> np.ndarray:
+    if G is None:
+        return V
+    if G.ndim == 1:
+        return V / G[:, None]
+    return splu(sparse.csc_array(G)).solve(V) if sparse.issparse(G) else linalg.solve(G, V)
