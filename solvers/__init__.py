@@ -1,0 +1,38 @@
+"""Randomized iterative solvers for linear systems. Start with `solve`."""
+
+from solvers._methods.recipes import Sketches
+from solvers._result import Progress, Result, Status, Trace
+from solvers._rules import (
+    AdaptiveGreedy,
+    Capped,
+    Custom,
+    Cyclic,
+    Greedy,
+    MaxDistance,
+    Quantile,
+    RowNorm,
+    Shuffled,
+    Uniform,
+    Weighted,
+)
+from solvers._solve import solve
+
+__all__ = [
+    "AdaptiveGreedy",
+    "Capped",
+    "Custom",
+    "Cyclic",
+    "Greedy",
+    "MaxDistance",
+    "Progress",
+    "Quantile",
+    "Result",
+    "RowNorm",
+    "Shuffled",
+    "Sketches",
+    "Status",
+    "Trace",
+    "Uniform",
+    "Weighted",
+    "solve",
+]

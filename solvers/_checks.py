@@ -1,0 +1,89 @@
+"""Checks on arguments. Each error names the argument, its value and the remedy."""
+
+import difflib
+import math
+from collections.abc import Callable, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from solvers._types import Floats
+
+
+def check_integer(name: str, value: Any, *, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} is {value!r}: pass an integer")
+    if int(value) < least:
+        raise ValueError(f"{name} is {value}: pass an integer of at least {least}")
+    return int(value)
+
+
+def check_number(name: str, value: Any, wanted: str, holds: Callable[[float], bool]) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} is {value!r}: pass a number {wanted}")
+    if not (math.isfinite(value) and holds(float(value))):
+        raise ValueError(f"{name} is {value}: pass a finite number {wanted}")
+    return float(value)
+
+
+def check_non_negative(name: str, value: Any) -> float:
+    return check_number(name, value, "of at least 0", lambda number: number >= 0)
+
+
+def check_memory(what: str, size: float, memory: int, remedy: str) -> None:
+    if size > memory:
+        raise ValueError(
+            f"{what} needs {size:.3g} bytes, but memory is {memory}: raise memory, or {remedy}"
+        )
+
+
+def unknown_name(name: str, value: str, known: Iterable[str]) -> ValueError:
+    known = list(known)
+    close = difflib.get_close_matches(value.lower(), known, n=1)
+    hint = f"did you mean {close[0]!r}? " if close else ""
+    return ValueError(f"{name} is {value!r}: {hint}Choose from {', '.join(known)}")
+
+
+def numeric_array(name: str, value: Any) -> NDArray[Any]:
+    """`value` as an array of real or complex numbers, not copied if it is one already."""
+    if sp.issparse(value):
+        value = value.toarray()
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: fill or remove them")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: give all its rows one length") from error
+    if array.dtype == object and all(isinstance(entry, Real) for entry in array.flat):
+        return array.astype(np.float64)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(
+            f"{name} is a {type(value).__name__} with entries of type {array.dtype}: "
+            "pass an array of numbers"
+        )
+    return array
+
+
+def check_finite(name: str, array: NDArray[Any]) -> None:
+    finite = np.isfinite(array)
+    if not finite.all():
+        place = np.unravel_index(np.argmin(finite), array.shape)
+        raise not_finite(name, place, array[place])
+
+
+def not_finite(name: str, place: Iterable[Any], value: Any) -> ValueError:
+    index = ", ".join(str(i) for i in place)
+    return ValueError(f"{name}[{index}] is {value}: replace every NaN and infinity in {name}")
+
+
+def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
+    array = numeric_array(name, value)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex: only a real {name} is supported")
+    array = array.astype(np.float64, copy=False)
+    if finite:
+        check_finite(name, array)
+    return array

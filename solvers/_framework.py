@@ -1,0 +1,63 @@
+"""A method's Z_i, G and B as dense matrices, for the theory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers._checks import check_integer
+from solvers._matrix import Matrix, to_dense, two_dimensional
+from solvers._methods.recipes import Sketches
+from solvers._metric import Metric
+from solvers._settings import Settings, entropy_of
+from solvers._support import check_support, find_method
+from solvers._types import Floats
+
+
+@dataclass(frozen=True)
+class Framework:
+    factors: list[Floats]
+    """V_i with independent rows and Z_i = V_iᵀV_i."""
+    G: Floats
+    B: Floats
+
+
+def framework(
+    A: Any,
+    *,
+    method: str | Sketches,
+    G: Any = None,
+    block_size: int | None = None,
+    blocks: Sequence[ArrayLike] | None = None,
+    seed: int | None = None,
+) -> Framework:
+    """With the same sketches as `solve` uses for these arguments."""
+    chosen, array = find_method(method), two_dimensional("A", A)
+    if array.dtype.kind == "c":
+        raise TypeError("A is complex: the theory covers real systems only")
+    matrix = Matrix(array)
+    matrix.check_entries()
+    identity = np.eye(matrix.shape[1])
+    metric = None if G is None else Metric("G", G, len(identity))
+    settings = Settings(
+        entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
+        G=metric,
+        block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
+        blocks=blocks,
+    )
+    check_support(chosen, matrix, settings)
+    given = None if metric is None else to_dense(metric.matrix.array)
+    if chosen.name == "steepest":
+        B = Metric("A", array, len(identity)).matrix.array
+        factors = [np.linalg.cholesky(to_dense(B)).T]
+        return Framework(factors, identity if given is None else given, to_dense(B))
+    if chosen._recipe is None:
+        raise ValueError(f"method is {chosen.name!r}, which the paper's theory does not cover")
+    sketched = chosen._recipe(matrix, settings)
+    whitening = sketched.whitening
+    stacked = to_dense(whitening.matrix @ sketched.probes.array)
+    factors = [V[V.any(axis=1)] for V in np.split(stacked, whitening.partition.starts[1:-1])]
+    B = np.array([sketched.times_B(column) for column in identity])
+    return Framework(factors, B if given is None else given, B)

@@ -1,0 +1,78 @@
+"""A queue of candidate sketches, drawn ahead of their use so that their rows can be prefetched."""
+
+from typing import NamedTuple
+
+from solvers._kernels.compilation import inline, outline
+from solvers._kernels.random import below, uniform
+from solvers._kernels.rows import at
+from solvers._types import Floats, Indices
+
+INDEPENDENT, CYCLIC, SHUFFLED, WEIGHTED = range(4)
+"""The schemes. INDEPENDENT draws `tau` distinct candidates for each step; the others draw one."""
+NEXT, END, TAU, SWEPT = range(4)
+"""The entries of `Draws.cursor`."""
+LOOKAHEAD = 8
+"""The queue has this many spare entries at its end, so that looking ahead stays inside it."""
+
+
+class Draws(NamedTuple):
+    scheme: int
+    queue: Indices
+    cursor: Indices
+    order: Indices
+    """A permutation of the sketches."""
+    cumulative: Floats
+    """The distribution function of WEIGHTED."""
+    stream: Indices
+
+
+@inline
+def _swap_in(order: Indices, place: int, stream: Indices) -> int:
+    """One step of a Fisher–Yates shuffle."""
+    other = at(place + below(stream, order.size - place))
+    order[at(place)], order[other] = order[other], order[at(place)]
+    return order[at(place)]
+
+
+@inline
+def _first_above(cumulative: Floats, level: float) -> int:
+    low, high = 0, cumulative.size - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if cumulative[at(middle)] > level:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@outline
+def refill(draws: Draws) -> None:
+    queue, cursor, order, stream = draws.queue, draws.cursor, draws.order, draws.stream
+    tau, swept = cursor[TAU], cursor[SWEPT]
+    end = min(max(256 // tau, 4), (queue.size - LOOKAHEAD) // tau) * tau
+    if draws.scheme == WEIGHTED:
+        for p in range(end):
+            queue[p] = _first_above(draws.cumulative, uniform(stream))
+    elif draws.scheme != INDEPENDENT:
+        for p in range(end):
+            queue[p] = swept if draws.scheme == CYCLIC else _swap_in(order, swept, stream)
+            swept = swept + 1 if swept + 1 < order.size else 0
+    elif tau == 1:
+        for p in range(end):
+            queue[p] = below(stream, order.size)
+    else:
+        for first in range(0, end, tau):
+            for place in range(tau):
+                queue[at(first + place)] = _swap_in(order, place, stream)
+    cursor[NEXT], cursor[END], cursor[SWEPT] = 0, end, swept
+
+
+@inline
+def next_group(draws: Draws) -> int:
+    """Where in the queue this step's `tau` candidates start."""
+    if draws.cursor[NEXT] == draws.cursor[END]:
+        refill(draws)
+    first = draws.cursor[NEXT]
+    draws.cursor[NEXT] = first + draws.cursor[TAU]
+    return first

@@ -1,0 +1,29 @@
+"""Solves with a positive definite matrix that was factored once."""
+
+from typing import NamedTuple
+
+from solvers._kernels.compilation import inline
+from solvers._kernels.rows import Sparse, add_row, dot
+from solvers._types import Floats, Indices
+
+
+class Factor(NamedTuple):
+    """G = (I + L) D (I + L)ᵀ, where L is strictly lower triangular when taken in `order`."""
+
+    lower: Sparse
+    inverse_pivots: Floats
+    order: Indices
+    """Empty if G is diagonal."""
+
+
+@inline
+def apply_inverse(factor: Factor, vector: Floats, out: Floats) -> None:
+    """out = G⁻¹ vector."""
+    for j in range(out.size):
+        out[j] = vector[j]
+    for i in factor.order:
+        out[i] -= dot(factor.lower, i, out, i)
+    for j in range(out.size):
+        out[j] *= factor.inverse_pivots[j]
+    for i in factor.order[::-1]:
+        add_row(factor.lower, i, -out[i], out)

@@ -1,0 +1,92 @@
+"""Rows of a Gram matrix, computed when first used and kept within a budget.
+
+A step along direction i changes all sketched residuals by a multiple of (probes · direction i).
+"""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from solvers._kernels.compilation import case, generic, inline, outline
+from solvers._kernels.random import below
+from solvers._kernels.rows import (
+    Dense,
+    Rows,
+    add_row,
+    at,
+    clear,
+    clear_row,
+    entry,
+    multiply,
+    span,
+)
+from solvers._types import Floats, Indices
+
+
+class ByRows(NamedTuple):
+    probes: Rows
+    zeros: Floats
+
+
+class ByColumns(NamedTuple):
+    """For sparse directions: only the columns that a direction touches are read."""
+
+    columns: Rows
+    sums: Floats
+
+
+class Gram(NamedTuple):
+    slots: Dense
+    slot_of: Indices
+    """For each row its slot, or −1."""
+    row_in: Indices
+    """For each slot its row."""
+    used: Indices
+    stream: Indices
+    directions: Rows
+    source: ByRows | ByColumns
+
+
+@generic
+def compute(source: ByRows | ByColumns, directions: Rows, i: int, out: NDArray[Any]) -> None:
+    """out = probes · direction i."""
+
+
+@case(compute, ByRows)
+def _(source: ByRows, directions: Rows, i: int, out: NDArray[Any]) -> None:
+    add_row(directions, i, 1.0, source.zeros)
+    multiply(source.probes, source.zeros, out)
+    clear_row(directions, i, source.zeros)
+
+
+@case(compute, ByColumns)
+def _(source: ByColumns, directions: Rows, i: int, out: NDArray[Any]) -> None:
+    sums = source.sums
+    clear(sums)
+    for p in span(directions, i):
+        j, value = entry(directions, i, p)
+        add_row(source.columns, int(j), value, sums)
+    for j in range(out.size):
+        out[j] = sums[j]
+
+
+@outline
+def _admit(gram: Gram, i: int) -> None:
+    slot = gram.used[0]
+    if slot < gram.row_in.size:
+        gram.used[0] += 1
+    else:
+        # Greedy rules revisit rows in long cycles, on which evicting the oldest would always miss.
+        slot = below(gram.stream, gram.row_in.size)
+        gram.slot_of[gram.row_in[slot]] = -1
+    gram.slot_of[i], gram.row_in[slot] = slot, i
+    width = gram.slots.width
+    compute(gram.source, gram.directions, i, gram.slots.entries[slot * width : (slot + 1) * width])
+
+
+@inline
+def fetch(gram: Gram, i: int) -> int:
+    """The slot that holds row i."""
+    if gram.slot_of[at(i)] < 0:
+        _admit(gram, i)
+    return gram.slot_of[at(i)]

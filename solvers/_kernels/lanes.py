@@ -1,0 +1,188 @@
+"""Short vectors of float64 that live in registers, and other machine operations Numba lacks.
+
+These are portable LLVM vector types: LLVM maps them on whatever SIMD unit the CPU has. Writing
+the lanes out fixes the order of every sum, and gives vector maxima without assuming away NaN.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+class Lanes(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes({width})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The address of flat entry `arguments[1]` of the contiguous array `arguments[0]`."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    order = ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
+    return builder.shuffle_vector(vector, vector, order)
+
+
+def _spread(builder: Any, value: Any, width: int) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    single = builder.insert_element(ir.Constant(ir.VectorType(_DOUBLE, 1), None), value, _INT32(0))
+    return _shuffle(builder, single, [0] * width)
+
+
+def _of_width(width: int) -> tuple[Any, Any]:
+    @intrinsic
+    def load(typing: Any, array: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            stored = ir.VectorType(context.get_data_type(array.dtype), width)
+            address = _address(context, builder, signature, arguments)
+            vector = builder.load(builder.bitcast(address, stored.as_pointer()), align=1)
+            if isinstance(array.dtype, types.Float):
+                widen = builder.fpext
+            else:
+                widen = builder.sitofp if getattr(array.dtype, "signed", False) else builder.uitofp
+            wide = ir.VectorType(_DOUBLE, width)
+            return vector if stored == wide else widen(vector, wide)
+
+        return Lanes(width)(array, start), emit
+
+    @intrinsic
+    def zeros(typing: Any) -> Any:
+        return Lanes(width)(), lambda *_: ir.Constant(ir.VectorType(_DOUBLE, width), None)
+
+    return load, zeros
+
+
+load4, zeros4 = _of_width(4)
+load8, zeros8 = _of_width(8)
+load16, zeros16 = _of_width(16)
+
+
+def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        vector = arguments[2]
+        builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=1)
+
+    return types.none(array, start, lanes), emit
+
+
+def _add(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fadd(left, right, flags=["contract"])
+
+
+def _multiply(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fmul(left, right, flags=["contract"])
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _flush(builder: Any, value: Any, least: Any) -> Any:
+    name = f"llvm.fabs.v{value.type.count}f64"
+    kind = ir.FunctionType(value.type, [value.type])
+    size = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+    tiny = builder.fcmp_ordered("<", size, least)
+    return builder.select(tiny, ir.Constant(value.type, None), value)
+
+
+def _lanewise(combine: Any) -> Any:
+    """An operation on lanes, whose second operand may be one float for all of them."""
+
+    @intrinsic
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return combine(builder, arguments[0], _spread(builder, arguments[1], left.width))
+
+        return left(left, right if isinstance(right, Lanes) else types.float64), emit
+
+    return operation
+
+
+def _reduction(combine: Any) -> Any:
+    @intrinsic
+    def operation(typing: Any, lanes: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = arguments[0]
+            while half := vector.type.count // 2:
+                low = _shuffle(builder, vector, list(range(half)))
+                high = _shuffle(builder, vector, list(range(half, 2 * half)))
+                vector = combine(builder, low, high)
+            return builder.extract_element(vector, _INT32(0))
+
+        return types.float64(lanes), emit
+
+    return operation
+
+
+def _at_least(typing: Any, lanes: Any, threshold: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flags = builder.fcmp_ordered(
+            ">=", arguments[0], _spread(builder, arguments[1], lanes.width)
+        )
+        return builder.zext(builder.bitcast(flags, ir.IntType(lanes.width)), _INT64)
+
+    return types.int64(lanes, types.float64), emit
+
+
+def _prefetch(typing: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, arguments), kind.args[0])
+        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.none(array, start), emit
+
+
+def _high_product(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), _INT64)
+
+    return types.int64(types.uint64, types.int64), emit
+
+
+store: Any = intrinsic(_store)
+"""store(array, start, lanes) writes the lanes to a float64 array."""
+at_least: Any = intrinsic(_at_least)
+"""at_least(lanes, threshold) has bit j set if lane j reaches the threshold."""
+prefetch: Any = intrinsic(_prefetch)
+"""prefetch(array, start) asks for an entry's cache line. Any `start` is safe."""
+high_product: Any = intrinsic(_high_product)
+"""high_product(a, b) is ⌊ab / 2⁶⁴⌋."""
+larger = _lanewise(_larger)
+"""larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
+flush = _lanewise(_flush)
+"""flush(lanes, least) sets the lanes of magnitude below `least` to zero."""
+total = _reduction(_add)
+largest = _reduction(_larger)
+
+
+def _define(symbol: Any, operation: Any) -> None:
+    @overload(symbol, jit_options={"forceinline": True, "_nrt": False})
+    def _(left: Any, right: Any) -> Any:
+        def code(left: Any, right: Any) -> Any:
+            return operation(left, right)
+
+        return code if isinstance(left, Lanes) else None
+
+
+_define(operator.add, _lanewise(_add))
+_define(operator.mul, _lanewise(_multiply))

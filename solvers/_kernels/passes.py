@@ -1,0 +1,75 @@
+"""Single passes over a whole matrix. None of them copies it, whatever its storage."""
+
+from solvers._kernels.compilation import kernel, summing_kernel
+from solvers._kernels.rows import (
+    Rows,
+    add_row,
+    clear_row,
+    dot,
+    entry,
+    multiply,
+    multiply_transposed,
+    span,
+)
+from solvers._types import Floats, Indices
+
+
+@kernel
+def product(rows: Rows, vector: Floats, out: Floats) -> None:
+    multiply(rows, vector, out)
+
+
+@kernel
+def transposed_product(rows: Rows, vector: Floats, out: Floats) -> None:
+    multiply_transposed(rows, vector, out)
+
+
+@summing_kernel
+def absolute_product(rows: Rows, vector: Floats, out: Floats) -> None:
+    """out = |A| |vector|."""
+    for i in range(out.size):
+        size = 0.0
+        for p in span(rows, i):
+            j, value = entry(rows, i, p)
+            size += abs(value * vector[j])
+        out[i] = size
+
+
+@summing_kernel
+def row_squares(rows: Rows, out: Floats) -> None:
+    for i in range(out.size):
+        square = 0.0
+        for p in span(rows, i):
+            square += entry(rows, i, p)[1] ** 2
+        out[i] = square
+
+
+@kernel
+def add_column_squares(rows: Rows, count: int, out: Floats) -> None:
+    for i in range(count):
+        for p in span(rows, i):
+            j, value = entry(rows, i, p)
+            out[j] += value * value
+
+
+@kernel
+def gather(rows: Rows, chosen: Indices, out: Floats) -> None:
+    """Add the chosen rows to the rows of the dense matrix `out`."""
+    for place in range(chosen.size):
+        add_row(rows, chosen[place], 1.0, out[place])
+
+
+@kernel
+def block_products(
+    left: Rows, right: Rows, members: Indices, starts: Indices, zeros: Floats, out: Floats
+) -> None:
+    """The square matrices left[C] right[C]ᵀ of all blocks C, end to end."""
+    place = 0
+    for block in range(starts.size - 1):
+        rows = members[starts[block] : starts[block + 1]]
+        for j in rows:
+            add_row(right, j, 1.0, zeros)
+            for i in rows:
+                out[place] = dot(left, i, zeros, i)
+                place += 1
+            clear_row(right, j, zeros)

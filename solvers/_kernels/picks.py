@@ -1,0 +1,119 @@
+"""Rules that are a function of a whole array of losses."""
+
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from solvers._kernels.compilation import case, generic, inline, outline
+from solvers._kernels.rows import inner
+from solvers._types import Floats, Indices
+
+
+class ByThreshold(NamedTuple):
+    """The capped rule for any τ1 and τ2."""
+
+    rank_weights: Floats
+    """The threshold is their product with the losses in ascending order."""
+    ordered: Floats
+    stack: Indices
+
+
+class ByRank(NamedTuple):
+    """Uniform on the `trusted` least losses."""
+
+    trusted: int
+    ordered: Floats
+    stack: Indices
+
+
+class ByUser(NamedTuple):
+    address: int
+    """A C function (double *losses, int64 count, double u, int64 k) → position, or −1."""
+    loss_unit: Floats
+    """One number, which turns the kernel's scaled 2f_i into the caller's f_i."""
+
+
+Pick = ByThreshold | ByRank | ByUser
+
+
+@outline
+def _sort_ranks(losses: Floats, out: Floats, first: int, last: int, stack: Indices) -> None:
+    """Quicksort into `out`, as far as needed to put the ranks first to last in their places."""
+    for j in range(out.size):
+        out[j] = losses[j]
+    stack[0], stack[1], depth = 0, out.size - 1, 2
+    while depth:
+        depth -= 2
+        low, high = stack[depth], stack[depth + 1]
+        while low < high and low <= last and high >= first:
+            pivot, left, right = out[(low + high) >> 1], low, high
+            while left <= right:
+                while out[left] < pivot:
+                    left += 1
+                while out[right] > pivot:
+                    right -= 1
+                if left <= right:
+                    out[left], out[right] = out[right], out[left]
+                    left, right = left + 1, right - 1
+            # Setting the longer part aside bounds the stack by log₂ of the size.
+            if right - low < high - left:
+                stack[depth], stack[depth + 1], high = left, high, right
+            else:
+                stack[depth], stack[depth + 1], low = low, right, left
+            depth += 2
+
+
+def _call(typing: Any, address: Any, losses: Any, u: Any, k: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(losses)(context, builder, arguments[1])
+        passed = [array.data, array.nitems, *arguments[2:]]
+        kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in passed])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), passed)
+
+    return types.int64(types.int64, losses, types.float64, types.int64), emit
+
+
+_call_user: Any = intrinsic(_call)
+
+
+@inline
+def _draw_above(losses: Floats, threshold: float, u: float) -> int:
+    mass = 0.0
+    for loss in losses:
+        mass += loss if loss >= threshold else 0.0
+    left, chosen = u * mass, 0
+    for j in range(losses.size):
+        if losses[j] >= threshold and left >= 0.0:
+            left, chosen = left - losses[j], j
+    return chosen
+
+
+@generic
+def pick(rule: Pick, losses: Floats, u: float, k: int) -> Any:
+    """A position in `losses`, or −1 if the rule failed."""
+
+
+@case(pick, ByThreshold)
+def _(rule: ByThreshold, losses: Floats, u: float, k: int) -> int:
+    _sort_ranks(losses, rule.ordered, 0, losses.size - 1, rule.stack)
+    # Rounding could lift the threshold above the largest loss, and so empty the set.
+    return _draw_above(losses, min(inner(rule.rank_weights, rule.ordered), rule.ordered[-1]), u)
+
+
+@case(pick, ByRank)
+def _(rule: ByRank, losses: Floats, u: float, k: int) -> int:
+    rank = int(u * rule.trusted)
+    _sort_ranks(losses, rule.ordered, rank, rank, rule.stack)
+    for j in range(losses.size):
+        if losses[j] == rule.ordered[rank]:
+            return j
+    return 0
+
+
+@case(pick, ByUser)
+def _(rule: ByUser, losses: Floats, u: float, k: int) -> int:
+    for j in range(losses.size):
+        losses[j] *= rule.loss_unit[0]
+    return _call_user(rule.address, losses, u, k)

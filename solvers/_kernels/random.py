@@ -1,0 +1,33 @@
+"""The kernels' own generator: SplitMix64 (Steele, Lea and Flood, 2014) on a one-word state."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers._kernels.compilation import inline
+from solvers._kernels.lanes import high_product
+from solvers._types import Indices
+
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
+
+
+@inline
+def _word(stream: Indices) -> Any:
+    word = stream[0] = stream[0] + _INCREMENT
+    word = (word ^ (word >> np.uint64(30))) * _FIRST
+    word = (word ^ (word >> np.uint64(27))) * _SECOND
+    return word ^ (word >> np.uint64(31))
+
+
+@inline
+def below(stream: Indices, count: int) -> int:
+    """Uniform on 0, …, count − 1."""
+    return high_product(_word(stream), count)
+
+
+@inline
+def uniform(stream: Indices) -> float:
+    """Uniform on [0, 1)."""
+    return float(np.int64(_word(stream) >> np.uint64(11))) * 2.0**-53

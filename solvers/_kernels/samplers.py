@@ -1,0 +1,215 @@
+"""The choice of a sketch. Each sampler also estimates ‖Sᵀ(Ax − b)‖² from what it has measured."""
+
+from typing import Any, NamedTuple
+
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from solvers._kernels.compilation import case, generic, inline, outline
+from solvers._kernels.draws import CYCLIC, END, LOOKAHEAD, NEXT, TAU, Draws, next_group
+from solvers._kernels.lanes import at_least, larger, largest, load8, total, zeros8
+from solvers._kernels.picks import Pick, pick
+from solvers._kernels.random import uniform
+from solvers._kernels.rows import at
+from solvers._kernels.steps import Step, expect, measure
+from solvers._types import Floats, Indices
+
+CHUNK = 64
+"""`Scan` notes the largest loss of each chunk, and then revisits only the chunks that matter."""
+
+
+class Best(NamedTuple):
+    """The largest loss among a step's candidates: Greedy, and every rule that draws just one."""
+
+    draws: Draws
+
+
+class Steered(NamedTuple):
+    """`Best`, with τ moving towards the largest E_τ[f] / cost(τ)."""
+
+    draws: Draws
+    overhead: float
+    """The cost of a step apart from its candidates, in candidates."""
+    most: int
+    sums: Floats
+    """Since τ last changed: the steps, and the summed best loss of half and of all candidates."""
+
+
+class Survey(NamedTuple):
+    """What `measure` gives for all sketches, and their weights, with zeros to a multiple of 8."""
+
+    values: Floats
+    weights: Floats
+    current: bool
+    """Whether `values` is the kept residual itself, and needs no measuring."""
+
+
+class Scan(NamedTuple):
+    """The largest of all losses or, if `capped`, a draw from those above a threshold."""
+
+    survey: Survey
+    capped: bool
+    theta: float
+    peaks: Floats
+    members: Indices
+    masses: Floats
+    stream: Indices
+
+
+class Inspect(NamedTuple):
+    """Any function of the losses: of a step's candidates or, with an empty queue, of all."""
+
+    draws: Draws
+    survey: Survey
+    losses: Floats
+    rule: Pick
+
+
+Sampler = Best | Steered | Scan | Inspect
+
+
+@generic
+def choose(sampler: Sampler, step: Step, k: int) -> Any:
+    """The sketch (−1 if the rule failed), the value that `measure` gave for it, the estimate."""
+
+
+@inline
+def _best_among(queue: Indices, first: int, count: int, step: Step) -> Any:
+    best, best_value, best_loss, energy = 0, 0.0, -1.0, 0.0
+    for p in range(first, first + count):
+        expect(step, int(queue[at(p + LOOKAHEAD // 2)]), int(queue[at(p + LOOKAHEAD)]))
+        i = int(queue[at(p)])
+        value, square = measure(step, i, int(queue[at(p + 2)]))
+        loss = value * value * step.common.weights[at(i)]
+        energy += square
+        if loss > best_loss:
+            best, best_value, best_loss = i, value, loss
+    return best, best_value, best_loss, energy
+
+
+@case(choose, Best)
+def _(sampler: Best, step: Step, k: int) -> tuple[int, float, float]:
+    draws = sampler.draws
+    first, tau = next_group(draws), draws.cursor[TAU]
+    if tau == 1:  # With nothing to compare, the step need not wait for the loss.
+        queue = draws.queue
+        if draws.scheme != CYCLIC:
+            expect(step, int(queue[at(first + LOOKAHEAD // 2)]), int(queue[at(first + LOOKAHEAD)]))
+        i = int(queue[at(first)])
+        value, square = measure(step, i, int(queue[at(first + 2)]))
+        return i, value, square * draws.order.size
+    i, value, _, energy = _best_among(draws.queue, first, tau, step)
+    return i, value, energy * (draws.order.size / tau)
+
+
+@outline
+def _steer(sampler: Steered) -> None:
+    """Raise τ if the second half of the candidates paid for itself, and lower it if not."""
+    steps, half_gain, gain = sampler.sums[0], sampler.sums[1], sampler.sums[2]
+    tau = sampler.draws.cursor[TAU]
+    if steps < 32:
+        return
+    half_cost, cost = sampler.overhead + tau // 2, sampler.overhead + tau
+    change = max(tau // 4, 1)
+    tau += change if gain * half_cost > half_gain * cost else -change
+    sampler.draws.cursor[TAU] = min(max(tau, 2), sampler.most)
+    sampler.sums[0] = sampler.sums[1] = sampler.sums[2] = 0.0
+
+
+@case(choose, Steered)
+def _(sampler: Steered, step: Step, k: int) -> tuple[int, float, float]:
+    draws = sampler.draws
+    if draws.cursor[NEXT] == draws.cursor[END]:
+        _steer(sampler)
+    first, tau = next_group(draws), draws.cursor[TAU]
+    i, value, loss, energy = _best_among(draws.queue, first, tau // 2, step)
+    other = _best_among(draws.queue, first + tau // 2, tau - tau // 2, step)
+    sampler.sums[0] += 1.0
+    sampler.sums[1] += loss
+    sampler.sums[2] += max(loss, other[2])
+    if other[2] > loss:
+        i, value = other[0], other[1]
+    return i, value, (energy + other[3]) * (draws.order.size / tau)
+
+
+@inline
+def _measure_all(survey: Survey, step: Step) -> float:
+    count, energy = step.common.weights.size, 0.0
+    for i in range(count):
+        survey.values[i], square = measure(step, i, min(i + 2, count - 1))
+        energy += square
+    return energy
+
+
+@inline
+def _reaching(survey: Survey, chunk: int, threshold: float) -> int:
+    """Bit j is set if loss j of the chunk reaches the threshold."""
+    start, bits = chunk * CHUNK, 0
+    for j in range(0, min(CHUNK, survey.values.size - start), 8):
+        values = load8(survey.values, start + j)
+        bits |= at_least(values * values * load8(survey.weights, start + j), threshold) << j
+    return bits
+
+
+@inline
+def _draw_capped(scan: Scan, threshold: float) -> int:
+    values, weights = scan.survey.values, scan.survey.weights
+    count, mass = 0, 0.0
+    for chunk in range(scan.peaks.size):
+        bits = _reaching(scan.survey, chunk, threshold) if scan.peaks[chunk] >= threshold else 0
+        while bits:
+            i = at(chunk * CHUNK + trailing_zeros(bits))
+            mass += values[i] * values[i] * weights[i]
+            scan.members[at(count)], scan.masses[at(count)] = i, mass
+            count, bits = count + 1, bits & (bits - 1)
+    level, place = uniform(scan.stream) * mass, 0
+    for p in range(count - 1):
+        place += scan.masses[p] <= level
+    return scan.members[at(place)]
+
+
+@case(choose, Scan)
+def _(scan: Scan, step: Step, k: int) -> tuple[int, float, float]:
+    survey = scan.survey
+    energy = 0.0 if survey.current else _measure_all(survey, step)
+    squares, losses, peak, peak_chunk = zeros8(), zeros8(), 0.0, 0
+    for chunk in range(scan.peaks.size):
+        peaks = zeros8()
+        for j in range(chunk * CHUNK, min((chunk + 1) * CHUNK, survey.values.size), 8):
+            values = load8(survey.values, j)
+            square = values * values
+            loss = square * load8(survey.weights, j)
+            squares, losses, peaks = squares + square, losses + loss, larger(loss, peaks)
+        height = scan.peaks[chunk] = largest(peaks)
+        if height > peak:
+            peak, peak_chunk = height, chunk
+    if peak == 0.0:
+        i = 0
+    elif scan.capped:
+        mean = total(losses) / step.common.weights.size
+        threshold = scan.theta * mean + (1.0 - scan.theta) * peak
+        # Neither rounding nor NaN may empty the set, nor may underflow admit the padding.
+        i = _draw_capped(scan, threshold if 0.0 < threshold < peak else peak)
+    else:
+        i = peak_chunk * CHUNK + trailing_zeros(_reaching(survey, peak_chunk, peak))
+    return i, survey.values[at(i)], total(squares) if survey.current else energy
+
+
+@case(choose, Inspect)
+def _(sampler: Inspect, step: Step, k: int) -> tuple[int, float, float]:
+    draws, survey, losses = sampler.draws, sampler.survey, sampler.losses
+    sampled = draws.queue.size > 0
+    first = next_group(draws) if sampled else 0
+    energy = 0.0
+    for p in range(losses.size):
+        i = int(draws.queue[first + p]) if sampled else p
+        if survey.current:
+            energy += survey.values[i] ** 2
+        else:
+            survey.values[i], square = measure(step, i, i)
+            energy += square
+        losses[p] = survey.values[i] * survey.values[i] * survey.weights[i]
+    p = pick(sampler.rule, losses, uniform(draws.stream), k)
+    if p < 0:
+        return -1, 0.0, 0.0
+    i = int(draws.queue[first + p]) if sampled else p
+    return i, survey.values[i], energy * (step.common.weights.size / losses.size)

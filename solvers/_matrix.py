@@ -1,0 +1,190 @@
+"""A checked real matrix, with the few facts and products that the methods ask of it."""
+
+import mmap
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.linalg.blas import dnrm2
+
+from solvers._checks import not_finite, numeric_array
+from solvers._kernels import passes
+from solvers._kernels.rows import Dense, Sparse
+from solvers._types import Array2D, Floats
+
+SPARSE_ENTRY_COST = 4
+"""All costs are counted in multiply-adds of a dense row. A sparse entry takes about this many."""
+_SQUARE_RANGE = 1e-280, 1e280
+
+
+def norm(vector: Floats) -> float:
+    """The Euclidean norm, safe from overflow and underflow."""
+    return float(dnrm2(vector)) if vector.size else 0.0
+
+
+def is_mapped(array: Any) -> bool:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array, mmap.mmap)
+
+
+def two_dimensional(name: str, value: Any) -> Array2D:
+    """`value` as a non-empty array or canonical CSR array, sharing its memory where possible."""
+    array = value if sp.issparse(value) else numeric_array(name, value)
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(
+            f"{name} has shape {array.shape}: pass a matrix with at least one row and one column"
+        )
+    if not sp.issparse(array):
+        return array
+    # Converting the entries comes first: duplicates of a small integer type could overflow.
+    kind = np.complex128 if array.dtype.kind == "c" else np.float64
+    if array.dtype != kind:
+        array = array.tocoo(copy=True)
+        array.data = array.data.astype(kind)
+    array = sp.csr_array(array)
+    try:
+        array.check_format(full_check=True)  # The kernels do not check their indices.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid sparse matrix: {error}") from error
+    if not array.has_canonical_format:
+        array = array.copy()
+        array.sum_duplicates()
+    return array
+
+
+def _read_only(array: NDArray[Any], kind: Any = None) -> NDArray[Any]:
+    """Every matrix reaches the kernels read-only, so that none is compiled twice."""
+    view = np.ascontiguousarray(array).view(kind or array.dtype)
+    view.flags.writeable = False
+    return view
+
+
+def kernel_rows(array: Array2D) -> Dense | Sparse:
+    if not sp.issparse(array):
+        return Dense(_read_only(array).reshape(-1), array.shape[1])
+    columns, starts = (_read_only(i, f"u{i.itemsize}") for i in (array.indices, array.indptr))
+    return Sparse(_read_only(array.data), columns, starts)
+
+
+class Matrix:
+    """Its entries are checked by the first pass that reads them all, not on construction."""
+
+    def __init__(self, array: Array2D, name: str = "A") -> None:
+        self.name = name
+        self.sparse: bool = sp.issparse(array)
+        self.on_disk = is_mapped(array)
+        if self.on_disk:
+            if not array.flags.c_contiguous or array.dtype.char not in "bBhHiIlLqQfd":
+                self._refuse_to_copy(array)
+            if not array.dtype.isnative:
+                self._refuse_to_copy(array)
+        elif not self.sparse:
+            array = np.ascontiguousarray(array, dtype=np.float64)
+        self.array = array
+        self.shape: tuple[int, int] = array.shape
+        self.rows = kernel_rows(array)
+        self.pass_cost: int = SPARSE_ENTRY_COST * array.nnz if self.sparse else array.size
+        self.row_cost = self.pass_cost / self.shape[0]
+
+    def _refuse_to_copy(self, array: Array2D) -> None:
+        raise ValueError(
+            f"{self.name} is a memory map of type {array.dtype.str} and strides {array.strides}, "
+            "which cannot be read by rows without a copy: save it in C order as native float64, "
+            f"float32 or integers, or load it with numpy.array({self.name})"
+        )
+
+    def times(self, vector: Floats) -> Floats:
+        if self.array.dtype == np.float64:
+            return self.array @ vector
+        out = np.empty(self.shape[0])  # NumPy would convert the whole matrix first.
+        passes.product(self.rows, np.ascontiguousarray(vector), out)
+        return out
+
+    def transposed_times(self, vector: Floats) -> Floats:
+        if self.array.dtype == np.float64:
+            return self.array.T @ vector
+        out = np.empty(self.shape[1])
+        passes.transposed_product(self.rows, vector, out)
+        return out
+
+    def absolute_times(self, vector: Floats) -> Floats:
+        out = np.empty(self.shape[0])
+        passes.absolute_product(self.rows, vector, out)
+        return out
+
+    def check_entries(self) -> None:
+        _ = self.row_squares
+
+    @cached_property
+    def row_squares(self) -> Floats:
+        squares = np.empty(self.shape[0])
+        passes.row_squares(self.rows, squares)
+        least, most = _SQUARE_RANGE
+        if not least <= squares.min() <= squares.max() <= most:
+            odd = ~((least <= squares) & (squares <= most))
+            odd &= self.absolute_times(np.ones(self.shape[1])) != 0
+            if odd.any():
+                self._refuse_row(int(odd.argmax()))
+        return squares
+
+    def _refuse_row(self, i: int) -> None:
+        row = self.array[[i]]
+        row = (row.toarray() if self.sparse else row)[0]
+        j = int(np.abs(row).argmax())  # The first NaN, if there is one.
+        if not np.isfinite(row[j]):
+            raise not_finite(self.name, (i, j), row[j])
+        raise ValueError(
+            f"{self.name}[{i}, {j}] is {row[j]:.3g}, the largest entry of its row, and its square "
+            "is out of range: scale the equations to between 1e-140 and 1e140"
+        )
+
+    @cached_property
+    def column_squares(self) -> Floats:
+        squares = np.zeros(self.shape[1])
+        passes.add_column_squares(self.rows, self.shape[0], squares)
+        return squares
+
+    @cached_property
+    def frobenius(self) -> float:
+        return float(np.sqrt(self.row_squares.sum()))
+
+    @cached_property
+    def positive_definite_fault(self) -> str | None:
+        """What shows at a glance that the matrix is not symmetric positive definite."""
+        if self.shape[0] != self.shape[1]:
+            return f"{self.name} has shape {self.shape}, which is not square"
+        self.check_entries()
+        diagonal = self.array.diagonal().astype(np.float64)
+        if (diagonal <= 0).any():
+            i = int(diagonal.argmin())
+            return f"{self.name}[{i}, {i}] is {diagonal[i]:g}, so its diagonal is not positive"
+        # One random product each way compares all entries with their mirror images, with no copy.
+        scale = diagonal**-0.5
+        vector = scale * np.random.default_rng(0).uniform(1, 2, scale.size)
+        forward = scale * self.times(vector)
+        gap = np.abs(forward - scale * self.transposed_times(vector))
+        if gap.max() > 1e-6 * max(np.abs(forward).max(), 1):
+            i = int(gap.argmax())
+            return f"{self.name} is not symmetric: its row {i} differs from its column {i}"
+        return None
+
+    def dense_size(self) -> int:
+        return 8 * self.shape[0] * self.shape[1]
+
+    def fastest(self, memory: int) -> "Matrix":
+        """The matrix in the storage that its rows are quickest to read from, within the budget."""
+        if self.sparse and self.row_cost > self.shape[1] and self.dense_size() <= memory:
+            return Matrix(self.array.toarray(), self.name)
+        return self
+
+
+def reciprocal(values: Floats) -> Floats:
+    """1/values, with 0 where they are not positive, as in a pseudo-inverse."""
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+
+
+def to_dense(array: Array2D) -> Floats:
+    return array.toarray() if sp.issparse(array) else np.asarray(array, dtype=np.float64)

@@ -1,0 +1,1 @@
+"""The methods: recipes that prepare data for the shared kernels."""

@@ -1,0 +1,69 @@
+"""The methods with the single sketch S = A: steepest descent, CG, and CG for least squares."""
+
+import numpy as np
+
+from solvers._engine import Origin, Pace, Plan
+from solvers._kernels import loop
+from solvers._kernels.factor import Factor
+from solvers._kernels.steps import Fixed
+from solvers._kernels.tracks import Eager
+from solvers._matrix import SPARSE_ENTRY_COST, Matrix, norm
+from solvers._metric import diagonal_factor
+from solvers._settings import Settings
+from solvers._types import Floats
+
+
+def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = False) -> Plan:
+    A.check_entries()
+    assert settings.gamma != "adaptive"
+    momentum = Fixed(settings.omega, settings.gamma)
+    factor = settings.G.factor if settings.G else diagonal_factor(np.ones(A.shape[1]))
+    if normal:  # The scale of G is free. This one keeps ‖Ap‖² in range.
+        factor = factor._replace(inverse_pivots=factor.inverse_pivots / (A.frobenius**2 or 1))
+    rows = A.fastest(settings.memory)
+    cost = (1 + normal) * rows.pass_cost + 20 * sum(A.shape)
+    cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size
+    return Plan(
+        start=lambda: DescentEngine(rows, factor, momentum, conjugate=conjugate, normal=normal),
+        pace=Pace(step_cost=cost, sweep=4, drifts=True),
+        times_B=(lambda error: A.transposed_times(A.times(error))) if normal else A.times,
+    )
+
+
+class DescentEngine:
+    def __init__(
+        self, A: Matrix, factor: Factor, momentum: Fixed, *, conjugate: bool, normal: bool
+    ) -> None:
+        m, n = A.shape
+        residual, x = (Eager(np.zeros(s), np.zeros(s if momentum.gamma else 0)) for s in (m, n))
+        self.process = loop.Descent(
+            rows=A.rows,
+            factor=factor,
+            normal=normal,
+            conjugate=conjugate,
+            momentum=momentum,
+            x=x,
+            residual=residual,
+            gradient=np.zeros(n) if normal else residual.values,
+            scaled=np.zeros(n),
+            direction=np.zeros(n),
+            image=np.zeros(m),
+            square=np.zeros(1),
+        )
+
+    def restart(self, origin: Origin) -> float:
+        process = self.process
+        process.x.values[:] = 0
+        kept = process.residual.values
+        # Replacing the residual spoils conjugacy, so CG keeps its own until that has lost touch.
+        if not process.conjugate or norm(kept - origin.residual) > norm(origin.residual) / 2:
+            kept[:] = origin.residual
+            loop.aim(process, False)
+        return float(process.square[0] if process.normal else kept @ kept)
+
+    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
+        k, outcome = loop.advance(self.process, self.process.x, watch, film, k, until)
+        return k, outcome != loop.PAUSED
+
+    def correction(self) -> Floats:
+        return self.process.x.values.copy()

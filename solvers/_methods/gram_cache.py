@@ -1,0 +1,38 @@
+"""Set-up of the cache of Gram rows, which lets a rule that needs all losses keep them current."""
+
+import numpy as np
+
+from solvers._kernels.gram import ByColumns, ByRows, Gram
+from solvers._kernels.rows import Dense
+from solvers._matrix import Matrix, kernel_rows
+from solvers._settings import Settings
+
+
+def _fits_a_byte(probes: Matrix, directions: Matrix) -> bool:
+    """Whether all products are integers of magnitude ≤ 127, as for one-hot data.
+
+    Reading the cached rows is what a step costs, so storing them exactly in an eighth of the space
+    is several times faster. By Cauchy–Schwarz no product exceeds the largest squared norm.
+    """
+    if directions is not probes or not probes.sparse or probes.row_squares.max() > 127:
+        return False
+    return bool((probes.array.data == np.rint(probes.array.data)).all())
+
+
+def gram_cache(probes: Matrix, directions: Matrix, settings: Settings) -> Gram:
+    (count, n), memory = probes.shape, settings.memory
+    source: ByRows | ByColumns = ByRows(probes.rows, np.zeros(n))
+    if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
+        source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
+        memory -= size
+    kind = np.dtype(np.int8 if _fits_a_byte(probes, directions) else np.float64)
+    slots = min(max(memory // (count * kind.itemsize), 1), count)
+    return Gram(
+        slots=Dense(np.empty(slots * count, kind), count),  # Untouched pages take no memory.
+        slot_of=np.full(count, -1),
+        row_in=np.full(slots, -1),
+        used=np.zeros(1, np.int64),
+        stream=settings.stream(2),
+        directions=directions.rows,
+        source=source,
+    )

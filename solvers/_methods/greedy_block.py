@@ -1,0 +1,96 @@
+"""Projection on the n equations with the largest residuals and 2n random ones, for tall systems.
+
+A step is a few large BLAS and LAPACK calls, so it is driven from Python.
+"""
+
+import math
+
+import numpy as np
+import scipy.linalg
+from scipy.linalg import blas, lapack
+
+from solvers._checks import check_memory
+from solvers._engine import Origin, Pace, Plan, unchanged
+from solvers._kernels import loop, passes
+from solvers._matrix import Matrix, reciprocal
+from solvers._settings import Settings
+from solvers._types import EPSILON, Floats, Indices
+
+_MATRIX_PRODUCT_SPEEDUP = 4
+"""How many more multiply-adds a second a matrix product does than a pass over rows."""
+
+
+def block_bytes(A: Matrix) -> int:
+    m, n = A.shape
+    return 8 * n * (min(m, 3 * n) + 3 * n)
+
+
+def step_cost(A: Matrix) -> float:
+    m, n = A.shape
+    return (min(m, 3 * n) / 2 + n / 2) * n * n / _MATRIX_PRODUCT_SPEEDUP + A.pass_cost + 5e5
+
+
+def prepare(A: Matrix, settings: Settings) -> Plan:
+    check_memory("A greedy block", block_bytes(A), settings.memory, 'use method="kaczmarz"')
+    return Plan(lambda: _GreedyBlockEngine(A, settings), Pace(step_cost(A), sweep=1), unchanged)
+
+
+class _GreedyBlockEngine:
+    def __init__(self, A: Matrix, settings: Settings) -> None:
+        self._A = A
+        self._generator = settings.generator()
+
+    def restart(self, origin: Origin) -> float:
+        self._residual = origin.residual
+        self._z = np.zeros(origin.x.size)
+        return math.inf
+
+    def _choose(self) -> Indices:
+        m, n = self._A.shape
+        if m <= 3 * n:
+            return np.arange(m)
+        worst = np.argpartition(np.abs(self._residual), m - n)[m - n :]
+        return np.union1d(worst, self._generator.choice(m, 2 * n, replace=False, shuffle=False))
+
+    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
+        chosen = self._choose()
+        block = np.zeros((chosen.size, self._A.shape[1]))
+        passes.gather(self._A.rows, chosen, block)
+        squares = np.vecdot(block, block)
+        if not np.isfinite(squares).all():
+            self._A.check_entries()
+        scale = np.sqrt(reciprocal(squares))
+        block *= scale[:, None]
+        self._z = _least_norm_step(block, -scale * self._residual[chosen])
+        if (k + 1) % film.stride == 0:
+            film.frames[0], film.sum_frames[0] = self._z, 0
+        return k + 1, True  # The next choice needs the true residual.
+
+    def correction(self) -> Floats:
+        return self._z
+
+
+def _least_norm_step(block: Floats, right_side: Floats) -> Floats:
+    """block† · right_side, by a pivoted Cholesky factorisation of blockᵀ block."""
+    n = block.shape[1]
+    normal = blas.dsyrk(1.0, block.T)
+    scale = np.sqrt(reciprocal(normal.diagonal()))
+    normal *= scale
+    normal *= scale[:, None]
+    upper, order, rank, _ = lapack.dpstrf(normal, tol=32 * n * EPSILON, overwrite_a=True)
+    z = np.zeros(n)
+    if rank == 0:
+        return z
+    basic, free = order[:rank] - 1, order[rank:] - 1
+    triangle = np.asfortranarray(upper[:rank, :rank])
+    z[basic] = lapack.dpotrs(triangle, (scale * (right_side @ block))[basic])[0]
+    z *= scale
+    seen = scale[free] > 0
+    if seen.any():
+        # Of all solutions, the least is the one without a part in the null space.
+        null = np.zeros((n, seen.sum()))
+        null[basic] = -lapack.dtrtrs(triangle, upper[:rank, rank:][:, seen])[0]
+        null[free[seen], np.arange(seen.sum())] = 1
+        basis = scipy.linalg.qr(scale[:, None] * null, mode="economic", check_finite=False)[0]
+        z -= basis @ (z @ basis)
+    return z

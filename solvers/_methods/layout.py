@@ -1,0 +1,125 @@
+"""How a family of sketches is best run: what is precomputed, what is kept, what is lazy."""
+
+import math
+
+import numpy as np
+
+from solvers._engine import Pace
+from solvers._kernels.gram import Gram
+from solvers._kernels.rows import Rows
+from solvers._kernels.tracks import Eager, Lazy
+from solvers._matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
+from solvers._methods.gram_cache import gram_cache
+from solvers._methods.sampling import candidates, looks_at_all
+from solvers._methods.sketched import Sketched, row_products
+from solvers._rules import Rule, check_fits
+from solvers._settings import Settings
+from solvers._types import Floats
+
+_STEP_OVERHEAD = 100
+_CANDIDATE_OVERHEAD = 25
+_LAZY_ENTRY_COST = 24
+
+
+class Layout:
+    """Everything about a run that does not depend on b."""
+
+    def __init__(
+        self, sketched: Sketched, rule: Rule, settings: Settings, *, may_keep: bool = True
+    ) -> None:
+        check_fits(rule, sketched.count)
+        self.sketched, self.rule, self.settings = sketched, rule, settings
+        probes = sketched.probes
+        self.directions = sketched.directions
+        self.lengths = sketched.weights
+        self.searches = False
+        """Whether each step solves with G, because its direction is not precomputed."""
+        if settings.G is not None:
+            self._change_metric()
+        self.blocked = self.searches or sketched.partition is not None
+        self.tau = candidates(rule, sketched.count)
+
+        self.gram: Rows | Gram | None = None
+        """The rows that the residual moves along, if it is kept."""
+        if self.searches or settings.bounds or not may_keep:
+            pass
+        elif self.directions is None:
+            self.gram = probes.rows
+        elif not self.blocked and looks_at_all(rule, sketched.count):
+            self.gram = gram_cache(probes, self.directions, settings)
+        self._count_costs()
+
+    def _change_metric(self) -> None:
+        G, probes = self.settings.G, self.sketched.probes
+        assert G is not None
+        size = 12 * probes.array.nnz if probes.sparse and G.is_diagonal else probes.dense_size()
+        if self.sketched.partition is not None or size > self.settings.memory:
+            self.searches = True
+            return
+        # A direction's length is free. This one keeps its product with the probe in range.
+        scale = G.size / (abs(probes.array).max() or 1.0)
+        self.directions = Matrix(two_dimensional("G⁻¹AᵀS", G.divide_rows(probes.array * scale)))
+        self.lengths = reciprocal(row_products(probes, self.directions))
+
+    def _count_costs(self) -> None:
+        sketched, probes = self.sketched, self.sketched.probes
+        vectors, n = probes.shape
+        size = 1.0 if sketched.partition is None else float(sketched.partition.sizes.mean())
+        probe_cost = 1 if self.gram is not None else probes.row_cost
+        candidate_cost = size * (_CANDIDATE_OVERHEAD + probe_cost + (size if self.blocked else 0))
+        scans = self.gram is not None and not self.blocked and self.tau == sketched.count
+        choice_cost = self.tau * (2 if scans else candidate_cost)
+
+        # The entries of x, and of a kept residual, that a step reads or writes.
+        self.x_touched = size * _entries_per_row(self.directions)
+        self.residual_touched = 0.0
+        if self.searches:
+            self.x_touched = n
+        elif self.gram is None:
+            self.x_touched += size * self.tau * _entries_per_row(probes)
+        elif isinstance(self.gram, Gram):
+            self.residual_touched = vectors
+        else:
+            self.residual_touched = size * (self.tau + _entries_per_row(probes))
+
+        move_cost = _STEP_OVERHEAD + size * (self.directions.row_cost if self.directions else 1)
+        if self.gram is not None:
+            move_cost += vectors if isinstance(self.gram, Gram) else size * probes.row_cost
+        if self.settings.gamma or self.searches:
+            move_cost += n if self.x_is_eager else _LAZY_ENTRY_COST * self.x_touched
+        if self.searches and self.settings.G:
+            move_cost += 2 * SPARSE_ENTRY_COST * self.settings.G.factor.lower.entries.size
+        self.overhead = move_cost / candidate_cost
+        self.pace = Pace(
+            step_cost=move_cost + choice_cost,
+            sweep=math.ceil(sketched.count / self.tau + min(sketched.count, n / size)),
+            window=math.ceil(16 / (self.tau * size)),
+            drifts=self.gram is not None,
+            fewest_steps=math.ceil(min(vectors, n) / size),
+        )
+
+    @property
+    def direction_rows(self) -> Rows:
+        return self.sketched.direction_rows if self.directions is None else self.directions.rows
+
+    @property
+    def x_is_eager(self) -> bool:
+        return not self._is_lazy(self.sketched.probes.shape[1], self.x_touched)
+
+    def _is_lazy(self, size: int, touched: float) -> bool:
+        gamma = self.settings.gamma
+        # Near γ = 1 the table of decays grows long, and the limit of an entry distant.
+        return gamma != "adaptive" and 0 < gamma <= 0.99 and size > _LAZY_ENTRY_COST * touched
+
+    def track(self, values: Floats, touched: float) -> Eager | Lazy:
+        """A track at rest, which uses the zeros in `values` as its storage if it is eager."""
+        gamma = self.settings.gamma
+        if gamma == "adaptive" or not self._is_lazy(values.size, touched):
+            return Eager(values, np.zeros(values.size if gamma else 0))
+        ages = np.arange(math.ceil(math.log(1e-30, gamma)) + 1)
+        decay = np.append(gamma**ages, 0.0)
+        return Lazy(np.zeros((values.size, 3)), np.zeros(1, np.int64), decay, gamma / (1 - gamma))
+
+
+def _entries_per_row(matrix: Matrix | None) -> float:
+    return 1.0 if matrix is None else matrix.array.size / matrix.shape[0]

@@ -1,0 +1,126 @@
+"""The engine of every method that samples sketches."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers._engine import Origin, Plan
+from solvers._kernels import loop, steps
+from solvers._kernels.rows import Identity
+from solvers._kernels.tracks import Boxed, Eager, Leg, Track, assign, read
+from solvers._matrix import Matrix
+from solvers._methods.layout import Layout
+from solvers._methods.sampling import SamplerBuilder, padded
+from solvers._methods.sketched import Sketched
+from solvers._rules import AdaptiveGreedy, Quantile, Uniform
+from solvers._settings import Settings
+from solvers._types import Floats, Indices
+
+Recipe = Callable[[Matrix, Settings], Sketched]
+
+
+def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Plan:
+    A.check_entries()
+    sketched = recipe(A, settings)
+    rule = settings.rule or (AdaptiveGreedy() if sketched.partition is None else Uniform())
+    layout = Layout(sketched, rule, settings)
+    return Plan(
+        start=lambda: SampledEngine(layout, settings.stream(0)),
+        pace=layout.pace,
+        times_B=sketched.times_B,
+        rule=rule,
+        losses=sketched.losses,
+    )
+
+
+class SampledEngine:
+    def __init__(self, layout: Layout, stream: Indices) -> None:
+        self._layout = layout
+        sketched = layout.sketched
+        vectors, self._n = sketched.probes.shape
+        self.offsets = np.zeros(vectors)
+        self.x: Track = layout.track(np.zeros(self._n), layout.x_touched)
+        if layout.settings.bounds:
+            self.x = Boxed(*np.zeros((3, self._n)))
+
+        probes, probed = sketched.probes.rows, Leg(self.x, layout.direction_rows)
+        follower, kept = Leg(None, None), None
+        if layout.gram is not None:
+            storage = padded(vectors)
+            residual = layout.track(storage[:vectors], layout.residual_touched)
+            probed, follower = Leg(residual, layout.gram), probed
+            kept = storage if isinstance(residual, Eager) and not layout.blocked else None
+        weights = np.ones(sketched.count) if layout.blocked else sketched.weights
+        common = steps.Sketching(
+            probes=probes if layout.gram is None else Identity(vectors),
+            offsets=self.offsets,
+            weights=weights,
+            probed=probed,
+            follower=follower,
+            momentum=self._momentum(probed),
+        )
+        step = self._block(common) if layout.blocked else steps.VectorStep(common, layout.lengths)
+        self._sampling = SamplerBuilder(sketched, weights, kept, layout.overhead, stream)
+        self.process = loop.Sampled(step, self._sampling.build(layout.rule))
+
+    def _momentum(self, probed: Leg) -> steps.Fixed | steps.MinimalError:
+        settings = self._layout.settings
+        if settings.gamma != "adaptive":
+            return steps.Fixed(settings.omega, settings.gamma)
+        assert isinstance(self.x, Eager)
+        # With coordinate directions B is the matrix of probes, so Bd is the residual's velocity.
+        euclidean = self._layout.directions is not None
+        return steps.MinimalError(self.x.velocity, (self.x if euclidean else probed.track).velocity)
+
+    def _block(self, common: steps.Sketching) -> steps.BlockStep:
+        whitening, G = self._layout.sketched.whitening, self._layout.settings.G
+        partition = whitening.partition
+        raw, white, image = np.zeros((3, partition.sizes.max()))
+        search = None
+        if G is not None:
+            search = steps.LineSearch(G.factor, np.zeros(self._n), np.zeros(self._n), image)
+        return steps.BlockStep(
+            common=common,
+            members=partition.members,
+            starts=partition.starts,
+            whiteners=whitening.entries,
+            whitener_starts=whitening.starts,
+            raw=raw,
+            white=white,
+            measured=np.full(1, -1),
+            search=search,
+        )
+
+    def restart(self, origin: Origin) -> float:
+        layout = self._layout
+        sketched = layout.sketched.sketch(origin.residual)
+        assign(self.x, np.zeros(self._n))
+        if layout.gram is None:
+            self.offsets[:] = sketched
+        else:
+            assign(self.process.step.common.probed.track, sketched)
+        if isinstance(self.x, Boxed) and layout.settings.bounds:
+            lower, upper = layout.settings.bounds
+            self.x.lower[:] = (lower - origin.x) / origin.unit
+            self.x.upper[:] = (upper - origin.x) / origin.unit
+        self._sampling.loss_unit[0] = origin.unit * origin.unit / 2
+        # Corrupted equations would swamp the estimate.
+        return math.inf if isinstance(layout.rule, Quantile) else float(sketched @ sketched)
+
+    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
+        return self.run(self.process, watch, film, k, until)
+
+    def run(
+        self, process: loop.Process, watch: loop.Watch, film: loop.Film, k: int, until: int
+    ) -> tuple[int, bool]:
+        """Advance a process of which this engine's is a part."""
+        k, outcome = loop.advance(process, self.x, watch, film, k, until)
+        if outcome == loop.FAILED and self._sampling.user:
+            raise self._sampling.user.failure(k)
+        return k, outcome == loop.ALARM
+
+    def correction(self) -> Floats:
+        z = np.empty(self._n)
+        read(self.x, z)
+        return z

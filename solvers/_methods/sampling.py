@@ -1,0 +1,111 @@
+"""Each rule as the sampler that carries it out."""
+
+import numpy as np
+
+from solvers import _rules as rules
+from solvers._expectation import greedy_weights
+from solvers._kernels import draws, picks, samplers
+from solvers._methods.custom import UserFunction
+from solvers._methods.sketched import Sketched
+from solvers._types import Floats, Indices
+
+_MOST_ADAPTIVE_TAU = 1024
+
+
+def candidates(rule: rules.Rule, count: int) -> int:
+    """How many losses a step of the rule looks at."""
+    match rule:
+        case rules.Greedy() | rules.Quantile() | rules.Custom():
+            return int(rule.tau or count)
+        case rules.MaxDistance() | rules.Capped():
+            return count
+        case rules.AdaptiveGreedy():
+            return min(4, count)  # At the start.
+    return 1
+
+
+def looks_at_all(rule: rules.Rule, count: int) -> bool:
+    return candidates(rule, count) == count and not isinstance(rule, rules.AdaptiveGreedy)
+
+
+def padded(count: int) -> Floats:
+    """Zeros for `count` values, and beyond them to a whole number of lanes."""
+    return np.zeros(-(-count // 8) * 8)
+
+
+class SamplerBuilder:
+    def __init__(
+        self,
+        sketched: Sketched,
+        weights: Floats,
+        kept: Floats | None,
+        overhead: float,
+        stream: Indices,
+    ) -> None:
+        """`kept` is the padded kept residual, if its entries are what `measure` gives."""
+        self._sketched, self._weights, self._kept = sketched, weights, kept
+        self._overhead, self._stream = overhead, stream
+        self._count = sketched.count
+        self.user: UserFunction | None = None
+        self.loss_unit = np.ones(1)
+
+    def build(self, rule: rules.Rule) -> samplers.Sampler:
+        count, tau = self._count, candidates(rule, self._count)
+        stack = np.empty(128, np.int64)
+        match rule:
+            case rules.Capped() if (rule.tau1, rule.tau2 or count) == (1, count):
+                return self._scan(capped=True, theta=float(rule.theta))
+            case rules.Capped():
+                ranks = rule.theta * greedy_weights(count, rule.tau1)
+                ranks += (1 - rule.theta) * greedy_weights(count, rule.tau2 or count)
+                return self._inspect(tau, picks.ByThreshold(ranks, np.empty(tau), stack))
+            case rules.Quantile():
+                trusted = max(int(rule.quantile * tau), 1)
+                return self._inspect(tau, picks.ByRank(trusted, np.empty(tau), stack))
+            case rules.Custom():
+                self.user = UserFunction(rule.choose)
+                return self._inspect(tau, picks.ByUser(self.user.address, self.loss_unit))
+            case rules.AdaptiveGreedy() if count > 1:
+                most = min(count, _MOST_ADAPTIVE_TAU)
+                queue = self._draws(draws.INDEPENDENT, tau, most)
+                return samplers.Steered(queue, self._overhead, most, np.zeros(3))
+            case rules.Cyclic():
+                return samplers.Best(self._draws(draws.CYCLIC))
+            case rules.Shuffled():
+                return samplers.Best(self._draws(draws.SHUFFLED))
+            case rules.RowNorm():
+                return self._weighted(self._sketched.sizes())
+            case rules.Weighted():
+                return self._weighted(np.array(rule.weights))
+        if tau == count:
+            return self._scan(capped=False, theta=0.0)
+        return samplers.Best(self._draws(draws.INDEPENDENT, tau, tau))
+
+    def _draws(self, scheme: int, tau: int = 1, most: int = 1) -> draws.Draws:
+        """With `most` = 0, the queue is empty."""
+        length = max(256, 4 * most) + draws.LOOKAHEAD if most else 0
+        cursor = np.zeros(4, np.int64)
+        cursor[draws.TAU] = tau
+        order = np.arange(self._count, dtype=np.uint32 if self._count < 2**32 else np.uint64)
+        queue = np.zeros(length, order.dtype)
+        return draws.Draws(scheme, queue, cursor, order, np.empty(0), self._stream)
+
+    def _weighted(self, weights: Floats) -> samplers.Best:
+        cumulative = np.cumsum(weights / weights.max() if weights.any() else weights + 1)
+        queue = self._draws(draws.WEIGHTED)._replace(cumulative=cumulative / cumulative[-1])
+        return samplers.Best(queue)
+
+    def _survey(self) -> samplers.Survey:
+        weights = padded(self._count)
+        weights[: self._count] = self._weights
+        values = padded(self._count) if self._kept is None else self._kept
+        return samplers.Survey(values, weights, self._kept is not None)
+
+    def _scan(self, *, capped: bool, theta: float) -> samplers.Scan:
+        peaks = np.zeros(-(-self._count // samplers.CHUNK))
+        members, masses = np.zeros(self._count, np.int64), np.empty(self._count)
+        return samplers.Scan(self._survey(), capped, theta, peaks, members, masses, self._stream)
+
+    def _inspect(self, tau: int, pick: picks.Pick) -> samplers.Inspect:
+        queue = self._draws(draws.INDEPENDENT, tau, tau if tau < self._count else 0)
+        return samplers.Inspect(queue, self._survey(), np.empty(tau), pick)

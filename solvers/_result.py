@@ -1,0 +1,91 @@
+"""What a solve returns, and what a callback sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
+
+from solvers._rules import Rule
+from solvers._settings import Gamma
+from solvers._types import Floats
+
+
+class Status(StrEnum):
+    """Why a run ended, from the best outcome to the worst."""
+
+    CONVERGED = "converged"
+    """The residual, recomputed from A and b, is at most max(rtol·‖b‖, atol)."""
+    PRECISION_FLOOR = "precision_floor"
+    """The residual is as small as rounding allows, and the tolerance is smaller still."""
+    LEAST_SQUARES = "least_squares"
+    """The system has no solution, and x minimises the residual."""
+    OUTLIERS_REJECTED = "outliers_rejected"
+    """Under the `Quantile` rule, x meets the tolerance on all but some far-off equations."""
+    STOPPED = "stopped"
+    TIME_LIMIT = "time_limit"
+    MAXITER = "maxiter"
+    INCONSISTENT = "inconsistent"
+    """The system has no solution, and this method does not find a least-squares one."""
+    DIVERGED = "diverged"
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A run at evenly spaced checkpoints, and at its end. What was not asked for is NaN."""
+
+    iteration: NDArray[Any]
+    time: Floats
+    """CPU seconds, without set-up, compilation, callbacks and the trace's own metrics."""
+    residual: Floats
+    relative_error: Floats
+    """‖x − x*‖ / ‖x0 − x*‖, in the G-norm if G was passed, and else in the B-norm."""
+    loss: Floats
+    """f(x), the expected loss under the rule."""
+    cesaro_residual: Floats
+    cesaro_error: Floats
+    cesaro_loss: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    x: NDArray[Any] = field(repr=False)
+    status: Status
+    iterations: int
+    residual: float
+    """‖Ax − b‖, recomputed from A and b."""
+    method: str
+    """The method that ran last. With `rule`, `gamma` and `omega`, it is what "auto" chose."""
+    rule: Rule | None
+    gamma: Gamma
+    omega: float
+    setup_time: float
+    solve_time: float
+    trace: Trace | None = field(default=None, repr=False)
+    x_average: NDArray[Any] | None = field(default=None, repr=False)
+    """The Cesàro average of x_0, …, x_{k−1}, if it was asked for."""
+    columns: tuple["Result", ...] = field(default=(), repr=False)
+    """With several right-hand sides, the result of each."""
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+
+class Progress:
+    """The state of a run, for a callback."""
+
+    def __init__(
+        self, iteration: int, x: NDArray[Any], target: float, residual: Callable[[], float]
+    ) -> None:
+        self.iteration = iteration
+        self.x = x
+        self.target = target
+        self._residual = residual
+
+    @cached_property
+    def residual(self) -> float:
+        """‖Ax − b‖. Between the solver's own checks, reading it costs a product with A."""
+        return self._residual()

@@ -1,0 +1,58 @@
+"""When to pay for a true residual. It depends on step counts and values alone, never on a clock.
+
+The kernel raises an alarm when its free estimate says that the goal is reached. After a false
+alarm it is ignored for a third of the steps that the rate so far predicts. Checks are also made
+unasked, in case the estimate stays too high, as often as their cost allows.
+"""
+
+import math
+
+import numpy as np
+
+from solvers._engine import Pace
+from solvers._judge import GROWTH, Judge
+from solvers._kernels.loop import Watch
+
+_CHECK_OVERHEAD = 3e5
+"""The Python of one check, in multiply-adds."""
+_REFRESH = 1e-6
+"""A kept residual is recomputed whenever it has fallen by this factor."""
+
+
+class Schedule:
+    def __init__(self, pace: Pace, pass_cost: int, first_step: int) -> None:
+        self._pace, self._first_step = pace, first_step
+        self._affordable = math.ceil(20 * (pass_cost + _CHECK_OVERHEAD) / pace.step_cost)
+        self._promised = math.inf
+
+    def next(self, k: int, energy: float, judge: Judge, alarmed: bool) -> tuple[Watch, int]:
+        """The alarm for the steps after a check at k, and the step of the next check without one."""
+        steps = k - self._first_step
+        remaining = min(judge.remaining, 1.0)
+        predicted = math.inf
+        if remaining > 0 and 0 < judge.fallen < 1:
+            predicted = steps * math.log(remaining) / math.log(judge.fallen)
+
+        estimates = math.isfinite(energy)
+        quiet = 0.0
+        if not estimates:
+            quiet = min(predicted / 3, steps / 2 + self._pace.fewest_steps)
+        elif alarmed and judge.size > self._promised:
+            quiet = min(predicted / 3, steps / 4)
+        if remaining in (0, 1) and steps:
+            # At the rounding floor the estimate means nothing, and without a goal there is no hurry.
+            quiet = steps / 50 if remaining else steps * alarmed / 4
+        quiet = max(quiet, steps / 100)
+        gap = max(min(predicted / 2, steps), steps / 50, self._affordable, quiet)
+        gap = min(gap, judge.patience + 1)
+
+        fall = max(remaining, _REFRESH) if self._pace.drifts else remaining
+        self._promised = judge.size * max(fall, 2 * _REFRESH * self._pace.drifts)
+        watch = Watch(
+            low=energy * fall * fall if estimates else math.inf,
+            high=energy * GROWTH * GROWTH if energy > 0 else math.inf,
+            earliest=k + int(quiet),
+            window=self._pace.window,
+            state=np.array([k, 0.0]),
+        )
+        return watch, k + max(int(gap), 1)

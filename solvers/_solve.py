@@ -1,0 +1,187 @@
+"""The entry point."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers._checks import check_integer, check_non_negative, check_number
+from solvers._clock import cpu_time, wall_time
+from solvers._driver import Oversight, Run
+from solvers._judge import Goal
+from solvers._methods.recipes import Sketches
+from solvers._metric import Metric
+from solvers._result import Progress, Result, Status
+from solvers._rules import Rule
+from solvers._settings import DEFAULT_MEMORY, Gamma, Settings, entropy_of
+from solvers._stages import Stage, stages_for
+from solvers._support import find_method
+from solvers._system import System
+from solvers.registry import RULES
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    *,
+    method: str | Sketches = "auto",
+    rule: Rule | None = None,
+    gamma: Gamma = 0.0,
+    omega: float = 1.0,
+    G: Any = None,
+    x0: ArrayLike | None = None,
+    rtol: float = 1e-10,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    trace: bool | Literal["full"] = False,
+    x_star: ArrayLike | None = None,
+    cesaro: bool = False,
+    block_size: int | None = None,
+    blocks: Sequence[ArrayLike] | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    memory: int = DEFAULT_MEMORY,
+) -> Result:
+    """Solve Ax = b by stochastic steepest descent: x⁺ = x − ωαg + γ(x − x⁻).
+
+    Of all solutions, the iterates go to the one nearest to x0 in the G-norm.
+
+    Args:
+        A: An m × n array-like, memory map or SciPy sparse matrix. No argument is modified.
+        b: m numbers, or an m × k array of right-hand sides that share one set-up.
+        method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" chooses by the
+            matrix and changes course if progress is poor.
+        rule: How a sketch is chosen, such as `Greedy(5)`. None chooses a good rule.
+        gamma: The momentum γ ≥ 0, or "adaptive" for the one that minimises the error.
+        omega: The relaxation, 0 < ω < 2.
+        G: A positive definite matrix, or its diagonal. None is the method's own metric.
+        x0: The start. The default is 0.
+        rtol, atol: The run has converged once ‖Ax − b‖ ≤ max(rtol·‖b‖, atol).
+        maxiter: The most steps. With rtol = atol = 0, the exact number of steps.
+        time_limit: The most seconds by the wall clock, compilation aside.
+        seed: The same seed gives the same bits on the same machine.
+        callback: Called with a `Progress` many times a second. A true return stops the run.
+        trace: Record a `Trace`. "full" adds the expected loss f(x).
+        x_star: The solution, for the trace's relative error.
+        cesaro: Also average the iterates, at a cost of O(n) a step.
+        block_size: The rows in a block of a seeded partition. The default is 16.
+        blocks: Your own sets of row indices instead.
+        bounds: (lower, upper) for Kaczmarz, each None, a number or n numbers.
+        memory: The most bytes for a cache or a derived matrix.
+
+    Returns:
+        A `Result`. Its `status` says why the run ended; failing to converge raises no error.
+
+    Raises:
+        ValueError, TypeError: For a bad argument, or a combination that is not supported.
+
+    Reference:
+        Morshed, Ahmad and Noor-E-Alam, Stochastic Steepest Descent Methods for Linear Systems:
+        Greedy Sampling & Momentum, arXiv:2012.13087.
+    """
+    called_at = cpu_time()
+    chosen = find_method(method)
+    rtol, atol = check_non_negative("rtol", rtol), check_non_negative("atol", atol)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}: pass a function of one argument, or None")
+    if trace not in (False, True, "full"):
+        raise ValueError(f"trace is {trace!r}: pass False, True or 'full'")
+    unlimited = time_limit is None or time_limit == math.inf
+    seconds = math.inf if unlimited else check_non_negative("time_limit", time_limit)
+    oversight = Oversight(
+        maxiter=None if maxiter is None else check_integer("maxiter", maxiter, least=0),
+        deadline=wall_time() + seconds,
+        callback=callback,
+        trace=bool(trace),
+        loss=trace == "full",
+        cesaro=bool(cesaro),
+    )
+    memory = check_integer("memory", memory, least=0)
+    size = None if block_size is None else check_integer("block_size", block_size, least=1)
+    settings = Settings(
+        entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
+        rule=_checked_rule(rule),
+        gamma=_checked_gamma(gamma),
+        omega=check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2),
+        block_size=size,
+        blocks=blocks,
+    )
+    # A diverging run overflows, and that is reported as its status.
+    with np.errstate(all="ignore"):
+        system = System(A, b, x0, x_star)
+        if system.paired and G is not None:
+            raise ValueError("G is given, but the system is complex: G needs a real one")
+        settings = replace(
+            settings,
+            G=None if G is None else Metric("G", G, system.A.shape[1]),
+            bounds=None if bounds is None else system.checked_bounds(bounds),
+            memory=0 if system.A.on_disk and chosen.name in ("auto", "kaczmarz") else memory,
+            paired=system.paired,
+        )
+        stages = stages_for(chosen, system.A, settings)
+        goals = [
+            Goal(right_side, rtol, atol, counts_steps=rtol == atol == 0 and maxiter is not None)
+            for right_side in system.right_sides
+        ]
+        results = list(_solve_each(system, stages, goals, oversight, called_at))
+    return results[0] if len(results) == 1 else _combined(results)
+
+
+def _checked_rule(rule: Any) -> Rule | None:
+    if rule is not None and type(rule) not in RULES.values():
+        raise TypeError(
+            f"rule is {rule!r}: pass a rule such as Greedy(tau=5), or your own as Custom(choose)"
+        )
+    return rule
+
+
+def _checked_gamma(gamma: Any) -> Gamma:
+    if isinstance(gamma, str) and gamma == "adaptive":
+        return "adaptive"
+    return check_number("gamma", gamma, "of at least 0, or 'adaptive'", lambda value: value >= 0)
+
+
+def _solve_each(
+    system: System, stages: list[Stage], goals: list[Goal], oversight: Oversight, called_at: float
+) -> Iterator[Result]:
+    bounds, callback = stages[0].settings.bounds, oversight.callback
+    if callback:
+
+        def restored(progress: Progress) -> object:
+            progress.x = system.restore(progress.x)
+            return callback(progress)
+
+        oversight = replace(oversight, callback=restored)
+    interruption = None
+    for column, goal in enumerate(goals):
+        x0 = np.clip(system.starts[column], *bounds) if bounds else system.starts[column]
+        x_star = None if system.solutions is None else system.solutions[column]
+        result = Run(stages, goal, x0, x_star, oversight).solve(called_at)
+        if interruption and not result.converged:
+            result = replace(result, status=interruption)
+        elif result.status in (Status.STOPPED, Status.TIME_LIMIT):
+            interruption, oversight = result.status, replace(oversight, maxiter=0)
+        average = None if result.x_average is None else system.restore(result.x_average)
+        yield replace(result, x=system.restore(result.x), x_average=average)
+        called_at = cpu_time()
+
+
+def _combined(results: list[Result]) -> Result:
+    """The worst column's verdict, with the solutions side by side and the work summed."""
+    averages = [result.x_average for result in results if result.x_average is not None]
+    return replace(
+        max(results, key=lambda result: list(Status).index(result.status)),
+        x=np.column_stack([result.x for result in results]),
+        iterations=sum(result.iterations for result in results),
+        residual=math.hypot(*(result.residual for result in results)),
+        setup_time=sum(result.setup_time for result in results),
+        solve_time=sum(result.solve_time for result in results),
+        trace=None,
+        x_average=np.column_stack(averages) if averages else None,
+        columns=tuple(results),
+    )

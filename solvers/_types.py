@@ -1,0 +1,13 @@
+"""Names for the kinds of array that the solvers pass around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Array2D: TypeAlias = Any
+"""A NumPy array or a SciPy CSR array. SciPy ships no types for the second."""
+
+EPSILON = float(np.finfo(np.float64).eps)
