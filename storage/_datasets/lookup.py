@@ -95,7 +95,7 @@ def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:
             return download(downloads, read, limit)
         except DownloadError as error:
             faults.append(str(error))
-    origin = f" (from {spec.urls[0]})" if len(spec.urls) == 1 else ""
+    origin = f" (see {spec.urls[0]})" if spec.urls else ""
     raise Unavailable(
         f"{spec.name or spec.file} is not available: {'; '.join(faults) or 'it has no URL'}. "
         f"Put its file{origin} at {folders[0] / spec.file}"

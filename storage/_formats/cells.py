@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from storage._formats.source import Source, quote
 from storage._formats.text import to_float
 
+EMPTY_CELL = "the cell is empty; write 0 for a zero"
 _SPACES = " '’\N{NO-BREAK SPACE}\N{THIN SPACE}\N{NARROW NO-BREAK SPACE}"
 # Digits in groups of three, by decimal mark.
 _GROUPED = {
@@ -71,7 +72,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], semicolons: bool, source: Sou
 def to_number(cell: str, mark: str) -> float | complex:
     """The value of a cell. The `ValueError` says why it has none."""
     if not cell:
-        raise ValueError("the cell is empty; write 0 for a zero")
+        raise ValueError(EMPTY_CELL)
     if grouped := _GROUPED[mark].fullmatch(cell):
         return to_float(cell.replace(grouped[1], "").replace(mark, "."))
     if _COMPLEX.fullmatch(cell):

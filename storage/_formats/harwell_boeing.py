@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -101,8 +102,8 @@ def _section(
     line_numbers: list[int] = []
     pieces = [np.empty(0)]
 
-    def line_of(k: int) -> int:
-        return line_numbers[k // layout.per_line]
+    def line_of(k: int, offset: int = 0) -> int:
+        return line_numbers[(offset + k) // layout.per_line]
 
     done = 0
     while done < size:
@@ -116,7 +117,7 @@ def _section(
             tokens += fields
         if not tokens:
             raise source.error(f"{size} {what} promised, {done} found")
-        numbers = records(tokens, ("number",), source, lambda k: line_of(done + k))[:, 0]  # noqa: B023
+        numbers = records(tokens, ("number",), source, partial(line_of, offset=done))[:, 0]
         for k in np.flatnonzero(numbers).tolist() if layout.decimals or layout.scale else ():
             token = tokens[k]
             if layout.decimals and "." not in token:

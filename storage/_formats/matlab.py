@@ -25,7 +25,7 @@ _DTYPES = {1: "b", 2: "B", 3: "h", 4: "H", 5: "i", 6: "I", 7: "f", 9: "d", 12: "
 _BYTES, _ARRAY, _COMPRESSED = 2, 14, 15
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(5, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_CHUNK = 2**14  # Deflate expands at most about a thousandfold.
+_CHUNK = 2**10  # Deflate expands at most about a thousandfold.
 
 
 class _Element(NamedTuple):

@@ -6,6 +6,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -15,6 +16,7 @@ from storage._formats.source import Matrix, Source, quote
 from storage._formats.text import blocks, lines, records
 
 BANNER = re.compile(r"^[^\S\n]*%+ ?MatrixMarket\b(.*)", re.IGNORECASE | re.MULTILINE)
+_SEPARATED_SIZES = re.compile(r"(?:[\s,;]|%.*+)*+\d+ *([,;]) *\d")
 _VALUES = {
     **dict.fromkeys(("real", "double", "integer", "unsigned-integer"), ("value",)),
     "complex": ("real", "imaginary"),
@@ -31,17 +33,21 @@ def read(text: str, source: Source) -> Matrix:
             "'%%MatrixMarket matrix coordinate real general'",
             line=1,
         )
-    layout, field, symmetry = _header(banner[1], text.count("\n", 0, banner.start()) + 1, source)
+    # After a trip through a spreadsheet, the size line shows the separator beyond doubt.
+    if separator := _SEPARATED_SIZES.match(text, banner.end()):
+        text = text.replace(separator[1], " ")
+    banner_line = text.count("\n", 0, banner.start()) + 1
+    layout, field, symmetry = _header(banner[1], banner_line, source)
     dense = layout == "array"
 
     def content() -> Iterator[tuple[int, str]]:
         stripped = ((number, _uncommented(line)) for number, line in lines(text, banner.end()))
         return ((number, line) for number, line in stripped if line)
 
-    def line_of(entry: int) -> int:
-        return next(islice(content(), entry + 1, None))[0]
+    def line_of(entry: int, offset: int = 0) -> int:
+        return next(islice(content(), offset + entry + 1, None))[0]
 
-    size_line, sizes = next(content(), (None, ""))
+    size_line, sizes = next(content(), (banner_line + 1, ""))
     names = ("rows", "columns") if dense else ("rows", "columns", "entries")
     if not re.fullmatch(r"\s+".join([r"\+?\d{1,30}"] * len(names)), sizes):
         raise source.error(f"expected '{' '.join(names)}', found {quote(sizes)}", size_line)
@@ -55,13 +61,12 @@ def read(text: str, source: Source) -> Matrix:
         source.allow_sparse(m, n, promised * (1 if symmetry == "general" else 2))
 
     fields = _VALUES[field] if dense else ("row", "column", *_VALUES[field])
-    tables, found = [], -1  # The size line comes before entry 0.
-    for _, piece in blocks(text, banner.end()):
-        texts = list(filter(None, map(_uncommented, piece)))
-        first, found = max(found, 0), found + len(texts)
-        texts = texts[len(texts) - max(found - first, 0) :]
-        tables.append(records(texts, fields, source, lambda i: line_of(first + i)))  # noqa: B023
-    if found != promised and not (dense and found == m * n):
+    tables, found = [], 0
+    for first, piece in blocks(text, banner.end()):
+        texts = list(filter(None, map(_uncommented, piece[max(size_line + 1 - first, 0) :])))
+        tables.append(records(texts, fields, source, partial(line_of, offset=found)))
+        found += len(texts)
+    if found != promised and not (dense and found == m * n):  # It may store both triangles.
         raise source.error(f"{promised} entries promised, {found} found", size_line)
 
     table = np.concatenate(tables)
@@ -83,7 +88,7 @@ def read(text: str, source: Source) -> Matrix:
 
 
 def _header(rest: str, line: int, source: Source) -> list[str]:
-    words = rest.lower().split()
+    words = re.findall(r"[^\s,;]+", rest.lower())
     if len(words) != len(_BANNER_WORDS):
         raise source.error(
             "the header needs four words, such as 'matrix coordinate real general', "

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from storage._formats.cells import decimal_mark, is_number, to_number
+from storage._formats.cells import EMPTY_CELL, decimal_mark, is_number, to_number
 from storage._formats.source import Source, quote
 from storage._formats.table_layout import Layout, Row, find_layout
 from storage._formats.text import lines
@@ -21,7 +21,7 @@ _SAMPLE_ROWS = 200
 _SKIPPED = re.compile(
     r"""\s*(
         \#(?! N/A | NV\b | [A-Z/0]+[!?] | \#{3,}[,;\t][-+\d] | [,;\t|]\w )
-        | % | // | [-=_]{3}[-=_\s,;|]*$ | "?sep=."?[,;\s]*$
+        | % | // | ``` | [-=_]{3}[-=_\s,;|]*$ | "?sep=."?[,;\s]*$
     )""",
     re.VERBOSE,
 )
@@ -71,6 +71,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _rows(text: str, separator: str, source: Source) -> Iterator[Row]:
     for number, line in _content(text):
+        if line == '""':  # In a single column, this is how a missing value differs from a gap.
+            raise source.error(EMPTY_CELL, number)
         try:
             cells = _split(line, separator)
         except csv.Error as error:
@@ -97,8 +99,8 @@ def _separator(sample: list[str], source: Source) -> str:
     best = max(present, key=lambda separator: sum(fit(line, separator) for line in sample))
     # "1,2" above "3" is a column with a decimal comma only where one column is expected.
     single = [line.strip() for line in sample if len(line.split()) == 1 and fit(line, " ") == 2]
-    if best == " " and not source.vector and "," in "".join(single):
-        return ","
+    if not source.vector:
+        return "," if best == " " and "," in "".join(single) else best
     # No second column is written 05, so "1,05" is one number.
     return " " if best == "," and any(re.search(r",0\d", line) for line in single) else best
 
@@ -109,6 +111,8 @@ def _body(rows: Iterator[Row], layout: Layout, source: Source) -> Iterator[tuple
         if row.line < layout.first_line:
             continue
         cells = row.cells[layout.first_column :]
+        if layout.remarks and len(cells) > layout.width and not is_number(cells[-1]):
+            cells.pop()
         if len(cells) != layout.width or any(row.cells[: layout.margin]):
             found = len(cells) + sum(map(bool, row.cells[: layout.margin]))
             raise source.error(

@@ -24,6 +24,7 @@ class Layout(NamedTuple):
     margin: int  # Empty columns on the left.
     labelled: bool
     width: int
+    remarks: bool  # A last column of words.
 
     @property
     def first_column(self) -> int:
@@ -42,14 +43,20 @@ def find_layout(sample: list[Row], separator: str, source: Source) -> Layout:
     start = next(i for i, row in enumerate(sample) if not _is_title(row, numeric[-1]))
     above, rows = sample[:start], sample[start:]
     margin = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in rows)
-    above, rows = (
-        [row._replace(cells=row.cells[margin:]) for row in part] for part in (above, rows)
-    )
+    above = [row._replace(cells=row.cells[margin:]) for row in above]
+    rows = [row._replace(cells=row.cells[margin:]) for row in rows]
     if _numbers_the_columns(rows, separator, source):
         above.append(rows.pop(0))
     header = above[-1] if above else None
     labelled = _has_labels(header, rows, source)
-    width = len(rows[0].cells) - labelled
+    count = len(rows[0].cells)
+    remarks = (
+        header is not None
+        and len(header.cells) == count
+        and len(rows) > 1
+        and _are_names([row.cells[-1] for row in rows])
+    )
+    width = count - labelled - remarks
     if width < 1:
         raise source.error(f"{quote(' '.join(rows[0].cells))} is not a number", rows[0].line)
     if header and _ENTRY_NAMES.fullmatch(" ".join(header.cells)):
@@ -57,13 +64,13 @@ def find_layout(sample: list[Row], separator: str, source: Source) -> Layout:
     # Too few names are the only sign of decimal commas between commas, too many of a lost column.
     if header and separator != " " and header.line + 1 == rows[0].line:
         names = len(header.cells)
-        if sum(map(bool, header.cells)) > 1 and names not in (width, width + labelled):
+        if sum(map(bool, header.cells)) > 1 and names not in (count, count - labelled):
             raise source.error(
-                f"the header has {names} cells, but line {rows[0].line} has {width + labelled}; "
-                "if it is a title, put a # before it",
+                f"the header has {names} cells, but line {rows[0].line} has {count}; "
+                "fill in what is missing, or put a # before this line if it is a title",
                 header.line,
             )
-    return Layout(rows[0].line, margin, labelled, width)
+    return Layout(rows[0].line, margin, labelled, width, remarks)
 
 
 def _is_title(row: Row, typical: Row) -> bool:
@@ -74,7 +81,8 @@ def _is_title(row: Row, typical: Row) -> bool:
         return words > 0 or len(cells) != len(usual)
     if is_number(cells[0]) or len(cells) == len(usual):
         return False
-    return words > (0 if is_number(usual[0]) else 1)
+    # "about 5" could be a value in a single column, and "a, 5" a labelled row cut short.
+    return words > (0 if is_number(usual[0]) and len(usual) > 1 else 1)
 
 
 def _counts(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
@@ -87,7 +95,7 @@ def _are_names(cells: list[str]) -> bool:
 
 
 def _first_column(rows: list[Row]) -> list[str]:
-    return [row.cells[0] if row.cells else "" for row in rows]
+    return [row.cells[0] for row in rows]
 
 
 def _numbers_the_columns(rows: list[Row], separator: str, source: Source) -> bool:
@@ -105,14 +113,13 @@ def _numbers_the_columns(rows: list[Row], separator: str, source: Source) -> boo
     if named_rows and is_word(corner):
         doubtful = len(names) > 1 and re.fullmatch(r"\d{1,9}", names[0]) is not None
         doubtful = doubtful and _counts(names, (int(names[0]),))
-    elif separator != " " and _counts(top.cells, (0,)):
+    elif _counts(top.cells, (0,)):
         values = [cell for row in rest for cell in row.cells]
         # What writes 150.0 for a whole number would not write 0,1,2 for a row of the matrix.
-        if not any(re.fullmatch(r"[-+]?\d+", cell) for cell in values) and any(
-            cell.endswith((".0", ",0")) for cell in values
-        ):
+        decimals = not any(re.fullmatch(r"[-+]?\d+", cell) for cell in values)
+        if decimals and len(names) > 1 and any(cell.endswith((".0", ",0")) for cell in values):
             return True
-        doubtful = len(rows) > 2 or len(top.cells) > 2
+        doubtful = decimals or (separator != " " and max(len(rows), len(top.cells)) > 2)
     else:
         return False
     if doubtful:

@@ -17,9 +17,7 @@ _MARKS = (  # UTF-32 comes first, since its little-endian mark begins with that 
 )
 _BLOCK = 2**20
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
-_FORTRAN = re.compile(
-    r"(?<=[\d.])[dD](?=[-+]?\d+$)|(?<=\.\d)(?=[-+]\d{3}$)|(?<=\d\d)(?=[-+]\d{3}$)"
-)
+_FORTRAN = re.compile(r"([-+]?\d?\.\d{4,})([-+]\d{3})")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -68,11 +66,13 @@ def to_float(token: str) -> float:
             f"the comma in {quote(token)} may mark decimals or thousands; "
             "write a decimal point and no thousands separator"
         )
-    plain = token.replace(",", ".")
+    plain = token.replace(",", ".").lower().replace("d", "e")
+    if fortran := _FORTRAN.fullmatch(plain):
+        plain = "e".join(fortran.groups())
     try:
         if "_" in plain:  # Python alone reads 1_0 as 10.
             raise ValueError
-        value = float(_FORTRAN.sub("e", plain) if "." in plain else plain.lower().replace("d", "e"))
+        value = float(plain)
     except ValueError:
         raise ValueError(f"{quote(token)} is not a number") from None
     if not math.isfinite(value):
