@@ -128,7 +128,8 @@ def _gain_grows_with_condition(results: Results, measure: Measure) -> dict[str, 
         # (ill momentum ÷ ill plain) ÷ (well momentum ÷ well plain), as one quotient. `pooled`
         # takes the root of twice as many factors as a half has sets, so square it back.
         above, below = pooled(ill_momentum + well_plain), pooled(ill_plain + well_momentum)
-        ratio = paired_ratio(*({s: c**2 for s, c in side.items()} for side in (above, below)))
+        above, below = ({seed: c**2 for seed, c in side.items()} for side in (above, below))
+        ratio = paired_ratio(above, below)
         comparison = f"({', '.join(ill)}) ÷ ({', '.join(well)})"
         found[name] = Evidence(faster(ratio), comparison, ratio)
     return found

@@ -43,7 +43,7 @@ def paired_ratio(first: Costs, second: Costs, candidates: int = 1) -> Ratio:
     `candidates`, the interval is widened to match (Bonferroni).
     """
     pairs = [(first[seed], second[seed]) for seed in sorted(first.keys() & second.keys())]
-    excess_failures = sum((a == inf) - (b == inf) for a, b in pairs)
+    excess_failures = sum(int(a == inf) - int(b == inf) for a, b in pairs)
     if excess_failures:
         value = inf if excess_failures > 0 else 0.0
         edge = value if len(pairs) >= MIN_SEEDS else nan

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pipeline._report.config import ReportConfig
 from pipeline._report.settings import Setting
 
-# Each of these is an answer: to the tolerance, to what float64 allows, or in least squares.
-FINISHED = ("converged", "precision_floor", "least_squares")
+# Each of these is an answer, as good as was asked for or as the system and float64 allow.
+FINISHED = ("converged", "precision_floor", "least_squares", "outliers_rejected")
 
 Measure = Literal["iterations", "solve_time", "total_time"]
 # Ratios need positive costs, but a run can take no step, or less time than the clock resolves.
 _LEAST_COST = {"iterations": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
-_NOT_PARAMETERS = ("run", "run_id", "dataset", "seed")
+_NOT_PARAMETERS = ("run", "run_id", "version", "dataset", "seed")
 # These change the system, not the way it is solved, so each value makes a data set of its own.
 _SYSTEM_PARAMETERS = ("noise", "outliers")
 
@@ -70,8 +71,8 @@ class Runs:
 
     @property
     def failures(self) -> str:
-        """For instance "2 diverged, 1 maxiter"; empty when every run finished."""
-        counts = Counter(self["status"][~self.finished])
+        """For instance "2 diverged, 1 maxiter"; empty when no run failed."""
+        counts = Counter(self["status"][self["failed"]])
         return ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
 
     def costs(self, measure: Measure) -> dict[int, float]:
@@ -92,12 +93,18 @@ class Results:
         self._variables: dict[str, np.ndarray] = {}
         self.attrs: Mapping[str, Any] = store.attrs
         self.config: Mapping[str, Any] = store.attrs.get("config") or {}
+        self.report = ReportConfig(**(self.config.get("report") or {}))
+        self.solver: Mapping[str, Any] = self.config.get("solver") or {}
         self.parameters = [
             str(name)
             for name, coordinate in store.coords.items()
             if coordinate.dims == ("run",) and name not in _NOT_PARAMETERS
         ]
         self._variables["finished"] = np.isin(self.variable("status"), FINISHED)
+        # Without a tolerance, a sweep asks for a number of steps: taking them is no failure.
+        self.has_tolerance = any(self.solver.get(name) != 0 for name in ("rtol", "atol"))
+        as_asked = FINISHED if self.has_tolerance else (*FINISHED, "maxiter")
+        self._variables["failed"] = ~np.isin(self.variable("status"), as_asked)
         self._variables["total_time"] = self.variable("setup_time") + self.variable("solve_time")
 
         grouped = self._group()

@@ -1,5 +1,6 @@
 """A setting is everything about a run but its data set and seed. This module names them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,7 @@ _RULE_NAMES = {
     "max_distance": "max-distance",
     "adaptive_greedy": "adaptive τ",
     "row_norm": "row norm",
+    "auto": "default rule",
 }
 
 
@@ -132,9 +134,12 @@ def distinct_labels(settings: Sequence[Setting]) -> dict[Setting, str]:
     """For a legend: what sets each setting apart from the others."""
     varying = varying_axes(settings)
     labels = {}
+    uses: Counter[str] = Counter()
     for setting in settings:
         own = setting.label(axis for axis in varying if axis in setting.axes)
-        labels[setting] = own or setting.label(varying) or setting.label()
+        label = own or setting.label(varying) or setting.label()
+        uses[label] += 1  # Numbers that differ only past the printed digits still need two keys.
+        labels[setting] = label if uses[label] == 1 else f"{label} ({uses[label]})"
     return labels
 
 

@@ -22,7 +22,7 @@ def write_files(
     store: xr.Dataset, output: Path, map: Map = map, config: ReportConfig | None = None
 ) -> Report:
     results = Results(store)
-    config = config or ReportConfig(**(results.config.get("report") or {}))
+    config = config or results.report
     document = build_document(results, config)
     # The numbers are written first, so that they exist even if drawing is interrupted.
     paths = [_write(output / "summary.csv", as_csv(summary_table(results)))]

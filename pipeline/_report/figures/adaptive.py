@@ -1,34 +1,84 @@
-"""The adaptive variants beside fixed settings, as ratios per data set."""
+"""The adaptive variants beside fixed settings: as ratios, and as curves."""
 
-from math import nan
+from collections.abc import Mapping
+from math import inf, nan
 
 from pipeline._report.adaptive import MEASURES, comparisons
+from pipeline._report.figures import curves
+from pipeline._report.figures.general import best_of_each
 from pipeline._report.figures.pages import Block, Dot, DotChart, Figure
 from pipeline._report.ratios import Ratio, geometric_mean
-from pipeline._report.results import Results
+from pipeline._report.results import Measure, Results
+from pipeline._report.settings import Setting
 
-_KEYS = ("data set", "geometric mean")
+_KEYS = _ONE, _MEAN = "data set", "geometric mean"
+_READING = (
+    "Cost of an adaptive variant divided by that of a fixed setting: left of 1, the adaptive one "
+    "is cheaper. A best fixed setting is chosen for each data set with hindsight."
+)
 
 
-def adaptive_figure(results: Results) -> Figure:
+def adaptive_figures(results: Results) -> list[Figure]:
+    found = list(comparisons(results))
+    if not found:
+        return []
     blocks = []
-    for comparison in comparisons(results):
-        panels = []
-        for measure, label in MEASURES.items():
+    overview: dict[str, dict[Measure, list[Dot]]] = {}
+    for comparison in found:
+        dots: dict[Measure, list[Dot]] = {}
+        for measure in MEASURES:
             ratios = comparison.ratios(measure)
-            mean = Ratio(geometric_mean(ratios.values()), nan, nan, 0)
-            dots = [_dot(name, _KEYS[0], ratio) for name, ratio in ratios.items()]
-            dots.append(_dot(_KEYS[1], _KEYS[1], mean))
-            panels.append(DotChart(f"ratio of {label}", dots, reference=1.0))
-        blocks.append(Block(comparison.title, comparison.context, panels))
-    caption = (
-        "Cost of each adaptive variant divided by that of a fixed setting; left of 1, the adaptive "
-        "one is cheaper. Bars are 95% confidence intervals, paired by seed. A best fixed setting "
-        "is chosen for each data set with hindsight."
+            mean, values = geometric_mean(ratios.values()), [r.value for r in ratios.values()]
+            dots[measure] = [_dot(name, _ONE, ratio) for name, ratio in ratios.items()]
+            dots[measure].append(_dot(_MEAN, _MEAN, Ratio(mean, nan, nan, 0)))
+            drawn = [value for value in values if 0 < value < inf] or [nan]
+            label = f"{comparison.context or 'all'} ({len(ratios)} sets)"
+            summary = _dot(label, _MEAN, Ratio(mean, min(drawn), max(drawn), 0))
+            overview.setdefault(comparison.title, {}).setdefault(measure, []).append(summary)
+        blocks.append(_block(comparison.title, comparison.context, dots))
+
+    kinds = list(dict.fromkeys(map(_kind, results.settings)))
+    return [
+        Figure(
+            "adaptive_means",
+            "Adaptive variants beside fixed settings",
+            f"{_READING} Points are geometric means over the data sets, and bars span them.",
+            _KEYS,
+            [_block(title, "", dots) for title, dots in overview.items()],
+        ),
+        Figure(
+            "adaptive_ratios",
+            "Adaptive variants beside fixed settings, by data set",
+            f"{_READING} Bars are 95% confidence intervals, paired by seed.",
+            _KEYS,
+            blocks,
+        ),
+        Figure(
+            "adaptive_curves",
+            "The fastest setting of each kind",
+            f"Chosen on each data set by set-up plus solve time. {curves.CAPTION}",
+            kinds,
+            best_of_each(results, _kind),
+        ),
+    ]
+
+
+def _kind(setting: Setting) -> str:
+    if setting.method == "auto" or setting.is_baseline:
+        return setting.label(["method"])
+    adaptive = ["τ"] * (setting["rule"] == "adaptive_greedy") + ["γ"] * (
+        setting["gamma"] == "adaptive"
     )
-    return Figure("adaptive", "Adaptive variants beside fixed settings", caption, _KEYS, blocks)
+    return f"adaptive {' and '.join(adaptive)}" if adaptive else "fixed τ and γ"
+
+
+def _block(title: str, context: str, dots: Mapping[Measure, list[Dot]]) -> Block:
+    panels = [
+        DotChart(f"ratio of {MEASURES[m]}", found, reference=1.0) for m, found in dots.items()
+    ]
+    return Block(title, context, panels)
 
 
 def _dot(label: str, key: str, ratio: Ratio) -> Dot:
-    note = "" if 0 < ratio.value < float("inf") else str(ratio)
+    note = "" if 0 < ratio.value < inf else str(ratio)
     return Dot(label, key, ratio.value, ratio.low, ratio.high, note)

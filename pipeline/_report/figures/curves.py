@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pipeline._report.figures.pages import Block, Figure, Plot, Series
+from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
 from pipeline._report.results import Results, Runs
 from pipeline._report.settings import Setting
 
@@ -53,14 +53,21 @@ def mean_curve(key: str, runs: Runs, found: Mapping[int, Trace], log_x: bool) ->
     listed = list(found.values())
     grid = grid_over(listed, max(x[-1] for x, _ in listed), log_x)
     values = resample(listed, grid)
-    finished = runs.finished
-    failures = [(x[-1], y[-1]) for i, (x, y) in found.items() if not finished[i]]
+    failed = runs["failed"]
+    failures = [(x[-1], y[-1]) for i, (x, y) in found.items() if failed[i]]
     band = (values.min(axis=0), values.max(axis=0)) if len(listed) > 1 else None
     return Series(key, grid, values.mean(axis=0), band, failures[:_POINTS])
 
 
 def _plot(shown: Mapping[str, Runs], x: str, y: str, xlabel: str, ylabel: str) -> Plot:
     found = {key: kept for key, runs in shown.items() if (kept := traces(runs, x, y))}
+    if x != "iteration":
+        longest = max((xs[-1] for kept in found.values() for xs, _ in kept.values()), default=1)
+        factor, unit = time_unit(longest)
+        xlabel += f" ({unit})"
+        for kept in found.values():
+            for xs, _ in kept.values():
+                xs *= factor
     ends = [max(xs[-1] for xs, _ in kept.values()) for kept in found.values()]
     log_x = max(ends, default=0) > _LOG_X_SPREAD * min((e for e in ends if e > 0), default=np.inf)
     start = max((ys[0] for kept in found.values() for _, ys in kept.values()), default=1.0)
@@ -75,10 +82,10 @@ def failure_warning(shown: Mapping[str, Runs]) -> str:
 
 
 def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup: bool) -> Block:
-    time = ("total_time", "set-up + solve (s)") if setup else ("time", "CPU time (s)")
+    time = ("total_time", "set-up + solve") if setup else ("time", "CPU time")
     panels = [
         _plot(shown, x, y, xlabel, ylabel)
-        for y, ylabel in (("residual", "residual"), ("relative_error", "relative error"))
+        for y, ylabel in (("residual", "residual ‖Ax − b‖"), ("relative_error", "relative error"))
         for x, xlabel in (("iteration", "iterations"), time)
     ]
     return Block(dataset, results.matrices[dataset].description, panels, failure_warning(shown))

@@ -13,6 +13,7 @@ from math import ceil
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
@@ -87,9 +88,7 @@ def draw(page: Page) -> Drawn:
 
 def compose(page: Page) -> Figure:
     entries = _legend(page)
-    longest = max((len(label) for label, _ in entries), default=0)
-    per_line = max(1, int(_WIDTH / (0.45 + longest * _CHARACTER)))
-    legend_lines = ceil(len(entries) / per_line)
+    legend_lines = _legend_lines([0.38 + len(label) * _CHARACTER for label, _ in entries])
     width = (_WIDTH - 2 * _MARGIN) / page.columns
     rows = [page.blocks[i : i + page.columns] for i in range(0, len(page.blocks), page.columns)]
     heights = [max(_height(block, width) for block in row) for row in rows]
@@ -143,6 +142,14 @@ def _legend(page: Page) -> list[tuple[str, Any]]:
     return entries
 
 
+def _legend_lines(widths: Sequence[float]) -> int:
+    """The fewest lines on which entries of these widths fit, filled column by column."""
+    for columns in range(len(widths), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, columns)) < _WIDTH:
+            return ceil(len(widths) / columns)
+    return len(widths)
+
+
 def _warning_lines(block: Block, width: float) -> list[str]:
     return textwrap.wrap(_printable(block.warning, 2000), int(width / _CHARACTER), max_lines=4)
 
@@ -180,7 +187,7 @@ def _draw_block(
         if isinstance(panel, DotChart):
             labels = [_printable(dot.label, 52) * (index == 0) for dot in panel.dots]
             panels.draw_dots(axes, panel, page.styles, labels)
-        else:
+        elif isinstance(panel, Plot):
             panels.draw_plot(axes, panel, page.styles)
 
 

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from pipeline._report.fastest import ranked
 from pipeline._report.figures import curves
-from pipeline._report.figures.pages import Block, Dot, DotChart, Figure
+from pipeline._report.figures.pages import Block, Dot, DotChart, Figure, time_unit
 from pipeline._report.results import Measure, Results, Runs
 from pipeline._report.settings import Setting, distinct_labels, shared_label, varying_axes
 
@@ -52,13 +52,19 @@ def group_figure(results: Results, number: int, settings: Sequence[Setting]) -> 
     return curves.curve_figure(results, name, f"Convergence: {title}", results.datasets, keys)
 
 
-def methods_figure(results: Results) -> Figure:
+def best_of_each(results: Results, kind: Callable[[Setting], str]) -> list[Block]:
+    """On each data set, the curves of the fastest setting of every kind."""
     blocks = []
     for dataset in results.datasets:
         best: dict[str, Runs] = {}
         for runs in ranked(results, dataset):
-            best.setdefault(runs.setting.label(["method"]), runs)
+            best.setdefault(kind(runs.setting), runs)
         blocks.append(curves.curve_block(results, dataset, best, setup=True))
+    return blocks
+
+
+def methods_figure(results: Results) -> Figure:
+    blocks = best_of_each(results, lambda setting: setting.label(["method"]))
     caption = (
         "On each data set, every method at its fastest setting by set-up plus solve time. An "
         f"iteration is a different amount of work in each method. {curves.CAPTION}"
@@ -74,8 +80,9 @@ def ranking_figure(results: Results) -> Figure:
         leaders = {runs.setting.method: runs for runs in reversed(order)}.values()
         chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:_RANKED]
         shown = sorted(chosen, key=order.index)
+        factor, unit = time_unit(shown[0].mean("total_time") * 10)
         panels = [
-            DotChart("set-up + solve (s)", [_dot(runs, "total_time") for runs in shown]),
+            DotChart(f"set-up + solve ({unit})", [_dot(r, "total_time", factor) for r in shown]),
             DotChart("iterations", [_dot(runs, "iterations") for runs in shown]),
         ]
         detail = results.matrices[dataset].description
@@ -93,8 +100,8 @@ def _keys(results: Results) -> list[str]:
     return list(dict.fromkeys(setting.label(["method"]) for setting in results.settings))
 
 
-def _dot(runs: Runs, measure: Measure) -> Dot:
-    costs = runs.costs(measure).values()
-    note = f"{runs.failures} of {len(runs)}" if runs.failures else ""
+def _dot(runs: Runs, measure: Measure, factor: float = 1.0) -> Dot:
+    costs = [factor * cost for cost in runs.costs(measure).values()]
+    note = "" if runs.finished.all() else f"{runs.failures or 'unfinished'} of {len(runs)}"
     key = runs.setting.label(["method"])
-    return Dot(runs.setting.label(), key, runs.mean(measure), min(costs), max(costs), note)
+    return Dot(runs.setting.label(), key, sum(costs) / len(costs), min(costs), max(costs), note)

@@ -9,6 +9,11 @@ import numpy as np
 _ROWS_PER_PAGE = 6
 
 
+def time_unit(longest: float) -> tuple[float, str]:
+    """The factor from seconds to a unit that keeps tick labels short, and the unit's name."""
+    return (1.0, "s") if longest >= 1 else (1e3, "ms")
+
+
 @dataclass(frozen=True)
 class Style:
     colour: str
@@ -39,6 +44,7 @@ class Plot:
     ticks: Sequence[tuple[float, str]] = ()
     ceiling: float = np.inf
     reference: float | None = None
+    y_includes: Sequence[float] = ()  # For panels that share a scale.
 
 
 @dataclass(frozen=True)
@@ -70,10 +76,10 @@ class Block:
     warning: str = ""
 
     @property
-    def rows(self) -> int:
-        """Its height, in rows of plots."""
+    def rows(self) -> float:
+        """About how high it is, in rows of plots."""
         first = self.panels[0]
-        return 1 if isinstance(first, Plot) else min(_ROWS_PER_PAGE, 1 + len(first.dots) // 9)
+        return 1 if isinstance(first, Plot) else (len(first.dots) + 4.5) / 12.5
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ class Figure:
 
     def pages(self, styles: dict[str, Style]) -> list[Page]:
         """As few pages as keep the panels at full size, about equally filled."""
-        most = _ROWS_PER_PAGE // max(block.rows for block in self.blocks)
+        most = max(1, int(_ROWS_PER_PAGE / max(block.rows for block in self.blocks)))
         rows = ceil(len(self.blocks) / self.columns)
         size = ceil(rows / ceil(rows / most)) * self.columns
         parts = [self.blocks[start : start + size] for start in range(0, len(self.blocks), size)]

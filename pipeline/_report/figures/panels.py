@@ -41,11 +41,12 @@ def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
 
 def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
     scale = _log if plot.log_x else np.asarray
-    xs, ys = [np.array([tick for tick, _ in plot.ticks])], [_log([plot.reference or np.nan])]
+    xs = [np.array([tick for tick, _ in plot.ticks])]
+    ys = [_log([plot.reference or np.nan, *plot.y_includes])]
+    has_bounds = any(series.is_bound for series in plot.series)
     for series in plot.series:
         style = styles[series.key]
-        dashes = style.dashes if not any(s.is_bound for s in plot.series) else ()
-        dashes = BOUND_DASHES if series.is_bound else dashes
+        dashes = BOUND_DASHES if series.is_bound else () if has_bounds else style.dashes
         x, y = scale(series.x), _log(series.y)
         axes.add_artist(line(x, y, Style(style.colour, dashes, style.marker * bool(plot.ticks))))
         xs.append(x)
@@ -110,7 +111,7 @@ def _draw_band(axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, col
         for i in stretches
         if len(i) > 1
     ]
-    band = PolyCollection(outlines, facecolors=colour, alpha=0.16, linewidths=0)
+    band = PolyCollection(outlines, facecolors=colour, alpha=0.14, linewidths=0)
     axes.add_collection(band, autolim=False)
 
 
@@ -142,16 +143,18 @@ def _number(value: float) -> str:
 
 
 def _linear_ticks(right: float) -> Ticks:
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, right)
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right)
     inside = [(tick, _number(tick)) for tick in ticks if 0 <= tick <= right]
     # Long labels, such as 0.0005, would touch.
-    return inside[::2] if len(inside) > 3 and sum(len(text) for _, text in inside) > 18 else inside
+    return inside[::2] if len(inside) > 3 and sum(len(text) for _, text in inside) > 15 else inside
 
 
 def _log_ticks(low: float, high: float, most: int) -> Ticks:
     """Ticks between two logarithms: powers of ten, or round numbers when few of those fit."""
     decades = range(ceil(low), floor(high) + 1)
     if high - low > 1.8 and len(decades) > 1:
+        if decades[0] >= -2 and decades[-1] <= 6 and len(decades) <= most:
+            return [(decade, _number(10.0**decade)) for decade in decades]
         step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100, 200) if len(decades) <= s * most)
         return [(d, f"10{str(d).translate(_SUPERSCRIPTS)}") for d in decades if d % step == 0]
     powers = range(floor(low), ceil(high) + 1)

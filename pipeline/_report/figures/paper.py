@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pipeline._report.figures.curves import curve_figure
-from pipeline._report.figures.pages import Block, Figure, Plot, Series
+from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
 from pipeline._report.ratios import paired_ratio
 from pipeline._report.results import Measure, Results, Runs
 from pipeline._report.settings import Setting
@@ -105,8 +105,13 @@ def _tau_theta_figure(
         order = sorted(set(taus.values()))
         tau_ticks = [(i, "m" if tau == rows else f"{tau:g}") for i, tau in enumerate(order)]
         theta_ticks = [(theta, f"{theta:g}") for theta in sorted(set(thetas.values()))]
+        times = [t for r in found if r.finished.all() for t in r.costs("solve_time").values()] or [
+            1
+        ]
+        factor, unit = time_unit(max(times))
+        scale, ylabel = (factor * min(times), factor * max(times)), f"CPU time ({unit})"
         panels = [
-            Plot(label, "CPU time (s)", _time_series(positions), ticks=ticks)
+            Plot(label, ylabel, _time_series(positions, factor), ticks=ticks, y_includes=scale)
             for label, positions, ticks in (
                 ("τ", {runs: order.index(tau) for runs, tau in taus.items()}, tau_ticks),
                 ("θ", thetas, theta_ticks),
@@ -125,11 +130,11 @@ def _tau_theta_figure(
     return Figure(name, title, caption, keys, blocks, columns=2)
 
 
-def _time_series(positions: Mapping[Runs, float]) -> list[Series]:
+def _time_series(positions: Mapping[Runs, float], factor: float) -> list[Series]:
     points: dict[str, list[tuple[float, float, float, float]]] = {}
     for runs, x in positions.items():
-        costs = runs.costs("solve_time").values()
-        point = (x, runs.mean("solve_time"), min(costs), max(costs))
+        costs = [factor * cost for cost in runs.costs("solve_time").values()]
+        point = (x, sum(costs) / len(costs), min(costs), max(costs))
         points.setdefault(runs.setting.label(["gamma"]), []).append(point)
     return [_series(key, line) for key, line in points.items()]
 
@@ -148,14 +153,15 @@ def is_control(setting: Setting) -> bool:
 
 
 def relaxation_figure(results: Results) -> Figure:
-    blocks, keys = [], {}
+    blocks = []
+    keys: list[str] = []
     for study in studies(results):
         panels = [
             _relaxation_plot(study, "iterations", "iterations ÷ plain"),
             _relaxation_plot(study, "solve_time", "CPU time ÷ plain"),
         ]
         if panels[0].series:
-            keys |= dict.fromkeys(series.key for series in panels[0].series)
+            keys += [series.key for series in panels[0].series if series.key not in keys]
             blocks.append(Block(study.name, results.matrices[study.dataset].description, panels))
     caption = (
         "Cost of momentum γ, and of over-relaxation ω = 1/(1 − γ) without momentum, relative to "
@@ -163,7 +169,7 @@ def relaxation_figure(results: Results) -> Figure:
         "at the top edge stands for a setting on which more runs failed than without it."
     )
     title = "Control: momentum beside plain over-relaxation"
-    return Figure("relaxation", title, caption, list(keys), blocks, columns=2)
+    return Figure("relaxation", title, caption, keys, blocks, columns=2)
 
 
 def _relaxation_plot(study: Study, measure: Measure, ylabel: str) -> Plot:

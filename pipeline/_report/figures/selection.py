@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from pipeline._report.config import PAPER_FIGURES, ReportConfig
-from pipeline._report.figures.adaptive import adaptive_figure
+from pipeline._report.figures.adaptive import adaptive_figures
 from pipeline._report.figures.bounds import bounds_figure, has_bounds
 from pipeline._report.figures.general import group_figure, groups, methods_figure, ranking_figure
 from pipeline._report.figures.pages import Figure
@@ -30,7 +30,9 @@ def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure]
         notes.append(f"The store has no runs for these figures: {', '.join(empty)}.")
     if config.claims and "relaxation" not in config.figures:
         figures += [figure for figure in [relaxation_figure(results)] if figure.blocks]
-    if config.figures and not {"curves", "bounds"} & set(config.figures):
+    # A sweep's own list is completed, so that what a user adds to its grid is seen. A list that
+    # replaces it is taken as it is.
+    if config.figures and config == results.report:
         rest = _beyond_figures(results, config) if figures else results.settings
         figures += _family(results, rest, _CURVES_PER_FIGURE, group_figure, notes)
     return figures, notes
@@ -39,6 +41,8 @@ def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure]
 def _suitable(results: Results) -> list[str]:
     several_methods = len({setting.method for setting in results.settings}) > 1
     names = ["ranking"] * (len(results.settings) > 1) + ["methods"] * several_methods
+    if not results.has_tolerance:  # Then there are no costs to compare.
+        return ["bounds", "curves"]
     return [*names, "adaptive", "relaxation", "bounds", "curves"]
 
 
@@ -50,32 +54,32 @@ def _named(results: Results, name: str, notes: list[str]) -> list[Figure]:
     if name == "bounds":
         settings = results.settings if has_bounds(results) else []
         return _family(results, settings, _BOUNDS_PER_FIGURE, bounds_figure, notes)
+    if name == "adaptive":
+        return adaptive_figures(results)
     single = {
         "methods": methods_figure,
         "ranking": ranking_figure,
-        "adaptive": adaptive_figure,
         "relaxation": relaxation_figure,
     }
     return [single[name](results)]
 
 
 def _beyond_figures(results: Results, config: ReportConfig) -> list[Setting]:
-    """Settings that a user added to one of the paper's sweeps, and that its figures cannot show."""
-    if not set(config.figures) <= {*PAPER_FIGURES, "relaxation"}:
-        return []
-    if not set(config.figures) & set(PAPER_FIGURES):
+    """Settings that none of the paper's figures can show, each with its other values of γ."""
+    if not set(config.figures) <= set(PAPER_FIGURES):
         return []
     definitions = [
         definition
         for number, definition in DEFINITIONS.items()
-        if definition.subject != "tau_theta" or str(number) in config.figures
+        if definition.subject not in ("rules", "tau_theta") or str(number) in config.figures
     ]
-    return [
-        setting
+    unseen = {
+        setting.replace(gamma=None)
         for setting in results.settings
         if not any(definition.shows(setting) for definition in definitions)
         and not (config.claims and is_control(setting))
-    ]
+    }
+    return [setting for setting in results.settings if setting.replace(gamma=None) in unseen]
 
 
 def _family(

@@ -1,0 +1,62 @@
+"""The Python that repeats a setting on a user's `A` and `b`."""
+
+import dataclasses
+
+from pipeline._report.results import Runs
+from pipeline._report.settings import Value
+
+
+def call(runs: Runs) -> str:
+    """Empty for what one line cannot say: a user's own rule or solver, or weights from a file."""
+    solver = runs.results.solver
+    tolerances = {"rtol": solver.get("rtol", 1e-10), "atol": solver.get("atol", 0.0)}
+    return (_scipy_call if runs.setting.is_baseline else _solve_call)(runs, **tolerances)
+
+
+def _scipy_call(runs: Runs, rtol: float, atol: float) -> str:
+    name = runs.setting.method.removeprefix("scipy_")
+    # SciPy's default limits on the steps and on the condition number can stop it short.
+    steps = 2 * max(1, int(runs["iterations"].max()))
+    if name == "cg":
+        arguments = f"rtol={rtol!r}, atol={atol!r}, maxiter={steps}"
+    else:
+        btol = f"max({rtol!r}, {atol!r} / (abs(b) ** 2).sum() ** 0.5)" if atol else repr(rtol)
+        least_squares = rtol if "least_squares" in runs["status"] else 0
+        limit = "iter_lim" if name == "lsqr" else "maxiter"
+        arguments = f"atol={least_squares!r}, btol={btol}, conlim=0, {limit}={steps}"
+    return f"from scipy.sparse.linalg import {name}\nx = {name}(A, b, {arguments})[0]"
+
+
+def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
+    from solvers.registry import METHODS, RULES  # Late: nothing else in the report needs Numba.
+
+    values = dict(runs.setting.items)
+    method, rule = values.pop("method"), str(values.pop("rule", "auto"))
+    if method not in METHODS or rule not in (*RULES, "auto") or "weights" in values:
+        return ""
+    imports, arguments, remark = ["solve"], [f"method={method!r}"], ""
+    if rule == "greedy" and values["tau"] == 1:
+        rule = "uniform"
+        del values["tau"]
+    if rule != "auto":
+        names = [field.name for field in dataclasses.fields(RULES[rule]) if field.name in values]
+        imports.append(RULES[rule].__name__)
+        given = ", ".join(f"{name}={_literal(values.pop(name))}" for name in names)
+        arguments.append(f"rule={imports[-1]}({given})")
+    if "lower" in values or "upper" in values:
+        lower, upper = values.pop("lower", "-inf"), values.pop("upper", "inf")
+        ends = (f"float({end!r})" if isinstance(end, str) else repr(end) for end in (lower, upper))
+        arguments.append(f"bounds=({', '.join(ends)})")
+    if "G" in values:
+        arguments.append("G=G")
+        remark = f"  # G as for the sweep's {values.pop('G')!r}"
+    arguments += [f"{name}={_literal(value)}" for name, value in values.items()]
+    arguments += [f"rtol={rtol!r}", *([f"atol={atol!r}"] if atol else [])]
+    return (
+        f"from solvers import {', '.join(sorted(imports))}\n"
+        f"result = solve(A, b, {', '.join(arguments)}){remark}"
+    )
+
+
+def _literal(value: Value) -> str:
+    return repr(int(value) if isinstance(value, float) and value.is_integer() else value)
