@@ -31,6 +31,7 @@ _ANSWERS = {
     Status.CONVERGED: "",
     Status.PRECISION_FLOOR: "Rounding errors allow no smaller residual.",
     Status.LEAST_SQUARES: "The system has no exact solution, and x minimises ‖Ax − b‖.",
+    Status.OUTLIERS_REJECTED: "x satisfies all equations but some that lie far off.",
 }
 _REMEDIES = {
     Status.MAXITER: "Raise solver.maxiter, or loosen solver.rtol.",

@@ -3,21 +3,17 @@
 import sys
 from collections import Counter
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from time import monotonic
-
-from scipy import sparse
 
 from pipeline._actions.summary import print_missing, print_report, print_statuses
 from pipeline._config.datasets import resolve_datasets
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
-from pipeline._execution import Task, job_script, open_cluster
+from pipeline._execution import job_script, open_cluster
 from pipeline._grid.design import design
 from pipeline._grid.parts import narrow
 from pipeline._grid.plan import Plan, make_plan
-from pipeline._grid.setting import Setting
 from pipeline._provenance import provenance
 from pipeline._report import write_report
 from pipeline._work.job import Work
@@ -38,7 +34,6 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
     work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
-        writer.declare(task.run for task in plan.tasks)
         attributes = {
             "config": asdict(config),
             "command": command,
@@ -53,8 +48,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
         if tasks:
-            warm_up = partial(work.warm_up, _kernels(tasks, plan))
-            cluster.execute(tasks, work, plan.problems, writer, warm_up=warm_up)
+            cluster.execute(tasks, work, plan.problems, writer)
         seen, seconds = peek(output), monotonic() - start
         errors = [seen.errors[run] for run in ids & seen.errors.keys()]
         print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")
@@ -107,14 +101,3 @@ def _tally(config: Config, plan: Plan, seen: Snapshot) -> str:
     return (
         f"{config.name}: {total:,} runs, {done:,} done, {len(plan.tasks) - done:,} to do{waiting}."
     )
-
-
-def _kernels(tasks: list[Task], plan: Plan) -> list[tuple[Setting, bool]]:
-    """One setting of each kind that may have compiled code of its own, and its matrix's storage."""
-    kinds: dict[object, tuple[Setting, bool]] = {}
-    for task in tasks:
-        setting, is_sparse = task.spec.setting, sparse.issparse(plan.problems[task.matrix].A)
-        momentum = setting.gamma if setting.gamma == "adaptive" else bool(setting.gamma)
-        kind = (setting.method.name, setting.rule.name, momentum, setting.G, setting.is_bounded)
-        kinds.setdefault((*kind, is_sparse), (setting, is_sparse))
-    return list(kinds.values())

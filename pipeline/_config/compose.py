@@ -39,12 +39,15 @@ def compose_config(arguments: Sequence[str], library: Library) -> Config:
             choices[key] = library.find(key, text.strip("'\""))
     try:
         config = _compose_files(choices, library)
+        OmegaConf.set_struct(config, False)
         if any(key == "solver.maxiter" for key, _, _ in values):
             config.solver.maxiter_for = {}  # A budget on the command line is meant for every run.
         for key, value, is_new in values:
             if not is_new:
                 _require_existing(config, key)
-            OmegaConf.update(config, key, value, force_add=True)
+            for name in reversed(key.split(".")):
+                value = {name: value}
+            config.merge_with(value)
         return cast(Config, OmegaConf.to_object(config))
     except OmegaConfBaseException as error:
         raise UsageError(f"{error.full_key or 'configuration'}: {first_line(error)}") from None

@@ -1,20 +1,17 @@
 """The function that the cluster calls for each run."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._grid.catalogue import BASELINES, Catalogue
 from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import needs_positive_definite
 from pipeline._work.baselines import run_baseline
-from pipeline._work.facts import examine
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import Problem, System
 from pipeline._work.referee import Referee
@@ -65,17 +62,6 @@ class Work:
             return run_baseline(name, referee(job.maxiter))
         function = self.catalogue.solvers[name].solver(job.setting.method)
         return run_own_solver(function, referee(job.maxiter), job.seed)
-
-    def warm_up(self, examples: Sequence[tuple[Setting, bool]]) -> None:
-        """Compile the kernels of these settings, each for a sparse matrix or a dense one."""
-        A = 3 * np.eye(256) + np.eye(256, k=1) + np.eye(256, k=-1)
-        facts = examine(A)
-        quick = replace(self, trace=replace(self.trace, bounds=False))
-        for setting, is_sparse in examples:
-            # A setting that does not fit this matrix is compiled by its first run instead.
-            with suppress(ValueError, KeyError):
-                problem = Problem(sparse.csr_array(A) if is_sparse else A, None, facts)
-                quick(Job(setting, 0, maxiter=3), problem)
 
     def _solve(self, job: Job, problem: Problem, system: System) -> RunRecord:
         arguments = method_arguments(job.setting, self.catalogue, problem.files)

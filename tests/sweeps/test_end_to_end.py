@@ -118,7 +118,7 @@ def test_all_of_compare_is_judged_by_the_same_residual(sweep):
     assert not {"cd", "scipy_cg"} & set(runs.method.values)
     assert set(runs.status.values) == {"converged"}
     assert runs.final_residual.max() <= 1e-10 * np.linalg.norm(b)
-    baseline = runs.sel(method="scipy_lsqr").squeeze()
+    baseline = runs.sel({"method": "scipy_lsqr"}).squeeze()
     x, _, steps, *_ = lsqr(A, b, atol=0, btol=1e-10)
     assert baseline.iterations == steps
     assert baseline.final_residual == pytest.approx(np.linalg.norm(A @ x - b), abs=1e-13)
@@ -140,7 +140,7 @@ def test_scipy_is_not_believed_below_the_rounding_floor(sweep):
 
 def test_the_theory_sweep_stores_bounds_that_lie_above_the_mean(sweep):
     assert sweep("+sweep=theory", "grid.rule=greedy", "grid.gamma=0", "grid.seeds=8").status == 0
-    runs = storage.load("out").sel(method="kaczmarz", tau=1)
+    runs = storage.load("out").sel({"method": "kaczmarz", "tau": 1})
     for curve in ("relative_error", "cesaro_error"):
         measured, bound = (runs[name].max("run") for name in (curve, f"bound_{curve}"))
         last = int(bound.notnull().sum()) - 1

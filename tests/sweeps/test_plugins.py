@@ -64,7 +64,7 @@ def test_a_plugin_needs_no_file_where_it_runs():
 
 def test_the_example_solver_runs_with_its_argument_as_an_axis(sweep):
     assert sweep(f"+sweep={EXAMPLES}/own_solver.yaml").status == 0
-    runs = storage.load("out").sel(method="cimmino")
+    runs = storage.load("out").sel({"method": "cimmino"})
     assert set(runs.status.values) == {"converged"}
     assert runs.sel(relaxation=10).iterations.max() < runs.sel(relaxation=2).iterations.min()
     assert (runs.relative_error.min("checkpoint") < 1e-8).all()
@@ -82,10 +82,10 @@ def test_the_example_solver_runs_with_its_argument_as_an_axis(sweep):
 def test_a_solver_is_judged_by_its_residual_alone(sweep, source, status):
     assert sweep(*own("solvers", source), "problem.x0=5", "solver.maxiter=5001").status == 0
     runs = storage.load("out")
-    assert set(runs.sel(method="mine").status.values) == {status}
-    assert set(runs.sel(method="kaczmarz").status.values) == {"converged"}
+    assert set(runs.sel({"method": "mine"}).status.values) == {status}
+    assert set(runs.sel({"method": "kaczmarz"}).status.values) == {"converged"}
     if status == "maxiter":
-        steps = runs.sel(method="mine").iteration[0].dropna("checkpoint").values
+        steps = runs.sel({"method": "mine"}).iteration[0].dropna("checkpoint").values
         assert (steps[0], steps[-1], len(set(np.diff(steps[:-1])))) == (0, 5001, 1)
 
 
@@ -93,7 +93,7 @@ def test_an_installed_solver_needs_no_wrapper(sweep):
     target = "+solvers.mine._target_=scipy.sparse.linalg.cg"
     sweep("grid.dataset=gram_60x20", "grid.method=[mine,scipy_cg]", "grid.seeds=2", target)
     runs = storage.load("out").iterations
-    assert np.array_equal(runs.sel(method="mine"), runs.sel(method="scipy_cg"))
+    assert np.array_equal(runs.sel({"method": "mine"}), runs.sel({"method": "scipy_cg"}))
 
 
 def test_a_run_that_raises_is_recorded_and_tried_again(sweep):
