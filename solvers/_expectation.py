@@ -1,12 +1,13 @@
 """The exact expected loss E[f_i] of the paper's sampling rules."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from solvers._rules import Capped, Greedy, MaxDistance, Uniform
+from solvers._types import Floats
 
 
-def greedy_weights(q: int, tau: int) -> NDArray[np.float64]:
+def greedy_weights(q: int, tau: int) -> Floats:
     """The chance that Greedy(tau) picks each of q losses, sorted in ascending order."""
     if not 1 <= tau <= q:
         raise ValueError(f"tau={tau} must lie between 1 and the number of sketches, {q}")
@@ -38,7 +39,7 @@ def expected_loss(rule: object, losses: ArrayLike) -> float:
     return float("nan")
 
 
-def _greedy_mean(f: NDArray[np.float64], tau: int) -> float:
+def _greedy_mean(f: Floats, tau: int) -> float:
     weights = greedy_weights(f.size, tau)
     largest = float(f.max())
     if tau == f.size or not np.isfinite(largest):
@@ -46,7 +47,7 @@ def _greedy_mean(f: NDArray[np.float64], tau: int) -> float:
     return float(weights @ (f if tau == 1 else np.sort(f)))
 
 
-def _capped_mean(f: NDArray[np.float64], rule: Capped) -> float:
+def _capped_mean(f: Floats, rule: Capped) -> float:
     first = _greedy_mean(f, rule.tau1)
     second = _greedy_mean(f, f.size if rule.tau2 is None else rule.tau2)
     largest = float(f.max())

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers._checks import check_number, real_array
 from solvers._expectation import expected_loss
 from solvers._rules import Capped, Greedy, MaxDistance, Uniform
-from solvers.theory._spectrum import Array, Spectrum
+from solvers._types import Floats
+from solvers.theory._spectrum import Spectrum
 from solvers.theory._theorems import Decay, NoBound, Theorems
 
 CoveredRule = Uniform | Greedy | MaxDistance | Capped
@@ -22,10 +24,10 @@ class Bounds:
     `reasons` says why any of them is NaN.
     """
 
-    relative_error: Array
-    cesaro_error: Array
-    loss: Array
-    cesaro_loss: Array
+    relative_error: Floats
+    cesaro_error: Floats
+    loss: Floats
+    cesaro_loss: Floats
     reasons: tuple[str, ...]
 
 
@@ -95,8 +97,7 @@ class Analysis:
 
         Holds from every x0, in the norm of the trace. Raises ValueError if γ ≥ max_gamma.
         """
-        if not 0 < tolerance < math.inf:
-            raise ValueError(f"tolerance={tolerance!r} must be positive and finite")
+        check_number("tolerance", tolerance, "above 0", lambda number: number > 0)
         if tolerance >= 1 and not self._theorems.gamma:
             return 0
         decay = self._theorems.decay()
@@ -115,7 +116,7 @@ class Analysis:
         `x_star` is their limit, the G-projection of `x0` onto the solutions. NaN in
         `iterations`, the padding of a stored trace, gives NaN.
         """
-        k = np.asarray(iterations, dtype=np.float64)
+        k = real_array("iterations", iterations, finite=False)
         steps = k[~np.isnan(k)]
         if not np.all(np.isfinite(steps) & (steps >= 0) & (steps == np.floor(steps))):
             raise ValueError("iterations must be whole numbers, none of them negative")
@@ -149,8 +150,8 @@ class Analysis:
         )
 
     def _linear_bounds(
-        self, decay: Decay, k: Array, error0: float, loss0: float
-    ) -> tuple[Array, Array]:
+        self, decay: Decay, k: Floats, error0: float, loss0: float
+    ) -> tuple[Floats, Floats]:
         error = _power(decay.gap, k) * (decay.on_error * error0 + decay.on_loss * loss0)
         if self.q == 1 and not self._theorems.gamma:  # f is the loss of the only sketch.
             return error, _power(self._sketch_gap(), k) * loss0
@@ -160,7 +161,7 @@ class Analysis:
         omega = self._theorems.omega
         return min(omega * (2 - omega) * 4 * self.sigma / (1 + self.sigma) ** 2, 1.0)
 
-    def _initial_error(self, x0: Array, x_star: Array) -> Array:
+    def _initial_error(self, x0: Floats, x_star: Floats) -> Floats:
         root, basis = self._spectrum.root, self._spectrum.basis
         r = root @ (x0 - x_star)
         reachable = basis.T @ (basis @ r)
@@ -172,16 +173,14 @@ class Analysis:
             )
         return reachable
 
-    def _vector(self, name: str, value: ArrayLike) -> Array:
+    def _vector(self, name: str, value: ArrayLike) -> Floats:
         n = self._spectrum.root.shape[1]
-        x = np.asarray(value)
+        x = real_array(name, value)
         if x.shape not in ((n,), (n, 1)):
             raise ValueError(f"{name} has shape {x.shape}, but A has {n} columns")
-        if x.dtype.kind not in "biuf" or not np.isfinite(x).all():
-            raise ValueError(f"{name} must hold real, finite numbers")
-        return x.astype(np.float64).ravel()
+        return x.ravel()
 
 
-def _power(gap: float, k: Array) -> Array:
+def _power(gap: float, k: Floats) -> Floats:
     """(1 − gap)^k, accurate also where 1 − gap rounds to 1."""
     return np.exp(k * math.log1p(-gap)) if gap < 1 else np.power(0.0, k)

@@ -1,19 +1,19 @@
 """Check a setting against what the theorems cover, and compute its constants."""
 
-import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from solvers import Sketches
+from solvers._checks import check_non_negative, check_number
 from solvers._framework import framework
-from solvers._rules import Capped, Greedy, MaxDistance, Uniform
+from solvers._matrix import to_dense, two_dimensional
+from solvers._methods.recipes import Sketches
+from solvers._rules import Capped, Greedy, MaxDistance, Rule, Uniform, check_fits
+from solvers._types import Array2D
 from solvers.theory._analysis import Analysis, CoveredRule
-from solvers.theory._spectrum import Array, decompose
+from solvers.theory._spectrum import decompose
 from solvers.theory._theorems import Theorems
 
 METHODS = (
@@ -33,7 +33,7 @@ def analyze(
     A: Any,
     *,
     method: str | Sketches,
-    rule: object = None,
+    rule: Rule | None = None,
     G: Any = None,
     omega: float = 1.0,
     gamma: float = 0.0,
@@ -48,8 +48,8 @@ def analyze(
             10 million entries, zeros included.
         method: A method of the paper's framework, or `Sketches`.
         rule: `Uniform`, `Greedy`, `MaxDistance` or `Capped`. None means `Uniform()`.
-        G, omega, gamma, block_size, blocks, seed: As for `solve`. Where the sketches are
-            random, the analysis is of those that `solve` draws with the same seed.
+        G, omega, gamma, block_size, blocks, seed: As for `solve`. Random sketches need a
+            seed, and the analysis is of those that `solve` draws with it.
 
     Raises:
         ValueError: A is too large, or the theorems do not cover the setting.
@@ -67,23 +67,31 @@ def analyze(
             f"the theory does not cover rule={rule!r}: "
             "use Uniform(), Greedy(tau), MaxDistance() or Capped(...)"
         )
-    if not (isinstance(omega, Real) and 0 < omega < 2):
-        raise ValueError(f"omega={omega!r} must be a number strictly between 0 and 2")
-    if not (isinstance(gamma, Real) and 0 <= gamma < math.inf):
-        raise ValueError(f"the theory does not cover gamma={gamma!r}: use a fixed number ≥ 0")
+    if isinstance(gamma, str):
+        raise ValueError(f"the theory does not cover gamma={gamma!r}: pass a fixed number")
+    gamma = check_non_negative("gamma", gamma)
+    omega = check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2)
+    A = two_dimensional("A", A)
+    _check_matrix(A)
+    partitioned = method in ("block_kaczmarz", "block_cd") and blocks is None
+    if seed is None and (partitioned or method == "gaussian"):
+        raise ValueError(
+            f"seed is None, but method {method!r} draws its sketches at random and the bounds "
+            "depend on them: pass the seed that you give to solve"
+        )
 
-    dense = _small_dense(A)
     frame = framework(A, method=method, G=G, block_size=block_size, blocks=blocks, seed=seed)
     q = len(frame.factors)
+    check_fits(rule, q)
     tau, kappa = _sample_size(rule, q)
     projects = np.array_equal(frame.G, frame.B)
     seminorm = projects and method == "cd_ls"
-    spectrum = decompose(dense, frame.factors, frame.G, projects=projects, seminorm=seminorm)
+    spectrum = decompose(to_dense(A), frame.factors, frame.G, projects=projects, seminorm=seminorm)
 
     mu1, mu2 = float(spectrum.smallest.min()), float(spectrum.largest.max())
     # The paper divides by a count that falls as losses vanish; only q holds at every iterate.
     lambda1 = float(spectrum.eigenvalues[-1]) / q
-    theorems = Theorems(mu1, mu2, lambda1, kappa, float(omega), float(gamma))
+    theorems = Theorems(mu1, mu2, lambda1, kappa, omega, gamma)
     return Analysis(
         rule=rule,
         q=q,
@@ -100,35 +108,23 @@ def analyze(
     )
 
 
-def _small_dense(A: Any) -> Array:
-    matrix = A if sparse.issparse(A) else np.asarray(A)
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        raise ValueError(f"A has shape {matrix.shape}: pass a matrix with rows and columns")
-    m, n = matrix.shape
+def _check_matrix(A: Array2D) -> None:
+    m, n = A.shape
     if m > MAX_ROWS or n > MAX_COLUMNS or m * n > MAX_ENTRIES:
         raise ValueError(
             f"A is {m:,} × {n:,}, too large for the dense decompositions that the theory needs: "
             f"the limits are {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_ENTRIES:,} entries"
         )
-    if matrix.dtype.kind not in "biuf":
-        raise ValueError(f"the theory covers real matrices only, but A has dtype {matrix.dtype}")
-    matrix = matrix.astype(np.float64)
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    if A.dtype.kind == "c":
+        raise ValueError("A is complex: the theory covers real matrices only")
 
 
 def _sample_size(rule: CoveredRule, q: int) -> tuple[int | None, float]:
     """The rule's τ (None if capped) and its κ, as `Theorems` defines it."""
-
-    def checked(name: str, tau: int) -> int:
-        if tau > q:
-            raise ValueError(f"{name}={tau} must be at most the number of sketches, {q}")
-        return tau
-
     if isinstance(rule, Capped):
-        tau1, tau2 = checked("tau1", rule.tau1), checked("tau2", rule.tau2 or q)
         # E_τ ≥ (τ/q) max f_i, so the threshold, and f with it, is at least κ max f_i.
-        return None, (rule.theta * tau1 + (1 - rule.theta) * tau2) / q
+        return None, (rule.theta * rule.tau1 + (1 - rule.theta) * (rule.tau2 or q)) / q
     # No choice within a sample beats the sample's largest loss, so κ = 1.
     if isinstance(rule, Greedy):
-        return checked("tau", rule.tau), 1.0
+        return rule.tau, 1.0
     return (q if isinstance(rule, MaxDistance) else 1), 1.0

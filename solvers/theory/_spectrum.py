@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from solvers._types import Floats
 
 # A decomposition is exact to about 1e-16 of its largest value, so a value this much
 # smaller still has about four correct digits.
@@ -18,22 +18,22 @@ class Spectrum:
     """The matrices T_i = G^-½ Z_i G^-½ and their sum T."""
 
     q: int
-    root: Array  # r = root @ (x − x*)
-    rows: Array  # T_i = R.T @ R, with R = rows[owner == i]
+    root: Floats  # r = root @ (x − x*)
+    rows: Floats  # T_i = R.T @ R, with R = rows[owner == i]
     owner: NDArray[np.intp]
-    smallest: Array  # μ1⁺(i) of each sketch that is not zero
-    largest: Array  # μ2(i) of the same sketches
-    eigenvalues: Array  # the positive ones of T, descending
-    basis: Array  # orthonormal rows that span the range of T
+    smallest: Floats  # μ1⁺(i) of each sketch that is not zero
+    largest: Floats  # μ2(i) of the same sketches
+    eigenvalues: Floats  # the positive ones of T, descending
+    basis: Floats  # orthonormal rows that span the range of T
 
-    def losses(self, r: Array) -> Array:
+    def losses(self, r: Floats) -> Floats:
         """f_i = ½ rᵀ T_i r for each sketch."""
         squares = np.bincount(self.owner, (self.rows @ r) ** 2, minlength=self.q)
         return np.asarray(squares / 2, dtype=np.float64)
 
 
 def decompose(
-    A: Array, factors: Sequence[Array], G: Array, *, projects: bool, seminorm: bool
+    A: Floats, factors: Sequence[Floats], G: Floats, *, projects: bool, seminorm: bool
 ) -> Spectrum:
     """Decompose the sketches Z_i = V_iᵀ V_i, given as the factors V_i.
 
@@ -64,7 +64,7 @@ def decompose(
     return Spectrum(len(factors), root, rows, owner, smallest, largest, eigenvalues, basis[:rank])
 
 
-def _rank(A: Array) -> int:
+def _rank(A: Floats) -> int:
     # Equilibrate first, so that a small row or column is not mistaken for rounding.
     for axis in (1, 0):
         size = np.abs(A).max(axis=axis, keepdims=True)
@@ -72,7 +72,7 @@ def _rank(A: Array) -> int:
     return int(np.linalg.matrix_rank(A))
 
 
-def _roots(G: Array, rank: int) -> tuple[Array, Array]:
+def _roots(G: Floats, rank: int) -> tuple[Floats, Floats]:
     """R with RᵀR = G, and a right inverse of R."""
     scale = np.sqrt(np.where(G.diagonal() > 0, G.diagonal(), 1))
     values, vectors = np.linalg.eigh(G / scale / scale[:, None])
@@ -85,7 +85,7 @@ def _roots(G: Array, rank: int) -> tuple[Array, Array]:
     return (vectors * np.sqrt(values)).T * scale, vectors / np.sqrt(values) / scale[:, None]
 
 
-def _extremes(rows: Array, owner: NDArray[np.intp]) -> tuple[Array, Array]:
+def _extremes(rows: Floats, owner: NDArray[np.intp]) -> tuple[Floats, Floats]:
     """μ1⁺(i) and μ2(i), from one batched decomposition for each size of sketch."""
     sizes = np.bincount(owner)[owner]
     singular = [

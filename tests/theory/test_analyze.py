@@ -22,11 +22,13 @@ def run(matrix=A, **options):
         ({"method": "auto"}, "does not cover method='auto'"),
         ({"rule": Cyclic()}, "does not cover rule=Cyclic"),
         ({"gamma": "adaptive"}, "does not cover gamma='adaptive'"),
-        ({"gamma": -0.1}, "gamma=-0.1"),
-        ({"gamma": np.nan}, "gamma=nan"),
-        ({"omega": 2}, "omega=2"),
-        ({"rule": Greedy(5)}, "tau=5"),
-        ({"rule": Capped(tau2=5)}, "tau2=5"),
+        ({"gamma": -0.1}, "gamma is -0.1"),
+        ({"gamma": np.nan}, "gamma is nan"),
+        ({"omega": 2}, "omega is 2"),
+        ({"rule": Greedy(5)}, "tau is 5"),
+        ({"rule": Capped(tau2=5)}, "tau2 is 5"),
+        ({"method": "gaussian"}, "pass the seed"),
+        ({"method": "block_kaczmarz"}, "pass the seed"),
         ({"matrix": sparse.eye_array(100_000)}, "100,000 × 100,000, too large"),
         ({"matrix": A * 1j}, "real matrices only"),
         ({"matrix": A * np.nan}, "(?i)finite|nan"),
@@ -51,11 +53,11 @@ def test_what_is_not_covered_is_refused_with_the_reason(options, message):
         (lambda: run(gamma=0.001).mean_rate(), "gamma=0"),
         (lambda: run(rule=Greedy(2)).mean_rate(), "needs uniform sampling"),
         (lambda: run(G=[1.0, 2, 3]).mean_rate(), "G = B"),
-        (lambda: run().iterations(0), "tolerance=0"),
+        (lambda: run().iterations(0), "tolerance is 0"),
         (lambda: run().bounds([-1], X0, X_STAR), "iterations"),
         (lambda: run().bounds([0.5], X0, X_STAR), "iterations"),
         (lambda: run().bounds([1], X0[:2], X_STAR), "x0 has shape"),
-        (lambda: run().bounds([1], X0, X0 * np.inf), "x_star must"),
+        (lambda: run().bounds([1], X0, X0 * np.inf), "infinity in x_star"),
         (lambda: run(A[:2]).bounds([1], X0, X_STAR), "not the limit"),
     ],
 )
@@ -116,3 +118,17 @@ def test_one_block_solves_in_one_step():
 def test_a_start_at_the_solution_has_no_error():
     bounds = run().bounds([0, 3], X0, X0)
     assert not np.any([bounds.relative_error, bounds.cesaro_error, bounds.loss, bounds.cesaro_loss])
+
+
+def test_a_rank_deficient_block_has_the_constants_of_its_independent_rows():
+    G = [1.0, 2, 3]
+    repeated = np.vstack([A, A[0] - 3 * A[1]])
+    plain = run(method="block_kaczmarz", blocks=[[0, 1], [2, 3]], G=G)
+    padded = run(repeated, method="block_kaczmarz", blocks=[[0, 1, 4], [2, 3]], G=G)
+    for name in ("mu1_plus", "mu2", "sigma", "lambda1_plus", "lambda2"):
+        assert getattr(padded, name) == pytest.approx(getattr(plain, name))
+
+
+def test_a_matrix_beyond_double_precision_is_refused():
+    with pytest.raises(ValueError, match="condition number"):
+        run([[1, 1], [1, 1 + 1e-9]], method="cd_ls")

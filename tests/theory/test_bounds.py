@@ -197,3 +197,15 @@ def test_the_predicted_iterations_bring_the_bound_to_the_tolerance(case, rng, fr
         before, after = analysis.bounds([k - 1, k], e, 0 * e).relative_error
         assert after <= tolerance * (1 + ROUNDING)
         assert fraction or before > tolerance * (1 - ROUNDING)
+
+
+def test_the_cesaro_loss_pays_kappa_for_the_capped_rule():
+    e = np.array([3.0, 2, 1])
+    bounds = kaczmarz(np.eye(3), Capped()).analyze().bounds(5, e, 0 * e)
+    assert bounds.cesaro_loss == pytest.approx((e @ e) / (2 * 5) / (2 / 3))
+
+
+def test_the_cesaro_bound_of_steepest_descent_is_the_papers_in_the_A_norm():
+    case, e = steepest(np.diag([1.0, 100.0])), np.array([1.0, 0.3])
+    bounds = case.analyze().bounds(5, e, 0 * e)
+    assert bounds.cesaro_error**2 * (e @ case.A @ e) == pytest.approx(100 * (e @ e) / 5)
