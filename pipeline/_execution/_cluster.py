@@ -66,13 +66,10 @@ class Cluster:
         work: Callable[[Any, Any], RunRecord],
         matrices: Mapping[Any, Any],
         writer: Writer,
-        *,
-        warm_up: Callable[[], object] | None = None,
     ) -> Counter[str]:
         """Store ``work(task.spec, matrices[task.matrix])`` for each task; count their statuses.
 
         A run that raises, or keeps killing its worker, is stored with the status "error".
-        `warm_up` is called on one worker of each machine before any run starts there.
         """
         from storage._store import RunRecord
 
@@ -102,7 +99,7 @@ class Cluster:
             if self._config.kind == "serial":
                 self._in_process(items, work, matrices, deliver, watch)
             else:
-                self._on_workers(items, work, matrices, deliver, watch, warm_up)
+                self._on_workers(items, work, matrices, deliver, watch)
             with self._signals.deferred():
                 writer.flush()
             display.update(0, None)
@@ -120,7 +117,7 @@ class Cluster:
         outcomes: list[Any] = [None] * len(items)
         if items:
             work = partial(_call, function)
-            self._on_workers(items, work, {None: None}, outcomes.__setitem__, lambda *_: None, None)
+            self._on_workers(items, work, {None: None}, outcomes.__setitem__, lambda *_: None)
         for outcome in outcomes:
             if type(outcome) is Failure:
                 raise ClusterError(outcome.text)
@@ -157,12 +154,11 @@ class Cluster:
         matrices: Mapping[Any, Any],
         deliver: Callable[[int, Any], None],
         watch: Callable[[int, float | None, str], None],
-        warm_up: Callable[[], object] | None,
     ) -> None:
         from ._dispatch import Dispatch
 
         pool = self._started_pool()
-        dispatch = Dispatch(pool.client, items, work, matrices, deliver, warm_up)
+        dispatch = Dispatch(pool.client, items, work, matrices, deliver)
         loop: Any = pool.client.loop
         running = asyncio.run_coroutine_threadsafe(dispatch.run(), loop.asyncio_loop)
         try:

@@ -62,17 +62,15 @@ class Dispatch:
         work: Callable[[Any, Any], Any],
         matrices: Mapping[Any, Any],
         deliver: Callable[[int, Any], None],
-        warm_up: Callable[[], object] | None,
     ) -> None:
         self.load = Load(len(items))
         self._client, self._items, self._matrices, self._deliver = client, items, matrices, deliver
         self._backlog = Backlog(items)
         self._topic = f"sketchsolve-{uuid.uuid4().hex}"
         search_path = [os.path.realpath(entry) for entry in sys.path]
-        self._package = pickle.dumps((search_path, cloudpickle.dumps((work, warm_up)), self._topic))
+        self._package = pickle.dumps((search_path, cloudpickle.dumps(work), self._topic))
         self._overdue: deque[Finished] = deque()
         self._ready: dict[str, _Worker] = {}
-        self._warm_hosts: dict[str, asyncio.Event] = {}
         self._ended = asyncio.Event()
         self._submitted = 0
 
@@ -114,11 +112,10 @@ class Dispatch:
     async def _serve(self, address: str) -> None:
         worker = _Worker(address, self._submit(address, _worker.open_session, self._package))
         try:
-            host, worker.job = await self._result(
-                self._submit(address, _worker.locate, worker.session)
+            worker.job = await self._result(
+                self._submit(address, _worker.slurm_job, worker.session)
             )
             self._ready[address] = worker
-            await self._warm_once(host, worker)
             await self._feed(worker)
         except (CancelledError, KilledWorker):
             pass  # The worker is gone. If another has its address, that one starts afresh.
@@ -129,17 +126,6 @@ class Dispatch:
                 self._overdue.append(Finished(culprit.index, Failure(_KILLED), None))
             for future in (worker.session, *(future for _, future in worker.flying)):
                 future.release()
-
-    async def _warm_once(self, host: str, worker: _Worker) -> None:
-        """One worker on each machine fills the disk cache of compiled code for the others."""
-        if host in self._warm_hosts:
-            await self._warm_hosts[host].wait()
-            return
-        self._warm_hosts[host] = asyncio.Event()
-        try:
-            await self._result(self._submit(worker.address, _worker.warm, worker.session))
-        finally:
-            self._warm_hosts[host].set()
 
     async def _feed(self, worker: _Worker) -> None:
         while True:

@@ -1,5 +1,6 @@
 """The script of a SLURM job, written by dask-jobqueue."""
 
+import signal
 import sys
 from pathlib import Path
 from shlex import quote
@@ -30,7 +31,11 @@ def sessions_folder(config: ClusterConfig) -> Path:
 
 
 def render(config: ClusterConfig, address: str, folder: Path) -> str:
+    # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the sweep were complete.
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
     from dask_jobqueue.slurm import SLURMJob
+
+    signal.signal(signal.SIGINT, on_ctrl_c)
 
     # Workers retire at random between two margins and one margin before the walltime.
     walltime = walltime_seconds(config.walltime)

@@ -2,13 +2,11 @@
 
 import os
 import pickle
-import socket
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,7 +44,6 @@ class Session:
     """A worker's state for one sweep. It is a Dask result, so it is freed if the driver dies."""
 
     work: Callable[[Any, Any], Any]
-    warm_up: Callable[[], object] | None
     topic: str
     matrices: dict[Hashable, Any] = field(default_factory=dict)
     overran: bool = False
@@ -67,21 +64,14 @@ def attempt(item: int, work: Callable[[Any, Any], Any], spec: Any, matrix: Any) 
 
 
 def open_session(package: bytes) -> Session:
-    search_path, functions, topic = pickle.loads(package)
+    search_path, work, topic = pickle.loads(package)
     sys.path.extend(entry for entry in search_path if entry not in sys.path)
-    work, warm_up = pickle.loads(functions)
-    return Session(work, warm_up, topic)
+    return Session(pickle.loads(work), topic)
 
 
-def locate(session: Session) -> tuple[str, str]:
-    """The worker's machine and SLURM job."""
-    return socket.gethostname(), os.environ.get("SLURM_JOB_ID", "")
-
-
-def warm(session: Session) -> None:
-    with suppress(Exception, SystemExit):  # The runs will meet the same error, and record it.
-        if session.warm_up is not None:
-            session.warm_up()
+def slurm_job(session: Session) -> str:
+    """Also tells the driver that the session has opened."""
+    return os.environ.get("SLURM_JOB_ID", "")
 
 
 def run_batch(session: Session | None, package: bytes) -> bytes | None:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from . import _schema as schema
 from ._schema import StoreError
-from ._zarr import damaged, read_root
+from ._zarr import read_root
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
 _CUBE_AXES = ("dataset", "rule", "tau", "theta", "gamma", "seed")
@@ -39,14 +39,12 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
         raise StoreError(f"There are no results in {output}; run the sweep first.")
     root = read_root(store)
     # Status first: a row that a live writer is retrying then reads as the error that it was.
-    status = root.columns["status"].read(root.rows)
+    status = root.read("status")
     table = {
-        name: status if name == "status" else column.read(root.rows)
+        name: status if name == "status" else root.read(name)
         for name, column in root.columns.items()
         if column.kind is not schema.Kind.CURVE
     }
-    if "" in status or "" in table["run_id"]:
-        raise damaged(store, "chunks are missing")
     further = sorted(table.keys() - schema.RESERVED - schema.PARAMETERS.keys())
     levels = [*schema.PARAMETERS, *further, *(["version"] if superseded else [])]
     current = pd.Index(table["version"]).isin(root.attrs["current_versions"])
@@ -56,17 +54,30 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
     order = order[~index[order].duplicated(keep="last")]
     rows, index = rows[order], index[order]
 
-    runs = xr.Dataset(coords=xr.Coordinates.from_pandas_multiindex(index, "run"))
+    runs = xr.Dataset(coords=_coordinates(index))
     failed = status[rows] == schema.ERROR
     for name in (*schema.LABELS, *schema.RESULTS, *schema.CURVES, *schema.OPTIONAL_CURVES):
         if name in root.columns and name not in levels:
             column = root.columns[name]
-            values = (table[name] if name in table else column.read(root.rows))[rows]
+            values = (table[name] if name in table else root.read(name))[rows]
             if column.kind is not schema.Kind.TEXT:
                 values[failed] = column.blank(1)
             runs[name] = ("run", "checkpoint")[: values.ndim], values
     runs.attrs = {key: value for key, value in root.attrs.items() if key != "coordinates"}
     return runs.set_coords(list(schema.LABELS))
+
+
+def _coordinates(index: pd.MultiIndex) -> xr.Coordinates:
+    # xarray compares the runs as tuples, in which NaN equals only the very same object. Levels of
+    # objects share one NaN; with levels of floats, a Dataset would differ from its own copy.
+    dtypes = {level.name: np.asarray(level).dtype for level in index.levels}
+    levels = [
+        level.astype(object) if (codes < 0).any() else level
+        for level, codes in zip(index.levels, index.codes, strict=True)
+    ]
+    shared_nan = pd.MultiIndex(levels, index.codes, names=index.names)
+    wrapped = xr.indexes.PandasMultiIndex(shared_nan, "run", level_coords_dtype=dtypes)
+    return xr.Coordinates(wrapped.create_variables(), dict.fromkeys(["run", *dtypes], wrapped))
 
 
 def cube(runs: Runs, *, limit: int = 2**31) -> Runs:

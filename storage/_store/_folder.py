@@ -19,7 +19,7 @@ def check_ours(output: Path) -> None:
         read_root(output / STORE_NAME)
     elif names:
         raise StoreError(
-            f"{output} holds files that sketchsolve did not write, such as {names[0]!r}; "
+            f"{output} holds other files, such as {names[0]!r}, and no sketchsolve results; "
             "choose a new or empty output folder."
         )
 

@@ -45,9 +45,7 @@ def peek(output: str | PathLike[str]) -> Snapshot:
     if not (folder / STORE_NAME).exists():
         return Snapshot()
     root = read_root(folder / STORE_NAME)
-    ids, statuses, errors, versions = (
-        root.columns[name].read(root.rows) for name in ("run_id", "status", "error", "version")
-    )
+    ids, statuses, errors, versions = map(root.read, ["run_id", "status", "error", "version"])
     failed, current = statuses == ERROR, set(root.attrs["current_versions"])
     return Snapshot(
         attrs=root.attrs,

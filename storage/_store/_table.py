@@ -5,7 +5,6 @@ import json
 import math
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from . import _schema as schema
 from ._schema import Kind, Run, RunRecord, StoreError
-from ._zarr import PARTIAL, Column, Root, commit, damaged, read_root
+from ._zarr import PARTIAL, Column, Root, commit, read_root
 
 
 class Table:
@@ -26,10 +25,8 @@ class Table:
         self._store = store
         self._columns = dict(root.columns)
         self.attrs = dict(root.attrs)
-        ids, statuses = (root.columns[name].read(root.rows) for name in ("run_id", "status"))
+        ids, statuses = root.read("run_id"), root.read("status")
         self._rows = {run_id: row for row, run_id in enumerate(ids)}
-        if len(self._rows) != root.rows or "" in self._rows or "" in statuses:
-            raise damaged(store, "chunks are missing")
         self._done = set(ids[statuses != schema.ERROR])
         for partial in store.rglob(PARTIAL):
             partial.unlink()
@@ -53,6 +50,8 @@ class Table:
         fits: set[tuple[str, Any]] = set()
         for run in runs:
             for name, value in run.parameters.items():
+                if not isinstance(value, str | float | int | np.number | None):
+                    raise StoreError(f"The parameter {name} must be a number or text: {value!r}.")
                 if (name, value) not in fits and not _is_missing(value):
                     self._declare_parameter(name, value)
                     fits.add((name, value))
@@ -95,10 +94,9 @@ class Table:
             self._add_column(name, kind)
         stored = self._columns[name].kind
         if stored is Kind.INTEGER:
-            fits = isinstance(value, Real) and float(value).is_integer()
-            fits = fits and abs(int(value)) < 2**63
+            fits = kind is Kind.NUMBER and abs(value) < 2**63 and value == int(value)
         else:
-            fits = kind is stored and isinstance(value, str | Real)
+            fits = kind is stored
         if not fits:
             raise StoreError(
                 f"{self._store} keeps {name} as {stored.value} values and cannot take {value!r}."

@@ -110,7 +110,7 @@ class Column:
         except FileNotFoundError:
             return blank
         except (RuntimeError, ValueError) as error:
-            raise damaged(path, error) from error
+            raise _damaged(path, error) from error
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,13 @@ class Root:
     rows: int
     columns: Mapping[str, Column]
     attrs: Mapping[str, Any]
+
+    def read(self, name: str) -> np.ndarray:
+        column = self.columns[name]
+        values = column.read(self.rows)
+        if name in ("run_id", "version", "status") and "" in values:  # Every run has these.
+            raise _damaged(column.folder, "a chunk is missing")
+        return values
 
 
 def commit(store: Path, root: Root) -> None:
@@ -157,10 +164,10 @@ def read_root(store: Path) -> Root:
     except OSError as error:
         raise StoreError(f"Cannot read {path}: {error.strerror}.") from error
     except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise damaged(path, error) from error
+        raise _damaged(path, error) from error
 
 
-def damaged(path: Path, cause: object) -> StoreError:
+def _damaged(path: Path, cause: object) -> StoreError:
     return StoreError(f"{path} is damaged ({cause}); restore it, or choose another output.")
 
 

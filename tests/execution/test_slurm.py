@@ -1,0 +1,176 @@
+"""Against the real one-node SLURM that ``.ci/slurm start DIR`` sets up, never a site's own."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import xarray as xr
+
+from pipeline._execution import ClusterConfig, ClusterError, job_script
+from storage._store import load
+
+from . import toy
+
+
+def command(*words):
+    return subprocess.run(words, capture_output=True, text=True, check=True).stdout
+
+
+@pytest.fixture
+def slurm(tmp_path):
+    """Cluster settings, with a job name that tells this test's jobs from any other's."""
+    conf = Path(os.environ.get("SLURM_CONF", ""))
+    if not conf.is_file() or "ClusterName=tests" not in conf.read_text():
+        pytest.skip("needs SLURM: run `.ci/slurm start DIR` and set SLURM_CONF=DIR/slurm.conf")
+    settings = {
+        "kind": "slurm",
+        "queue": "debug",
+        "cores": 1,
+        "jobs": 2,
+        "memory": "1GiB",
+        "interface": "lo",
+        "directory": str(tmp_path / "job's $folder"),
+        "directives": [f"--job-name={tmp_path.name}"],
+    }
+    yield settings
+    if left := jobs(tmp_path):
+        command("scancel", *left)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr("pipeline._execution._slurm._ASK_SECONDS", 0.3)
+
+
+def jobs(folder, states="PENDING,RUNNING"):
+    return command("squeue", "-h", "-o", "%i", "-t", states, "-n", folder.name).split()
+
+
+def worker_pids(folder):
+    return {int(line.split()[1]) for line in toy.notes(folder, "started")}
+
+
+def test_the_job_script_has_the_settings_and_keeps_paths_whole():
+    config = ClusterConfig(
+        kind="slurm",
+        queue="short",
+        account="maths",
+        cores=8,
+        memory="16GiB",
+        walltime="1-00:00:00",
+        interface="ib0",
+        prologue=["module load python"],
+        directives=["--qos=long"],
+        python="/my env/bin/python",
+        directory="/it's $(here)",
+    )
+    *lines, last = job_script(config).strip().splitlines()
+    for option in ("-p short", "-A maths", "--cpus-per-task=8", "--mem=16G", "-t 1-00:00:00"):
+        assert f"#SBATCH {option}" in lines
+    assert lines.index("#SBATCH --qos=long") < lines.index("module load python")
+    words = shlex.split(last)
+    after = dict(zip(words, words[1:], strict=False))  # noqa: RUF007
+    assert words[0] == "/my env/bin/python"
+    assert after["--tls-key"] == "/it's $(here)/SWEEP/key.pem"
+    assert (after["--nworkers"], after["--nthreads"], after["--interface"]) == ("8", "1", "ib0")
+    assert float(after["--lifetime"][:-1]) + float(after["--lifetime-stagger"][:-1]) < 24 * 3600
+
+
+def test_without_sbatch(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ClusterError, match="needs sbatch"):
+        toy.sweep(tmp_path, 3, cluster={"kind": "slurm"})
+
+
+def test_a_cancelled_job_is_replaced_and_an_interrupt_cancels_all(slurm, tmp_path, launch):
+    driver = launch(tmp_path, runs=10_000, seconds=0.05, cluster=slurm | {"cores": 2, "jobs": 1})
+    toy.wait_until(lambda: len(worker_pids(tmp_path)) == 2)
+
+    workers = [psutil.Process(pid) for pid in worker_pids(tmp_path)]
+    everyone = [psutil.Process(driver.pid), workers[0].parent(), *workers]
+    assert toy.listening(everyone) == {"127.0.0.1"}
+    assert any(word.startswith("tls://") for word in workers[0].parent().cmdline())
+    [session] = Path(slurm["directory"]).iterdir()
+    modes = {path.stat().st_mode & 0o777 for path in session.glob("*.pem")}
+    assert (session.stat().st_mode & 0o777, modes) == (0o700, {0o600})
+
+    command("scancel", *jobs(tmp_path))
+    toy.wait_until(lambda: len(worker_pids(tmp_path)) == 4)
+    driver.send_signal(signal.SIGTERM)
+    assert driver.wait(60) == 128 + signal.SIGTERM
+    assert not jobs(tmp_path)
+    assert set(toy.stored(tmp_path).values()) == {"converged"}
+    assert not list(session.glob("*.pem"))
+
+
+def test_workers_retire_before_the_walltime_and_are_replaced(
+    slurm, impatient, tmp_path, assert_as_if_undisturbed
+):
+    # SLURM rounds this up to a minute, so only retirement can end a job sooner.
+    toy.sweep(tmp_path, 160, 0.05, cluster=slurm | {"jobs": 1, "walltime": "00:00:08"})
+    assert len(worker_pids(tmp_path)) > 1
+    first = min(Path(slurm["directory"]).glob("*/*.log"), key=lambda log: int(log.stem))
+    assert "worker-lifetime-reached" in first.read_text()
+    assert_as_if_undisturbed(tmp_path, 160)
+
+
+def test_waiting_in_the_queue_is_no_failure_and_few_runs_take_few_jobs(slurm, tmp_path, launch):
+    slurm["directives"].append("--hold")
+    driver = launch(tmp_path, runs=2, cluster=slurm | {"jobs": 9, "startup_timeout": 0.5})
+    toy.wait_until(lambda: len(jobs(tmp_path)) == 2)
+    with pytest.raises(subprocess.TimeoutExpired):
+        driver.wait(6)
+    assert len(jobs(tmp_path)) == 2
+    driver.send_signal(signal.SIGINT)
+    assert driver.wait(60) == 128 + signal.SIGINT
+    assert not jobs(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"memory": "900GiB"}, "sbatch failed: .*Memory"),
+        ({"prologue": ["echo no such module; exit 1"], "jobs": 3}, r"\.log\. It ends: no such"),
+        ({"prologue": ["sleep 600"], "startup_timeout": 1}, r"ran for 1 s.*cluster\.interface"),
+        ({"scheduler_interface": "nothing0"}, "scheduler_interface"),
+    ],
+    ids=["rejected", "dies", "silent", "interface"],
+)
+def test_jobs_that_give_no_workers_are_explained(slurm, impatient, tmp_path, settings, message):
+    with pytest.raises(ClusterError, match=message):
+        toy.sweep(tmp_path, 10, cluster=slurm | settings)
+    assert not jobs(tmp_path)
+
+
+def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_path):
+    (tmp_path / "study.yaml").write_text(
+        "grid: {dataset: [gaussian_60x20], method: [kaczmarz], rule: [greedy], tau: [5], "
+        "gamma: [0, 0.3], seeds: 3000}"
+    )
+    sweep = [sys.executable, "-m", "pipeline", f"+sweep={tmp_path / 'study.yaml'}"]
+    on_slurm = ["cluster=slurm", "cluster.jobs=2", "cluster.cores=1", "cluster.memory=2GiB"]
+    on_slurm += ["cluster.interface=lo", f"cluster.directory={tmp_path / 'jobs'}"]
+    on_slurm += [f"cluster.directives=['--job-name={tmp_path.name}']"]
+    with subprocess.Popen(
+        [*sweep, f"output={tmp_path / 'out'}", *on_slurm], cwd=toy.ROOT
+    ) as driver:
+        try:
+            toy.wait_until(lambda: driver.poll() is not None or toy.stored(tmp_path))
+            command("scancel", jobs(tmp_path, "RUNNING")[0])
+            assert 0 < len(toy.stored(tmp_path)) < 6000
+            assert driver.wait(300) == 0
+        finally:
+            driver.terminate()
+    assert not jobs(tmp_path)
+    subprocess.run([*sweep, f"output={tmp_path / 'local'}"], cwd=toy.ROOT, check=True)
+    there, here = (
+        load(tmp_path / name).drop_vars(["time", "solve_time", "setup_time"])
+        for name in ("out", "local")
+    )
+    assert here.sizes["run"] == 6000
+    xr.testing.assert_equal(there, here)

@@ -1,0 +1,124 @@
+"""A sweep without solvers, whose runs misbehave on request. Also a program, to be killed."""
+
+import itertools
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from pipeline._execution import ClusterConfig, ClusterError, Interrupted, Task, open_cluster
+from storage._store import Run, RunRecord, StoreError, Writer, peek
+
+ROOT = Path(__file__).parents[2]
+
+
+def note(folder, name, text):
+    with (Path(folder) / name).open("a") as file:
+        file.write(f"{text}\n")
+
+
+def notes(folder, name):
+    path = Path(folder) / name
+    return path.read_text().splitlines() if path.exists() else []
+
+
+def work(spec, matrix):
+    folder, seed, seconds, fault = spec
+    note(folder, "started", f"{seed} {os.getpid()}")
+    if fault == "raise":
+        raise ValueError(f"no answer for seed {seed}")
+    if fault == "exit":
+        sys.exit(3)
+    if fault == "crash":
+        os.kill(os.getpid(), signal.SIGKILL)
+    if fault == "hold":
+        wait_until((Path(folder) / "release").exists)
+    time.sleep(seconds)
+    curve = np.random.default_rng(seed).random(1 + seed % 128) * matrix[0]
+    note(folder, "finished", seed)
+    return RunRecord("converged", seed, 0.0, 0.0, curve[-1], trace={"residual": curve})
+
+
+def sweep(folder, runs, seconds=0.0, faults=None, cluster=None, matrices=None):
+    """Compute whichever of the runs are missing from folder/out. `cluster` may be an open one."""
+    if not hasattr(cluster, "execute"):
+        with open_cluster(ClusterConfig(**(cluster or {"kind": "serial"}))) as opened:
+            return sweep(folder, runs, seconds, faults, opened, matrices)
+    faults = {int(seed): fault for seed, fault in (faults or {}).items()}
+    with Writer(folder / "out") as writer:
+        seen = peek(folder / "out")
+        tasks = [
+            Task(
+                Run(f"run{seed}", {"dataset": "ab"[seed % 2], "seed": seed}),
+                spec=(str(folder), seed, seconds, faults.get(seed)),
+                matrix="ab"[seed % 2],
+                cost=0.01,
+            )
+            for seed in range(runs)
+            if not seen.is_done(f"run{seed}")
+        ]
+        matrices = matrices or {"a": [1.0], "b": [2.0]}
+        return cluster.execute(tasks, work, matrices, writer)
+
+
+def launch(folder, **options):
+    command = [sys.executable, "-m", "tests.execution.toy", str(folder), json.dumps(options)]
+    return subprocess.Popen(
+        command, cwd=ROOT, stderr=subprocess.PIPE, text=True, start_new_session=True
+    )
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {condition}")
+        time.sleep(0.05)
+    return value
+
+
+def stored(folder):
+    return peek(folder / "out").statuses
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def listening(processes):
+    sockets = [socket for process in processes for socket in process.net_connections()]
+    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
+def die_at_rename(number):
+    count, replace = itertools.count(), Path.replace
+
+    def replace_or_die(source, target):
+        if next(count) == number:
+            os.truncate(source, source.stat().st_size // 2)
+            os.kill(os.getpid(), signal.SIGKILL)
+        return replace(source, target)
+
+    Path.replace = replace_or_die
+
+
+if __name__ == "__main__":
+    options = json.loads(sys.argv[2])
+    die_at_rename(options.pop("die_at_rename", None))
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # Background shells ignore these.
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    try:
+        sweep(Path(sys.argv[1]), **options)
+    except Interrupted as interrupted:
+        sys.exit(128 + interrupted.signum)
+    except (ClusterError, StoreError) as error:
+        sys.exit(str(error))
