@@ -20,7 +20,7 @@ _ORTHOGONAL = 1e-13
 def least_squares_residual(
     A: Matrix, residual: Floats, enough: float, steps: int, out_of_time: Callable[[], bool]
 ) -> Floats | None:
-    """The least residual that any x has, or one no larger than `enough`; None if `steps` is too few.
+    """The least residual of any x, or one no larger than `enough`; None if `steps` is too few.
 
     A residual counts as least once its cosine with the columns of A is down to 1e-13. That cannot
     happen in a consistent system unless its condition number is beyond 1e13.

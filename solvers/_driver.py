@@ -206,8 +206,9 @@ class Run:
 
     def _result(self, stage: Stage, status: Status, called_at: float) -> Result:
         solve_time, size, point = self._time(), norm(self._residual), self._point()
-        residuals = self._first_size, size
-        trace = self._recorder and self._recorder.finish(self._k, solve_time, point, residuals)
+        trace = None
+        if self._recorder:
+            trace = self._recorder.finish(self._k, solve_time, point, (self._first_size, size))
         return Result(
             x=self._x.copy(),
             status=status,

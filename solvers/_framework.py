@@ -51,7 +51,7 @@ def framework(
     given = None if metric is None else to_dense(metric.matrix.array)
     if chosen.name == "steepest":
         B = Metric("A", array, len(identity)).matrix.array
-        factors = [np.linalg.cholesky(to_dense(B)).T]
+        factors: list[Any] = [np.linalg.cholesky(to_dense(B)).T]
         return Framework(factors, identity if given is None else given, to_dense(B))
     if chosen._recipe is None:
         raise ValueError(f"method is {chosen.name!r}, which the paper's theory does not cover")

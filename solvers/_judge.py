@@ -72,7 +72,8 @@ class Judge:
             self.remaining, self.fallen = 0.0, size / self._first
             return None
 
-        target, rows = self._target, slice(None)
+        target = self._target
+        rows: slice | np.ndarray = slice(None)
         if isinstance(rule := self._stage.plan.rule, Quantile):
             rows = self._inliers(residual, rule.quantile)
             size, target = norm(residual[rows]), self._goal.target(rows)

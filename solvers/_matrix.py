@@ -32,7 +32,7 @@ def is_mapped(array: Any) -> bool:
 
 def two_dimensional(name: str, value: Any) -> Array2D:
     """`value` as a non-empty array or canonical CSR array, sharing its memory where possible."""
-    array = value if sp.issparse(value) else numeric_array(name, value)
+    array: Array2D = value if sp.issparse(value) else numeric_array(name, value)
     if array.ndim != 2 or 0 in array.shape:
         raise ValueError(
             f"{name} has shape {array.shape}: pass a matrix with at least one row and one column"

@@ -48,7 +48,7 @@ class Metric:
     def _decompose(self) -> None:
         try:
             if self.matrix.sparse:
-                # Without pivoting this is LDLᵀ, whose pivots are all positive just if G is definite.
+                # Without pivoting this is LDLᵀ, whose pivots are positive just if G is definite.
                 self._lu = splu(
                     self.matrix.array.tocsc(),
                     permc_spec="MMD_AT_PLUS_A",

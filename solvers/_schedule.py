@@ -15,8 +15,8 @@ from solvers._kernels.loop import Watch
 
 _CHECK_OVERHEAD = 3e5
 """The Python of one check, in multiply-adds."""
-_REFRESH = 1e-6
-"""A kept residual is recomputed whenever it has fallen by this factor."""
+_KEPT_FALL, _FALL = 1e-6, 1e-13
+"""A kept residual, and any other, is recomputed at the latest when it has fallen by this factor."""
 
 
 class Schedule:
@@ -26,7 +26,7 @@ class Schedule:
         self._promised = math.inf
 
     def next(self, k: int, energy: float, judge: Judge, alarmed: bool) -> tuple[Watch, int]:
-        """The alarm for the steps after a check at k, and the step of the next check without one."""
+        """The alarm to set after a check at step k, and the step of the next check without it."""
         steps = k - self._first_step
         remaining = min(judge.remaining, 1.0)
         predicted = math.inf
@@ -39,15 +39,17 @@ class Schedule:
             quiet = min(predicted / 3, steps / 2 + self._pace.fewest_steps)
         elif alarmed and judge.size > self._promised:
             quiet = min(predicted / 3, steps / 4)
-        if remaining in (0, 1) and steps:
-            # At the rounding floor the estimate means nothing, and without a goal there is no hurry.
-            quiet = steps / 50 if remaining else steps * alarmed / 4
+        if remaining == 0 and alarmed:  # The run only counts steps.
+            quiet = steps / 4
         quiet = max(quiet, steps / 100)
         gap = max(min(predicted / 2, steps), steps / 50, self._affordable, quiet)
+        if remaining == 1:  # At the rounding floor, where the estimate means nothing.
+            quiet = gap = steps / 50 + self._pace.sweep / 4
         gap = min(gap, judge.patience + 1)
 
-        fall = max(remaining, _REFRESH) if self._pace.drifts else remaining
-        self._promised = judge.size * max(fall, 2 * _REFRESH * self._pace.drifts)
+        refresh = _KEPT_FALL if self._pace.drifts else _FALL
+        fall = max(remaining, refresh)
+        self._promised = judge.size * max(remaining, 10 * refresh)
         watch = Watch(
             low=energy * fall * fall if estimates else math.inf,
             high=energy * GROWTH * GROWTH if energy > 0 else math.inf,

@@ -76,7 +76,7 @@ def _columns(name: str, value: Any, length: int, of: str, count: int | None) -> 
 def _as_real_matrix(array: Array2D) -> Array2D:
     if is_mapped(array):
         raise ValueError(
-            "A is a memory map, and a complex system needs a copy of it: load it with numpy.array(A)"
+            "A is a memory map, which a complex system would copy: load it with numpy.array(A)"
         )
     turn = np.array([[0.0, -1.0], [1.0, 0.0]])
     if not sp.issparse(array):

@@ -1,42 +1,27 @@
-"""How kernels are compiled: the flags, dispatch on tuple classes, and the disk cache."""
+"""How kernels are compiled: the flags, and dispatch on the classes of named tuples."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import types
-from numba.core.caching import FunctionCache
 from numba.extending import overload
+
+from solvers._kernels.cache import cache_on_disk
 
 Function = Callable[..., Any]
 
 # Without the runtime (`_nrt`) there is no reference counting, and allocating is a compile error.
 # Of the fast-math flags, only those that leave NaN and infinity alone.
-_FLAGS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_INLINED = {**_FLAGS, "forceinline": True}
-
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
-
-
-class _PackageCache(FunctionCache):
-    """Numba notices edits to a kernel's own file only, but kernels inline code from the others."""
-
-    def _index_key(self, sig: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(sig, codegen), _SOURCES)
+_FLAGS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+INLINED: Any = {**_FLAGS, "forceinline": True}
 
 
 def kernel(function: Function, *, reorder_sums: bool = False) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    flags = {**_FLAGS, "fastmath": {"contract", "reassoc"}} if reorder_sums else _FLAGS
+    flags: Any = {**_FLAGS, "fastmath": {"contract", "reassoc"}} if reorder_sums else _FLAGS
     compiled = numba.njit(nogil=True, **flags)(function)
-    try:
-        compiled._cache = _PackageCache(function)
-    except RuntimeError:
-        return compiled  # No folder is writable, not even the user's cache: compile each time.
+    cache_on_disk(compiled)
     return compiled
 
 
@@ -47,7 +32,7 @@ def summing_kernel(function: Function) -> Any:
 
 def inline(function: Function) -> Function:
     """Compile a function into each kernel that calls it."""
-    overload(function, jit_options=_INLINED, strict=False)(lambda *_: function)
+    overload(function, jit_options=INLINED, strict=False)(lambda *_: function)
     return function
 
 
@@ -71,7 +56,7 @@ def generic(declaration: Function) -> Function:
         ]
         return next((code for wanted, code in cases if all(map(issubclass, given, wanted))), None)
 
-    overload(declaration, jit_options=_INLINED, strict=False)(select)
+    overload(declaration, jit_options=INLINED, strict=False)(select)
     return declaration
 
 

@@ -9,7 +9,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, models, overload, register_model
+
+from solvers._kernels.compilation import INLINED
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
@@ -167,6 +170,7 @@ prefetch: Any = intrinsic(_prefetch)
 """prefetch(array, start) asks for an entry's cache line. Any `start` is safe."""
 high_product: Any = intrinsic(_high_product)
 """high_product(a, b) is ⌊ab / 2⁶⁴⌋."""
+trailing_zeros: Any = numbers.trailing_zeros
 larger = _lanewise(_larger)
 """larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
 flush = _lanewise(_flush)
@@ -176,7 +180,7 @@ largest = _reduction(_larger)
 
 
 def _define(symbol: Any, operation: Any) -> None:
-    @overload(symbol, jit_options={"forceinline": True, "_nrt": False})
+    @overload(symbol, jit_options=INLINED)
     def _(left: Any, right: Any) -> Any:
         def code(left: Any, right: Any) -> Any:
             return operation(left, right)

@@ -1,6 +1,7 @@
 """Matrices as the kernels see them: rows to take a product with, or to add to a vector."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,10 +32,8 @@ class Identity(NamedTuple):
 Rows = Dense | Sparse | Identity
 
 
-@inline
-def at(index: Any) -> Any:
-    """An index that is known not to be negative, so that Numba need not wrap it around."""
-    return np.uint64(index)
+at: Callable[[Any], int] = cast(Any, np.uint64)
+"""Marks an index as not negative, so that Numba need not wrap it around."""
 
 
 @generic

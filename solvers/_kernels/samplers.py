@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from solvers._kernels.compilation import case, generic, inline, outline
 from solvers._kernels.draws import CYCLIC, END, LOOKAHEAD, NEXT, TAU, Draws, next_group
-from solvers._kernels.lanes import at_least, larger, largest, load8, total, zeros8
+from solvers._kernels.lanes import at_least, larger, largest, load8, total, trailing_zeros, zeros8
 from solvers._kernels.picks import Pick, pick
 from solvers._kernels.random import uniform
 from solvers._kernels.rows import at

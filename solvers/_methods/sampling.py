@@ -1,5 +1,7 @@
 """Each rule as the sampler that carries it out."""
 
+from typing import Any
+
 import numpy as np
 
 from solvers import _rules as rules
@@ -86,8 +88,8 @@ class SamplerBuilder:
         length = max(256, 4 * most) + draws.LOOKAHEAD if most else 0
         cursor = np.zeros(4, np.int64)
         cursor[draws.TAU] = tau
-        order = np.arange(self._count, dtype=np.uint32 if self._count < 2**32 else np.uint64)
-        queue = np.zeros(length, order.dtype)
+        kind: Any = np.uint32 if self._count < 2**32 else np.uint64
+        order, queue = np.arange(self._count, dtype=kind), np.zeros(length, kind)
         return draws.Draws(scheme, queue, cursor, order, np.empty(0), self._stream)
 
     def _weighted(self, weights: Floats) -> samplers.Best:
