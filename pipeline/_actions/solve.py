@@ -50,6 +50,7 @@ def solve_one(config: Config, library: Library) -> int:
         A, b = obtain(spec)
     except Unavailable as error:
         raise UsageError(str(error)) from None
+    assert b is not None  # The description has a right-hand side.
     with _progress() as callback:
         result = solve(
             A,

@@ -89,7 +89,7 @@ def _suitable(
     name: str, problem: Problem, settings: list[Setting], notes: list[str]
 ) -> list[Setting]:
     kept, left_out = [], defaultdict[str, dict[str, None]](dict)
-    is_complex = np.iscomplexobj(problem.A) or np.iscomplexobj(problem.rhs)
+    is_complex = any(np.iscomplexobj(part) for part in (problem.A, problem.rhs) if part is not None)
     for setting in settings:
         if needs_positive_definite(setting.method.name) and not problem.facts.positive_definite:
             reason: str | None = "needs a symmetric positive definite matrix"

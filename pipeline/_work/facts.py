@@ -83,7 +83,8 @@ def _lanczos(multiply: Any, start: np.ndarray) -> tuple[float, bool] | None:
     """
     residual, direction = start, start
     initial = square = np.vdot(start, start).real
-    alphas, betas = [], []
+    alphas: list[float] = []
+    betas: list[float] = []
     while len(alphas) < _LANCZOS_STEPS and square > 1e-16 * initial:
         image = multiply(direction)
         curvature = np.vdot(direction, image).real

@@ -84,7 +84,7 @@ class Work:
         if self.trace.cesaro:
             names += ["cesaro_residual", "cesaro_error", *["cesaro_loss"] * self.trace.loss]
         curves = {name: getattr(result.trace, name) for name in names}
-        if self.trace.bounds and system.is_plain and system.x_star is not None:
+        if self.trace.bounds and system.is_plain:
             curves |= _bounds(problem.A, system, curves["iteration"], arguments)
         return RunRecord(
             status=result.status,
@@ -99,6 +99,8 @@ class Work:
 def _bounds(A: Any, system: System, steps: np.ndarray, arguments: dict[str, Any]) -> dict[str, Any]:
     from solvers.theory import analyze
 
+    if system.x_star is None:
+        return {}
     try:
         bounds = analyze(A, **arguments).bounds(steps, system.x0, system.x_star)
     except ValueError:  # The matrix is too large, or no theorem covers the setting.
