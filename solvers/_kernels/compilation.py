@@ -13,7 +13,12 @@ Function = Callable[..., Any]
 
 # Without the runtime (`_nrt`) there is no reference counting, and allocating is a compile error.
 # Of the fast-math flags, only those that leave NaN and infinity alone.
-_FLAGS: Any = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_FLAGS: Any = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
 INLINED: Any = {**_FLAGS, "forceinline": True}
 
 
