@@ -133,13 +133,15 @@ class Verdict:
 
     @property
     def word(self) -> str:
-        if self.cases(Outcome.YES):
-            return "holds" if all_of(self.outcomes.values()) is Outcome.YES else "holds on some"
-        return "fails" if self.cases(Outcome.NO) else "not enough data"
+        yes, no, undecided = (len(self.cases(outcome)) for outcome in Outcome)
+        if yes:
+            return "holds on some" if no or undecided else "holds"
+        return "fails" if no and no >= undecided else "not enough data"
 
     def __str__(self) -> str:
-        yes, total = len(self.cases(Outcome.YES)), len(self.outcomes)
-        return f"{self.word} ({yes} of {total})" if yes and total > 1 else self.word
+        count = len(self.cases(Outcome.NO if self.word == "fails" else Outcome.YES))
+        total = len(self.outcomes)
+        return f"{self.word} ({count} of {total})" if count and total > 1 else self.word
 
 
 @dataclass(frozen=True)

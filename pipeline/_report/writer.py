@@ -45,7 +45,7 @@ def write_files(
         output / "figures",
         (file for d in drawn for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
-    html = as_html(document, paged, {page.name: page.png for page in drawn}, notes)
+    html = as_html(document, paged, {page.name: page.preview for page in drawn}, notes)
     return Report([*paths, _write(output / "report.html", html)], document.headline)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from pipeline._report.claims import CLAIMS
 from pipeline._report.results import Results
-from pipeline._report.verdicts import Outcome, judge
+from pipeline._report.verdicts import Outcome, Verdict, judge
 from tests.report.made_up import paper_settings, seeded, store
 
 CONDITIONS = {"a": 10.0, "b": 100.0, "c": 1e3, "d": 1e4}
@@ -87,6 +87,12 @@ def test_holds_on_some_says_which():
     verdict = verdicts(where(3, dataset="b", gamma=0.4))["4"].verdict("iterations")
     assert str(verdict) == "holds on some (3 of 4)"
     assert verdict.cases(Outcome.YES) == ["a", "c", "d"] and verdict.cases(Outcome.NO) == ["b"]
+
+
+@pytest.mark.parametrize(("failing", "word"), [(1, "not enough data"), (2, "fails (2 of 4)")])
+def test_failing_takes_at_least_half_of_the_data_sets(failing, word):
+    outcomes = [Outcome.NO] * failing + [Outcome.UNDECIDED] * (4 - failing)
+    assert str(Verdict(dict(zip(CONDITIONS, outcomes, strict=True)))) == word
 
 
 def test_iterations_and_time_can_disagree():

@@ -17,7 +17,7 @@ from tests.report.made_up import HOSTILE, NAN, run, seeded, store
 
 
 def without_drawing(_, pages):
-    return [Drawn(page.name, b"pdf", page.name.encode()) for page in reversed(pages)]
+    return [Drawn(page.name, b"pdf", b"png", b"preview") for page in reversed(pages)]
 
 
 class Html(HTMLParser):

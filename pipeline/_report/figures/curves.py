@@ -10,7 +10,9 @@ from pipeline._report.settings import Setting
 
 CAPTION = (
     "Lines are means over the seeds and bands span them. A run that has ended keeps its last "
-    "value in the mean. A cross marks the end of a run that did not finish."
+    "value in the mean. A cross marks the end of a run that did not finish. Relative error is "
+    "‖x − x*‖ ÷ ‖x₀ − x*‖ in the method's norm. Where run lengths differ widely, the horizontal "
+    "axis is logarithmic and each curve starts at its first checkpoint."
 )
 _POINTS = 80
 _RANGE = (1e-300, 1e300)

@@ -68,6 +68,7 @@ class Drawn:
     name: str
     pdf: bytes
     png: bytes
+    preview: bytes  # The PNG in 256 colours: a third of the size, which keeps report.html sendable.
 
 
 def draw(page: Page) -> Drawn:
@@ -76,14 +77,13 @@ def draw(page: Page) -> Drawn:
         mpl.rcdefaults()
         mpl.rcParams.update(_RC)
         figure = compose(page)
-        pdf, png = io.BytesIO(), io.BytesIO()
+        pdf, png, preview = io.BytesIO(), io.BytesIO(), io.BytesIO()
         pixels, size = FigureCanvasAgg(figure).print_to_buffer()
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": page.title})
-    # A palette makes the file a third of the size, which is what keeps report.html sendable.
     image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-    palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    palette.save(png, format="png", dpi=(_DPI, _DPI))
-    return Drawn(page.name, pdf.getvalue(), png.getvalue())
+    image.save(png, format="png", dpi=(_DPI, _DPI))
+    image.quantize(256, Image.Quantize.FASTOCTREE).save(preview, format="png")
+    return Drawn(page.name, pdf.getvalue(), png.getvalue(), preview.getvalue())
 
 
 def compose(page: Page) -> Figure:

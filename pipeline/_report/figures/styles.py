@@ -28,6 +28,10 @@ _FIXED = {
     "τ = 100": Style("#44AA99", marker="h"),
     "max-distance": Style("#332288", _DASHED, "<"),
     "capped θ = 0.5": Style("#882255", _DASH_DOT, ">"),
+    "momentum, uniform": Style(_BLUE, marker="o"),
+    "over-relaxation, uniform": Style(_SKY, _DASHED, "s"),
+    "momentum, τ = 5": Style(_VERMILION, marker="o"),
+    "over-relaxation, τ = 5": Style(_ORANGE, _DASHED, "s"),
 }
 _FREE = [
     Style(colour, dashes, marker)
