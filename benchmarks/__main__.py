@@ -1,0 +1,46 @@
+"""Measure sketchsolve beside its peers, on one thread, and print Markdown tables."""
+
+import argparse
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import large, peers, processes, untuned
+from benchmarks.harness import hardware, print_table
+
+COMPARISONS = {
+    "uniform": peers.uniform,
+    "greedy": peers.greedy,
+    "max_distance": peers.max_distance,
+    "cyclic": peers.cyclic,
+    "sparse_momentum": peers.sparse_momentum,
+    "whole_call": peers.whole_call,
+    "trace": peers.trace,
+    "sweep": processes.sweep,
+}
+TABLES = {
+    "start_up": processes.start_up,
+    "large": large.table,
+    "auto": untuned.auto,
+    "adaptive": untuned.adaptive,
+}
+
+
+def main() -> None:
+    known = [*COMPARISONS, *TABLES]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)} (default: all)")
+    names = parser.parse_args().names or known
+    if unknown := set(names) - set(known):
+        parser.error(f"there is no benchmark {min(unknown)}; choose from {', '.join(known)}")
+    print(hardware())
+    with threadpool_limits(1):
+        if chosen := [COMPARISONS[name] for name in names if name in COMPARISONS]:
+            rows = (comparison.cells() for measure in chosen for comparison in measure())
+            print_table(["Work", "Beside", "Ours", "Theirs", "Ratio", "Target"], rows)
+        for name in names:
+            if name in TABLES:
+                TABLES[name]()
+
+
+if __name__ == "__main__":
+    main()

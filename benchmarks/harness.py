@@ -1,0 +1,84 @@
+"""Timing side by side, and the table that the benchmarks print."""
+
+import platform
+import statistics
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from pipeline._config.datasets import resolve_datasets
+from pipeline._config.library import Library
+from storage._datasets import obtain
+
+
+def medians(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Wall seconds of each call after one warm-up. They take turns, so they share any drift."""
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(repeats + 1):
+        for call, seconds in zip(calls, times, strict=True):
+            started = time.perf_counter()
+            call()
+            seconds.append(time.perf_counter() - started)
+    return [statistics.median(seconds[1:]) for seconds in times]
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 1e-9:.3g} ns"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    work: str
+    beside: str
+    ours: float
+    theirs: float
+    at_least_faster: float | None = None
+    at_most_slower: float | None = None
+
+    def cells(self) -> list[str]:
+        if self.at_least_faster:
+            ratio = self.theirs / self.ours
+            shown, target = f"{ratio:.3g}× faster", f"≥ {self.at_least_faster:g}×"
+            met = ratio >= self.at_least_faster
+        else:
+            ratio = self.ours / self.theirs
+            shown, target = f"{ratio:.2f}× its time", f"≤ {self.at_most_slower:g}×"
+            met = ratio <= (self.at_most_slower or 0)
+        times = duration(self.ours), duration(self.theirs)
+        return [self.work, self.beside, *times, shown, target + ("" if met else " **missed**")]
+
+
+def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print("| " + " | ".join(row) + " |", flush=True)
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = (line.split(":")[1].strip() for line in lines if line.startswith("model name"))
+    return f"{next(models, platform.processor())}, Python {platform.python_version()}"
+
+
+def dataset(name: str) -> np.ndarray | sp.csr_array:
+    return obtain(resolve_datasets([name], Library())[name]).matrix
+
+
+def gaussian(m: int, n: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((m, n))
+
+
+def consistent_side(A: np.ndarray | sp.csr_array, seed: int = 0) -> np.ndarray:
+    return A @ np.random.default_rng(seed).standard_normal(A.shape[1])
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return statistics.geometric_mean(list(values))
