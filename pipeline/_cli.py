@@ -40,7 +40,7 @@ def main(arguments: Sequence[str]) -> int:
     try:
         return _dispatch(arguments)
     except KeyboardInterrupt as interrupt:
-        print("\nInterrupted. Finished runs are kept; the same command resumes.", file=sys.stderr)
+        print("\nInterrupted. The same command resumes a sweep.", file=sys.stderr)
         return 128 + getattr(interrupt, "signum", 2)
     except ValueError as error:  # How every part of the project refuses bad input.
         return _fail(error, 2)

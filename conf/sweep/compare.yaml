@@ -1,7 +1,7 @@
 # The fastest way to solve your system, SciPy included: 'grid.dataset=[my.mtx]'
 parts:
   untuned:
-    method: [auto, cg, cg_ls, greedy_block, extended_kaczmarz, scipy_lsqr, scipy_lsmr, scipy_cg]
+    method: [auto, cg, cg_ls, extended_kaczmarz, scipy_lsqr, scipy_lsmr, scipy_cg]
     rule: [auto]
   single:
     method: [kaczmarz, cd, cd_ls]

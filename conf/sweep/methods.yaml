@@ -1,6 +1,6 @@
 # Every method on the same systems
 grid:
-  dataset: [gaussian_1000x300, splice, gram_200x100, bcsstk02]
+  dataset: [gaussian_1000x300, splice, gram_200x100, gram_1000x300]
   method: [kaczmarz, cd, cd_ls, spectral, steepest, cg, cg_ls, block_kaczmarz, block_cd, gaussian,
     extended_kaczmarz, greedy_block, auto]
   rule: [greedy]

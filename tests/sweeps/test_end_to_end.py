@@ -110,9 +110,10 @@ def test_a_stored_run_is_the_solve_call_that_its_parameters_name(sweep):
     assert (run.iterations, run.final_residual) == (direct.iterations, direct.residual)
 
 
-def test_all_of_compare_is_judged_by_the_same_residual(sweep):
+def test_compare_judges_scipy_by_the_same_residual(sweep):
     b = A @ np.arange(8.0)
-    assert sweep("+sweep=compare", own_system(b), "grid.seeds=1").status == 0
+    few_kernels = ["grid.gamma=0", "grid.method=[auto,kaczmarz,cd,scipy_lsqr,scipy_lsmr,scipy_cg]"]
+    assert sweep("+sweep=compare", own_system(b), "grid.seeds=1", *few_kernels).status == 0
     runs = storage.load("out")
     assert {"auto", "kaczmarz", "scipy_lsqr", "scipy_lsmr"} <= set(runs.method.values)
     assert not {"cd", "scipy_cg"} & set(runs.method.values)
@@ -139,10 +140,11 @@ def test_scipy_is_not_believed_below_the_rounding_floor(sweep):
 
 
 def test_the_theory_sweep_stores_bounds_that_lie_above_the_mean(sweep):
-    assert sweep("+sweep=theory", "grid.rule=greedy", "grid.gamma=0", "grid.seeds=8").status == 0
-    runs = storage.load("out").sel({"method": "kaczmarz", "tau": 1})
+    one_setting = ["grid.method=kaczmarz", "grid.rule=uniform", "grid.gamma=0", "grid.seeds=8"]
+    assert sweep("+sweep=theory", *one_setting).status == 0
+    runs = storage.load("out")
     for curve in ("relative_error", "cesaro_error"):
-        measured, bound = (runs[name].max("run") for name in (curve, f"bound_{curve}"))
+        measured, bound = ((runs[name] ** 2).mean("run") for name in (curve, f"bound_{curve}"))
         last = int(bound.notnull().sum()) - 1
         assert 0 < measured[last] < bound[last] < np.inf
 

@@ -1,4 +1,5 @@
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -126,3 +127,14 @@ def test_a_broken_rule_is_refused_before_any_run(sweep, source, arguments, expec
     assert result.status == 2
     assert expected in result.err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("name", ["my_rule", "my_solver"])
+def test_the_manuals_files_work_as_printed(sweep, name):
+    page = (EXAMPLES.parent / "docs" / "extending.md").read_text(encoding="utf-8")
+    for file, content in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
+        Path(file).write_text(content)
+    assert sweep(f"+sweep={name}.yaml", "grid.dataset=gram_60x20", "grid.seeds=1").status == 0
+    statuses = storage.load("out").status.values
+    assert len(statuses) >= 3
+    assert set(statuses) == {"converged"}
