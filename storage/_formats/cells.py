@@ -15,7 +15,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_DIGITS = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_DIGITS = r"(?>\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d++)?"
 _COMPLEX = re.compile(rf"\(?(?:[-+]?{_DIGITS} ?(?=[-+]))?[-+]{{0,2}} ?{_DIGITS}[ijIJ]\)?")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|missing|true|false|#.+", re.I)
 
@@ -36,21 +36,23 @@ def is_word(cell: str) -> bool:
     return bool(re.search(r"^[^\w.]*[^\W\d]|[^\W\d]{2}", cell)) and not _MISSING.fullmatch(cell)
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], semicolons: bool, source: Source) -> str:
+def decimal_mark(rows: Iterable[tuple[int, list[str]]], semicolons: bool, source: Source) -> str:
     """The one mark that all cells use. In 1,234 it could be either, so others must show which."""
     proven: dict[str, tuple[int, str]] = {}
     doubtful: dict[str, tuple[int, str]] = {}
     thousands = set()
-    for line, cell in cells:
-        marks = [character for character in cell if character in ".,"]
-        if not marks or (len(marks) == 1 and marks[0] in proven and marks[0] in doubtful):
+    for line, cells in rows:
+        joined = "".join(cells)
+        if all(mark in proven or mark not in joined for mark in ".,"):
             continue
-        if _AMBIGUOUS.fullmatch(cell):
-            doubtful.setdefault(marks[0], (line, cell))
-        elif is_number(cell):
-            mark = next((mark for mark in ".," if _GROUPED[mark].fullmatch(cell)), marks[-1])
-            proven.setdefault(mark, (line, cell))
-            thousands |= set(marks) - {mark}
+        for cell in cells:
+            marks = re.findall("[.,]", cell)
+            if _AMBIGUOUS.fullmatch(cell):
+                doubtful.setdefault(marks[0], (line, cell))
+            elif marks and is_number(cell):
+                mark = next((mark for mark in ".," if _GROUPED[mark].fullmatch(cell)), marks[-1])
+                proven.setdefault(mark, (line, cell))
+                thousands |= set(marks) - {mark}
     if len(proven) == 2:
         (first_line, first), (line, cell) = proven.values()
         cause = (

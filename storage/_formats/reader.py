@@ -44,8 +44,7 @@ def read_vector(path: str | os.PathLike[str], *, limit: int | None = None) -> np
     matrix = _read(source)
     if 1 not in matrix.shape:
         rows, columns = matrix.shape
-        hint = "; if its commas mark decimals, write points instead" * (columns == 2)
-        raise source.error(f"expected one row or one column, found {rows} × {columns}{hint}")
+        raise source.error(f"expected one row or one column, found {rows} × {columns}")
     return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray()).ravel()
 
 

@@ -4,6 +4,7 @@ A wrong guess here would drop or add a row without a sign, so what is in doubt i
 """
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from storage._formats.cells import is_number, is_word
@@ -40,7 +41,12 @@ def find_layout(sample: list[Row], separator: str, source: Source) -> Layout:
         first = next((r for r in sample if not any(map(is_word, r.cells))), sample[0])
         found = quote(" | ".join(first.cells))
         raise source.error(f"expected a row of numbers, found {found}", first.line)
-    start = next(i for i, row in enumerate(sample) if not _is_title(row, numeric[-1]))
+    gaps = [below.line - row.line for row, below in pairwise(sample)] or [1]
+    start = next(
+        i
+        for i, (row, gap) in enumerate(zip(sample, [*gaps, 0], strict=False))
+        if not _is_title(row, numeric[-1], set_apart=gap > gaps[-1])
+    )
     above, rows = sample[:start], sample[start:]
     margin = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in rows)
     above = [row._replace(cells=row.cells[margin:]) for row in above]
@@ -73,12 +79,14 @@ def find_layout(sample: list[Row], separator: str, source: Source) -> Layout:
     return Layout(rows[0].line, margin, labelled, width, remarks)
 
 
-def _is_title(row: Row, typical: Row) -> bool:
+def _is_title(row: Row, typical: Row, set_apart: bool) -> bool:
     """Whether a row above the numbers is text, and not a first row with a fault in it."""
     cells, usual = list(filter(None, row.cells)), list(filter(None, typical.cells))
     words = sum(map(is_word, cells))
     if not any(map(is_number, cells)):
         return words > 0 or len(cells) != len(usual)
+    if set_apart and words and not is_number(cells[0]) and is_number(usual[0]):
+        return True
     if is_number(cells[0]) or len(cells) == len(usual):
         return False
     # "about 5" could be a value in a single column, and "a, 5" a labelled row cut short.

@@ -1,6 +1,7 @@
 """What the binary formats share: choosing among named arrays, and checking the chosen one."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -53,4 +54,5 @@ def reporting_damage(kind: str, source: Source) -> Iterator[None]:
     except (FormatError, TooLarge):
         raise
     except Exception as error:
-        raise source.error(f"the {kind} file is damaged or cut short ({error})") from None
+        detail = textwrap.shorten(str(error), 100, placeholder="…") or type(error).__name__
+        raise source.error(f"the {kind} file is damaged or cut short ({detail})") from None

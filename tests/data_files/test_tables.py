@@ -1,8 +1,13 @@
 """Delimited text as spreadsheets, pandas, R and people write it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from storage._formats import read_vector
 from tests.data_files.writers import MATRIX, read, saved
@@ -26,6 +31,8 @@ def labelled(*labels):
         "sep=;\nStiffness, in kN;;\n;;\nu;v;w\n150;2;0\n;;\n2;3;0,5\n0;0,5;4\n;;\n",
         '"150","2","0"\n"2","3","0,5"\n"0","0,5","4"\n',
         "Table 1\n-------\n" + ROWS.replace(",", " "),
+        "Results 2024\n\n" + pd.DataFrame(MATRIX).add_prefix("case ").to_csv(sep="\t"),
+        "Matrix, version 2\n\n" + ROWS.replace(",", " "),
         "Exported,2024\n\n" + ROWS,
         "# u,v,w\n" + ROWS,
         ",,,\n,Stiffness,,\n" + labelled("", "", ""),
@@ -46,6 +53,36 @@ def labelled(*labels):
 )
 def test_the_matrix_is_found_in_the_table(tmp_path, content):
     np.testing.assert_array_equal(read(tmp_path, content), MATRIX)
+
+
+@settings(max_examples=300)
+@given(
+    A=arrays(
+        float,
+        array_shapes(min_dims=2, max_dims=2, min_side=2, max_side=4),
+        elements=st.sampled_from([0, 1, 2, -0.125, 1.234, 200, 1500.25]),
+    ),
+    title=st.sampled_from(["", "Stiffness matrix\n", "Results 2024\n\n", "Matrix, take 2\n\n"]),
+    header=st.booleans(),
+    index=st.booleans(),
+    options=st.fixed_dictionaries(
+        {
+            "sep": st.sampled_from(",;\t "),
+            "decimal": st.sampled_from(".,"),
+            "quoting": st.sampled_from([0, 1]),
+            "float_format": st.sampled_from([None, "%g"]),
+        }
+    ),
+)
+def test_no_way_of_saving_is_misread(tmp_path_factory, A, title, header, index, options):
+    frame = pd.DataFrame(A).add_prefix("load case ")
+    content = title + frame.to_csv(header=header, index=index and header, **options)
+    try:
+        back = read(tmp_path_factory.getbasetemp(), content)
+    except ValueError as error:
+        assert re.search("line .*(may be column numbers|may mark decimals|counts the)", str(error))
+    else:
+        np.testing.assert_array_equal(back, A)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +152,8 @@ def test_what_is_faulty_or_ambiguous_is_refused(tmp_path, content, message):
         "0 1.05 4",
         "b\n0\n1,05\n4\n",
         "0,0\n1,05\n4,0\n",
+        "Case 1\n\n0\n1.05\n4\n",
+        "b, b\n\nx, 0\ny, 1.05\nz, 4\n",
         "Load case 1\n\n0;\n1,05;\n4;\n",
         pd.Series([0, 1.05, 4]).to_csv(),
     ],
@@ -126,7 +165,8 @@ def test_right_hand_sides(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("7,5\n2,5\n", "found 2 × 2; if its commas mark decimals"),
+        ("7,5\n2,5\n", "line 1: the comma may separate two columns or mark decimals"),
+        ("a 7,5\nb 2,5\n", "line 2: the comma may end a label or mark decimals"),
         (ROWS, "expected one row or one column, found 3 × 3"),
         ('1\n""\n2\n', "line 2: the cell is empty"),
         ("about 1.5\n2\n3\n", "as on line 1"),
