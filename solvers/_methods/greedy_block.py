@@ -1,7 +1,8 @@
 """Projection on the n equations with the largest residuals and 2n random ones, for tall systems.
 
 The equations of the last few steps stay in the block. Otherwise, steps that each repair a few rare
-directions would undo one another. A step is a few large BLAS and LAPACK calls, so it is driven from Python.
+directions would undo one another. A step is a few large BLAS and LAPACK calls, so it is driven
+from Python.
 """
 
 import math
