@@ -134,7 +134,7 @@ def test_the_manuals_files_work_as_printed(sweep, name):
     page = (EXAMPLES.parent / "docs" / "extending.md").read_text(encoding="utf-8")
     for file, content in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
         Path(file).write_text(content)
-    assert sweep(f"+sweep={name}.yaml", "grid.dataset=gram_60x20", "grid.seeds=1").status == 0
+    assert sweep(f"+sweep={name}.yaml", "grid.seeds=1").status == 0
     statuses = storage.load("out").status.values
     assert len(statuses) >= 3
     assert set(statuses) == {"converged"}
