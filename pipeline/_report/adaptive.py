@@ -22,6 +22,7 @@ class _Contest:
     is_rival: Callable[[Setting], bool]
     context: Callable[[Setting], Setting]
     choose_by: Measure
+    default_context: str = ""
 
 
 _CONTESTS = (
@@ -38,6 +39,7 @@ _CONTESTS = (
         lambda setting: setting["rule"] in ("greedy", "max_distance"),
         lambda setting: setting.replace(**_NO_RULE),
         "total_time",
+        default_context="γ = 0",
     ),
     _Contest(
         "auto ÷ best fixed setting",
@@ -71,7 +73,13 @@ class Comparison:
         }
 
 
-def comparisons(results: Results) -> Iterator[Comparison]:
+def comparisons(results: Results) -> list[Comparison]:
+    """None unless γ or τ is compared: `auto` alone is just one more method to be ranked."""
+    found = list(_comparisons(results))
+    return found if any(not one.title.startswith("auto") for one in found) else []
+
+
+def _comparisons(results: Results) -> Iterator[Comparison]:
     for contest in _CONTESTS:
         found: dict[Setting, list[tuple[Runs, Runs]]] = {}
         for dataset in results.datasets:
@@ -80,10 +88,11 @@ def comparisons(results: Results) -> Iterator[Comparison]:
                 if context.method in METHODS:  # The paper's two methods share one mean.
                     context = context.replace(method=None)
                 found.setdefault(context, []).append(pair)
-        for context, pairs in found.items():
+        for context, pairs in sorted(found.items(), key=lambda item: item[0].order):
             unique = len({runs.dataset for runs, _ in pairs}) == len(pairs)
             names = [r.dataset if unique else f"{r.dataset} ({r.setting.method})" for r, _ in pairs]
-            yield Comparison(contest.title, context.label(), dict(zip(names, pairs, strict=True)))
+            label = context.label() or contest.default_context
+            yield Comparison(contest.title, label, dict(zip(names, pairs, strict=True)))
 
 
 def _pairs(contest: _Contest, runs: Mapping[Setting, Runs]) -> Iterator[tuple[Runs, Runs]]:

@@ -86,5 +86,5 @@ def _timed(runs: Runs) -> str:
 
 def _versus(slower: Runs, faster: Runs) -> str:
     ratio = paired_ratio(slower.costs("total_time"), faster.costs("total_time"))
-    doubt = ", which is within the noise" if ratio.low <= 1 else ""
+    doubt = "" if ratio.low > 1 else ", though it takes more seeds to be sure of the order"
     return f"{_timed(slower)}: {as_text(ratio.value)} times as long{doubt}"

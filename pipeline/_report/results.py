@@ -71,9 +71,11 @@ class Runs:
 
     @property
     def failures(self) -> str:
-        """For instance "2 diverged, 1 maxiter"; empty when no run failed."""
+        """For instance "2/10 diverged, 1/10 maxiter"; empty when no run failed."""
         counts = Counter(self["status"][self["failed"]])
-        return ", ".join(f"{count} {status}" for status, count in sorted(counts.items()))
+        return ", ".join(
+            f"{count}/{len(self)} {status}" for status, count in sorted(counts.items())
+        )
 
     def costs(self, measure: Measure) -> dict[int, float]:
         """Cost by seed. A run that did not finish costs infinity."""

@@ -62,8 +62,8 @@ def unfinished_table(results: Results) -> Table:
         if runs.failures:
             error = next((text for text in map(str, runs["error"]) if text), "")
             last_line = error.strip().rpartition("\n")[2][:300]
-            rows.append([runs.dataset, runs.setting.label(), len(runs), runs.failures, last_line])
-    return Table("unfinished", ["data set", "setting", "runs", "did not finish", "error"], rows)
+            rows.append([runs.dataset, runs.setting.label(), runs.failures, last_line])
+    return Table("unfinished", ["data set", "setting", "did not finish", "error"], rows)
 
 
 def matrix_table(results: Results) -> Table:

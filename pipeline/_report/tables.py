@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isinf, isnan
@@ -93,11 +95,17 @@ def _csv_cell(cell: Cell) -> Cell:
     return cell
 
 
+def _latex_text(text: str) -> str:
+    escaped = unicodedata.normalize("NFC", text).translate(_LATEX)
+    # pdfLaTeX stops at a character that it has no glyph for.
+    return re.sub(r"[^ -~À-ſ]", lambda found: f"U+{ord(found[0]):04X}", escaped)
+
+
 def as_latex(table: Table) -> str:
     """For \\input. Needs the booktabs package, and longtable when it is longer than a page."""
 
     def line(cells: Sequence[Cell]) -> str:
-        return " & ".join(as_text(cell).translate(_LATEX) for cell in cells) + r" \\"
+        return " & ".join(_latex_text(as_text(cell)) for cell in cells) + r" \\"
 
     is_long = len(table.rows) > _PAGE_ROWS
     environment = "longtable" if is_long else "tabular"

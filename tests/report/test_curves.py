@@ -34,7 +34,7 @@ def test_unfinished_runs_are_in_the_mean_and_marked():
     curve = block.panels[2].series[0]
     assert curve.y[-1] == pytest.approx(1e30 / 3)
     np.testing.assert_allclose(curve.failures, [(1000, 1e-3), (1000, 1e30)])
-    assert block.warning == "kaczmarz, uniform: 1 diverged, 1 error, 1 maxiter of 4"
+    assert block.warning == "kaczmarz, uniform: 1/4 diverged, 1/4 error, 1/4 maxiter"
 
 
 def test_overflow_goes_off_the_top_instead_of_vanishing():
@@ -52,6 +52,14 @@ def test_axis_turns_logarithmic_when_a_quick_setting_would_be_hidden():
     assert not panel(10_000).log_x
     assert panel(1_000_000).log_x
     assert panel(1_000_000).series[0].x[0] == pytest.approx(100)  # The first one measured.
+
+
+def test_a_curve_reaches_its_end_although_a_checkpoint_was_timed_too_late():
+    made = store([run(solve_time=2.0)])
+    made["time"][0, 17] = 9.0
+    results = Results(made)
+    curve = curve_block(results, "a", {"": results.all_runs()[0]}, False).panels[3].series[0]
+    assert curve.x[-1] == 2 and curve.y[-1] == pytest.approx(1e-12, abs=0)
 
 
 def test_time_includes_set_up_on_request():

@@ -147,6 +147,10 @@ def test_latex_spells_symbols_and_intervals():
     assert r"$\gamma$ $\div$ $\omega$ \\" in text and r"0.500 {[}0.250, 1.00{]} \\" in text
 
 
+def test_latex_keeps_accents_and_spells_out_what_pdflatex_lacks():
+    assert "ü U+6F22 " in as_latex(Table("t", ["name"], [["u\u0308 漢"]]))
+
+
 def test_adaptive_variants_get_geometric_means_over_data_sets(tmp_path):
     runs = []
     for dataset, method, gain, best_tau in [("a", "kaczmarz", 0.5, 5.0), ("b", "cd", 2 / 9, 20.0)]:

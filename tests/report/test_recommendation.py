@@ -32,6 +32,7 @@ def test_the_fastest_counts_set_up_and_must_finish_every_run():
     )
     assert found.text.startswith("a: the fastest is kaczmarz, τ = 5, γ = 0.3 (1.5 s")
     assert "SciPy wins" not in found.text and "SciPy LSQR (6 s with set-up)" in found.text
+    assert "more seeds" not in found.text
     assert found.code.endswith("method='kaczmarz', rule=Greedy(tau=5), gamma=0.3, rtol=1e-10)")
 
 
@@ -42,9 +43,9 @@ def test_it_says_when_scipy_wins_and_its_call_solves(method):
     np.testing.assert_allclose(paste(winner.code)["x"], 1, rtol=1e-7)
 
 
-def test_a_close_race_is_called_noise():
+def test_a_close_race_is_called_uncertain():
     found = advice(seeded(10, 1.0, noise=0.3), seeded(10, 1.0, noise=0.3, **LSQR))
-    assert "within the noise" in found[-1].text
+    assert "more seeds" in found[-1].text
 
 
 def test_the_pasted_call_solves():

@@ -19,7 +19,7 @@ _READING = (
 
 
 def adaptive_figures(results: Results) -> list[Figure]:
-    found = list(comparisons(results))
+    found = comparisons(results)
     if not found:
         return []
     blocks = []
@@ -32,7 +32,7 @@ def adaptive_figures(results: Results) -> list[Figure]:
             dots[measure] = [_dot(name, _ONE, ratio) for name, ratio in ratios.items()]
             dots[measure].append(_dot(_MEAN, _MEAN, Ratio(mean, nan, nan, 0)))
             drawn = [value for value in values if 0 < value < inf] or [nan]
-            label = f"{comparison.context or 'all'} ({len(ratios)} sets)"
+            label = f"{comparison.context} ({len(ratios)} of {len(results.datasets)} sets)".lstrip()
             summary = _dot(label, _MEAN, Ratio(mean, min(drawn), max(drawn), 0))
             overview.setdefault(comparison.title, {}).setdefault(measure, []).append(summary)
         blocks.append(_block(comparison.title, comparison.context, dots))

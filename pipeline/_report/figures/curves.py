@@ -26,6 +26,8 @@ Trace = tuple[np.ndarray, np.ndarray]
 def traces(runs: Runs, x: str, y: str) -> dict[int, Trace]:
     """By position among the runs: the checkpoints of each run that has any."""
     xs = runs["time"] + runs["setup_time"][:, None] if x == "total_time" else runs[x]
+    # Where each checkpoint was timed by a call of its own, noise can put one after a later one.
+    xs = np.fmin.accumulate(xs[:, ::-1], axis=1)[:, ::-1]
     ys = runs[y].astype(float)
     # Padding is NaN in both. NaN in y alone is overflow if the run diverged, else no value.
     ys[np.isnan(ys) & (runs["status"] == "diverged")[:, None] & ~np.isnan(ys[:, :1])] = np.inf
@@ -44,7 +46,9 @@ def grid_over(found: Sequence[Trace], end: float, log_x: bool) -> np.ndarray:
         return np.linspace(min(x[0] for x, _ in found), end, _POINTS)
     # Nothing was measured between zero and the first checkpoint after it.
     start = max((x[x > 0][0] for x, _ in found if x[-1] > 0), default=np.nan)
-    return np.geomspace(min(start, end), end, _POINTS) if end > 0 else np.empty(0)
+    if start < end:
+        return np.geomspace(start, end, _POINTS)
+    return np.array([end] if end > 0 else [])
 
 
 def mean_curve(key: str, runs: Runs, found: Mapping[int, Trace], log_x: bool) -> Series:
@@ -78,9 +82,7 @@ def _plot(shown: Mapping[str, Runs], x: str, y: str, xlabel: str, ylabel: str) -
 
 
 def failure_warning(shown: Mapping[str, Runs]) -> str:
-    return "; ".join(
-        f"{key}: {runs.failures} of {len(runs)}" for key, runs in shown.items() if runs.failures
-    )
+    return "; ".join(f"{key}: {runs.failures}" for key, runs in shown.items() if runs.failures)
 
 
 def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup: bool) -> Block:

@@ -102,6 +102,6 @@ def _keys(results: Results) -> list[str]:
 
 def _dot(runs: Runs, measure: Measure, factor: float = 1.0) -> Dot:
     costs = [factor * cost for cost in runs.costs(measure).values()]
-    note = "" if runs.finished.all() else f"{runs.failures or 'unfinished'} of {len(runs)}"
+    note = "" if runs.finished.all() else runs.failures or "no tolerance"
     key = runs.setting.label(["method"])
     return Dot(runs.setting.label(), key, sum(costs) / len(costs), min(costs), max(costs), note)

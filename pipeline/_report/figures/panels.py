@@ -48,7 +48,9 @@ def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
         style = styles[series.key]
         dashes = BOUND_DASHES if series.is_bound else () if has_bounds else style.dashes
         x, y = scale(series.x), _log(series.y)
-        axes.add_artist(line(x, y, Style(style.colour, dashes, style.marker * bool(plot.ticks))))
+        # A run of one step is a single point on a logarithmic axis, which a line would not show.
+        marker = style.marker if plot.ticks or len(set(x)) == 1 else ""
+        axes.add_artist(line(x, y, Style(style.colour, dashes, marker)))
         xs.append(x)
         ys.append(y)
         if series.band is not None:

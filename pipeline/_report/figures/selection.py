@@ -11,7 +11,9 @@ from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure
 from pipeline._report.results import Results
 from pipeline._report.settings import Setting
 
-MOST_ROWS = 120  # Rows of panels in one family of figures: keeps a huge grid's report sendable.
+# For one family of figures. These keep the report of a huge grid sendable.
+MOST_ROWS = 120
+MOST_FIGURES = 30
 _CURVES_PER_FIGURE = 8
 _BOUNDS_PER_FIGURE = 4
 
@@ -92,11 +94,11 @@ def _family(
     figures: list[Figure] = []
     rows, planned = 0, groups(settings, size)
     for number, group in enumerate(planned, 1):
-        if rows >= MOST_ROWS:
+        if rows >= MOST_ROWS or number > MOST_FIGURES:
             left = sum(map(len, planned[number - 1 :]))
             notes.append(
                 f"{left:,} of {len(settings):,} settings have no curves, because drawing stops "
-                f"after {MOST_ROWS} rows of panels. summary.csv has every setting."
+                f"after {MOST_FIGURES} figures or {MOST_ROWS} rows of panels. summary.csv has them."
             )
             break
         figures.append(make(results, number, group))
