@@ -59,7 +59,7 @@ def test_a_curve_reaches_its_end_although_a_checkpoint_was_timed_too_late():
     made["time"][0, 17] = 9.0
     results = Results(made)
     curve = curve_block(results, "a", {"": results.all_runs()[0]}, False).panels[3].series[0]
-    assert curve.x[-1] == 2 and curve.y[-1] == pytest.approx(1e-12, abs=0)
+    assert curve.x[-1] == 2 and curve.y[-1] == pytest.approx(1e-12, rel=1e-9, abs=0)
 
 
 def test_time_includes_set_up_on_request():
