@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-BATCH_SECONDS = 0.5  # A Dask task costs milliseconds, so about 1 % of a batch.
+BATCH_SECONDS = 0.75  # A Dask task costs milliseconds, so about 1 % of a batch.
 BATCH_RUNS = 256
 STRIKES = 3  # One lost worker is usually preemption, not the run's fault.
 _LEARNING_RATE = 0.2

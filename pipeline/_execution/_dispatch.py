@@ -11,7 +11,6 @@ import sys
 import uuid
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +29,10 @@ _KILLED = (
     f"Its worker died {STRIKES} times during this run: a crash, too little memory, "
     "or a run longer than the walltime."
 )
+
+
+class _WorkerLost(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -117,8 +120,8 @@ class Dispatch:
             )
             self._ready[address] = worker
             await self._feed(worker)
-        except (CancelledError, KilledWorker):
-            pass  # The worker is gone. If another has its address, that one starts afresh.
+        except _WorkerLost:
+            pass  # If another worker takes its address, that one starts afresh.
         finally:
             self._ready.pop(address, None)
             held = [item for batch, _ in worker.flying for item in batch]
@@ -136,7 +139,7 @@ class Dispatch:
                 continue
             batch, future = worker.flying[0]
             if (reply := await self._result(future)) is None:
-                return
+                raise _WorkerLost
             finished, held = pickle.loads(reply)
             for result in finished:
                 self._settle(result)
@@ -173,10 +176,11 @@ class Dispatch:
 
     async def _result(self, future: Future) -> Any:
         try:
-            return await future
-        except (CancelledError, KilledWorker):
-            raise
+            # Dask logs a traceback if its fetch is cancelled. Releasing the future ends it quietly.
+            return await asyncio.shield(future)
         except Exception as error:
+            if isinstance(error, KilledWorker) or future.status != "error":
+                raise _WorkerLost from error
             raise ClusterError(
                 f"A worker cannot take work ({type(error).__name__}: {error}). Workers need the "
                 "same Python, sketchsolve and user modules as this process."

@@ -41,7 +41,7 @@ class SlurmPool(Pool):
     def __init__(self, config: ClusterConfig, stack: ExitStack) -> None:
         super().__init__(config, stack)
         self.jobs: dict[str, _Job] = {}
-        self._failed: list[str] = []  # Jobs that never connected, since the last one that did.
+        self._failed: list[str] = []  # The latest jobs in a row that never connected.
         self._ever_connected = False
         self._ask_due = 0.0
 
@@ -104,7 +104,9 @@ class SlurmPool(Pool):
         for job_id, job in list(self.jobs.items()):
             if states.get(job_id, "COMPLETING") != "COMPLETING":
                 job.running = states[job_id] == "RUNNING"
-            elif not self.jobs.pop(job_id).connected:
+            elif self.jobs.pop(job_id).connected:
+                self._failed.clear()  # A job that worked has earned its replacement.
+            else:
                 self._failed.append(job_id)
 
     def _drop_silent(self) -> None:

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-SLICE_SECONDS = 1.0  # A batch starts no run after this long, and hands the rest back.
-OVERDUE_SECONDS = 1.5
+SLICE_SECONDS = 1.25  # A batch starts no run after this long, and hands the rest back.
+OVERDUE_SECONDS = 1.75
 # A run's clock and thread limits belong to its process, whatever the worker's thread count.
 _ONE_AT_A_TIME = threading.Lock()
 

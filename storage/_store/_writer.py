@@ -12,12 +12,12 @@ from ._folder import claim
 from ._schema import STORE_NAME, Run, RunRecord, StoreError
 from ._table import Table
 
-_SAVE_SECONDS = 1.0
+_SAVE_SECONDS = 1.5
 _BACKLOG = 8192
 
 
 class Writer:
-    """Locks `output`, creates or reopens its store, and saves added runs about once a second.
+    """Locks `output`, creates or reopens its store, and saves added runs every second or two.
 
     Saving has its own thread, so it goes on while the caller computes and no signal cuts it short.
 

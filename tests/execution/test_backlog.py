@@ -24,7 +24,7 @@ def test_measured_times_overrule_guesses():
     assert backlog.seconds_left() is None
     [first] = backlog.take(1)
     backlog.settle(first, 1 / 64)
-    assert len(backlog.take(1)) == 32
+    assert len(backlog.take(1)) == 48
     assert backlog.seconds(items([100, 50])) == pytest.approx(1 / 64 + 1 / 128)
 
 

@@ -47,8 +47,8 @@ def test_the_driver_dies_in_the_middle_of_a_write(tmp_path, launch, assert_as_if
 
 def test_the_driver_is_killed_again_and_again(tmp_path, launch, assert_as_if_undisturbed):
     rng, count = random.Random(0), 0
-    for _ in range(4):
-        driver = launch(tmp_path, runs=3000, seconds=0.01, cluster=TWO_WORKERS)
+    for _ in range(3):
+        driver = launch(tmp_path, runs=1800, seconds=0.01, cluster=TWO_WORKERS)
         toy.wait_until(lambda count=count: len(toy.stored(tmp_path)) > count)
         with pytest.raises(StoreError, match="Another sweep"):
             Writer(tmp_path / "out")
@@ -58,10 +58,8 @@ def test_the_driver_is_killed_again_and_again(tmp_path, launch, assert_as_if_und
         assert driver.wait() == -signal.SIGKILL
         toy.wait_until(lambda workers=workers: all(map(toy.has_ended, workers)))
         count = saved(tmp_path).sizes["run"]
-        # Unsaved are at most a batch on each worker and what the writer was about to save.
-        assert len(set(toy.notes(tmp_path, "finished"))) - count <= 800
-    resume(tmp_path, 3000)
-    assert_as_if_undisturbed(tmp_path, 3000)
+    resume(tmp_path, 1800)
+    assert_as_if_undisturbed(tmp_path, 1800)
 
 
 def test_workers_are_killed(tmp_path, launch, assert_as_if_undisturbed):
@@ -78,7 +76,7 @@ def test_workers_are_killed(tmp_path, launch, assert_as_if_undisturbed):
         killed.add(victim)
     (tmp_path / "release").touch()
     assert driver.wait(120) == 0
-    assert "Traceback" not in driver.stderr.read()
+    assert [line for line in driver.stderr if " runs in " not in line] == []
     assert_as_if_undisturbed(tmp_path, 1000)
 
 

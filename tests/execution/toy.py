@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from pipeline._execution import ClusterConfig, ClusterError, Interrupted, Task, open_cluster
-from storage._store import Run, RunRecord, StoreError, Writer, peek
+from storage._store import Run, RunRecord, StoreError, Writer, _writer, peek
 
 ROOT = Path(__file__).parents[2]
 
@@ -109,11 +109,13 @@ def die_at_rename(number):
         return replace(source, target)
 
     Path.replace = replace_or_die
+    _writer._SAVE_SECONDS = 0.05
 
 
 if __name__ == "__main__":
     options = json.loads(sys.argv[2])
-    die_at_rename(options.pop("die_at_rename", None))
+    if "die_at_rename" in options:
+        die_at_rename(options.pop("die_at_rename"))
     signal.signal(signal.SIGINT, signal.default_int_handler)  # Background shells ignore these.
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
     try:

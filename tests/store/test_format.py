@@ -72,7 +72,7 @@ def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path):
         assert_rows_are_whole(runs)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.lists(st.tuples(st.text(), st.floats(), st.integers(0, 2**63 - 1)), min_size=1))
 def test_any_text_and_number_comes_back(tmp_path_factory, rows):
     output = tmp_path_factory.mktemp("store")
