@@ -175,9 +175,13 @@ class Dispatch:
         )
 
     async def _result(self, future: Future) -> Any:
+        # Dask logs a traceback if its fetch is cancelled. Releasing the future ends it instead,
+        # with an exception that must be looked at for asyncio not to log that one.
+        fetch = asyncio.ensure_future(future)
+        fetch.add_done_callback(lambda _: fetch.cancelled() or fetch.exception())
         try:
-            # Dask logs a traceback if its fetch is cancelled. Releasing the future ends it quietly.
-            return await asyncio.shield(future)
+            await asyncio.wait([fetch])
+            return fetch.result()
         except Exception as error:
             if isinstance(error, KilledWorker) or future.status != "error":
                 raise _WorkerLost from error

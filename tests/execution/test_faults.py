@@ -99,7 +99,7 @@ def test_a_signal_saves_and_stops_even_in_a_long_run(
     os.killpg(driver.pid, signum)  # As a terminal does: the driver's own group, workers included.
     assert driver.wait(60) == 128 + signum
     toy.wait_until(lambda: all(map(toy.has_ended, workers)))
-    assert all(" runs in " in line for line in driver.stderr.read().splitlines())
+    assert [line for line in driver.stderr if " runs in " not in line] == []
     assert set(saved(tmp_path).status.values) <= {"converged"}
     if cluster != TWO_WORKERS:
         assert len(toy.stored(tmp_path)) == len(toy.notes(tmp_path, "finished")) > 0
