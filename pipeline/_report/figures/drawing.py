@@ -31,7 +31,7 @@ _PLOT_HEIGHT = 0.98
 _DOT_HEIGHT = 0.125
 _Y_LABELS = 0.47
 _X_LABELS = 0.36
-_DOT_LABELS = 2.7
+_DOT_LABEL_LENGTH = 52
 
 _RC: dict[Any, Any] = {
     "font.family": "DejaVu Sans",  # Ships with matplotlib, so every machine has it.
@@ -178,22 +178,25 @@ def _draw_block(
     bottom, height = top - _height(block, width) + _X_LABELS, _panel_height(block)
     page_width, page_height = figure.get_size_inches()
     for index, (panel, (start, span)) in enumerate(
-        zip(block.panels, _spans(block.panels, width), strict=True)
+        zip(block.panels, _spans(page, block.panels, width), strict=True)
     ):
         box = (left + start) / page_width, bottom / page_height, span / page_width
         axes = figure.add_axes((*box, height / page_height))
         axes.xaxis.set_label_coords(0.5, -0.17 / height)
         axes.yaxis.set_label_coords(-0.32 / span, 0.5)
         if isinstance(panel, DotChart):
-            labels = [_printable(dot.label, 52) * (index == 0) for dot in panel.dots]
+            labels = [_printable(dot.label, _DOT_LABEL_LENGTH) * (index == 0) for dot in panel.dots]
             panels.draw_dots(axes, panel, page.styles, labels)
         elif isinstance(panel, Plot):
             panels.draw_plot(axes, panel, page.styles)
 
 
-def _spans(row: Sequence[Plot | DotChart], width: float) -> list[tuple[float, float]]:
+def _spans(page: Page, row: Sequence[Plot | DotChart], width: float) -> list[tuple[float, float]]:
     """Where each panel starts, and its width. Dot charts share the labels on their left."""
-    indent, gap = (_DOT_LABELS - 0.2, 0.2) if isinstance(row[0], DotChart) else (0.0, _Y_LABELS)
+    charts = [p for block in page.blocks for p in block.panels if isinstance(p, DotChart)]
+    longest = max((len(dot.label) for chart in charts for dot in chart.dots), default=0)
+    indent = min(longest, _DOT_LABEL_LENGTH) * _CHARACTER
+    gap = 0.2 if charts else _Y_LABELS
     step = (width - indent - 0.08) / len(row)
     return [(indent + index * step + gap, step - gap) for index in range(len(row))]
 
