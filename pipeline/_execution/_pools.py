@@ -10,7 +10,7 @@ from multiprocessing import resource_tracker
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 from distributed.utils import silence_logging_cmgr
 
 from ._config import ClusterConfig, ClusterError
@@ -23,6 +23,7 @@ _DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.large-graph-warning-threshold": "1PB",  # Matrices travel with a batch.
+    "distributed.deploy.lost-worker-timeout": "365 days",  # Or a slow restart is given up on.
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.active-memory-manager.start": False,
 }
@@ -92,6 +93,19 @@ class LocalPool(Pool):
         self.stack.callback(cluster.sync, _stop_workers, cluster)
         self.client = Client(cluster, set_as_default=False)
         self.stack.callback(self.client.close)
+        self._cluster = cluster
+
+    def tend(self, load: Load) -> str:
+        self._cluster.loop.add_callback(_replace_nannies, self._cluster)
+        return super().tend(load)
+
+
+def _replace_nannies(cluster: LocalCluster) -> None:
+    """A nanny restarts its worker, but gives up for good if that dies while it is starting."""
+    for name, nanny in list(cluster.workers.items()):
+        if cluster.status == Status.running and nanny.status in (Status.closed, Status.failed):
+            del cluster.workers[name]
+            cluster.scale(len(cluster.worker_spec))
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:

@@ -59,8 +59,10 @@ class Column:
         return np.full((rows, CHECKPOINTS) if self.kind is Kind.CURVE else rows, np.nan, "<f8")
 
     def read(self, rows: int) -> np.ndarray:
-        chunks = [self._read_chunk(index) for index in range(-(-rows // self.chunk_rows))]
-        return np.concatenate([self.blank(0), *chunks])[:rows]
+        values = self.blank(rows)
+        for index, start in enumerate(range(0, rows, self.chunk_rows)):
+            values[start : start + self.chunk_rows] = self._read_chunk(index)[: rows - start]
+        return values
 
     def write(self, rows: np.ndarray, values: np.ndarray) -> None:
         self.folder.mkdir(exist_ok=True)

@@ -124,3 +124,15 @@ def test_a_closed_pipe_does_not_stop_the_sweep(tmp_path, launch, assert_as_if_un
     driver.stderr.close()
     driver.wait(60)
     assert_as_if_undisturbed(tmp_path, 20)
+
+
+def test_a_worker_killed_again_while_it_restarts_is_still_replaced(tmp_path, launch):
+    driver = launch(tmp_path, runs=1, faults={0: "hold"}, cluster={"workers": 1})
+    [line] = toy.wait_until(lambda: toy.notes(tmp_path, "started"))
+    children = psutil.Process(driver.pid).children
+    known = set(children())
+    os.kill(int(line.split()[1]), signal.SIGKILL)
+    toy.wait_until(lambda: set(children()) - known).pop().kill()
+    (tmp_path / "release").touch()
+    assert driver.wait(100) == 0
+    assert toy.stored(tmp_path) == {"run0": "converged"}
