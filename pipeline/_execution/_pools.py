@@ -96,16 +96,16 @@ class LocalPool(Pool):
         self._cluster = cluster
 
     def tend(self, load: Load) -> str:
-        self._cluster.loop.add_callback(_replace_nannies, self._cluster)
+        self._cluster.sync(_replace_nannies, self._cluster)
         return super().tend(load)
 
 
-def _replace_nannies(cluster: LocalCluster) -> None:
+async def _replace_nannies(cluster: LocalCluster) -> None:
     """A nanny restarts its worker, but gives up for good if that dies while it is starting."""
     for name, nanny in list(cluster.workers.items()):
         if cluster.status == Status.running and nanny.status in (Status.closed, Status.failed):
             del cluster.workers[name]
-            cluster.scale(len(cluster.worker_spec))
+            await cluster.scale(len(cluster.worker_spec))
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:

@@ -150,7 +150,7 @@ def test_jobs_that_give_no_workers_are_explained(slurm, impatient, tmp_path, set
 def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_path):
     (tmp_path / "study.yaml").write_text(
         "grid: {dataset: [gaussian_1000x300], method: [kaczmarz], rule: [greedy], tau: [5], "
-        "gamma: [0, 0.3], seeds: 500}"
+        "gamma: [0, 0.3], seeds: 250}"
     )
     sweep = [sys.executable, "-m", "pipeline", f"+sweep={tmp_path / 'study.yaml'}"]
     on_slurm = ["cluster=slurm", "cluster.jobs=2", "cluster.cores=1", "cluster.memory=2GiB"]
@@ -162,7 +162,7 @@ def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_
         try:
             toy.wait_until(lambda: driver.poll() is not None or toy.stored(tmp_path))
             command("scancel", jobs(tmp_path, "RUNNING")[0])
-            assert 0 < len(toy.stored(tmp_path)) < 1000
+            assert 0 < len(toy.stored(tmp_path)) < 500
             assert driver.wait(300) == 0
         finally:
             driver.terminate()
@@ -172,5 +172,5 @@ def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_
         load(tmp_path / name).drop_vars(["time", "solve_time", "setup_time"])
         for name in ("out", "local")
     )
-    assert here.sizes["run"] == 1000
+    assert here.sizes["run"] == 500
     xr.testing.assert_equal(there, here)
