@@ -70,7 +70,9 @@ class Run:
     def _start_trace(self, x_star: Floats | None) -> None:
         stage, watch = self._stages[0], self._oversight
         with self._off_the_clock():
-            metrics = IterateMetrics(stage, self._goal.b, self._x0, x_star, loss=watch.loss)
+            metrics = IterateMetrics(
+                stage, self._goal.b, self._x0, x_star, self._unit, loss=watch.loss
+            )
             expected = min(stage.plan.pace.fewest_steps, watch.maxiter or math.inf)
             self._recorder = Recorder(self._blank, metrics, int(expected), stage.settings.memory)
             self._recorder.add(np.zeros(1, int), np.zeros(1), self._point()[None])

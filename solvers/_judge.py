@@ -86,7 +86,8 @@ class Judge:
 
         idle = k - self._marked_at
         stalled = idle >= self._marked_at + 5 * self._pace.sweep
-        at_floor = size <= floor and idle >= k / 10 + self._pace.sweep
+        halving_time = k / max(math.log2(self._first / size), 8)
+        at_floor = size <= floor and idle >= 4 * halving_time + self._pace.sweep
         near_floor = size <= _NEAR_FLOOR * floor and stalled
         # Solving Ax = 0 has no floor of its own if x shrinks with the residual.
         vanished = target == 0 and size <= floor and not self._goal.b.any()

@@ -5,38 +5,44 @@ import math
 import numpy as np
 
 from solvers._expectation import expected_loss
+from solvers._kernels import passes
 from solvers._matrix import norm
 from solvers._stages import Stage
 from solvers._types import Floats
 
+_GROUP = 16
+"""So many iterates share one pass over A."""
+
 
 class IterateMetrics:
     def __init__(
-        self, stage: Stage, b: Floats, x0: Floats, x_star: Floats | None, *, loss: bool
+        self, stage: Stage, b: Floats, x0: Floats, x_star: Floats | None, unit: float, *, loss: bool
     ) -> None:
         self._A, self._plan, self._b = stage.A, stage.plan, b
-        self._x_star, self._loss = x_star, loss
+        self._x_star, self._unit, self._loss = x_star, unit, loss
         G = stage.settings.G
         self._times_metric = G.matrix.times if G else stage.plan.times_B
         self._first_error = 1.0 if x_star is None else self._norm(x0 - x_star) or 1.0
 
     def __call__(self, iterates: Floats) -> Floats:
         table = np.full((len(iterates), 3), np.nan)
-        group = max(2**22 // self._b.size, 1)
-        for first in range(0, len(iterates), group):
-            xs = iterates[first : first + group]
-            for row, x, residual in zip(table[first:], xs, self._residuals(xs), strict=False):
-                row[0] = norm(residual)
-                if self._x_star is not None:
-                    row[1] = self._norm(x - self._x_star) / self._first_error
-                if self._loss:
-                    row[2] = self._expected_loss(x, residual)
+        for first in range(0, len(iterates), _GROUP):
+            table[first : first + _GROUP, 0] = self._residual_norms(
+                iterates[first : first + _GROUP]
+            )
+        if self._x_star is not None:
+            table[:, 1] = [self._norm(x - self._x_star) / self._first_error for x in iterates]
+        if self._loss:
+            table[:, 2] = [self._expected_loss(x) for x in iterates]
         return table
 
-    def _residuals(self, iterates: Floats) -> Floats:
-        if self._A.sparse or self._A.array.dtype != np.float64:
-            return np.array([self._A.times(x) - self._b for x in iterates])
-        return iterates @ self._A.array.T - self._b  # One pass over A for all of them.
+    def _residual_norms(self, iterates: Floats) -> Floats:
+        if len(iterates) <= 2:
+            return np.array([norm(self._A.times(x) - self._b) for x in iterates])
+        columns, squares = np.zeros((iterates.shape[1], _GROUP)), np.empty(_GROUP)
+        columns[:, : len(iterates)] = iterates.T
+        passes.residual_squares(self._A.rows, columns, self._b, 1 / self._unit, squares)
+        return self._unit * np.sqrt(squares[: len(iterates)])
 
     def _norm(self, error: Floats) -> float:
         length = norm(error)
@@ -45,9 +51,9 @@ class IterateMetrics:
         direction = error / length
         return length * math.sqrt(abs(direction @ self._times_metric(direction)))
 
-    def _expected_loss(self, x: Floats, residual: Floats) -> float:
+    def _expected_loss(self, x: Floats) -> float:
         if self._plan.losses:
-            return expected_loss(self._plan.rule, self._plan.losses(residual))
+            return expected_loss(self._plan.rule, self._plan.losses(self._A.times(x) - self._b))
         if self._x_star is None:
             return math.nan
         error = x - self._x_star

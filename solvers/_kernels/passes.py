@@ -1,6 +1,9 @@
 """Single passes over a whole matrix. None of them copies it, whatever its storage."""
 
+import numpy as np
+
 from solvers._kernels.compilation import kernel, summing_kernel
+from solvers._kernels.lanes import load16, store, zeros16
 from solvers._kernels.rows import (
     Rows,
     add_row,
@@ -22,6 +25,20 @@ def product(rows: Rows, vector: Floats, out: Floats) -> None:
 @kernel
 def transposed_product(rows: Rows, vector: Floats, out: Floats) -> None:
     multiply_transposed(rows, vector, out)
+
+
+@kernel
+def residual_squares(rows: Rows, vectors: Floats, b: Floats, scale: float, out: Floats) -> None:
+    """‖scale · (Ax − b)‖² for the 16 columns x of `vectors`, in one pass."""
+    squares = zeros16()
+    for i in range(b.size):
+        products = zeros16()
+        for p in span(rows, i):
+            j, value = entry(rows, i, p)
+            products = products + load16(vectors, 16 * np.int64(j)) * value
+        residuals = (products + -b[i]) * scale
+        squares = squares + residuals * residuals
+    store(out, 0, squares)
 
 
 @summing_kernel

@@ -9,7 +9,7 @@ from solvers._kernels.gram import Gram
 from solvers._kernels.rows import Rows
 from solvers._kernels.tracks import Eager, Lazy
 from solvers._matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
-from solvers._methods.gram_cache import gram_cache
+from solvers._methods.gram_rows import gram_rows
 from solvers._methods.sampling import candidates, looks_at_all
 from solvers._methods.sketched import Sketched, row_products
 from solvers._rules import Rule, check_fits
@@ -39,14 +39,14 @@ class Layout:
         self.blocked = self.searches or sketched.partition is not None
         self.tau = candidates(rule, sketched.count)
 
-        self.gram: Rows | Gram | None = None
+        self.gram: Matrix | Gram | None = None
         """The rows that the residual moves along, if it is kept."""
         if self.searches or settings.bounds or not may_keep:
             pass
         elif self.directions is None:
-            self.gram = probes.rows
+            self.gram = probes
         elif not self.blocked and looks_at_all(rule, sketched.count):
-            self.gram = gram_cache(probes, self.directions, settings)
+            self.gram = gram_rows(probes, self.directions, settings)
         self._count_costs()
 
     def _change_metric(self) -> None:
@@ -80,11 +80,11 @@ class Layout:
         elif isinstance(self.gram, Gram):
             self.residual_touched = vectors
         else:
-            self.residual_touched = size * (self.tau + _entries_per_row(probes))
+            self.residual_touched = size * (self.tau + _entries_per_row(self.gram))
 
         move_cost = _STEP_OVERHEAD + size * (self.directions.row_cost if self.directions else 1)
         if self.gram is not None:
-            move_cost += vectors if isinstance(self.gram, Gram) else size * probes.row_cost
+            move_cost += vectors if isinstance(self.gram, Gram) else size * self.gram.row_cost
         if self.settings.gamma or self.searches:
             move_cost += n if self.x_is_eager else _LAZY_ENTRY_COST * self.x_touched
         if self.searches and self.settings.G:

@@ -49,7 +49,8 @@ class SampledEngine:
         if layout.gram is not None:
             storage = padded(vectors)
             residual = layout.track(storage[:vectors], layout.residual_touched)
-            probed, follower = Leg(residual, layout.gram), probed
+            rows = layout.gram.rows if isinstance(layout.gram, Matrix) else layout.gram
+            probed, follower = Leg(residual, rows), probed
             kept = storage if isinstance(residual, Eager) and not layout.blocked else None
         weights = np.ones(sketched.count) if layout.blocked else sketched.weights
         common = steps.Sketching(

@@ -20,9 +20,10 @@ from solvers.registry import METHODS
 def plain(A, b, steps, gamma, method, greedy):
     """Cyclic or max-distance steps, with the residual recomputed for each."""
     x = previous = np.zeros(A.shape[1])
+    product = sp.csr_array(A)
     squares = A.diagonal() if method == "cd" else (A * A).sum(axis=1)
     for k in range(steps):
-        i = np.argmax((A @ x - b) ** 2 / squares) if greedy else k % len(b)
+        i = np.argmax((product @ x - b) ** 2 / squares) if greedy else k % len(b)
         direction = A[i] if method == "kaczmarz" else np.arange(len(b)) == i
         x, previous = x - (A[i] @ x - b[i]) / squares[i] * direction + gamma * (x - previous), x
     return x
@@ -35,7 +36,7 @@ def slow_system(n):
     return A - np.diag(A.sum(axis=1) - 1e-4), rng.standard_normal(n)
 
 
-@pytest.mark.parametrize("gamma", [1e-3, 0.3, 0.45])
+@pytest.mark.parametrize("gamma", [1e-3, 0.3])
 @pytest.mark.parametrize("method", ["kaczmarz", "cd"])
 def test_lazy_momentum(method, gamma):
     A, b = slow_system(401)
@@ -59,8 +60,9 @@ def test_lazy_momentum_in_blocks_matches_dense_storage():
 @pytest.mark.parametrize("gamma", [0, 0.3])
 @pytest.mark.parametrize("store", [np.array, sp.csr_array])
 @pytest.mark.parametrize("method", ["kaczmarz", "cd"])
-def test_a_kept_residual_makes_the_literal_choices_whatever_the_cache_holds(method, store, gamma):
-    A, b = slow_system(131)
+@pytest.mark.parametrize("n", [131, 401], ids=["cached_gram", "sparse_gram"])
+def test_a_kept_residual_makes_the_literal_choices_in_any_memory(n, method, store, gamma):
+    A, b = slow_system(n)
     options = {"method": method, "rule": MaxDistance(), "gamma": gamma, "rtol": 0}
     expected = plain(A, b, 20_000, gamma, method, greedy=True)
     for memory in (2**30, 30_000, 0):

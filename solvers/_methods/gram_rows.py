@@ -1,4 +1,4 @@
-"""Set-up of the cache of Gram rows, which lets a rule that needs all losses keep them current."""
+"""Set-up of the Gram rows, which let a rule that needs all losses keep them current."""
 
 import numpy as np
 
@@ -19,8 +19,19 @@ def _fits_a_byte(probes: Matrix, directions: Matrix) -> bool:
     return bool((probes.array.data == np.rint(probes.array.data)).all())
 
 
-def gram_cache(probes: Matrix, directions: Matrix, settings: Settings) -> Gram:
+def _most_entries(probes: Matrix, directions: Matrix) -> float:
+    """An upper bound on the entries of the Gram matrix of sparse rows."""
+    left, right = (np.bincount(M.array.indices, minlength=M.shape[1]) for M in (probes, directions))
+    return float(left.astype(np.float64) @ right)
+
+
+def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix | Gram:
+    """The whole Gram matrix if it is very sparse, and else a cache of its rows."""
     (count, n), memory = probes.shape, settings.memory
+    if probes.sparse and directions.sparse:
+        entries = _most_entries(probes, directions)
+        if entries <= count * count / 32 and 12 * (entries + probes.array.nnz) <= memory:
+            return Matrix(directions.array @ probes.array.T)
     source: ByRows | ByColumns = ByRows(probes.rows, np.zeros(n))
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
         source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
