@@ -7,14 +7,28 @@ the lanes out fixes the order of every sum, and gives vector maxima without assu
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, models, overload, register_model
 
 from solvers._kernels.compilation import INLINED
+from solvers._types import Floats
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+def lane_zeros(count: int) -> Floats:
+    """Zeros up to the next multiple of 8, starting on a cache line, so that no lanes straddle two."""
+    size = -(-count // 8) * 8
+    spare = np.zeros(size + 7)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + size]
+
+
+def aligned_zeros(count: int) -> Floats:
+    return lane_zeros(count)[:count]
 
 
 class Lanes(types.Type):
@@ -117,18 +131,20 @@ def _lanewise(combine: Any) -> Any:
     return operation
 
 
-def _reduction(combine: Any) -> Any:
+def _reduction(combine: Any, width: int) -> Any:
+    """Combine halves until `width` lanes are left. One lane is a float."""
+
     @intrinsic
     def operation(typing: Any, lanes: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             vector = arguments[0]
-            while half := vector.type.count // 2:
+            while (half := vector.type.count // 2) >= width:
                 low = _shuffle(builder, vector, list(range(half)))
                 high = _shuffle(builder, vector, list(range(half, 2 * half)))
                 vector = combine(builder, low, high)
-            return builder.extract_element(vector, _INT32(0))
+            return vector if width > 1 else builder.extract_element(vector, _INT32(0))
 
-        return types.float64(lanes), emit
+        return (Lanes(width) if width > 1 else types.float64)(lanes), emit
 
     return operation
 
@@ -162,6 +178,18 @@ def _high_product(typing: Any, left: Any, right: Any) -> Any:
     return types.int64(types.uint64, types.int64), emit
 
 
+def _either(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = [builder.bitcast(value, _INT64) for value in arguments[1:]]
+        word = builder.select(arguments[0], *words)
+        word.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return builder.bitcast(word, arguments[1].type)
+
+    return chosen(types.boolean, chosen, chosen), emit
+
+
+either: Any = intrinsic(_either)
+"""either(condition, a, b) is `a if condition else b` without a branch to mispredict."""
 store: Any = intrinsic(_store)
 """store(array, start, lanes) writes the lanes to a float64 array."""
 at_least: Any = intrinsic(_at_least)
@@ -175,8 +203,9 @@ larger = _lanewise(_larger)
 """larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
 flush = _lanewise(_flush)
 """flush(lanes, least) sets the lanes of magnitude below `least` to zero."""
-total = _reduction(_add)
-largest = _reduction(_larger)
+total = _reduction(_add, 1)
+fold4 = _reduction(_add, 4)
+largest = _reduction(_larger, 1)
 
 
 def _define(symbol: Any, operation: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers._kernels.compilation import case, generic, inline
-from solvers._kernels.lanes import load4, load16, prefetch, store, total, zeros4, zeros16
+from solvers._kernels.lanes import fold4, load4, load16, prefetch, store, total, zeros4, zeros16
 from solvers._types import Floats, Indices
 
 
@@ -116,16 +116,28 @@ def _(rows: Dense, i: int, vector: Floats, upcoming: int) -> float:
         narrow = narrow + load4(entries, start + j) * load4(vector, j)
     for j in range(n & 3):
         rest += entries[at(start + (n & ~3) + j)] * vector[at((n & ~3) + j)]
-    return total(wide) + (total(narrow) + rest)
+    return total(fold4(wide) + narrow) + rest
 
 
-@case(dot, object)
-def _(rows: Rows, i: int, vector: Floats, upcoming: int) -> float:
-    product = 0.0
-    for p in span(rows, i):
-        j, value = entry(rows, i, p)
-        product += value * vector[j]
-    return product
+@case(dot, Sparse)
+def _(rows: Sparse, i: int, vector: Floats, upcoming: int) -> float:
+    # Two sums halve the chain of dependent additions, which is what a short row costs.
+    entries, columns = rows.entries, rows.columns
+    start, stop = np.int64(rows.starts[at(i)]), np.int64(rows.starts[at(i + 1)])
+    first = second = 0.0
+    if (stop - start) & 1:
+        second = entries[at(start)] * vector[columns[at(start)]]
+        start += 1
+    while start < stop:
+        first += entries[at(start)] * vector[columns[at(start)]]
+        second += entries[at(start + 1)] * vector[columns[at(start + 1)]]
+        start += 2
+    return first + second
+
+
+@case(dot, Identity)
+def _(rows: Identity, i: int, vector: Floats, upcoming: int) -> float:
+    return vector[at(i)]
 
 
 @generic

@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from solvers._kernels.compilation import case, generic, inline, outline
 from solvers._kernels.draws import CYCLIC, END, LOOKAHEAD, NEXT, TAU, Draws, next_group
-from solvers._kernels.lanes import at_least, larger, largest, load8, total, trailing_zeros, zeros8
+from solvers._kernels.lanes import at_least, either, larger, largest, load8, total, trailing_zeros, zeros8
 from solvers._kernels.picks import Pick, pick
 from solvers._kernels.random import uniform
 from solvers._kernels.rows import at
@@ -75,12 +77,13 @@ def _best_among(queue: Indices, first: int, count: int, step: Step) -> Any:
     best, best_value, best_loss, energy = 0, 0.0, -1.0, 0.0
     for p in range(first, first + count):
         expect(step, int(queue[at(p + LOOKAHEAD // 2)]), int(queue[at(p + LOOKAHEAD)]))
-        i = int(queue[at(p)])
+        i = np.int64(queue[at(p)])
         value, square = measure(step, i, int(queue[at(p + 2)]))
         loss = value * value * step.common.weights[at(i)]
         energy += square
-        if loss > best_loss:
-            best, best_value, best_loss = i, value, loss
+        better = loss > best_loss
+        best, best_value = either(better, i, best), either(better, value, best_value)
+        best_loss = max(best_loss, loss)
     return best, best_value, best_loss, energy
 
 
@@ -124,8 +127,7 @@ def _(sampler: Steered, step: Step, k: int) -> tuple[int, float, float]:
     sampler.sums[0] += 1.0
     sampler.sums[1] += loss
     sampler.sums[2] += max(loss, other[2])
-    if other[2] > loss:
-        i, value = other[0], other[1]
+    i, value = either(other[2] > loss, other[0], i), either(other[2] > loss, other[1], value)
     return i, value, (energy + other[3]) * (draws.order.size / tau)
 
 

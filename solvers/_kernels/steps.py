@@ -149,8 +149,9 @@ def _(step: VectorStep, i: int, value: float) -> None:
     length = value * step.lengths[at(i)]
     overlap = length * slope(common.momentum, common, i)
     omega, gamma = coefficients(common.momentum, length * value, overlap)
-    move(common.probed.track, common.probed.rows, i, -omega * length, gamma)
-    move(common.follower.track, common.follower.rows, i, -omega * length, gamma)
+    factor = value * (-omega * step.lengths[at(i)])
+    move(common.probed.track, common.probed.rows, i, factor, gamma)
+    move(common.follower.track, common.follower.rows, i, factor, gamma)
 
 
 @inline

@@ -5,6 +5,7 @@ import numpy as np
 from solvers._engine import Origin, Pace, Plan
 from solvers._kernels import loop
 from solvers._kernels.factor import Factor
+from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.steps import Fixed
 from solvers._kernels.tracks import Eager
 from solvers._matrix import SPARSE_ENTRY_COST, Matrix, norm
@@ -35,7 +36,7 @@ class DescentEngine:
         self, A: Matrix, factor: Factor, momentum: Fixed, *, conjugate: bool, normal: bool
     ) -> None:
         m, n = A.shape
-        residual, x = (Eager(np.zeros(s), np.zeros(s if momentum.gamma else 0)) for s in (m, n))
+        residual, x = (Eager(aligned_zeros(s), aligned_zeros(s if momentum.gamma else 0)) for s in (m, n))
         self.process = loop.Descent(
             rows=A.rows,
             factor=factor,
@@ -46,7 +47,7 @@ class DescentEngine:
             residual=residual,
             gradient=np.zeros(n) if normal else residual.values,
             scaled=np.zeros(n),
-            direction=np.zeros(n),
+            direction=aligned_zeros(n),
             image=np.zeros(m),
             square=np.zeros(1),
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers._kernels.gram import ByColumns, ByRows, Gram
+from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense
 from solvers._matrix import Matrix, kernel_rows
 from solvers._settings import Settings
@@ -32,7 +33,7 @@ def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix 
         entries = _most_entries(probes, directions)
         if entries <= count * count / 32 and 12 * (entries + probes.array.nnz) <= memory:
             return Matrix(directions.array @ probes.array.T)
-    source: ByRows | ByColumns = ByRows(probes.rows, np.zeros(n))
+    source: ByRows | ByColumns = ByRows(probes.rows, aligned_zeros(n))
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
         source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
         memory -= size

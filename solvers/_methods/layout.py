@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers._engine import Pace
 from solvers._kernels.gram import Gram
+from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Rows
 from solvers._kernels.tracks import Eager, Lazy
 from solvers._matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
@@ -115,7 +116,7 @@ class Layout:
         """A track at rest, which uses the zeros in `values` as its storage if it is eager."""
         gamma = self.settings.gamma
         if gamma == "adaptive" or not self._is_lazy(values.size, touched):
-            return Eager(values, np.zeros(values.size if gamma else 0))
+            return Eager(values, aligned_zeros(values.size if gamma else 0))
         ages = np.arange(math.ceil(math.log(1e-30, gamma)) + 1)
         decay = np.append(gamma**ages, 0.0)
         return Lazy(np.zeros((values.size, 3)), np.zeros(1, np.int64), decay, gamma / (1 - gamma))

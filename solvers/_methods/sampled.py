@@ -7,11 +7,12 @@ import numpy as np
 
 from solvers._engine import Origin, Plan
 from solvers._kernels import loop, steps
+from solvers._kernels.lanes import aligned_zeros, lane_zeros
 from solvers._kernels.rows import Identity
 from solvers._kernels.tracks import Boxed, Eager, Leg, Track, assign, read
 from solvers._matrix import Matrix
 from solvers._methods.layout import Layout
-from solvers._methods.sampling import SamplerBuilder, padded
+from solvers._methods.sampling import SamplerBuilder
 from solvers._methods.sketched import Sketched
 from solvers._rules import AdaptiveGreedy, Quantile, Uniform
 from solvers._settings import Settings
@@ -40,14 +41,14 @@ class SampledEngine:
         sketched = layout.sketched
         vectors, self._n = sketched.probes.shape
         self.offsets = np.zeros(vectors)
-        self.x: Track = layout.track(np.zeros(self._n), layout.x_touched)
+        self.x: Track = layout.track(aligned_zeros(self._n), layout.x_touched)
         if layout.settings.bounds:
             self.x = Boxed(*np.zeros((3, self._n)))
 
         probes, probed = sketched.probes.rows, Leg(self.x, layout.direction_rows)
         follower, kept = Leg(None, None), None
         if layout.gram is not None:
-            storage = padded(vectors)
+            storage = lane_zeros(vectors)
             residual = layout.track(storage[:vectors], layout.residual_touched)
             rows = layout.gram.rows if isinstance(layout.gram, Matrix) else layout.gram
             probed, follower = Leg(residual, rows), probed

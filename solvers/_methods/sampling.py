@@ -7,6 +7,7 @@ import numpy as np
 from solvers import _rules as rules
 from solvers._expectation import greedy_weights
 from solvers._kernels import draws, picks, samplers
+from solvers._kernels.lanes import lane_zeros
 from solvers._methods.custom import UserFunction
 from solvers._methods.sketched import Sketched
 from solvers._types import Floats, Indices
@@ -28,11 +29,6 @@ def candidates(rule: rules.Rule, count: int) -> int:
 
 def looks_at_all(rule: rules.Rule, count: int) -> bool:
     return candidates(rule, count) == count and not isinstance(rule, rules.AdaptiveGreedy)
-
-
-def padded(count: int) -> Floats:
-    """Zeros for `count` values, and beyond them to a whole number of lanes."""
-    return np.zeros(-(-count // 8) * 8)
 
 
 class SamplerBuilder:
@@ -98,9 +94,9 @@ class SamplerBuilder:
         return samplers.Best(queue)
 
     def _survey(self) -> samplers.Survey:
-        weights = padded(self._count)
+        weights = lane_zeros(self._count)
         weights[: self._count] = self._weights
-        values = padded(self._count) if self._kept is None else self._kept
+        values = lane_zeros(self._count) if self._kept is None else self._kept
         return samplers.Survey(values, weights, self._kept is not None)
 
     def _scan(self, *, capped: bool, theta: float) -> samplers.Scan:
