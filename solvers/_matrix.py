@@ -97,17 +97,22 @@ class Matrix:
         )
 
     def times(self, vector: Floats) -> Floats:
+        """A times a vector, or times the columns of a matrix."""
         if self.array.dtype == np.float64:
             return self.array @ vector
-        out = np.empty(self.shape[0])  # NumPy would convert the whole matrix first.
-        passes.product(self.rows, np.ascontiguousarray(vector), out)
-        return out
+        return self._by_kernel(passes.product, vector, self.shape[0])
 
     def transposed_times(self, vector: Floats) -> Floats:
         if self.array.dtype == np.float64:
             return self.array.T @ vector
-        out = np.empty(self.shape[1])
-        passes.transposed_product(self.rows, vector, out)
+        return self._by_kernel(passes.transposed_product, vector, self.shape[1])
+
+    def _by_kernel(self, product: Any, vector: Floats, length: int) -> Floats:
+        """For entries of another type, all of which NumPy would convert first."""
+        if vector.ndim == 2:
+            return np.column_stack([self._by_kernel(product, part, length) for part in vector.T])
+        out = np.empty(length)
+        product(self.rows, np.ascontiguousarray(vector), out)
         return out
 
     def absolute_times(self, vector: Floats) -> Floats:

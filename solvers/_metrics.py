@@ -22,16 +22,15 @@ class IterateMetrics:
         self._x_star, self._unit, self._loss = x_star, unit, loss
         G = stage.settings.G
         self._times_metric = G.matrix.times if G else stage.plan.times_B
-        self._first_error = 1.0 if x_star is None else self._norm(x0 - x_star) or 1.0
+        self._first_error = 1.0 if x_star is None else self._norms((x0 - x_star)[None])[0] or 1.0
 
     def __call__(self, iterates: Floats) -> Floats:
         table = np.full((len(iterates), 3), np.nan)
         for first in range(0, len(iterates), _GROUP):
-            table[first : first + _GROUP, 0] = self._residual_norms(
-                iterates[first : first + _GROUP]
-            )
-        if self._x_star is not None:
-            table[:, 1] = [self._norm(x - self._x_star) / self._first_error for x in iterates]
+            group, rows = iterates[first : first + _GROUP], table[first : first + _GROUP]
+            rows[:, 0] = self._residual_norms(group)
+            if self._x_star is not None:
+                rows[:, 1] = self._norms(group - self._x_star) / self._first_error
         if self._loss:
             table[:, 2] = [self._expected_loss(x) for x in iterates]
         return table
@@ -44,12 +43,10 @@ class IterateMetrics:
         passes.residual_squares(self._A.rows, columns, self._b, 1 / self._unit, squares)
         return self._unit * np.sqrt(squares[: len(iterates)])
 
-    def _norm(self, error: Floats) -> float:
-        length = norm(error)
-        if length == 0:
-            return 0.0
-        direction = error / length
-        return length * math.sqrt(abs(direction @ self._times_metric(direction)))
+    def _norms(self, errors: Floats) -> Floats:
+        sizes = np.abs(errors).max(axis=1)
+        columns = errors.T / np.where(sizes == 0, 1, sizes)  # Keeps the squares in range.
+        return sizes * np.sqrt(np.abs(np.vecdot(columns, self._times_metric(columns), axis=0)))
 
     def _expected_loss(self, x: Floats) -> float:
         if self._plan.losses:

@@ -18,6 +18,8 @@ LOOKAHEAD = 8
 class Draws(NamedTuple):
     scheme: int
     queue: Indices
+    values: Floats
+    """Room for what is measured of each candidate."""
     cursor: Indices
     order: Indices
     """A permutation of the sketches."""

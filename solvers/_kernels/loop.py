@@ -7,12 +7,22 @@ however the driver cuts a run into batches.
 from typing import Any, NamedTuple
 
 from solvers._kernels.compilation import case, generic, kernel
+from solvers._kernels.draws import Draws, next_group
 from solvers._kernels.factor import Factor, apply_inverse
-from solvers._kernels.rows import Dense, Rows, inner, multiply, multiply_transposed
+from solvers._kernels.rows import (
+    Dense,
+    Rows,
+    add_row_and_dot,
+    at,
+    dot,
+    inner,
+    multiply,
+    multiply_transposed,
+)
 from solvers._kernels.samplers import Sampler, choose
-from solvers._kernels.steps import Fixed, Step, take
+from solvers._kernels.steps import Fixed, Step, VectorStep, take
 from solvers._kernels.tracks import Eager, Track, move, value_at
-from solvers._types import Floats
+from solvers._types import Floats, Indices
 
 PAUSED, ALARM, FAILED = range(3)
 """Why `advance` returned."""
@@ -21,6 +31,15 @@ PAUSED, ALARM, FAILED = range(3)
 class Sampled(NamedTuple):
     step: Step
     sampler: Sampler
+
+
+class Pipelined(NamedTuple):
+    """`Sampled`, where the next row is known early and a step is one pass over a dense x."""
+
+    step: VectorStep
+    draws: Draws
+    ready: Indices
+    """The place in the queue whose product with x is in `draws.values[0]`, or −1."""
 
 
 class Interleaved(NamedTuple):
@@ -48,7 +67,7 @@ class Descent(NamedTuple):
     """One number: gradient · scaled."""
 
 
-Process = Sampled | Interleaved | Descent
+Process = Sampled | Pipelined | Interleaved | Descent
 
 
 class Watch(NamedTuple):
@@ -86,6 +105,20 @@ def _(process: Sampled, k: int) -> float:
         return -1.0
     take(process.step, i, value)
     return estimate
+
+
+@case(iterate, Pipelined)
+def _(process: Pipelined, k: int) -> float:
+    draws, common = process.draws, process.step.common
+    rows, x, p = common.probes, common.probed.track.values, next_group(draws)
+    i, following, upcoming = draws.queue[at(p)], draws.queue[at(p + 1)], draws.queue[at(p + 3)]
+    if process.ready[0] != p:
+        draws.values[0] = dot(rows, int(i), x, int(following))
+    value = draws.values[0] + common.offsets[i]
+    factor = value * (-common.momentum[0] * process.step.lengths[i])
+    draws.values[0] = add_row_and_dot(rows, int(i), factor, x, int(following), int(upcoming))
+    process.ready[0] = p + 1
+    return value * value * draws.order.size
 
 
 @case(iterate, Interleaved)

@@ -7,7 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers._kernels.compilation import case, generic, inline
-from solvers._kernels.lanes import fold4, load4, load16, prefetch, store, total, zeros4, zeros16
+from solvers._kernels.lanes import (
+    fold4,
+    load4,
+    load8,
+    load16,
+    prefetch,
+    store,
+    total,
+    zeros4,
+    zeros8,
+    zeros16,
+)
 from solvers._types import Floats, Indices
 
 
@@ -140,6 +151,47 @@ def _(rows: Identity, i: int, vector: Floats, upcoming: int) -> float:
     return vector[at(i)]
 
 
+@inline
+def dot_four(rows: Dense, queue: Indices, p: int, vector: Floats, out: Floats) -> None:
+    """out[p : p + 4] = the rows queue[p : p + 4] times the vector, which is read only once.
+
+    The next four rows of the queue stream into the cache meanwhile.
+    """
+    entries, n = rows.entries, rows.width
+    a, b, c, d = _starts_of_four(queue, p, n)
+    ahead = _starts_of_four(queue, p + 4, n)
+    sum_a = sum_b = sum_c = sum_d = zeros8()
+    for j in range(0, n & ~7, 8):
+        for start in ahead:
+            prefetch(entries, start + j)
+        lanes = load8(vector, j)
+        sum_a, sum_b = sum_a + load8(entries, a + j) * lanes, sum_b + load8(entries, b + j) * lanes
+        sum_c, sum_d = sum_c + load8(entries, c + j) * lanes, sum_d + load8(entries, d + j) * lanes
+    for start in ahead:
+        prefetch(entries, start + n - 1)
+    out[at(p)] = _finish(sum_a, rows, a, vector)
+    out[at(p + 1)] = _finish(sum_b, rows, b, vector)
+    out[at(p + 2)] = _finish(sum_c, rows, c, vector)
+    out[at(p + 3)] = _finish(sum_d, rows, d, vector)
+
+
+@inline
+def _starts_of_four(queue: Indices, p: int, n: int) -> tuple[int, int, int, int]:
+    a, b, c, d = queue[at(p)], queue[at(p + 1)], queue[at(p + 2)], queue[at(p + 3)]
+    return int(a) * n, int(b) * n, int(c) * n, int(d) * n
+
+
+@inline
+def _finish(sums: Any, rows: Dense, start: int, vector: Floats) -> float:
+    """Add the last n mod 8 terms of a product to its lanes of partial sums."""
+    n, lanes, rest = rows.width, fold4(sums), 0.0
+    if n & 4:
+        lanes = lanes + load4(rows.entries, start + (n & ~7)) * load4(vector, n & ~7)
+    for j in range(n & 3):
+        rest += rows.entries[at(start + (n & ~3) + j)] * vector[at((n & ~3) + j)]
+    return total(lanes) + rest
+
+
 @generic
 def add_row(rows: Rows, i: int, factor: float, vector: Floats) -> None:
     """vector += factor · row i."""
@@ -160,6 +212,27 @@ def _(rows: Rows, i: int, factor: float, vector: Floats) -> None:
     for p in span(rows, i):
         j, value = entry(rows, i, p)
         vector[j] += factor * value
+
+
+@inline
+def add_row_and_dot(
+    rows: Dense, i: int, factor: float, vector: Floats, following: int, upcoming: int
+) -> float:
+    """`add_row`, then `dot` with the row `following`, in one pass over the vector."""
+    entries, n = rows.entries, rows.width
+    start, other, ahead = i * n, following * n, upcoming * n
+    sums = zeros8()
+    for j in range(0, n & ~7, 8):
+        prefetch(entries, ahead + j)
+        lanes = load8(vector, j) + load8(entries, start + j) * factor
+        store(vector, j, lanes)
+        sums = sums + load8(entries, other + j) * lanes
+    prefetch(entries, ahead + n - 1)
+    if n & 4:
+        store(vector, n & ~7, load4(vector, n & ~7) + load4(entries, start + (n & ~7)) * factor)
+    for j in range(n & 3):
+        vector[at((n & ~3) + j)] += factor * entries[at(start + (n & ~3) + j)]
+    return _finish(sums, rows, other, vector)
 
 
 @inline

@@ -1,16 +1,24 @@
 """The choice of a sketch. Each sampler also estimates ‖Sᵀ(Ax − b)‖² from what it has measured."""
 
+import math
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from solvers._kernels.compilation import case, generic, inline, outline
 from solvers._kernels.draws import CYCLIC, END, LOOKAHEAD, NEXT, TAU, Draws, next_group
-from solvers._kernels.lanes import at_least, either, larger, largest, load8, total, trailing_zeros, zeros8
+from solvers._kernels.lanes import (
+    at_least,
+    either,
+    larger,
+    largest,
+    load8,
+    total,
+    trailing_zeros,
+    zeros8,
+)
 from solvers._kernels.picks import Pick, pick
 from solvers._kernels.random import uniform
 from solvers._kernels.rows import at
-from solvers._kernels.steps import Step, expect, measure
+from solvers._kernels.steps import Step, expect, measure, measure_group
 from solvers._types import Floats, Indices
 
 CHUNK = 64
@@ -30,8 +38,10 @@ class Steered(NamedTuple):
     overhead: float
     """The cost of a step apart from its candidates, in candidates."""
     most: int
+    aim: Floats
+    """One number: τ before rounding."""
     sums: Floats
-    """Since τ last changed: the steps, and the summed best loss of half and of all candidates."""
+    """Since τ was last steered: the steps, and the summed best loss of half and of all candidates."""
 
 
 class Survey(NamedTuple):
@@ -73,18 +83,13 @@ def choose(sampler: Sampler, step: Step, k: int) -> Any:
 
 
 @inline
-def _best_among(queue: Indices, first: int, count: int, step: Step) -> Any:
-    best, best_value, best_loss, energy = 0, 0.0, -1.0, 0.0
-    for p in range(first, first + count):
-        expect(step, int(queue[at(p + LOOKAHEAD // 2)]), int(queue[at(p + LOOKAHEAD)]))
-        i = np.int64(queue[at(p)])
-        value, square = measure(step, i, int(queue[at(p + 2)]))
-        loss = value * value * step.common.weights[at(i)]
-        energy += square
-        better = loss > best_loss
-        best, best_value = either(better, i, best), either(better, value, best_value)
-        best_loss = max(best_loss, loss)
-    return best, best_value, best_loss, energy
+def _best_among(draws: Draws, weights: Floats, first: int, stop: int) -> tuple[int, float]:
+    """The place in the queue, and the loss, of the best of some measured candidates."""
+    best, best_loss = first, 0.0
+    for p in range(first, stop):
+        loss = draws.values[at(p)] * draws.values[at(p)] * weights[draws.queue[at(p)]]
+        best, best_loss = either(loss > best_loss, p, best), max(best_loss, loss)
+    return best, best_loss
 
 
 @case(choose, Best)
@@ -98,21 +103,22 @@ def _(sampler: Best, step: Step, k: int) -> tuple[int, float, float]:
         i = int(queue[at(first)])
         value, square = measure(step, i, int(queue[at(first + 2)]))
         return i, value, square * draws.order.size
-    i, value, _, energy = _best_among(draws.queue, first, tau, step)
-    return i, value, energy * (draws.order.size / tau)
+    energy = measure_group(step, draws.queue, first, first + tau, draws.values)
+    p, _ = _best_among(draws, step.common.weights, first, first + tau)
+    return int(draws.queue[at(p)]), draws.values[at(p)], energy * (draws.order.size / tau)
 
 
 @outline
 def _steer(sampler: Steered) -> None:
     """Raise τ if the second half of the candidates paid for itself, and lower it if not."""
     steps, half_gain, gain = sampler.sums[0], sampler.sums[1], sampler.sums[2]
-    tau = sampler.draws.cursor[TAU]
     if steps < 32:
         return
-    half_cost, cost = sampler.overhead + tau // 2, sampler.overhead + tau
-    change = max(tau // 4, 1)
-    tau += change if gain * half_cost > half_gain * cost else -change
-    sampler.draws.cursor[TAU] = min(max(tau, 2), sampler.most)
+    tau = sampler.draws.cursor[TAU]
+    advantage = (sampler.overhead + tau // 2) / (sampler.overhead + tau) - half_gain / gain
+    if abs(advantage) <= 1.0:  # Not NaN.
+        sampler.aim[0] = min(max(sampler.aim[0] * math.exp(advantage), 2.0), sampler.most)
+    sampler.draws.cursor[TAU] = int(sampler.aim[0] + 0.5)
     sampler.sums[0] = sampler.sums[1] = sampler.sums[2] = 0.0
 
 
@@ -122,13 +128,14 @@ def _(sampler: Steered, step: Step, k: int) -> tuple[int, float, float]:
     if draws.cursor[NEXT] == draws.cursor[END]:
         _steer(sampler)
     first, tau = next_group(draws), draws.cursor[TAU]
-    i, value, loss, energy = _best_among(draws.queue, first, tau // 2, step)
-    other = _best_among(draws.queue, first + tau // 2, tau - tau // 2, step)
+    energy = measure_group(step, draws.queue, first, first + tau, draws.values)
+    p, loss = _best_among(draws, step.common.weights, first, first + tau // 2)
+    other, other_loss = _best_among(draws, step.common.weights, first + tau // 2, first + tau)
     sampler.sums[0] += 1.0
     sampler.sums[1] += loss
-    sampler.sums[2] += max(loss, other[2])
-    i, value = either(other[2] > loss, other[0], i), either(other[2] > loss, other[1], value)
-    return i, value, (energy + other[3]) * (draws.order.size / tau)
+    sampler.sums[2] += max(loss, other_loss)
+    p = either(other_loss > loss, other, p)
+    return int(draws.queue[at(p)]), draws.values[at(p)], energy * (draws.order.size / tau)
 
 
 @inline

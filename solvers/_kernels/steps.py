@@ -12,7 +12,7 @@ from solvers._kernels.compilation import case, generic, inline
 from solvers._kernels.factor import Factor, apply_inverse
 from solvers._kernels.lanes import prefetch
 from solvers._kernels.rows import Dense, Rows, add_row, announce, at, clear, dot, inner
-from solvers._kernels.tracks import Leg, Track, coast, move, probe, push
+from solvers._kernels.tracks import Leg, Track, coast, move, probe, probe_group, push
 from solvers._types import Floats, Indices
 
 # Below this sin² of the angle between g and x − x⁻, their plane is too ill-determined to use.
@@ -126,6 +126,11 @@ def measure(step: Step, i: int, upcoming: int) -> Any:
 
 
 @generic
+def measure_group(step: Step, queue: Indices, first: int, stop: int, out: Floats) -> Any:
+    """`measure` the sketches queue[p] into out[p], for first ≤ p < stop, and sum their squares."""
+
+
+@generic
 def take(step: Step, i: int, value: float) -> None:
     """Step along sketch i, for which `measure` gave `value`."""
 
@@ -141,6 +146,16 @@ def _(step: VectorStep, soon: int, later: int) -> None:
 def _(step: VectorStep, i: int, upcoming: int) -> tuple[float, float]:
     value = _residual(step.common, i, upcoming)
     return value, value * value
+
+
+@case(measure_group, VectorStep)
+def _(step: VectorStep, queue: Indices, first: int, stop: int, out: Floats) -> float:
+    common, energy = step.common, 0.0
+    probe_group(common.probed.track, common.probes, queue, first, stop, out)
+    for p in range(first, stop):
+        out[at(p)] += common.offsets[queue[at(p)]]
+        energy += out[at(p)] * out[at(p)]
+    return energy
 
 
 @case(take, VectorStep)
@@ -177,6 +192,15 @@ def _(step: BlockStep, i: int, upcoming: int) -> tuple[float, float]:
         step.white[p] = dot(whitener, p, step.raw, p)
         square += step.white[p] ** 2
     return math.sqrt(square), raw_square
+
+
+@case(measure_group, BlockStep)
+def _(step: BlockStep, queue: Indices, first: int, stop: int, out: Floats) -> float:
+    energy = 0.0
+    for p in range(first, stop):
+        out[p], square = measure(step, int(queue[p]), 0)
+        energy += square
+    return energy
 
 
 @generic

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from solvers._kernels.compilation import case, generic, inline, kernel
 from solvers._kernels.gram import Gram, fetch
 from solvers._kernels.lanes import flush, load4, store
-from solvers._kernels.rows import Dense, Rows, add_row, at, dot, entry, span
+from solvers._kernels.rows import Dense, Rows, add_row, announce, at, dot, dot_four, entry, span
 from solvers._types import Floats, Indices
 
 # A velocity that only decays would turn subnormal, which many CPUs compute a hundred times slower.
@@ -90,6 +90,29 @@ def _(track: Lazy, rows: Rows, i: int, upcoming: int) -> float:
 @case(probe, object)
 def _(track: Eager | Boxed, rows: Rows, i: int, upcoming: int) -> float:
     return dot(rows, i, track.values, upcoming)
+
+
+@generic
+def probe_group(
+    track: Track, rows: Rows, queue: Indices, first: int, stop: int, out: Floats
+) -> None:
+    """out[p] = row queue[p] times the vector, for first ≤ p < stop."""
+
+
+@case(probe_group, Eager, Dense)
+def _(track: Eager, rows: Dense, queue: Indices, first: int, stop: int, out: Floats) -> None:
+    while first + 4 <= stop:
+        dot_four(rows, queue, first, track.values, out)
+        first += 4
+    for p in range(first, stop):
+        out[at(p)] = dot(rows, int(queue[at(p)]), track.values, int(queue[at(p + 4)]))
+
+
+@case(probe_group, object)
+def _(track: Track, rows: Rows, queue: Indices, first: int, stop: int, out: Floats) -> None:
+    for p in range(first, stop):
+        announce(rows, int(queue[at(p + 4)]), int(queue[at(p + 8)]))
+        out[at(p)] = probe(track, rows, int(queue[at(p)]), int(queue[at(p + 4)]))
 
 
 @generic

@@ -36,7 +36,9 @@ class DescentEngine:
         self, A: Matrix, factor: Factor, momentum: Fixed, *, conjugate: bool, normal: bool
     ) -> None:
         m, n = A.shape
-        residual, x = (Eager(aligned_zeros(s), aligned_zeros(s if momentum.gamma else 0)) for s in (m, n))
+        residual, x = (
+            Eager(aligned_zeros(s), aligned_zeros(s if momentum.gamma else 0)) for s in (m, n)
+        )
         self.process = loop.Descent(
             rows=A.rows,
             factor=factor,

@@ -13,12 +13,13 @@ from solvers._matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimension
 from solvers._methods.gram_rows import gram_rows
 from solvers._methods.sampling import candidates, looks_at_all
 from solvers._methods.sketched import Sketched, row_products
-from solvers._rules import Rule, check_fits
+from solvers._rules import AdaptiveGreedy, MaxDistance, Rule, check_fits
 from solvers._settings import Settings
 from solvers._types import Floats
 
-_STEP_OVERHEAD = 100
-_CANDIDATE_OVERHEAD = 25
+_STEP_OVERHEAD = 300
+_CANDIDATE_OVERHEAD = 35
+_SCAN_COST = 2
 _LAZY_ENTRY_COST = 24
 
 
@@ -38,16 +39,22 @@ class Layout:
         if settings.G is not None:
             self._change_metric()
         self.blocked = self.searches or sketched.partition is not None
+        keeps = may_keep and not self.searches and not settings.bounds
+        # With a short kept residual, looking at all losses costs less than drawing a few.
+        cheap = _SCAN_COST * sketched.count <= 2 * _STEP_OVERHEAD
+        if isinstance(rule, AdaptiveGreedy) and self.directions is None and keeps and cheap:
+            rule = rule if self.blocked else MaxDistance()
+        self.sampled_as = rule
         self.tau = candidates(rule, sketched.count)
 
         self.gram: Matrix | Gram | None = None
         """The rows that the residual moves along, if it is kept."""
-        if self.searches or settings.bounds or not may_keep:
-            pass
-        elif self.directions is None:
+        if keeps and self.directions is None:
             self.gram = probes
-        elif not self.blocked and looks_at_all(rule, sketched.count):
+        elif keeps and self.directions and not self.blocked and looks_at_all(rule, sketched.count):
             self.gram = gram_rows(probes, self.directions, settings)
+        plain = not (self.blocked or settings.gamma or settings.bounds or self.gram)
+        self.pipelines = plain and self.tau == 1 and self.directions is probes and not probes.sparse
         self._count_costs()
 
     def _change_metric(self) -> None:
@@ -69,7 +76,7 @@ class Layout:
         probe_cost = 1 if self.gram is not None else probes.row_cost
         candidate_cost = size * (_CANDIDATE_OVERHEAD + probe_cost + (size if self.blocked else 0))
         scans = self.gram is not None and not self.blocked and self.tau == sketched.count
-        choice_cost = self.tau * (2 if scans else candidate_cost)
+        choice_cost = self.tau * (_SCAN_COST if scans else candidate_cost)
 
         # The entries of x, and of a kept residual, that a step reads or writes.
         self.x_touched = size * _entries_per_row(self.directions)

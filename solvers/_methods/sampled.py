@@ -9,6 +9,7 @@ from solvers._engine import Origin, Plan
 from solvers._kernels import loop, steps
 from solvers._kernels.lanes import aligned_zeros, lane_zeros
 from solvers._kernels.rows import Identity
+from solvers._kernels.samplers import Best
 from solvers._kernels.tracks import Boxed, Eager, Leg, Track, assign, read
 from solvers._matrix import Matrix
 from solvers._methods.layout import Layout
@@ -64,7 +65,11 @@ class SampledEngine:
         )
         step = self._block(common) if layout.blocked else steps.VectorStep(common, layout.lengths)
         self._sampling = SamplerBuilder(sketched, weights, kept, layout.overhead, stream)
-        self.process = loop.Sampled(step, self._sampling.build(layout.rule))
+        self.process = loop.Sampled(step, self._sampling.build(layout.sampled_as))
+        self._fastest: loop.Process = self.process
+        if layout.pipelines and isinstance(sampler := self.process.sampler, Best):
+            assert isinstance(step, steps.VectorStep)
+            self._fastest = loop.Pipelined(step, sampler.draws, np.full(1, -1))
 
     def _momentum(self, probed: Leg) -> steps.Fixed | steps.MinimalError:
         settings = self._layout.settings
@@ -98,6 +103,8 @@ class SampledEngine:
         layout = self._layout
         sketched = layout.sketched.sketch(origin.residual)
         assign(self.x, np.zeros(self._n))
+        if isinstance(self._fastest, loop.Pipelined):
+            self._fastest.ready[0] = -1
         if layout.gram is None:
             self.offsets[:] = sketched
         else:
@@ -111,7 +118,7 @@ class SampledEngine:
         return math.inf if isinstance(layout.rule, Quantile) else float(sketched @ sketched)
 
     def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
-        return self.run(self.process, watch, film, k, until)
+        return self.run(self._fastest, watch, film, k, until)
 
     def run(
         self, process: loop.Process, watch: loop.Watch, film: loop.Film, k: int, until: int

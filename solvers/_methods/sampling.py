@@ -66,7 +66,9 @@ class SamplerBuilder:
             case rules.AdaptiveGreedy() if count > 1:
                 most = min(count, _MOST_ADAPTIVE_TAU)
                 queue = self._draws(draws.INDEPENDENT, tau, most)
-                return samplers.Steered(queue, self._overhead, most, np.zeros(3))
+                return samplers.Steered(
+                    queue, self._overhead, most, np.full(1, float(tau)), np.zeros(3)
+                )
             case rules.Cyclic():
                 return samplers.Best(self._draws(draws.CYCLIC))
             case rules.Shuffled():
@@ -86,7 +88,9 @@ class SamplerBuilder:
         cursor[draws.TAU] = tau
         kind: Any = np.uint32 if self._count < 2**32 else np.uint64
         order, queue = np.arange(self._count, dtype=kind), np.zeros(length, kind)
-        return draws.Draws(scheme, queue, cursor, order, np.empty(0), self._stream)
+        return draws.Draws(
+            scheme, queue, np.zeros(length), cursor, order, np.empty(0), self._stream
+        )
 
     def _weighted(self, weights: Floats) -> samplers.Best:
         cumulative = np.cumsum(weights / weights.max() if weights.any() else weights + 1)
