@@ -20,7 +20,7 @@ _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
 def lane_zeros(count: int) -> Floats:
-    """Zeros up to the next multiple of 8, starting on a cache line, so that no lanes straddle two."""
+    """Zeros up to a multiple of 8, starting on a cache line so that no lanes straddle two."""
     size = -(-count // 8) * 8
     spare = np.zeros(size + 7)
     start = -spare.ctypes.data % 64 // 8
@@ -110,14 +110,6 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
-def _flush(builder: Any, value: Any, least: Any) -> Any:
-    name = f"llvm.fabs.v{value.type.count}f64"
-    kind = ir.FunctionType(value.type, [value.type])
-    size = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-    tiny = builder.fcmp_ordered("<", size, least)
-    return builder.select(tiny, ir.Constant(value.type, None), value)
-
-
 def _lanewise(combine: Any) -> Any:
     """An operation on lanes, whose second operand may be one float for all of them."""
 
@@ -201,8 +193,6 @@ high_product: Any = intrinsic(_high_product)
 trailing_zeros: Any = numbers.trailing_zeros
 larger = _lanewise(_larger)
 """larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
-flush = _lanewise(_flush)
-"""flush(lanes, least) sets the lanes of magnitude below `least` to zero."""
 total = _reduction(_add, 1)
 fold4 = _reduction(_add, 4)
 largest = _reduction(_larger, 1)

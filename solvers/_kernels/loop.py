@@ -7,22 +7,21 @@ however the driver cuts a run into batches.
 from typing import Any, NamedTuple
 
 from solvers._kernels.compilation import case, generic, kernel
-from solvers._kernels.draws import Draws, next_group
+from solvers._kernels.draws import CYCLIC, END, NEXT, Draws, next_group
 from solvers._kernels.factor import Factor, apply_inverse
 from solvers._kernels.rows import (
     Dense,
     Rows,
     add_row_and_dot,
     at,
-    dot,
     inner,
     multiply,
     multiply_transposed,
 )
 from solvers._kernels.samplers import Sampler, choose
-from solvers._kernels.steps import Fixed, Step, VectorStep, take
+from solvers._kernels.steps import Fixed, Step, VectorStep, expect, take
 from solvers._kernels.tracks import Eager, Track, move, value_at
-from solvers._types import Floats, Indices
+from solvers._types import Floats
 
 PAUSED, ALARM, FAILED = range(3)
 """Why `advance` returned."""
@@ -34,12 +33,13 @@ class Sampled(NamedTuple):
 
 
 class Pipelined(NamedTuple):
-    """`Sampled`, where the next row is known early and a step is one pass over a dense x."""
+    """`Sampled` at its simplest: one draw a step, no momentum, and the probes as directions.
+
+    The next row is then known early, so its product with x is taken while x is being moved.
+    """
 
     step: VectorStep
     draws: Draws
-    ready: Indices
-    """The place in the queue whose product with x is in `draws.values[0]`, or −1."""
 
 
 class Interleaved(NamedTuple):
@@ -107,20 +107,6 @@ def _(process: Sampled, k: int) -> float:
     return estimate
 
 
-@case(iterate, Pipelined)
-def _(process: Pipelined, k: int) -> float:
-    draws, common = process.draws, process.step.common
-    rows, x, p = common.probes, common.probed.track.values, next_group(draws)
-    i, following, upcoming = draws.queue[at(p)], draws.queue[at(p + 1)], draws.queue[at(p + 3)]
-    if process.ready[0] != p:
-        draws.values[0] = dot(rows, int(i), x, int(following))
-    value = draws.values[0] + common.offsets[i]
-    factor = value * (-common.momentum[0] * process.step.lengths[i])
-    draws.values[0] = add_row_and_dot(rows, int(i), factor, x, int(following), int(upcoming))
-    process.ready[0] = p + 1
-    return value * value * draws.order.size
-
-
 @case(iterate, Interleaved)
 def _(process: Interleaved, k: int) -> float:
     iterate(process.first, k)
@@ -154,6 +140,43 @@ def _(process: Descent, k: int) -> float:
     return process.square[0] if process.normal else inner(process.gradient, process.gradient)
 
 
+@generic
+def run(process: Process, k: int, stop: int, energy: float) -> Any:
+    """Step from k to `stop`, or to a failure. Return the step, and `energy` plus the estimates."""
+
+
+@case(run, Pipelined)
+def _(process: Pipelined, k: int, stop: int, energy: float) -> tuple[int, float]:
+    step, draws = process
+    rows, offsets, queue = step.common.probes, step.common.offsets, draws.queue
+    x, omega = step.common.probed.track.values, step.common.momentum[0]
+    while k < stop:
+        first = next_group(draws)
+        last = draws.cursor[NEXT] = min(draws.cursor[END], first + stop - k)
+        # A step of length 0 sums the first product just as the loop would have, to the bit.
+        product = add_row_and_dot(rows, int(queue[first]), 0.0, x, int(queue[first]), 0)
+        for p in range(first, last):
+            if draws.scheme != CYCLIC:
+                expect(step, int(queue[at(p + 4)]), int(queue[at(p + 8)]))
+            i, following, upcoming = queue[at(p)], queue[at(p + 1)], queue[at(p + 3)]
+            value = product + offsets[i]
+            energy += value * value * offsets.size
+            factor = value * (-omega * step.lengths[i])
+            product = add_row_and_dot(rows, int(i), factor, x, int(following), int(upcoming))
+        k += last - first
+    return k, energy
+
+
+@case(run, object)
+def _(process: Process, k: int, stop: int, energy: float) -> tuple[int, float]:
+    while k < stop:
+        estimate = iterate(process, k)
+        if estimate < 0.0:
+            break
+        k, energy = k + 1, energy + estimate
+    return k, energy
+
+
 @kernel
 def advance(
     process: Process, x: Track, watch: Watch, film: Film, k: int, until: int
@@ -164,14 +187,13 @@ def advance(
     while k < until and not alarm:
         window_end = start + max(watch.window, start // 100)
         pause = min(until, window_end, (k // film.stride + 1) * film.stride)
-        while k < pause:
+        if film.running_sum.size:
             for j in range(film.running_sum.size):
                 film.running_sum[j] += value_at(x, j)
-            estimate = iterate(process, k)
-            if estimate < 0.0:
-                return k, FAILED
-            energy += estimate
-            k += 1
+            pause = k + 1
+        k, energy = run(process, k, pause, energy)
+        if k < pause:
+            return k, FAILED
         if k % film.stride == 0:
             for j in range(film.frames.shape[1]):
                 film.frames[frame, j] = value_at(x, j)

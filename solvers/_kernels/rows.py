@@ -214,11 +214,21 @@ def _(rows: Rows, i: int, factor: float, vector: Floats) -> None:
         vector[j] += factor * value
 
 
-@inline
+@generic
 def add_row_and_dot(
-    rows: Dense, i: int, factor: float, vector: Floats, following: int, upcoming: int
-) -> float:
-    """`add_row`, then `dot` with the row `following`, in one pass over the vector."""
+    rows: Rows, i: int, factor: float, vector: Floats, following: int, upcoming: int
+) -> Any:
+    """`add_row`, then `dot` with the row `following`; in one pass if the rows are dense."""
+
+
+@case(add_row_and_dot, Sparse)
+def _(rows: Sparse, i: int, factor: float, vector: Floats, following: int, upcoming: int) -> float:
+    add_row(rows, i, factor, vector)
+    return dot(rows, following, vector, upcoming)
+
+
+@case(add_row_and_dot, Dense)
+def _(rows: Dense, i: int, factor: float, vector: Floats, following: int, upcoming: int) -> float:
     entries, n = rows.entries, rows.width
     start, other, ahead = i * n, following * n, upcoming * n
     sums = zeros8()

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from solvers._kernels.compilation import case, generic, inline, outline
-from solvers._kernels.draws import CYCLIC, END, LOOKAHEAD, NEXT, TAU, Draws, next_group
+from solvers._kernels.draws import END, LOOKAHEAD, NEXT, TAU, Draws, next_group
 from solvers._kernels.lanes import (
     at_least,
     either,
@@ -41,7 +41,7 @@ class Steered(NamedTuple):
     aim: Floats
     """One number: τ before rounding."""
     sums: Floats
-    """Since τ was last steered: the steps, and the summed best loss of half and of all candidates."""
+    """Since τ was steered: the steps, and the summed best loss of half and of all candidates."""
 
 
 class Survey(NamedTuple):
@@ -98,8 +98,7 @@ def _(sampler: Best, step: Step, k: int) -> tuple[int, float, float]:
     first, tau = next_group(draws), draws.cursor[TAU]
     if tau == 1:  # With nothing to compare, the step need not wait for the loss.
         queue = draws.queue
-        if draws.scheme != CYCLIC:
-            expect(step, int(queue[at(first + LOOKAHEAD // 2)]), int(queue[at(first + LOOKAHEAD)]))
+        expect(step, int(queue[at(first + LOOKAHEAD // 2)]), int(queue[at(first + LOOKAHEAD)]))
         i = int(queue[at(first)])
         value, square = measure(step, i, int(queue[at(first + 2)]))
         return i, value, square * draws.order.size

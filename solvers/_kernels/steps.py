@@ -139,7 +139,7 @@ def take(step: Step, i: int, value: float) -> None:
 def _(step: VectorStep, soon: int, later: int) -> None:
     announce(step.common.probes, soon, later)
     prefetch(step.common.offsets, soon)
-    prefetch(step.common.weights, soon)
+    prefetch(step.lengths, soon)
 
 
 @case(measure, VectorStep)

@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 from solvers._kernels.compilation import case, generic, inline, kernel
 from solvers._kernels.gram import Gram, fetch
-from solvers._kernels.lanes import flush, load4, store
+from solvers._kernels.lanes import load4, store
 from solvers._kernels.rows import Dense, Rows, add_row, announce, at, dot, dot_four, entry, span
 from solvers._types import Floats, Indices
 
 # A velocity that only decays would turn subnormal, which many CPUs compute a hundred times slower.
-_NEGLIGIBLE = 1e-290
+# Adding this at each step prevents it for free, as a multiplication becomes a multiply-add.
+_TRICKLE = 1e-290
+_NEGLIGIBLE = 1e-250
 
 
 class Eager(NamedTuple):
@@ -125,12 +127,12 @@ def _(track: Eager, gamma: float) -> None:
     values, velocity = track
     n = velocity.size
     for j in range(0, n & ~3, 4):
-        lanes = flush(load4(velocity, j) * gamma, _NEGLIGIBLE)
+        lanes = load4(velocity, j) * gamma + _TRICKLE
         store(velocity, j, lanes)
         store(values, j, load4(values, j) + lanes)
     for rest in range(n & 3):
         j = at((n & ~3) + rest)
-        velocity[j] = 0.0 if abs(velocity[j]) < _NEGLIGIBLE else gamma * velocity[j]
+        velocity[j] = gamma * velocity[j] + _TRICKLE
         values[j] += velocity[j]
 
 
@@ -197,14 +199,13 @@ def _(track: Eager, rows: Dense, i: int, factor: float, gamma: float) -> None:
     if n == 0:
         add_row(rows, i, factor, values)
     for j in range(0, n & ~3, 4):
-        lanes = load4(velocity, j) * gamma + load4(rows.entries, start + j) * factor
-        lanes = flush(lanes, _NEGLIGIBLE)
+        lanes = (load4(velocity, j) * gamma + _TRICKLE) + load4(rows.entries, start + j) * factor
         store(velocity, j, lanes)
         store(values, j, load4(values, j) + lanes)
     for rest in range(n & 3):
         j = (n & ~3) + rest
-        change = gamma * velocity[at(j)] + factor * rows.entries[at(start + j)]
-        velocity[at(j)] = 0.0 if abs(change) < _NEGLIGIBLE else change
+        change = (gamma * velocity[at(j)] + _TRICKLE) + factor * rows.entries[at(start + j)]
+        velocity[at(j)] = change
         values[at(j)] += change
 
 
@@ -217,7 +218,8 @@ def _(track: Track, rows: Rows, i: int, factor: float, gamma: float) -> None:
 @kernel
 def read(track: Track, out: Floats) -> None:
     for j in range(out.size):
-        out[j] = value_at(track, j)
+        value = value_at(track, j)
+        out[j] = 0.0 if abs(value) < _NEGLIGIBLE else value  # Only the trickle has moved it.
 
 
 @kernel

@@ -54,7 +54,7 @@ class Layout:
         elif keeps and self.directions and not self.blocked and looks_at_all(rule, sketched.count):
             self.gram = gram_rows(probes, self.directions, settings)
         plain = not (self.blocked or settings.gamma or settings.bounds or self.gram)
-        self.pipelines = plain and self.tau == 1 and self.directions is probes and not probes.sparse
+        self.pipelines = plain and self.tau == 1 and self.directions is probes
         self._count_costs()
 
     def _change_metric(self) -> None:

@@ -69,7 +69,7 @@ class SampledEngine:
         self._fastest: loop.Process = self.process
         if layout.pipelines and isinstance(sampler := self.process.sampler, Best):
             assert isinstance(step, steps.VectorStep)
-            self._fastest = loop.Pipelined(step, sampler.draws, np.full(1, -1))
+            self._fastest = loop.Pipelined(step, sampler.draws)
 
     def _momentum(self, probed: Leg) -> steps.Fixed | steps.MinimalError:
         settings = self._layout.settings
@@ -103,8 +103,6 @@ class SampledEngine:
         layout = self._layout
         sketched = layout.sketched.sketch(origin.residual)
         assign(self.x, np.zeros(self._n))
-        if isinstance(self._fastest, loop.Pipelined):
-            self._fastest.ready[0] = -1
         if layout.gram is None:
             self.offsets[:] = sketched
         else:
