@@ -43,6 +43,8 @@ class Schedule:
             quiet = steps / 4
         quiet = max(quiet, steps / 100)
         gap = max(min(predicted / 2, steps), steps / 50, self._affordable, quiet)
+        if remaining == 0 and estimates:  # The alarm covers all that could end such a run.
+            gap = 10 * max(steps, self._affordable)
         if remaining == 1:  # At the rounding floor, where the estimate means nothing.
             quiet = gap = steps / 50 + self._pace.sweep / 4
         gap = min(gap, judge.patience + 1)

@@ -56,17 +56,23 @@ def refill(draws: Draws) -> None:
     if draws.scheme == WEIGHTED:
         for p in range(end):
             queue[p] = _first_above(draws.cumulative, uniform(stream))
-    elif draws.scheme != INDEPENDENT:
+    elif draws.scheme == CYCLIC:
+        end = min(end, order.size - swept)
         for p in range(end):
-            queue[p] = swept if draws.scheme == CYCLIC else _swap_in(order, swept, stream)
+            queue[p] = swept + p
+        swept = (swept + end) % order.size
+    elif draws.scheme == SHUFFLED:
+        for p in range(end):
+            queue[p] = _swap_in(order, swept, stream)
             swept = swept + 1 if swept + 1 < order.size else 0
     elif tau == 1:
         for p in range(end):
             queue[p] = below(stream, order.size)
     else:
-        for first in range(0, end, tau):
-            for place in range(tau):
-                queue[at(first + place)] = _swap_in(order, place, stream)
+        place = 0
+        for p in range(end):
+            queue[p] = _swap_in(order, place, stream)
+            place = place + 1 if place + 1 < tau else 0
     cursor[NEXT], cursor[END], cursor[SWEPT] = 0, end, swept
 
 

@@ -207,11 +207,22 @@ def _(rows: Dense, i: int, factor: float, vector: Floats) -> None:
         vector[at((n & ~3) + j)] += factor * entries[at(start + (n & ~3) + j)]
 
 
-@case(add_row, object)
-def _(rows: Rows, i: int, factor: float, vector: Floats) -> None:
-    for p in span(rows, i):
-        j, value = entry(rows, i, p)
-        vector[j] += factor * value
+@case(add_row, Sparse)
+def _(rows: Sparse, i: int, factor: float, vector: Floats) -> None:
+    entries, columns = rows.entries, rows.columns
+    start, stop = np.int64(rows.starts[at(i)]), np.int64(rows.starts[at(i + 1)])
+    if (stop - start) & 1:
+        vector[columns[at(start)]] += factor * entries[at(start)]
+        start += 1
+    while start < stop:
+        vector[columns[at(start)]] += factor * entries[at(start)]
+        vector[columns[at(start + 1)]] += factor * entries[at(start + 1)]
+        start += 2
+
+
+@case(add_row, Identity)
+def _(rows: Identity, i: int, factor: float, vector: Floats) -> None:
+    vector[at(i)] += factor
 
 
 @generic
