@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from solvers._kernels.compilation import case, generic, inline, outline
+from solvers._kernels.compilation import case, generic, inline
 from solvers._kernels.draws import END, LOOKAHEAD, NEXT, TAU, Draws, next_group
 from solvers._kernels.lanes import (
     at_least,
@@ -25,23 +25,23 @@ CHUNK = 64
 """`Scan` notes the largest loss of each chunk, and then revisits only the chunks that matter."""
 
 
+class Steering(NamedTuple):
+    """Moves τ towards the largest E_τ[f] / cost(τ)."""
+
+    overhead: float
+    """The cost of a step apart from its candidates, in candidates."""
+    most: int
+    """The largest τ, or 0 if τ is fixed."""
+    state: Floats
+    """τ before rounding; then, since it last moved, the steps and the summed best losses of
+    half and of all candidates."""
+
+
 class Best(NamedTuple):
     """The largest loss among a step's candidates: Greedy, and every rule that draws just one."""
 
     draws: Draws
-
-
-class Steered(NamedTuple):
-    """`Best`, with τ moving towards the largest E_τ[f] / cost(τ)."""
-
-    draws: Draws
-    overhead: float
-    """The cost of a step apart from its candidates, in candidates."""
-    most: int
-    aim: Floats
-    """One number: τ before rounding."""
-    sums: Floats
-    """Since τ was steered: the steps, and the summed best loss of half and of all candidates."""
+    steering: Steering
 
 
 class Survey(NamedTuple):
@@ -74,7 +74,7 @@ class Inspect(NamedTuple):
     rule: Pick
 
 
-Sampler = Best | Steered | Scan | Inspect
+Sampler = Best | Scan | Inspect
 
 
 @generic
@@ -92,49 +92,38 @@ def _best_among(draws: Draws, weights: Floats, first: int, stop: int) -> tuple[i
     return best, best_loss
 
 
+@inline
+def _steer(steering: Steering, cursor: Indices, half_loss: float, loss: float) -> None:
+    """Raise τ if the second half of the candidates paid for itself, and lower it if not."""
+    aim, steps, half_gain, gain = 0, 1, 2, 3
+    state, tau = steering.state, cursor[TAU]
+    state[steps] += 1.0
+    state[half_gain] += half_loss
+    state[gain] += loss
+    if state[steps] >= 32 and cursor[NEXT] == cursor[END]:
+        cost_share = (steering.overhead + tau // 2) / (steering.overhead + tau)
+        advantage = cost_share - state[half_gain] / state[gain]
+        if abs(advantage) <= 1.0:  # Not NaN.
+            state[aim] = min(max(state[aim] * math.exp(advantage), 2.0), steering.most)
+        cursor[TAU] = int(state[aim] + 0.5)
+        state[steps] = state[half_gain] = state[gain] = 0.0
+
+
 @case(choose, Best)
 def _(sampler: Best, step: Step, k: int) -> tuple[int, float, float]:
-    draws = sampler.draws
+    draws, queue, weights = sampler.draws, sampler.draws.queue, step.common.weights
     first, tau = next_group(draws), draws.cursor[TAU]
     if tau == 1:  # With nothing to compare, the step need not wait for the loss.
-        queue = draws.queue
         expect(step, int(queue[at(first + LOOKAHEAD // 2)]), int(queue[at(first + LOOKAHEAD)]))
         i = int(queue[at(first)])
         value, square = measure(step, i, int(queue[at(first + 2)]))
-        return i, value, square * draws.order.size
-    energy = measure_group(step, draws.queue, first, first + tau, draws.values)
-    p, _ = _best_among(draws, step.common.weights, first, first + tau)
-    return int(draws.queue[at(p)]), draws.values[at(p)], energy * (draws.order.size / tau)
-
-
-@outline
-def _steer(sampler: Steered) -> None:
-    """Raise τ if the second half of the candidates paid for itself, and lower it if not."""
-    steps, half_gain, gain = sampler.sums[0], sampler.sums[1], sampler.sums[2]
-    if steps < 32:
-        return
-    tau = sampler.draws.cursor[TAU]
-    advantage = (sampler.overhead + tau // 2) / (sampler.overhead + tau) - half_gain / gain
-    if abs(advantage) <= 1.0:  # Not NaN.
-        sampler.aim[0] = min(max(sampler.aim[0] * math.exp(advantage), 2.0), sampler.most)
-    sampler.draws.cursor[TAU] = int(sampler.aim[0] + 0.5)
-    sampler.sums[0] = sampler.sums[1] = sampler.sums[2] = 0.0
-
-
-@case(choose, Steered)
-def _(sampler: Steered, step: Step, k: int) -> tuple[int, float, float]:
-    draws = sampler.draws
-    if draws.cursor[NEXT] == draws.cursor[END]:
-        _steer(sampler)
-    first, tau = next_group(draws), draws.cursor[TAU]
-    energy = measure_group(step, draws.queue, first, first + tau, draws.values)
-    p, loss = _best_among(draws, step.common.weights, first, first + tau // 2)
-    other, other_loss = _best_among(draws, step.common.weights, first + tau // 2, first + tau)
-    sampler.sums[0] += 1.0
-    sampler.sums[1] += loss
-    sampler.sums[2] += max(loss, other_loss)
-    p = either(other_loss > loss, other, p)
-    return int(draws.queue[at(p)]), draws.values[at(p)], energy * (draws.order.size / tau)
+        return i, value, square * weights.size
+    energy = measure_group(step, queue, first, first + tau, draws.values)
+    p, loss = _best_among(draws, weights, first, first + tau)
+    if sampler.steering.most:
+        half_loss = _best_among(draws, weights, first, first + tau // 2)[1]
+        _steer(sampler.steering, draws.cursor, half_loss, loss)
+    return int(queue[at(p)]), draws.values[at(p)], energy * (weights.size / tau)
 
 
 @inline

@@ -15,7 +15,7 @@ def _fits_a_byte(probes: Matrix, directions: Matrix) -> bool:
     Reading the cached rows is what a step costs, so storing them exactly in an eighth of the space
     is several times faster. By Cauchy–Schwarz no product exceeds the largest squared norm.
     """
-    if directions is not probes or not probes.sparse or probes.row_squares.max() > 127:
+    if directions is not probes or probes.row_squares.max() > 127:
         return False
     return bool((probes.array.data == np.rint(probes.array.data)).all())
 
@@ -29,15 +29,14 @@ def _most_entries(probes: Matrix, directions: Matrix) -> float:
 def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix | Gram:
     """The whole Gram matrix if it is very sparse, and else a cache of its rows."""
     (count, n), memory = probes.shape, settings.memory
-    if probes.sparse and directions.sparse:
-        entries = _most_entries(probes, directions)
-        if entries <= count * count / 32 and 12 * (entries + probes.array.nnz) <= memory:
-            return Matrix(directions.array @ probes.array.T)
     source: ByRows | ByColumns = ByRows(probes.rows, aligned_zeros(n))
+    kind = np.dtype(np.float64)
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
+        entries, memory = _most_entries(probes, directions), memory - size
+        if entries <= count * count / 32 and 12 * entries <= memory:
+            return Matrix(directions.array @ probes.array.T)
         source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
-        memory -= size
-    kind = np.dtype(np.int8 if _fits_a_byte(probes, directions) else np.float64)
+        kind = np.dtype(np.int8) if _fits_a_byte(probes, directions) else kind
     slots = min(max(memory // (count * kind.itemsize), 1), count)
     return Gram(
         slots=Dense(np.empty(slots * count, kind), count),  # Untouched pages take no memory.

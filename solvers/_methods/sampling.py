@@ -66,20 +66,18 @@ class SamplerBuilder:
             case rules.AdaptiveGreedy() if count > 1:
                 most = min(count, _MOST_ADAPTIVE_TAU)
                 queue = self._draws(draws.INDEPENDENT, tau, most)
-                return samplers.Steered(
-                    queue, self._overhead, most, np.full(1, float(tau)), np.zeros(3)
-                )
+                return self._best(queue, most)
             case rules.Cyclic():
-                return samplers.Best(self._draws(draws.CYCLIC))
+                return self._best(self._draws(draws.CYCLIC))
             case rules.Shuffled():
-                return samplers.Best(self._draws(draws.SHUFFLED))
+                return self._best(self._draws(draws.SHUFFLED))
             case rules.RowNorm():
                 return self._weighted(self._sketched.sizes())
             case rules.Weighted():
                 return self._weighted(np.array(rule.weights))
         if tau == count:
             return self._scan(capped=False, theta=0.0)
-        return samplers.Best(self._draws(draws.INDEPENDENT, tau, tau))
+        return self._best(self._draws(draws.INDEPENDENT, tau, tau))
 
     def _draws(self, scheme: int, tau: int = 1, most: int = 1) -> draws.Draws:
         """With `most` = 0, the queue is empty."""
@@ -92,10 +90,14 @@ class SamplerBuilder:
             scheme, queue, np.zeros(length), cursor, order, np.empty(0), self._stream
         )
 
+    def _best(self, queue: draws.Draws, most: int = 0) -> samplers.Best:
+        state = np.array([queue.cursor[draws.TAU], 0.0, 0.0, 0.0])
+        return samplers.Best(queue, samplers.Steering(self._overhead, most, state))
+
     def _weighted(self, weights: Floats) -> samplers.Best:
         cumulative = np.cumsum(weights / weights.max() if weights.any() else weights + 1)
         queue = self._draws(draws.WEIGHTED)._replace(cumulative=cumulative / cumulative[-1])
-        return samplers.Best(queue)
+        return self._best(queue)
 
     def _survey(self) -> samplers.Survey:
         weights = lane_zeros(self._count)

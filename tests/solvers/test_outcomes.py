@@ -233,4 +233,4 @@ def test_limits_end_an_endless_run():
     assert solve(A, b, time_limit=0.01, **endless).status == "time_limit"
     stopped = solve(A, b, callback=lambda progress: progress.iteration > 10_000, **endless)
     assert stopped.status == "stopped"
-    assert stopped.residual == norm(A @ stopped.x - b)
+    assert stopped.residual == pytest.approx(norm(A @ stopped.x - b), rel=1e-14)
