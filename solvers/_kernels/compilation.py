@@ -8,6 +8,7 @@ from numba.core import types
 from numba.extending import overload
 
 from solvers._kernels.cache import cache_on_disk
+from solvers._kernels.fragments import FragmentCompiler
 
 Function = Callable[..., Any]
 
@@ -19,7 +20,7 @@ _FLAGS: Any = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
-INLINED: Any = {**_FLAGS, "forceinline": True}
+INLINED: Any = {**_FLAGS, "forceinline": True, "pipeline_class": FragmentCompiler}
 
 
 def kernel(function: Function, *, reorder_sums: bool = False) -> Any:
