@@ -54,7 +54,8 @@ class Backlog:
         self._log_ratios: dict[Hashable, float] = {}
         self._log_ratio: float | None = None
         self._order: list[_Group] = []
-        self._seconds_left = 0.0
+        self._measured = 0
+        self._seconds = self._seconds_left = 0.0
         self._sort_due = 0.0
 
     def take(self, workers: int, limit: int = BATCH_RUNS) -> list[Item]:
@@ -85,10 +86,11 @@ class Backlog:
         item.settled = True
         group.unsettled -= 1
         self.unsettled -= 1
-        self._seconds_left -= self._estimate(group)
+        self._seconds_left -= self._forecast(group)
         if seconds is not None:
             group.measured += 1
             group.seconds += seconds
+            self._measured, self._seconds = self._measured + 1, self._seconds + seconds
             seen = math.log(max(seconds, _SHORTEST) / group.guess)
             self._log_ratios[group.matrix] = _blend(self._log_ratios.get(group.matrix), seen)
             self._log_ratio = _blend(self._log_ratio, seen)
@@ -138,13 +140,19 @@ class Backlog:
             return group.seconds / group.measured
         return group.guess * math.exp(self._log_ratios.get(group.matrix, self._log_ratio or 0.0))
 
+    def _forecast(self, group: _Group) -> float:
+        """For the time left. Guesses span decades more than real times do, so they are tempered."""
+        if group.matrix in self._log_ratios or not self._measured:
+            return self._estimate(group)
+        return math.sqrt(self._estimate(group) * self._seconds / self._measured)
+
     def _sort_if_due(self) -> None:
         start = time.monotonic()
         if start < self._sort_due:
             return
         groups = self._groups.values()
         self._order = sorted((group for group in groups if group.waiting), key=self._estimate)
-        self._seconds_left = sum(g.unsettled * self._estimate(g) for g in groups if g.unsettled)
+        self._seconds_left = sum(g.unsettled * self._forecast(g) for g in groups if g.unsettled)
         # Sorting takes at most 1 % of the time, however large the sweep.
         self._sort_due = start + 100 * (time.monotonic() - start)
 
