@@ -22,6 +22,7 @@ from solvers._types import Floats
 _BATCH_SECONDS = 0.025
 """Ctrl-C, callbacks and time limits act between batches, which grow to about this long."""
 _FIRST_BATCH_COST = 1e7
+_UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.STOPPED
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,17 @@ class Run:
         """`called_at` is the CPU time from which set-up is counted."""
         stage = self._stages[0]
         status = self._run(stage)
+        best = self._x0, self._first_residual
         for fallback in self._stages[1:]:
             if status in fallback.follows and self._k != self._oversight.maxiter:
+                if norm(self._residual) < norm(best[1]):
+                    best = self._x, self._residual
                 # Coordinate steps move x along the null space too, away from the nearest solution.
                 if stage.method.needs_positive_definite or not self._has_improved():
                     self._x, self._residual = self._x0, self._first_residual
                 stage, status = fallback, self._run(fallback)
+                if status in _UNFINISHED and norm(best[1]) < norm(self._residual):
+                    self._x, self._residual = best
         if self._k == 0:
             self._A.check_entries()
         if status is Status.PRECISION_FLOOR and self._is_nearly_zero():

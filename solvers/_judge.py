@@ -81,7 +81,7 @@ class Judge:
                 return Status.OUTLIERS_REJECTED
         if size < self._mark / 2:
             self._mark, self._marked_at = size, k
-        floor = self._floor(x, size, rows)
+        floor = self._floor(self._x0 if self._has_run_off(x, residual) else x, size, rows)
         self.remaining, self.fallen = max(target, floor) / size, size / self._first
 
         idle = k - self._marked_at
@@ -132,6 +132,18 @@ class Judge:
             self._distances(self._first_residual)
         )
 
+    def _has_run_off(self, x: Floats, residual: Floats) -> bool:
+        """Whether x has moved along the null space of a semidefinite A, with no solution to find.
+
+        Such an x grows until any residual looks like its rounding error.
+        """
+        if not self._stage.method.needs_positive_definite:
+            return False
+        length = norm(x - self._x0) or 1.0
+        direction = (x - self._x0) / length
+        curvature = direction @ (residual - self._first_residual) / length
+        return bool(abs(curvature) < 1e-11 * (self._A.array.diagonal() @ direction**2))
+
     def _inliers(self, residual: Floats, quantile: float) -> np.ndarray:
         distances = self._distances(residual)
         typical = np.quantile(distances, quantile, method="lower")
@@ -146,7 +158,7 @@ class Judge:
         floor = EPSILON * (self._A.frobenius * norm(x) + norm(b))
         if size <= _NEAR_FLOOR * floor:
             floor = EPSILON * norm(self._A.absolute_times(x)[rows] + np.abs(b))
-        # An x that has run off along the null space must not make any residual look like rounding.
+        # Beyond this, x is too large for its residual to say anything about it.
         return min(floor, 1e-4 * (self._A.frobenius * norm(self._x0) + norm(b)))
 
     def _proof(self, k: int, residual: Floats, floor: float) -> Floats | None:

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
 from pipeline._grid.setting import Setting
-from pipeline._work.facts import Facts
+from pipeline._work.facts import Facts, dense
 
 METRICS = ("B", "identity", "jacobi")
 
@@ -91,7 +91,7 @@ class Problem:
         if self.facts.is_estimate:
             return self._project_iteratively(b, x0, G)
         if solution is None:
-            A = self.A.toarray() if sparse.issparse(self.A) else self.A
+            A = dense(self.A)
             solution = np.linalg.lstsq(A, b, rcond=0 if self.facts.full_column_rank else None)[0]
         V = self.facts.row_space
         if V is None:

@@ -112,6 +112,18 @@ def test_auto_changes_course(tuning):
     assert solve([[1, -1], [-1, 1]], [1, 1], seed=0, **tuning).status == "least_squares"
 
 
+@pytest.mark.parametrize("gap", [1e-3, 1e-7, 1e-9])
+@pytest.mark.parametrize("seed", range(4))
+def test_running_off_along_the_null_space_is_not_the_precision_floor(gap, seed):
+    rng = np.random.default_rng(seed)
+    differences = np.diff(np.eye(30), axis=0)
+    A = differences.T * rng.uniform(0.5, 2, 29) @ differences
+    b = A @ rng.standard_normal(30) + gap
+    result = solve(A, b)
+    assert result.status == "least_squares"
+    assert_allclose(result.x, lstsq(A, b, 1e-12)[0], atol=1e-6)
+
+
 def test_auto_chooses_by_shape_and_sparsity():
     assert solve(*system()).method == "greedy_block"
     assert solve(*system("cd")).method == "cg"
