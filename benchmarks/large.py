@@ -6,7 +6,7 @@ from functools import partial
 
 import scipy.sparse as sp
 
-from benchmarks.harness import consistent_side, dataset, duration, medians, print_table
+from benchmarks.harness import consistent_side, dataset, duration, print_table
 from benchmarks.peers import scattered
 from solvers import Greedy, MaxDistance, Uniform, solve
 
@@ -22,23 +22,22 @@ def _rows(name: str, A: sp.csr_array, settings: dict[str, dict]) -> Iterator[lis
     size = A.data.nbytes + A.indices.nbytes + A.indptr.nbytes
     for label, options in settings.items():
         call = partial(solve, A, b, seed=0, **options)
-        (seconds,) = medians(call, repeats=1)
+        call(maxiter=1)  # Loads the kernels.
         tracemalloc.start()  # It counts a cache at its full size, touched or not.
         result = call()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
+        seconds = result.setup_time + result.solve_time
         outcome = [result.status, f"{result.iterations:,}", duration(seconds), f"{peak / 1e6:.0f}"]
         yield [f"{name} ({size / 1e6:.0f} MB)", label, *outcome]
 
 
 def table() -> None:
     tall = sp.vstack([dataset("a9a")] * 10, format="csr")
-    greatest = {"method": "kaczmarz", "rule": MaxDistance()}
     for_tall = {
         "auto": {},
         "kaczmarz, τ = 50, γ = 0.4": {"method": "kaczmarz", "rule": Greedy(50), "gamma": 0.4},
-        "kaczmarz, max-distance": greatest,
-        "the same, `memory=10**8`": {**greatest, "memory": 10**8},
+        "kaczmarz, max-distance": {"method": "kaczmarz", "rule": MaxDistance()},
     }
     for_definite = {
         "auto": {},
@@ -49,4 +48,4 @@ def table() -> None:
         *_rows("a9a × 10", tall, for_tall),
         *_rows("sparse definite, n = 10⁶", _positive_definite(10**6), for_definite),
     ]
-    print_table(["Matrix", "Setting", "Status", "Steps", "Time", "Peak allocated (MB)"], rows)
+    print_table(["Matrix", "Setting", "Status", "Steps", "CPU time", "Peak allocated (MB)"], rows)

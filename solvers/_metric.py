@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from solvers._checks import numeric_array, real_array
 from solvers._kernels.factor import Factor
@@ -46,6 +45,8 @@ class Metric:
             self._decompose()
 
     def _decompose(self) -> None:
+        from scipy.sparse.linalg import splu  # Most calls need none, and it slows the import.
+
         try:
             if self.matrix.sparse:
                 # Without pivoting this is LDLᵀ, whose pivots are positive just if G is definite.
