@@ -46,7 +46,7 @@ class IterateMetrics:
     def _norms(self, errors: Floats) -> Floats:
         sizes = np.abs(errors).max(axis=1)
         columns = errors.T / np.where(sizes == 0, 1, sizes)  # Keeps the squares in range.
-        return sizes * np.sqrt(np.abs(np.vecdot(columns, self._times_metric(columns), axis=0)))
+        return sizes * np.sqrt(np.abs((columns * self._times_metric(columns)).sum(axis=0)))
 
     def _expected_loss(self, x: Floats) -> float:
         if self._plan.losses:

@@ -206,5 +206,5 @@ def _(sampler: Inspect, step: Step, k: int) -> tuple[int, float, float]:
     p = pick(sampler.rule, losses, uniform(draws.stream), k)
     if p < 0:
         return -1, 0.0, 0.0
-    i = int(draws.queue[first + p]) if sampled else p
+    i = int(draws.queue[first + p]) if sampled else int(p)
     return i, survey.values[i], energy * (step.common.weights.size / losses.size)

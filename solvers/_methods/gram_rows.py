@@ -30,7 +30,7 @@ def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix 
     """The whole Gram matrix if it is very sparse, and else a cache of its rows."""
     (count, n), memory = probes.shape, settings.memory
     source: ByRows | ByColumns = ByRows(probes.rows, aligned_zeros(n))
-    kind = np.dtype(np.float64)
+    kind: np.dtype = np.dtype(np.float64)
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
         entries, memory = _most_entries(probes, directions), memory - size
         if entries <= count * count / 32 and 12 * entries <= memory:
