@@ -99,6 +99,7 @@ def test_a_cancelled_job_is_replaced_and_an_interrupt_cancels_all(slurm, tmp_pat
     modes = {path.stat().st_mode & 0o777 for path in session.glob("*.pem")}
     assert (session.stat().st_mode & 0o777, modes) == (0o700, {0o600})
 
+    toy.wait_until(lambda: toy.stored(tmp_path))
     command("scancel", *jobs(tmp_path))
     toy.wait_until(lambda: len(worker_pids(tmp_path)) == 4)
     driver.send_signal(signal.SIGTERM)
