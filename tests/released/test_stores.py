@@ -1,0 +1,49 @@
+"""A store that a release wrote opens, whole. format_1/ was written by commit 9f205e7."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import storage
+from pipeline._cli import main
+
+FROZEN = Path(__file__).parent / "format_1"
+
+
+@pytest.fixture
+def output(tmp_path):
+    shutil.copytree(FROZEN / "traces.zarr", tmp_path / "out" / "traces.zarr")
+    return tmp_path / "out"
+
+
+def assert_holds_every_frozen_value(output):
+    frozen = xarray.open_zarr(FROZEN / "traces.zarr", chunks=None)
+    runs = storage.load(output, superseded=True)
+    rows = [list(runs.run_id.values).index(run) for run in frozen.run_id.values]
+    assert (len(rows), len(frozen.variables)) == (15, 34)
+    for name, variable in frozen.variables.items():
+        np.testing.assert_equal(runs[name].values[rows].tolist(), variable.values.tolist(), name)
+
+
+def test_it_opens_whole(output):
+    assert_holds_every_frozen_value(output)
+    runs = storage.load(output)
+    assert runs.sizes["run"] == 10
+    one = runs.sel(rule="greedy", gamma=0.0, seed=1)
+    assert (one.iterations.item(), one.status.item()) == (12, "maxiter")
+    assert one.final_residual.item() == pytest.approx(22.32211628)
+    assert storage.cube(runs.iterations).sum() == 120
+    assert runs.attrs["provenance"]["git_commit"].startswith("9f205e7")
+
+
+def test_it_reports_and_takes_new_runs(output, capsys):
+    sweep = [f"+sweep={FROZEN / 'sweep.yaml'}", f"output={output}", "cluster=serial"]
+    assert main([*sweep, "action=status"]) == 0
+    assert "10 of 10 runs are stored" in capsys.readouterr().out
+    assert main([*sweep, "grid.seeds=3", "report.figures=[ranking]"]) == 0
+    assert "15 runs, 10 done, 5 to do" in capsys.readouterr().out
+    assert "gaussian_60x20" in (output / "report.html").read_text(encoding="utf-8")
+    assert_holds_every_frozen_value(output)
