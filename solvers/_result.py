@@ -9,8 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from solvers._rules import Rule
-from solvers._settings import Gamma
-from solvers._types import Floats
+from solvers._types import Floats, Gamma
 
 
 class Status(StrEnum):

@@ -1,6 +1,6 @@
 """The rules that choose a sketch at each step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -143,6 +143,9 @@ class Custom(Rule):
             raise TypeError(f"choose is {self.choose!r}: pass a function of (losses, u, k)")
         if self.tau is not None:
             check_integer("tau", self.tau, least=1)
+
+
+RULES: Mapping[str, type[Rule]] = {rule.name: rule for rule in Rule.__subclasses__()}
 
 
 def check_fits(rule: Rule, count: int) -> None:

@@ -8,19 +8,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers._auto.planner import stages_for
 from solvers._checks import check_integer, check_non_negative, check_number
-from solvers._clock import cpu_time, wall_time
-from solvers._driver import Oversight, Run
-from solvers._judge import Goal
 from solvers._methods.recipes import Sketches
-from solvers._metric import Metric
+from solvers._methods.support import find_method
+from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.settings import DEFAULT_MEMORY, Settings, entropy_of
+from solvers._problem.system import System
 from solvers._result import Progress, Result, Status
-from solvers._rules import Rule
-from solvers._settings import DEFAULT_MEMORY, Gamma, Settings, entropy_of
-from solvers._stages import Stage, stages_for
-from solvers._support import find_method
-from solvers._system import System
-from solvers.registry import RULES
+from solvers._rules import RULES, Rule
+from solvers._run.clock import cpu_time, wall_time
+from solvers._run.driver import Run, RunOptions
+from solvers._run.stage import Stage
+from solvers._run.stopping import Goal
+from solvers._types import Gamma
 
 
 def solve(
@@ -93,7 +94,7 @@ def solve(
         raise ValueError(f"trace is {trace!r}: pass False, True or 'full'")
     unlimited = time_limit is None or time_limit == math.inf
     seconds = math.inf if unlimited else check_non_negative("time_limit", time_limit)
-    oversight = Oversight(
+    options = RunOptions(
         maxiter=None if maxiter is None else check_integer("maxiter", maxiter, least=0),
         deadline=wall_time() + seconds,
         callback=callback,
@@ -118,7 +119,7 @@ def solve(
             raise ValueError("G is given, but the system is complex: G needs a real one")
         settings = replace(
             settings,
-            G=None if G is None else Metric("G", G, system.A.shape[1]),
+            G=None if G is None else DefiniteMatrix("G", G, system.A.shape[1]),
             bounds=None if bounds is None else system.checked_bounds(bounds),
             memory=0 if system.A.on_disk and chosen.name in ("auto", "kaczmarz") else memory,
             paired=system.paired,
@@ -128,7 +129,7 @@ def solve(
             Goal(right_side, rtol, atol, counts_steps=rtol == atol == 0 and maxiter is not None)
             for right_side in system.right_sides
         ]
-        results = list(_solve_each(system, stages, goals, oversight, called_at))
+        results = list(_solve_each(system, stages, goals, options, called_at))
     return results[0] if len(results) == 1 else _combined(results)
 
 
@@ -147,32 +148,32 @@ def _checked_gamma(gamma: Any) -> Gamma:
 
 
 def _solve_each(
-    system: System, stages: list[Stage], goals: list[Goal], oversight: Oversight, called_at: float
+    system: System, stages: list[Stage], goals: list[Goal], options: RunOptions, called_at: float
 ) -> Iterator[Result]:
-    bounds, callback = stages[0].settings.bounds, oversight.callback
+    bounds, callback = stages[0].settings.bounds, options.callback
     if callback:
 
         def restored(progress: Progress) -> object:
             progress.x = system.restore(progress.x)
             return callback(progress)
 
-        oversight = replace(oversight, callback=restored)
+        options = replace(options, callback=restored)
     interruption = None
     for column, goal in enumerate(goals):
         x0 = np.clip(system.starts[column], *bounds) if bounds else system.starts[column]
         x_star = None if system.solutions is None else system.solutions[column]
-        result = Run(stages, goal, x0, x_star, oversight).solve(called_at)
+        result = Run(stages, goal, x0, x_star, options).solve(called_at)
         if interruption and not result.converged:
             result = replace(result, status=interruption)
         elif result.status in (Status.STOPPED, Status.TIME_LIMIT):
-            interruption, oversight = result.status, replace(oversight, maxiter=0)
+            interruption, options = result.status, replace(options, maxiter=0)
         average = None if result.x_average is None else system.restore(result.x_average)
         yield replace(result, x=system.restore(result.x), x_average=average)
         called_at = cpu_time()
 
 
 def _combined(results: list[Result]) -> Result:
-    """The worst column's verdict, with the solutions side by side and the work summed."""
+    """The worst column's status, with the solutions side by side and the work summed."""
     averages = [result.x_average for result in results if result.x_average is not None]
     return replace(
         max(results, key=lambda result: list(Status).index(result.status)),

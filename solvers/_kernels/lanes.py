@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, models, overload, register_model
 
 from solvers._kernels.compilation import INLINED
@@ -170,6 +169,13 @@ def _high_product(typing: Any, left: Any, right: Any) -> Any:
     return types.int64(types.uint64, types.int64), emit
 
 
+def _trailing_zeros(typing: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
 def _either(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = [builder.bitcast(value, _INT64) for value in arguments[1:]]
@@ -190,7 +196,7 @@ prefetch: Any = intrinsic(_prefetch)
 """prefetch(array, start) asks for an entry's cache line. Any `start` is safe."""
 high_product: Any = intrinsic(_high_product)
 """high_product(a, b) is ⌊ab / 2⁶⁴⌋."""
-trailing_zeros: Any = numbers.trailing_zeros
+trailing_zeros: Any = intrinsic(_trailing_zeros)
 larger = _lanewise(_larger)
 """larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
 total = _reduction(_add, 1)

@@ -20,7 +20,7 @@ from solvers._kernels.rows import (
 )
 from solvers._kernels.samplers import Sampler, choose
 from solvers._kernels.steps import Fixed, Step, VectorStep, expect, take
-from solvers._kernels.tracks import Eager, Track, move, value_at
+from solvers._kernels.vectors import Eager, StateVector, move, value_at
 from solvers._types import Floats
 
 PAUSED, ALARM, FAILED = range(3)
@@ -70,7 +70,7 @@ class Descent(NamedTuple):
 Process = Sampled | Pipelined | Interleaved | Descent
 
 
-class Watch(NamedTuple):
+class Thresholds(NamedTuple):
     """Ends a batch when the estimate, averaged over a window of steps, leaves (low, high)."""
 
     low: float
@@ -83,14 +83,14 @@ class Watch(NamedTuple):
     """The window's first step, and its sum."""
 
 
-class Film(NamedTuple):
+class Snapshots(NamedTuple):
     """Copies of the iterate, and of its running sum, after each multiple of `stride` steps."""
 
     stride: int
-    frames: Floats
+    iterates: Floats
     running_sum: Floats
     """Empty if no average is wanted."""
-    sum_frames: Floats
+    sums: Floats
 
 
 @generic
@@ -149,7 +149,7 @@ def run(process: Process, k: int, stop: int, energy: float) -> Any:
 def _(process: Pipelined, k: int, stop: int, energy: float) -> tuple[int, float]:
     step, draws = process
     rows, offsets, queue = step.common.probes, step.common.offsets, draws.queue
-    x, omega = step.common.probed.track.values, step.common.momentum[0]
+    x, omega = step.common.probed.vector.values, step.common.momentum[0]
     while k < stop:
         first = next_group(draws)
         last = draws.cursor[NEXT] = min(draws.cursor[END], first + stop - k)
@@ -179,30 +179,37 @@ def _(process: Process, k: int, stop: int, energy: float) -> tuple[int, float]:
 
 @kernel
 def advance(
-    process: Process, x: Track, watch: Watch, film: Film, k: int, until: int
+    process: Process,
+    x: StateVector,
+    thresholds: Thresholds,
+    snapshots: Snapshots,
+    k: int,
+    until: int,
 ) -> tuple[int, int]:
     """Step from k to `until`, or to an alarm. Return the step reached, and why it ends there."""
-    start, energy = int(watch.state[0]), watch.state[1]
-    frame, alarm = 0, False
+    start, energy = int(thresholds.state[0]), thresholds.state[1]
+    taken, alarm = 0, False
     while k < until and not alarm:
-        window_end = start + max(watch.window, start // 100)
-        pause = min(until, window_end, (k // film.stride + 1) * film.stride)
-        if film.running_sum.size:
-            for j in range(film.running_sum.size):
-                film.running_sum[j] += value_at(x, j)
+        window_end = start + max(thresholds.window, start // 100)
+        pause = min(until, window_end, (k // snapshots.stride + 1) * snapshots.stride)
+        if snapshots.running_sum.size:
+            for j in range(snapshots.running_sum.size):
+                snapshots.running_sum[j] += value_at(x, j)
             pause = k + 1
         k, energy = run(process, k, pause, energy)
         if k < pause:
             return k, FAILED
-        if k % film.stride == 0:
-            for j in range(film.frames.shape[1]):
-                film.frames[frame, j] = value_at(x, j)
-            for j in range(film.running_sum.size):
-                film.sum_frames[frame, j] = film.running_sum[j]
-            frame += 1
+        if k % snapshots.stride == 0:
+            for j in range(snapshots.iterates.shape[1]):
+                snapshots.iterates[taken, j] = value_at(x, j)
+            for j in range(snapshots.running_sum.size):
+                snapshots.sums[taken, j] = snapshots.running_sum[j]
+            taken += 1
         if k == window_end:
             mean = energy / (k - start)
-            alarm = not mean <= watch.high or (mean <= watch.low and k >= watch.earliest)
+            alarm = not mean <= thresholds.high or (
+                mean <= thresholds.low and k >= thresholds.earliest
+            )
             start, energy = k, 0.0
-    watch.state[0], watch.state[1] = start, energy
+    thresholds.state[0], thresholds.state[1] = start, energy
     return k, ALARM if alarm else PAUSED

@@ -1,8 +1,8 @@
 """The step x⁺ = x − ωαg + γ(x − x⁻), for vector sketches and for block sketches.
 
-Both read the sketched residual as probes · (a track) + offsets. On demand, that track is the
-iterate and the probes are the rows SᵀA. If the residual is kept current, it is the track itself,
-the probes are the identity, and the iterate follows as a second leg.
+Both read the sketched residual as probes · (a vector) + offsets. On demand, that vector is the
+iterate and the probes are the rows SᵀA. If the residual is kept current, it is the vector itself,
+the probes are the identity, and the iterate follows as a second recurrence.
 """
 
 import math
@@ -12,7 +12,15 @@ from solvers._kernels.compilation import case, generic, inline
 from solvers._kernels.factor import Factor, apply_inverse
 from solvers._kernels.lanes import prefetch
 from solvers._kernels.rows import Dense, Rows, add_row, announce, at, clear, dot, inner
-from solvers._kernels.tracks import Leg, Track, coast, move, probe, probe_group, push
+from solvers._kernels.vectors import (
+    Recurrence,
+    StateVector,
+    add_momentum,
+    add_to_step,
+    move,
+    probe,
+    probe_group,
+)
 from solvers._types import Floats, Indices
 
 # Below this sin² of the angle between g and x − x⁻, their plane is too ill-determined to use.
@@ -39,8 +47,8 @@ class Sketching(NamedTuple):
     offsets: Floats
     weights: Floats
     """2f_i = weights[i] · (what `measure` returns first)²."""
-    probed: Leg
-    follower: Leg
+    probed: Recurrence
+    follower: Recurrence
     momentum: Fixed | MinimalError
 
 
@@ -98,7 +106,7 @@ def _(momentum: Fixed, square: float, overlap: float) -> tuple[float, float]:
 
 @case(slope, MinimalError)
 def _(momentum: MinimalError, common: Sketching, row: int) -> float:
-    return dot(common.probes, row, common.probed.track.velocity, row)
+    return dot(common.probes, row, common.probed.vector.velocity, row)
 
 
 @case(coefficients, MinimalError)
@@ -112,7 +120,7 @@ def _(momentum: MinimalError, square: float, overlap: float) -> tuple[float, flo
 
 @inline
 def _residual(common: Sketching, row: int, upcoming: int) -> float:
-    return probe(common.probed.track, common.probes, row, upcoming) + common.offsets[at(row)]
+    return probe(common.probed.vector, common.probes, row, upcoming) + common.offsets[at(row)]
 
 
 @generic
@@ -151,7 +159,7 @@ def _(step: VectorStep, i: int, upcoming: int) -> tuple[float, float]:
 @case(measure_group, VectorStep)
 def _(step: VectorStep, queue: Indices, first: int, stop: int, out: Floats) -> float:
     common, energy = step.common, 0.0
-    probe_group(common.probed.track, common.probes, queue, first, stop, out)
+    probe_group(common.probed.vector, common.probes, queue, first, stop, out)
     for p in range(first, stop):
         out[at(p)] += common.offsets[queue[at(p)]]
         energy += out[at(p)] * out[at(p)]
@@ -165,8 +173,8 @@ def _(step: VectorStep, i: int, value: float) -> None:
     overlap = length * slope(common.momentum, common, i)
     omega, gamma = coefficients(common.momentum, length * value, overlap)
     factor = value * (-omega * step.lengths[at(i)])
-    move(common.probed.track, common.probed.rows, i, factor, gamma)
-    move(common.follower.track, common.follower.rows, i, factor, gamma)
+    move(common.probed.vector, common.probed.rows, i, factor, gamma)
+    move(common.follower.vector, common.follower.rows, i, factor, gamma)
 
 
 @inline
@@ -205,21 +213,28 @@ def _(step: BlockStep, queue: Indices, first: int, stop: int, out: Floats) -> fl
 
 @generic
 def _move_along_block(
-    track: Track | None, rows: Rows | None, block: Indices, factors: Floats, t: float, gamma: float
+    vector: StateVector | None,
+    rows: Rows | None,
+    block: Indices,
+    factors: Floats,
+    t: float,
+    gamma: float,
 ) -> None:
     """A whole step along t · Σ factors[p] · row block[p]."""
 
 
 @case(_move_along_block, type(None))
-def _(track: None, rows: None, block: Indices, factors: Floats, t: float, gamma: float) -> None:
+def _(vector: None, rows: None, block: Indices, factors: Floats, t: float, gamma: float) -> None:
     pass
 
 
 @case(_move_along_block, object)
-def _(track: Track, rows: Rows, block: Indices, factors: Floats, t: float, gamma: float) -> None:
-    coast(track, gamma)
+def _(
+    vector: StateVector, rows: Rows, block: Indices, factors: Floats, t: float, gamma: float
+) -> None:
+    add_momentum(vector, gamma)
     for p in range(block.size):
-        push(track, rows, block[p], t * factors[p])
+        add_to_step(vector, rows, block[p], t * factors[p])
 
 
 @generic
@@ -234,8 +249,8 @@ def _(search: None, step: BlockStep, i: int, value: float) -> None:
     for p in range(rows.size):
         overlap += step.raw[p] * slope(common.momentum, common, rows[p])
     omega, gamma = coefficients(common.momentum, value * value, overlap)
-    _move_along_block(common.probed.track, common.probed.rows, rows, step.raw, -omega, gamma)
-    _move_along_block(common.follower.track, common.follower.rows, rows, step.raw, -omega, gamma)
+    _move_along_block(common.probed.vector, common.probed.rows, rows, step.raw, -omega, gamma)
+    _move_along_block(common.follower.vector, common.follower.rows, rows, step.raw, -omega, gamma)
 
 
 @case(_descend, LineSearch)
@@ -256,7 +271,7 @@ def _(search: LineSearch, step: BlockStep, i: int, value: float) -> None:
     alpha = descent / curvature if curvature > 0.0 else 0.0
     omega, gamma = coefficients(common.momentum, 0.0, 0.0)
     direction = Dense(search.direction, search.direction.size)
-    move(common.probed.track, direction, 0, -omega * alpha, gamma)
+    move(common.probed.vector, direction, 0, -omega * alpha, gamma)
 
 
 @case(take, BlockStep)

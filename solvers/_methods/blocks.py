@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from solvers._checks import check_memory
 from solvers._kernels import passes
 from solvers._kernels.rows import Rows
-from solvers._matrix import Matrix, reciprocal
-from solvers._settings import Settings
+from solvers._problem.matrix import Matrix, reciprocal
+from solvers._problem.settings import Settings
 from solvers._types import EPSILON, Array2D, Floats, Indices
 
 DEFAULT_BLOCK_SIZE = 16

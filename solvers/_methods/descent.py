@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from solvers._engine import Origin, Pace, Plan
 from solvers._kernels import loop
 from solvers._kernels.factor import Factor
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.steps import Fixed
-from solvers._kernels.tracks import Eager
-from solvers._matrix import SPARSE_ENTRY_COST, Matrix, norm
-from solvers._metric import diagonal_factor
-from solvers._settings import Settings
+from solvers._kernels.vectors import Eager
+from solvers._methods.engine import CostModel, Origin, Plan
+from solvers._problem.definite import diagonal_factor
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, norm
+from solvers._problem.settings import Settings
 from solvers._types import Floats
 
 
@@ -26,7 +26,7 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
     cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size
     return Plan(
         start=lambda: DescentEngine(rows, factor, momentum, conjugate=conjugate, normal=normal),
-        pace=Pace(step_cost=cost, sweep=4, drifts=True),
+        costs=CostModel(step_cost=cost, sweep=4, drifts=True),
         times_B=(lambda error: A.transposed_times(A.times(error))) if normal else A.times,
     )
 
@@ -64,8 +64,10 @@ class DescentEngine:
             loop.aim(process, False)
         return float(process.square[0] if process.normal else kept @ kept)
 
-    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
-        k, outcome = loop.advance(self.process, self.process.x, watch, film, k, until)
+    def advance(
+        self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
+        k, outcome = loop.advance(self.process, self.process.x, thresholds, snapshots, k, until)
         return k, outcome != loop.PAUSED
 
     def correction(self) -> Floats:

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers._engine import Origin, Plan, unchanged
 from solvers._kernels import loop
-from solvers._matrix import Matrix, two_dimensional
 from solvers._methods import recipes
+from solvers._methods.engine import Origin, Plan, unchanged
 from solvers._methods.layout import Layout
 from solvers._methods.sampled import SampledEngine
+from solvers._problem.matrix import Matrix, two_dimensional
+from solvers._problem.settings import Settings
 from solvers._rules import Cyclic, Greedy, RowNorm, Shuffled, Uniform
-from solvers._settings import Settings
 from solvers._types import Floats
 
 
@@ -35,9 +35,9 @@ def prepare(A: Matrix, settings: Settings) -> Plan:
         replace(settings, gamma=0.0, G=None),
         may_keep=False,
     )
-    pace = replace(rows.pace, step_cost=rows.pace.step_cost + columns.pace.step_cost)
+    costs = replace(rows.costs, step_cost=rows.costs.step_cost + columns.costs.step_cost)
     return Plan(
-        lambda: _ExtendedEngine(A, rows, columns), pace, unchanged, rule, rows.sketched.losses
+        lambda: _ExtendedEngine(A, rows, columns), costs, unchanged, rule, rows.sketched.losses
     )
 
 
@@ -49,7 +49,7 @@ class _ExtendedEngine:
         # The column method's iterate h is stored where the row method reads its offsets.
         step = self._columns.process.step
         probed = step.common.probed
-        probed = probed._replace(track=probed.track._replace(values=self._rows.offsets))
+        probed = probed._replace(vector=probed.vector._replace(values=self._rows.offsets))
         step = step._replace(common=step.common._replace(probed=probed))
         first = self._columns.process._replace(step=step)
         self._process = loop.Interleaved(first, self._rows.process)
@@ -64,8 +64,10 @@ class _ExtendedEngine:
         self._residual = origin.residual
         return math.inf
 
-    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
-        return self._rows.run(self._process, watch, film, k, until)
+    def advance(
+        self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
+        return self._rows.run(self._process, thresholds, snapshots, k, until)
 
     def correction(self) -> Floats:
         return self._rows.correction()

@@ -5,8 +5,8 @@ import numpy as np
 from solvers._kernels.gram import ByColumns, ByRows, Gram
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense
-from solvers._matrix import Matrix, kernel_rows
-from solvers._settings import Settings
+from solvers._problem.matrix import Matrix, kernel_rows
+from solvers._problem.settings import Settings
 
 
 def _fits_a_byte(probes: Matrix, directions: Matrix) -> bool:

@@ -14,10 +14,10 @@ import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from solvers._checks import check_memory
-from solvers._engine import Origin, Pace, Plan, unchanged
 from solvers._kernels import loop, passes
-from solvers._matrix import Matrix, reciprocal
-from solvers._settings import Settings
+from solvers._methods.engine import CostModel, Origin, Plan, unchanged
+from solvers._problem.matrix import Matrix, reciprocal
+from solvers._problem.settings import Settings
 from solvers._types import EPSILON, Floats, Indices
 
 _REMEMBERED = 6
@@ -37,7 +37,9 @@ def step_cost(A: Matrix) -> float:
 
 def prepare(A: Matrix, settings: Settings) -> Plan:
     check_memory("A greedy block", block_bytes(A), settings.memory, 'use method="kaczmarz"')
-    return Plan(lambda: _GreedyBlockEngine(A, settings), Pace(step_cost(A), sweep=1), unchanged)
+    return Plan(
+        lambda: _GreedyBlockEngine(A, settings), CostModel(step_cost(A), sweep=1), unchanged
+    )
 
 
 class _Block(NamedTuple):
@@ -75,7 +77,9 @@ class _GreedyBlockEngine:
         rows *= scale[:, None]
         return _Block(chosen, scale, rows, blas.dsyrk(1.0, rows.T))
 
-    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
+    def advance(
+        self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
         (m, n), blocks = self._A.shape, self._blocks
         if m > 3 * n:
             blocks.append(self._block(self._choose()))
@@ -86,8 +90,8 @@ class _GreedyBlockEngine:
             normal += block.normal
             gradient += (block.scale * self._residual[block.chosen]) @ block.rows
         self._z = _least_norm_solution(normal, -gradient)
-        if (k + 1) % film.stride == 0:
-            film.frames[0], film.sum_frames[0] = self._z, 0
+        if (k + 1) % snapshots.stride == 0:
+            snapshots.iterates[0], snapshots.sums[0] = self._z, 0
         return k + 1, True  # The next choice needs the true residual.
 
     def correction(self) -> Floats:

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from solvers._engine import Pace
 from solvers._kernels.gram import Gram
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Rows
-from solvers._kernels.tracks import Eager, Lazy
-from solvers._matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
+from solvers._kernels.vectors import Eager, Lazy
+from solvers._methods.engine import CostModel
 from solvers._methods.gram_rows import gram_rows
 from solvers._methods.sampling import candidates, looks_at_all
 from solvers._methods.sketched import Sketched, row_products
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
+from solvers._problem.settings import Settings
 from solvers._rules import AdaptiveGreedy, MaxDistance, Rule, check_fits
-from solvers._settings import Settings
 from solvers._types import Floats
 
 _STEP_OVERHEAD = 300
@@ -98,7 +98,7 @@ class Layout:
         if self.searches and self.settings.G:
             move_cost += 2 * SPARSE_ENTRY_COST * self.settings.G.factor.lower.entries.size
         self.overhead = move_cost / candidate_cost
-        self.pace = Pace(
+        self.costs = CostModel(
             step_cost=move_cost + choice_cost,
             sweep=math.ceil(sketched.count / self.tau + min(sketched.count, n / size)),
             window=math.ceil(16 / (self.tau * size)),
@@ -119,8 +119,8 @@ class Layout:
         # Near γ = 1 the table of decays grows long, and the limit of an entry distant.
         return gamma != "adaptive" and 0 < gamma <= 0.99 and size > _LAZY_ENTRY_COST * touched
 
-    def track(self, values: Floats, touched: float) -> Eager | Lazy:
-        """A track at rest, which uses the zeros in `values` as its storage if it is eager."""
+    def state_vector(self, values: Floats, touched: float) -> Eager | Lazy:
+        """A vector at rest, which uses the zeros in `values` as its storage if it is eager."""
         gamma = self.settings.gamma
         if gamma == "adaptive" or not self._is_lazy(values.size, touched):
             return Eager(values, aligned_zeros(values.size if gamma else 0))

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers._checks import check_finite, check_memory, real_array
-from solvers._matrix import Matrix, to_dense, two_dimensional
 from solvers._methods.blocks import Partition, partition_rows
 from solvers._methods.sketched import Sketched, row_products
-from solvers._metric import Metric
-from solvers._settings import Settings
+from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.matrix import Matrix, to_dense, two_dimensional
+from solvers._problem.settings import Settings
 from solvers._types import EPSILON, Array2D
 
 
@@ -106,7 +106,7 @@ def from_user(sketches: Sketches, A: Matrix, settings: Settings) -> Sketched:
     sizes = [part.shape[0] for part in parts]
     blocked = listed and max(sizes) > 1
     partition = Partition.of_sizes(np.arange(sum(sizes)), sizes) if blocked else None
-    B = None if sketches.B is None else Metric("B", sketches.B, n)
+    B = None if sketches.B is None else DefiniteMatrix("B", sketches.B, n)
     if B and not B.is_diagonal:
         check_memory("B⁻¹AᵀS", 8 * sum(sizes) * n, settings.memory, "use a diagonal B")
     return _explicit(A, stacked, B, partition)
@@ -127,7 +127,9 @@ def _transposed_sketch(name: str, S: Any, m: int) -> Array2D:
     return S.reshape(m, -1).T.astype(np.float64)
 
 
-def _explicit(A: Matrix, St: Array2D, B: Metric | None, partition: Partition | None) -> Sketched:
+def _explicit(
+    A: Matrix, St: Array2D, B: DefiniteMatrix | None, partition: Partition | None
+) -> Sketched:
     probes = Matrix(two_dimensional("SᵀA", St @ A.array), "SᵀA")
     sketched = Sketched(probes, probes, probes.row_squares, St.__matmul__, partition=partition)
     if B is None:

@@ -5,18 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers._engine import Origin, Plan
 from solvers._kernels import loop, steps
 from solvers._kernels.lanes import aligned_zeros, lane_zeros
 from solvers._kernels.rows import Identity
 from solvers._kernels.samplers import Best
-from solvers._kernels.tracks import Boxed, Eager, Leg, Track, assign, read
-from solvers._matrix import Matrix
+from solvers._kernels.vectors import Boxed, Eager, Recurrence, StateVector, assign, read
+from solvers._methods.engine import Origin, Plan
 from solvers._methods.layout import Layout
 from solvers._methods.sampling import SamplerBuilder
 from solvers._methods.sketched import Sketched
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
 from solvers._rules import AdaptiveGreedy, Quantile, Uniform
-from solvers._settings import Settings
 from solvers._types import Floats, Indices
 
 Recipe = Callable[[Matrix, Settings], Sketched]
@@ -29,7 +29,7 @@ def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Plan:
     layout = Layout(sketched, rule, settings)
     return Plan(
         start=lambda: SampledEngine(layout, settings.stream(0)),
-        pace=layout.pace,
+        costs=layout.costs,
         times_B=sketched.times_B,
         rule=rule,
         losses=sketched.losses,
@@ -42,17 +42,17 @@ class SampledEngine:
         sketched = layout.sketched
         vectors, self._n = sketched.probes.shape
         self.offsets = np.zeros(vectors)
-        self.x: Track = layout.track(aligned_zeros(self._n), layout.x_touched)
+        self.x: StateVector = layout.state_vector(aligned_zeros(self._n), layout.x_touched)
         if layout.settings.bounds:
             self.x = Boxed(*np.zeros((3, self._n)))
 
-        probes, probed = sketched.probes.rows, Leg(self.x, layout.direction_rows)
-        follower, kept = Leg(None, None), None
+        probes, probed = sketched.probes.rows, Recurrence(self.x, layout.direction_rows)
+        follower, kept = Recurrence(None, None), None
         if layout.gram is not None:
             storage = lane_zeros(vectors)
-            residual = layout.track(storage[:vectors], layout.residual_touched)
+            residual = layout.state_vector(storage[:vectors], layout.residual_touched)
             rows = layout.gram.rows if isinstance(layout.gram, Matrix) else layout.gram
-            probed, follower = Leg(residual, rows), probed
+            probed, follower = Recurrence(residual, rows), probed
             kept = storage if isinstance(residual, Eager) and not layout.blocked else None
         weights = np.ones(sketched.count) if layout.blocked else sketched.weights
         common = steps.Sketching(
@@ -71,14 +71,16 @@ class SampledEngine:
             assert isinstance(step, steps.VectorStep)
             self._fastest = loop.Pipelined(step, sampler.draws)
 
-    def _momentum(self, probed: Leg) -> steps.Fixed | steps.MinimalError:
+    def _momentum(self, probed: Recurrence) -> steps.Fixed | steps.MinimalError:
         settings = self._layout.settings
         if settings.gamma != "adaptive":
             return steps.Fixed(settings.omega, settings.gamma)
         assert isinstance(self.x, Eager)
         # With coordinate directions B is the matrix of probes, so Bd is the residual's velocity.
         euclidean = self._layout.directions is not None
-        return steps.MinimalError(self.x.velocity, (self.x if euclidean else probed.track).velocity)
+        return steps.MinimalError(
+            self.x.velocity, (self.x if euclidean else probed.vector).velocity
+        )
 
     def _block(self, common: steps.Sketching) -> steps.BlockStep:
         whitening, G = self._layout.sketched.whitening, self._layout.settings.G
@@ -106,7 +108,7 @@ class SampledEngine:
         if layout.gram is None:
             self.offsets[:] = sketched
         else:
-            assign(self.process.step.common.probed.track, sketched)
+            assign(self.process.step.common.probed.vector, sketched)
         if isinstance(self.x, Boxed) and layout.settings.bounds:
             lower, upper = layout.settings.bounds
             self.x.lower[:] = (lower - origin.x) / origin.unit
@@ -115,14 +117,21 @@ class SampledEngine:
         # Corrupted equations would swamp the estimate.
         return math.inf if isinstance(layout.rule, Quantile) else float(sketched @ sketched)
 
-    def advance(self, watch: loop.Watch, film: loop.Film, k: int, until: int) -> tuple[int, bool]:
-        return self.run(self._fastest, watch, film, k, until)
+    def advance(
+        self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
+        return self.run(self._fastest, thresholds, snapshots, k, until)
 
     def run(
-        self, process: loop.Process, watch: loop.Watch, film: loop.Film, k: int, until: int
+        self,
+        process: loop.Process,
+        thresholds: loop.Thresholds,
+        snapshots: loop.Snapshots,
+        k: int,
+        until: int,
     ) -> tuple[int, bool]:
         """Advance a process of which this engine's is a part."""
-        k, outcome = loop.advance(process, self.x, watch, film, k, until)
+        k, outcome = loop.advance(process, self.x, thresholds, snapshots, k, until)
         if outcome == loop.FAILED and self._sampling.user:
             raise self._sampling.user.failure(k)
         return k, outcome == loop.ALARM

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from solvers import _rules as rules
-from solvers._expectation import greedy_weights
 from solvers._kernels import draws, picks, samplers
 from solvers._kernels.lanes import lane_zeros
 from solvers._methods.custom import UserFunction
+from solvers._methods.expectation import greedy_weights
 from solvers._methods.sketched import Sketched
 from solvers._types import Floats, Indices
 

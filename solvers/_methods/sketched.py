@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from solvers._engine import unchanged
 from solvers._kernels.rows import Identity, Rows
-from solvers._matrix import Matrix, reciprocal
 from solvers._methods.blocks import Partition, Whitening
+from solvers._methods.engine import unchanged
+from solvers._problem.matrix import Matrix, reciprocal
 from solvers._types import Floats
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_non_negative, check_number
-from solvers._framework import framework
-from solvers._matrix import to_dense, two_dimensional
 from solvers._methods.recipes import Sketches
+from solvers._problem.matrix import to_dense, two_dimensional
 from solvers._rules import Capped, Greedy, MaxDistance, Rule, Uniform, check_fits
 from solvers._types import Array2D
 from solvers.theory._analysis import Analysis, CoveredRule
+from solvers.theory._framework import framework
 from solvers.theory._spectrum import decompose
 from solvers.theory._theorems import Theorems
 

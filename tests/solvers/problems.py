@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers import Sketches
-from solvers._settings import entropy_of
+from solvers._problem.settings import entropy_of
 
 SEED = 3
 POSITIVE_DEFINITE = {"cd", "block_cd", "spectral", "steepest", "cg"}

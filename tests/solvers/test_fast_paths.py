@@ -11,9 +11,9 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from solvers import Capped, Cyclic, Greedy, MaxDistance, Uniform, solve
-from solvers._kernels.tracks import Lazy
-from solvers._matrix import Matrix
-from solvers._settings import Settings, entropy_of
+from solvers._kernels.vectors import Lazy
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings, entropy_of
 from solvers.registry import METHODS
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from solvers._kernels.loop import Film, Watch
+from solvers._kernels.loop import Snapshots, Thresholds
 from solvers._rules import Rule
 from solvers._types import Floats
 
@@ -25,7 +25,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pace:
+class CostModel:
     step_cost: float
     """In multiply-adds of a dense row."""
     sweep: int
@@ -42,7 +42,9 @@ class Engine(Protocol):
     def restart(self, origin: Origin) -> float:
         """Set z = 0. Return the value that the residual estimate has there, or ∞ without one."""
 
-    def advance(self, watch: Watch, film: Film, k: int, until: int) -> tuple[int, bool]:
+    def advance(
+        self, thresholds: Thresholds, snapshots: Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
         """As `loop.advance`."""
 
     def correction(self) -> Floats:
@@ -54,7 +56,7 @@ class Plan:
     """The part of a method's set-up that all right-hand sides share."""
 
     start: Callable[[], Engine]
-    pace: Pace
+    costs: CostModel
     times_B: Callable[[Floats], Floats]
     rule: Rule | None = None
     losses: Callable[[Floats], Floats] | None = None

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from solvers._checks import numeric_array, real_array
 from solvers._kernels.factor import Factor
-from solvers._matrix import Matrix, kernel_rows, to_dense, two_dimensional
+from solvers._problem.matrix import Matrix, kernel_rows, to_dense, two_dimensional
 from solvers._types import EPSILON, Array2D, Floats
 
 
@@ -20,7 +20,7 @@ def diagonal_factor(inverse_pivots: Floats) -> Factor:
 _NO_ROWS: Any = kernel_rows(sp.csr_array((1, 1)))
 
 
-class Metric:
+class DefiniteMatrix:
     def __init__(self, name: str, value: Any, n: int) -> None:
         self.name = name
         if not sp.issparse(value) and numeric_array(name, value).ndim == 1:

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from solvers._expectation import expected_loss
 from solvers._kernels import passes
-from solvers._matrix import norm
-from solvers._stages import Stage
+from solvers._methods.expectation import expected_loss
+from solvers._problem.matrix import norm
+from solvers._run.stage import Stage
 from solvers._types import Floats
 
 _GROUP = 16
 """So many iterates share one pass over A."""
 
 
-class IterateMetrics:
+class Measures:
     def __init__(
         self, stage: Stage, b: Floats, x0: Floats, x_star: Floats | None, unit: float, *, loss: bool
     ) -> None:

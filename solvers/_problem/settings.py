@@ -7,12 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers._metric import Metric
+from solvers._problem.definite import DefiniteMatrix
 from solvers._rules import Rule
-from solvers._types import Floats, Indices
+from solvers._types import Floats, Gamma, Indices
 
 DEFAULT_MEMORY = 2**30
-Gamma = float | Literal["adaptive"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Settings:
     rule: Rule | None = None
     gamma: Gamma = 0.0
     omega: float = 1.0
-    G: Metric | None = None
+    G: DefiniteMatrix | None = None
     block_size: int | None = None
     blocks: Sequence[ArrayLike] | None = None
     bounds: tuple[Floats, Floats] | None = None

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers._engine import Origin
-from solvers._kernels.loop import Watch
+from solvers._kernels.loop import Thresholds
 from solvers._kernels.steps import Fixed
-from solvers._matrix import Matrix, norm, reciprocal
 from solvers._methods.descent import DescentEngine
-from solvers._metric import diagonal_factor
-from solvers._trace import blank_film
+from solvers._methods.engine import Origin
+from solvers._problem.definite import diagonal_factor
+from solvers._problem.matrix import Matrix, norm, reciprocal
+from solvers._run.trace import no_snapshots
 from solvers._types import Floats
 
 _ORTHOGONAL = 1e-13
@@ -30,11 +30,14 @@ def least_squares_residual(
     engine = DescentEngine(A, factor, Fixed(1.0, 0.0), conjugate=True, normal=True)
     engine.restart(Origin(np.zeros(n), residual / size, size))
     left, square = engine.process.residual.values, engine.process.square
-    watch, film = Watch(0.0, math.inf, 0, 1, np.zeros(2)), blank_film(n, average=False)
+    thresholds, snapshots = (
+        Thresholds(0.0, math.inf, 0, 1, np.zeros(2)),
+        no_snapshots(n, average=False),
+    )
     k = 0
     while k < steps and not out_of_time():
         least = (_ORTHOGONAL * norm(left)) ** 2
         if square[0] <= least or norm(left) * size <= enough:
             return left * size
-        k, _ = engine.advance(watch._replace(low=least), film, k, k + 10)
+        k, _ = engine.advance(thresholds._replace(low=least), snapshots, k, k + 10)
     return None

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from solvers._checks import check_finite, not_finite, numeric_array, real_array
-from solvers._matrix import Matrix, is_mapped, two_dimensional
+from solvers._problem.matrix import Matrix, is_mapped, two_dimensional
 from solvers._types import Array2D, Floats
 
 

@@ -1,7 +1,7 @@
 """Checkpoints of a run whose length is not known beforehand.
 
 The kernel copies the iterate every `stride` steps. When there are too many copies, every other one
-is dropped and the stride doubles. Metrics are computed at the end, for the survivors alone, unless
+is dropped and the stride doubles. They are measured at the end, for the survivors alone, unless
 the copies would not fit in memory.
 """
 
@@ -10,21 +10,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers._kernels.loop import Film
+from solvers._kernels.loop import Snapshots
 from solvers._result import Trace
 from solvers._types import Floats
 
 CHECKPOINTS = 128
 """The most that a trace has. A run of more steps than this has at least half as many."""
 
-Metrics = Callable[[Floats], Floats]
+Measure = Callable[[Floats], Floats]
 """From iterates as rows, to a row of residual, relative error and loss for each."""
 
 
-def blank_film(n: int, *, average: bool) -> Film:
-    """A film that takes no frames."""
+def no_snapshots(n: int, *, average: bool) -> Snapshots:
+    """Room for no copies of the iterate."""
     summed = n if average else 0
-    return Film(2**62, np.empty((0, n)), np.zeros(summed), np.empty((0, summed)))
+    return Snapshots(2**62, np.empty((0, n)), np.zeros(summed), np.empty((0, summed)))
 
 
 @dataclass
@@ -32,47 +32,49 @@ class _Checkpoint:
     iteration: int
     time: float
     content: Floats
-    """As rows, the iterate and perhaps its average; or else their metrics."""
+    """As rows, the iterate and perhaps its average; or else their measures."""
 
 
 class Recorder:
-    def __init__(self, film: Film, metrics: Metrics, expected_steps: int, memory: int) -> None:
-        n, summed = film.frames.shape[1], film.running_sum.size
-        self._metrics = metrics
+    def __init__(
+        self, snapshots: Snapshots, measure: Measure, expected_steps: int, memory: int
+    ) -> None:
+        n, summed = snapshots.iterates.shape[1], snapshots.running_sum.size
+        self._measure = measure
         self._deferred = 8 * (n + summed) * CHECKPOINTS <= max(memory // 2, 2**23)
-        frames = min(max(2**20 // n, 1), CHECKPOINTS)
+        room = min(max(2**20 // n, 1), CHECKPOINTS)
         stride = max(expected_steps // CHECKPOINTS, 1)
-        self.film = Film(
-            stride, np.empty((frames, n)), film.running_sum, np.empty((frames, summed))
+        self.snapshots = Snapshots(
+            stride, np.empty((room, n)), snapshots.running_sum, np.empty((room, summed))
         )
         self._checkpoints: list[_Checkpoint] = []
 
     def full_at(self, k: int) -> int:
-        """The step by which the film must be emptied."""
-        room = min(len(self.film.frames), CHECKPOINTS - len(self._checkpoints))
-        return (k // self.film.stride + room) * self.film.stride
+        """The step by which the snapshots must be collected."""
+        room = min(len(self.snapshots.iterates), CHECKPOINTS - len(self._checkpoints))
+        return (k // self.snapshots.stride + room) * self.snapshots.stride
 
-    def frames_between(self, start: int, end: int) -> np.ndarray:
-        """The steps after which the kernel took a frame, in a batch from `start` to `end`."""
-        stride = self.film.stride
+    def steps_between(self, start: int, end: int) -> np.ndarray:
+        """The steps after which the kernel took a snapshot, in a batch from `start` to `end`."""
+        stride = self.snapshots.stride
         return np.arange(start // stride + 1, end // stride + 1) * stride
 
     def add(self, steps: np.ndarray, times: Floats, points: Floats) -> None:
         """`points[i]` holds as rows the iterate, and perhaps its average, after `steps[i]`."""
         for step, time, point in zip(steps.tolist(), times.tolist(), points, strict=True):
-            content = point if self._deferred else self._metrics(point)
+            content = point if self._deferred else self._measure(point)
             self._checkpoints.append(_Checkpoint(step, time, content))
         if len(self._checkpoints) >= CHECKPOINTS:  # One place stays free for the last iterate.
-            self.film = self.film._replace(stride=2 * self.film.stride)
+            self.snapshots = self.snapshots._replace(stride=2 * self.snapshots.stride)
             self._checkpoints = self._checkpoints[::2]
 
     def finish(self, k: int, time: float, point: Floats, residuals: tuple[float, float]) -> Trace:
         """`residuals` are the solver's own first and last, which the trace repeats to the bit."""
         kept = [checkpoint for checkpoint in self._checkpoints if checkpoint.iteration < k]
-        kept.append(_Checkpoint(k, time, point if self._deferred else self._metrics(point)))
+        kept.append(_Checkpoint(k, time, point if self._deferred else self._measure(point)))
         table = np.concatenate([checkpoint.content for checkpoint in kept])
         if self._deferred:
-            table = self._metrics(table)
+            table = self._measure(table)
         columns = np.full((6, len(kept)), np.nan)
         columns[: 3 * len(point)] = table.reshape(len(kept), -1).T
         columns[0, 0], columns[0, -1] = residuals

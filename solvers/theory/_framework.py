@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_integer
-from solvers._matrix import Matrix, to_dense, two_dimensional
 from solvers._methods.recipes import Sketches
-from solvers._metric import Metric
-from solvers._settings import Settings, entropy_of
-from solvers._support import check_support, find_method
+from solvers._methods.support import check_support, find_method
+from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.matrix import Matrix, to_dense, two_dimensional
+from solvers._problem.settings import Settings, entropy_of
 from solvers._types import Floats
 
 
@@ -40,7 +40,7 @@ def framework(
     matrix = Matrix(array)
     matrix.check_entries()
     identity = np.eye(matrix.shape[1])
-    metric = None if G is None else Metric("G", G, len(identity))
+    metric = None if G is None else DefiniteMatrix("G", G, len(identity))
     settings = Settings(
         entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
         G=metric,
@@ -50,7 +50,7 @@ def framework(
     check_support(chosen, matrix, settings)
     given = None if metric is None else to_dense(metric.matrix.array)
     if chosen.name == "steepest":
-        B = Metric("A", array, len(identity)).matrix.array
+        B = DefiniteMatrix("A", array, len(identity)).matrix.array
         factors: list[Any] = [np.linalg.cholesky(to_dense(B)).T]
         return Framework(factors, identity if given is None else given, to_dense(B))
     if chosen._recipe is None:

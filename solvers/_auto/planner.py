@@ -1,37 +1,17 @@
 """The course of a solve: one named method, or what "auto" tries and what it falls back on."""
 
-import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
-from solvers._engine import Plan
-from solvers._matrix import Matrix
 from solvers._methods import greedy_block
+from solvers._methods.table import METHODS, Method
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
 from solvers._result import Status
 from solvers._rules import Quantile
-from solvers._settings import Settings
-from solvers._support import check_support
-from solvers.registry import METHODS, Method
+from solvers._run.stage import Stage
 
-_FAILURES = frozenset({Status.DIVERGED, Status.INCONSISTENT, Status.MAXITER})
 _KRYLOV_PASSES = 50
 """About the fewest passes over A in which CG for least squares solves even an easy system."""
-
-
-@dataclass(frozen=True)
-class Stage:
-    A: Matrix
-    method: Method
-    settings: Settings
-    follows: frozenset[Status] = _FAILURES
-    """Unless it is the first, the stage runs only if the one before ended so."""
-    patience: float = math.inf
-    """It gives up after this many passes' worth of work that does not halve the residual."""
-
-    @cached_property
-    def plan(self) -> Plan:
-        check_support(self.method, self.A, self.settings)
-        return self.method._plan(self.A, self.settings)
 
 
 def stages_for(method: Method, A: Matrix, settings: Settings) -> list[Stage]:

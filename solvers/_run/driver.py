@@ -7,26 +7,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers._clock import cpu_time, wall_time
-from solvers._engine import Engine, Origin, Pace
-from solvers._judge import Goal, Judge
-from solvers._kernels.loop import Film
-from solvers._matrix import norm
-from solvers._metrics import IterateMetrics
+from solvers._kernels.loop import Snapshots, Thresholds
+from solvers._methods.engine import CostModel, Engine, Origin
+from solvers._problem.matrix import norm
 from solvers._result import Progress, Result, Status
-from solvers._schedule import Schedule
-from solvers._stages import Stage
-from solvers._trace import Recorder, blank_film
+from solvers._run.clock import cpu_time, wall_time
+from solvers._run.measures import Measures
+from solvers._run.schedule import Schedule
+from solvers._run.stage import Stage
+from solvers._run.stopping import Goal, StoppingCriteria
+from solvers._run.trace import Recorder, no_snapshots
 from solvers._types import Floats
 
 _BATCH_SECONDS = 0.025
 """Ctrl-C, callbacks and time limits act between batches, which grow to about this long."""
 _FIRST_BATCH_COST = 1e7
+"""A few milliseconds, in multiply-adds."""
+_DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
+"""The default budget is the most of these: some ten seconds, or what a large system may need."""
+_VANISHED = 1e-8
+"""With b = 0, an x at its floor that has shrunk by this factor is the solution 0."""
 _UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.STOPPED
 
 
 @dataclass(frozen=True)
-class Oversight:
+class RunOptions:
     """What limits a run from outside, and what is to be recorded of it."""
 
     maxiter: int | None
@@ -40,16 +45,34 @@ class Oversight:
         return wall_time() >= self.deadline
 
 
-def default_maxiter(pace: Pace, n: int) -> int:
-    """The most of: some ten seconds of arithmetic, 1000 sweeps, and 20 steps for each unknown."""
-    return int(max(5e10 / pace.step_cost, 1000 * pace.sweep, 20 * n))
+def default_maxiter(costs: CostModel, n: int) -> int:
+    by_work = _DEFAULT_WORK / costs.step_cost
+    return int(max(by_work, _DEFAULT_SWEEPS * costs.sweep, _DEFAULT_STEPS_PER_UNKNOWN * n))
+
+
+class _BatchSize:
+    """The steps of one kernel call. It follows the clock, which the iterates never notice."""
+
+    def __init__(self, costs: CostModel) -> None:
+        self.steps = math.ceil(_FIRST_BATCH_COST / costs.step_cost)
+
+    def adapt(self, taken: int, seconds: float) -> None:
+        if taken == self.steps and seconds < _BATCH_SECONDS / 2:
+            self.steps *= 2
+        elif seconds > 2 * _BATCH_SECONDS:
+            self.steps = max(taken // 2, 1)
 
 
 class Run:
     def __init__(
-        self, stages: list[Stage], goal: Goal, x0: Floats, x_star: Floats | None, watch: Oversight
+        self,
+        stages: list[Stage],
+        goal: Goal,
+        x0: Floats,
+        x_star: Floats | None,
+        options: RunOptions,
     ) -> None:
-        self._stages, self._goal, self._x0, self._oversight = stages, goal, x0, watch
+        self._stages, self._goal, self._x0, self._options = stages, goal, x0, options
         self._A, self._bounds = stages[0].A, stages[0].settings.bounds
         self._k = self._origin_step = 0
         self._x = x0
@@ -59,23 +82,23 @@ class Run:
             self._A.check_entries()
             raise ValueError("A @ x0 - b overflows: scale b and x0 down")
         self._unit = math.ldexp(0.5, math.frexp(self._first_size)[1])
-        self._sum = np.zeros(x0.size if watch.cesaro else 0)
+        self._sum = np.zeros(x0.size if options.cesaro else 0)
         """x_0 + x_1 + … up to the engine's origin."""
-        self._blank = blank_film(x0.size, average=watch.cesaro)
+        self._blank = no_snapshots(x0.size, average=options.cesaro)
         self._recorder: Recorder | None = None
         self._zero_time: float | None = None
         self._idle = 0.0
-        if watch.trace:
+        if options.trace:
             self._start_trace(x_star)
 
     def _start_trace(self, x_star: Floats | None) -> None:
-        stage, watch = self._stages[0], self._oversight
+        stage, options = self._stages[0], self._options
         with self._off_the_clock():
-            metrics = IterateMetrics(
-                stage, self._goal.b, self._x0, x_star, self._unit, loss=watch.loss
+            measures = Measures(
+                stage, self._goal.b, self._x0, x_star, self._unit, loss=options.loss
             )
-            expected = min(stage.plan.pace.fewest_steps, watch.maxiter or math.inf)
-            self._recorder = Recorder(self._blank, metrics, int(expected), stage.settings.memory)
+            expected = min(stage.plan.costs.fewest_steps, options.maxiter or math.inf)
+            self._recorder = Recorder(self._blank, measures, int(expected), stage.settings.memory)
             self._recorder.add(np.zeros(1, int), np.zeros(1), self._point()[None])
 
     def solve(self, called_at: float) -> Result:
@@ -84,7 +107,7 @@ class Run:
         status = self._run(stage)
         best = self._x0, self._first_residual
         for fallback in self._stages[1:]:
-            if status in fallback.follows and self._k != self._oversight.maxiter:
+            if status in fallback.follows and self._k != self._options.maxiter:
                 if norm(self._residual) < norm(best[1]):
                     best = self._x, self._residual
                 # Coordinate steps move x along the null space too, away from the nearest solution.
@@ -105,49 +128,54 @@ class Run:
     def _is_nearly_zero(self) -> bool:
         """Whether b = 0 and x is on its way to the exact solution 0."""
         unconstrained = not self._bounds and not self._goal.b.any()
-        return unconstrained and norm(self._x) <= 1e-8 * norm(self._x0)
+        return unconstrained and norm(self._x) <= _VANISHED * norm(self._x0)
 
     def _run(self, stage: Stage) -> Status:
-        watch, pace, first_step = self._oversight, stage.plan.pace, self._k
-        engine = stage.plan.start()
-        if norm(self._residual) <= self._goal.target():
+        first_step, engine = self._k, stage.plan.start()
+        already_solved = norm(self._residual) <= self._goal.target()
+        if already_solved:
             return Status.CONVERGED
-        last_step = watch.maxiter
+        last_step = self._options.maxiter
         if last_step is None:
-            last_step = first_step + default_maxiter(pace, self._x.size)
-        judge = Judge(stage, self._goal, self._x, self._residual, watch.out_of_time)
-        schedule = Schedule(pace, self._A.pass_cost, first_step)
-        batch = math.ceil(_FIRST_BATCH_COST / pace.step_cost)
-        alarmed, interruption = False, None
+            last_step = first_step + default_maxiter(stage.plan.costs, self._x.size)
+        criteria = StoppingCriteria(
+            stage, self._goal, self._x, self._residual, self._options.out_of_time
+        )
+        schedule, batch = Schedule(stage, first_step), _BatchSize(stage.plan.costs)
+        latest, alarmed = criteria.at_start(), False
         while self._k < last_step:
-            energy = engine.restart(Origin(self._x, self._residual / self._unit, self._unit))
-            alarm, check_step = schedule.next(self._k, energy, judge, alarmed)
-            check_step = min(check_step, last_step)
-            while True:
-                start, started = self._k, self._time()
-                until = min(check_step, start + batch)
-                if self._recorder:
-                    until = min(until, self._recorder.full_at(start))
-                self._k, alarmed = engine.advance(alarm, self._film(), start, until)
-                ended = self._time()
-                if self._k - start == batch and ended - started < _BATCH_SECONDS / 2:
-                    batch *= 2
-                elif ended - started > 2 * _BATCH_SECONDS:
-                    batch = max((self._k - start) // 2, 1)
-                self._record(start, started, ended)
-                if alarmed or self._k == check_step:
-                    break
-                if interruption := self._interruption(engine):
-                    break
+            estimate = engine.restart(Origin(self._x, self._residual / self._unit, self._unit))
+            thresholds, check_step = schedule.next(self._k, estimate, latest, alarmed)
+            until = min(check_step, last_step)
+            alarmed, interruption = self._advance(engine, thresholds, until, batch)
             self._move_origin(engine)
-            verdict = judge.verdict(self._k - first_step, self._x, self._residual)
+            latest = criteria.assess(self._k - first_step, self._x, self._residual)
             interruption = interruption or self._interruption(None)
-            if status := verdict or interruption:
+            if status := latest.status or interruption:
                 return status
         return Status.MAXITER
 
-    def _film(self) -> Film:
-        return self._recorder.film if self._recorder else self._blank
+    def _advance(
+        self, engine: Engine, thresholds: Thresholds, check_step: int, batch: _BatchSize
+    ) -> tuple[bool, Status | None]:
+        """Step to the next check. Return whether an alarm brought it on, and any interruption."""
+        while True:
+            start, started = self._k, self._time()
+            until = min(check_step, start + batch.steps)
+            if self._recorder:
+                until = min(until, self._recorder.full_at(start))
+            self._k, alarmed = engine.advance(thresholds, self._snapshots(), start, until)
+            ended = self._time()
+            batch.adapt(self._k - start, ended - started)
+            self._record(start, started, ended)
+            check_is_due = alarmed or self._k == check_step
+            if check_is_due:
+                return alarmed, None
+            if interruption := self._interruption(engine):
+                return False, interruption
+
+    def _snapshots(self) -> Snapshots:
+        return self._recorder.snapshots if self._recorder else self._blank
 
     def _residual_at(self, x: Floats) -> Floats:
         return self._A.times(x) - self._goal.b
@@ -160,7 +188,7 @@ class Run:
         return self._sum + (steps - self._origin_step) * self._x + self._unit * z_sum
 
     def _move_origin(self, engine: Engine) -> None:
-        if self._oversight.cesaro:
+        if self._options.cesaro:
             self._sum = self._summed(self._k, self._blank.running_sum)
             self._blank.running_sum[:] = 0
         self._x, self._origin_step = self._iterate(engine.correction()), self._k
@@ -168,7 +196,7 @@ class Run:
 
     def _point(self) -> Floats:
         """As rows, x at the origin and, if it is wanted, the average of the iterates before it."""
-        if not self._oversight.cesaro:
+        if not self._options.cesaro:
             return self._x[None]
         return np.array([self._x, self._sum / self._k if self._k else self._x])
 
@@ -176,18 +204,21 @@ class Run:
         if not self._recorder:
             return
         with self._off_the_clock():
-            steps, film = self._recorder.frames_between(start, self._k), self._recorder.film
-            points = [self._iterate(film.frames[: steps.size])]
-            if self._oversight.cesaro:
+            steps, snapshots = (
+                self._recorder.steps_between(start, self._k),
+                self._recorder.snapshots,
+            )
+            points = [self._iterate(snapshots.iterates[: steps.size])]
+            if self._options.cesaro:
                 column = steps[:, None]
-                points.append(self._summed(column, film.sum_frames[: steps.size]) / column)
+                points.append(self._summed(column, snapshots.sums[: steps.size]) / column)
             times = np.interp(steps, (start, self._k), (started, ended))
             self._recorder.add(steps, times, np.stack(points, axis=1))
 
     def _interruption(self, engine: Engine | None) -> Status | None:
         """Ask the callback and the clock. `engine` is None if the iterate is at its origin."""
-        watch = self._oversight
-        if watch.callback:
+        options = self._options
+        if options.callback:
             with self._off_the_clock():
                 x = self._iterate(engine.correction()) if engine else self._x
                 known = None if engine else self._residual
@@ -195,9 +226,9 @@ class Run:
                 def residual() -> float:
                     return norm(self._residual_at(x) if known is None else known)
 
-                if watch.callback(Progress(self._k, x.copy(), self._goal.target(), residual)):
+                if options.callback(Progress(self._k, x.copy(), self._goal.target(), residual)):
                     return Status.STOPPED
-        return Status.TIME_LIMIT if watch.out_of_time() else None
+        return Status.TIME_LIMIT if options.out_of_time() else None
 
     def _time(self) -> float:
         """CPU seconds on the clock since the first step."""
@@ -229,5 +260,5 @@ class Run:
             setup_time=(self._zero_time or called_at) - called_at,
             solve_time=solve_time,
             trace=trace,
-            x_average=point[1] if self._oversight.cesaro else None,
+            x_average=point[1] if self._options.cesaro else None,
         )

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from solvers._checks import unknown_name
-from solvers._matrix import Matrix
 from solvers._methods import recipes
+from solvers._methods.table import METHODS, Method
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
 from solvers._rules import Capped, Greedy, MaxDistance, Uniform, check_fits
-from solvers._settings import Settings
-from solvers.registry import METHODS, Method
 
 
 def find_method(method: Any) -> Method:

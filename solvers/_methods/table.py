@@ -1,0 +1,107 @@
+"""Every method by name, with what it accepts. A new method is listed here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+from solvers import _rules
+from solvers._methods import descent, extended, greedy_block, recipes, sampled
+from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
+from solvers._methods.engine import Plan
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
+
+_Shape = tuple[int, int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    name: str
+    needs_positive_definite: bool = False
+    finds_least_squares: bool = False
+    takes_rule: bool = True
+    takes_gamma: bool = True
+    takes_omega: bool = True
+    takes_G: bool = True
+    takes_adaptive: bool = False
+    takes_blocks: bool = False
+    takes_bounds: bool = False
+    takes_complex: bool = False
+    takes_quantile: bool = False
+    _recipe: sampled.Recipe | None = field(default=None, repr=False)
+    """For a method that only chooses sketches and B. Any other method has `_prepare`."""
+    _prepare: Callable[[Matrix, Settings], Plan] | None = field(default=None, repr=False)
+    _vectors: Callable[[_Shape], int] = field(default=lambda shape: shape[0], repr=False)
+
+    def accepts(self, rule: _rules.Rule) -> bool:
+        return self.takes_rule and (self.takes_quantile or not isinstance(rule, _rules.Quantile))
+
+    def sketch_count(self, shape: _Shape, block_size: int | None = None) -> int:
+        """q, the number of sketches that a rule chooses from."""
+        vectors = self._vectors(shape) if self.takes_rule else 1
+        return -(-vectors // (block_size or DEFAULT_BLOCK_SIZE)) if self.takes_blocks else vectors
+
+    def _plan(self, A: Matrix, settings: Settings) -> Plan:
+        if self._recipe:
+            return sampled.prepare(self._recipe, A, settings)
+        assert self._prepare
+        return self._prepare(A, settings)
+
+
+_untuned = partial(Method, takes_rule=False, takes_gamma=False, takes_omega=False)
+_projecting = partial(Method, takes_adaptive=True)
+
+METHODS: Mapping[str, Method] = {
+    method.name: method
+    for method in [
+        _untuned(name="auto", takes_G=False, takes_complex=True, finds_least_squares=True),
+        _projecting(
+            name="kaczmarz",
+            _recipe=recipes.kaczmarz,
+            takes_bounds=True,
+            takes_complex=True,
+            takes_quantile=True,
+        ),
+        _projecting(
+            name="cd", _recipe=recipes.cd, needs_positive_definite=True, takes_complex=True
+        ),
+        _projecting(
+            name="cd_ls",
+            _recipe=recipes.cd_ls,
+            _vectors=lambda shape: shape[1],
+            finds_least_squares=True,
+        ),
+        Method(name="spectral", _recipe=recipes.spectral, needs_positive_definite=True),
+        Method(
+            name="steepest",
+            _prepare=partial(descent.prepare, conjugate=False),
+            needs_positive_definite=True,
+            takes_rule=False,
+            takes_complex=True,
+        ),
+        _untuned(
+            name="cg",
+            _prepare=partial(descent.prepare, conjugate=True),
+            needs_positive_definite=True,
+            takes_complex=True,
+        ),
+        _untuned(
+            name="cg_ls",
+            _prepare=partial(descent.prepare, conjugate=True, normal=True),
+            finds_least_squares=True,
+            takes_complex=True,
+        ),
+        _projecting(name="block_kaczmarz", _recipe=recipes.block_kaczmarz, takes_blocks=True),
+        _projecting(
+            name="block_cd",
+            _recipe=recipes.block_cd,
+            needs_positive_definite=True,
+            takes_blocks=True,
+        ),
+        _projecting(name="gaussian", _recipe=recipes.gaussian, _vectors=recipes.gaussian_count),
+        Method(name="extended_kaczmarz", _prepare=extended.prepare, finds_least_squares=True),
+        _untuned(
+            name="greedy_block", _prepare=greedy_block.prepare, takes_G=False, takes_complex=True
+        ),
+    ]
+}

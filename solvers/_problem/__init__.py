@@ -1,0 +1,1 @@
+"""What a call asks for, checked: A, b, G and the settings."""

@@ -1,0 +1,234 @@
+"""The stopping criteria: the status of a run, from its true residual."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._problem.matrix import norm, reciprocal
+from solvers._result import Status
+from solvers._rules import Quantile
+from solvers._run.certificate import least_squares_residual
+from solvers._run.stage import Stage
+from solvers._types import EPSILON, Floats
+
+DIVERGENT_GROWTH = 1e10
+"""A run has diverged once its distances to the equations have grown by this factor."""
+_NEAR_FLOOR = 50
+"""Momentum and long rows keep a residual up to this many times above its own rounding error."""
+_MEANINGFUL_FLOOR = 1e-4
+"""A rounding error above this share of the data means that x is too large to be judged."""
+_OUTLYING = 1e4
+"""An equation this many times farther than the quantile is corrupted, not just slow."""
+_COSINE_RANGE = 1e-12, 1e-10
+"""Of the least-squares test: rounding hides less, and more would pass an ill-conditioned system."""
+_NULL_CURVATURE = 1e-11
+"""A direction with less curvature, relative to the diagonal, counts as in the null space."""
+_STALLED_SWEEPS = 5
+"""Fewer sweeps without progress can be bad luck in the draws."""
+_MISSED_HALVINGS = 4
+"""At the floor, a run waits as long as this many halvings took, in case one more comes."""
+_FEWEST_HALVINGS = 8
+"""A run that began near its floor is taken to have made this many, or it would wait for ever."""
+_PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
+"""A step of the proof takes two passes. Charging this much keeps it to a quarter of the work."""
+_SHORTEST_PROOF = 20
+"""CG settles nothing in fewer steps."""
+_PROOF_MARGIN = 10
+"""A least residual within this many floors could be rounding alone."""
+
+Rows = slice | np.ndarray
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Goal:
+    b: Floats
+    rtol: float
+    atol: float
+    counts_steps: bool
+    """With no tolerance and a `maxiter`, only a zero residual or divergence ends a run early."""
+
+    def target(self, rows: Rows = _ALL) -> float:
+        return max(self.rtol * norm(self.b[rows]), self.atol)
+
+
+class Assessment(NamedTuple):
+    """The outcome of a check: a status that ends the stage, or else how far it has come."""
+
+    status: Status | None
+    residual: float = math.nan
+    remaining: float = 1.0
+    """The factor by which the residual must yet fall before the status can change."""
+    achieved: float = 1.0
+    """The factor by which it has fallen so far."""
+
+
+class _Halvings:
+    """When the residual last halved, which is what counts as progress."""
+
+    def __init__(self, first: float, sweep: int) -> None:
+        self._first = self._level = first
+        self._sweep, self._step = sweep, 0
+
+    def note(self, k: int, size: float) -> None:
+        if size < self._level / 2:
+            self._level, self._step = size, k
+
+    def idle(self, k: int) -> int:
+        return k - self._step
+
+    def stalled(self, k: int) -> bool:
+        """No halving in the second half of the run."""
+        return self.idle(k) >= self._step + _STALLED_SWEEPS * self._sweep
+
+    def overdue(self, k: int, size: float) -> bool:
+        """No halving for several times as long as one took on average."""
+        mean_steps = k / max(math.log2(self._first / size), _FEWEST_HALVINGS)
+        return self.idle(k) >= _MISSED_HALVINGS * mean_steps + self._sweep
+
+
+class StoppingCriteria:
+    """Follows one stage of a run. Its steps are counted from that stage's start."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        goal: Goal,
+        x: Floats,
+        residual: Floats,
+        out_of_time: Callable[[], bool],
+    ) -> None:
+        self._A, self._stage, self._goal, self._out_of_time = stage.A, stage, goal, out_of_time
+        self._x0, self._first_residual, self._first = x, residual, norm(residual)
+        self._target = goal.target()
+        self._halvings = _Halvings(self._first, stage.plan.costs.sweep)
+        self._next_proof: float = 0
+        self._first_cosine = self._cosine(residual) if stage.method.finds_least_squares else 0.0
+        self._least_cosine = min(max(goal.rtol, _COSINE_RANGE[0]), _COSINE_RANGE[1])
+
+    def at_start(self) -> Assessment:
+        remaining = self._target / self._first
+        if self._first_cosine:
+            remaining = max(remaining, self._least_cosine / self._first_cosine)
+        return Assessment(None, self._first, remaining)
+
+    def assess(self, k: int, x: Floats, residual: Floats) -> Assessment:
+        size = norm(residual)
+        converged = size <= self._target
+        if converged:
+            return Assessment(Status.CONVERGED)
+        self._A.check_entries()
+        if self._has_diverged(residual, size):
+            return Assessment(Status.DIVERGED)
+        if self._goal.counts_steps:
+            return Assessment(None, size, 0.0, size / self._first)
+        if isinstance(rule := self._stage.plan.rule, Quantile):
+            return self._assess_inliers(k, x, residual, rule.quantile)
+        progress, floor = self._assess_rows(k, x, residual, _ALL)
+        if progress.status:
+            return progress
+        if self._stage.method.finds_least_squares:
+            return self._assess_least_squares(k, residual, floor, progress)
+
+        empty_rows_disagree = norm(self._goal.b[self._A.row_squares == 0]) > self._target
+        inconsistent = empty_rows_disagree or self._proof(k, residual, floor) is not None
+        if inconsistent:
+            return Assessment(Status.INCONSISTENT)
+        out_of_patience = self._halvings.idle(k) > self._stage.patience_in_steps
+        return Assessment(Status.MAXITER) if out_of_patience else progress
+
+    def _assess_rows(
+        self, k: int, x: Floats, residual: Floats, rows: Rows
+    ) -> tuple[Assessment, float]:
+        """The progress on some equations, which ends at their rounding floor; and that floor."""
+        size, target = norm(residual[rows]), self._goal.target(rows)
+        self._halvings.note(k, size)
+        floor = self._floor(self._x0 if self._has_run_off(x, residual) else x, size, rows)
+        at_floor = size <= floor and self._halvings.overdue(k, size)
+        stalled_near_floor = size <= _NEAR_FLOOR * floor and self._halvings.stalled(k)
+        # Solving Ax = 0 has no floor of its own if x shrinks with the residual.
+        vanished = target == 0 and size <= floor and not self._goal.b.any()
+        status = Status.PRECISION_FLOOR if at_floor or stalled_near_floor or vanished else None
+        return Assessment(status, size, max(target, floor) / size, size / self._first), floor
+
+    def _assess_inliers(self, k: int, x: Floats, residual: Floats, quantile: float) -> Assessment:
+        distances = self._distances(residual)
+        typical = np.quantile(distances, quantile, method="lower")
+        empty = self._A.row_squares == 0
+        inliers = np.where(empty, residual == 0, distances <= _OUTLYING * typical)
+        inliers_converged = norm(residual[inliers]) <= self._goal.target(inliers)
+        if inliers_converged:
+            return Assessment(Status.OUTLIERS_REJECTED)
+        return self._assess_rows(k, x, residual, inliers)[0]
+
+    def _assess_least_squares(
+        self, k: int, residual: Floats, floor: float, progress: Assessment
+    ) -> Assessment:
+        cosine, noise = self._cosine(residual), floor / progress.residual
+        orthogonal = cosine <= self._least_cosine and noise < 1 / _NEAR_FLOOR
+        # Rounding in a small residual hides its cosine. Compare it with the least one instead.
+        hidden = not orthogonal and cosine <= noise
+        least = self._proof(k, residual, floor) if hidden else None
+        near_least = least is not None and norm(residual - least) <= _NEAR_FLOOR * floor
+        if orthogonal or near_least:
+            return Assessment(Status.LEAST_SQUARES)
+        return progress._replace(
+            remaining=max(progress.remaining, max(self._least_cosine, noise) / (cosine or 1)),
+            achieved=min(progress.achieved, cosine / (self._first_cosine or 1)),
+        )
+
+    def _cosine(self, residual: Floats) -> float:
+        """The root mean square of the cosines between the residual and the columns of A."""
+        gradient = self._A.transposed_times(residual / (norm(residual) or 1))
+        cosines = gradient * np.sqrt(reciprocal(self._A.column_squares))
+        return norm(cosines) / math.sqrt(cosines.size)
+
+    def _distances(self, residual: Floats) -> Floats:
+        return np.abs(residual) * np.sqrt(reciprocal(self._A.row_squares))
+
+    def _has_diverged(self, residual: Floats, size: float) -> bool:
+        if not math.isfinite(size):
+            return True
+        if size <= DIVERGENT_GROWTH * self._first:
+            return False
+        # With rows of very different lengths, the residual itself can grow in a sound run.
+        first, now = (norm(self._distances(r)) for r in (self._first_residual, residual))
+        return now > DIVERGENT_GROWTH * first
+
+    def _has_run_off(self, x: Floats, residual: Floats) -> bool:
+        """Whether x has moved along the null space of a semidefinite A, with no solution to find.
+
+        Such an x grows until any residual looks like its rounding error.
+        """
+        if not self._stage.method.needs_positive_definite:
+            return False
+        length = norm(x - self._x0) or 1.0
+        direction = (x - self._x0) / length
+        curvature = direction @ (residual - self._first_residual) / length
+        return bool(abs(curvature) < _NULL_CURVATURE * (self._A.array.diagonal() @ direction**2))
+
+    def _floor(self, x: Floats, size: float, rows: Rows) -> float:
+        """ε‖|A||x| + |b|‖, the rounding error of a residual; far from it, a cheaper upper bound."""
+        b = self._goal.b[rows]
+        if not b.any():
+            x = np.maximum(np.abs(x), np.abs(self._x0))
+        floor = EPSILON * (self._A.frobenius * norm(x) + norm(b))
+        if size <= _NEAR_FLOOR * floor:
+            floor = EPSILON * norm(self._A.absolute_times(x)[rows] + np.abs(b))
+        return min(floor, _MEANINGFUL_FLOOR * (self._A.frobenius * norm(self._x0) + norm(b)))
+
+    def _proof(self, k: int, residual: Floats, floor: float) -> Floats | None:
+        """For a stalled run, the least residual if that is provably too large."""
+        work = k * self._stage.plan.costs.step_cost
+        steps = int(work / (_PROOF_PASSES * self._A.pass_cost + _PROOF_OVERHEAD))
+        due = self._halvings.stalled(k) and k >= self._next_proof and steps >= _SHORTEST_PROOF
+        if not due:
+            return None
+        enough = max(self._target, _PROOF_MARGIN * floor)
+        least = least_squares_residual(self._A, residual, enough, steps, self._out_of_time)
+        solvable = least is not None and norm(least) <= enough
+        self._next_proof = math.inf if solvable else 2 * k
+        return None if solvable else least
