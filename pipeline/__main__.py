@@ -1,6 +1,4 @@
-import sys
-
-from pipeline._cli import main
+from pipeline._cli import command
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    command()

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from pipeline._config.cluster import check_cluster
 from pipeline._config.library import Library
 from pipeline._config.schema import ACTIONS, Config
-from pipeline._errors import UsageError, unknown
-from pipeline._execution import ClusterError, check_cluster
+from pipeline._errors import ClusterError, UsageError, unknown
 
 _HELP = """\
-usage: python -m pipeline +sweep=NAME [action=NAME] [key=value ...] [--config-dir FOLDER]
-
+usage: sketchsolve +sweep=NAME [action=NAME] [key=value ...] [--config-dir FOLDER]
+       (python -m pipeline is the same)
 Sweeps (or +sweep=my.yaml for your own):
 {sweeps}
 Actions:
@@ -33,6 +33,11 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}. See --help.")
 
 
+def command() -> NoReturn:
+    """Both `sketchsolve` and `python -m pipeline`."""
+    sys.exit(main(sys.argv[1:]))
+
+
 def main(arguments: Sequence[str]) -> int:
     """Returns 0, or 1 if the work failed, 2 for a mistake in the input, 128 + n after signal n."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # No terminal's encoding may cost a result.
@@ -43,6 +48,10 @@ def main(arguments: Sequence[str]) -> int:
         print("\nInterrupted. The same command resumes a sweep.", file=sys.stderr)
         return 128 + getattr(interrupt, "signum", 2)
     except ValueError as error:  # How every part of the project refuses bad input.
+        return _fail(error, 2)
+    except ImportError as error:
+        if error.name != "solvers":  # Which refuses an environment that it cannot run in.
+            raise
         return _fail(error, 2)
     except Exception as error:
         from storage._store import StoreError

@@ -1,4 +1,4 @@
-"""A user's mistakes, which end the command with a short message and no traceback."""
+"""Errors that end the command with a short message and no traceback."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class UsageError(ValueError):
     """The command line or a file that it names is wrong."""
+
+
+class ClusterError(Exception):
+    """The cluster is set up wrongly or cannot be used; the message says what to do."""
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

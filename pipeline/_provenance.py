@@ -10,6 +10,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_info
 
+from pipeline._siblings import ROOT
+
 _PACKAGES = "sketchsolve numpy scipy numba dask distributed xarray zarr matplotlib hydra-core"
 
 
@@ -31,11 +33,10 @@ def provenance() -> dict[str, Any]:
 
 def _git_commit() -> str | None:
     """Of this code, and never of a repository that merely contains the environment."""
-    root = Path(__file__).resolve().parents[1]
-    if (root / ".git").exists():
+    if (ROOT / ".git").exists():
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         with suppress(OSError, subprocess.SubprocessError):
-            done = subprocess.run(command, cwd=root, capture_output=True, timeout=10, check=True)
+            done = subprocess.run(command, cwd=ROOT, capture_output=True, timeout=10, check=True)
             return done.stdout.decode().strip()
     with suppress(metadata.PackageNotFoundError, KeyError):  # pip records an install from git.
         origin = json.loads(

@@ -20,7 +20,7 @@ from pipeline._grid.design import Design, design
 from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import needs_positive_definite
 from pipeline._work.job import method_arguments
-from pipeline._work.problem import metric
+from pipeline._work.problem import metric, read_files
 from solvers import Status, solve
 from solvers.registry import METHODS
 from storage._datasets import DatasetSpec, Unavailable, obtain, spec_for
@@ -46,6 +46,7 @@ def solve_one(config: Config, library: Library) -> int:
     ((name, spec),), setting = asked.datasets.items(), _only_setting(asked)
     spec = _with_rhs(spec, config.rhs, library)
     output = _checked_output(config.output, spec)
+    files = read_files(asked)
     try:
         A, b = obtain(spec)
     except Unavailable as error:
@@ -55,7 +56,7 @@ def solve_one(config: Config, library: Library) -> int:
         result = solve(
             A,
             b,
-            G=metric(setting.G, A, needs_positive_definite(setting.method.name), asked.files),
+            G=metric(setting.G, A, needs_positive_definite(setting.method.name), files),
             x0=[config.problem.x0] * A.shape[1] if config.problem.x0 else None,
             bounds=setting.bounds,
             rtol=config.solver.rtol,
@@ -64,7 +65,7 @@ def solve_one(config: Config, library: Library) -> int:
             time_limit=config.solver.time_limit,
             seed=0,
             callback=callback,
-            **method_arguments(setting, asked.catalogue, asked.files),
+            **method_arguments(setting, asked.catalogue, files),
         )
     print(f"status: {result.status}\nresidual: {result.residual:.3e}")
     print(f"method: {result.method}\niterations: {result.iterations:,}")

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from pipeline._actions.summary import print_missing, print_report, print_statuses
+from pipeline._config.report import ReportConfig
 from pipeline._config.schema import Config
 from pipeline._execution import open_cluster
-from pipeline._report import ReportConfig, write_report
+from pipeline._report import write_report
 from storage._store import Snapshot, StoreError, peek
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from time import monotonic
 
+from pipeline._actions.plan import Plan, make_plan
 from pipeline._actions.summary import print_missing, print_report, print_statuses
 from pipeline._config.datasets import resolve_datasets
 from pipeline._config.library import Library
@@ -13,7 +14,6 @@ from pipeline._config.schema import Config
 from pipeline._execution import job_script, open_cluster
 from pipeline._grid.design import design
 from pipeline._grid.parts import narrow
-from pipeline._grid.plan import Plan, make_plan
 from pipeline._provenance import provenance
 from pipeline._report import write_report
 from pipeline._work.job import Work

@@ -16,11 +16,11 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline._config import overrides
+from pipeline._config.cluster import ClusterConfig
 from pipeline._config.keys import conform
 from pipeline._config.library import BUILT_IN, Library, read_yaml
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError, first_line, nearest, unknown
-from pipeline._execution import ClusterConfig
 
 _GROUPS = {"sweep": (Config, "_global_"), "cluster": (ClusterConfig, "cluster")}
 _NAMED_SECTIONS = ("parts", "rules", "solvers")

@@ -10,10 +10,11 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline._errors import UsageError, first_line, unknown
+from pipeline._siblings import ROOT
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = ROOT / "pipeline"
 # A wheel holds conf/ inside the package, a checkout beside it.
-BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else ROOT / "conf"
 _SUFFIXES = (".yaml", ".yml")
 
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from pipeline._config.cluster import ClusterConfig
+from pipeline._config.report import ReportConfig
 from pipeline._errors import UsageError, unknown
-from pipeline._execution import ClusterConfig
-from pipeline._report import ReportConfig
 
 ACTIONS = {
     "run": "compute the runs that are missing, then write the report (default)",

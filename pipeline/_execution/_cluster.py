@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from pipeline._config.cluster import ClusterConfig, check_cluster
+from pipeline._errors import ClusterError
+
 from ._backlog import Backlog, Item
-from ._config import ClusterConfig, ClusterError, check_cluster
 from ._signals import Signals
 
 if TYPE_CHECKING:

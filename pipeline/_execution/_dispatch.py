@@ -17,9 +17,10 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
+from pipeline._errors import ClusterError
+
 from . import _worker
 from ._backlog import STRIKES, Backlog, Item
-from ._config import ClusterError
 from ._worker import Batch, Failure, Finished
 
 _POLL_SECONDS = 0.25

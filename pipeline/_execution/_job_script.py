@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 from shlex import quote
 
-from ._config import ClusterConfig, check_cluster, walltime_seconds
+from pipeline._config.cluster import ClusterConfig, check_cluster, walltime_seconds
+from pipeline._siblings import ROOT
 
 DASHBOARD = "127.0.0.1:0"
 WORKER_ENVIRONMENT = {
@@ -49,7 +50,10 @@ def render(config: ClusterConfig, address: str, folder: Path) -> str:
     if config.tls:
         options["--tls-ca-file"] = options["--tls-cert"] = str(folder / CERTIFICATE)
         options["--tls-key"] = str(folder / KEY)
-    threads = " ".join(f"{name}={value}" for name, value in WORKER_ENVIRONMENT.items())
+    environment = dict(WORKER_ENVIRONMENT)
+    if Path.cwd() != ROOT:  # Or a pipeline.py in the working folder would hide this package.
+        environment["PYTHONSAFEPATH"] = "1"
+    exports = " ".join(f"{name}={value}" for name, value in environment.items())
     # dask-jobqueue joins its arguments as they are, so they are quoted here.
     job = SLURMJob(
         scheduler=quote(address),
@@ -66,7 +70,7 @@ def render(config: ClusterConfig, address: str, folder: Path) -> str:
         death_timeout=config.startup_timeout,
         python=quote(config.python or sys.executable),
         job_extra_directives=[f'--output="{folder}/%j.log"', *config.directives],
-        job_script_prologue=[*config.prologue, f"export {threads}"],
+        job_script_prologue=[*config.prologue, f"export {exports}"],
         worker_extra_args=["--no-dashboard", *(f"{k} {quote(v)}" for k, v in options.items())],
     )
     return job.job_script()

@@ -13,7 +13,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Status
 from distributed.utils import silence_logging_cmgr
 
-from ._config import ClusterConfig, ClusterError
+from pipeline._config.cluster import ClusterConfig
+from pipeline._errors import ClusterError
+
 from ._dispatch import Load
 from ._job_script import DASHBOARD, WORKER_ENVIRONMENT
 

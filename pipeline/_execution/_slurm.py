@@ -20,7 +20,9 @@ from pathlib import Path
 from distributed import Client, Scheduler, Security, SpecCluster
 from distributed.utils import get_ip_interface
 
-from ._config import ClusterConfig, ClusterError
+from pipeline._config.cluster import ClusterConfig
+from pipeline._errors import ClusterError
+
 from ._dispatch import Load
 from ._job_script import CERTIFICATE, DASHBOARD, KEY, protocol, render, sessions_folder
 from ._pools import Pool

@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from pipeline._config.choice import Choice
 from pipeline._config.schema import AXES, Config
 from pipeline._errors import UsageError, unknown
-from pipeline._grid.setting import NO_RULE, UNIFORM, Choice
+from pipeline._grid.setting import NO_RULE, UNIFORM
 from pipeline._plugins.plugin import Plugin, read_plugin
 from solvers import Uniform
 from solvers.registry import METHODS, RULES

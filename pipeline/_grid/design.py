@@ -6,16 +6,15 @@ from typing import Any
 
 from pipeline._config.datasets import existing_file, resolve_datasets
 from pipeline._config.library import Library
-from pipeline._config.schema import AXES, Axes, Config
+from pipeline._config.schema import AXES, Config
 from pipeline._errors import UsageError, unknown
 from pipeline._grid.catalogue import Catalogue, read_catalogue
 from pipeline._grid.expand import Expansion
 from pipeline._grid.parts import narrow
-from pipeline._grid.setting import Setting
+from pipeline._grid.setting import METRICS, Setting
 from pipeline._grid.suitability import conflict
-from pipeline._work.problem import METRICS
 from storage._datasets import DatasetSpec
-from storage._formats import read_matrix, read_vector
+from storage._formats import read_vector
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,9 @@ class Design:
     datasets: dict[str, DatasetSpec]
     settings: dict[str, list[Setting]]
     catalogue: Catalogue
-    # The contents of the files that the axes G and weights name.
-    files: dict[str, Any]
+    # By the values of the axes weights and G.
+    weights: dict[str, Any]
+    G_files: dict[str, Path]
     notes: list[str]
 
 
@@ -39,12 +39,17 @@ def design(config: Config, library: Library) -> Design:
             f"the grid has up to {count:,} runs, over the limit of {config.grid.limit:,}. "
             f"Shrink it, or raise the limit with grid.limit={count}."
         )
-    files = _read_files(parts, library)
+    weights = {
+        name: read_vector(existing_file(name, "file of weights", library))
+        for name in {name for part in parts for name in part.weights or []}
+    }
+    G_names = {name for part in parts for name in part.G or []}.difference(METRICS)
+    G_files = {name: _G_file(name, library) for name in G_names}
     settings: dict[str, dict[Setting, None]] = {spec.name: {} for spec in specs.values()}
     left_out = []
     for expansion in expansions:
         for setting in expansion.settings():
-            if reason := conflict(setting, catalogue, files):
+            if reason := conflict(setting, catalogue, weights):
                 left_out.append(f"Left out: {setting.method.name} {reason}.")
             else:
                 for entry in expansion.datasets:
@@ -55,7 +60,8 @@ def design(config: Config, library: Library) -> Design:
         {spec.name: spec for spec in specs.values()},
         {name: list(unique) for name, unique in settings.items()},
         catalogue,
-        files,
+        weights,
+        G_files,
         [*_unused(config, expansions), *dict.fromkeys(left_out)],
     )
 
@@ -77,14 +83,7 @@ def _unused(config: Config, expansions: list[Expansion]) -> list[str]:
     return notes
 
 
-def _read_files(parts: list[Axes], library: Library) -> dict[str, Any]:
-    files = {}
-    for name in {name for part in parts for name in part.weights or []}:
-        files[name] = read_vector(existing_file(name, "file of weights", library))
-    for name in {name for part in parts for name in part.G or []}.difference(METRICS):
-        if not library.locate(name).exists() and not set(name) & set("./\\"):
-            raise UsageError(f"{unknown('G', name, METRICS)} A matrix file will do too.")
-        path = existing_file(name, "G", library)
-        G = read_matrix(path)
-        files[name] = read_vector(path) if 1 in G.shape else G
-    return files
+def _G_file(name: str, library: Library) -> Path:
+    if not library.locate(name).exists() and not set(name) & set("./\\"):
+        raise UsageError(f"{unknown('G', name, METRICS)} A matrix file will do too.")
+    return existing_file(name, "G", library)

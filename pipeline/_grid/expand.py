@@ -6,10 +6,11 @@ from dataclasses import MISSING
 from itertools import product
 from typing import Any
 
+from pipeline._config.choice import Choice
 from pipeline._config.schema import Axes
 from pipeline._errors import UsageError
 from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
-from pipeline._grid.setting import NO_RULE, UNIFORM, Choice, Setting
+from pipeline._grid.setting import NO_RULE, UNIFORM, Setting
 from solvers.registry import METHODS
 
 Values = dict[str, list[Any]]

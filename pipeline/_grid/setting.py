@@ -2,21 +2,15 @@
 
 from dataclasses import dataclass
 
+from pipeline._config.choice import Choice, Value
 from storage._store._schema import PARAMETERS, RESERVED
 
-Value = int | float | str
+METRICS = ("B", "identity", "jacobi")
+"""The values of the axis G that are not files."""
 
 # The store's own names, which an argument of a user's rule or solver must not take.
 _NUMBERS = frozenset({"tau", "theta", "tau1", "tau2", "quantile", "gamma", "omega", "block_size"})
 _TAKEN = {*_NUMBERS, *PARAMETERS, *RESERVED, "lower", "upper", "noise", "outliers"}
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A method or a rule, by name, with its arguments."""
-
-    name: str
-    arguments: tuple[tuple[str, Value], ...] = ()
 
 
 NO_RULE = Choice("none")

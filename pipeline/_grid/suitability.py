@@ -16,12 +16,12 @@ def needs_positive_definite(method: str) -> bool:
     )
 
 
-def conflict(setting: Setting, catalogue: Catalogue, files: Mapping[str, Any]) -> str | None:
+def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any]) -> str | None:
     """A reason that holds whatever the matrix. Raises for a rule or solver that cannot be built."""
     name = setting.method.name
     if name in catalogue.solvers:
         catalogue.solvers[name].solver(setting.method)
-    method, rule = METHODS.get(name), catalogue.rule(setting.rule, files)
+    method, rule = METHODS.get(name), catalogue.rule(setting.rule, weights)
     if setting.is_bounded and not (method and method.takes_bounds):
         return "takes no bounds"
     if method and rule is not None and not method.accepts(rule):

@@ -10,9 +10,10 @@ from typing import Any
 
 from hydra.utils import get_object
 
+from pipeline._config.choice import Choice, Value
 from pipeline._errors import UsageError, first_line
-from pipeline._grid.setting import Choice, Value
 from pipeline._plugins.source import Source, find_source
+from pipeline._siblings import SIBLINGS
 from solvers import Custom
 from solvers.registry import RULES
 
@@ -44,12 +45,15 @@ class Plugin:
         if key not in _built:
             arguments = {name: self.arguments[name][value] for name, value in choice.arguments}
             try:
-                _built[key] = make(get_object(self.target), arguments)
+                _built[key] = make(get_object(self.source.import_name(self.target)), arguments)
             except (Exception, SystemExit) as error:
                 cause = error.__cause__ or error
+                is_hidden = isinstance(cause, ImportError) and cause.name in SIBLINGS
                 raise UsageError(
                     f"{self.name} (_target_: {self.target}) cannot be used. "
                     f"{type(cause).__name__}: {first_line(cause)}"
+                    + ". That package is sketchsolve's: give yours another name."
+                    * is_hidden
                 ) from error
         return _built[key]
 

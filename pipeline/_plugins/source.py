@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import importlib.util
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
@@ -14,8 +15,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pipeline._errors import UsageError
+from pipeline._siblings import ROOT, SIBLINGS
 
-_OURS = ("pipeline", "solvers", "storage")
+_OURS = ("pipeline", *SIBLINGS)
 _unpacked: dict[str, TemporaryDirectory] = {}
 
 
@@ -33,6 +35,9 @@ class Source:
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(repr((self.files, self.installed)).encode()).hexdigest()
+
+    def import_name(self, target: str) -> str:
+        return _renamed(target) if self.files else target
 
     def activate(self) -> None:
         """Make imports find these very bytes, even in a worker that has seen an older version."""
@@ -57,14 +62,15 @@ class Source:
 
 def find_source(target: str, folders: Sequence[Path]) -> Source:
     """The module of `target`, with every module of the user's own that it imports."""
-    top = target.split(".")[0]
+    top, roots = target.split(".")[0], _own_roots(folders)
     if top in _OURS:
-        return Source()
-    roots = _own_roots(folders)
+        roots = [root for root in roots if root.resolve() != ROOT]
+        if _is_ours(target) or not _files_of(top, roots):
+            return Source()
     files: dict[str, bytes] = {}
     pending, seen = [target], set()
     while pending:
-        if (name := pending.pop()) in seen or name.split(".")[0] in _OURS:
+        if (name := pending.pop()) in seen or name.split(".")[0] in set(_OURS) - {top}:
             continue
         seen.add(name)
         for relative, path in _files_of(name, roots):
@@ -72,7 +78,7 @@ def find_source(target: str, folders: Sequence[Path]) -> Source:
                 files[relative] = path.read_bytes()
                 pending.extend(_imports(files[relative], relative, path))
     if files:
-        return Source(tuple(sorted(files.items())))
+        return Source(tuple(sorted((_renamed(name), content) for name, content in files.items())))
     spec = PathFinder.find_spec(top) if top in sys.modules else importlib.util.find_spec(top)
     if spec is None:
         searched = " or ".join(dict.fromkeys(str(folder.resolve()) for folder in folders))
@@ -81,6 +87,18 @@ def find_source(target: str, folders: Sequence[Path]) -> Source:
     content = [path.read_bytes() for _, path in _files_of(target, [home] if home else [])]
     versions = [version(name) for name in packages_distributions().get(top, [])]
     return Source(installed=f"{versions} {hashlib.sha256(b''.join(content)).hexdigest()}")
+
+
+def _is_ours(target: str) -> bool:
+    top, name, *_ = target.split(".")
+    return hasattr(importlib.import_module(top), name) or bool(
+        importlib.util.find_spec(f"{top}.{name}")
+    )
+
+
+def _renamed(name: str) -> str:
+    """A user's module that has the name of one of our packages is imported under another."""
+    return f"_own_{name}" if re.split(r"[./]", name)[0] in _OURS else name
 
 
 def _own_roots(folders: Sequence[Path]) -> list[Path]:

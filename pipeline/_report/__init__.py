@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline._report.config import ReportConfig
+from pipeline._config.report import ReportConfig
 
-__all__ = ["Report", "ReportConfig", "write_report"]
+__all__ = ["Report", "write_report"]
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import xarray as xr
 
+from pipeline._config.report import ReportConfig
 from pipeline._report import Map, Report
-from pipeline._report.config import ReportConfig
-from pipeline._report.document import as_html, build_document
+from pipeline._report.document.html import as_html, build_document
+from pipeline._report.document.summary import summary_table
+from pipeline._report.document.tables import as_csv, as_latex
 from pipeline._report.figures.drawing import draw
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
-from pipeline._report.results import Results
-from pipeline._report.summary import summary_table
-from pipeline._report.tables import as_csv, as_latex
+from pipeline._report.statistics.results import Results
 
 _MANIFEST = ".written"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import cg, lsmr, lsqr
 
-from pipeline._work.referee import Referee, norm
+from pipeline._work.monitor import ConvergenceMonitor, norm
 from storage._store import RunRecord
 
 _RESTARTS = 3
@@ -38,32 +38,34 @@ def _cg(A: Any, r: np.ndarray, target: float, _: float, limit: int) -> tuple[np.
 _SOLVERS: dict[str, Krylov] = {"scipy_lsqr": _lsqr, "scipy_lsmr": _lsmr, "scipy_cg": _cg}
 
 
-def run_baseline(name: str, referee: Referee) -> RunRecord:
+def run_baseline(name: str, monitor: ConvergenceMonitor) -> RunRecord:
     """LSQR and LSMR show no iterates, so each checkpoint is a call of its own, from the start.
 
     The recorded time is thus that of one undisturbed call.
     """
     # Their test for a least-squares solution also loosens the one for the residual.
-    atol = referee.rtol if referee.is_inconsistent() else 0.0
-    limit = min(1, referee.maxiter)
+    atol = monitor.rtol if monitor.is_inconsistent() else 0.0
+    limit = min(1, monitor.maxiter)
     while True:
         start = thread_time()
-        x, steps = _solve(_SOLVERS[name], referee, atol, limit)
+        x, steps = _solve(_SOLVERS[name], monitor, atol, limit)
         seconds = thread_time() - start
-        if steps < limit or referee.note(steps, seconds, x):
-            return referee.finish(steps, seconds, x)
-        limit = min(math.ceil(_GROWTH * limit), referee.maxiter)
+        if steps < limit or monitor.note(steps, seconds, x):
+            return monitor.finish(steps, seconds, x)
+        limit = min(math.ceil(_GROWTH * limit), monitor.maxiter)
 
 
-def _solve(krylov: Krylov, referee: Referee, atol: float, limit: int) -> tuple[np.ndarray, int]:
+def _solve(
+    krylov: Krylov, monitor: ConvergenceMonitor, atol: float, limit: int
+) -> tuple[np.ndarray, int]:
     """They stop on an estimate of the residual. Where the true one is larger, they may go on."""
-    A, b, x, total = referee.A, referee.system.b, referee.system.x0, 0
+    A, b, x, total = monitor.A, monitor.system.b, monitor.system.x0, 0
     r, before = b - A @ x if x.any() else b, math.inf
     for _ in range(1 + _RESTARTS):
-        if not referee.target < norm(r) < before / 2 or total == limit:
+        if not monitor.target < norm(r) < before / 2 or total == limit:
             break
         with np.errstate(all="ignore"):
-            step, steps = krylov(A, r, referee.target, atol, limit - total)
+            step, steps = krylov(A, r, monitor.target, atol, limit - total)
         x, total, before = x + step, total + steps, norm(r)
         if atol:
             break

@@ -12,9 +12,9 @@ from pipeline._grid.catalogue import BASELINES, Catalogue
 from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import needs_positive_definite
 from pipeline._work.baselines import run_baseline
+from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import Problem, System
-from pipeline._work.referee import Referee
 from solvers import solve
 from storage._store import RunRecord
 
@@ -57,11 +57,11 @@ class Work:
         system = problem.system(job.setting, job.seed, self.start, in_A_norm)
         if name not in BASELINES and name not in self.catalogue.solvers:
             return self._solve(job, problem, system)
-        referee = partial(Referee, problem.A, system, self.solver, in_A_norm=in_A_norm)
+        monitor = partial(ConvergenceMonitor, problem.A, system, self.solver, in_A_norm=in_A_norm)
         if name in BASELINES:
-            return run_baseline(name, referee(job.maxiter))
+            return run_baseline(name, monitor(job.maxiter))
         function = self.catalogue.solvers[name].solver(job.setting.method)
-        return run_own_solver(function, referee(job.maxiter), job.seed)
+        return run_own_solver(function, monitor(job.maxiter), job.seed)
 
     def _solve(self, job: Job, problem: Problem, system: System) -> RunRecord:
         arguments = method_arguments(job.setting, self.catalogue, problem.files)

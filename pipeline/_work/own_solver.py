@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._work.referee import Referee, norm
+from pipeline._work.monitor import ConvergenceMonitor, norm
 from storage._store import RunRecord
 
 _warm: set[tuple[Any, type]] = set()
@@ -19,11 +19,11 @@ class _Stop(BaseException):
     """Unwinds the user's loop, even through an `except Exception`."""
 
 
-def run_own_solver(solver: Callable[..., Any], referee: Referee, seed: int) -> RunRecord:
-    """The clock stands still while the referee works."""
+def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed: int) -> RunRecord:
+    """The clock stands still while the monitor works."""
     parameters = _parameters(solver)
     # Copies, since a solver that writes to its arguments must not spoil the runs that follow.
-    A, b, x0 = referee.A.copy(), referee.system.b.copy(), referee.system.x0
+    A, b, x0 = monitor.A.copy(), monitor.system.b.copy(), monitor.system.x0
     # A solver without x0 starts from zero, so it is asked for the correction to x0.
     offset = np.zeros_like(x0) if "x0" in parameters else x0
     b = b - A @ offset
@@ -38,18 +38,18 @@ def run_own_solver(solver: Callable[..., Any], referee: Referee, seed: int) -> R
     def callback(x: Any) -> None:
         nonlocal iterations, paused, last
         iterations += 1
-        if iterations % referee.stride == 0 or iterations >= referee.maxiter:
+        if iterations % monitor.stride == 0 or iterations >= monitor.maxiter:
             now = thread_time()
             last = iterate(x)
-            reason = referee.note(iterations, now - start - paused, last)
+            reason = monitor.note(iterations, now - start - paused, last)
             paused += thread_time() - now
             if reason:
                 raise _Stop
 
     offered = {
-        "rtol": referee.target / (norm(b) or 1.0),
-        "atol": referee.target,
-        "maxiter": referee.maxiter,
+        "rtol": monitor.target / (norm(b) or 1.0),
+        "atol": monitor.target,
+        "maxiter": monitor.maxiter,
         "seed": seed,
     }
     free = parameters.difference(getattr(solver, "keywords", ()))  # The user's own values stand.
@@ -60,11 +60,11 @@ def run_own_solver(solver: Callable[..., Any], referee: Referee, seed: int) -> R
         with suppress(_Stop):  # Whatever it compiles or imports stays off the clock.
             _call(solver, A.copy(), b.copy(), x0.copy(), _stop, brief)
     start = thread_time()
-    if referee.note(0, 0.0, x0) is None:
+    if monitor.note(0, 0.0, x0) is None:
         with suppress(_Stop):
             last = iterate(_call(solver, A, b, x0.copy(), callback, keywords))
             iterations = max(iterations, 1)
-    return referee.finish(iterations, thread_time() - start - paused, last)
+    return monitor.finish(iterations, thread_time() - start - paused, last)
 
 
 def _stop(x: Any) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
+from pipeline._grid.design import Design
 from pipeline._grid.setting import Setting
 from pipeline._work.facts import Facts, dense
-
-METRICS = ("B", "identity", "jacobi")
+from storage._formats import read_matrix, read_vector
 
 _SYSTEMS_BYTES = 2**27
 _LSQR_STEPS = 3000
@@ -114,6 +114,15 @@ class Problem:
         )
         step, reason, *_ = lsqr(scaled, b - A @ x0, atol=0, btol=0, conlim=0, iter_lim=_LSQR_STEPS)
         return None if reason in (3, 6, 7) else x0 + scale * step
+
+
+def read_files(design: Design) -> dict[str, Any]:
+    """The contents of the files that the axes G and weights name."""
+    files = dict(design.weights)
+    for name, path in design.G_files.items():
+        G = read_matrix(path)
+        files[name] = read_vector(path) if 1 in G.shape else G
+    return files
 
 
 def metric(name: str, A: Any, in_A_norm: bool, files: dict[str, Any]) -> Any:

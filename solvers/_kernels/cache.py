@@ -1,62 +1,63 @@
-"""Numba's disk cache, made safe for kernels that span files and for many processes at once."""
+"""Numba's disk cache, made safe for kernels that span files, many processes and damaged files."""
 
 import hashlib
+import pickle
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core import event
 
 if sys.platform != "win32":
     import fcntl
 
-# Numba notices edits to a kernel's own file only, but kernels inline code from the others.
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
+).hexdigest()[:16]
+_ONE_THREAD = threading.RLock()
+LOADING = "sketchsolve:loading"
+"""A Numba event that spans waiting for a kernel, and loading or compiling it."""
 
 
-class _VariantCache(FunctionCache):
-    """Each variant has its own files. In one index, two writers can claim the same data file."""
+def stamp(function: Callable[..., Any]) -> None:
+    """Put a hash of all kernels' sources in the name that Numba files a function under.
 
-    def _select(self, signature: Any, codegen: Any) -> str:
-        key = f"{_SOURCES}{signature}{codegen.magic_tuple()}".encode()
-        name = f"{self._impl.filename_base}.{hashlib.sha256(key).hexdigest()[:20]}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, _SOURCES)
-        return name
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._select(sig, target_context.codegen())
-        return super().load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._select(sig, data.codegen)
-        with suppress(OSError):  # A full disk costs the next process a compilation, no more.
-            super().save_overload(sig, data)
-
-    @contextmanager
-    def turn(self, signature: Any, codegen: Any) -> Iterator[None]:
-        """Wait while another process compiles this variant, so as to load its result."""
-        with global_compiler_lock, ExitStack() as held:
-            if sys.platform != "win32":
-                with suppress(OSError):  # Without file locks, each process compiles for itself.
-                    path = Path(self.cache_path, f"{self._select(signature, codegen)}.lock")
-                    fcntl.flock(held.enter_context(path.open("a")), fcntl.LOCK_EX)
-            yield
+    Numba notices edits to a kernel's own file only, but kernels inline code from the others.
+    """
+    function.__qualname__ = f"{function.__name__}_{_SOURCES}"
 
 
-def cache_on_disk(dispatcher: Any) -> None:
+def cache_on_disk(dispatcher: Any, by_variant: Callable[[Any], Any] | None) -> None:
     try:
-        cache = dispatcher._cache = _VariantCache(dispatcher.py_func)
+        dispatcher.enable_caching()
     except RuntimeError:
         return  # No folder is writable, not even the user's cache.
-    load_or_compile = dispatcher.compile
+    variant_of = by_variant(dispatcher) if by_variant else lambda _: ""
+    load_or_compile, name = dispatcher.compile, dispatcher.py_func.__qualname__
 
     def compile_in_turn(signature: Any) -> Any:
-        with cache.turn(signature, dispatcher.targetctx.codegen()):
+        folder, variant = Path(dispatcher.stats.cache_path), variant_of(signature)
+        with event.trigger_event(LOADING), _turn(folder / f"{name}{variant}.lock"):
+            try:
+                return load_or_compile(signature)
+            except (EOFError, pickle.UnpicklingError):  # A damaged file is a miss.
+                for path in folder.glob(f"*.{name}-*{variant}.nbi"):
+                    path.unlink(missing_ok=True)
+            except OSError:
+                pass  # The disk is full. The kernel is compiled, and only saving it failed.
             return load_or_compile(signature)
 
     dispatcher.compile = compile_in_turn
+
+
+@contextmanager
+def _turn(lock: Path) -> Iterator[None]:
+    """Wait while another process writes the same index: both could claim one data file."""
+    with _ONE_THREAD, ExitStack() as held:
+        if sys.platform != "win32":
+            with suppress(OSError):  # Without file locks, each process compiles for itself.
+                fcntl.flock(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        yield

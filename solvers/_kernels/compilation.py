@@ -1,14 +1,36 @@
 """How kernels are compiled: the flags, and dispatch on the classes of named tuples."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numba
 from numba.core import types
 from numba.extending import overload
 
-from solvers._kernels.cache import cache_on_disk
-from solvers._kernels.fragments import FragmentCompiler
+from solvers._kernels.cache import cache_on_disk, stamp
+
+if getattr(numba.config, "DISABLE_JIT", False):
+    raise ImportError(
+        "NUMBA_DISABLE_JIT is set, but sketchsolve's kernels are made of vector instructions that "
+        "only exist compiled. Unset it. To debug a rule of your own, leave out its @njit instead.",
+        name="solvers",
+    )
+
+_NEWEST_TESTED = 0, 68
+"""Internals can change in ways that crash, so a later Numba is used as it comes."""
+
+
+def _load_speedups() -> Any:
+    if numba.version_info.short is None or numba.version_info.short > _NEWEST_TESTED:
+        return None
+    try:
+        return import_module("solvers._kernels.speedups")
+    except ImportError:
+        return None
+
+
+_speedups = _load_speedups()
 
 Function = Callable[..., Any]
 
@@ -20,14 +42,17 @@ _FLAGS: Any = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
-INLINED: Any = {**_FLAGS, "forceinline": True, "pipeline_class": FragmentCompiler}
+INLINED: Any = {**_FLAGS, "forceinline": True}
+if _speedups:
+    INLINED["pipeline_class"] = _speedups.FragmentCompiler
 
 
 def kernel(function: Function, *, reorder_sums: bool = False) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     flags: Any = {**_FLAGS, "fastmath": {"contract", "reassoc"}} if reorder_sums else _FLAGS
+    stamp(function)
     compiled = numba.njit(nogil=True, **flags)(function)
-    cache_on_disk(compiled)
+    cache_on_disk(compiled, _speedups and _speedups.cache_by_variant)
     return compiled
 
 

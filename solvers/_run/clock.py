@@ -6,6 +6,8 @@ from typing import Any
 
 from numba.core import event
 
+from solvers._kernels.cache import LOADING
+
 
 class _Compiling(threading.local):
     depth = 0
@@ -33,7 +35,8 @@ class _Listener(event.Listener):
         _compiling.wall += sign * time.perf_counter()
 
 
-event.register("numba:compiler_lock", _Listener())
+for _kind in ("numba:compiler_lock", LOADING):
+    event.register(_kind, _Listener())
 
 
 def cpu_time() -> float:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasMultiIndex
 
 from . import _schema as schema
 from ._schema import StoreError
@@ -76,7 +77,7 @@ def _coordinates(index: pd.MultiIndex) -> xr.Coordinates:
         for level, codes in zip(index.levels, index.codes, strict=True)
     ]
     shared_nan = pd.MultiIndex(levels, index.codes, names=index.names)
-    wrapped = xr.indexes.PandasMultiIndex(shared_nan, "run", level_coords_dtype=dtypes)
+    wrapped = PandasMultiIndex(shared_nan, "run", level_coords_dtype=dtypes)
     return xr.Coordinates(wrapped.create_variables(), dict.fromkeys(["run", *dtypes], wrapped))
 
 

@@ -9,7 +9,9 @@ from distributed import Client, LocalCluster
 from omegaconf import OmegaConf
 from threadpoolctl import threadpool_info
 
-from pipeline._execution import ClusterConfig, ClusterError, check_cluster, open_cluster
+from pipeline._config.cluster import ClusterConfig, check_cluster
+from pipeline._errors import ClusterError
+from pipeline._execution import open_cluster
 from storage._store import load
 
 from . import toy

@@ -1,5 +1,6 @@
 """Against the real one-node SLURM that ``.ci/slurm start DIR`` sets up, never a site's own."""
 
+import json
 import os
 import shlex
 import signal
@@ -11,8 +12,11 @@ import psutil
 import pytest
 import xarray as xr
 
-from pipeline._execution import ClusterConfig, ClusterError, job_script
+from pipeline._config.cluster import ClusterConfig
+from pipeline._errors import ClusterError
+from pipeline._execution import job_script
 from storage._store import load
+from tests.sweeps import test_neighbours as neighbours
 
 from . import toy
 
@@ -175,3 +179,10 @@ def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_
     )
     assert here.sizes["run"] == 500
     xr.testing.assert_equal(there, here)
+
+
+def test_workers_start_beside_files_with_the_names_of_our_packages(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    neighbours.fill_folder("storage.py", "pipeline.py")
+    Path("site.yaml").write_text(json.dumps({**slurm, "jobs": 1}))
+    neighbours.assert_sweep_runs(neighbours.SCRIPT, "cluster=site.yaml")

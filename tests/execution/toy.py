@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from pipeline._execution import ClusterConfig, ClusterError, Interrupted, Task, open_cluster
+from pipeline._config.cluster import ClusterConfig
+from pipeline._errors import ClusterError
+from pipeline._execution import Interrupted, Task, open_cluster
 from storage._store import Run, RunRecord, StoreError, Writer, _writer, peek
 
 ROOT = Path(__file__).parents[2]

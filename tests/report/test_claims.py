@@ -2,9 +2,9 @@
 
 import pytest
 
-from pipeline._report.claims import CLAIMS
-from pipeline._report.results import Results
-from pipeline._report.verdicts import Outcome, Verdict, judge
+from pipeline._report.statistics.claims import CLAIMS
+from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.verdicts import Outcome, Verdict, judge
 from tests.report.made_up import paper_settings, seeded, store
 
 CONDITIONS = {"a": 10.0, "b": 100.0, "c": 1e3, "d": 1e4}

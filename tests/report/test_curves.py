@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline._report.figures.bounds import bounds_figure, bounds_table
+from pipeline._report.document.findings import bounds_table
+from pipeline._report.figures.bounds import bounds_figure
 from pipeline._report.figures.curves import curve_block
-from pipeline._report.results import Results
+from pipeline._report.statistics.results import Results
 from tests.report.made_up import run, store
 
 

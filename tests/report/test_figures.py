@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.text import Text
 
-from pipeline._report import ReportConfig
+from pipeline._config.report import ReportConfig
 from pipeline._report.figures import drawing
 from pipeline._report.figures.general import group_names, groups
 from pipeline._report.figures.selection import MOST_ROWS, select_figures
 from pipeline._report.figures.styles import assign_styles
-from pipeline._report.results import Results
-from pipeline._report.settings import Setting, distinct_labels
+from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.settings import Setting, distinct_labels
 from tests.report.made_up import GAMMAS, HOSTILE, paper_settings, run, seeded, store
 
 REAL = [f"real{i}" for i in range(10)]

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pipeline._report.document.tables import Table, as_csv, as_latex
 from pipeline._report.figures.drawing import Drawn
-from pipeline._report.ratios import Ratio
-from pipeline._report.tables import Table, as_csv, as_latex
+from pipeline._report.statistics.ratios import Ratio
 from pipeline._report.writer import write_files
 from tests.report.made_up import HOSTILE, NAN, run, seeded, store
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pipeline._report.ratios import Ratio, geometric_mean, paired_ratio
+from pipeline._report.statistics.ratios import Ratio, geometric_mean, paired_ratio
 
 costs = st.lists(st.tuples(st.floats(1e-3, 1e6), st.floats(1e-3, 1e6)), min_size=3, max_size=12)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import solvers
-from pipeline._report.fastest import recommend
-from pipeline._report.results import Results
+from pipeline._report.document.advice import recommend
+from pipeline._report.statistics.results import Results
 from tests.report.made_up import NAN, seeded, store
 
 LSQR = {"method": "scipy_lsqr", "rule": "none"}

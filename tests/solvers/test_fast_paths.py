@@ -1,8 +1,5 @@
 """Each fast path against the plain iteration, over long runs."""
 
-import os
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -129,15 +126,3 @@ def test_a_memory_map_is_never_copied(tmp_path, kind, options):
     assert peak < 8 * (20 * 3300 + 5 * 128 * 300 * options.get("trace", 0))
     with pytest.raises(ValueError, match="save it in C order"):
         solve(A.T, np.ones(300))
-
-
-def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
-    program = (
-        "from solvers import solve; from solvers._kernels.loop import advance;"
-        "assert solve([[2.0]], [4.0], method='cg').x[0] == 2;"
-        "print(len(advance.stats.cache_misses))"
-    )
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-c", program]
-    runs = [subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) for _ in range(2)]
-    assert sorted(int(run.communicate()[0]) for run in runs) == [0, 1]

@@ -3,11 +3,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from pipeline._actions.plan import make_plan
 from pipeline._cli import main
 from pipeline._config.compose import compose_config
 from pipeline._config.library import Library
 from pipeline._grid.design import design
-from pipeline._grid.plan import make_plan
 from pipeline._report import Report
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import storage
-from pipeline._grid.setting import Choice
+from pipeline._config.choice import Choice
 from pipeline._plugins.plugin import read_plugin
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
-from pipeline._grid.setting import Choice, Setting
+from pipeline._config.choice import Choice
+from pipeline._grid.setting import Setting
 from pipeline._work import facts
 from pipeline._work.facts import examine
 from pipeline._work.problem import Problem

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from math import inf, nan
 
-from pipeline._report.adaptive import MEASURES, comparisons
 from pipeline._report.figures import curves
 from pipeline._report.figures.general import best_of_each
 from pipeline._report.figures.pages import Block, Dot, DotChart, Figure
-from pipeline._report.ratios import Ratio, geometric_mean
-from pipeline._report.results import Measure, Results
-from pipeline._report.settings import Setting
+from pipeline._report.statistics.adaptive import MEASURES, comparisons
+from pipeline._report.statistics.ratios import Ratio, geometric_mean
+from pipeline._report.statistics.results import Measure, Results
+from pipeline._report.statistics.settings import Setting
 
 _KEYS = _ONE, _MEAN = "data set", "geometric mean"
 _READING = (

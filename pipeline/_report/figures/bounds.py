@@ -14,9 +14,8 @@ from pipeline._report.figures.curves import (
 )
 from pipeline._report.figures.general import group_names
 from pipeline._report.figures.pages import Block, Figure, Plot, Series
-from pipeline._report.results import Results, Runs
-from pipeline._report.settings import Setting, distinct_labels
-from pipeline._report.tables import Cell, Table
+from pipeline._report.statistics.results import Results, Runs
+from pipeline._report.statistics.settings import Setting, distinct_labels
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Quantity:
     is_cesaro: bool
 
 
-_QUANTITIES = (
+QUANTITIES = (
     Quantity("relative_error", "relative error", 2, False),
     Quantity("loss", "loss f(x)", 1, False),
     Quantity("cesaro_error", "Cesàro error", 2, True),
@@ -39,7 +38,7 @@ _ROUNDING = 1e-24  # A squared error that has fallen by this factor is rounding,
 
 
 def has_bounds(results: Results) -> bool:
-    return any(results.has(f"bound_{quantity.name}") for quantity in _QUANTITIES)
+    return any(results.has(f"bound_{quantity.name}") for quantity in QUANTITIES)
 
 
 def _curves(key: str, runs: Runs, quantity: Quantity) -> list[Series]:
@@ -64,7 +63,7 @@ def bounds_figure(results: Results, number: int, settings: Sequence[Setting]) ->
     for dataset in results.datasets:
         if shown := runs_by_key(results, dataset, keys):
             panels = []
-            for quantity in _QUANTITIES:
+            for quantity in QUANTITIES:
                 series = [s for key, runs in shown.items() for s in _curves(key, runs, quantity)]
                 panels.append(Plot("iterations", quantity.label, series, log_x=quantity.is_cesaro))
             detail = results.matrices[dataset].description
@@ -79,19 +78,12 @@ def bounds_figure(results: Results, number: int, settings: Sequence[Setting]) ->
     return Figure(name, f"Bounds over measured means: {title}", caption, [*keys.values()], blocks)
 
 
-def bounds_table(results: Results) -> Table:
-    """For each bound, the largest measured mean ÷ bound after the start."""
-    rows: list[list[Cell]] = []
-    for runs in results.all_runs():
-        row: list[Cell] = []
-        for quantity in _QUANTITIES:
-            curves, worst = _curves("", runs, quantity), None
-            if len(curves) == 2 and curves[0].x.size:
-                measured, bound = curves
-                floor = measured.y[0] * _ROUNDING ** (1 / quantity.power)
-                counted = (measured.x > 0) & (measured.y > floor) & (bound.y > 0)
-                if counted.any():
-                    worst = float(np.max(measured.y[counted] / bound.y[counted]))
-            row.append(worst)
-        rows.append([runs.dataset, runs.setting.label(), *row])
-    return Table("bounds", ["data set", "setting", *(q.label for q in _QUANTITIES)], rows)
+def closest_approach(runs: Runs, quantity: Quantity) -> float | None:
+    """The largest ratio of the drawn mean to its bound, after the start and above rounding."""
+    curves = _curves("", runs, quantity)
+    if len(curves) != 2 or not curves[0].x.size:
+        return None
+    measured, bound = curves
+    floor = measured.y[0] * _ROUNDING ** (1 / quantity.power)
+    counted = (measured.x > 0) & (measured.y > floor) & (bound.y > 0)
+    return float(np.max(measured.y[counted] / bound.y[counted])) if counted.any() else None

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
-from pipeline._report.results import Results, Runs
-from pipeline._report.settings import Setting
+from pipeline._report.statistics.results import Results, Runs
+from pipeline._report.statistics.settings import Setting
 
 CAPTION = (
     "Lines are means over the seeds and bands span them. A run that has ended keeps its last "

@@ -5,11 +5,16 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import groupby
 
-from pipeline._report.fastest import ranked
 from pipeline._report.figures import curves
 from pipeline._report.figures.pages import Block, Dot, DotChart, Figure, time_unit
-from pipeline._report.results import Measure, Results, Runs
-from pipeline._report.settings import Setting, distinct_labels, shared_label, varying_axes
+from pipeline._report.statistics.ranking import ranked
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import (
+    Setting,
+    distinct_labels,
+    shared_label,
+    varying_axes,
+)
 
 _RANKED = 24
 _SPELLED = str.maketrans({"τ": "tau", "θ": "theta", "γ": "gamma", "ω": "omega", ".": "p", " ": "_"})

@@ -9,10 +9,10 @@ import numpy as np
 
 from pipeline._report.figures.curves import curve_figure
 from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
-from pipeline._report.ratios import paired_ratio
-from pipeline._report.results import Measure, Results, Runs
-from pipeline._report.settings import Setting
-from pipeline._report.study import METHODS, Study, in_paper, is_compared_rule, studies
+from pipeline._report.statistics.ratios import paired_ratio
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import Setting
+from pipeline._report.statistics.study import METHODS, Study, in_paper, is_compared_rule, studies
 
 Data = Literal["gaussian", "real", "all"]
 _DATA_TITLES = {"gaussian": " on Gaussian data", "real": " on real data", "all": ""}

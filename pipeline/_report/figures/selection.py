@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
-from pipeline._report.config import PAPER_FIGURES, ReportConfig
+from pipeline._config.report import PAPER_FIGURES, ReportConfig
 from pipeline._report.figures.adaptive import adaptive_figures
 from pipeline._report.figures.bounds import bounds_figure, has_bounds
 from pipeline._report.figures.general import group_figure, groups, methods_figure, ranking_figure
 from pipeline._report.figures.pages import Figure
 from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure, relaxation_figure
-from pipeline._report.results import Results
-from pipeline._report.settings import Setting
+from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.settings import Setting
 
 # For one family of figures. These keep the report of a huge grid sendable.
 MOST_ROWS = 120

@@ -3,25 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from pipeline._report.calls import call
-from pipeline._report.ratios import paired_ratio
-from pipeline._report.results import Results, Runs
-from pipeline._report.tables import Cell, Table, as_text
-
-
-def ranked(results: Results, dataset: str) -> list[Runs]:
-    """By mean set-up plus solve time. Settings that did not finish follow, the closest first."""
-
-    def rank(runs: Runs) -> tuple[float, ...]:
-        return runs.mean("total_time"), -runs.finished.mean(), _residual(runs)
-
-    return sorted(results.on(dataset).values(), key=rank)
-
-
-def _residual(runs: Runs) -> float:
-    return float(np.median(np.nan_to_num(runs["final_residual"], nan=np.inf, posinf=np.inf)))
+from pipeline._report.document.calls import call
+from pipeline._report.document.tables import Cell, Table, as_text
+from pipeline._report.statistics.ranking import median_residual, ranked
+from pipeline._report.statistics.ratios import paired_ratio
+from pipeline._report.statistics.results import Results, Runs
 
 
 def best_table(results: Results) -> Table:
@@ -31,7 +17,7 @@ def best_table(results: Results) -> Table:
         fastest, shortest = order[0], min(order, key=lambda runs: runs.mean("iterations"))
         row: list[Cell] = [dataset, fastest.setting.label()]
         if not results.has_tolerance:
-            row.append(_residual(fastest))
+            row.append(median_residual(fastest))
         elif fastest.finished.all():
             row += [fastest.mean("total_time"), len(fastest)]
             row += [shortest.setting.label(), shortest.mean("iterations")]
@@ -56,9 +42,10 @@ def recommend(results: Results) -> Iterator[Advice]:
         order = ranked(results, dataset)
         finishers = [runs for runs in order if runs.finished.all()]
         if not finishers:
+            closest = order[0]
             yield Advice(
                 f"{dataset}: no setting finished on every seed. The closest is "
-                f"{order[0].setting.label()}, at a residual of {as_text(_residual(order[0]))}."
+                f"{closest.setting.label()}, at a residual of {as_text(median_residual(closest))}."
             )
             continue
         best = finishers[0]

@@ -3,9 +3,7 @@
 import re
 from dataclasses import dataclass, field, fields
 
-
-class ClusterError(Exception):
-    """The cluster is set up wrongly or cannot be used; the message says what to do."""
+from pipeline._errors import ClusterError
 
 
 @dataclass

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isinf, isnan
 
-from pipeline._report.ratios import Ratio
+from pipeline._report.statistics.ratios import Ratio
 
 Cell = str | int | float | Ratio | None
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import isclose
 
-from pipeline._report.results import Results, Runs
-from pipeline._report.settings import Setting, greedy
+from pipeline._report.statistics.results import Results, Runs
+from pipeline._report.statistics.settings import Setting, greedy
 
 METHODS = {"kaczmarz": "GK", "cd": "GCD"}
 

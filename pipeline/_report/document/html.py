@@ -7,16 +7,15 @@ from dataclasses import dataclass
 
 import jinja2
 
-from pipeline._report import findings, summary
-from pipeline._report.adaptive import adaptive_tables
-from pipeline._report.claims import CLAIMS
-from pipeline._report.config import ReportConfig
-from pipeline._report.fastest import Advice, best_table, recommend
-from pipeline._report.figures.bounds import bounds_table, has_bounds
+from pipeline._config.report import ReportConfig
+from pipeline._report.document import findings, summary
+from pipeline._report.document.advice import Advice, best_table, recommend
+from pipeline._report.document.tables import Table, as_text
+from pipeline._report.figures.bounds import has_bounds
 from pipeline._report.figures.pages import Figure, Page
-from pipeline._report.results import Results
-from pipeline._report.tables import Table, as_text
-from pipeline._report.verdicts import MEASURES, NEGLIGIBLE, SIMILAR, Judgement, judge
+from pipeline._report.statistics.claims import CLAIMS
+from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.verdicts import MEASURES, NEGLIGIBLE, SIMILAR, Judgement, judge
 
 _MOST_HTML_ROWS = 200
 
@@ -39,7 +38,7 @@ class Document:
 
 def build_document(results: Results, config: ReportConfig) -> Document:
     judgements = [judge(claim, results) for claim in CLAIMS] if config.claims else []
-    adaptive_means, adaptive_details = adaptive_tables(results)
+    adaptive_means, adaptive_details = findings.adaptive_tables(results)
     sentences = [] if config.recommend else findings.adaptive_sentences(adaptive_means)
     tables = [
         best_table(results),
@@ -57,7 +56,7 @@ def build_document(results: Results, config: ReportConfig) -> Document:
         summary.matrix_table(results),
     ]
     if has_bounds(results):
-        tables.append(bounds_table(results))
+        tables.append(findings.bounds_table(results))
         sentences.append(findings.bounds_sentence(tables[-1]))
     advice = list(recommend(results)) if config.recommend else []
     return Document(results, judgements, advice, sentences, {t.name: t for t in tables if t.rows})
@@ -71,7 +70,7 @@ def as_html(
 ) -> str:
     """One file that loads nothing: styles and images are inside it, and it has no script."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pipeline._report", "templates"),
+        loader=jinja2.PackageLoader("pipeline._report.document"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
-from pipeline._report.ratios import paired_ratio
-from pipeline._report.results import Results
-from pipeline._report.study import studies
-from pipeline._report.tables import Cell, Table, as_text
-from pipeline._report.verdicts import MEASURES, Judgement, Outcome, Verdict
+from pipeline._report.document.tables import Cell, Table, as_text
+from pipeline._report.figures.bounds import QUANTITIES, closest_approach
+from pipeline._report.statistics.adaptive import MEASURES as ADAPTIVE_MEASURES
+from pipeline._report.statistics.adaptive import comparisons
+from pipeline._report.statistics.ratios import geometric_mean, paired_ratio
+from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.study import studies
+from pipeline._report.statistics.verdicts import MEASURES, Judgement, Outcome, Verdict
 
 
 def verdict_in_words(verdict: Verdict) -> str:
@@ -97,3 +100,30 @@ def bounds_sentence(table: Table) -> str:
             "expectation: a mean over a few seeds can pass it by chance."
         )
     return text
+
+
+def adaptive_tables(results: Results) -> tuple[Table, Table]:
+    """The geometric means over data sets, and the ratios behind them."""
+    means: list[list[Cell]] = []
+    details: list[list[Cell]] = []
+    for comparison in comparisons(results):
+        ratios = [comparison.ratios(measure) for measure in ADAPTIVE_MEASURES]
+        failed = sum(int((~adaptive.finished).sum()) for adaptive, _ in comparison.pairs.values())
+        lead: list[Cell] = [comparison.title, comparison.context]
+        means.append([*lead, len(ratios[0]), *(geometric_mean(r.values()) for r in ratios), failed])
+        for name, (_, fixed) in comparison.pairs.items():
+            details.append([*lead, name, fixed.setting.label(), *(r[name] for r in ratios)])
+    measures = ADAPTIVE_MEASURES.values()
+    return (
+        Table("adaptive", ["ratio", "at", "data sets", *measures, "adaptive runs failed"], means),
+        Table("adaptive_by_data_set", ["ratio", "at", "data set", "against", *measures], details),
+    )
+
+
+def bounds_table(results: Results) -> Table:
+    """For each bound, the largest measured mean ÷ bound after the start."""
+    rows: list[list[Cell]] = [
+        [runs.dataset, runs.setting.label(), *(closest_approach(runs, q) for q in QUANTITIES)]
+        for runs in results.all_runs()
+    ]
+    return Table("bounds", ["data set", "setting", *(q.label for q in QUANTITIES)], rows)

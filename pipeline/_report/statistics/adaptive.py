@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-from pipeline._report.ratios import Ratio, geometric_mean, paired_ratio
-from pipeline._report.results import Measure, Results, Runs
-from pipeline._report.settings import RULE_PARAMETERS, Setting
-from pipeline._report.study import METHODS, in_paper
-from pipeline._report.tables import Cell, Table
+from pipeline._report.statistics.ratios import Ratio, paired_ratio
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import RULE_PARAMETERS, Setting
+from pipeline._report.statistics.study import METHODS, in_paper
 
 MEASURES: dict[Measure, str] = {"iterations": "iterations", "total_time": "set-up + solve time"}
 _NO_RULE = dict.fromkeys(("rule", *RULE_PARAMETERS))
@@ -102,21 +101,3 @@ def _pairs(contest: _Contest, runs: Mapping[Setting, Runs]) -> Iterator[tuple[Ru
     for setting in filter(contest.is_adaptive, runs):
         if fixed := rivals.get(contest.context(setting)):
             yield runs[setting], min(fixed, key=lambda rival: rival.mean(contest.choose_by))
-
-
-def adaptive_tables(results: Results) -> tuple[Table, Table]:
-    """The geometric means over data sets, and the ratios behind them."""
-    means: list[list[Cell]] = []
-    details: list[list[Cell]] = []
-    for comparison in comparisons(results):
-        ratios = [comparison.ratios(measure) for measure in MEASURES]
-        failed = sum(int((~adaptive.finished).sum()) for adaptive, _ in comparison.pairs.values())
-        lead: list[Cell] = [comparison.title, comparison.context]
-        means.append([*lead, len(ratios[0]), *(geometric_mean(r.values()) for r in ratios), failed])
-        for name, (_, fixed) in comparison.pairs.items():
-            details.append([*lead, name, fixed.setting.label(), *(r[name] for r in ratios)])
-    measures = MEASURES.values()
-    return (
-        Table("adaptive", ["ratio", "at", "data sets", *measures, "adaptive runs failed"], means),
-        Table("adaptive_by_data_set", ["ratio", "at", "data set", "against", *measures], details),
-    )

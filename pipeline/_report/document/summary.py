@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from pipeline._report.results import FINISHED, Results, Runs
-from pipeline._report.tables import Cell, Table
+from pipeline._report.document.tables import Cell, Table
+from pipeline._report.statistics.results import FINISHED, Results, Runs
 
 _LEADING = ("method", "rule", "tau", "theta", "tau1", "tau2", "momentum", "gamma", "omega")
 _MEASURED = ("iterations", "solve_time", "setup_time", "final_residual")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline._report.config import ReportConfig
-from pipeline._report.settings import Setting
+from pipeline._config.report import ReportConfig
+from pipeline._report.statistics.settings import Setting
 
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
 FINISHED = ("converged", "precision_floor", "least_squares", "outliers_rejected")

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from math import isnan
 
-from pipeline._report.ratios import MIN_SEEDS, paired_ratio, pooled
-from pipeline._report.results import Measure, Results, Runs
-from pipeline._report.settings import Setting, greedy
-from pipeline._report.study import METHODS, Study, studies
-from pipeline._report.verdicts import (
+from pipeline._report.statistics.ratios import MIN_SEEDS, paired_ratio, pooled
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import Setting, greedy
+from pipeline._report.statistics.study import METHODS, Study, studies
+from pipeline._report.statistics.verdicts import (
     EVERYWHERE,
     Claim,
     Criterion,

@@ -1,4 +1,4 @@
-"""Judge a solver that is not ours by the measures that `solve` applies to itself."""
+"""Follow a solver that is not ours, by the measures that `solve` applies to itself."""
 
 import math
 from typing import Any
@@ -17,7 +17,7 @@ _DEFAULT_MAXITER = 10**6
 _BLOW_UP = 1e12
 
 
-class Referee:
+class ConvergenceMonitor:
     """Recomputes every residual from A and b, and keeps the trace. No solver's word is taken."""
 
     def __init__(

@@ -1,11 +1,8 @@
-"""Read the matrices of a design, and give each run that suits them its identity."""
+"""Read the matrices of a design, and make a task of each run that suits them."""
 
-import hashlib
-import json
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,11 +13,12 @@ from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._execution import Task
 from pipeline._grid.design import Design
-from pipeline._grid.setting import Setting, Value
+from pipeline._grid.identity import run_id, versions_of
+from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import misfit, needs_positive_definite
 from pipeline._work.facts import examine
 from pipeline._work.job import Job
-from pipeline._work.problem import Problem
+from pipeline._work.problem import Problem, read_files
 from solvers.registry import METHODS
 from storage._datasets import DatasetSpec, Unavailable, content_hash, obtain
 from storage._store import Run
@@ -34,13 +32,16 @@ class Plan:
     matrices: dict[str, dict[str, Any]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    file_hashes: dict[str, str] = field(default_factory=dict)
     # The number of runs of each data set, the missing ones included.
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
 def make_plan(config: Config, design: Design) -> Plan:
+    files = read_files(design)
     plan = Plan(notes=list(design.notes))
+    plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
     for name, spec in design.datasets.items():
         settings = design.settings[name]
         try:
@@ -54,7 +55,7 @@ def make_plan(config: Config, design: Design) -> Plan:
             ]
         else:
             with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
-                problem = plan.problems[name] = Problem(A, rhs, examine(A), design.files)
+                problem = plan.problems[name] = Problem(A, rhs, examine(A), files)
             plan.matrices[name] = _describe(spec, problem)
             settings = _suitable(name, problem, settings, plan.notes)
             _add_tasks(plan, config, design, name, settings)
@@ -62,12 +63,6 @@ def make_plan(config: Config, design: Design) -> Plan:
     if not plan.tasks and not plan.missing:
         raise UsageError(" ".join(["no run is possible.", *plan.notes[-3:]]))
     return plan
-
-
-def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
-    # As floats, and without a signed zero, so that 0, 0.0 and -0.0 name the same run.
-    values = {key: v if isinstance(v, str) else v + 0.0 for key, v in parameters.items()}
-    return hashlib.sha256(json.dumps([values, versions], sort_keys=True).encode()).hexdigest()[:20]
 
 
 def _describe(spec: DatasetSpec, problem: Problem) -> dict[str, Any]:
@@ -119,26 +114,11 @@ def _file_misfit(setting: Setting, problem: Problem) -> str | None:
 def _add_tasks(
     plan: Plan, config: Config, design: Design, name: str, settings: list[Setting]
 ) -> None:
-    solver = config.solver
-    maxiter = solver.budget(name)
-    shared = {
-        "solver": f"rtol={solver.rtol} atol={solver.atol} time_limit={solver.time_limit}",
-        "x0": str(config.problem.x0),
-        "trace": " ".join(key for key, is_on in vars(config.trace).items() if is_on),
-        f"dataset:{name}": plan.matrices[name]["hash"],
-        f"maxiter:{name}": str(maxiter),
-    }
-    file_hash = cache(lambda file: content_hash(design.files[file]))
+    maxiter, matrix_hash = config.solver.budget(name), plan.matrices[name]["hash"]
     for setting in settings:
-        versions = dict(shared)
-        for kind, choice, plugins in (
-            ("rule", setting.rule, design.catalogue.rules),
-            ("method", setting.method, design.catalogue.solvers),
-        ):
-            if plugin := plugins.get(choice.name):
-                versions[f"{kind}:{choice.name}"] = f"{plugin.target} {plugin.source.digest}"
-        for file in {setting.G, dict(setting.rule.arguments).get("weights")} & design.files.keys():
-            versions[f"file:{file}"] = file_hash(file)
+        versions = versions_of(
+            setting, name, matrix_hash, plan.file_hashes, config, design.catalogue
+        )
         plan.versions.update(versions)
         parameters = {"dataset": name, **setting.parameters()}
         cost = _cost(setting, plan.problems[name], maxiter)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import inf, isnan, log
 
-from pipeline._report.ratios import Ratio, paired_ratio
-from pipeline._report.results import Measure, Results, Runs
-from pipeline._report.settings import distinct_labels
+from pipeline._report.statistics.ratios import Ratio, paired_ratio
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import distinct_labels
 
 MEASURES: dict[Measure, str] = {"iterations": "iterations", "solve_time": "CPU time"}
 NEGLIGIBLE = 1.05

@@ -1,4 +1,4 @@
-"""The `report:` key of a sweep. Kept free of heavy imports, because every command reads it."""
+"""The `report:` key of a sweep."""
 
 from dataclasses import dataclass, field
 from difflib import get_close_matches

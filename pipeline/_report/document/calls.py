@@ -2,8 +2,8 @@
 
 import dataclasses
 
-from pipeline._report.results import Runs
-from pipeline._report.settings import Value
+from pipeline._report.statistics.results import Runs
+from pipeline._report.statistics.settings import Value
 
 
 def call(runs: Runs) -> str:

@@ -1,0 +1,1 @@
+"""What the store says, as numbers: settings, ratios, rankings and verdicts."""

@@ -1,0 +1,28 @@
+"""Our packages `solvers` and `storage`, even beside a user's files of those names."""
+
+import sys
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+SIBLINGS = ("solvers", "storage")
+
+
+class _SiblingFinder:
+    @staticmethod
+    def find_spec(name: str, *_: Any) -> ModuleSpec | None:
+        return PathFinder.find_spec(name, [str(ROOT)]) if name in SIBLINGS else None
+
+
+def prefer_siblings() -> None:
+    """Look beside this package first: `python -m` puts the working folder before it."""
+    for name in SIBLINGS:
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and Path(file).resolve().parent != ROOT / name:
+            raise ImportError(
+                f"{file} was imported as {name!r}, which sketchsolve needs for its own package. "
+                "Rename that file, or import pipeline first.",
+                name=name,
+            )
+    sys.meta_path.insert(0, _SiblingFinder)
