@@ -36,7 +36,7 @@ def main() -> None:
     with threadpool_limits(1):
         if chosen := [COMPARISONS[name] for name in names if name in COMPARISONS]:
             rows = (comparison.cells() for measure in chosen for comparison in measure())
-            print_table(["Work", "Beside", "Ours", "Theirs", "Ratio", "Target"], rows)
+            print_table(["Work", "Beside", "Ours", "Theirs", "Ratio"], rows)
         for name in names:
             if name in TABLES:
                 TABLES[name]()

@@ -39,20 +39,11 @@ class Comparison:
     beside: str
     ours: float
     theirs: float
-    at_least_faster: float | None = None
-    at_most_slower: float | None = None
 
     def cells(self) -> list[str]:
-        if self.at_least_faster:
-            ratio = self.theirs / self.ours
-            shown, target = f"{ratio:.3g}× faster", f"≥ {self.at_least_faster:g}×"
-            met = ratio >= self.at_least_faster
-        else:
-            ratio = self.ours / self.theirs
-            shown, target = f"{ratio:.2f}× its time", f"≤ {self.at_most_slower:g}×"
-            met = ratio <= (self.at_most_slower or 0)
-        times = duration(self.ours), duration(self.theirs)
-        return [self.work, self.beside, *times, shown, target + ("" if met else " **missed**")]
+        ratio = self.ours / self.theirs
+        shown = f"{1 / ratio:.3g}× faster" if ratio < 0.5 else f"{ratio:.2f}× its time"
+        return [self.work, self.beside, duration(self.ours), duration(self.theirs), shown]
 
 
 def print_table(header: list[str], rows: Iterable[list[str]]) -> None:

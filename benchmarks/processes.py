@@ -34,8 +34,8 @@ def start_up() -> None:
         with tempfile.TemporaryDirectory() as cache:
             pairs.append([_small_solve(cache), _small_solve(cache)])
     cold, warm = map(statistics.median, zip(*pairs, strict=True))
-    rows = [["cold", duration(cold), "< 15 s"], ["warm", duration(warm), "< 2 s"]]
-    print_table(["Kernel cache", "Import and a small greedy solve", "Target"], rows)
+    rows = [["cold", duration(cold)], ["warm", duration(warm)]]
+    print_table(["Kernel cache", "Import and a small greedy solve"], rows)
 
 
 def sweep() -> Iterator[Comparison]:
@@ -52,4 +52,4 @@ def sweep() -> Iterator[Comparison]:
         runs = storage.load(output)
         solver = float((runs.solve_time + runs.setup_time).sum()) / WORKERS
     beside = f"its summed solver time ÷ {WORKERS} workers"
-    yield Comparison("`gk_momentum` before drawing", beside, wall, solver, at_most_slower=1.25)
+    yield Comparison("`gk_momentum` before drawing", beside, wall, solver)

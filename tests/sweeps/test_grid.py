@@ -147,3 +147,19 @@ def test_files_of_one_name_stay_apart_and_one_file_runs_once(plan_of):
         np.save(f"{folder}/A.npy", number * np.eye(6))
     assert list(plan_of("grid.dataset=[a/A.npy,b/A.npy]").matrices) == ["a/A.npy", "b/A.npy"]
     assert plan_of("grid.dataset=[a/A.npy,./a/A.npy]").counts == {"A.npy": 10}
+
+
+@pytest.mark.parametrize(
+    ("override", "expected"),
+    [
+        ("grid.gamma=[0,0.3]", {("nos4", 0, 1.25), *product(["nos4", "sonar"], [0, 0.3], [1])}),
+        ("grid.gamma=[0.3]", {("nos4", 0.3, 1), ("sonar", 0.3, 1)}),
+        ("grid.dataset=[sonar]", {("sonar", 0.2, 1), ("sonar", 0.4, 1)}),
+        ("grid.dataset=[a9a]", {("a9a", 0.2, 1), ("a9a", 0.4, 1), ("a9a", 0, 1.25)}),
+    ],
+)
+def test_the_manuals_example_of_parts(settings_of, override, expected):
+    manual = (Path(__file__).parents[2] / "docs/pipeline.md").read_text(encoding="utf-8")
+    Path("mine.yaml").write_text("parts:" + manual.split("```yaml\nparts:")[1].split("```")[0])
+    settings = settings_of("+sweep=mine.yaml", override)
+    assert {(s["dataset"], s["gamma"], s["omega"]) for s in settings} == expected
