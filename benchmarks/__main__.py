@@ -4,7 +4,7 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import large, peers, processes, untuned
+from benchmarks import large, peers, processes, real, untuned
 from benchmarks.harness import hardware, print_table
 
 COMPARISONS = {
@@ -18,6 +18,7 @@ COMPARISONS = {
     "sweep": processes.sweep,
 }
 TABLES = {
+    "real": real.tables,
     "start_up": processes.start_up,
     "large": large.table,
     "auto": untuned.auto,

@@ -15,15 +15,15 @@ from pipeline._config.library import Library
 from storage._datasets import obtain
 
 
-def medians(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
+def medians(*calls: Callable[[], object], repeats: int = 5, warm_up: bool = True) -> list[float]:
     """Wall seconds of each call after one warm-up. They take turns, so they share any drift."""
     times: list[list[float]] = [[] for _ in calls]
-    for _ in range(repeats + 1):
+    for _ in range(repeats + warm_up):
         for call, seconds in zip(calls, times, strict=True):
             started = time.perf_counter()
             call()
             seconds.append(time.perf_counter() - started)
-    return [statistics.median(seconds[1:]) for seconds in times]
+    return [statistics.median(seconds[warm_up:]) for seconds in times]
 
 
 def duration(seconds: float) -> str:

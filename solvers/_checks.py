@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 from solvers._types import Floats
 
 
+class Breakdown(ValueError):
+    """A method or a factorisation has found that it does not suit the system. Another may."""
+
+
 def check_integer(name: str, value: Any, *, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} is {value!r}: pass an integer")
@@ -35,7 +39,7 @@ def check_non_negative(name: str, value: Any) -> float:
 
 def check_memory(what: str, size: float, memory: int, remedy: str) -> None:
     if size > memory:
-        raise ValueError(
+        raise Breakdown(
             f"{what} needs {size:.3g} bytes, but memory is {memory}: raise memory, or {remedy}"
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 from numpy.typing import NDArray
 
@@ -29,6 +29,14 @@ class Status(StrEnum):
     INCONSISTENT = "inconsistent"
     """The system has no solution, and this method does not find a least-squares one."""
     DIVERGED = "diverged"
+
+    @property
+    def solved(self) -> bool:
+        """Whether x is an answer, as good as was asked for or as the system and float64 allow."""
+        return self in _ANSWERS
+
+
+_ANSWERS = Status.CONVERGED, Status.PRECISION_FLOOR, Status.LEAST_SQUARES, Status.OUTLIERS_REJECTED
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +75,23 @@ class Result:
     """The Cesàro average of x_0, …, x_{k−1}, if it was asked for."""
     columns: tuple["Result", ...] = field(default=(), repr=False)
     """With several right-hand sides, the result of each."""
+    preconditioner: str | None = None
+    """The named G that ran or, for "direct", the factorisation: lu, cholesky, ldl, qr or normal."""
+    condition: float | None = None
+    """An estimate of σ_max / σ_min⁺ of A, if a factorisation or a sketch gave one."""
+    error_estimate: float | None = None
+    """Likewise of ‖x − x*‖ / ‖x‖, with what the rounding of A and b leaves open."""
+
+    @property
+    def solved(self) -> bool:
+        """True for converged, precision_floor, least_squares and outliers_rejected."""
+        return self.status.solved
+
+    def __iter__(self) -> NoReturn:
+        raise TypeError(
+            "solve returns a Result, which does not unpack as SciPy's (x, info) does: "
+            "write result = solve(A, b), and read result.x, result.solved and result.status"
+        )
 
     @property
     def converged(self) -> bool:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from functools import partial, wraps
+from typing import Any, Literal, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers._auto.planner import stages_for
+from solvers._auto.planner import Planner
 from solvers._checks import check_integer, check_non_negative, check_number
+from solvers._methods.preconditioners import find_preconditioner
 from solvers._methods.recipes import Sketches
 from solvers._methods.support import find_method
 from solvers._problem.definite import DefiniteMatrix
@@ -18,12 +20,32 @@ from solvers._problem.system import System
 from solvers._result import Progress, Result, Status
 from solvers._rules import RULES, Rule
 from solvers._run.clock import cpu_time, wall_time
-from solvers._run.driver import Run, RunOptions
+from solvers._run.driver import Run
+from solvers._run.goal import Goal
+from solvers._run.limits import RunOptions
 from solvers._run.stage import Stage
-from solvers._run.stopping import Goal
-from solvers._types import Gamma
+from solvers._types import Floats, Gamma
+
+_Arguments = ParamSpec("_Arguments")
+_SCIPY_HABITS = {
+    "tol": "pass rtol for a tolerance relative to ‖b‖, or atol for an absolute one",
+    "btol": "pass rtol",
+    "iter_lim": "pass maxiter",
+    "M": 'pass G="jacobi", G="sketch" or a matrix G ≈ A, which is the inverse of SciPy\'s M',
+}
 
 
+def _naming_remedies(function: Callable[_Arguments, Result]) -> Callable[_Arguments, Result]:
+    @wraps(function)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Result:
+        for name in _SCIPY_HABITS.keys() & keywords.keys():
+            raise TypeError(f"solve has no argument {name!r}: {_SCIPY_HABITS[name]}")
+        return function(*arguments, **keywords)
+
+    return call
+
+
+@_naming_remedies
 def solve(
     A: Any,
     b: ArrayLike,
@@ -54,13 +76,15 @@ def solve(
 
     Args:
         A: An m × n array-like, memory map or SciPy sparse matrix. No argument is modified.
-        b: m numbers, or an m × k array of right-hand sides that share one set-up.
-        method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" chooses by the
-            matrix and changes course if progress is poor.
+        b: m numbers, or an m × k array of right-hand sides that share one set-up. A single
+            column gives a flat x.
+        method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" iterates,
+            sketches or factors, whichever it predicts to be the cheapest.
         rule: How a sketch is chosen, such as `Greedy(5)`. None chooses a good rule.
         gamma: The momentum γ ≥ 0, or "adaptive" for the one that minimises the error.
         omega: The relaxation, 0 < ω < 2.
-        G: A positive definite matrix, or its diagonal. None is the method's own metric.
+        G: A positive definite matrix, its diagonal, or a name in `registry.PRECONDITIONERS`, such
+            as "jacobi" or "sketch". None is the method's own metric.
         x0: The start. The default is 0.
         rtol, atol: The run has converged once ‖Ax − b‖ ≤ max(rtol·‖b‖, atol).
         maxiter: The most steps. With rtol = atol = 0, the exact number of steps.
@@ -73,10 +97,11 @@ def solve(
         block_size: The rows in a block of a seeded partition. The default is 16.
         blocks: Your own sets of row indices instead.
         bounds: (lower, upper) for Kaczmarz, each None, a number or n numbers.
-        memory: The most bytes for a cache or a derived matrix.
+        memory: The most bytes for a cache, a derived matrix or a factorisation.
 
     Returns:
-        A `Result`. Its `status` says why the run ended; failing to converge raises no error.
+        A `Result`. Its `status` says why the run ended, and `solved` whether x is an answer.
+        Failing to converge raises no error.
 
     Raises:
         ValueError, TypeError: For a bad argument, or a combination that is not supported.
@@ -115,21 +140,30 @@ def solve(
     # A diverging run overflows, and that is reported as its status.
     with np.errstate(all="ignore"):
         system = System(A, b, x0, x_star)
-        if system.paired and G is not None:
-            raise ValueError("G is given, but the system is complex: G needs a real one")
+        named = isinstance(G, str)
+        if named:
+            find_preconditioner(G)
+        elif system.paired and G is not None:
+            raise ValueError("G is a matrix, but the system is complex: name a G, such as 'jacobi'")
         settings = replace(
             settings,
-            G=None if G is None else DefiniteMatrix("G", G, system.A.shape[1]),
+            G=None if G is None or named else DefiniteMatrix("G", G, system.A.shape[1]),
+            preconditioner=G if named else None,
             bounds=None if bounds is None else system.checked_bounds(bounds),
-            memory=0 if system.A.on_disk and chosen.name in ("auto", "kaczmarz") else memory,
+            memory=memory,
             paired=system.paired,
         )
-        stages = stages_for(chosen, system.A, settings)
+        course: Callable[[Run], Status]
+        if chosen.name == "auto":
+            planner = Planner(system.A, settings, seconds, len(system.right_sides))
+            course, options = planner.solve, replace(options, error_metric=planner.error_metric)
+        else:
+            course = partial(Run.attempt, stage=Stage(system.A, chosen, settings))
         goals = [
             Goal(right_side, rtol, atol, counts_steps=rtol == atol == 0 and maxiter is not None)
             for right_side in system.right_sides
         ]
-        results = list(_solve_each(system, stages, goals, options, called_at))
+        results = list(_solve_each(system, course, settings.bounds, goals, options, called_at))
     return results[0] if len(results) == 1 else _combined(results)
 
 
@@ -148,9 +182,14 @@ def _checked_gamma(gamma: Any) -> Gamma:
 
 
 def _solve_each(
-    system: System, stages: list[Stage], goals: list[Goal], options: RunOptions, called_at: float
+    system: System,
+    course: Callable[[Run], Status],
+    bounds: tuple[Floats, Floats] | None,
+    goals: list[Goal],
+    options: RunOptions,
+    called_at: float,
 ) -> Iterator[Result]:
-    bounds, callback = stages[0].settings.bounds, options.callback
+    callback = options.callback
     if callback:
 
         def restored(progress: Progress) -> object:
@@ -162,7 +201,8 @@ def _solve_each(
     for column, goal in enumerate(goals):
         x0 = np.clip(system.starts[column], *bounds) if bounds else system.starts[column]
         x_star = None if system.solutions is None else system.solutions[column]
-        result = Run(stages, goal, x0, x_star, options).solve(called_at)
+        run = Run(system.A, bounds, goal, x0, x_star, options)
+        result = run.result(course(run), called_at)
         if interruption and not result.converged:
             result = replace(result, status=interruption)
         elif result.status in (Status.STOPPED, Status.TIME_LIMIT):
@@ -175,6 +215,7 @@ def _solve_each(
 def _combined(results: list[Result]) -> Result:
     """The worst column's status, with the solutions side by side and the work summed."""
     averages = [result.x_average for result in results if result.x_average is not None]
+    errors = [result.error_estimate for result in results if result.error_estimate is not None]
     return replace(
         max(results, key=lambda result: list(Status).index(result.status)),
         x=np.column_stack([result.x for result in results]),
@@ -185,4 +226,5 @@ def _combined(results: list[Result]) -> Result:
         trace=None,
         x_average=np.column_stack(averages) if averages else None,
         columns=tuple(results),
+        error_estimate=max(errors) if len(errors) == len(results) else None,
     )

@@ -1,7 +1,10 @@
-"""Every method and rule by name, with what each accepts. The pipeline builds its grid from this."""
+"""Every method, rule and G by name. The pipeline builds its grid from this."""
 
+from solvers._methods.preconditioners import PRECONDITIONERS as _PRECONDITIONERS
 from solvers._methods.table import METHODS, Method
 from solvers._rules import RULES
 from solvers._run.trace import CHECKPOINTS
 
-__all__ = ["CHECKPOINTS", "METHODS", "RULES", "Method"]
+__all__ = ["CHECKPOINTS", "METHODS", "PRECONDITIONERS", "RULES", "Method"]
+
+PRECONDITIONERS: tuple[str, ...] = tuple(_PRECONDITIONERS)

@@ -1,45 +1,238 @@
-"""The course of a solve: one named method, or what "auto" tries and what it falls back on."""
+"""What method="auto" does: it tries what could be cheapest, and factors once that is.
 
+The cost of a factorisation can be predicted, and that of an iteration cannot. So an iteration gets
+a short head start, and goes on for as long as its own rate promises to finish for less.
+"""
+
+import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
+from solvers._auto.confirmation import may_have_null_space, neglects_short_rows
+from solvers._auto.factorisations import Factorisations
+from solvers._checks import Breakdown
 from solvers._methods import greedy_block
-from solvers._methods.table import METHODS, Method
-from solvers._problem.matrix import Matrix
+from solvers._methods.engine import COST_PER_SECOND, PYTHON_STEP_COST, unchanged
+from solvers._methods.factors.options import Option
+from solvers._methods.preconditioners import is_factored, with_matrix
+from solvers._methods.table import METHODS
+from solvers._problem.matrix import Matrix, spread
 from solvers._problem.settings import Settings
 from solvers._result import Status
 from solvers._rules import Quantile
+from solvers._run.driver import Run
 from solvers._run.stage import Stage
 
-_KRYLOV_PASSES = 50
-"""About the fewest passes over A in which CG for least squares solves even an easy system."""
+_VERY_TALL = 10
+"""From this m/n on, a consistent system is often solved before all its rows have been read."""
+_BLOCK_STEPS = 3
+"""About what `greedy_block` takes. It is tried if so many steps cost less than factoring."""
+_ROW_PASSES, _ROW_PATIENCE = 50, 8
+"""Kaczmarz is tried if factoring costs more passes than the first, and waited for the second."""
+_FEWEST_STEPS = 8
+"""Hardly any iteration ends sooner, so a factorisation that costs less needs no head start."""
+_FEWEST_DENSE_STEPS = 40
+"""Likewise for a dense A, which a sketch solves in fewer passes than this, however hard it is."""
+_REVIEWS = 4, 24
+"""The first review comes within these steps, after about a sixteenth of the cost of factoring."""
+_SCALING_SPREAD = 4
+"""A diagonal that varies less saves at most half of the steps, which checking for it would cost."""
+_SMALL_BUDGET = 50
+"""So few steps are not spent on a head start, if factoring costs under a second."""
 
 
-def stages_for(method: Method, A: Matrix, settings: Settings) -> list[Stage]:
-    if method.name != "auto":
-        return [Stage(A, method, settings)]
-    if settings.bounds or isinstance(settings.rule, Quantile):
-        return [Stage(A, METHODS["kaczmarz"], settings)]
-    plain = replace(settings, rule=None, gamma=0.0, omega=1.0, block_size=None, blocks=None)
-    last_resort = Stage(A, METHODS["cg_ls"], plain)
-    blocked = settings.block_size or settings.blocks is not None
-    if not (blocked or settings.rule or settings.gamma or settings.omega != 1):
-        return [*_first_tries(A, settings), last_resort]
-    # The caller has tuned a sampled method, so only a system that it cannot solve overrules that.
-    names = ["kaczmarz"] if A.positive_definite_fault else ["cd", "kaczmarz"]
-    diverged = frozenset({Status.DIVERGED})
-    tuned = [Stage(A, METHODS["block_" * bool(blocked) + n], settings, diverged) for n in names]
-    return [*tuned, replace(last_resort, follows=frozenset({Status.INCONSISTENT}))]
+class Planner:
+    """One serves all right-hand sides, which thus share whatever it sets up."""
+
+    def __init__(self, A: Matrix, settings: Settings, seconds: float, sides: int) -> None:
+        if settings.preconditioner and not is_factored(settings):
+            settings = with_matrix(A, settings, definite=not A.positive_definite_fault)
+        self._A, self._given, self._sides = A, settings, sides
+        self._plain = replace(
+            settings, rule=None, gamma=0.0, omega=1.0, block_size=None, blocks=None
+        )
+        self._factorisations = Factorisations(A, self._plain, seconds)
+        self._stages: dict[str, Stage] = {}
+        self._is_singular: bool | None = None
+        G = settings.G
+        self.error_metric = (lambda error: G.matrix.times(error)) if G else unchanged
+        """A trace keeps to one norm, whichever methods run."""
+
+    def solve(self, run: Run) -> Status:
+        given = self._given
+        if given.bounds:
+            return run.attempt(self._stage("kaczmarz", given))
+        if isinstance(given.rule, Quantile):
+            return self._robustly(run)
+        if (
+            given.block_size
+            or given.blocks is not None
+            or given.rule
+            or given.gamma
+            or given.omega != 1
+        ):
+            return self._as_tuned(run)
+        return self._untuned(run)
+
+    def _untuned(self, run: Run) -> Status:
+        if run.starts_solved or run.k == run.options.maxiter or is_factored(self._plain):
+            return run.attempt(self._stage("cg_ls", self._plain))
+        tried: list[Option] = []
+        status = self._by_rows(run)
+        if not _ends(run, status) and self._deserves_head_start(run):
+            status = self._by_iteration(run, with_rival=True)
+            # Long rows can hide an x that is far off. A factorisation sees past them.
+            if status is Status.CONVERGED and neglects_short_rows(self._A, run.residual, run.goal):
+                can_factor = run.k != run.options.maxiter and self._factorisations.cheapest(
+                    math.inf, []
+                )
+                status = None if can_factor else status
+        while not _ends(run, status) and (option := self._factorisations.cheapest(math.inf, tried)):
+            tried.append(option)
+            status = run.attempt(self._factorisations.stage(option))
+        if not _ends(run, status) and not self._deserves_head_start(run):
+            status = self._by_iteration(run, with_rival=False)
+        return status or Status.MAXITER
+
+    def _by_rows(self, run: Run) -> Status | None:
+        """For a very tall system that may be consistent."""
+        A, plain, (m, n) = self._A, self._plain, self._A.shape
+        if m < _VERY_TALL * n or run.goal.counts_steps or plain.G:
+            return None
+        factoring = self._factorisations.least_cost() / self._sides
+        block = greedy_block.step_cost(A)
+        steps_are_free = run.options.maxiter is None
+        block_fits = greedy_block.block_bytes(A) <= plain.memory and not A.on_disk
+        if block_fits and _BLOCK_STEPS * block < min(
+            factoring, _BLOCK_STEPS * _ROW_PASSES * A.pass_cost
+        ):
+            if not steps_are_free and self._has_small_budget(run):
+                return None
+            patience = _BLOCK_STEPS * block / A.pass_cost
+            tentative = replace(plain, tentative=True)
+            try:
+                return run.attempt(self._stage("greedy_block", tentative, patience=patience))
+            except Breakdown:
+                return None
+        # A caller's maxiter is meant for steps that read all of A, and not for single rows.
+        if steps_are_free and (A.on_disk or factoring > _ROW_PASSES * A.pass_cost):
+            return run.attempt(self._stage("kaczmarz", plain, patience=_ROW_PATIENCE))
+        return None
+
+    def _has_small_budget(self, run: Run) -> bool:
+        return run.options.maxiter is not None and run.options.maxiter < _SMALL_BUDGET
+
+    def _deserves_head_start(self, run: Run) -> bool:
+        A, factorisations = self._A, self._factorisations
+        worth = (_FEWEST_STEPS if A.sparse else _FEWEST_DENSE_STEPS) * self._step_cost
+        worth += 2 * PYTHON_STEP_COST
+        if run.goal.counts_steps or self._has_small_budget(run):
+            worth = max(worth, COST_PER_SECOND, (run.options.maxiter or 0) * self._step_cost)
+        return not factorisations.cheapest(worth * self._sides, [])
+
+    @cached_property
+    def _looks_definite(self) -> bool:
+        return not self._A.positive_definite_fault
+
+    @cached_property
+    def _step_cost(self) -> float:
+        return max(self._A.pass_cost, 1) * (1 if self._looks_definite else 2)
+
+    def _by_iteration(self, run: Run, *, with_rival: bool) -> Status:
+        """CG, on the normal equations if it must be, and scaled if that leads to the same x."""
+        status = Status.MAXITER
+        for method in ["cg", "cg_ls"] if self._looks_definite else ["cg_ls"]:
+            for settings in self._scalings(method):
+                stage = self._krylov_stage(method, settings, with_rival)
+                status = run.attempt(stage)
+                is_scaled = settings is not self._plain
+                if status is Status.INCONSISTENT and not _ends(run, status):
+                    plain = self._krylov_stage(method, self._plain, False)
+                    status, is_scaled = run.attempt_least_squares(plain), False
+                if not (
+                    is_scaled
+                    and status.solved
+                    and self._may_be_singular(run, definite=method == "cg")
+                ):
+                    break
+                if run.k == run.options.maxiter:
+                    break
+                run.discard()
+            if _ends(run, status) or (with_rival and self._factorisations.cheapest(math.inf, [])):
+                break
+        return status
+
+    def _scalings(self, method: str) -> list[Settings]:
+        A, plain, (m, n) = self._A, self._plain, self._A.shape
+        if plain.G or m < n or self._is_singular:
+            return [plain]
+        A.check_entries()
+        diagonal = A.array.diagonal() if method == "cg" else A.column_squares
+        if spread(diagonal) <= (_SCALING_SPREAD if method == "cg" else _SCALING_SPREAD**3):
+            return [plain]
+        return [replace(plain, preconditioner="jacobi" if method == "cg" else "columns"), plain]
+
+    def _krylov_stage(self, method: str, settings: Settings, with_rival: bool) -> Stage:
+        # CG on an indefinite A may wander for ever, where a definite one would have ended.
+        patience = 10 * self._A.shape[1] + 100 if method == "cg" else math.inf
+        factoring = self._factorisations.least_cost() / self._sides
+        if not with_rival or factoring == math.inf:
+            return self._stage(method, settings, patience=patience)
+
+        def rival(work: float) -> bool:
+            return self._factorisations.cheapest(work * self._sides, []) is not None
+
+        review = int(min(max(factoring / self._step_cost / 16, _REVIEWS[0]), _REVIEWS[1]))
+        return self._stage(method, settings, patience=patience, rival=rival, first_review=review)
+
+    def _may_be_singular(self, run: Run, *, definite: bool) -> bool:
+        if self._is_singular is None:
+            self._is_singular = may_have_null_space(
+                self._A, run.k, definite=definite, out_of_time=run.options.out_of_time
+            )
+        return self._is_singular
+
+    def _as_tuned(self, run: Run) -> Status:
+        """The caller has tuned a sampled method, so only a system that it fails overrules that."""
+        given = self._given
+        prefix = "block_" if given.block_size or given.blocks is not None else ""
+        status = Status.DIVERGED
+        if self._looks_definite and not is_factored(given):
+            with suppress(Breakdown):
+                status = run.attempt(self._stage(f"{prefix}cd", given))
+            # Without a G, coordinate steps move x along the null space too.
+            moved = status.solved and run.k and run.k != run.options.maxiter
+            if moved and not given.G and self._may_be_singular(run, definite=True):
+                run.discard()
+                return self._untuned(run)
+        if status is Status.DIVERGED and (run.k == 0 or not _ends(run, status)):
+            status = run.attempt(self._stage(f"{prefix}kaczmarz", given))
+        has_no_solution = status is Status.INCONSISTENT and not _ends(run, status)
+        return self._untuned(run) if has_no_solution else status
+
+    def _robustly(self, run: Run) -> Status:
+        status = run.attempt(self._stage("kaczmarz", self._given))
+        if _ends(run, status):
+            return status
+        # The rule cannot reach equations that alone carry a direction. They may all be sound.
+        saved = run.save()
+        if (whole := self._untuned(run)) in (Status.CONVERGED, Status.PRECISION_FLOOR):
+            return whole
+        run.restore(saved)
+        return status
+
+    def _stage(self, method: str, settings: Settings, **limits: Any) -> Stage:
+        key = f"{method} {settings.preconditioner} {settings is self._given} {sorted(limits)}"
+        if key not in self._stages:
+            self._stages[key] = Stage(self._A, METHODS[method], settings, **limits)
+        return self._stages[key]
 
 
-def _first_tries(A: Matrix, settings: Settings) -> list[Stage]:
-    m, n = A.shape
-    tries = []
-    if m == n and not A.positive_definite_fault:
-        tries.append(Stage(A, METHODS["cg"], settings, patience=10 * n + 100))
-    passes = greedy_block.step_cost(A) / max(A.pass_cost, 1)
-    affordable = passes < _KRYLOV_PASSES + 1e6 / max(A.pass_cost, 1)
-    if m >= n and affordable and greedy_block.block_bytes(A) <= settings.memory and not settings.G:
-        tries.append(Stage(A, METHODS["greedy_block"], settings, patience=5.5 * passes))
-    elif m >= 10 * n:
-        tries.append(Stage(A, METHODS["kaczmarz"], settings, patience=8))
-    return tries
+def _ends(run: Run, status: Status | None) -> bool:
+    """Whether there is an answer, or nothing left to find one with."""
+    if status is None:
+        return False
+    interrupted = status in (Status.STOPPED, Status.TIME_LIMIT)
+    return status.solved or interrupted or run.k == run.options.maxiter

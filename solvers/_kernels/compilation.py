@@ -47,9 +47,9 @@ if _speedups:
     INLINED["pipeline_class"] = _speedups.FragmentCompiler
 
 
-def kernel(function: Function, *, reorder_sums: bool = False) -> Any:
+def kernel(function: Function, *, fastmath: Any = _FLAGS["fastmath"]) -> Any:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    flags: Any = {**_FLAGS, "fastmath": {"contract", "reassoc"}} if reorder_sums else _FLAGS
+    flags: Any = {**_FLAGS, "fastmath": fastmath}
     stamp(function)
     compiled = numba.njit(nogil=True, **flags)(function)
     cache_on_disk(compiled, _speedups and _speedups.cache_by_variant)
@@ -58,7 +58,12 @@ def kernel(function: Function, *, reorder_sums: bool = False) -> Any:
 
 def summing_kernel(function: Function) -> Any:
     """A `kernel` whose sums may be reordered, so that plain loops vectorise."""
-    return kernel(function, reorder_sums=True)
+    return kernel(function, fastmath={"contract", "reassoc"})
+
+
+def strict_kernel(function: Function) -> Any:
+    """A `kernel` that rounds every product, and so gives the bits of the same sum in NumPy."""
+    return kernel(function, fastmath=False)
 
 
 def inline(function: Function) -> Function:

@@ -14,6 +14,7 @@ from solvers._kernels.rows import (
     Rows,
     add_row_and_dot,
     at,
+    clear,
     inner,
     multiply,
     multiply_transposed,
@@ -65,6 +66,8 @@ class Descent(NamedTuple):
     image: Floats
     square: Floats
     """One number: gradient · scaled."""
+    noise_weights: Floats
+    """If `normal`, a gradient is only rounding while ‖weights ∘ gradient‖ ≤ ‖residual‖."""
 
 
 Process = Sampled | Pipelined | Interleaved | Descent
@@ -81,6 +84,8 @@ class Thresholds(NamedTuple):
     """The fewest steps in a window. It is 1% of the steps so far, if that is more."""
     state: Floats
     """The window's first step, and its sum."""
+    first_step: int = 0
+    """Of the stage, from which the steps so far are counted."""
 
 
 class Snapshots(NamedTuple):
@@ -118,7 +123,13 @@ def _(process: Interleaved, k: int) -> float:
 def aim(process: Descent, conjugate: bool) -> None:
     """Find the next direction from the current residual."""
     if process.normal:
-        multiply_transposed(process.rows, process.residual.values, process.gradient)
+        residual, gradient = process.residual.values, process.gradient
+        multiply_transposed(process.rows, residual, gradient)
+        signal = 0.0
+        for j in range(gradient.size):
+            signal += (process.noise_weights[j] * gradient[j]) ** 2
+        if signal <= inner(residual, residual):  # Following it would run off along a null space.
+            clear(gradient)
     apply_inverse(process.factor, process.gradient, process.scaled)
     square = inner(process.gradient, process.scaled)
     beta = square / process.square[0] if conjugate and process.square[0] > 0.0 else 0.0
@@ -190,7 +201,7 @@ def advance(
     start, energy = int(thresholds.state[0]), thresholds.state[1]
     taken, alarm = 0, False
     while k < until and not alarm:
-        window_end = start + max(thresholds.window, start // 100)
+        window_end = start + max(thresholds.window, (start - thresholds.first_step) // 100)
         pause = min(until, window_end, (k // snapshots.stride + 1) * snapshots.stride)
         if snapshots.running_sum.size:
             for j in range(snapshots.running_sum.size):

@@ -30,10 +30,15 @@ class ByRank(NamedTuple):
 
 class ByUser(NamedTuple):
     address: int
-    """A C function (double *losses, int64 count, double u, int64 k) → position, or −1."""
+    """A C function void(double *message)."""
+    message: Floats
+    """The entries named below, and then the losses."""
     loss_unit: Floats
     """One number, which turns the kernel's scaled 2f_i into the caller's f_i."""
 
+
+POSITION, UNIFORM, STEP, COUNT, LOSSES = range(5)
+"""POSITION is the answer. It stays −1 if the call fails in any way."""
 
 Pick = ByThreshold | ByRank | ByUser
 
@@ -65,14 +70,13 @@ def _sort_ranks(losses: Floats, out: Floats, first: int, last: int, stack: Indic
             depth += 2
 
 
-def _call(typing: Any, address: Any, losses: Any, u: Any, k: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(losses)(context, builder, arguments[1])
-        passed = [array.data, array.nitems, *arguments[2:]]
-        kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in passed])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), passed)
+def _call(typing: Any, address: Any, message: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(message)(context, builder, arguments[1]).data
+        kind = ir.FunctionType(ir.VoidType(), [data.type])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data])
 
-    return types.int64(types.int64, losses, types.float64, types.int64), emit
+    return types.none(types.int64, message), emit
 
 
 _call_user: Any = intrinsic(_call)
@@ -114,6 +118,9 @@ def _(rule: ByRank, losses: Floats, u: float, k: int) -> int:
 
 @case(pick, ByUser)
 def _(rule: ByUser, losses: Floats, u: float, k: int) -> int:
+    message = rule.message
+    message[POSITION], message[UNIFORM], message[STEP], message[COUNT] = -1.0, u, k, losses.size
     for j in range(losses.size):
-        losses[j] *= rule.loss_unit[0]
-    return _call_user(rule.address, losses, u, k)
+        message[LOSSES + j] = losses[j] * rule.loss_unit[0]
+    _call_user(rule.address, message)
+    return int(message[POSITION]) if 0.0 <= message[POSITION] < losses.size else -1

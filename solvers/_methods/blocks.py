@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from solvers._checks import check_memory
+from solvers._checks import Breakdown, check_memory
 from solvers._kernels import passes
 from solvers._kernels.rows import Rows
 from solvers._problem.matrix import Matrix, reciprocal
@@ -114,7 +114,7 @@ def _inverse_roots(grams: Floats) -> Floats:
     scale = np.sqrt(reciprocal(np.diagonal(grams, axis1=1, axis2=2)))
     values, vectors = np.linalg.eigh(grams * scale[:, :, None] * scale[:, None, :])
     if (values[:, 0] < -1e-6 * values[:, -1]).any():
-        raise ValueError(
+        raise Breakdown(
             "A is not positive definite: one of its diagonal blocks has a negative eigenvalue. "
             'Use method="kaczmarz" or "auto"'
         )

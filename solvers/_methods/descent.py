@@ -1,5 +1,7 @@
 """The methods with the single sketch S = A: steepest descent, CG, and CG for least squares."""
 
+import math
+
 import numpy as np
 
 from solvers._kernels import loop
@@ -9,9 +11,12 @@ from solvers._kernels.steps import Fixed
 from solvers._kernels.vectors import Eager
 from solvers._methods.engine import CostModel, Origin, Plan
 from solvers._problem.definite import diagonal_factor
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, norm
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, norm, reciprocal
 from solvers._problem.settings import Settings
-from solvers._types import Floats
+from solvers._types import EPSILON, Floats
+
+_LOOP_COST = 300
+"""What a step takes on a system of no size."""
 
 
 def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = False) -> Plan:
@@ -26,9 +31,14 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
     cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size
     return Plan(
         start=lambda: DescentEngine(rows, factor, momentum, conjugate=conjugate, normal=normal),
-        costs=CostModel(step_cost=cost, sweep=4, drifts=True),
-        times_B=(lambda error: A.transposed_times(A.times(error))) if normal else A.times,
+        costs=CostModel(step_cost=cost, sweep=4, drifts=True, overhead=_LOOP_COST),
+        times_B=A.normal_times if normal else A.times,
     )
+
+
+def cosine_noise(A: Matrix) -> float:
+    """The rounding error in the norm of the cosines between a vector and the columns of A."""
+    return EPSILON * math.sqrt(4 + A.array.size / A.shape[0])
 
 
 class DescentEngine:
@@ -39,6 +49,9 @@ class DescentEngine:
         residual, x = (
             Eager(aligned_zeros(s), aligned_zeros(s if momentum.gamma else 0)) for s in (m, n)
         )
+        noise_weights = np.empty(0)
+        if normal:
+            noise_weights = np.sqrt(reciprocal(A.column_squares)) / cosine_noise(A)
         self.process = loop.Descent(
             rows=A.rows,
             factor=factor,
@@ -52,6 +65,7 @@ class DescentEngine:
             direction=aligned_zeros(n),
             image=np.zeros(m),
             square=np.zeros(1),
+            noise_weights=noise_weights,
         )
 
     def restart(self, origin: Origin) -> float:
@@ -59,7 +73,9 @@ class DescentEngine:
         process.x.values[:] = 0
         kept = process.residual.values
         # Replacing the residual spoils conjugacy, so CG keeps its own until that has lost touch.
-        if not process.conjugate or norm(kept - origin.residual) > norm(origin.residual) / 2:
+        has_ended = process.square[0] == 0
+        lost_touch = norm(kept - origin.residual) > norm(origin.residual) / 2
+        if not process.conjugate or has_ended or lost_touch:
             kept[:] = origin.residual
             loop.aim(process, False)
         return float(process.square[0] if process.normal else kept @ kept)

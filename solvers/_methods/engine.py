@@ -5,13 +5,21 @@ current x, and it goes on to solve A z = −r from z = 0 with its momentum intac
 iteration, but rounding errors now shrink with z, and a kept residual cannot drift for long.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from solvers._kernels.loop import Snapshots, Thresholds
+from solvers._methods.factors.inverse import Inverse
+from solvers._problem.definite import DefiniteMatrix
 from solvers._rules import Rule
 from solvers._types import Floats
+
+PYTHON_STEP_COST = 5e5
+"""The Python of a step that is not compiled, in multiply-adds of a dense row."""
+COST_PER_SECOND = 4e9
+"""About as many multiply-adds of a dense row as one core does."""
 
 
 class Origin(NamedTuple):
@@ -36,6 +44,8 @@ class CostModel:
     """Whether the engine keeps a residual by recurrence."""
     fewest_steps: int = 1
     """Roughly the least that a solve can take."""
+    overhead: float = 0.0
+    """What else a step takes, such as a sort or a call to Python. It sets the default budget."""
 
 
 class Engine(Protocol):
@@ -51,6 +61,34 @@ class Engine(Protocol):
         """z."""
 
 
+class PythonEngine(ABC):
+    """For a method whose steps are a few large BLAS or LAPACK calls."""
+
+    @abstractmethod
+    def restart(self, origin: Origin) -> float: ...
+
+    @abstractmethod
+    def step(self, low: float) -> bool:
+        """Return whether a check is due, as it is once the residual estimate is down to `low`."""
+
+    @abstractmethod
+    def correction(self) -> Floats: ...
+
+    def advance(
+        self, thresholds: Thresholds, snapshots: Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
+        taken, alarm = 0, False
+        while k < until and not alarm:
+            if snapshots.running_sum.size:
+                snapshots.running_sum[:] += self.correction()
+            k, alarm = k + 1, self.step(thresholds.low)
+            if k % snapshots.stride == 0:
+                snapshots.iterates[taken] = self.correction()
+                snapshots.sums[taken] = snapshots.running_sum
+                taken += 1
+        return k, alarm
+
+
 @dataclass(frozen=True)
 class Plan:
     """The part of a method's set-up that all right-hand sides share."""
@@ -61,6 +99,9 @@ class Plan:
     rule: Rule | None = None
     losses: Callable[[Floats], Floats] | None = None
     """All f_i, from Ax − b. None for a single sketch with f = ½‖x − x*‖²_B."""
+    G: DefiniteMatrix | None = None
+    inverse: Inverse | None = None
+    """The factorisation of a `FactoredEngine`."""
 
 
 def unchanged(vector: Floats) -> Floats:

@@ -10,7 +10,7 @@ from solvers._kernels.rows import Rows
 from solvers._kernels.vectors import Eager, Lazy
 from solvers._methods.engine import CostModel
 from solvers._methods.gram_rows import gram_rows
-from solvers._methods.sampling import candidates, looks_at_all
+from solvers._methods.sampling import candidates, looks_at_all, picking_cost
 from solvers._methods.sketched import Sketched, row_products
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
 from solvers._problem.settings import Settings
@@ -104,6 +104,7 @@ class Layout:
             window=math.ceil(16 / (self.tau * size)),
             drifts=self.gram is not None,
             fewest_steps=math.ceil(min(vectors, n) / size),
+            overhead=picking_cost(self.sampled_as, sketched.count),
         )
 
     @property

@@ -1,8 +1,10 @@
 """Each rule as the sampler that carries it out."""
 
+import math
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 
 from solvers import _rules as rules
 from solvers._kernels import draws, picks, samplers
@@ -13,6 +15,8 @@ from solvers._methods.sketched import Sketched
 from solvers._types import Floats, Indices
 
 _MOST_ADAPTIVE_TAU = 1024
+_COMPARISON_COST, _PYTHON_CALL_COST = 20, 25_000
+"""In multiply-adds of a dense row. Half of a sort's branches are mispredicted."""
 
 
 def candidates(rule: rules.Rule, count: int) -> int:
@@ -29,6 +33,19 @@ def candidates(rule: rules.Rule, count: int) -> int:
 
 def looks_at_all(rule: rules.Rule, count: int) -> bool:
     return candidates(rule, count) == count and not isinstance(rule, rules.AdaptiveGreedy)
+
+
+def picking_cost(rule: rules.Rule, count: int) -> float:
+    """What it takes to choose among losses that are at hand, where that is more than a scan."""
+    tau = candidates(rule, count)
+    match rule:
+        case rules.Quantile():
+            return _COMPARISON_COST * 4 * tau
+        case rules.Capped() if (rule.tau1, rule.tau2 or count) != (1, count):
+            return _COMPARISON_COST * tau * math.log2(tau + 1)
+        case rules.Custom():
+            return _COMPARISON_COST * tau + _PYTHON_CALL_COST * (not is_jitted(rule.choose))
+    return 0.0
 
 
 class SamplerBuilder:
@@ -61,8 +78,8 @@ class SamplerBuilder:
                 trusted = max(int(rule.quantile * tau), 1)
                 return self._inspect(tau, picks.ByRank(trusted, np.empty(tau), stack))
             case rules.Custom():
-                self.user = UserFunction(rule.choose)
-                return self._inspect(tau, picks.ByUser(self.user.address, self.loss_unit))
+                user = self.user = UserFunction(rule.choose, tau)
+                return self._inspect(tau, picks.ByUser(user.address, user.message, self.loss_unit))
             case rules.AdaptiveGreedy() if count > 1:
                 most = min(count, _MOST_ADAPTIVE_TAU)
                 queue = self._draws(draws.INDEPENDENT, tau, most)

@@ -26,12 +26,13 @@ def find_method(method: Any) -> Method:
 def check_support(method: Method, A: Matrix, settings: Settings) -> None:
     def require(asked: object, option: str, supports: Callable[[Method], bool]) -> None:
         if asked and not supports(method):
-            others = [name for name, other in METHODS.items() if supports(other)]
+            others = [name for name, other in METHODS.items() if supports(other) and name != "auto"]
             raise ValueError(
                 f"method {method.name!r} does not support {option}: use {', '.join(others)}"
             )
 
     rule, gamma, omega = settings.rule, settings.gamma, settings.omega
+    has_G = settings.G or settings.preconditioner
     adaptive = gamma == "adaptive"
     if method.name in ("steepest", "cg") and isinstance(
         rule, Uniform | Greedy | MaxDistance | Capped
@@ -42,17 +43,17 @@ def check_support(method: Method, A: Matrix, settings: Settings) -> None:
     require(adaptive, "gamma='adaptive'", lambda other: other.takes_adaptive)
     require(gamma, f"gamma={gamma}", lambda other: other.takes_gamma)
     require(omega != 1, f"omega={omega}", lambda other: other.takes_omega)
-    require(settings.G, "G", lambda other: other.takes_G)
+    require(has_G, "G", lambda other: other.takes_G)
     require(settings.block_size, "block_size", lambda other: other.takes_blocks)
     require(settings.blocks is not None, "blocks", lambda other: other.takes_blocks)
     require(settings.bounds, "bounds", lambda other: other.takes_bounds)
     require(settings.paired, "a complex system", lambda other: other.takes_complex)
-    if adaptive and (omega != 1 or settings.G):
+    if adaptive and (omega != 1 or has_G):
         raise ValueError(
             "gamma='adaptive' sets the step length itself, in the method's own metric: "
             "leave omega at 1 and G at None"
         )
-    if settings.bounds and (gamma or settings.G):
+    if settings.bounds and (gamma or has_G):
         raise ValueError("bounds supports neither momentum nor G: leave gamma at 0 and G at None")
     if settings.blocks is not None and settings.block_size:
         raise ValueError(f"block_size is {settings.block_size}, and blocks is given: pass only one")

@@ -1,11 +1,20 @@
 """Every method by name, with what it accepts. A new method is listed here."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from solvers import _rules
-from solvers._methods import descent, extended, greedy_block, recipes, sampled
+from solvers._methods import (
+    descent,
+    direct,
+    extended,
+    greedy_block,
+    preconditioners,
+    recipes,
+    refinement,
+    sampled,
+)
 from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
 from solvers._methods.engine import Plan
 from solvers._problem.matrix import Matrix
@@ -32,6 +41,8 @@ class Method:
     """For a method that only chooses sketches and B. Any other method has `_prepare`."""
     _prepare: Callable[[Matrix, Settings], Plan] | None = field(default=None, repr=False)
     _vectors: Callable[[_Shape], int] = field(default=lambda shape: shape[0], repr=False)
+    _applies_factors: bool = field(default=False, repr=False)
+    """Whether it takes a factored G as it is. Any other method has it formed as a matrix."""
 
     def accepts(self, rule: _rules.Rule) -> bool:
         return self.takes_rule and (self.takes_quantile or not isinstance(rule, _rules.Quantile))
@@ -42,6 +53,12 @@ class Method:
         return -(-vectors // (block_size or DEFAULT_BLOCK_SIZE)) if self.takes_blocks else vectors
 
     def _plan(self, A: Matrix, settings: Settings) -> Plan:
+        if self._applies_factors and preconditioners.is_factored(settings):
+            return refinement.plan(preconditioners.factored(A, settings))
+        settings = preconditioners.with_matrix(A, settings, definite=self.needs_positive_definite)
+        return replace(self._plan_with(A, settings), G=settings.G)
+
+    def _plan_with(self, A: Matrix, settings: Settings) -> Plan:
         if self._recipe:
             return sampled.prepare(self._recipe, A, settings)
         assert self._prepare
@@ -88,6 +105,7 @@ METHODS: Mapping[str, Method] = {
         _untuned(
             name="cg_ls",
             _prepare=partial(descent.prepare, conjugate=True, normal=True),
+            _applies_factors=True,
             finds_least_squares=True,
             takes_complex=True,
         ),
@@ -102,6 +120,13 @@ METHODS: Mapping[str, Method] = {
         Method(name="extended_kaczmarz", _prepare=extended.prepare, finds_least_squares=True),
         _untuned(
             name="greedy_block", _prepare=greedy_block.prepare, takes_G=False, takes_complex=True
+        ),
+        _untuned(
+            name="direct",
+            _prepare=direct.prepare,
+            finds_least_squares=True,
+            takes_G=False,
+            takes_complex=True,
         ),
     ]
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from solvers._checks import numeric_array, real_array
 from solvers._kernels.factor import Factor
@@ -20,11 +21,21 @@ def diagonal_factor(inverse_pivots: Floats) -> Factor:
 _NO_ROWS: Any = kernel_rows(sp.csr_array((1, 1)))
 
 
+def symmetric_lu(columns: Array2D) -> Any:
+    """SuperLU without pivoting: LDLᵀ, whose pivots are positive just if the matrix is definite."""
+    options = {"SymmetricMode": True}
+    return splu(columns, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+
+
 class DefiniteMatrix:
     def __init__(self, name: str, value: Any, n: int) -> None:
         self.name = name
         if not sp.issparse(value) and numeric_array(name, value).ndim == 1:
-            value = sp.diags_array(real_array(name, value))
+            diagonal = real_array(name, value)
+            if diagonal.size == n and diagonal.min() > 0:
+                self._diagonal, self.size, self.is_diagonal = diagonal, float(diagonal.mean()), True
+                return
+            value = sp.diags_array(diagonal)
         array = two_dimensional(name, value)
         if array.dtype.kind == "c":
             raise TypeError(f"{name} is complex: only a real {name} is supported")
@@ -44,18 +55,15 @@ class DefiniteMatrix:
         if not self.is_diagonal:
             self._decompose()
 
-    def _decompose(self) -> None:
-        from scipy.sparse.linalg import splu  # Most calls need none, and it slows the import.
+    @cached_property
+    def matrix(self) -> Matrix:
+        """Made on demand for a diagonal, which most methods never need as a matrix."""
+        return Matrix(two_dimensional(self.name, sp.diags_array(self._diagonal)), self.name)
 
+    def _decompose(self) -> None:
         try:
             if self.matrix.sparse:
-                # Without pivoting this is LDLᵀ, whose pivots are positive just if G is definite.
-                self._lu = splu(
-                    self.matrix.array.tocsc(),
-                    permc_spec="MMD_AT_PLUS_A",
-                    diag_pivot_thresh=0,
-                    options={"SymmetricMode": True},
-                )
+                self._lu = symmetric_lu(self.matrix.array.tocsc())
                 self._order = np.argsort(self._lu.perm_c)
                 symmetric = np.array_equal(self._lu.perm_r, self._lu.perm_c)
                 self._pivots = self._lu.U.diagonal()[self._lu.perm_c] * symmetric

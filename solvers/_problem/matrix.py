@@ -1,5 +1,6 @@
 """A checked real matrix, with the few facts and products that the methods ask of it."""
 
+import math
 import mmap
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from solvers._types import Array2D, Floats
 
 SPARSE_ENTRY_COST = 4
 """All costs are counted in multiply-adds of a dense row. A sparse entry takes about this many."""
-_SQUARE_RANGE = 1e-280, 1e280
+SQUARE_RANGE = 1e-280, 1e280
 
 
 def norm(vector: Floats) -> float:
@@ -72,8 +73,10 @@ def kernel_rows(array: Array2D) -> Dense | Sparse:
 class Matrix:
     """Its entries are checked by the first pass that reads them all, not on construction."""
 
-    def __init__(self, array: Array2D, name: str = "A") -> None:
+    def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
         self.name = name
+        self.complex_form = complex_form
+        """The complex matrix that this one stands for, which is cheaper to factor."""
         self.sparse: bool = sp.issparse(array)
         self.on_disk = is_mapped(array)
         if self.on_disk:
@@ -104,8 +107,24 @@ class Matrix:
 
     def transposed_times(self, vector: Floats) -> Floats:
         if self.array.dtype == np.float64:
-            return self.array.T @ vector
+            return self._transposed @ vector
         return self._by_kernel(passes.transposed_product, vector, self.shape[1])
+
+    def normal_times(self, vector: Floats) -> Floats:
+        return self.transposed_times(self.times(vector))
+
+    def accurate_transposed_times(self, vector: Floats) -> Floats:
+        """The rounding of Aᵀr is what limits a least-squares solution."""
+        m, n = self.shape
+        # Sums of √m terms lose the least, as long as adding up their results stays cheap.
+        block = math.ceil(max(math.sqrt(m), 8 * n / max(self.row_cost, 1)))
+        partial, out = np.zeros((2, n))
+        passes.blocked_transposed_product(self.rows, vector, block, partial, out)
+        return out
+
+    @cached_property
+    def _transposed(self) -> Array2D:
+        return self.array.T
 
     def _by_kernel(self, product: Any, vector: Floats, length: int) -> Floats:
         """For entries of another type, all of which NumPy would convert first."""
@@ -127,7 +146,7 @@ class Matrix:
     def row_squares(self) -> Floats:
         squares = np.empty(self.shape[0])
         passes.row_squares(self.rows, squares)
-        least, most = _SQUARE_RANGE
+        least, most = SQUARE_RANGE
         if not least <= squares.min() <= squares.max() <= most:
             odd = ~((least <= squares) & (squares <= most))
             odd &= self.absolute_times(np.ones(self.shape[1])) != 0
@@ -184,6 +203,12 @@ class Matrix:
         if self.sparse and self.row_cost > self.shape[1] and self.dense_size() <= memory:
             return Matrix(self.array.toarray(), self.name)
         return self
+
+
+def spread(values: Floats) -> float:
+    """The ratio of the largest to the least positive value."""
+    positive = values[values > 0]
+    return float(positive.max() / positive.min()) if positive.size else 1.0
 
 
 def reciprocal(values: Floats) -> Floats:

@@ -22,12 +22,16 @@ class Settings:
     gamma: Gamma = 0.0
     omega: float = 1.0
     G: DefiniteMatrix | None = None
+    preconditioner: str | None = None
+    """The name that G was asked for by. A factored G that the method applies itself has no `G`."""
     block_size: int | None = None
     blocks: Sequence[ArrayLike] | None = None
     bounds: tuple[Floats, Floats] | None = None
     memory: int = DEFAULT_MEMORY
     paired: bool = False
     """Whether rows 2i and 2i + 1 are the real and imaginary part of one complex equation."""
+    tentative: bool = False
+    """Whether a better method stands by, so that this one may raise `Breakdown` at once."""
 
     def stream(self, number: Literal[0, 1, 2]) -> Indices:
         """A fresh state for one of the kernels' generators."""

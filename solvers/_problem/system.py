@@ -25,7 +25,9 @@ class System:
         solutions = None if x_star is None else _columns("x_star", x_star, n, "columns", count)
         given = [array, right_sides, starts, starts if solutions is None else solutions]
         self.paired = any(value.dtype.kind == "c" for value in given)
-        self.A = Matrix(_as_real_matrix(array) if self.paired else array)
+        self.A = (
+            Matrix(_as_real_matrix(array), complex_form=array) if self.paired else Matrix(array)
+        )
         self.right_sides = self._as_real_rows(right_sides)
         self.starts = self._as_real_rows(starts)
         self.solutions = None if solutions is None else self._as_real_rows(solutions)
@@ -78,13 +80,21 @@ def _as_real_matrix(array: Array2D) -> Array2D:
         raise ValueError(
             "A is a memory map, which a complex system would copy: load it with numpy.array(A)"
         )
-    turn = np.array([[0.0, -1.0], [1.0, 0.0]])
+    m, n = array.shape
     if not sp.issparse(array):
         check_finite("A", array)
-        return np.kron(array.real, np.eye(2)) + np.kron(array.imag, turn)
-    entries = array.tocoo()
-    if not (finite := np.isfinite(entries.data)).all():
-        first = finite.argmin()
+        return _blocks(array).swapaxes(1, 2).reshape(2 * m, 2 * n)
+    if not (finite := np.isfinite(array.data)).all():
+        entries, first = array.tocoo(), finite.argmin()
         raise not_finite("A", (entries.row[first], entries.col[first]), entries.data[first])
-    real = sp.kron(entries.real, np.eye(2), "csr") + sp.kron(entries.imag, turn, "csr")
-    return two_dimensional("A", real)
+    real = sp.bsr_array((_blocks(array.data), array.indices, array.indptr), (2 * m, 2 * n)).tocsr()
+    real.eliminate_zeros()
+    return real
+
+
+def _blocks(entries: NDArray[Any]) -> Floats:
+    blocks = np.empty((*entries.shape, 2, 2))
+    blocks[..., 0, 0] = blocks[..., 1, 1] = entries.real
+    blocks[..., 1, 0] = entries.imag
+    blocks[..., 0, 1] = -blocks[..., 1, 0]
+    return blocks

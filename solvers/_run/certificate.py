@@ -1,43 +1,121 @@
-"""Proof that a system has no solution, for a run that has stopped making progress."""
+"""Evidence about a system, from a run of CG on the side."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from solvers._kernels.loop import Thresholds
 from solvers._kernels.steps import Fixed
-from solvers._methods.descent import DescentEngine
+from solvers._methods.descent import DescentEngine, cosine_noise
 from solvers._methods.engine import Origin
+from solvers._methods.factors.inverse import probe
 from solvers._problem.definite import diagonal_factor
 from solvers._problem.matrix import Matrix, norm, reciprocal
 from solvers._run.trace import no_snapshots
 from solvers._types import Floats
 
 _ORTHOGONAL = 1e-13
+"""In a consistent system, the cosines fall so low only if its condition number is beyond 1e13."""
+_ROUND_FALL = 1e-7
+"""The rounding of Av has a part that CG cannot remove, so Av is recomputed after such a fall."""
+_CHUNK = 4
+"""Steps between two looks at the iterate and the clock."""
+_UNSEEN = 1e-6
+"""LSQR leaves less of a random vector's image than this, unless a direction is missing."""
+
+Clock = Callable[[], bool]
+"""Whether the time is up."""
+
+
+def least_cosine(A: Matrix) -> float:
+    """At most this much of `cosines` makes a vector orthogonal to the columns of A."""
+    return max(_ORTHOGONAL, 2 * cosine_noise(A))
+
+
+def cosines(A: Matrix, vector: Floats) -> float:
+    """The norm of the cosines between the vector and the columns of A."""
+    products = A.transposed_times(vector / (norm(vector) or 1))
+    return norm(products * np.sqrt(reciprocal(A.column_squares)))
+
+
+def _advance(engine: DescentEngine, low: float, k: int) -> tuple[int, bool]:
+    thresholds = Thresholds(low, math.inf, 0, 1, np.zeros(2))
+    snapshots = no_snapshots(engine.process.direction.size, average=False)
+    taken, alarmed = engine.advance(thresholds, snapshots, 0, _CHUNK)
+    return k + taken, alarmed
 
 
 def least_squares_residual(
-    A: Matrix, residual: Floats, enough: float, steps: int, out_of_time: Callable[[], bool]
+    A: Matrix, residual: Floats, enough: float, steps: int, out_of_time: Clock
 ) -> Floats | None:
-    """The least residual of any x, or one no larger than `enough`; None if `steps` is too few.
-
-    A residual counts as least once its cosine with the columns of A is down to 1e-13. That cannot
-    happen in a consistent system unless its condition number is beyond 1e13.
-    """
+    """The least residual of any x, or one no larger than `enough`; None if `steps` is too few."""
     n, size = A.shape[1], norm(residual)
-    factor = diagonal_factor(reciprocal(A.column_squares) / n)
+    factor = diagonal_factor(reciprocal(A.column_squares))
     engine = DescentEngine(A, factor, Fixed(1.0, 0.0), conjugate=True, normal=True)
     engine.restart(Origin(np.zeros(n), residual / size, size))
     left, square = engine.process.residual.values, engine.process.square
-    thresholds, snapshots = (
-        Thresholds(0.0, math.inf, 0, 1, np.zeros(2)),
-        no_snapshots(n, average=False),
-    )
     k = 0
     while k < steps and not out_of_time():
-        least = (_ORTHOGONAL * norm(left)) ** 2
+        least = (least_cosine(A) * norm(left)) ** 2
         if square[0] <= least or norm(left) * size <= enough:
             return left * size
-        k, _ = engine.advance(thresholds._replace(low=least), snapshots, k, k + 10)
+        k, _ = _advance(engine, least, k)
     return None
+
+
+def null_part(
+    A: Matrix,
+    start: Floats,
+    enough: float,
+    steps: int,
+    out_of_time: Clock,
+    *,
+    normal: bool = False,
+    diagonal: Floats | None = None,
+) -> Floats | None:
+    """The solution of Av = 0 nearest to `start`, or a v no larger than `enough`; else None.
+
+    A is semidefinite unless `normal`. Sizes are in the norm of the `diagonal` G. For a symmetric
+    A and no G, the null part of a residual is the least residual.
+    """
+    weights = np.ones(start.size) if diagonal is None else diagonal
+    roots, v, k = np.sqrt(weights), start, 0
+    while k < steps:
+        if (size := norm(roots * v)) <= enough:
+            return v
+        image = A.times(v)
+        if norm(image) <= _ORTHOGONAL * norm(np.sqrt(A.column_squares) * v):
+            return v
+        unit = norm(image)
+        if not math.isfinite(unit + size):
+            return None
+        factor = diagonal_factor(1 / weights)
+        engine = DescentEngine(A, factor, Fixed(1.0, 0.0), conjugate=True, normal=normal)
+        low, origin = _ROUND_FALL**2 * engine.restart(Origin(v, image / unit, unit)), v
+        # Stop short of what rounding allows for this v, or CG would run off along the null space.
+        wanted = _ORTHOGONAL / 2 * norm(np.sqrt(A.column_squares) * v) / unit
+        low, alarmed = max(low, low * (wanted / _ROUND_FALL) ** 2), False
+        while k < steps and not alarmed and size > enough:
+            if out_of_time():
+                return None
+            k, alarmed = _advance(engine, low, k)
+            v = origin + unit * engine.process.x.values
+            size = norm(roots * v)
+    return None
+
+
+def determines_the_rest(A: Matrix, rows: np.ndarray) -> bool:
+    """Whether some equations fix every direction that the others see."""
+    (m, n), scale = A.shape, np.sqrt(reciprocal(A.column_squares))
+    weights = rows * np.sqrt(reciprocal(A.row_squares))
+    some = LinearOperator(
+        (m, n),
+        matvec=lambda v: weights * A.times(scale * v),
+        rmatvec=lambda r: scale * A.transposed_times(weights * r),
+        dtype=float,
+    )
+    v = probe(n)
+    seen = lsqr(some, some @ v, atol=0, btol=_ORTHOGONAL, conlim=0, iter_lim=10 * n + 100)[0]
+    return norm(A.times(scale * (v - seen))) <= _UNSEEN * norm(A.times(scale * v))

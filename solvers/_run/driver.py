@@ -3,172 +3,179 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from solvers._kernels.loop import Snapshots, Thresholds
-from solvers._methods.engine import CostModel, Engine, Origin
-from solvers._problem.matrix import norm
+from solvers._methods.engine import Engine, Origin
+from solvers._methods.refinement import FactoredEngine
+from solvers._problem.matrix import Matrix, norm
 from solvers._result import Progress, Result, Status
-from solvers._run.clock import cpu_time, wall_time
+from solvers._rules import Quantile
+from solvers._run.clock import cpu_time
+from solvers._run.goal import Goal
+from solvers._run.limits import BatchSize, RunOptions, default_maxiter
 from solvers._run.measures import Measures
-from solvers._run.schedule import Schedule
+from solvers._run.monitors import IterationMonitor, Monitor, RefinementMonitor
 from solvers._run.stage import Stage
-from solvers._run.stopping import Goal, StoppingCriteria
 from solvers._run.trace import Recorder, no_snapshots
 from solvers._types import Floats
 
-_BATCH_SECONDS = 0.025
-"""Ctrl-C, callbacks and time limits act between batches, which grow to about this long."""
-_FIRST_BATCH_COST = 1e7
-"""A few milliseconds, in multiply-adds."""
-_DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
-"""The default budget is the most of these: some ten seconds, or what a large system may need."""
 _VANISHED = 1e-8
 """With b = 0, an x at its floor that has shrunk by this factor is the solution 0."""
-_UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.STOPPED
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """What limits a run from outside, and what is to be recorded of it."""
-
-    maxiter: int | None
-    deadline: float
-    callback: Callable[[Progress], object] | None
-    trace: bool
-    loss: bool
-    cesaro: bool
-
-    def out_of_time(self) -> bool:
-        return wall_time() >= self.deadline
-
-
-def default_maxiter(costs: CostModel, n: int) -> int:
-    by_work = _DEFAULT_WORK / costs.step_cost
-    return int(max(by_work, _DEFAULT_SWEEPS * costs.sweep, _DEFAULT_STEPS_PER_UNKNOWN * n))
-
-
-class _BatchSize:
-    """The steps of one kernel call. It follows the clock, which the iterates never notice."""
-
-    def __init__(self, costs: CostModel) -> None:
-        self.steps = math.ceil(_FIRST_BATCH_COST / costs.step_cost)
-
-    def adapt(self, taken: int, seconds: float) -> None:
-        if taken == self.steps and seconds < _BATCH_SECONDS / 2:
-            self.steps *= 2
-        elif seconds > 2 * _BATCH_SECONDS:
-            self.steps = max(taken // 2, 1)
+_CLEARLY_BETTER = 2
+"""An earlier iterate replaces the last of an unfinished run if its residual is so much smaller."""
+_DRIFT = 1e-6
+"""An x that moves so far while its residual only grows is following rounding errors."""
+_DEFLATED_RTOL = 1e-10
+"""A least-squares solution is at least this accurate, however loose the tolerance."""
+_UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIVERGED
+_Iterate = tuple[float, Floats, Stage]
+"""The norm of its residual, x, and the stage that found it."""
 
 
 class Run:
+    """Stages take turns, each from x0. They share the budget, the clock and the trace."""
+
     def __init__(
         self,
-        stages: list[Stage],
+        A: Matrix,
+        bounds: tuple[Floats, Floats] | None,
         goal: Goal,
         x0: Floats,
         x_star: Floats | None,
         options: RunOptions,
     ) -> None:
-        self._stages, self._goal, self._x0, self._options = stages, goal, x0, options
-        self._A, self._bounds = stages[0].A, stages[0].settings.bounds
-        self._k = self._origin_step = 0
-        self._x = x0
-        self._first_residual = self._residual = self._residual_at(x0) if x0.any() else -goal.b
-        self._first_size = norm(self._residual)
+        self._A, self._bounds, self.goal, self.options = A, bounds, goal, options
+        self._x0, self._x_star = x0, x_star
+        self.k = self._origin_step = 0
+        self.x = x0
+        self._first_residual = self.residual = self._residual_at(x0) if x0.any() else -goal.b
+        self._first_size = norm(self.residual)
         if not math.isfinite(self._first_size):
-            self._A.check_entries()
+            A.check_entries()
             raise ValueError("A @ x0 - b overflows: scale b and x0 down")
+        self.least_residual: Floats | None = None
+        """What the last stage that ended as `inconsistent` proved to be out of reach."""
         self._unit = math.ldexp(0.5, math.frexp(self._first_size)[1])
+        self._best: _Iterate | None = None
+        self._error_estimate: float | None = None
         self._sum = np.zeros(x0.size if options.cesaro else 0)
         """x_0 + x_1 + … up to the engine's origin."""
         self._blank = no_snapshots(x0.size, average=options.cesaro)
         self._recorder: Recorder | None = None
         self._zero_time: float | None = None
         self._idle = 0.0
-        if options.trace:
-            self._start_trace(x_star)
 
-    def _start_trace(self, x_star: Floats | None) -> None:
-        stage, options = self._stages[0], self._options
-        with self._off_the_clock():
-            measures = Measures(
-                stage, self._goal.b, self._x0, x_star, self._unit, loss=options.loss
-            )
-            expected = min(stage.plan.costs.fewest_steps, options.maxiter or math.inf)
-            self._recorder = Recorder(self._blank, measures, int(expected), stage.settings.memory)
-            self._recorder.add(np.zeros(1, int), np.zeros(1), self._point()[None])
+    @property
+    def starts_solved(self) -> bool:
+        return self._first_size <= self.goal.target()
 
-    def solve(self, called_at: float) -> Result:
-        """`called_at` is the CPU time from which set-up is counted."""
-        stage = self._stages[0]
-        status = self._run(stage)
-        best = self._x0, self._first_residual
-        for fallback in self._stages[1:]:
-            if status in fallback.follows and self._k != self._options.maxiter:
-                if norm(self._residual) < norm(best[1]):
-                    best = self._x, self._residual
-                # Coordinate steps move x along the null space too, away from the nearest solution.
-                if stage.method.needs_positive_definite or not self._has_improved():
-                    self._x, self._residual = self._x0, self._first_residual
-                stage, status = fallback, self._run(fallback)
-                if status in _UNFINISHED and norm(best[1]) < norm(self._residual):
-                    self._x, self._residual = best
-        if self._k == 0:
-            self._A.check_entries()
-        if status is Status.PRECISION_FLOOR and self._is_nearly_zero():
-            self._x, self._residual, status = 0 * self._x, 0 * self._residual, Status.CONVERGED
-        return self._result(stage, status, called_at)
+    def attempt(self, stage: Stage) -> Status:
+        self._enter(stage)
+        status = self._run(stage, self.goal)
+        least = self.least_residual
+        if (
+            status is Status.INCONSISTENT
+            and least is not None
+            and not least[self._A.row_squares > 0].any()
+        ):
+            # Only empty rows are at fault so far, and the other equations may have a solution.
+            rest = self._run(stage, replace(self.goal, b=self.goal.b + least))
+            return rest if rest in (Status.STOPPED, Status.DIVERGED) else status
+        return status
 
-    def _has_improved(self) -> bool:
-        return norm(self._residual) < self._first_size
+    def attempt_least_squares(self, stage: Stage) -> Status:
+        """With the least residual taken off b, the system is consistent, and any method will do."""
+        assert self.least_residual is not None
+        rtol = min(self.goal.rtol, _DEFLATED_RTOL)
+        goal = replace(self.goal, b=self.goal.b + self.least_residual, rtol=rtol, atol=0.0)
+        self._enter(stage)
+        status = self._run(stage, goal)
+        return Status.LEAST_SQUARES if status.solved else status
 
-    def _is_nearly_zero(self) -> bool:
-        """Whether b = 0 and x is on its way to the exact solution 0."""
-        unconstrained = not self._bounds and not self._goal.b.any()
-        return unconstrained and norm(self._x) <= _VANISHED * norm(self._x0)
+    def save(self) -> tuple[Floats, Floats, Stage]:
+        return self.x, self.residual, self._stage
 
-    def _run(self, stage: Stage) -> Status:
-        first_step, engine = self._k, stage.plan.start()
-        already_solved = norm(self._residual) <= self._goal.target()
+    def restore(self, saved: tuple[Floats, Floats, Stage]) -> None:
+        self.x, self.residual, self._stage = saved
+        self._error_estimate = None
+
+    def discard(self) -> None:
+        """Forget the iterates so far, because they lead to the wrong one of many solutions."""
+        self._best = None
+
+    def _enter(self, stage: Stage) -> None:
+        costs = stage.plan.costs  # A stage that cannot be set up leaves the run as it was.
+        self._stage, self._error_estimate = stage, None
+        self.x, self.residual = self._x0, self._first_residual
+        if self.options.trace and not self._recorder:
+            with self._off_the_clock():
+                measures = Measures(
+                    stage, self.goal.b, self._x0, self._x_star, self._unit, self.options
+                )
+                expected = int(min(costs.fewest_steps, self.options.maxiter or math.inf))
+                memory = 0 if self._A.on_disk else stage.settings.memory
+                self._recorder = Recorder(self._blank, measures, expected, memory)
+                self._recorder.add(np.zeros(1, int), np.zeros(1), self._point()[None])
+
+    def _run(self, stage: Stage, goal: Goal) -> Status:
+        """`goal` is the run's own, or that with the least residual taken off b."""
+        plan, engine = stage.plan, stage.plan.start()
+        residual = self.residual if goal is self.goal else self._A.times(self.x) - goal.b
+        already_solved = norm(residual) <= goal.target()
         if already_solved:
             return Status.CONVERGED
-        last_step = self._options.maxiter
+        last_step = self.options.maxiter
         if last_step is None:
-            last_step = first_step + default_maxiter(stage.plan.costs, self._x.size)
-        criteria = StoppingCriteria(
-            stage, self._goal, self._x, self._residual, self._options.out_of_time
-        )
-        schedule, batch = Schedule(stage, first_step), _BatchSize(stage.plan.costs)
-        latest, alarmed = criteria.at_start(), False
-        while self._k < last_step:
-            estimate = engine.restart(Origin(self._x, self._residual / self._unit, self._unit))
-            thresholds, check_step = schedule.next(self._k, estimate, latest, alarmed)
+            last_step = self.k + default_maxiter(plan.costs, self.x.size)
+        origin = Origin(self.x, residual / self._unit, self._unit)
+        monitor: Monitor
+        if plan.inverse and isinstance(engine, FactoredEngine):
+            monitor = RefinementMonitor(plan.inverse, engine, goal, origin)
+        else:
+            out_of_time = self.options.out_of_time
+            monitor = IterationMonitor(stage, goal, origin, self.k, last_step, out_of_time)
+        restart, batch = _once(engine, origin), BatchSize(plan.costs)
+        status, alarmed, lowest = None, False, (math.inf, self.x)
+        while status is None and self.k < last_step:
+            thresholds, check_step = monitor.next_check(self.k, restart(), alarmed)
             until = min(check_step, last_step)
             alarmed, interruption = self._advance(engine, thresholds, until, batch)
-            self._move_origin(engine)
-            latest = criteria.assess(self._k - first_step, self._x, self._residual)
+            residual = self._move_origin(engine, goal)
+            lowest = min(lowest, (norm(residual), self.x), key=lambda pair: pair[0])
+            restart = _once(engine, Origin(self.x, residual / self._unit, self._unit))
+            latest = monitor.assess(self.k, self.x, residual, restart)
             interruption = interruption or self._interruption(None)
-            if status := latest.status or interruption:
-                return status
-        return Status.MAXITER
+            status, self.least_residual = latest.status or interruption, latest.least_residual
+            if interruption and status is Status.MAXITER:  # No other stage may follow.
+                status = interruption
+        if norm(residual) <= goal.target():
+            status = Status.CONVERGED
+        has_drifted = norm(self.x - lowest[1]) > _DRIFT * norm(lowest[1] - self._x0)
+        if status is Status.PRECISION_FLOOR and has_drifted and not plan.inverse:
+            self.x, self.residual = lowest[1], self._residual_at(lowest[1])
+        if isinstance(monitor, RefinementMonitor) and plan.inverse and monitor.gap:
+            self._error_estimate = plan.inverse.relative_error(
+                self.x, residual, goal.b, monitor.gap
+            )
+        return status or Status.MAXITER
 
     def _advance(
-        self, engine: Engine, thresholds: Thresholds, check_step: int, batch: _BatchSize
+        self, engine: Engine, thresholds: Thresholds, check_step: int, batch: BatchSize
     ) -> tuple[bool, Status | None]:
         """Step to the next check. Return whether an alarm brought it on, and any interruption."""
         while True:
-            start, started = self._k, self._time()
+            start, started = self.k, self._time()
             until = min(check_step, start + batch.steps)
             if self._recorder:
                 until = min(until, self._recorder.full_at(start))
-            self._k, alarmed = engine.advance(thresholds, self._snapshots(), start, until)
+            self.k, alarmed = engine.advance(thresholds, self._snapshots(), start, until)
             ended = self._time()
-            batch.adapt(self._k - start, ended - started)
+            batch.adapt(self.k - start, ended - started)
             self._record(start, started, ended)
-            check_is_due = alarmed or self._k == check_step
+            check_is_due = alarmed or self.k == check_step
             if check_is_due:
                 return alarmed, None
             if interruption := self._interruption(engine):
@@ -178,55 +185,60 @@ class Run:
         return self._recorder.snapshots if self._recorder else self._blank
 
     def _residual_at(self, x: Floats) -> Floats:
-        return self._A.times(x) - self._goal.b
+        return self._A.times(x) - self.goal.b
 
     def _iterate(self, z: Floats) -> Floats:
-        x = self._x + self._unit * z
+        x = self.x + self._unit * z
         return np.clip(x, *self._bounds) if self._bounds else x
 
     def _summed(self, steps: np.ndarray | int, z_sum: Floats) -> Floats:
-        return self._sum + (steps - self._origin_step) * self._x + self._unit * z_sum
+        return self._sum + (steps - self._origin_step) * self.x + self._unit * z_sum
 
-    def _move_origin(self, engine: Engine) -> None:
-        if self._options.cesaro:
-            self._sum = self._summed(self._k, self._blank.running_sum)
+    def _move_origin(self, engine: Engine, goal: Goal) -> Floats:
+        """Return the residual for this goal."""
+        if self.options.cesaro:
+            self._sum = self._summed(self.k, self._blank.running_sum)
             self._blank.running_sum[:] = 0
-        self._x, self._origin_step = self._iterate(engine.correction()), self._k
-        self._residual = self._residual_at(self._x)
+        self.x, self._origin_step = self._iterate(engine.correction()), self.k
+        product = self._A.times(self.x)
+        self.residual = product - self.goal.b
+        if (size := norm(self.residual)) < (self._best[0] if self._best else math.inf):
+            self._best = size, self.x, self._stage
+        return self.residual if goal is self.goal else product - goal.b
 
     def _point(self) -> Floats:
         """As rows, x at the origin and, if it is wanted, the average of the iterates before it."""
-        if not self._options.cesaro:
-            return self._x[None]
-        return np.array([self._x, self._sum / self._k if self._k else self._x])
+        if not self.options.cesaro:
+            return self.x[None]
+        return np.array([self.x, self._sum / self.k if self.k else self.x])
 
     def _record(self, start: int, started: float, ended: float) -> None:
         if not self._recorder:
             return
         with self._off_the_clock():
             steps, snapshots = (
-                self._recorder.steps_between(start, self._k),
+                self._recorder.steps_between(start, self.k),
                 self._recorder.snapshots,
             )
             points = [self._iterate(snapshots.iterates[: steps.size])]
-            if self._options.cesaro:
+            if self.options.cesaro:
                 column = steps[:, None]
                 points.append(self._summed(column, snapshots.sums[: steps.size]) / column)
-            times = np.interp(steps, (start, self._k), (started, ended))
+            times = np.interp(steps, (start, self.k), (started, ended))
             self._recorder.add(steps, times, np.stack(points, axis=1))
 
     def _interruption(self, engine: Engine | None) -> Status | None:
         """Ask the callback and the clock. `engine` is None if the iterate is at its origin."""
-        options = self._options
+        options = self.options
         if options.callback:
             with self._off_the_clock():
-                x = self._iterate(engine.correction()) if engine else self._x
-                known = None if engine else self._residual
+                x = self._iterate(engine.correction()) if engine else self.x
+                known = None if engine else self.residual
 
                 def residual() -> float:
                     return norm(self._residual_at(x) if known is None else known)
 
-                if options.callback(Progress(self._k, x.copy(), self._goal.target(), residual)):
+                if options.callback(Progress(self.k, x.copy(), self.goal.target(), residual)):
                     return Status.STOPPED
         return Status.TIME_LIMIT if options.out_of_time() else None
 
@@ -243,15 +255,23 @@ class Run:
         yield
         self._idle += cpu_time() - paused
 
-    def _result(self, stage: Stage, status: Status, called_at: float) -> Result:
-        solve_time, size, point = self._time(), norm(self._residual), self._point()
-        trace = None
+    def result(self, status: Status, called_at: float) -> Result:
+        """`called_at` is the CPU time from which set-up is counted."""
+        if self.k == 0:
+            self._A.check_entries()
+        if status is Status.PRECISION_FLOOR and self._is_nearly_zero():
+            self.x, self.residual, status = 0 * self.x, 0 * self.residual, Status.CONVERGED
+        last = norm(self.residual), self.x, self._stage
+        size, x, stage = self._best_iterate(status, last) if status in _UNFINISHED else last
+        inverse = stage.plan.inverse
+        condition = inverse.condition() if inverse else None
+        solve_time, point, trace = self._time(), self._point(), None
         if self._recorder:
-            trace = self._recorder.finish(self._k, solve_time, point, (self._first_size, size))
+            trace = self._recorder.finish(self.k, solve_time, point, (self._first_size, last[0]))
         return Result(
-            x=self._x.copy(),
-            status=status,
-            iterations=self._k,
+            x=x.copy(),
+            status=Status.CONVERGED if size <= self.goal.target() else status,
+            iterations=self.k,
             residual=size,
             method=stage.method.name,
             rule=stage.plan.rule,
@@ -260,5 +280,36 @@ class Run:
             setup_time=(self._zero_time or called_at) - called_at,
             solve_time=solve_time,
             trace=trace,
-            x_average=point[1] if self._options.cesaro else None,
+            x_average=point[1] if self.options.cesaro else None,
+            preconditioner=inverse.name if inverse else stage.settings.preconditioner,
+            condition=condition,
+            error_estimate=self._error_estimate if x is self.x else None,
         )
+
+    def _is_nearly_zero(self) -> bool:
+        """Whether b = 0 and x is on its way to the exact solution 0."""
+        unconstrained = not self._bounds and not self.goal.b.any()
+        return unconstrained and norm(self.x) <= _VANISHED * norm(self._x0)
+
+    def _best_iterate(self, status: Status, last: _Iterate) -> _Iterate:
+        # Under the quantile rule, the least residual belongs to an x that fits the outliers.
+        if self.goal.counts_steps or isinstance(self._stage.plan.rule, Quantile):
+            return last
+        best = self._best
+        # The residual can grow while the error falls, so x0 only replaces a failure.
+        has_failed = status in (Status.DIVERGED, Status.INCONSISTENT)
+        if has_failed and not (best and best[0] < self._first_size):
+            best = self._first_size, self._x0, self._stage
+        return best if best and not last[0] <= _CLEARLY_BETTER * best[0] else last
+
+
+def _once(engine: Engine, origin: Origin) -> Callable[[], float]:
+    """`engine.restart`, put off until someone needs it."""
+    estimates: list[float] = []
+
+    def restart() -> float:
+        if not estimates:
+            estimates.append(engine.restart(origin))
+        return estimates[0]
+
+    return restart

@@ -7,6 +7,7 @@ import numpy as np
 from solvers._kernels import passes
 from solvers._methods.expectation import expected_loss
 from solvers._problem.matrix import norm
+from solvers._run.limits import RunOptions
 from solvers._run.stage import Stage
 from solvers._types import Floats
 
@@ -16,12 +17,18 @@ _GROUP = 16
 
 class Measures:
     def __init__(
-        self, stage: Stage, b: Floats, x0: Floats, x_star: Floats | None, unit: float, *, loss: bool
+        self,
+        stage: Stage,
+        b: Floats,
+        x0: Floats,
+        x_star: Floats | None,
+        unit: float,
+        options: RunOptions,
     ) -> None:
         self._A, self._plan, self._b = stage.A, stage.plan, b
-        self._x_star, self._unit, self._loss = x_star, unit, loss
-        G = stage.settings.G
-        self._times_metric = G.matrix.times if G else stage.plan.times_B
+        self._x_star, self._unit, self._loss = x_star, unit, options.loss
+        G = stage.plan.G
+        self._times_metric = options.error_metric or (G.matrix.times if G else stage.plan.times_B)
         self._first_error = 1.0 if x_star is None else self._norms((x0 - x_star)[None])[0] or 1.0
 
     def __call__(self, iterates: Floats) -> Floats:

@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from solvers._kernels.loop import Thresholds
+from solvers._run.goal import Assessment
 from solvers._run.stage import Stage
-from solvers._run.stopping import DIVERGENT_GROWTH, Assessment
+from solvers._run.stopping import DIVERGENT_GROWTH
 
 _CHECK_OVERHEAD = 3e5
 """The Python of one check, in multiply-adds."""
@@ -60,6 +61,7 @@ class Schedule:
             earliest=k + int(muted),
             window=self._costs.window,
             state=np.array([k, 0.0]),
+            first_step=self._first_step,
         )
         return thresholds, k + max(int(min(gap, self._patience + 1)), 1)
 

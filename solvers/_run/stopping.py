@@ -1,29 +1,30 @@
-"""The stopping criteria: the status of a run, from its true residual."""
+"""The stopping criteria: the status of an iteration, from its true residual."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from solvers._problem.matrix import norm, reciprocal
 from solvers._result import Status
 from solvers._rules import Quantile
-from solvers._run.certificate import least_squares_residual
+from solvers._run.certificate import (
+    Clock,
+    cosines,
+    determines_the_rest,
+    least_cosine,
+    least_squares_residual,
+    null_part,
+)
+from solvers._run.goal import ALL_ROWS, NEAR_FLOOR, Assessment, Goal, Rows
 from solvers._run.stage import Stage
 from solvers._types import EPSILON, Floats
 
 DIVERGENT_GROWTH = 1e10
 """A run has diverged once its distances to the equations have grown by this factor."""
-_NEAR_FLOOR = 50
-"""Momentum and long rows keep a residual up to this many times above its own rounding error."""
 _MEANINGFUL_FLOOR = 1e-4
 """A rounding error above this share of the data means that x is too large to be judged."""
 _OUTLYING = 1e4
 """An equation this many times farther than the quantile is corrupted, not just slow."""
-_COSINE_RANGE = 1e-12, 1e-10
-"""Of the least-squares test: rounding hides less, and more would pass an ill-conditioned system."""
 _NULL_CURVATURE = 1e-11
 """A direction with less curvature, relative to the diagonal, counts as in the null space."""
 _STALLED_SWEEPS = 5
@@ -38,32 +39,12 @@ _SHORTEST_PROOF = 20
 """CG settles nothing in fewer steps."""
 _PROOF_MARGIN = 10
 """A least residual within this many floors could be rounding alone."""
-
-Rows = slice | np.ndarray
-_ALL = slice(None)
-
-
-@dataclass(frozen=True)
-class Goal:
-    b: Floats
-    rtol: float
-    atol: float
-    counts_steps: bool
-    """With no tolerance and a `maxiter`, only a zero residual or divergence ends a run early."""
-
-    def target(self, rows: Rows = _ALL) -> float:
-        return max(self.rtol * norm(self.b[rows]), self.atol)
-
-
-class Assessment(NamedTuple):
-    """The outcome of a check: a status that ends the stage, or else how far it has come."""
-
-    status: Status | None
-    residual: float = math.nan
-    remaining: float = 1.0
-    """The factor by which the residual must yet fall before the status can change."""
-    achieved: float = 1.0
-    """The factor by which it has fallen so far."""
+_SURE_PROOF = 16
+"""Where a proof is all but sure to succeed, it may take this many times as long."""
+_SAME_RESIDUAL = 1e-10
+"""A residual that is this near to the least one, relatively, counts as the least."""
+_IDLE_GROWTH = 100
+"""An x that has grown so much since the residual last halved has moved along a null space."""
 
 
 class _Halvings:
@@ -99,15 +80,16 @@ class StoppingCriteria:
         goal: Goal,
         x: Floats,
         residual: Floats,
-        out_of_time: Callable[[], bool],
+        out_of_time: Clock,
     ) -> None:
         self._A, self._stage, self._goal, self._out_of_time = stage.A, stage, goal, out_of_time
         self._x0, self._first_residual, self._first = x, residual, norm(residual)
         self._target = goal.target()
         self._halvings = _Halvings(self._first, stage.plan.costs.sweep)
         self._next_proof: float = 0
-        self._first_cosine = self._cosine(residual) if stage.method.finds_least_squares else 0.0
-        self._least_cosine = min(max(goal.rtol, _COSINE_RANGE[0]), _COSINE_RANGE[1])
+        self._x_at_halving = x
+        self._first_cosine = cosines(self._A, residual) if stage.method.finds_least_squares else 0.0
+        self._least_cosine = least_cosine(self._A)
 
     def at_start(self) -> Assessment:
         remaining = self._target / self._first
@@ -122,21 +104,26 @@ class StoppingCriteria:
             return Assessment(Status.CONVERGED)
         self._A.check_entries()
         if self._has_diverged(residual, size):
-            return Assessment(Status.DIVERGED)
+            if not self._has_run_off(x, residual):
+                return Assessment(Status.DIVERGED)
+            floor = self._floor(self._x0, 0.0, ALL_ROWS)
+            return self._inconsistency(k, x, residual, floor) or Assessment(Status.DIVERGED)
         if self._goal.counts_steps:
             return Assessment(None, size, 0.0, size / self._first)
         if isinstance(rule := self._stage.plan.rule, Quantile):
             return self._assess_inliers(k, x, residual, rule.quantile)
-        progress, floor = self._assess_rows(k, x, residual, _ALL)
+        progress, floor = self._assess_rows(k, x, residual, ALL_ROWS)
         if progress.status:
             return progress
         if self._stage.method.finds_least_squares:
-            return self._assess_least_squares(k, residual, floor, progress)
+            return self._assess_least_squares(k, x, residual, floor, progress)
 
-        empty_rows_disagree = norm(self._goal.b[self._A.row_squares == 0]) > self._target
-        inconsistent = empty_rows_disagree or self._proof(k, residual, floor) is not None
-        if inconsistent:
-            return Assessment(Status.INCONSISTENT)
+        on_empty_rows = np.where(self._A.row_squares == 0, residual, 0)
+        empty_rows_disagree = norm(on_empty_rows) > self._target
+        if empty_rows_disagree:
+            return Assessment(Status.INCONSISTENT, least_residual=on_empty_rows)
+        if inconsistent := self._inconsistency(k, x, residual, floor):
+            return inconsistent
         out_of_patience = self._halvings.idle(k) > self._stage.patience_in_steps
         return Assessment(Status.MAXITER) if out_of_patience else progress
 
@@ -146,9 +133,11 @@ class StoppingCriteria:
         """The progress on some equations, which ends at their rounding floor; and that floor."""
         size, target = norm(residual[rows]), self._goal.target(rows)
         self._halvings.note(k, size)
-        floor = self._floor(self._x0 if self._has_run_off(x, residual) else x, size, rows)
+        if self._halvings.idle(k) == 0:
+            self._x_at_halving = x
+        floor = self._floor(self._sound_iterate(x, residual), size, rows)
         at_floor = size <= floor and self._halvings.overdue(k, size)
-        stalled_near_floor = size <= _NEAR_FLOOR * floor and self._halvings.stalled(k)
+        stalled_near_floor = size <= NEAR_FLOOR * floor and self._halvings.stalled(k)
         # Solving Ax = 0 has no floor of its own if x shrinks with the residual.
         vanished = target == 0 and size <= floor and not self._goal.b.any()
         status = Status.PRECISION_FLOOR if at_floor or stalled_near_floor or vanished else None
@@ -159,20 +148,29 @@ class StoppingCriteria:
         typical = np.quantile(distances, quantile, method="lower")
         empty = self._A.row_squares == 0
         inliers = np.where(empty, residual == 0, distances <= _OUTLYING * typical)
-        inliers_converged = norm(residual[inliers]) <= self._goal.target(inliers)
-        if inliers_converged:
-            return Assessment(Status.OUTLIERS_REJECTED)
-        return self._assess_rows(k, x, residual, inliers)[0]
+        if norm(residual[inliers]) > self._goal.target(inliers):
+            progress, floor = self._assess_rows(k, x, residual, inliers)
+            all_at_floor = norm(residual) <= NEAR_FLOOR * floor
+            if not progress.status or all_at_floor:
+                return progress
+        # Equations that alone carry a direction stay far off too, and the rule never takes them.
+        contradicted = determines_the_rest(self._A, inliers)
+        return Assessment(Status.OUTLIERS_REJECTED if contradicted else Status.MAXITER)
 
     def _assess_least_squares(
-        self, k: int, residual: Floats, floor: float, progress: Assessment
+        self, k: int, x: Floats, residual: Floats, floor: float, progress: Assessment
     ) -> Assessment:
-        cosine, noise = self._cosine(residual), floor / progress.residual
-        orthogonal = cosine <= self._least_cosine and noise < 1 / _NEAR_FLOOR
-        # Rounding in a small residual hides its cosine. Compare it with the least one instead.
-        hidden = not orthogonal and cosine <= noise
-        least = self._proof(k, residual, floor) if hidden else None
-        near_least = least is not None and norm(residual - least) <= _NEAR_FLOOR * floor
+        size, cosine = progress.residual, cosines(self._A, residual)
+        most_noise = NEAR_FLOOR * math.sqrt(x.size)
+        if cosine * size <= most_noise * floor:  # It may be a bound that is far too high.
+            floor = self._floor(self._sound_iterate(x, residual), 0.0, ALL_ROWS)
+        noise = floor / size
+        orthogonal = cosine <= self._least_cosine and noise < 1 / NEAR_FLOOR
+        # Rounding in a small residual hides its cosines. Compare it with the least one instead.
+        hidden = cosine <= noise or (cosine <= most_noise * noise and self._halvings.stalled(k))
+        least = self._proof(k, residual, floor, sure=True) if hidden and not orthogonal else None
+        allowed = max(NEAR_FLOOR * floor, _SAME_RESIDUAL * size)
+        near_least = least is not None and norm(residual - least) <= allowed
         if orthogonal or near_least:
             return Assessment(Status.LEAST_SQUARES)
         return progress._replace(
@@ -180,11 +178,21 @@ class StoppingCriteria:
             achieved=min(progress.achieved, cosine / (self._first_cosine or 1)),
         )
 
-    def _cosine(self, residual: Floats) -> float:
-        """The root mean square of the cosines between the residual and the columns of A."""
-        gradient = self._A.transposed_times(residual / (norm(residual) or 1))
-        cosines = gradient * np.sqrt(reciprocal(self._A.column_squares))
-        return norm(cosines) / math.sqrt(cosines.size)
+    def _inconsistency(
+        self, k: int, x: Floats, residual: Floats, floor: float
+    ) -> Assessment | None:
+        run_off = self._has_run_off(x, residual)
+        suspected = run_off or self._halvings.stalled(k)
+        least = self._proof(k, residual, floor, sure=run_off) if suspected else None
+        return None if least is None else Assessment(Status.INCONSISTENT, least_residual=least)
+
+    def _sound_iterate(self, x: Floats, residual: Floats) -> Floats:
+        """x, or an earlier one if x has grown until any residual looks like its rounding error."""
+        if self._has_run_off(x, residual):
+            return self._x0
+        moved = norm(self._x_at_halving - self._x0)
+        grew_idly = moved > 0 and norm(x - self._x0) > _IDLE_GROWTH * moved
+        return self._x_at_halving if grew_idly else x
 
     def _distances(self, residual: Floats) -> Floats:
         return np.abs(residual) * np.sqrt(reciprocal(self._A.row_squares))
@@ -199,10 +207,7 @@ class StoppingCriteria:
         return now > DIVERGENT_GROWTH * first
 
     def _has_run_off(self, x: Floats, residual: Floats) -> bool:
-        """Whether x has moved along the null space of a semidefinite A, with no solution to find.
-
-        Such an x grows until any residual looks like its rounding error.
-        """
+        """Whether x has moved along the null space of a semidefinite A, finding no solution."""
         if not self._stage.method.needs_positive_definite:
             return False
         length = norm(x - self._x0) or 1.0
@@ -216,19 +221,23 @@ class StoppingCriteria:
         if not b.any():
             x = np.maximum(np.abs(x), np.abs(self._x0))
         floor = EPSILON * (self._A.frobenius * norm(x) + norm(b))
-        if size <= _NEAR_FLOOR * floor:
+        if size <= NEAR_FLOOR * floor:
             floor = EPSILON * norm(self._A.absolute_times(x)[rows] + np.abs(b))
         return min(floor, _MEANINGFUL_FLOOR * (self._A.frobenius * norm(self._x0) + norm(b)))
 
-    def _proof(self, k: int, residual: Floats, floor: float) -> Floats | None:
-        """For a stalled run, the least residual if that is provably too large."""
+    def _proof(self, k: int, residual: Floats, floor: float, *, sure: bool) -> Floats | None:
+        """The least residual, if it is provably too large."""
         work = k * self._stage.plan.costs.step_cost
         steps = int(work / (_PROOF_PASSES * self._A.pass_cost + _PROOF_OVERHEAD))
-        due = self._halvings.stalled(k) and k >= self._next_proof and steps >= _SHORTEST_PROOF
-        if not due:
+        if sure:
+            steps = _SURE_PROOF * max(steps, _SHORTEST_PROOF)
+        if k < self._next_proof or steps < _SHORTEST_PROOF:
             return None
         enough = max(self._target, _PROOF_MARGIN * floor)
-        least = least_squares_residual(self._A, residual, enough, steps, self._out_of_time)
+        if self._stage.method.needs_positive_definite:  # The latest residual may have blown up.
+            least = null_part(self._A, self._first_residual, enough, steps, self._out_of_time)
+        else:
+            least = least_squares_residual(self._A, residual, enough, steps, self._out_of_time)
         solvable = least is not None and norm(least) <= enough
         self._next_proof = math.inf if solvable else 2 * k
         return None if solvable else least

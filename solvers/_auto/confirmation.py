@@ -1,0 +1,52 @@
+"""Checks on an answer that "auto" got without a factorisation."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from solvers._methods.factors.inverse import probe
+from solvers._methods.preconditioners import jacobi
+from solvers._problem.matrix import Matrix, norm, reciprocal
+from solvers._run.certificate import Clock, null_part
+from solvers._run.goal import Goal
+from solvers._types import Floats
+
+_DOMINANCE_MARGIN, _ROUNDING = 1e-8, 1e-14
+"""A row is strictly dominant by the first share of its diagonal, and weakly within the second."""
+_PROBE_LEFT = 1e-3
+"""A random vector has less than this along a null vector once in a thousand times."""
+_PROBE_PATIENCE = 10
+"""A random right side can be this many times harder than the caller's."""
+_ROW_SLACK = 1e4
+"""With unit rows, a residual may be this many times the tolerance before it casts doubt."""
+
+
+def _is_dominant(A: Matrix) -> bool:
+    """Whether each connected part of a symmetric A is diagonally dominant, some row strictly."""
+    excess = 2 - A.absolute_times(np.ones(A.shape[0])) / A.array.diagonal()
+    strict = excess > _DOMINANCE_MARGIN
+    if strict.all() or excess.min() < -_ROUNDING or not A.sparse or not A.array.data.all():
+        return bool(strict.all())
+    count, parts = connected_components(A.array, connection="strong")
+    return np.unique(parts[strict]).size == count
+
+
+def may_have_null_space(A: Matrix, steps: int, *, definite: bool, out_of_time: Clock) -> bool:
+    """With one, scaled and coordinate steps end at a solution that is not the nearest.
+
+    CG takes a random vector to 0 if there is none, in about the `steps` that the solve took.
+    """
+    if definite and _is_dominant(A):
+        return False
+    diagonal = jacobi(A, definite)
+    roots, n = np.sqrt(diagonal), diagonal.size
+    # The ones see to it that a null vector of one sign, as of a Laplacian, is never missed.
+    start, most = (probe(n) + 1) / roots, _PROBE_PATIENCE * (steps + n + 10)
+    v = null_part(A, start, _PROBE_LEFT, most, out_of_time, normal=not definite, diagonal=diagonal)
+    return v is None or norm(roots * v) > _PROBE_LEFT
+
+
+def neglects_short_rows(A: Matrix, residual: Floats, goal: Goal) -> bool:
+    """Whether the tolerance is met only because a few long rows make up all of b."""
+    scale, size = np.sqrt(reciprocal(A.row_squares)), norm(goal.b)
+    allowed = _ROW_SLACK * goal.target() / size * norm(scale * goal.b) if size else np.inf
+    return norm(scale * residual) > allowed

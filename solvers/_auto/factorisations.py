@@ -1,0 +1,66 @@
+"""The factorisations that "auto" may use, and the cheapest of them that works."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.factors import options
+from solvers._methods.factors.inverse import Direct
+from solvers._methods.factors.normal import sample_suits
+from solvers._methods.table import METHODS
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
+from solvers._run.stage import Stage
+
+_SHARE_OF_TIME = 1 / 2
+"""A factorisation cannot be stopped, so it must be predicted to leave this much of a time limit."""
+_CHEAP_TRY = 1 / 4
+"""Normal equations that cost less than this share of the alternative are simply tried."""
+_WORTH_SAMPLING = COST_PER_SECOND / 200
+"""Below 5 ms, a failed try costs hardly more than the sample that would foresee it."""
+
+
+class Factorisations:
+    def __init__(self, A: Matrix, settings: Settings, seconds: float) -> None:
+        self._A, self._settings = A, settings
+        self._most = _SHARE_OF_TIME * seconds * COST_PER_SECOND
+
+    @cached_property
+    def _options(self) -> list[options.Option]:
+        A, settings, (m, n) = self._A, self._settings, self._A.shape
+        if settings.G and m < n:  # They would find the solution that is nearest in another norm.
+            return []
+        stable = [*options.sketch_options(A, settings), options.qr_option(A, settings)]
+        if m == n:
+            return [*options.lu_options(A, settings), *stable]
+        *sparse, dense = options.normal_options(A, settings)
+        cost, alternative = dense.cost(0), min(option.cost(0) for option in stable)
+        is_a_gamble = max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost < alternative
+        if is_a_gamble and not A.sparse and not sample_suits(A, settings.generator()):
+            return stable
+        return [*sparse, dense, *stable]
+
+    def least_cost(self) -> float:
+        """A bound from below, which costs nothing to find. ∞ if there is no factorisation."""
+        return min((option.least_cost for option in self._options), default=math.inf)
+
+    def cheapest(self, worth: float, tried: list[options.Option]) -> options.Option | None:
+        """One that has been built, for no more than it is `worth`."""
+        worth = min(worth, self._most)
+        left = [o for o in self._options if o not in tried]
+        while left:
+            # An option with a known cost bounds what it is worth finding out about the others.
+            bound = min(worth, *(option.cost(0) for option in left))
+            option = min(left, key=lambda option: option.cost(bound))
+            if option.cost(bound) > worth or option.cost(bound) == math.inf:
+                return None
+            inverse = option.inverse
+            if inverse and not (self._settings.G and inverse.rank < self._A.shape[1]):
+                return option
+            left.remove(option)
+        return None
+
+    def stage(self, option: options.Option) -> Stage:
+        method = "direct" if isinstance(option.inverse, Direct) else "cg_ls"
+        return Stage(self._A, METHODS[method], replace(self._settings, G=None), option.inverse)

@@ -1,0 +1,149 @@
+"""A factored G ≈ MᵀM, where M is A or Aᵀ, whichever is the taller. CG makes up the difference."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+from solvers._checks import Breakdown
+from solvers._methods.factors.inverse import (
+    Inverse,
+    NullSpace,
+    largest_eigenvalue,
+    probe,
+    rank_tolerance,
+)
+from solvers._problem.matrix import SQUARE_RANGE, Matrix, norm, reciprocal
+from solvers._types import EPSILON, Array2D, Floats
+
+_SLAB_ENTRIES = 2**20
+"""What must be converted or transposed is copied in parts of about 8 MB."""
+_NULL_REFINEMENTS = 2
+"""Each gains as many digits as G has, and G has two at least."""
+_SHORT_ROW_SHARE = 1e-6
+"""A vector that any one row sees this well is no null vector, however short that row is."""
+
+
+class ScaledGram(Protocol):
+    """The factors of G with a unit diagonal."""
+
+    @property
+    def sensitivity(self) -> float: ...
+    def solve(self, vector: Floats) -> Floats: ...
+    def times(self, vectors: Floats) -> Floats: ...
+    def null_basis(self) -> Floats: ...
+
+
+def is_tall(A: Matrix) -> bool:
+    return A.shape[0] >= A.shape[1]
+
+
+def taller_side(A: Matrix) -> Array2D:
+    return A.array if is_tall(A) else A.array.T.tocsr() if A.sparse else A.array.T
+
+
+def slabs(M: Array2D) -> Iterator[slice]:
+    rows = max(_SLAB_ENTRIES // M.shape[1], 256)
+    return (slice(first, first + rows) for first in range(0, M.shape[0], rows))
+
+
+def checked_lengths(A: Matrix, squares: Floats) -> Floats:
+    """Column lengths from a product that has read all of A, which spares a pass to check it."""
+    if not SQUARE_RANGE[0] <= squares.min() <= squares.max() <= SQUARE_RANGE[1]:
+        A.check_entries()
+    return np.sqrt(squares)
+
+
+class Gram(Inverse):
+    """`factors` covers the columns of M whose `lengths` are not zero."""
+
+    def __init__(
+        self,
+        name: str,
+        A: Matrix,
+        lengths: Floats,
+        factors: ScaledGram,
+        first_step: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        self.name, self.A, self.lengths, self.tall = name, A, lengths, is_tall(A)
+        self.first_step = first_step
+        """For a sketch, an approximate A†r that is far better than a step of CG."""
+        self.is_exact = name != "sketch"
+        self._factors, self._live = factors, np.flatnonzero(lengths)
+        self.sensitivity = factors.sensitivity
+        self.gap_sensitivity = self.sensitivity if self.tall else 1.0
+        self.null = NullSpace(self._verified_null_basis(), np.flatnonzero(lengths == 0))
+        self.rank = lengths.size - self.null.dimension
+
+    def times_M(self, vectors: Floats) -> Floats:
+        return self.A.times(vectors) if self.tall else self.A.transposed_times(vectors)
+
+    def solve(self, vector: Floats) -> Floats:
+        """A solution of Gy = vector, whose part in the null space is arbitrary."""
+        y, lengths = np.zeros(self.lengths.size), self.lengths[self._live]
+        y[self._live] = self._factors.solve(vector[self._live] / lengths) / lengths
+        return y
+
+    def times(self, vector: Floats) -> Floats:
+        y, lengths = np.zeros(self.lengths.size), self.lengths[self._live]
+        y[self._live] = self._factors.times(vector[self._live] * lengths) * lengths
+        return y
+
+    def _verified_null_basis(self) -> Floats:
+        """G can lose a direction that M has, to rounding or to the luck of a sketch."""
+        scaled = self._factors.null_basis()
+        basis = np.zeros((self.lengths.size, scaled.shape[1]))
+        basis[self._live] = scaled / self.lengths[self._live, None]
+        if not basis.size:
+            return basis
+        times_Mt = self.A.transposed_times if self.tall else self.A.times
+        for refinements in range(_NULL_REFINEMENTS + 1):
+            if self._is_null(basis @ probe(basis.shape[1])):
+                return basis
+            for part in np.array_split(np.arange(basis.shape[1]), self._parts(basis.shape[1])):
+                if refinements < _NULL_REFINEMENTS:
+                    gradients = times_Mt(self.times_M(basis[:, part]))
+                    basis[:, part] -= np.column_stack([self.solve(g) for g in gradients.T])
+        raise Breakdown(f"G={self.name!r} has lost a direction of A")
+
+    def _parts(self, columns: int) -> int:
+        return min(math.ceil(max(self.A.shape) * columns / _SLAB_ENTRIES / 8), columns)
+
+    def _is_null(self, vector: Floats) -> bool:
+        image = self.times_M(vector)
+        if norm(image) > rank_tolerance(self.lengths.size) * norm(self.lengths * vector):
+            return False
+        squares = self.A.row_squares if self.tall else self.A.column_squares
+        seen = np.abs(image) * np.sqrt(reciprocal(squares))
+        return bool(seen.max() <= _SHORT_ROW_SHARE * norm(vector))
+
+    def solve_roughly(self, residual: Floats) -> Floats:
+        if self.tall:
+            return self.null.remove(self.solve(self.A.transposed_times(residual)))
+        return self.A.transposed_times(self.solve(self.null.remove(residual)))
+
+    def _pseudo_solve(self, vector: Floats) -> Floats:
+        return self.null.remove(self.solve(self.null.remove(vector)))
+
+    def condition(self) -> float:
+        size, n = float(self.lengths.max()) or 1.0, self.lengths.size
+        largest = largest_eigenvalue(lambda v: self.times(v / size) / size, n)
+        inverse = largest_eigenvalue(lambda v: self._pseudo_solve(v * size) * size, n)
+        return max(math.sqrt(largest * inverse), 1.0)
+
+    def floor(self, x: Floats, b: Floats) -> float:
+        if not self.tall:
+            return super().floor(x, b)
+        return EPSILON * (norm(self.lengths * x) + norm(b))  # Its typical size, without a pass.
+
+    def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
+        size, n = float(self.lengths.max()) or 1.0, self.lengths.size
+        if not self.tall and not self.null.dimension:
+            return EPSILON * self.sensitivity * norm(x)
+        inverse = largest_eigenvalue(lambda v: self._pseudo_solve(v * size) * size, n)
+        inverse = math.sqrt(inverse) / size
+        error = inverse * (self.floor(x, b) + EPSILON * self.sensitivity * norm(residual))
+        if self.null.dimension:  # It turns, and takes in some of x.
+            error += EPSILON * inverse * size * norm(x)
+        return error

@@ -1,0 +1,118 @@
+"""G = MᵀM itself, by Cholesky. It is the cheapest G, but it squares the condition number."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from solvers._checks import Breakdown
+from solvers._kernels import passes
+from solvers._methods.factors.gram import Gram, checked_lengths, slabs, taller_side
+from solvers._methods.factors.inverse import probe
+from solvers._methods.factors.lu import LU
+from solvers._methods.factors.triangle import Triangle, inverse_norm
+from solvers._problem.matrix import Matrix, kernel_rows, norm, to_dense, two_dimensional
+from solvers._types import Array2D, Floats
+
+MOST_SENSITIVITY = 3e6
+"""Its square times ε is 0.2%, so each step of CG still gains two digits or more."""
+_SAFE_SENSITIVITY = 1e4
+"""Up to here, even the rounding of very long sums cannot pass for a singular value."""
+_NULL_PIVOT = 1e-11
+"""Far enough above the rounding of G that null vectors are found. They are verified after."""
+BLAS_DENSITY = 0.15
+"""From this share of stored entries on, BLAS on dense slabs beats sparse outer products."""
+
+
+def _dense_product(M: Array2D) -> Floats:
+    """MᵀM in Fortran order, of which only the upper triangle counts."""
+    if not sp.issparse(M) and M.dtype == np.float64:
+        return (M.T @ M).T
+    product = np.zeros((M.shape[1],) * 2)
+    if sp.issparse(M) and M.nnz < BLAS_DENSITY * M.shape[0] * M.shape[1]:
+        passes.add_outer_products(kernel_rows(M), M.shape[0], product)
+        return product.T
+    parts = list(slabs(M))
+    for part in parts:
+        slab = to_dense(M[part] if len(parts) > 1 else M)
+        product += slab.T @ slab
+    return product.T
+
+
+def dense_normal(A: Matrix) -> Gram:
+    product = _dense_product(taller_side(A))
+    lengths = checked_lengths(A, product.diagonal())
+    live = lengths > 0
+    if not live.any():
+        raise Breakdown("A is zero")
+    if not live.all():
+        product = product.T[np.ix_(live, live)].T
+    product /= lengths[live]
+    product /= lengths[live, None]
+    upper, failed = lapack.dpotrf(product)
+    triangle = Triangle.whole(upper)
+    if failed or not _agrees(A, lengths, triangle):
+        factor, pivots, rank, _ = lapack.dpstrf(product, tol=_NULL_PIVOT, overwrite_a=True)
+        triangle = Triangle.truncated(factor, pivots, rank)
+        if not _agrees(A, lengths, triangle):
+            raise Breakdown("A is too ill-conditioned for the normal equations")
+    return Gram("normal", A, lengths, triangle)
+
+
+class _SparseFactors:
+    def __init__(self, product: Matrix, most_nullity: int) -> None:
+        self._lu = LU(product, symmetric=True, sparse=True, most_nullity=most_nullity)
+        self.times = product.times
+        self.sensitivity = inverse_norm(self.solve, product.shape[0])
+
+    def solve(self, vector: Floats) -> Floats:
+        return self._lu.solve(vector)[0]
+
+    def null_basis(self) -> Floats:
+        return self._lu.null_basis
+
+
+def sparse_product(A: Matrix) -> tuple[Floats, Matrix]:
+    """The lengths of the columns of M, and MᵀM for those that are not zero, scaled to 1."""
+    A.check_entries()
+    M = taller_side(A)
+    lengths = np.sqrt(A.column_squares if M is A.array else A.row_squares)
+    live = np.flatnonzero(lengths)
+    if not live.size:
+        raise Breakdown("A is zero")
+    M = M if live.size == lengths.size else M[:, live]
+    M = sp.csr_array((M.data / lengths[live][M.indices], M.indices, M.indptr), M.shape)
+    return lengths, Matrix(two_dimensional("AᵀA", M.T.tocsr() @ M))
+
+
+def sparse_normal(A: Matrix, lengths: Floats, product: Matrix, most_nullity: int) -> Gram:
+    factors = _SparseFactors(product, most_nullity)
+    if not _agrees(A, lengths, factors):
+        raise Breakdown("A is too ill-conditioned for the normal equations")
+    return Gram("normal", A, lengths, factors)
+
+
+def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseFactors) -> bool:
+    """Whether G's weakest direction is as strong in M, and not made of rounding errors."""
+    if factors.sensitivity <= _SAFE_SENSITIVITY:
+        return True
+    if not factors.sensitivity <= MOST_SENSITIVITY:
+        return False
+    live = lengths > 0
+    start = factors.solve(probe(int(live.sum())))
+    scaled, weakest = factors.solve(start), np.zeros(lengths.size)
+    weakest[live] = scaled / lengths[live]
+    image = A.times(weakest) if A.shape[0] >= A.shape[1] else A.transposed_times(weakest)
+    return bool(1 / 2 < norm(image) ** 2 / (start @ scaled) < 2)
+
+
+def sample_suits(A: Matrix, generator: np.random.Generator) -> bool:
+    """Whether 2n rows of M have safe normal equations, in which case M is likely to."""
+    M = taller_side(A)
+    rows = generator.choice(M.shape[0], min(2 * M.shape[1], M.shape[0]), replace=False)
+    sample = to_dense(M[rows])
+    product = (sample.T @ sample).T
+    lengths = np.sqrt(product.diagonal())
+    product /= lengths
+    product /= lengths[:, None]
+    upper, failed = lapack.dpotrf(product, overwrite_a=True)
+    return not failed and Triangle.whole(upper).sensitivity <= MOST_SENSITIVITY

@@ -1,0 +1,85 @@
+"""Householder QR of a dense copy of A or Aᵀ. It suits any shape, rank and scaling."""
+
+import numpy as np
+
+from solvers._methods.factors.inverse import Direct, NullSpace
+from solvers._methods.factors.triangle import Householder, Triangle, column_norms
+from solvers._problem.matrix import Matrix, norm, spread, to_dense
+from solvers._types import Floats, Indices
+
+_STIFF = 1e3
+"""Rows whose lengths differ by more must be sorted, or rounding in the long hides the short."""
+_BALANCING_SWEEPS = 8
+"""Scaling rows and columns in turn has by then done most of what it can."""
+
+
+def _lengths(M: Floats) -> Floats:
+    lengths = column_norms(M)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _balanced_rank(M: Floats) -> tuple[Triangle, Floats]:
+    """The rank of M with its rows scaled too, and the further scale of its columns."""
+    M, scale = M.copy(order="F"), np.ones(M.shape[1])
+    for _ in range(_BALANCING_SWEEPS):
+        M /= _lengths(M.T)[:, None]
+        lengths = _lengths(M)
+        M /= lengths
+        scale *= lengths
+    return Triangle.revealing(Householder(M).R), scale
+
+
+class QR(Direct):
+    """Of M, which is A or Aᵀ, whichever is the taller."""
+
+    name = "qr"
+
+    def __init__(self, A: Matrix) -> None:
+        A.check_entries()
+        self.A, self._tall = A, A.shape[0] >= A.shape[1]
+        given = to_dense(A.array) if self._tall else to_dense(A.array).T
+        self._scale = _lengths(given)
+        M = np.divide(given, self._scale, order="F")
+        row_lengths = column_norms(M.T)
+        stiff = spread(row_lengths) > _STIFF
+        self._rows = np.argsort(-row_lengths) if stiff else slice(None)
+
+        factors = Householder(M)
+        triangle, null_scale = Triangle.revealing(factors.R), self._scale
+        self._basic: Indices = np.arange(M.shape[1])
+        if stiff or triangle.rest.shape[1]:
+            del factors
+            M = np.divide(given, self._scale, out=M)
+            if stiff and triangle.rest.shape[1]:
+                triangle, further = _balanced_rank(M)
+                null_scale = self._scale * further
+            M = np.asfortranarray(M[:, triangle.basic][self._rows])
+            factors = Householder(M, pivoting=stiff)
+            self._basic = triangle.basic[factors.order]
+        self._factors, self._triangle = factors, Triangle.whole(factors.R)
+        self._null = NullSpace(triangle.null_basis() / null_scale[:, None])
+        self.rank = self._basic.size
+
+    def solve(self, residual: Floats) -> tuple[Floats, float]:
+        if self._tall:
+            return self._least_squares(residual)
+        reachable = self._null.remove(residual)
+        return self._least_norm(reachable), norm(reachable)
+
+    def solve_transposed(self, vector: Floats) -> Floats:
+        if self._tall:
+            return self._least_norm(self._null.remove(vector))
+        return self._least_squares(vector)[0]
+
+    def _least_squares(self, vector: Floats) -> tuple[Floats, float]:
+        """M† vector, and the norm of its image."""
+        projected, y = self._factors.project(vector[self._rows]), np.zeros(self._scale.size)
+        y[self._basic] = self._triangle.divide(projected)
+        return self._null.remove(y / self._scale), norm(projected)
+
+    def _least_norm(self, vector: Floats) -> Floats:
+        """M†ᵀ vector, for a vector in the range of Mᵀ."""
+        coefficients = self._triangle.divide((vector / self._scale)[self._basic], transposed=True)
+        y = np.empty(max(self.A.shape))
+        y[self._rows] = self._factors.combine(coefficients)
+        return y

@@ -1,0 +1,73 @@
+"""G = (SM)ᵀSM for a sparse sign sketch S of d rows, by QR (Epperly, Meier and Nakatsukasa).
+
+CG then gains a factor of √(n/d) a step, whatever the condition number of M.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers._checks import Breakdown
+from solvers._kernels import passes
+from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
+from solvers._methods.factors.triangle import Householder, Triangle, column_norms
+from solvers._problem.matrix import Matrix, kernel_rows
+from solvers._types import Floats
+
+
+class _SignSketch:
+    """Each column has one entry ±1/√ζ in each of ζ bands of rows."""
+
+    def __init__(self, rows: int, columns: int, zeta: int, generator: np.random.Generator) -> None:
+        band = math.ceil(rows / zeta)
+        draws = generator.integers(2 * band, size=(columns, zeta), dtype=np.int32)
+        self.rows = zeta * band
+        self._targets = (draws >> 1) + band * np.arange(zeta, dtype=np.int32)
+        self._signs = ((draws & 1) * 2 - 1) / math.sqrt(zeta)
+
+    def times_matrix(self, A: Matrix) -> Floats:
+        M = taller_side(A)
+        out = np.zeros((self.rows, M.shape[1]))
+        for part in [slice(None)] if sp.issparse(M) or is_tall(A) else slabs(M):
+            rows = A.rows if is_tall(A) else kernel_rows(M if sp.issparse(M) else M[part])
+            passes.add_sketch(rows, self._targets[part], self._signs[part], out)
+        return out
+
+    def times(self, vector: Floats) -> np.ndarray:
+        weights = self._signs * vector[:, None]
+        return np.bincount(self._targets.ravel(), weights.ravel(), self.rows)
+
+
+def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> Gram:
+    S = _SignSketch(rows, max(A.shape), zeta, generator)
+    sketched = S.times_matrix(A)
+    lengths = checked_lengths(A, column_norms(sketched) ** 2)
+    live = np.flatnonzero(lengths)
+    if live.size < lengths.size:
+        squares = A.column_squares if is_tall(A) else A.row_squares
+        if np.count_nonzero(squares) > live.size:
+            raise Breakdown("the sketch has lost a column of A")
+        sketched = sketched[:, live]
+    scaled = np.empty(sketched.shape, order="F")
+    for first in range(0, len(scaled), 256):  # In parts that stay in the cache as they turn.
+        scaled[first : first + 256] = sketched[first : first + 256] / lengths[live]
+    factors = Householder(scaled)
+    triangle = Triangle.revealing(factors.R)
+    if not is_tall(A):
+        return Gram("sketch", A, lengths, triangle)
+    # Without full rank, the sketched problem is solved on the basic columns of R.
+    basic = None
+    if triangle.rest.shape[1] or (triangle.order != factors.order).any():
+        basic = Householder(np.asfortranarray(factors.R[:, triangle.basic]))
+    last = triangle if basic is None else Triangle.whole(basic.R)
+
+    def solve_sketched(residual: Floats) -> Floats:
+        projected, z = factors.project(S.times(residual)), np.zeros(lengths.size)
+        columns = live[triangle.basic]
+        z[columns] = (
+            last.divide(basic.project(projected) if basic else projected) / lengths[columns]
+        )
+        return z
+
+    return Gram("sketch", A, lengths, triangle, solve_sketched)

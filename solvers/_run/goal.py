@@ -1,0 +1,42 @@
+"""What a run is to reach, and the outcome of a check on it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._problem.matrix import norm
+from solvers._result import Status
+from solvers._types import Floats
+
+NEAR_FLOOR = 50
+"""Momentum and long rows keep a residual up to this many times above its own rounding error."""
+
+Rows = slice | np.ndarray
+ALL_ROWS = slice(None)
+
+
+@dataclass(frozen=True)
+class Goal:
+    b: Floats
+    rtol: float
+    atol: float
+    counts_steps: bool
+    """With no tolerance and a `maxiter`, only a zero residual or divergence ends a run early."""
+
+    def target(self, rows: Rows = ALL_ROWS) -> float:
+        return max(self.rtol * norm(self.b[rows]), self.atol)
+
+
+class Assessment(NamedTuple):
+    """The outcome of a check: a status that ends the stage, or else how far it has come."""
+
+    status: Status | None
+    residual: float = math.nan
+    remaining: float = 1.0
+    """The factor by which the residual must yet fall before the status can change."""
+    achieved: float = 1.0
+    """The factor by which it has fallen so far."""
+    least_residual: Floats | None = None
+    """With `inconsistent`, a part of every residual that no x can remove."""

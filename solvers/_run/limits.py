@@ -1,0 +1,52 @@
+"""What limits a run from outside: the caller's options, the default budget, the batch."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solvers._methods.engine import CostModel
+from solvers._result import Progress
+from solvers._run.clock import wall_time
+from solvers._types import Floats
+
+_BATCH_SECONDS = 0.025
+"""Ctrl-C, callbacks and time limits act between batches, which grow to about this long."""
+_FIRST_BATCH_COST = 1e7
+"""A few milliseconds, in multiply-adds."""
+_DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
+"""The default budget is the most of these: some ten seconds, or what a large system may need."""
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What limits a run from outside, and what is to be recorded of it."""
+
+    maxiter: int | None
+    deadline: float
+    callback: Callable[[Progress], object] | None
+    trace: bool
+    loss: bool
+    cesaro: bool
+    error_metric: Callable[[Floats], Floats] | None = None
+    """For the trace, in place of the first stage's own: times the matrix of the error's norm."""
+
+    def out_of_time(self) -> bool:
+        return wall_time() >= self.deadline
+
+
+def default_maxiter(costs: CostModel, n: int) -> int:
+    by_work = _DEFAULT_WORK / (costs.step_cost + costs.overhead)
+    return int(max(by_work, _DEFAULT_SWEEPS * costs.sweep, _DEFAULT_STEPS_PER_UNKNOWN * n))
+
+
+class BatchSize:
+    """The steps of one kernel call. It follows the clock, which the iterates never notice."""
+
+    def __init__(self, costs: CostModel) -> None:
+        self.steps = math.ceil(_FIRST_BATCH_COST / costs.step_cost)
+
+    def adapt(self, taken: int, seconds: float) -> None:
+        if taken == self.steps and seconds < _BATCH_SECONDS / 2:
+            self.steps *= 2
+        elif seconds > 2 * _BATCH_SECONDS:
+            self.steps = max(taken // 2, 1)
