@@ -22,7 +22,7 @@ _ROW_SLACK = 1e4
 
 def _is_dominant(A: Matrix) -> bool:
     """Whether each connected part of a symmetric A is diagonally dominant, some row strictly."""
-    excess = 2 - A.absolute_times(np.ones(A.shape[0])) / A.array.diagonal()
+    excess = 2 - A.absolute_row_sums() / A.diagonal
     strict = excess > _DOMINANCE_MARGIN
     if strict.all() or excess.min() < -_ROUNDING or not A.sparse or not A.array.data.all():
         return bool(strict.all())

@@ -17,6 +17,8 @@ _SHARE_OF_TIME = 1 / 2
 """A factorisation cannot be stopped, so it must be predicted to leave this much of a time limit."""
 _CHEAP_TRY = 1 / 4
 """Normal equations that cost less than this share of the alternative are simply tried."""
+_ALL_DIGITS = 1.4
+"""A sketch takes so much longer than predicted on a well-conditioned A, which has more to gain."""
 _WORTH_SAMPLING = COST_PER_SECOND / 200
 """Below 5 ms, a failed try costs hardly more than the sample that would foresee it."""
 
@@ -35,10 +37,12 @@ class Factorisations:
         if m == n:
             return [*options.lu_options(A, settings), *stable]
         *sparse, dense = options.normal_options(A, settings)
-        cost, alternative = dense.cost(0), min(option.cost(0) for option in stable)
-        is_a_gamble = max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost < alternative
-        if is_a_gamble and not A.sparse and not sample_suits(A, settings.generator()):
-            return stable
+        cost, alternative = dense.least_cost, min(option.least_cost for option in stable)
+        is_a_gamble = max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost
+        if is_a_gamble and cost < _ALL_DIGITS * alternative and not A.sparse:
+            if not sample_suits(A, settings.generator()):
+                return stable
+            stable = [replace(option, only_after=dense) for option in stable]
         return [*sparse, dense, *stable]
 
     def least_cost(self) -> float:
@@ -48,18 +52,22 @@ class Factorisations:
     def cheapest(self, worth: float, tried: list[options.Option]) -> options.Option | None:
         """One that has been built, for no more than it is `worth`."""
         worth = min(worth, self._most)
-        left = [o for o in self._options if o not in tried]
-        while left:
-            # An option with a known cost bounds what it is worth finding out about the others.
-            bound = min(worth, *(option.cost(0) for option in left))
-            option = min(left, key=lambda option: option.cost(bound))
-            if option.cost(bound) > worth or option.cost(bound) == math.inf:
+        left = [option for option in self._options if option not in tried]
+        while True:
+            option: options.Option | None = None
+            bound = worth
+            # The cheapest so far bounds what it is worth finding out about the others.
+            for other in sorted(left, key=lambda other: other.at_least is not None):
+                if other.only_after in left:
+                    continue
+                if (cost := other.cost(bound)) <= bound and cost < math.inf:
+                    option, bound = other, cost
+            if option is None:
                 return None
             inverse = option.inverse
             if inverse and not (self._settings.G and inverse.rank < self._A.shape[1]):
                 return option
             left.remove(option)
-        return None
 
     def stage(self, option: options.Option) -> Stage:
         method = "direct" if isinstance(option.inverse, Direct) else "cg_ls"

@@ -14,7 +14,7 @@ from solvers._auto.confirmation import may_have_null_space, neglects_short_rows
 from solvers._auto.factorisations import Factorisations
 from solvers._checks import Breakdown
 from solvers._methods import greedy_block
-from solvers._methods.engine import COST_PER_SECOND, PYTHON_STEP_COST, unchanged
+from solvers._methods.engine import COST_PER_SECOND, unchanged
 from solvers._methods.factors.options import Option
 from solvers._methods.preconditioners import is_factored, with_matrix
 from solvers._methods.table import METHODS
@@ -35,6 +35,8 @@ _FEWEST_STEPS = 8
 """Hardly any iteration ends sooner, so a factorisation that costs less needs no head start."""
 _FEWEST_DENSE_STEPS = 40
 """Likewise for a dense A, which a sketch solves in fewer passes than this, however hard it is."""
+_HEAD_START_OVERHEAD = COST_PER_SECOND / 400
+"""The checks of a head start take about 2.5 ms, even on a small system."""
 _REVIEWS = 4, 24
 """The first review comes within these steps, after about a sixteenth of the cost of factoring."""
 _SCALING_SPREAD = 4
@@ -127,7 +129,7 @@ class Planner:
     def _deserves_head_start(self, run: Run) -> bool:
         A, factorisations = self._A, self._factorisations
         worth = (_FEWEST_STEPS if A.sparse else _FEWEST_DENSE_STEPS) * self._step_cost
-        worth += 2 * PYTHON_STEP_COST
+        worth += _HEAD_START_OVERHEAD
         if run.goal.counts_steps or self._has_small_budget(run):
             worth = max(worth, COST_PER_SECOND, (run.options.maxiter or 0) * self._step_cost)
         return not factorisations.cheapest(worth * self._sides, [])
@@ -169,7 +171,7 @@ class Planner:
         if plain.G or m < n or self._is_singular:
             return [plain]
         A.check_entries()
-        diagonal = A.array.diagonal() if method == "cg" else A.column_squares
+        diagonal = A.diagonal if method == "cg" else A.column_squares
         if spread(diagonal) <= (_SCALING_SPREAD if method == "cg" else _SCALING_SPREAD**3):
             return [plain]
         return [replace(plain, preconditioner="jacobi" if method == "cg" else "columns"), plain]

@@ -19,6 +19,10 @@ class Factor(NamedTuple):
 @inline
 def apply_inverse(factor: Factor, vector: Floats, out: Floats) -> None:
     """out = G⁻¹ vector."""
+    if not factor.order.size:
+        for j in range(out.size):
+            out[j] = vector[j] * factor.inverse_pivots[j]
+        return
     for j in range(out.size):
         out[j] = vector[j]
     for i in factor.order:

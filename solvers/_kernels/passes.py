@@ -4,18 +4,25 @@ import numpy as np
 
 from solvers._kernels.compilation import kernel, strict_kernel, summing_kernel
 from solvers._kernels.lanes import load16, store, zeros16
+from solvers._kernels.random import mix
 from solvers._kernels.rows import (
     Rows,
+    Sparse,
     add_row,
+    at,
     clear,
     clear_row,
     dot,
     entry,
     multiply,
     multiply_transposed,
+    signed,
     span,
 )
 from solvers._types import Floats, Indices
+
+_ODD = np.uint64(0xD1342543DE82EF95)
+"""Spreads a place over all 64 bits."""
 
 
 @kernel
@@ -114,6 +121,27 @@ def add_column_squares(rows: Rows, count: int, out: Floats) -> None:
         for p in span(rows, i):
             j, value = entry(rows, i, p)
             out[j] += value * value
+
+
+@kernel
+def is_symmetric(rows: Sparse, bits: Indices, diagonal: Floats, sums: Floats) -> bool:
+    """Whether a hash of the upper triangle equals that of the lower. `bits` views the entries.
+
+    Also finds the diagonal, and the sums of the rows' absolute values.
+    """
+    balance = np.uint64(0)
+    for i in range(sums.size):
+        total = own = 0.0
+        for p in span(rows, i):
+            column, value = entry(rows, i, p)
+            j, total = signed(column), total + abs(value)
+            own += value if j == i else 0.0
+            place = np.uint64(min(i, j) * sums.size + max(i, j))
+            balance += np.uint64(np.int64(j > i) - np.int64(j < i)) * mix(
+                place * _ODD + bits[at(p)]
+            )
+        diagonal[i], sums[i] = own, total
+    return bool(balance == 0)
 
 
 @kernel

@@ -14,11 +14,17 @@ _SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @inline
-def _word(stream: Indices) -> Any:
-    word = stream[0] = stream[0] + _INCREMENT
+def mix(word: Any) -> Any:
+    """A hash of 64 bits."""
     word = (word ^ (word >> np.uint64(30))) * _FIRST
     word = (word ^ (word >> np.uint64(27))) * _SECOND
     return word ^ (word >> np.uint64(31))
+
+
+@inline
+def _word(stream: Indices) -> Any:
+    stream[0] += _INCREMENT
+    return mix(stream[0])
 
 
 @inline

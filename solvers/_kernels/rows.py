@@ -42,9 +42,15 @@ class Identity(NamedTuple):
 
 Rows = Dense | Sparse | Identity
 
+_CACHED_ENTRIES = 2**17
+"""A vector of up to 1 MB stays in the second-level cache."""
+_FETCH_AHEAD = 64
+"""Enough entries to keep the memory system busy."""
+
 
 at: Callable[[Any], int] = cast(Any, np.uint64)
 """Marks an index as not negative, so that Numba need not wrap it around."""
+signed: Callable[[Any], int] = cast(Any, np.int64)
 
 
 @generic
@@ -274,10 +280,40 @@ def clear_row(rows: Rows, i: int, vector: Floats) -> None:
         vector[entry(rows, i, p)[0]] = 0.0
 
 
-@inline
+@generic
 def multiply(rows: Rows, vector: Floats, out: NDArray[Any]) -> None:
+    """out = A vector."""
+
+
+@case(multiply, Sparse)
+def _(rows: Sparse, vector: Floats, out: NDArray[Any]) -> None:
+    # Scattered entries of a long vector are fetched ahead, as no branch predictor gets that far.
+    columns, fetched, last = rows.columns, 0, rows.columns.size
+    scattered = vector.size > _CACHED_ENTRIES and _is_scattered(rows, out.size // 2)
+    for i in range(out.size):
+        if scattered:
+            wanted = min(signed(rows.starts[at(i + 1)]) + _FETCH_AHEAD, last)
+            while fetched < wanted:
+                prefetch(vector, columns[at(fetched)])
+                fetched += 1
+        out[i] = dot(rows, i, vector, i)
+
+
+@case(multiply, object)
+def _(rows: Rows, vector: Floats, out: NDArray[Any]) -> None:
     for i in range(out.size):
         out[i] = dot(rows, i, vector, i + 2)
+
+
+@inline
+def _is_scattered(rows: Sparse, i: int) -> bool:
+    """Whether neighbouring rows begin far apart, unlike those of a band or a stencil."""
+    far = 0
+    for row in range(i, min(i + 16, rows.starts.size - 2)):
+        here, following = rows.starts[at(row)], rows.starts[at(row + 1)]
+        if following < rows.columns.size:
+            far += abs(signed(rows.columns[here]) - signed(rows.columns[following])) > 64
+    return far > 8
 
 
 @inline

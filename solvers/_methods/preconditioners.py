@@ -32,7 +32,7 @@ def _columns(A: Matrix, _: bool) -> Floats:
 
 
 def jacobi(A: Matrix, definite: bool) -> Floats:
-    return _positive(A.array.diagonal().astype(np.float64)) if definite else _columns(A, False)
+    return _positive(A.diagonal) if definite else _columns(A, False)
 
 
 def _positive(diagonal: Floats) -> Floats:

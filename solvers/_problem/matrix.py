@@ -176,15 +176,34 @@ class Matrix:
         return float(np.sqrt(self.row_squares.sum()))
 
     @cached_property
+    def _square_facts(self) -> tuple[Floats, Floats | None, bool]:
+        """For a sparse matrix, one pass in order gives all three."""
+        if not isinstance(self.rows, Sparse) or self.shape[0] != self.shape[1]:
+            return self.array.diagonal().astype(np.float64), None, False
+        diagonal, sums = np.zeros((2, self.shape[0]))
+        bits = self.rows.entries.view(np.uint64)
+        return diagonal, sums, passes.is_symmetric(self.rows, bits, diagonal, sums)
+
+    @property
+    def diagonal(self) -> Floats:
+        return self._square_facts[0]
+
+    def absolute_row_sums(self) -> Floats:
+        sums = self._square_facts[1]
+        return self.absolute_times(np.ones(self.shape[1])) if sums is None else sums
+
+    @cached_property
     def positive_definite_fault(self) -> str | None:
         """What shows at a glance that the matrix is not symmetric positive definite."""
         if self.shape[0] != self.shape[1]:
             return f"{self.name} has shape {self.shape}, which is not square"
         self.check_entries()
-        diagonal = self.array.diagonal().astype(np.float64)
+        diagonal, _, is_exactly_symmetric = self._square_facts
         if (diagonal <= 0).any():
             i = int(diagonal.argmin())
             return f"{self.name}[{i}, {i}] is {diagonal[i]:g}, so its diagonal is not positive"
+        if is_exactly_symmetric:
+            return None
         # One random product each way compares all entries with their mirror images, with no copy.
         scale = diagonal**-0.5
         vector = scale * np.random.default_rng(0).uniform(1, 2, scale.size)

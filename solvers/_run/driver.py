@@ -153,8 +153,8 @@ class Run:
                 status = interruption
         if norm(residual) <= goal.target():
             status = Status.CONVERGED
-        has_drifted = norm(self.x - lowest[1]) > _DRIFT * norm(lowest[1] - self._x0)
-        if status is Status.PRECISION_FLOOR and has_drifted and not plan.inverse:
+        at_floor = status is Status.PRECISION_FLOOR and not plan.inverse
+        if at_floor and norm(self.x - lowest[1]) > _DRIFT * norm(lowest[1] - self._x0):
             self.x, self.residual = lowest[1], self._residual_at(lowest[1])
         if isinstance(monitor, RefinementMonitor) and plan.inverse and monitor.gap:
             self._error_estimate = plan.inverse.relative_error(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,11 @@ class Goal:
     """With no tolerance and a `maxiter`, only a zero residual or divergence ends a run early."""
 
     def target(self, rows: Rows = ALL_ROWS) -> float:
-        return max(self.rtol * norm(self.b[rows]), self.atol)
+        return max(self.rtol * (self._size if rows is ALL_ROWS else norm(self.b[rows])), self.atol)
+
+    @cached_property
+    def _size(self) -> float:
+        return norm(self.b)
 
 
 class Assessment(NamedTuple):

@@ -54,8 +54,8 @@ class IterationMonitor:
         self._criteria = StoppingCriteria(stage, goal, start.x, residual, out_of_time)
         self._schedule = Schedule(stage, k)
         self._latest = self._criteria.at_start()
-        self._review_step = k + stage.first_review // 2 if stage.rival else last_step
-        self._reviewed: tuple[int, float] | None = None
+        self._review_step = k + stage.first_review if stage.rival else last_step
+        self._reviewed = k, self._latest.remaining
 
     def next_check(self, k: int, estimate: float, alarmed: bool) -> tuple[Thresholds, int]:
         thresholds, step = self._schedule.next(k, estimate, self._latest, alarmed)
@@ -73,7 +73,7 @@ class IterationMonitor:
         steps, remaining = k - self._first_step, self._latest.remaining
         earlier, self._reviewed = self._reviewed, (k, remaining)
         self._review_step = k + steps
-        if earlier is None or not self._stage.rival or not 0 < remaining < 1:
+        if not self._stage.rival or not (0 < remaining < 1 and earlier[1] > 0):
             return False
         rate = math.log(remaining / earlier[1]) / (k - earlier[0])
         forecast = _OPTIMISM * -math.log(remaining) / rate if rate > 0 else math.inf

@@ -88,6 +88,7 @@ class StoppingCriteria:
         self._halvings = _Halvings(self._first, stage.plan.costs.sweep)
         self._next_proof: float = 0
         self._x_at_halving = x
+        self._examined: tuple[Floats | None, bool] = None, False
         self._first_cosine = cosines(self._A, residual) if stage.method.finds_least_squares else 0.0
         self._least_cosine = least_cosine(self._A)
 
@@ -190,6 +191,8 @@ class StoppingCriteria:
         """x, or an earlier one if x has grown until any residual looks like its rounding error."""
         if self._has_run_off(x, residual):
             return self._x0
+        if x is self._x_at_halving:
+            return x
         moved = norm(self._x_at_halving - self._x0)
         grew_idly = moved > 0 and norm(x - self._x0) > _IDLE_GROWTH * moved
         return self._x_at_halving if grew_idly else x
@@ -210,10 +213,14 @@ class StoppingCriteria:
         """Whether x has moved along the null space of a semidefinite A, finding no solution."""
         if not self._stage.method.needs_positive_definite:
             return False
-        length = norm(x - self._x0) or 1.0
-        direction = (x - self._x0) / length
-        curvature = direction @ (residual - self._first_residual) / length
-        return bool(abs(curvature) < _NULL_CURVATURE * (self._A.array.diagonal() @ direction**2))
+        if x is not self._examined[0]:
+            direction = x - self._x0
+            length = norm(direction) or 1.0
+            direction /= length
+            curvature = (direction @ residual - direction @ self._first_residual) / length
+            scale = np.einsum("i,i,i", self._A.diagonal, direction, direction)
+            self._examined = x, bool(abs(curvature) < _NULL_CURVATURE * scale)
+        return self._examined[1]
 
     def _floor(self, x: Floats, size: float, rows: Rows) -> float:
         """ε‖|A||x| + |b|‖, the rounding error of a residual; far from it, a cheaper upper bound."""

@@ -64,7 +64,7 @@ def _scaled(A: Matrix, symmetric: bool, sparse: bool) -> tuple[Any, Floats, Floa
     """A copy of A with rows and columns of about unit length, and their factors."""
     pair = 1 if A.complex_form is None else 2
     array = A.array if A.complex_form is None else A.complex_form
-    left = _scales((A.array.diagonal().astype(float) if symmetric else A.row_squares)[::pair])
+    left = _scales((A.diagonal if symmetric else A.row_squares)[::pair])
     if sparse:
         data = array.data * np.repeat(left, np.diff(array.indptr))
         right = (

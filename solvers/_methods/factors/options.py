@@ -20,7 +20,7 @@ from solvers._methods.factors.qr import QR
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 
-_PRODUCT_SPEEDUP, _FACTOR_SPEEDUP = 8, 5
+_PRODUCT_SPEEDUP, _FACTOR_SPEEDUP = 10, 5
 """How many more multiply-adds a second than a pass BLAS does in a product, and in a factor."""
 _COPY_PASSES = 12
 """Making a scaled dense copy, in passes over it."""
@@ -48,6 +48,8 @@ class Option:
     build: Callable[[], Inverse]
     at_least: float | None = None
     """A bound on the cost, where that takes work to find."""
+    only_after: "Option | None" = None
+    """A cheaper one, which is likely to work."""
 
     @property
     def least_cost(self) -> float:
@@ -87,13 +89,14 @@ def lu_options(A: Matrix, settings: Settings) -> list[Option]:
     m, n = A.shape
     if m != n:
         return []
-    options = []
+    options: list[Option] = []
     for symmetric in [False] if A.positive_definite_fault else [True, False]:
+        first = options[0] if options and A.sparse else None
         if A.sparse:
             fill = Fill(A, symmetric=symmetric, memory=settings.memory)
             most = _DEFLATED_NULLITY if n > _DEFLATED_SIZE else 0
             build = partial(LU, A, symmetric=symmetric, sparse=True, most_nullity=most)
-            options.append(Option(fill.cost, build, fill.least_cost))
+            options.append(Option(fill.cost, build, fill.least_cost, first))
         operations = n**3 / (6 if symmetric else 3) / (1 + settings.paired)
         cost = operations / _FACTOR_SPEEDUP + (_COPY_PASSES + 2 * _REFINEMENT_PASSES) * n * n
         build = partial(LU, A, symmetric=symmetric, sparse=False)
