@@ -1,21 +1,32 @@
 # The fastest way to solve your system, SciPy included: 'grid.dataset=[my.mtx]'
 parts:
   untuned:
-    method: [auto, cg, cg_ls, extended_kaczmarz, scipy_lsqr, scipy_lsmr, scipy_cg]
+    method: [auto, direct, extended_kaczmarz, scipy_lsqr, scipy_lsmr, scipy_cg, scipy_pcg,
+      scipy_splu, scipy_lu, scipy_cholesky, scipy_lstsq]
     rule: [auto]
+  cg:
+    method: [cg]
+    G: [B, jacobi]
+  cg_ls:
+    method: [cg_ls]
+    G: [B, columns, sketch, normal]
   single:
     method: [kaczmarz, cd, cd_ls]
-    rule: [greedy, max_distance]
+    rule: [greedy]
     tau: [5]
     gamma: [0, adaptive]
+  greediest:
+    method: [kaczmarz, cd, cd_ls]
+    rule: [max_distance]
   blocks:
     method: [block_kaczmarz, block_cd]
     rule: [auto]
-    gamma: [0, adaptive]
+    gamma: [adaptive]
 grid:
   seeds: 3
 solver:
   # Only the fastest matters here, so a clock may cut the others short.
   time_limit: 5
+  cutoff: 10
 report:
   recommend: true

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from threadpoolctl import threadpool_limits
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._execution import Task
+from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.design import Design
 from pipeline._grid.identity import run_id, versions_of
 from pipeline._grid.setting import Setting
-from pipeline._grid.suitability import misfit, needs_positive_definite
+from pipeline._grid.suitability import misfit
 from pipeline._work.facts import examine
 from pipeline._work.job import Job
 from pipeline._work.problem import Problem, read_files
+from solvers._inspection import is_factored, seconds_to_factor
 from solvers.registry import METHODS
 from storage._datasets import DatasetSpec, Unavailable, content_hash, obtain
 from storage._store import Run
@@ -51,13 +54,14 @@ def make_plan(config: Config, design: Design) -> Plan:
             settings = [
                 setting
                 for setting in settings
-                if spec.positive_definite or not needs_positive_definite(setting.method.name)
+                if spec.positive_definite
+                or not design.catalogue.needs_positive_definite(setting.method.name)
             ]
         else:
             with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
                 problem = plan.problems[name] = Problem(A, rhs, examine(A), files)
             plan.matrices[name] = _describe(spec, problem)
-            settings = _suitable(name, problem, settings, plan.notes)
+            settings = _suitable(name, problem, design, config.solver.time_limit, plan.notes)
             _add_tasks(plan, config, design, name, settings)
         plan.counts[name] = len(settings) * config.grid.seeds
     if not plan.tasks and not plan.missing:
@@ -81,15 +85,20 @@ def _describe(spec: DatasetSpec, problem: Problem) -> dict[str, Any]:
 
 
 def _suitable(
-    name: str, problem: Problem, settings: list[Setting], notes: list[str]
+    name: str, problem: Problem, design: Design, time_limit: float | None, notes: list[str]
 ) -> list[Setting]:
     kept, left_out = [], defaultdict[str, dict[str, None]](dict)
     is_complex = any(np.iscomplexobj(part) for part in (problem.A, problem.rhs) if part is not None)
-    for setting in settings:
-        if needs_positive_definite(setting.method.name) and not problem.facts.positive_definite:
+    catalogue, seconds = design.catalogue, cache(partial(seconds_to_factor, problem.A))
+    for setting in design.settings[name]:
+        definite = catalogue.needs_positive_definite(setting.method.name)
+        if definite and not problem.facts.positive_definite:
             reason: str | None = "needs a symmetric positive definite matrix"
         else:
-            reason = misfit(setting, problem.A.shape, is_complex) or _file_misfit(setting, problem)
+            reason = misfit(setting, catalogue, problem.A.shape, is_complex)
+            reason = reason or _file_misfit(setting, problem)
+        if not reason and (how := _factorisation(setting, catalogue)):
+            reason = _too_costly(seconds(how), setting, time_limit)
         if reason:
             left_out[reason][setting.method.name] = None
         else:
@@ -98,6 +107,24 @@ def _suitable(
         subject = ("each of " if len(methods) > 1 else "") + ", ".join(methods)
         notes.append(f"Left out on {name}: {subject} {reason}.")
     return kept
+
+
+def _factorisation(setting: Setting, catalogue: Catalogue) -> str | None:
+    name = setting.method.name
+    if baseline := catalogue.baseline(name):
+        return baseline.factors
+    if name == "direct" and catalogue.method(name):
+        return name
+    return setting.G if is_factored(setting.G) else None
+
+
+def _too_costly(seconds: float, setting: Setting, time_limit: float | None) -> str | None:
+    """A factorisation cannot be stopped, so it is judged beforehand."""
+    what = f" with G={setting.G}" * is_factored(setting.G)
+    if seconds == math.inf:
+        return f"would need over 1 GiB for its factors{what}"
+    too_slow = seconds > (time_limit or math.inf)
+    return f"would take longer than solver.time_limit to factor{what}" if too_slow else None
 
 
 def _file_misfit(setting: Setting, problem: Problem) -> str | None:
@@ -121,18 +148,19 @@ def _add_tasks(
         )
         plan.versions.update(versions)
         parameters = {"dataset": name, **setting.parameters()}
-        cost = _cost(setting, plan.problems[name], maxiter)
+        definite = design.catalogue.needs_positive_definite(setting.method.name)
+        cost = _cost(setting, plan.problems[name], maxiter, definite)
         for seed in range(config.grid.seeds):
             seeded = {**parameters, "seed": seed}
             run = Run(run_id(seeded, versions), seeded, versions)
             plan.tasks.append(Task(run, Job(setting, seed, maxiter), name, cost, (name, setting)))
 
 
-def _cost(setting: Setting, problem: Problem, maxiter: int | None) -> float:
+def _cost(setting: Setting, problem: Problem, maxiter: int | None, definite: bool) -> float:
     """A rough time in seconds. It only has to put the long runs first."""
     m, n = problem.A.shape
     condition = min(problem.facts.condition, 1e8) if problem.facts.condition >= 1 else 1.0
-    exponent = 1 if needs_positive_definite(setting.method.name) else 2
+    exponent = 1 if definite else 2
     tau = dict(setting.rule.arguments).get("tau")
     sampled = max(tau, 1) if isinstance(tau, int) else m
     steps = 10 * n * condition**exponent / math.sqrt(sampled)

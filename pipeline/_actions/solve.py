@@ -18,15 +18,14 @@ from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._grid.design import Design, design
 from pipeline._grid.setting import Setting
-from pipeline._grid.suitability import needs_positive_definite
 from pipeline._work.job import method_arguments
-from pipeline._work.problem import metric, read_files
-from solvers import Status, solve
-from solvers.registry import METHODS
+from pipeline._work.problem import G_argument, read_files
+from solvers import Result, Status, solve
 from storage._datasets import DatasetSpec, Unavailable, obtain, spec_for
 from storage._formats import write_vector
 
 _LINE_SECONDS = 5.0
+_FEW_DIGITS = 1e-6
 _ANSWERS = {
     Status.CONVERGED: "",
     Status.PRECISION_FLOOR: "Rounding errors allow no smaller residual.",
@@ -56,7 +55,7 @@ def solve_one(config: Config, library: Library) -> int:
         result = solve(
             A,
             b,
-            G=metric(setting.G, A, needs_positive_definite(setting.method.name), files),
+            G=G_argument(setting.G, files),
             x0=[config.problem.x0] * A.shape[1] if config.problem.x0 else None,
             bounds=setting.bounds,
             rtol=config.solver.rtol,
@@ -68,8 +67,10 @@ def solve_one(config: Config, library: Library) -> int:
             **method_arguments(setting, asked.catalogue, files),
         )
     print(f"status: {result.status}\nresidual: {result.residual:.3e}")
-    print(f"method: {result.method}\niterations: {result.iterations:,}")
-    if result.status not in _ANSWERS:
+    method = result.method + (f" ({result.preconditioner})" if result.preconditioner else "")
+    print(f"method: {method}\niterations: {result.iterations:,}")
+    _print_estimates(result)
+    if not result.solved:
         remedy = _REMEDIES.get(result.status, "")
         print(f"error: there is no answer, so nothing was written. {remedy}", file=sys.stderr)
         return 1
@@ -78,6 +79,24 @@ def solve_one(config: Config, library: Library) -> int:
     saved = f"x is in {output}." if output else "To save x, add output=x.csv."
     print(f"{_ANSWERS[result.status]} {saved}".strip())
     return 0
+
+
+def _print_estimates(result: Result) -> None:
+    condition, error = result.condition, result.error_estimate
+    if condition is None or error is None:
+        return
+    print(f"condition number: about {condition:.0e}\nrelative error of x: about {error:.0e}")
+    if error > _FEW_DIGITS:
+        digits = max(math.floor(-math.log10(min(error, 1))), 0)
+        trusted = f"only about {digits} digit{'s' * (digits > 1)}" if digits else "no digit"
+        print(
+            f"warning: {trusted} of x can be trusted, however small its residual.", file=sys.stderr
+        )
+    elif condition > 1 / _FEW_DIGITS:
+        print(
+            "That is for A and b as they are written. If they are rounded or measured, x may have "
+            f"up to {math.log10(condition):.0f} digits fewer than they have."
+        )
 
 
 def _design(config: Config, library: Library) -> Design:
@@ -104,7 +123,7 @@ def _only_setting(asked: Design) -> Setting:
             f"action=solve takes one setting, but the grid has {len(settings)}. "
             "To try several, use +sweep=compare."
         )
-    if settings[0].method.name not in METHODS:
+    if not asked.catalogue.method(settings[0].method.name):
         raise UsageError(f"{settings[0].method.name} runs in sweeps only, not in action=solve.")
     return settings[0]
 

@@ -63,12 +63,15 @@ class SolverConfig:
     maxiter: int | None = None
     maxiter_for: dict[str, int] | None = None
     time_limit: float | None = None
+    cutoff: float | None = None
 
     def __post_init__(self) -> None:
         limits = {f"maxiter_for.{name}": self.budget(name) for name in self.maxiter_for or {}}
         for key, value in {**vars(self), **limits, "maxiter_for": None}.items():
             if value is not None and not 0 <= value < math.inf:
                 raise UsageError(f"solver.{key} is {value}; use a finite number, 0 or more.")
+        if self.cutoff is not None and self.cutoff < 1:
+            raise UsageError(f"solver.cutoff is {self.cutoff}; use a factor of 1 or more, or null.")
         if self.time_limit == 0:
             raise UsageError("solver.time_limit is 0; give it in seconds, or null for no limit.")
 

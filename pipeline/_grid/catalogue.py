@@ -11,10 +11,31 @@ from pipeline._errors import UsageError, unknown
 from pipeline._grid.setting import NO_RULE, UNIFORM
 from pipeline._plugins.plugin import Plugin, read_plugin
 from solvers import Uniform
-from solvers.registry import METHODS, RULES
+from solvers.registry import METHODS, RULES, Method
 
-# SciPy's solvers, and whether each needs a positive definite matrix.
-BASELINES = {"scipy_lsqr": False, "scipy_lsmr": False, "scipy_cg": True}
+
+@dataclass(frozen=True)
+class Baseline:
+    """What one of SciPy's solvers needs."""
+
+    needs_positive_definite: bool = False
+    needs_square: bool = False
+    factors: str | None = None
+    """For a direct solver, whether its factors are "sparse" or "dense"."""
+
+
+BASELINES = {
+    "scipy_lsqr": Baseline(),
+    "scipy_lsmr": Baseline(),
+    "scipy_cg": Baseline(needs_positive_definite=True),
+    "scipy_pcg": Baseline(needs_positive_definite=True),
+    "scipy_splu": Baseline(needs_square=True, factors="sparse"),
+    "scipy_lu": Baseline(needs_square=True, factors="dense"),
+    "scipy_cholesky": Baseline(needs_positive_definite=True, factors="dense"),
+    "scipy_lstsq": Baseline(factors="dense"),
+}
+# A user's solver may have had one of these names before we did, and keeps it.
+_YIELDING = {"direct", "scipy_pcg", "scipy_splu", "scipy_lu", "scipy_cholesky", "scipy_lstsq"}
 # The solver's own choice, which `solve` calls rule=None.
 AUTO_RULE = Choice("auto")
 
@@ -23,6 +44,16 @@ AUTO_RULE = Choice("auto")
 class Catalogue:
     rules: dict[str, Plugin]
     solvers: dict[str, Plugin]
+
+    def method(self, name: str) -> Method | None:
+        return None if name in self.solvers else METHODS.get(name)
+
+    def baseline(self, name: str) -> Baseline | None:
+        return None if name in self.solvers else BASELINES.get(name)
+
+    def needs_positive_definite(self, name: str) -> bool:
+        built_in = self.method(name) or self.baseline(name)
+        return built_in is not None and built_in.needs_positive_definite
 
     def check_method(self, name: str) -> None:
         if name not in (known := [*METHODS, *BASELINES, *self.solvers]):
@@ -62,7 +93,7 @@ def read_catalogue(config: Config, folders: Sequence[Path]) -> Catalogue:
 
     return Catalogue(
         section("rules", config.rules, [*_built_in_rules(), NO_RULE.name]),
-        section("solvers", config.solvers, [*METHODS, *BASELINES]),
+        section("solvers", config.solvers, [*{*METHODS, *BASELINES} - _YIELDING]),
     )
 
 

@@ -1,6 +1,6 @@
 """The settings of each data set: what a configuration asks for, before any matrix is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from pipeline._grid.suitability import conflict
 from storage._datasets import DatasetSpec
 from storage._formats import read_vector
 
+_LATER_NAMES = set(METRICS) - {"B", "identity", "jacobi"}
+
 
 @dataclass(frozen=True)
 class Design:
@@ -29,7 +31,7 @@ class Design:
 
 
 def design(config: Config, library: Library) -> Design:
-    parts = narrow(config.grid, config.parts)
+    parts = [_with_G_files(part, library) for part in narrow(config.grid, config.parts)]
     specs = resolve_datasets((entry for part in parts for entry in part.dataset or []), library)
     catalogue = read_catalogue(config, [*library.homes, Path(), *library.folders])
     expansions = [Expansion(part, catalogue) for part in parts]
@@ -81,6 +83,12 @@ def _unused(config: Config, expansions: list[Expansion]) -> list[str]:
             if name not in listed
         ]
     return notes
+
+
+def _with_G_files(part: Axes, library: Library) -> Axes:
+    """A user's file may have had the name of a G before we did, and keeps it."""
+    hidden = {G for G in part.G or [] if G in _LATER_NAMES and library.locate(G).is_file()}
+    return replace(part, G=part.G and [f"./{G}" if G in hidden else G for G in part.G])
 
 
 def _G_file(name: str, library: Library) -> Path:

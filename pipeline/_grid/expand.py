@@ -11,7 +11,6 @@ from pipeline._config.schema import Axes
 from pipeline._errors import UsageError
 from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
 from pipeline._grid.setting import NO_RULE, UNIFORM, Setting
-from solvers.registry import METHODS
 
 Values = dict[str, list[Any]]
 
@@ -73,7 +72,8 @@ class Expansion:
         return own.axes() if own else {}
 
     def _rules(self, method: str) -> dict[str, Values]:
-        if method not in METHODS or not METHODS[method].takes_rule:
+        ours = self.catalogue.method(method)
+        if ours is None or not ours.takes_rule:
             return {NO_RULE.name: {}}
         return {name: self._rule_axes(name) for name in self._values("rule", _DEFAULT_RULE)}
 
@@ -97,7 +97,7 @@ class Expansion:
             "lower": [_finite(value) for value in self._values("lower", None)],
             "upper": [_finite(value) for value in self._values("upper", None)],
         }
-        if (method := METHODS.get(name)) is None:
+        if (method := self.catalogue.method(name)) is None:
             return axes
         gammas = self._values("gamma", 0.0) if method.takes_gamma else [0.0]
         axes["gamma"] = [gamma if gamma == "adaptive" else gamma + 0.0 for gamma in gammas]

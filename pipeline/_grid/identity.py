@@ -33,6 +33,8 @@ def versions_of(
         f"dataset:{dataset}": matrix_hash,
         f"maxiter:{dataset}": str(solver.budget(dataset)),
     }
+    if solver.cutoff is not None:
+        versions["solver"] += f" cutoff={solver.cutoff}"
     for kind, choice, plugins in (
         ("rule", setting.rule, catalogue.rules),
         ("method", setting.method, catalogue.solvers),

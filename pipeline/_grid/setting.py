@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from pipeline._config.choice import Choice, Value
+from solvers.registry import PRECONDITIONERS
 from storage._store._schema import PARAMETERS, RESERVED
 
-METRICS = ("B", "identity", "jacobi")
+METRICS = ("B", *PRECONDITIONERS)
 """The values of the axis G that are not files."""
 
 # The store's own names, which an argument of a user's rule or solver must not take.

@@ -3,17 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pipeline._grid.catalogue import BASELINES, Catalogue
-from pipeline._grid.setting import Setting
-from solvers.registry import METHODS
-
-
-def needs_positive_definite(method: str) -> bool:
-    return (
-        METHODS[method].needs_positive_definite
-        if method in METHODS
-        else BASELINES.get(method, False)
-    )
+from pipeline._grid.catalogue import Catalogue
+from pipeline._grid.setting import METRICS, Setting
+from solvers._inspection import can_sketch, is_factored
 
 
 def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any]) -> str | None:
@@ -21,7 +13,7 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
     name = setting.method.name
     if name in catalogue.solvers:
         catalogue.solvers[name].solver(setting.method)
-    method, rule = METHODS.get(name), catalogue.rule(setting.rule, weights)
+    method, rule = catalogue.method(name), catalogue.rule(setting.rule, weights)
     if setting.is_bounded and not (method and method.takes_bounds):
         return "takes no bounds"
     if method and rule is not None and not method.accepts(rule):
@@ -33,21 +25,32 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
             return "takes adaptive momentum only with omega=1 and G=B"
     if setting.is_bounded and (setting.gamma or setting.G != "B"):
         return "takes bounds only with gamma=0 and G=B"
+    if method and method.needs_positive_definite and is_factored(setting.G):
+        return f"does not take G={setting.G}, which stands for AᵀA"
     return None
 
 
-def misfit(setting: Setting, shape: tuple[int, int], is_complex: bool) -> str | None:
+def misfit(
+    setting: Setting, catalogue: Catalogue, shape: tuple[int, int], is_complex: bool
+) -> str | None:
     """A reason that lies in the size or the type of the matrix."""
     name = setting.method.name
-    if name not in METHODS:
+    method, baseline = catalogue.method(name), catalogue.baseline(name)
+    if baseline and baseline.needs_square and shape[0] != shape[1]:
+        return "needs a square matrix"
+    if method is None:
         return None
-    if is_complex and (not METHODS[name].takes_complex or setting.G != "B" or setting.is_bounded):
-        return "cannot solve a complex system" + " with G or bounds" * METHODS[name].takes_complex
+    if is_complex and (not method.takes_complex or setting.G not in METRICS or setting.is_bounded):
+        return "cannot solve a complex system" + " with a G file or bounds" * method.takes_complex
+    if setting.G == "sketch" and not can_sketch(shape):
+        return "has no use for G=sketch unless one side of A is many times the other"
+    if is_factored(setting.G) and shape[0] < shape[1] and method.name != "cg_ls":
+        return f"cannot have G={setting.G} on a wide matrix"
     if setting.block_size and setting.block_size > shape[0]:
         return f"cannot have block_size={setting.block_size} with {shape[0]} rows"
     for axis, value in setting.rule.arguments:
         if axis in ("tau", "tau1", "tau2") and isinstance(value, int):
-            q = METHODS[name].sketch_count(shape, setting.block_size)
+            q = method.sketch_count(shape, setting.block_size)
             if value > q:
                 return f"cannot have {axis}={value} with {q} sketches"
     return None

@@ -1,25 +1,27 @@
 """The function that the cluster calls for each run."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from pipeline._config.choice import Choice
 from pipeline._config.schema import SolverConfig, TraceConfig
-from pipeline._grid.catalogue import BASELINES, Catalogue
+from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.setting import Setting
-from pipeline._grid.suitability import needs_positive_definite
 from pipeline._work.baselines import run_baseline
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import Problem, System
-from solvers import solve
+from solvers import Status, solve
 from storage._store import RunRecord
 
 _CURVES = ("iteration", "time", "residual", "relative_error")
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
+_SHORTEST_LIMIT = 0.1
+"""Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,16 +54,41 @@ class Work:
     catalogue: Catalogue
 
     def __call__(self, job: Job, problem: Problem) -> RunRecord:
+        if self.solver.cutoff is None:
+            return self._run(job, problem)
+        # The first call of a method imports and loads things, which must not count against it.
+        self._run(replace(job, maxiter=1), problem)
+        setting = job.setting
+        system = setting.noise, setting.outliers, setting.bounds
+        if system not in problem.leaders:
+            problem.leaders[system] = self._time_of_auto(job, problem)
+        limit = max(self.solver.cutoff * problem.leaders[system], _SHORTEST_LIMIT)
+        limit = min(limit, self.solver.time_limit or math.inf)
+        solver = replace(self.solver, time_limit=limit if limit < math.inf else None)
+        record = replace(self, solver=solver)._run(job, problem)
+        problem.leaders[system] = min(problem.leaders[system], _time_to_answer(record))
+        return record
+
+    def _time_of_auto(self, job: Job, problem: Problem) -> float:
+        """So that there is a leader from the first run on."""
+        axes = {
+            axis: getattr(job.setting, axis) for axis in ("noise", "outliers", "lower", "upper")
+        }
+        auto = Setting(Choice("auto"), gamma=0.0, omega=1.0, **axes)
+        plain = replace(self, trace=TraceConfig())
+        return _time_to_answer(plain._run(replace(job, setting=auto), problem))
+
+    def _run(self, job: Job, problem: Problem) -> RunRecord:
         name = job.setting.method.name
-        in_A_norm = needs_positive_definite(name)
+        in_A_norm = self.catalogue.needs_positive_definite(name)
         system = problem.system(job.setting, job.seed, self.start, in_A_norm)
-        if name not in BASELINES and name not in self.catalogue.solvers:
+        if self.catalogue.method(name):
             return self._solve(job, problem, system)
-        monitor = partial(ConvergenceMonitor, problem.A, system, self.solver, in_A_norm=in_A_norm)
-        if name in BASELINES:
-            return run_baseline(name, monitor(job.maxiter))
+        monitor = ConvergenceMonitor(problem.A, system, self.solver, job.maxiter, in_A_norm)
+        if self.catalogue.baseline(name):
+            return run_baseline(name, monitor, definite=problem.facts.positive_definite)
         function = self.catalogue.solvers[name].solver(job.setting.method)
-        return run_own_solver(function, monitor(job.maxiter), job.seed)
+        return run_own_solver(function, monitor, job.seed)
 
     def _solve(self, job: Job, problem: Problem, system: System) -> RunRecord:
         arguments = method_arguments(job.setting, self.catalogue, problem.files)
@@ -94,6 +121,10 @@ class Work:
             final_residual=result.residual,
             trace=curves,
         )
+
+
+def _time_to_answer(record: RunRecord) -> float:
+    return record.setup_time + record.solve_time if Status(record.status).solved else math.inf
 
 
 def _bounds(A: Any, system: System, steps: np.ndarray, arguments: dict[str, Any]) -> dict[str, Any]:

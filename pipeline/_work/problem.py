@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr, splu
 from pipeline._grid.design import Design
 from pipeline._grid.setting import Setting
 from pipeline._work.facts import Facts, dense
+from solvers._inspection import named_diagonal
 from storage._formats import read_matrix, read_vector
 
 _SYSTEMS_BYTES = 2**27
@@ -36,6 +37,8 @@ class Problem:
     facts: Facts
     # The contents of the files that the axes G and weights name.
     files: dict[str, Any] = field(default_factory=dict)
+    # For `solver.cutoff`: the least seconds in which this worker has seen each system solved.
+    leaders: dict[tuple[Any, ...], float] = field(default_factory=dict, repr=False)
     _systems: dict[tuple[Any, ...], System] = field(default_factory=dict, repr=False)
 
     def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> System:
@@ -69,7 +72,9 @@ class Problem:
         if setting.noise:
             noise = for_noise.standard_normal(m)
             b = b + setting.noise * linalg.norm(b) / linalg.norm(noise) * noise
-        G = metric(setting.G, self.A, in_A_norm, self.files)
+        G = argument = G_argument(setting.G, self.files)
+        if isinstance(G, str):
+            G = named_diagonal(G, self.A, definite=in_A_norm)
         solution = x_true if self.rhs is None and not setting.noise else None
         if solution is not None and (self.facts.full_column_rank or (in_A_norm and G is None)):
             x_star: np.ndarray | None = solution
@@ -82,7 +87,7 @@ class Problem:
         is_plain = not (setting.noise or setting.outliers or setting.is_bounded)
         if is_plain and self.rhs is not None and x_star is not None:
             is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
-        return System(b, x0, x_star, G, is_plain)
+        return System(b, x0, x_star, argument, is_plain)
 
     def _project(
         self, b: np.ndarray, x0: np.ndarray, G: Any, solution: np.ndarray | None
@@ -125,14 +130,9 @@ def read_files(design: Design) -> dict[str, Any]:
     return files
 
 
-def metric(name: str, A: Any, in_A_norm: bool, files: dict[str, Any]) -> Any:
-    """The `G` argument of `solve` for a value of the axis G."""
-    if name == "identity":
-        return np.ones(A.shape[1])
-    if name == "jacobi":
-        diagonal = A.diagonal().real if in_A_norm else (abs(A) ** 2).sum(axis=0)
-        return np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
-    return None if name == "B" else files[name]
+def G_argument(name: str, files: dict[str, Any]) -> Any:
+    """What `solve` takes for a value of the axis G."""
+    return None if name == "B" else files.get(name, name)
 
 
 def _divide(G: Any, V: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_integer
+from solvers._methods.preconditioners import find_preconditioner, with_matrix
 from solvers._methods.recipes import Sketches
 from solvers._methods.support import check_support, find_method
 from solvers._problem.definite import DefiniteMatrix
@@ -40,15 +41,20 @@ def framework(
     matrix = Matrix(array)
     matrix.check_entries()
     identity = np.eye(matrix.shape[1])
-    metric = None if G is None else DefiniteMatrix("G", G, len(identity))
+    name = G if isinstance(G, str) else None
+    if name:
+        find_preconditioner(name)
+    metric = None if G is None or name else DefiniteMatrix("G", G, len(identity))
     settings = Settings(
         entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
         G=metric,
+        preconditioner=name,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
         blocks=blocks,
     )
     check_support(chosen, matrix, settings)
-    given = None if metric is None else to_dense(metric.matrix.array)
+    settings = with_matrix(matrix, settings, definite=chosen.needs_positive_definite)
+    given = None if settings.G is None else to_dense(settings.G.matrix.array)
     if chosen.name == "steepest":
         B = DefiniteMatrix("A", array, len(identity)).matrix.array
         factors: list[Any] = [np.linalg.cholesky(to_dense(B)).T]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import solvers
+from pipeline._grid.catalogue import BASELINES
 from pipeline._report.document.advice import recommend
 from pipeline._report.statistics.results import Results
 from tests.report.made_up import NAN, seeded, store
@@ -36,9 +37,9 @@ def test_the_fastest_counts_set_up_and_must_finish_every_run():
     assert found.code.endswith("method='kaczmarz', rule=Greedy(tau=5), gamma=0.3, rtol=1e-10)")
 
 
-@pytest.mark.parametrize("method", ["scipy_lsqr", "scipy_lsmr", "scipy_cg"])
+@pytest.mark.parametrize("method", BASELINES)
 def test_it_says_when_scipy_wins_and_its_call_solves(method):
-    winner, ours = advice(seeded(60, 1.0, method=method, rule="none"), seeded(10, 3.0, tau=5.0))
+    winner, ours, *_ = advice(seeded(60, 1.0, method=method, rule="none"), seeded(10, 3.0, tau=5.0))
     assert "SciPy wins" in winner.text and "solve(A, b" in ours.code
     np.testing.assert_allclose(paste(winner.code)["x"], 1, rtol=1e-7)
 
@@ -79,3 +80,16 @@ def test_a_users_own_method_is_named_without_a_call():
 def test_nothing_is_recommended_when_nothing_finished():
     (found,) = advice(seeded(10, status="maxiter"))
     assert "no setting finished" in found.text and found.code == ""
+
+
+def test_a_direct_winner_comes_with_the_best_iteration():
+    none = {"rule": "none"}
+    *_, iteration, auto = advice(
+        seeded(1, 1.0, method="direct", **none),
+        seeded(1, 1.2, method="auto", **none),
+        seeded(1, 1.5, method="cg_ls", G="normal", **none),
+        seeded(40, 2.0, method="cg", G="jacobi", **none),
+    )
+    assert "the fastest iteration is cg, G = jacobi" in iteration.text
+    assert paste(iteration.code)["result"].preconditioner == "jacobi"
+    assert auto.text.startswith("Plain solve(A, b)")

@@ -81,3 +81,18 @@ def definition(name, A, rng):
             S = [rng.standard_normal((m, 1 + i % 3)) for i in range(m)]
             return {"method": Sketches(S)}, S, identity
     return {"method": name}, None, identity
+
+
+def conditioned(rng, m, n, condition, rank=None):
+    rank = rank or min(m, n)
+    U, V = (np.linalg.qr(rng.standard_normal((size, rank)))[0] for size in (m, n))
+    return U * np.geomspace(1, 1 / condition, rank) @ V.T
+
+
+def laplacian(*sides, shift=0.0):
+    """Of a grid with free ends, so that it is singular without a shift."""
+    A = sp.csr_array((1, 1))
+    for side in sides:
+        differences = sp.eye_array(side - 1, side) - sp.eye_array(side - 1, side, k=1)
+        A = sp.kronsum(A, differences.T @ differences)
+    return sp.csr_array(A + shift * sp.eye_array(A.shape[0]))

@@ -139,8 +139,8 @@ def test_limit_is_the_projection_of_x0(name, shape, storage, G_kind):
 
 
 @storages
-@pytest.mark.parametrize(("name", "shape"), list(shapes_and(["greedy_block", "auto"])))
-def test_greedy_blocks_reach_the_nearest_solution(name, shape, storage):
+@pytest.mark.parametrize(("name", "shape"), list(shapes_and(["greedy_block", "direct", "auto"])))
+def test_the_methods_without_a_G_reach_the_nearest_solution(name, shape, storage):
     case = Case(name, storage, None, shape)
     result = case.solve(rtol=1e-12)
     assert result.converged

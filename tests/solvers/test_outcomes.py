@@ -124,21 +124,6 @@ def test_running_off_along_the_null_space_is_not_the_precision_floor(gap, seed):
     assert_allclose(result.x, lstsq(A, b, 1e-12)[0], atol=1e-6)
 
 
-def test_auto_chooses_by_shape_and_sparsity():
-    assert solve(*system()).method == "greedy_block"
-    assert solve(*system("cd")).method == "cg"
-    assert solve(*system(m=20)).method == "cg_ls"
-    assert solve(*system("cd"), rule=Greedy(2)).method == "cd"
-    assert solve(*system(), rule=Greedy(5), gamma=0.9, seed=0).status == "diverged"
-    rng = np.random.default_rng(0)
-    A = sp.random_array((60_000, 1500), density=0.004, rng=rng, data_sampler=rng.standard_normal)
-    b = A @ np.ones(1500)
-    result = solve(A, b, seed=0)
-    assert (result.method, result.rule, result.converged) == ("kaczmarz", AdaptiveGreedy(), True)
-    noisy = solve(A, b + A @ rng.random(1500) * rng.random(60_000), seed=0)
-    assert (noisy.method, noisy.status) == ("cg_ls", "least_squares")
-
-
 @given(
     st.integers(1, 25), st.integers(1, 25), st.integers(1, 25), st.booleans(), st.integers(0, 99)
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
@@ -155,3 +156,39 @@ def test_someone_elses_folder_is_left_alone(sweep):
     assert sweep("+sweep=smoke").status == 1
     assert list(Path("out").iterdir()) == [Path("out/thesis.tex")]
     assert "no results" in sweep("action=report", "output=elsewhere").err
+
+
+def test_direct_solvers_and_named_preconditioners_are_swept(sweep):
+    methods = "[direct,cg,cg_ls,scipy_pcg,scipy_splu,scipy_lu,scipy_cholesky,scipy_lstsq]"
+    axes = [f"grid.method={methods}", "grid.G=[jacobi,sketch,normal]", "grid.seeds=1"]
+    result = sweep("grid.dataset=[gram_60x20,gaussian_2000x100]", *axes)
+    assert result.status == 0
+    assert "needs a square matrix" in result.out
+    runs = storage.load("out")
+    assert (runs.sizes["run"], set(runs.status.values)) == (14, {"converged"})
+    assert float(runs.relative_error.min("checkpoint").max()) < 1e-8
+
+
+def test_a_setting_far_behind_the_leader_is_cut_short(sweep):
+    np.save("hard.npy", scipy.linalg.hilbert(8))
+    axes = ["grid.dataset=[hard.npy]", "grid.method=[kaczmarz,direct]", "grid.seeds=1"]
+    assert sweep(*axes, "solver.maxiter=1e18", "solver.cutoff=2").status == 0
+    assert list(storage.load("out").status.values) == ["converged", "time_limit"]
+
+
+def test_a_factorisation_that_would_outlast_the_time_limit_is_left_out(sweep):
+    axes = ["grid.dataset=[gaussian_5000x200]", "grid.method=[scipy_lstsq,cg_ls]", "action=plan"]
+    assert "scipy_lstsq would take longer" in sweep(*axes, "solver.time_limit=1e-4").out
+
+
+def test_a_users_solver_and_file_keep_names_that_became_ours(sweep):
+    Path("own.py").write_text("def direct(A, b):\n    return 0 * A[0]")
+    Path("mine.yaml").write_text("solvers: {direct: {_target_: own.direct}}")
+    np.savetxt("normal", np.ones(20))
+    axes = ["grid.dataset=[gram_60x20]", "grid.method=[direct,cg]", "grid.G=normal", "grid.seeds=1"]
+    assert sweep("+sweep=mine.yaml", *axes).status == 0
+    runs = storage.load("out")
+    assert list(zip(runs.G.values, runs.status.values, strict=True)) == [
+        ("./normal", "converged"),
+        ("B", "stopped"),
+    ]

@@ -1,7 +1,9 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import hilbert
 
 A = np.random.default_rng(2).standard_normal((30, 6))
 X = np.arange(6.0)
@@ -55,3 +57,15 @@ def test_a_mistake_is_named(cli, arguments, expected):
     assert result.status == 2
     assert expected in result.err
     assert not Path("x.csv").exists()
+
+
+def test_it_says_what_ran_and_when_few_digits_can_be_trusted(cli):
+    well = cli(*COMMAND)
+    assert "method: direct (qr)" in well.out
+    assert "warning" not in well.err
+    np.savetxt("my A.csv", hilbert(10), delimiter=",")
+    np.savetxt("b.csv", hilbert(10) @ np.ones(10))
+    ill = cli(*COMMAND)
+    assert (ill.status, "condition number: about 2e+13" in ill.out) == (0, True)
+    digits = int(re.search(r"only about (\d) digit", ill.err)[1])
+    assert 1e-3 < np.abs(np.loadtxt("x.csv") - 1).max() * 10**digits < 1

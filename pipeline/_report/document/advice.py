@@ -9,6 +9,9 @@ from pipeline._report.statistics.ranking import median_residual, ranked
 from pipeline._report.statistics.ratios import paired_ratio
 from pipeline._report.statistics.results import Results, Runs
 
+_ILL_CONDITIONED = 1e8
+"""From here on, the default tolerance promises two digits of x at most."""
+
 
 def best_table(results: Results) -> Table:
     rows: list[list[Cell]] = []
@@ -48,21 +51,50 @@ def recommend(results: Results) -> Iterator[Advice]:
                 f"{closest.setting.label()}, at a residual of {as_text(median_residual(closest))}."
             )
             continue
-        best = finishers[0]
-        scipy_wins = best.setting.is_baseline
-        rival = next((runs for runs in finishers if runs.setting.is_baseline != scipy_wins), None)
-        if scipy_wins:
-            others = " No other method finished." if not rival else ""
-            yield Advice(f"{dataset}: SciPy wins, with {_timed(best)}.{others}", call(best))
-            if rival:
-                yield Advice(f"The fastest outside SciPy is {_versus(rival, best)}.", call(rival))
-            continue
-        text = f"{dataset}: the fastest is {_timed(best)}."
+        yield from _winners(dataset, order, finishers)
+        yield from _alternatives(order, finishers)
+
+
+def _winners(dataset: str, order: list[Runs], finishers: list[Runs]) -> Iterator[Advice]:
+    best = finishers[0]
+    scipy_wins = best.setting.is_baseline
+    rival = next((runs for runs in finishers if runs.setting.is_baseline != scipy_wins), None)
+    if scipy_wins:
+        others = " No other method finished." if not rival else ""
+        yield Advice(f"{dataset}: SciPy wins, with {_timed(best)}.{others}", call(best))
         if rival:
-            text += f" The best of SciPy is {_versus(rival, best)}."
-        elif any(runs.setting.is_baseline for runs in order):
-            text += " None of SciPy's solvers finished."
-        yield Advice(text, call(best))
+            yield Advice(f"The fastest outside SciPy is {_versus(rival, best)}.", call(rival))
+        return
+    text = f"{dataset}: the fastest is {_timed(best)}."
+    if rival:
+        text += f" The best of SciPy is {_versus(rival, best)}."
+    elif any(runs.setting.is_baseline for runs in order):
+        text += " None of SciPy's solvers finished."
+    yield Advice(text, call(best))
+
+
+def _alternatives(order: list[Runs], finishers: list[Runs]) -> Iterator[Advice]:
+    """What else someone with this kind of system needs to know."""
+    best = finishers[0]
+    ours = next((runs for runs in finishers if not runs.setting.is_baseline), None)
+    auto = next((runs for runs in finishers if runs.setting.method == "auto"), None)
+    iterations = [runs for runs in order if not runs.setting.may_factor_A]
+    if best.setting.may_factor_A and iterations:
+        lead = "For a larger system of this kind, whose factors may not fit,"
+        if (first := iterations[0]) is ours:
+            yield Advice(f"{lead} that is also the fastest iteration.")
+        elif first in finishers:
+            yield Advice(f"{lead} the fastest iteration is {_versus(first, best)}.", call(first))
+        else:
+            yield Advice(f"{lead} note that no iteration finished in the time allowed.")
+    if auto and auto is not ours:
+        yield Advice(f"Plain solve(A, b) is {_versus(auto, best)}.")
+    condition = best.results.matrices[best.dataset].condition
+    if condition > _ILL_CONDITIONED:
+        yield Advice(
+            f"The condition number is {condition:.0e}, so a small residual can hide a wrong x. "
+            "With method='direct', result.error_estimate says how many digits hold."
+        )
 
 
 def _timed(runs: Runs) -> str:

@@ -5,18 +5,42 @@ import dataclasses
 from pipeline._report.statistics.results import Runs
 from pipeline._report.statistics.settings import Value
 
+_SYMMETRIC_MODE = ', "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}'
+_DIRECT_CALLS = {
+    "splu": "from scipy.sparse import csc_array\nfrom scipy.sparse.linalg import splu\n"
+    "x = splu(csc_array(A)MODE).solve(b)",
+    "lu": "from scipy.linalg import lu_factor, lu_solve\nx = lu_solve(lu_factor(DENSE), b)",
+    "cholesky": "from scipy.linalg import cho_factor, cho_solve\n"
+    "x = cho_solve(cho_factor(DENSE), b)",
+    "lstsq": "from scipy.linalg import lstsq\nx = lstsq(DENSE, b, 1e-13, lapack_driver='gelsy')[0]",
+}
+
 
 def call(runs: Runs) -> str:
     """Empty for what one line cannot say: a user's own rule or solver, or weights from a file."""
     solver = runs.results.solver
     tolerances = {"rtol": solver.get("rtol", 1e-10), "atol": solver.get("atol", 0.0)}
+    if runs.setting.method in (runs.results.config.get("solvers") or {}):
+        return ""
     return (_scipy_call if runs.setting.is_baseline else _solve_call)(runs, **tolerances)
 
 
 def _scipy_call(runs: Runs, rtol: float, atol: float) -> str:
     name = runs.setting.method.removeprefix("scipy_")
+    if name in _DIRECT_CALLS:
+        definite = runs.results.matrices[runs.dataset].positive_definite
+        code = _DIRECT_CALLS[name].replace("MODE", _SYMMETRIC_MODE if definite else "")
+        return code.replace(
+            "DENSE", "A.toarray()" if runs.results.matrices[runs.dataset].sparse else "A"
+        )
     # SciPy's default limits on the steps and on the condition number can stop it short.
     steps = 2 * max(1, int(runs["iterations"].max()))
+    if name == "pcg":
+        return (
+            "from scipy.sparse import diags_array\nfrom scipy.sparse.linalg import cg\n"
+            f"x = cg(A, b, M=diags_array(1 / A.diagonal()), rtol={rtol!r}, atol={atol!r}, "
+            f"maxiter={steps})[0]"
+        )
     if name == "cg":
         arguments = f"rtol={rtol!r}, atol={atol!r}, maxiter={steps}"
     else:
@@ -28,7 +52,7 @@ def _scipy_call(runs: Runs, rtol: float, atol: float) -> str:
 
 
 def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
-    from solvers.registry import METHODS, RULES  # Late: nothing else in the report needs Numba.
+    from solvers.registry import METHODS, PRECONDITIONERS, RULES  # Late: they need Numba.
 
     values = dict(runs.setting.items)
     method, rule = values.pop("method"), str(values.pop("rule", "auto"))
@@ -47,7 +71,7 @@ def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
         lower, upper = values.pop("lower", "-inf"), values.pop("upper", "inf")
         ends = (f"float({end!r})" if isinstance(end, str) else repr(end) for end in (lower, upper))
         arguments.append(f"bounds=({', '.join(ends)})")
-    if "G" in values:
+    if "G" in values and values["G"] not in PRECONDITIONERS:
         arguments.append("G=G")
         remark = f"  # G as for the sweep's {values.pop('G')!r}"
     arguments += [f"{name}={_literal(value)}" for name, value in values.items()]

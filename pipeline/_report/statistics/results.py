@@ -34,6 +34,8 @@ class Matrix:
     condition_is_estimate: bool = False
     hash: str = ""
     credit: str = ""
+    sparse: bool = False
+    positive_definite: bool = False
 
     @property
     def size(self) -> str:
@@ -169,4 +171,6 @@ class Results:
             condition_is_estimate=bool(facts.get("condition_is_estimate")),
             hash=facts.get("hash") or "",
             credit=facts.get("credit") or "",
+            sparse=bool(facts.get("sparse")),
+            positive_definite=bool(facts.get("positive_definite")),
         )

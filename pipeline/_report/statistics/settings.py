@@ -19,6 +19,8 @@ _SYMBOLS = {
     "omega": "ω",
     "block_size": "block size",
 }
+_FACTORING = ("auto", "direct", "scipy_splu", "scipy_lu", "scipy_cholesky", "scipy_lstsq")
+_SCIPY_NAMES = {"pcg": "Jacobi CG", "splu": "splu", "cholesky": "Cholesky", "lstsq": "lstsq"}
 _RULE_ORDER = ("none", "greedy", "max_distance", "capped")
 _RULE_NAMES = {
     "max_distance": "max-distance",
@@ -66,6 +68,11 @@ class Setting:
     def is_baseline(self) -> bool:
         return self.method.startswith("scipy_")
 
+    @property
+    def may_factor_A(self) -> bool:
+        """Whether its memory can grow far beyond that of A."""
+        return self.method in _FACTORING or self["G"] == "normal"
+
     @cached_property
     def axes(self) -> tuple[str, ...]:
         """The axes on which this setting departs from the defaults."""
@@ -94,7 +101,8 @@ class Setting:
 
     def _part(self, axis: str) -> str:
         if axis == "method":
-            return f"SciPy {self.method[6:].upper()}" if self.is_baseline else self.method
+            name = self.method.removeprefix("scipy_")
+            return f"SciPy {_SCIPY_NAMES.get(name, name.upper())}" if self.is_baseline else name
         if axis != "rule":
             return self._equation(axis)
         rule = str(self["rule"])

@@ -145,8 +145,13 @@ def _sparse_normal_option(A: Matrix, settings: Settings, terms: float, rest: flo
     )
 
 
+def sketch_sizes(shape: tuple[int, int]) -> list[int]:
+    """Those that are much shorter than A. A few columns need relatively more rows."""
+    n, m = sorted(shape)
+    return [rows for size in _SKETCH_SIZES if 2 * (rows := (n + 8) * size) <= m]
+
+
 def sketch_options(A: Matrix, settings: Settings) -> list[Option]:
-    """None if a sketch would not be much shorter than A."""
     n, m = sorted(A.shape)
     step = A.pass_cost * (1 if is_tall(A) else 2) + 2 * n * n
 
@@ -154,8 +159,7 @@ def sketch_options(A: Matrix, settings: Settings) -> list[Option]:
         steps = _SKETCH_DIGITS / math.log10(math.sqrt(rows / n))
         return _qr_cost(rows, n) + steps * step
 
-    sizes = [(n + 8) * size for size in _SKETCH_SIZES]  # A few columns need relatively more rows.
-    sizes = [rows for rows in sizes if 2 * rows <= m and 16 * rows * n <= settings.memory]
+    sizes = [rows for rows in sketch_sizes(A.shape) if 16 * rows * n <= settings.memory]
     if not sizes:
         return []
     rows = min(sizes, key=cost)
