@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline._config.datasets import existing_file, resolve_datasets
 from pipeline._config.library import Library
-from pipeline._config.schema import AXES, Config
+from pipeline._config.schema import AXES, Axes, Config
 from pipeline._errors import UsageError, unknown
 from pipeline._grid.catalogue import Catalogue, read_catalogue
 from pipeline._grid.expand import Expansion

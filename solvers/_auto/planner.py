@@ -103,24 +103,23 @@ class Planner:
         A, plain, (m, n) = self._A, self._plain, self._A.shape
         if m < _VERY_TALL * n or run.goal.counts_steps or plain.G:
             return None
-        factoring = self._factorisations.least_cost() / self._sides
-        block = greedy_block.step_cost(A)
-        steps_are_free = run.options.maxiter is None
-        block_fits = greedy_block.block_bytes(A) <= plain.memory and not A.on_disk
-        if block_fits and _BLOCK_STEPS * block < min(
-            factoring, _BLOCK_STEPS * _ROW_PASSES * A.pass_cost
-        ):
-            if not steps_are_free and self._has_small_budget(run):
-                return None
-            patience = _BLOCK_STEPS * block / A.pass_cost
-            tentative = replace(plain, tentative=True)
-            try:
-                return run.attempt(self._stage("greedy_block", tentative, patience=patience))
-            except Breakdown:
-                return None
         # A caller's maxiter is meant for steps that read all of A, and not for single rows.
-        if steps_are_free and (A.on_disk or factoring > _ROW_PASSES * A.pass_cost):
-            return run.attempt(self._stage("kaczmarz", plain, patience=_ROW_PATIENCE))
+        steps_are_free = run.options.maxiter is None
+        if not A.on_disk:  # There, Kaczmarz may spare most of the reading.
+            factoring = self._factorisations.least_cost() / self._sides
+            blocks = _BLOCK_STEPS * greedy_block.step_cost(A)
+            is_cheap = blocks < min(factoring, _BLOCK_STEPS * _ROW_PASSES * A.pass_cost)
+            if is_cheap and greedy_block.block_bytes(A) <= plain.memory:
+                return None if self._has_small_budget(run) else self._by_blocks(run, blocks)
+            if factoring <= _ROW_PASSES * A.pass_cost:
+                return None
+        kaczmarz = self._stage("kaczmarz", plain, patience=_ROW_PATIENCE)
+        return run.attempt(kaczmarz) if steps_are_free else None
+
+    def _by_blocks(self, run: Run, cost: float) -> Status | None:
+        settings, patience = replace(self._plain, tentative=True), cost / self._A.pass_cost
+        with suppress(Breakdown):
+            return run.attempt(self._stage("greedy_block", settings, patience=patience))
         return None
 
     def _has_small_budget(self, run: Run) -> bool:

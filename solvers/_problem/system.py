@@ -26,7 +26,9 @@ class System:
         given = [array, right_sides, starts, starts if solutions is None else solutions]
         self.paired = any(value.dtype.kind == "c" for value in given)
         self.A = (
-            Matrix(_as_real_matrix(array), complex_form=array) if self.paired else Matrix(array)
+            Matrix(_as_real_matrix(array), complex_form=array.astype(complex, copy=False))
+            if self.paired
+            else Matrix(array)
         )
         self.right_sides = self._as_real_rows(right_sides)
         self.starts = self._as_real_rows(starts)

@@ -118,13 +118,15 @@ class RefinementMonitor:
         settled = excess <= 1 or (stagnant and excess <= NEAR_FLOOR)
         first_round = self._excess == math.inf
         self._excess, self._error = min(excess, self._excess), min(gap.error, self._error)
-        self._aim = gap.residual / max(excess, 1) / 2
+        # A step of CG spreads the gap over all directions, so both tests need it to go that low.
+        wanted = min(noise, gradient_noise / math.sqrt(x.size)) if gap.gradient else noise
+        self._aim = min(wanted, gap.residual) / 2
         if first_round and not inverse.is_exact:  # It is too early to tell if there is a solution.
             self._aim = max(self._aim, min(self._target, gap.residual) / _MARGIN)
 
         # A small residual can hide a wrong x, which one more step with exact factors mends.
         worth_polishing = inverse.is_exact and gap.error > self._goal.rtol * norm(x)
-        converged = size <= self._target and (settled or stagnant or not worth_polishing)
+        converged = size <= self._target and (stagnant or not worth_polishing)
         if converged or size == 0:
             return Assessment(Status.CONVERGED)
         if self._goal.counts_steps or size <= self._target:

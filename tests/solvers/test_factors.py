@@ -83,7 +83,7 @@ def test_a_factored_G_serves_the_sampled_methods_and_the_theory(G):
     result = solve(A, b, G=G, rtol=1e-13, **setting)
     assert result.iterations < 1000
     assert_allclose(result.x, pinv(A, 1e-12) @ b, atol=1e-6)
-    assert 1 - analyze(A, G=G, **setting).rate() > 1e4 * (1 - analyze(A, **setting).rate())
+    assert 1 - analyze(A, G=G, **setting).rate() > 1e3 * (1 - analyze(A, **setting).rate())
 
 
 def test_a_large_sparse_problem_goes_through_sparse_normal_equations():

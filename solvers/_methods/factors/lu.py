@@ -23,6 +23,8 @@ _Solve = Callable[[np.ndarray, bool], np.ndarray]
 """With the matrix or, if the flag is set, with its conjugate transpose."""
 _TRUSTED_MISS = 0.1
 """A solve that misses a random right side by more has an unstable or a singular factor."""
+_SETTLED, _SETTLING_ROUNDS = 1e-3, 4
+"""Refinement moves a singular system's y by its own length, and so little only by chance."""
 
 
 def _dense_lu(M: np.ndarray) -> _Solve:
@@ -131,20 +133,26 @@ class LU(Direct):
             miss = self._times(y) - _without(self._left_null, start)
             if norm(miss) <= _TRUSTED_MISS * norm(start):
                 return None
+        if not self._is_shifted and self._refines(start, y):
+            return None
         u /= norm(u)
         v = self._divide(u)
         least = 1 / norm(v)
         v *= least
-        # A matrix that is only badly scaled maps v to little too, but without any cancellation.
-        terms = (
-            1.0 if self._is_shifted else norm(self._left * self.A.absolute_times(self._right * v))
-        )
         image = self._times(v)
-        if norm(image) <= self._tolerance * terms:
+        if norm(image) <= self._tolerance:
             return v, u
         if not norm(image - least * u) <= _TRUSTED_MISS * least:
             raise Breakdown("the factors of A are unstable")
         return None
+
+    def _refines(self, right_side: Floats, y: Floats) -> bool:
+        """A matrix that is only badly scaled looks singular too, but its solutions settle."""
+        settled = 0
+        for _ in range(_SETTLING_ROUNDS):
+            step = self._divide(right_side - self._times(y))
+            y, settled = y + step, settled + (norm(step) <= _SETTLED * norm(y))
+        return settled >= _SETTLING_ROUNDS - 1
 
     def _times(self, vector: Floats) -> Floats:
         return self._left * self.A.times(self._right * vector)
