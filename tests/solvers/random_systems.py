@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from numpy.linalg import norm
 
@@ -110,11 +111,11 @@ def draw(seed):
 
 
 def pseudo_solve(M, vector, scale, Q):
-    """M† vector, by the SVD. A square M is Q or Qᴴ but for its `scale`, which is divided out."""
+    """M† vector, for M of full rank. A square M is Q or Qᴴ but for its `scale`, which is divided out."""
     if M.shape[0] != M.shape[1]:
         order = np.argsort(-scale)  # Long rows first keeps the short ones accurate.
         if M.shape[0] > M.shape[1]:
-            return np.linalg.pinv(M[order], rcond=0) @ vector[order]
+            return scipy.linalg.lstsq(M[order], vector[order], 0, lapack_driver="gelsy")[0]
         return (np.linalg.pinv(M[:, order].T, rcond=0).T @ vector)[np.argsort(order)]
     is_left = np.array_equal(M, scale[:, None] * Q)
     return Q.conj().T @ (vector / scale) if is_left else Q @ vector / scale

@@ -36,11 +36,9 @@ def test_a_named_diagonal_is_that_matrix(method, store):
 @pytest.mark.parametrize("condition", [1, 1e5, 1e11])
 def test_a_sketch_takes_few_steps_and_is_as_accurate_as_lapack(condition, store):
     rng = np.random.default_rng(0)
-    A, x = conditioned(rng, 6000, 40, condition), rng.standard_normal(40)
-    noise = rng.standard_normal(6000)
-    range_ = np.linalg.qr(A)[0]
-    noise -= range_ @ (range_.T @ noise)
-    b = A @ x + 1e-6 * noise
+    Q, x = np.linalg.qr(rng.standard_normal((6000, 41)))[0], rng.standard_normal(40)
+    A = Q[:, :40] @ conditioned(rng, 40, 40, condition)
+    b = A @ x + 1e-4 * Q[:, 40]
     result, best = solve(store(A), b, method="cg_ls", G="sketch", seed=0), lstsq(A, b, 1e-15)[0]
     assert (result.status, result.preconditioner) == ("least_squares", "sketch")
     assert result.iterations < 40

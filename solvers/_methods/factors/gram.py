@@ -21,7 +21,7 @@ _SLAB_ENTRIES = 2**20
 """What must be converted or transposed is copied in parts of about 8 MB."""
 _NULL_REFINEMENTS = 2
 """Each gains as many digits as G has, and G has two at least."""
-_SHORT_ROW_SHARE = 1e-6
+_SHORT_ROW_SHARE = 1e-11
 """A vector that any one row sees this well is no null vector, however short that row is."""
 
 
