@@ -10,7 +10,6 @@ from solvers._kernels.rows import (
     Sparse,
     add_row,
     at,
-    clear,
     clear_row,
     dot,
     entry,
@@ -33,52 +32,6 @@ def product(rows: Rows, vector: Floats, out: Floats) -> None:
 @kernel
 def transposed_product(rows: Rows, vector: Floats, out: Floats) -> None:
     multiply_transposed(rows, vector, out)
-
-
-@kernel
-def blocked_transposed_product(
-    rows: Rows, vector: Floats, block: int, partial: Floats, out: Floats
-) -> None:
-    """Add Aᵀ vector to `out`, summing `block` rows at a time, which loses fewer digits."""
-    for first in range(0, vector.size, block):
-        clear(partial)
-        for i in range(first, min(first + block, vector.size)):
-            add_row(rows, i, vector[i], partial)
-        for j in range(out.size):
-            out[j] += partial[j]
-
-
-@kernel
-def normal_product(rows: Rows, count: int, vector: Floats, out: Floats) -> float:
-    """out = AᵀA vector, reading A once. Returns ‖A vector‖²."""
-    clear(out)
-    square = 0.0
-    for i in range(count):
-        value = dot(rows, i, vector, i + 2)
-        add_row(rows, i, value, out)
-        square += value * value
-    return square
-
-
-@kernel
-def add_outer_products(rows: Rows, count: int, out: Floats) -> None:
-    """Add the lower triangle of AᵀA to `out`."""
-    for i in range(count):
-        places = span(rows, i)
-        for p in places:
-            j, value = entry(rows, i, p)
-            target = out[j]
-            for q in range(places.start, p + 1):
-                column, other = entry(rows, i, q)
-                target[column] += value * other
-
-
-@kernel
-def add_sketch(rows: Rows, targets: Indices, signs: Floats, out: Floats) -> None:
-    """Add signs[i, t] · row i to row targets[i, t] of `out`."""
-    for i in range(targets.shape[0]):
-        for t in range(targets.shape[1]):
-            add_row(rows, i, signs[i, t], out[targets[i, t]])
 
 
 @kernel

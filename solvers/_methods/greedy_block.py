@@ -78,7 +78,9 @@ class _GreedyBlockEngine(PythonEngine):
             scale, inverse = self._whole = self._whole or self._factor(chosen)
         else:
             worst = np.argpartition(np.abs(self._residual), m - n)[m - n :]
-            drawn = self._generator.choice(m, 2 * n, replace=False, shuffle=False)
+            # A first block that is only just overdetermined is the cheapest way to meet noise.
+            count = n // 4 + 8 if self._tentative and not self._chosen else 2 * n
+            drawn = self._generator.choice(m, min(count, m), replace=False, shuffle=False)
             self._chosen.append(np.append(worst, drawn))
             chosen = np.concatenate(self._chosen)
             scale, inverse = self._factor(chosen)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from solvers._kernels import passes
+from solvers._kernels import products
 from solvers._kernels.lanes import aligned_zeros
 from solvers._methods.engine import (
     PYTHON_STEP_COST,
@@ -116,7 +116,7 @@ class _TallCG(_CG):
             self._z, self._first_step = self._first_step(-self._residual), None
             return True
         direction, A = self._direction, self._A
-        curvature = passes.normal_product(A.rows, A.shape[0], direction, self._image)
+        curvature = products.normal_product(A.rows, A.shape[0], direction, self._image)
         self._z += self._turn(self._image, curvature) * direction
         return not self._square > max(low, self._attainable)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import dnrm2
 
 from solvers._checks import not_finite, numeric_array
-from solvers._kernels import passes
+from solvers._kernels import passes, products
 from solvers._kernels.rows import Dense, Sparse
 from solvers._types import Array2D, Floats
 
@@ -119,7 +119,7 @@ class Matrix:
         # Sums of √m terms lose the least, as long as adding up their results stays cheap.
         block = math.ceil(max(math.sqrt(m), 8 * n / max(self.row_cost, 1)))
         partial, out = np.zeros((2, n))
-        passes.blocked_transposed_product(self.rows, vector, block, partial, out)
+        products.blocked_transposed_product(self.rows, vector, block, partial, out)
         return out
 
     @cached_property

@@ -119,7 +119,7 @@ class RefinementMonitor:
         first_round = self._excess == math.inf
         self._excess, self._error = min(excess, self._excess), min(gap.error, self._error)
         # A step of CG spreads the gap over all directions, so both tests need it to go that low.
-        wanted = min(noise, gradient_noise / math.sqrt(x.size)) if gap.gradient else noise
+        wanted = min(noise, gradient_noise / 2) if gap.gradient else noise
         self._aim = min(wanted, gap.residual) / 2
         if first_round and not inverse.is_exact:  # It is too early to tell if there is a solution.
             self._aim = max(self._aim, min(self._target, gap.residual) / _MARGIN)

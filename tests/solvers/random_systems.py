@@ -111,7 +111,7 @@ def draw(seed):
 
 
 def pseudo_solve(M, vector, scale, Q):
-    """M† vector, for M of full rank. A square M is Q or Qᴴ but for its `scale`, which is divided out."""
+    """M† vector, at full rank. A square M is Q or Qᴴ but for its `scale`, which is divided out."""
     if M.shape[0] != M.shape[1]:
         order = np.argsort(-scale)  # Long rows first keeps the short ones accurate.
         if M.shape[0] > M.shape[1]:

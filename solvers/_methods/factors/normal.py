@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from solvers._checks import Breakdown
-from solvers._kernels import passes
+from solvers._kernels import products
 from solvers._methods.factors.gram import Gram, checked_lengths, slabs, taller_side
 from solvers._methods.factors.inverse import probe
 from solvers._methods.factors.lu import LU
@@ -29,7 +29,7 @@ def _dense_product(M: Array2D) -> Floats:
         return (M.T @ M).T
     product = np.zeros((M.shape[1],) * 2)
     if sp.issparse(M) and M.nnz < BLAS_DENSITY * M.shape[0] * M.shape[1]:
-        passes.add_outer_products(kernel_rows(M), M.shape[0], product)
+        products.add_outer_products(kernel_rows(M), M.shape[0], product)
         return product.T
     parts = list(slabs(M))
     for part in parts:

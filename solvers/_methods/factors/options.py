@@ -22,6 +22,8 @@ from solvers._problem.settings import Settings
 
 _PRODUCT_SPEEDUP, _FACTOR_SPEEDUP = 10, 5
 """How many more multiply-adds a second than a pass BLAS does in a product, and in a factor."""
+_QR_SPEEDUP = 8
+"""Likewise in a QR factorisation of a tall matrix, which is mostly products."""
 _COPY_PASSES = 12
 """Making a scaled dense copy, in passes over it."""
 _REFINEMENT_PASSES = 6
@@ -33,7 +35,7 @@ _SKETCH_SIZES = 4, 6, 8, 12, 16, 24
 """d/n. Below these a sketch distorts too much, and above them its QR costs more than it saves."""
 _SKETCH_DIGITS = 9
 """The digits that CG must gain after a sketch: from 14 down to 4, by the condition number."""
-_ZETAS = 4, 8
+_ZETAS = 3, 8
 """The entries in a column of S: first enough for all but a rare draw, and then for that too."""
 _DEFLATED_NULLITY = 24
 """Each null vector of a sparse LU costs three solves, so this many cost about as much as it did."""
@@ -74,7 +76,7 @@ def _fixed(cost: float, size: float, memory: int) -> Callable[[float], float]:
 
 
 def _qr_cost(rows: float, n: float) -> float:
-    return (rows - n / 3) * n * n / _FACTOR_SPEEDUP + _COPY_PASSES * rows * n
+    return (rows - n / 3) * n * n / _QR_SPEEDUP + _COPY_PASSES * rows * n
 
 
 def qr_option(A: Matrix, settings: Settings) -> Option:

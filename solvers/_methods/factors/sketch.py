@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers._checks import Breakdown
-from solvers._kernels import passes
+from solvers._kernels import products
 from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
 from solvers._problem.matrix import Matrix, kernel_rows
@@ -31,7 +31,7 @@ class _SignSketch:
         out = np.zeros((self.rows, M.shape[1]))
         for part in [slice(None)] if sp.issparse(M) or is_tall(A) else slabs(M):
             rows = A.rows if is_tall(A) else kernel_rows(M if sp.issparse(M) else M[part])
-            passes.add_sketch(rows, self._targets[part], self._signs[part], out)
+            products.add_sketch(rows, self._targets[part], self._signs[part], out)
         return out
 
     def times(self, vector: Floats) -> np.ndarray:
