@@ -81,22 +81,25 @@ class Planner:
     def _untuned(self, run: Run) -> Status:
         if run.starts_solved or run.k == run.options.maxiter or is_factored(self._plain):
             return run.attempt(self._stage("cg_ls", self._plain))
-        tried: list[Option] = []
         status = self._by_rows(run)
-        if not _ends(run, status) and self._deserves_head_start(run):
+        has_iterated = not _ends(run, status) and self._deserves_head_start(run)
+        if has_iterated:
             status = self._by_iteration(run, with_rival=True)
-            # Long rows can hide an x that is far off. A factorisation sees past them.
-            if status is Status.CONVERGED and neglects_short_rows(self._A, run.residual, run.goal):
-                can_factor = run.k != run.options.maxiter and self._factorisations.cheapest(
-                    math.inf, []
-                )
-                status = None if can_factor else status
+            status = None if self._is_doubtful(run, status) else status
+        tried: list[Option] = []
         while not _ends(run, status) and (option := self._factorisations.cheapest(math.inf, tried)):
             tried.append(option)
             status = run.attempt(self._factorisations.stage(option))
-        if not _ends(run, status) and not self._deserves_head_start(run):
+        if not _ends(run, status) and (tried or not has_iterated):
             status = self._by_iteration(run, with_rival=False)
         return status or Status.MAXITER
+
+    def _is_doubtful(self, run: Run, status: Status) -> bool:
+        """Long rows can hide an x that is far off, which a factorisation would see past."""
+        if status is not Status.CONVERGED or run.k == run.options.maxiter:
+            return False
+        is_hidden = neglects_short_rows(self._A, run.residual, run.goal)
+        return is_hidden and self._factorisations.cheapest(math.inf, []) is not None
 
     def _by_rows(self, run: Run) -> Status | None:
         """For a very tall system that may be consistent."""

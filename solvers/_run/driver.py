@@ -264,7 +264,7 @@ class Run:
         last = norm(self.residual), self.x, self._stage
         size, x, stage = self._best_iterate(status, last) if status in _UNFINISHED else last
         inverse = stage.plan.inverse
-        condition = inverse.condition() if inverse else None
+        condition = inverse.condition if inverse else None
         solve_time, point, trace = self._time(), self._point(), None
         if self._recorder:
             trace = self._recorder.finish(self.k, solve_time, point, (self._first_size, last[0]))

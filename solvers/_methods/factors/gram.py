@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -123,14 +124,20 @@ class Gram(Inverse):
             return self.null.remove(self.solve(self.A.transposed_times(residual)))
         return self.A.transposed_times(self.solve(self.null.remove(residual)))
 
-    def _pseudo_solve(self, vector: Floats) -> Floats:
-        return self.null.remove(self.solve(self.null.remove(vector)))
+    @cached_property
+    def _inverse_norm(self) -> float:
+        """An estimate of ‖A†‖."""
+        size = float(self.lengths.max()) or 1.0  # Keeps the squares in range.
 
-    def condition(self) -> float:
-        size, n = float(self.lengths.max()) or 1.0, self.lengths.size
-        largest = largest_eigenvalue(lambda v: self.times(v / size) / size, n)
-        inverse = largest_eigenvalue(lambda v: self._pseudo_solve(v * size) * size, n)
-        return max(math.sqrt(largest * inverse), 1.0)
+        def solve(vector: Floats) -> Floats:
+            return size * self.null.remove(self.solve(self.null.remove(size * vector)))
+
+        return math.sqrt(largest_eigenvalue(solve, self.lengths.size)) / size
+
+    def _estimate_condition(self) -> float:
+        size = float(self.lengths.max()) or 1.0
+        largest = largest_eigenvalue(lambda v: self.times(v / size) / size, self.lengths.size)
+        return max(math.sqrt(largest) * size * self._inverse_norm, 1.0)
 
     def floor(self, x: Floats, b: Floats) -> float:
         if not self.tall:
@@ -138,12 +145,9 @@ class Gram(Inverse):
         return EPSILON * (norm(self.lengths * x) + norm(b))  # Its typical size, without a pass.
 
     def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
-        size, n = float(self.lengths.max()) or 1.0, self.lengths.size
         if not self.tall and not self.null.dimension:
             return EPSILON * self.sensitivity * norm(x)
-        inverse = largest_eigenvalue(lambda v: self._pseudo_solve(v * size) * size, n)
-        inverse = math.sqrt(inverse) / size
-        error = inverse * (self.floor(x, b) + EPSILON * self.sensitivity * norm(residual))
+        change = self.floor(x, b) + EPSILON * self.sensitivity * norm(residual)
         if self.null.dimension:  # It turns, and takes in some of x.
-            error += EPSILON * inverse * size * norm(x)
-        return error
+            change += EPSILON * self.lengths.max() * norm(x)
+        return self._inverse_norm * change

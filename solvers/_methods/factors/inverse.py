@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -93,8 +93,12 @@ class Inverse(ABC):
         """About A†r, in one step."""
 
     @abstractmethod
+    def _estimate_condition(self) -> float: ...
+
+    @cached_property
     def condition(self) -> float:
         """An estimate of σ_max / σ_min⁺."""
+        return self._estimate_condition()
 
     @abstractmethod
     def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
@@ -123,7 +127,7 @@ class Direct(Inverse):
     def solve_roughly(self, residual: Floats) -> Floats:
         return self.solve(residual)[0]
 
-    def condition(self) -> float:
+    def _estimate_condition(self) -> float:
         A, size = self.A, self.A.frobenius or 1.0
         n = A.shape[1]
         largest = largest_eigenvalue(lambda v: A.transposed_times(A.times(v) / size) / size, n)
