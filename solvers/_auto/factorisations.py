@@ -29,25 +29,30 @@ class Factorisations:
         self._most = _SHARE_OF_TIME * seconds * COST_PER_SECOND
 
     @cached_property
-    def _options(self) -> list[options.Option]:
+    def _candidates(self) -> tuple[list[options.Option], list[options.Option]]:
+        """Those that may break down, and those that suit any matrix."""
         A, settings, (m, n) = self._A, self._settings, self._A.shape
         if settings.G and m < n:  # They would find the solution that is nearest in another norm.
-            return []
-        stable = [*options.sketch_options(A, settings), options.qr_option(A, settings)]
-        if m == n:
-            return [*options.lu_options(A, settings), *stable]
-        *sparse, dense = options.normal_options(A, settings)
-        cost, alternative = dense.least_cost, min(option.least_cost for option in stable)
-        is_a_gamble = max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost
-        if is_a_gamble and cost < _ALL_DIGITS * alternative and not A.sparse:
-            if not sample_suits(A, settings.generator()):
-                return stable
-            stable = [replace(option, only_after=dense) for option in stable]
-        return [*sparse, dense, *stable]
+            return [], []
+        cheap = options.lu_options(A, settings) if m == n else options.normal_options(A, settings)
+        return cheap, [*options.sketch_options(A, settings), options.qr_option(A, settings)]
+
+    @cached_property
+    def _options(self) -> list[options.Option]:
+        """A sample of a dense A foretells whether costly normal equations would work."""
+        (cheap, stable), A = self._candidates, self._A
+        if cheap and not A.sparse and A.shape[0] != A.shape[1]:
+            cost, alternative = cheap[0].least_cost, min(option.least_cost for option in stable)
+            if max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost < _ALL_DIGITS * alternative:
+                if not sample_suits(A, self._settings.generator()):
+                    return stable
+                stable = [replace(option, only_after=cheap[0]) for option in stable]
+        return [*cheap, *stable]
 
     def least_cost(self) -> float:
         """A bound from below, which costs nothing to find. ∞ if there is no factorisation."""
-        return min((option.least_cost for option in self._options), default=math.inf)
+        cheap, stable = self._candidates
+        return min((option.least_cost for option in cheap + stable), default=math.inf)
 
     def cheapest(self, worth: float, tried: list[options.Option]) -> options.Option | None:
         """One that has been built, for no more than it is `worth`."""

@@ -27,8 +27,8 @@ from solvers._run.stage import Stage
 
 _VERY_TALL = 10
 """From this m/n on, a consistent system is often solved before all its rows have been read."""
-_BLOCK_STEPS = 3
-"""About what `greedy_block` takes. It is tried if so many steps cost less than factoring."""
+_BLOCK_STEPS, _SPARSE_BLOCK_STEPS = 2, 8
+"""`greedy_block` is tried if so many steps cost less than factoring. Rare columns take several."""
 _ROW_PASSES, _ROW_PATIENCE = 50, 8
 """Kaczmarz is tried if factoring costs more passes than the first, and waited for the second."""
 _FEWEST_STEPS = 8
@@ -110,8 +110,9 @@ class Planner:
         steps_are_free = run.options.maxiter is None
         if not A.on_disk:  # There, Kaczmarz may spare most of the reading.
             factoring = self._factorisations.least_cost() / self._sides
-            blocks = _BLOCK_STEPS * greedy_block.step_cost(A)
-            is_cheap = blocks < min(factoring, _BLOCK_STEPS * _ROW_PASSES * A.pass_cost)
+            steps = _SPARSE_BLOCK_STEPS if A.sparse else _BLOCK_STEPS
+            blocks = steps * greedy_block.step_cost(A)
+            is_cheap = blocks < min(factoring, steps * _ROW_PASSES * A.pass_cost)
             if is_cheap and greedy_block.block_bytes(A) <= plain.memory:
                 return None if self._has_small_budget(run) else self._by_blocks(run, blocks)
             if factoring <= _ROW_PASSES * A.pass_cost:

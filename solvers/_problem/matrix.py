@@ -106,8 +106,8 @@ class Matrix:
         return self._by_kernel(passes.product, vector, self.shape[0])
 
     def transposed_times(self, vector: Floats) -> Floats:
-        if self.array.dtype == np.float64:
-            return self._transposed @ vector
+        if self.array.dtype == np.float64 and not (self.sparse and vector.ndim == 1):
+            return self.array.T @ vector
         return self._by_kernel(passes.transposed_product, vector, self.shape[1])
 
     def normal_times(self, vector: Floats) -> Floats:
@@ -122,16 +122,12 @@ class Matrix:
         products.blocked_transposed_product(self.rows, vector, block, partial, out)
         return out
 
-    @cached_property
-    def _transposed(self) -> Array2D:
-        return self.array.T
-
     def _by_kernel(self, product: Any, vector: Floats, length: int) -> Floats:
         """For entries of another type, all of which NumPy would convert first."""
         if vector.ndim == 2:
             return np.column_stack([self._by_kernel(product, part, length) for part in vector.T])
         out = np.empty(length)
-        product(self.rows, np.ascontiguousarray(vector), out)
+        product(self.rows, np.require(vector, np.float64, ["C", "W"]), out)
         return out
 
     def absolute_times(self, vector: Floats) -> Floats:

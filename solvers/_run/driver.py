@@ -156,10 +156,8 @@ class Run:
         at_floor = status is Status.PRECISION_FLOOR and not plan.inverse
         if at_floor and norm(self.x - lowest[1]) > _DRIFT * norm(lowest[1] - self._x0):
             self.x, self.residual = lowest[1], self._residual_at(lowest[1])
-        if isinstance(monitor, RefinementMonitor) and plan.inverse and monitor.gap:
-            self._error_estimate = plan.inverse.relative_error(
-                self.x, residual, goal.b, monitor.gap
-            )
+        if isinstance(monitor, RefinementMonitor):
+            self._error_estimate = monitor.error_estimate
         return status or Status.MAXITER
 
     def _advance(

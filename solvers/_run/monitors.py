@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import COST_PER_SECOND, Origin
-from solvers._methods.factors.inverse import Gap, Inverse
+from solvers._methods.factors.inverse import Inverse
 from solvers._methods.refinement import FactoredEngine
 from solvers._problem.matrix import norm
 from solvers._result import Status
@@ -27,6 +27,8 @@ _GRADIENT_NOISE = 4
 """The rounding of Aᵀr with unit columns is below this many times √n (ε‖r‖ + floor)."""
 _GAP_NOISE = 0.1
 """Times ε‖r‖‖R⁻¹‖_F, about the error in ‖A(x − x*)‖ that LAPACK's own solvers leave."""
+_SAFETY = 4
+"""An error estimate from a random probe is raised by this, so that it is seldom too low."""
 _MARGIN = 4
 """A round aims this far beyond the tolerance, as a sketch distorts its estimate."""
 _LONGEST_ROUND = 100
@@ -95,7 +97,7 @@ class RefinementMonitor:
         self._x0, self._unit, self._target = start.x, start.unit, goal.target()
         self._excess = self._error = math.inf
         self._aim = max(self._target / _MARGIN, EPSILON * start.unit)
-        self.gap: Gap | None = None
+        self.error_estimate: float | None = None
 
     def next_check(self, k: int, estimate: float, alarmed: bool) -> tuple[Thresholds, int]:
         low = (self._aim / self._unit) ** 2
@@ -108,7 +110,7 @@ class RefinementMonitor:
         if not math.isfinite(size):
             return Assessment(Status.DIVERGED)
         restart()
-        gap = self.gap = self._engine.gap()
+        gap = self._engine.gap()
         homogeneous = not b.any()
         floor = inverse.floor(np.maximum(np.abs(x), np.abs(self._x0)) if homogeneous else x, b)
         noise = floor + EPSILON * size * max(_GAP_NOISE * inverse.gap_sensitivity, _GRADIENT_NOISE)
@@ -125,7 +127,9 @@ class RefinementMonitor:
             self._aim = max(self._aim, min(self._target, gap.residual) / _MARGIN)
 
         # A small residual can hide a wrong x, which one more step with exact factors mends.
-        worth_polishing = inverse.is_exact and gap.error > self._goal.rtol * norm(x)
+        length, rounding = norm(x), _SAFETY * inverse.rounding_error(x, residual, b)
+        self.error_estimate = (gap.error + rounding) / length if length else 0.0
+        worth_polishing = inverse.is_exact and gap.error > max(self._goal.rtol * length, rounding)
         converged = size <= self._target and (stagnant or not worth_polishing)
         if converged or size == 0:
             return Assessment(Status.CONVERGED)

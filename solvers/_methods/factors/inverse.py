@@ -14,8 +14,6 @@ from solvers._types import EPSILON, Floats
 
 _POWER_STEPS = 2
 """From a random start these come within a small factor of a norm."""
-_SAFETY = 4
-"""An error estimate from random probes is raised by this, so that it is seldom too low."""
 
 
 def rank_tolerance(terms: float) -> float:
@@ -35,6 +33,11 @@ def _new_probe(size: int, number: int) -> Floats:
 
 
 _remembered_probe = lru_cache(maxsize=32)(_new_probe)
+
+
+def uneven_signs(size: int) -> Floats:
+    """Like `probe`, but no entry is so small that an error hides in it."""
+    return probe(size, 1) + np.copysign(0.5, probe(size, 1))
 
 
 def largest_eigenvalue(times: Callable[[Floats], Floats], size: int) -> float:
@@ -108,10 +111,6 @@ class Inverse(ABC):
         """The rounding error of a residual."""
         return EPSILON * norm(self.A.absolute_times(x) + np.abs(b))
 
-    def relative_error(self, x: Floats, residual: Floats, b: Floats, gap: Gap) -> float:
-        error = gap.error + _SAFETY * self.rounding_error(x, residual, b)
-        return error / norm(x) if x.any() else 0.0
-
 
 class Direct(Inverse):
     """A factorisation that applies A† in one step."""
@@ -139,7 +138,7 @@ class Direct(Inverse):
     def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
         A, (m, n) = self.A, self.A.shape
         rounding = EPSILON * (A.absolute_times(x) + np.abs(b))
-        error = max(norm(self.solve(rounding * probe(m, number))[0]) for number in (1, 2))
+        error = norm(self.solve(rounding * uneven_signs(m))[0])
         if self.rank < m:  # The range turns, and takes in some of the residual.
             turn = EPSILON * np.sqrt(A.column_squares) * probe(n, 3)
             error += norm(self.solve(self.solve_transposed(turn))[0]) * norm(residual)

@@ -1,5 +1,7 @@
 """G = MᵀM itself, by Cholesky. It is the cheapest G, but it squares the condition number."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
@@ -19,8 +21,18 @@ _SAFE_SENSITIVITY = 1e4
 """Up to here, even the rounding of very long sums cannot pass for a singular value."""
 _NULL_PIVOT = 1e-11
 """Far enough above the rounding of G that null vectors are found. They are verified after."""
-BLAS_DENSITY = 0.15
-"""From this share of stored entries on, BLAS on dense slabs beats sparse outer products."""
+_TERM_COST, _BLAS_SPEEDUP, _DENSIFYING_COST = 1.5, 10, 8
+"""In multiply-adds of a dense row: a term of a sparse AᵀA, BLAS, and an entry of a dense slab."""
+
+
+def product_costs(shape: tuple[int, int], lengths: np.ndarray | None) -> tuple[float, float]:
+    """Of MᵀM by BLAS, and by outer products of rows of these lengths if M is sparse."""
+    n, m = sorted(shape)
+    by_blas = m * n * n / 2 / _BLAS_SPEEDUP
+    if lengths is None:
+        return by_blas, math.inf
+    terms = float(np.square(lengths, dtype=float).sum())
+    return by_blas + _DENSIFYING_COST * m * n, _TERM_COST * terms
 
 
 def _dense_product(M: Array2D) -> Floats:
@@ -28,7 +40,8 @@ def _dense_product(M: Array2D) -> Floats:
     if not sp.issparse(M) and M.dtype == np.float64:
         return (M.T @ M).T
     product = np.zeros((M.shape[1],) * 2)
-    if sp.issparse(M) and M.nnz < BLAS_DENSITY * M.shape[0] * M.shape[1]:
+    by_blas, by_rows = product_costs(M.shape, np.diff(M.indptr) if sp.issparse(M) else None)
+    if by_rows < by_blas:
         products.add_outer_products(kernel_rows(M), M.shape[0], product)
         return product.T
     parts = list(slabs(M))

@@ -20,8 +20,8 @@ from solvers._methods.factors.qr import QR
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 
-_PRODUCT_SPEEDUP, _FACTOR_SPEEDUP = 10, 5
-"""How many more multiply-adds a second than a pass BLAS does in a product, and in a factor."""
+_FACTOR_SPEEDUP = 5
+"""How many more multiply-adds a second LAPACK does in a factorisation than a pass does."""
 _QR_SPEEDUP = 8
 """Likewise in a QR factorisation of a tall matrix, which is mostly products."""
 _COPY_PASSES = 12
@@ -29,8 +29,8 @@ _COPY_PASSES = 12
 _REFINEMENT_PASSES = 6
 _GRAM_OVERHEAD = 5e5
 """The extra Python of a factored G. Below it QR is as quick, and needs no second try."""
-_SPARSE_PRODUCT_COST = 12
-"""For each term of a sparse matrix product."""
+_SPARSE_PRODUCT_SLOWDOWN = 8
+"""A product with a sparse result takes this many times as long as one with a dense result."""
 _SKETCH_SIZES = 4, 6, 8, 12, 16, 24
 """d/n. Below these a sketch distorts too much, and above them its QR costs more than it saves."""
 _SKETCH_DIGITS = 9
@@ -109,16 +109,13 @@ def lu_options(A: Matrix, settings: Settings) -> list[Option]:
 def normal_options(A: Matrix, settings: Settings) -> list[Option]:
     """With a sparse factor, if A is sparse, and with a dense one."""
     n, m = sorted(A.shape)
-    product = m * n * n / 2 / _PRODUCT_SPEEDUP
     rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
-    options = []
+    lengths = None
     if A.sparse:
-        counts = np.diff(A.array.indptr) if is_tall(A) else np.bincount(A.array.indices)
-        terms = float(np.square(counts, dtype=float).sum())
-        by_blas = A.array.nnz >= normal.BLAS_DENSITY * m * n
-        product = product + _COPY_PASSES * m * n if by_blas else 2 * terms
-        if not by_blas:
-            options.append(_sparse_normal_option(A, settings, terms, rest))
+        lengths = np.diff(A.array.indptr) if is_tall(A) else np.bincount(A.array.indices)
+    by_blas, by_rows = normal.product_costs((m, n), lengths)
+    options = [_sparse_normal_option(A, settings, by_rows, rest)] if by_rows < by_blas else []
+    product = min(by_blas, by_rows)
     cost = product + n**3 / 6 / _FACTOR_SPEEDUP + 2 * _COPY_PASSES * n * n + rest
     return [
         *options,
@@ -126,10 +123,10 @@ def normal_options(A: Matrix, settings: Settings) -> list[Option]:
     ]
 
 
-def _sparse_normal_option(A: Matrix, settings: Settings, terms: float, rest: float) -> Option:
+def _sparse_normal_option(A: Matrix, settings: Settings, by_rows: float, rest: float) -> Option:
     n = min(A.shape)
-    entries = min(terms, n * n)
-    forming = _SPARSE_PRODUCT_COST * terms + 2 * _GRAM_OVERHEAD + rest
+    entries = min(by_rows, n * n)
+    forming = _SPARSE_PRODUCT_SLOWDOWN * by_rows + 2 * _GRAM_OVERHEAD + rest
 
     @cache
     def formed() -> tuple[np.ndarray, Matrix, Fill]:
