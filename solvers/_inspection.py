@@ -1,4 +1,4 @@
-"""What the pipeline asks about a matrix before it runs anything on it."""
+"""What the pipeline asks about a matrix, and about the iterates of solvers that are not ours."""
 
 import math
 from typing import Any
@@ -9,10 +9,51 @@ from solvers._methods import direct
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
 from solvers._methods.preconditioners import PRECONDITIONERS
+from solvers._methods.table import METHODS
 from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.settings import Settings, entropy_of
 from solvers._problem.system import System
+from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
+from solvers._result import Status
+from solvers._run.goal import Goal
+from solvers._run.stage import Stage
+from solvers._run.stopping import StoppingCriteria
 from solvers._types import Floats
+
+__all__ = [
+    "OutsideCriteria",
+    "can_sketch",
+    "dense_lu_work",
+    "is_factored",
+    "krylov_step_work",
+    "named_diagonal",
+    "qr_work",
+    "seconds_to_factor",
+    "sparse_lu_work",
+]
+
+
+class OutsideCriteria:
+    """The stopping criteria of `solve`, as for a method that may find a least-squares solution."""
+
+    def __init__(
+        self, A: Any, b: Any, x0: Any, rtol: float, atol: float, *, counts_steps: bool
+    ) -> None:
+        system = System(A, b, x0, None)
+        self._A, self._kind = system.A, complex if system.paired else float
+        self._goal = Goal(system.right_sides[0], rtol, atol, counts_steps)
+        stage = Stage(system.A, METHODS["cg_ls"], Settings(entropy_of(0), memory=0))
+        with np.errstate(all="ignore"):
+            self._criteria = StoppingCriteria(stage, self._goal, *self._at(x0), lambda: False)
+
+    def status(self, k: int, x: Any, *, is_last: bool) -> Status | None:
+        assess = self._criteria.assess_last if is_last else self._criteria.assess
+        with np.errstate(all="ignore"):
+            return assess(k, *self._at(x)).status
+
+    def _at(self, x: Any) -> tuple[Floats, Floats]:
+        real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)
+        return real, self._A.times(real) - self._goal.b
 
 
 def is_factored(G: str) -> bool:

@@ -1,11 +1,13 @@
 """What a solve returns, and what a callback sees."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NoReturn
 
+import numpy as np
 from numpy.typing import NDArray
 
 from solvers._rules import Rule
@@ -45,7 +47,8 @@ class Trace:
 
     iteration: NDArray[Any]
     time: Floats
-    """CPU seconds, without set-up, compilation, callbacks and the trace's own metrics."""
+    """CPU seconds, without set-up, compilation, callbacks and the trace's own metrics. The time
+    of a method's residual checks is spread evenly over its steps."""
     residual: Floats
     relative_error: Floats
     """‖x − x*‖ / ‖x0 − x*‖, in the G-norm if G was passed, and else in the B-norm."""
@@ -54,6 +57,10 @@ class Trace:
     cesaro_residual: Floats
     cesaro_error: Floats
     cesaro_loss: Floats
+    euclidean_error: Floats = field(default_factory=lambda: np.empty(0))
+    """‖x − x*‖ / ‖x0 − x*‖ in the Euclidean norm, by which methods can be compared."""
+    work: Floats = field(default_factory=lambda: np.empty(0))
+    """As `Result.work`, interpolated between residual checks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +88,8 @@ class Result:
     """An estimate of σ_max / σ_min⁺ of A, if a factorisation or a sketch gave one."""
     error_estimate: float | None = None
     """Likewise of ‖x − x*‖ / ‖x‖, with what the rounding of A and b leaves open."""
+    work: float = math.nan
+    """The multiply-adds of set-up, steps and residuals, counted by formula and not by a clock."""
 
     @property
     def solved(self) -> bool:

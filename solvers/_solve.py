@@ -223,6 +223,7 @@ def _combined(results: list[Result]) -> Result:
         residual=math.hypot(*(result.residual for result in results)),
         setup_time=sum(result.setup_time for result in results),
         solve_time=sum(result.solve_time for result in results),
+        work=sum(result.work for result in results),
         trace=None,
         x_average=np.column_stack(averages) if averages else None,
         columns=tuple(results),

@@ -9,7 +9,7 @@ from solvers._types import Floats, Indices
 
 INDEPENDENT, CYCLIC, SHUFFLED, WEIGHTED = range(4)
 """The schemes. INDEPENDENT draws `tau` distinct candidates for each step; the others draw one."""
-NEXT, END, TAU, SWEPT = range(4)
+NEXT, END, TAU, SWEPT, DRAWN = range(5)
 """The entries of `Draws.cursor`."""
 LOOKAHEAD = 8
 """The queue has this many spare entries at its end, so that looking ahead stays inside it."""
@@ -74,6 +74,7 @@ def refill(draws: Draws) -> None:
             queue[p] = _swap_in(order, place, stream)
             place = place + 1 if place + 1 < tau else 0
     cursor[NEXT], cursor[END], cursor[SWEPT] = 0, end, swept
+    cursor[DRAWN] += end
 
 
 @inline

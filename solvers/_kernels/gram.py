@@ -5,6 +5,7 @@ A step along direction i changes all sketched residuals by a multiple of (probes
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from solvers._kernels.compilation import case, generic, inline, outline
@@ -35,6 +36,18 @@ class ByColumns(NamedTuple):
     sums: Floats
 
 
+class ByBytes(NamedTuple):
+    """Likewise if all products fit a byte. Dense columns are then added 32 entries at a time."""
+
+    columns: NDArray[Any]
+    """n × count, as int8."""
+
+
+Source = ByRows | ByColumns | ByBytes
+FILLED, COMPUTED = range(2)
+"""The entries of `Gram.used`: the slots in use, and the rows computed so far."""
+
+
 class Gram(NamedTuple):
     slots: Dense
     slot_of: Indices
@@ -44,11 +57,11 @@ class Gram(NamedTuple):
     used: Indices
     stream: Indices
     directions: Rows
-    source: ByRows | ByColumns
+    source: Source
 
 
 @generic
-def compute(source: ByRows | ByColumns, directions: Rows, i: int, out: NDArray[Any]) -> None:
+def compute(source: Source, directions: Rows, i: int, out: NDArray[Any]) -> None:
     """out = probes · direction i."""
 
 
@@ -70,11 +83,23 @@ def _(source: ByColumns, directions: Rows, i: int, out: NDArray[Any]) -> None:
         out[j] = sums[j]
 
 
+@case(compute, ByBytes)
+def _(source: ByBytes, directions: Rows, i: int, out: NDArray[Any]) -> None:
+    for j in range(out.size):
+        out[j] = 0
+    for p in span(directions, i):
+        j, value = entry(directions, i, p)
+        column, factor = source.columns[j], np.int8(value)
+        for row in range(out.size):
+            out[row] += factor * column[row]
+
+
 @outline
 def _admit(gram: Gram, i: int) -> None:
-    slot = gram.used[0]
+    gram.used[COMPUTED] += 1
+    slot = gram.used[FILLED]
     if slot < gram.row_in.size:
-        gram.used[0] += 1
+        gram.used[FILLED] += 1
     else:
         # Greedy rules revisit rows in long cycles, on which evicting the oldest would always miss.
         slot = below(gram.stream, gram.row_in.size)

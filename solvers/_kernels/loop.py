@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from solvers._kernels.compilation import case, generic, kernel
 from solvers._kernels.draws import CYCLIC, END, NEXT, Draws, next_group
 from solvers._kernels.factor import Factor, apply_inverse
+from solvers._kernels.gram import fetch
 from solvers._kernels.rows import (
     Dense,
     Rows,
@@ -19,7 +20,7 @@ from solvers._kernels.rows import (
     multiply,
     multiply_transposed,
 )
-from solvers._kernels.samplers import Sampler, choose
+from solvers._kernels.samplers import Sampler, Scan, choose, move_and_scan, pick_scanned, scan_all
 from solvers._kernels.steps import Fixed, Step, VectorStep, expect, take
 from solvers._kernels.vectors import Eager, StateVector, move, value_at
 from solvers._types import Floats
@@ -41,6 +42,16 @@ class Pipelined(NamedTuple):
 
     step: VectorStep
     draws: Draws
+
+
+class Fused(NamedTuple):
+    """`Sampled` with a `Scan` of a residual that moves along Gram rows, and a fixed momentum.
+
+    The pass that moves the residual also scans it for the next step.
+    """
+
+    step: VectorStep
+    scan: Scan
 
 
 class Interleaved(NamedTuple):
@@ -70,7 +81,7 @@ class Descent(NamedTuple):
     """If `normal`, a gradient is only rounding while ‖weights ∘ gradient‖ ≤ ‖residual‖."""
 
 
-Process = Sampled | Pipelined | Interleaved | Descent
+Process = Sampled | Pipelined | Fused | Interleaved | Descent
 
 
 class Thresholds(NamedTuple):
@@ -175,6 +186,21 @@ def _(process: Pipelined, k: int, stop: int, energy: float) -> tuple[int, float]
             factor = value * (-omega * step.lengths[i])
             product = add_row_and_dot(rows, int(i), factor, x, int(following), int(upcoming))
         k += last - first
+    return k, energy
+
+
+@case(run, Fused)
+def _(process: Fused, k: int, stop: int, energy: float) -> tuple[int, float]:
+    step, scan = process
+    (residual, gram), follower = step.common.probed, step.common.follower
+    omega, gamma = step.common.momentum
+    squares, losses = scan_all(scan)
+    while k < stop:
+        i = pick_scanned(scan, step.lengths.size, losses)
+        factor = residual.values[at(i)] * (-omega * step.lengths[at(i)])
+        k, energy = k + 1, energy + squares
+        move(follower.vector, follower.rows, i, factor, gamma)
+        squares, losses = move_and_scan(scan, residual, gram.slots, fetch(gram, i), factor, gamma)
     return k, energy
 
 

@@ -11,18 +11,23 @@ from solvers._kernels.lanes import (
     larger,
     largest,
     load8,
+    prefetch,
+    store,
     total,
     trailing_zeros,
     zeros8,
 )
 from solvers._kernels.picks import Pick, pick
 from solvers._kernels.random import uniform
-from solvers._kernels.rows import at
+from solvers._kernels.rows import Dense, at
 from solvers._kernels.steps import Step, expect, measure, measure_group
+from solvers._kernels.vectors import TRICKLE, Eager, move
 from solvers._types import Floats, Indices
 
 CHUNK = 64
 """`Scan` notes the largest loss of each chunk, and then revisits only the chunks that matter."""
+_ROW_AHEAD = 2048
+"""A cached Gram row comes from main memory, so it is fetched this many entries ahead."""
 
 
 class Steering(NamedTuple):
@@ -60,6 +65,7 @@ class Scan(NamedTuple):
     capped: bool
     theta: float
     peaks: Floats
+    """Of each chunk, with zeros to a multiple of 8."""
     members: Indices
     masses: Floats
     stream: Indices
@@ -149,44 +155,107 @@ def _reaching(survey: Survey, chunk: int, threshold: float) -> int:
 def _draw_capped(scan: Scan, threshold: float) -> int:
     values, weights = scan.survey.values, scan.survey.weights
     count, mass = 0, 0.0
-    for chunk in range(scan.peaks.size):
-        bits = _reaching(scan.survey, chunk, threshold) if scan.peaks[chunk] >= threshold else 0
-        while bits:
-            i = at(chunk * CHUNK + trailing_zeros(bits))
-            mass += values[i] * values[i] * weights[i]
-            scan.members[at(count)], scan.masses[at(count)] = i, mass
-            count, bits = count + 1, bits & (bits - 1)
+    for first in range(0, scan.peaks.size, 8):
+        chunks = at_least(load8(scan.peaks, first), threshold)
+        while chunks:
+            chunk, chunks = first + trailing_zeros(chunks), chunks & (chunks - 1)
+            bits = _reaching(scan.survey, chunk, threshold)
+            # Most chunks have few members. Listing four at a time, with any surplus written over
+            # later, spares a mispredicted branch for each.
+            while bits:
+                for _ in range(4):
+                    scan.members[at(count)] = chunk * CHUNK + trailing_zeros(bits)
+                    count, bits = count + (bits != 0), bits & (bits - 1)
+    for p in range(count):
+        i = at(scan.members[p])
+        mass += values[i] * values[i] * weights[i]
+        scan.masses[p] = mass
     level, place = uniform(scan.stream) * mass, 0
     for p in range(count - 1):
         place += scan.masses[p] <= level
     return scan.members[at(place)]
 
 
-@case(choose, Scan)
-def _(scan: Scan, step: Step, k: int) -> tuple[int, float, float]:
+@inline
+def _scan_from(scan: Scan, first: int, squares: Any, losses: Any) -> tuple[float, float]:
+    """Note the peaks from chunk `first` on, and finish the sums of all squares and all losses."""
     survey = scan.survey
-    energy = 0.0 if survey.current else _measure_all(survey, step)
-    squares, losses, peak, peak_chunk = zeros8(), zeros8(), 0.0, 0
-    for chunk in range(scan.peaks.size):
+    for chunk in range(first, -(-survey.values.size // CHUNK)):
         peaks = zeros8()
         for j in range(chunk * CHUNK, min((chunk + 1) * CHUNK, survey.values.size), 8):
             values = load8(survey.values, j)
             square = values * values
             loss = square * load8(survey.weights, j)
             squares, losses, peaks = squares + square, losses + loss, larger(loss, peaks)
-        height = scan.peaks[chunk] = largest(peaks)
-        if height > peak:
-            peak, peak_chunk = height, chunk
+        scan.peaks[chunk] = largest(peaks)
+    return total(squares), total(losses)
+
+
+@inline
+def scan_all(scan: Scan) -> tuple[float, float]:
+    return _scan_from(scan, 0, zeros8(), zeros8())
+
+
+@inline
+def move_and_scan(
+    scan: Scan, residual: Eager, rows: Dense, i: int, factor: float, gamma: float
+) -> tuple[float, float]:
+    """`move` the kept residual and `scan_all` of it, in one pass."""
+    (values, velocity), weights = residual, scan.survey.weights
+    start, whole = i * rows.width, rows.width // CHUNK
+    squares, losses = zeros8(), zeros8()
+    for j in range(0, min(_ROW_AHEAD, rows.width), CHUNK):
+        prefetch(rows.entries, start + j)
+    for chunk in range(whole):
+        prefetch(rows.entries, start + min(chunk * CHUNK + _ROW_AHEAD, rows.width))
+        peaks = zeros8()
+        for eighth in range(CHUNK // 8):
+            j = chunk * CHUNK + 8 * eighth
+            if velocity.size:
+                change = (load8(velocity, j) * gamma + TRICKLE) + load8(
+                    rows.entries, start + j
+                ) * factor
+                store(velocity, j, change)
+                moved = load8(values, j) + change
+            else:
+                moved = load8(values, j) + load8(rows.entries, start + j) * factor
+            store(values, j, moved)
+            square = moved * moved
+            loss = square * load8(weights, j)
+            squares, losses, peaks = squares + square, losses + loss, larger(loss, peaks)
+        scan.peaks[chunk] = largest(peaks)
+    done = whole * CHUNK
+    rest = Dense(rows.entries[start + done :], rows.width - done)
+    move(Eager(values[done:], velocity[done:]), rest, 0, factor, gamma)
+    return _scan_from(scan, whole, squares, losses)
+
+
+@inline
+def pick_scanned(scan: Scan, count: int, loss_sum: float) -> int:
+    peaks = zeros8()
+    for first in range(0, scan.peaks.size, 8):
+        peaks = larger(load8(scan.peaks, first), peaks)
+    peak = largest(peaks)
     if peak == 0.0:
-        i = 0
-    elif scan.capped:
-        mean = total(losses) / step.common.weights.size
-        threshold = scan.theta * mean + (1.0 - scan.theta) * peak
-        # Neither rounding nor NaN may empty the set, nor may underflow admit the padding.
-        i = _draw_capped(scan, threshold if 0.0 < threshold < peak else peak)
-    else:
-        i = peak_chunk * CHUNK + trailing_zeros(_reaching(survey, peak_chunk, peak))
-    return i, survey.values[at(i)], total(squares) if survey.current else energy
+        return 0
+    if not scan.capped:
+        first = 0
+        while not at_least(load8(scan.peaks, first), peak):
+            first += 8
+        chunk = first + trailing_zeros(at_least(load8(scan.peaks, first), peak))
+        return chunk * CHUNK + trailing_zeros(_reaching(scan.survey, chunk, peak))
+    threshold = scan.theta * (loss_sum / count) + (1.0 - scan.theta) * peak
+    # Neither rounding nor NaN may empty the set, nor may underflow admit the padding.
+    return _draw_capped(scan, threshold if 0.0 < threshold < peak else peak)
+
+
+@case(choose, Scan)
+def _(scan: Scan, step: Step, k: int) -> tuple[int, float, float]:
+    survey = scan.survey
+    energy = 0.0 if survey.current else _measure_all(survey, step)
+    squares, losses = scan_all(scan)
+    i = pick_scanned(scan, step.common.weights.size, losses)
+    return i, survey.values[at(i)], squares if survey.current else energy
 
 
 @case(choose, Inspect)

@@ -10,7 +10,7 @@ from solvers._types import Floats, Indices
 
 # A velocity that only decays would turn subnormal, which many CPUs compute a hundred times slower.
 # Adding this at each step prevents it for free, as a multiplication becomes a multiply-add.
-_TRICKLE = 1e-290
+TRICKLE = 1e-290
 _NEGLIGIBLE = 1e-250
 
 
@@ -127,12 +127,12 @@ def _(vector: Eager, gamma: float) -> None:
     values, velocity = vector
     n = velocity.size
     for j in range(0, n & ~3, 4):
-        lanes = load4(velocity, j) * gamma + _TRICKLE
+        lanes = load4(velocity, j) * gamma + TRICKLE
         store(velocity, j, lanes)
         store(values, j, load4(values, j) + lanes)
     for rest in range(n & 3):
         j = at((n & ~3) + rest)
-        velocity[j] = gamma * velocity[j] + _TRICKLE
+        velocity[j] = gamma * velocity[j] + TRICKLE
         values[j] += velocity[j]
 
 
@@ -199,12 +199,12 @@ def _(vector: Eager, rows: Dense, i: int, factor: float, gamma: float) -> None:
     if n == 0:
         add_row(rows, i, factor, values)
     for j in range(0, n & ~3, 4):
-        lanes = (load4(velocity, j) * gamma + _TRICKLE) + load4(rows.entries, start + j) * factor
+        lanes = (load4(velocity, j) * gamma + TRICKLE) + load4(rows.entries, start + j) * factor
         store(velocity, j, lanes)
         store(values, j, load4(values, j) + lanes)
     for rest in range(n & 3):
         j = (n & ~3) + rest
-        change = (gamma * velocity[at(j)] + _TRICKLE) + factor * rows.entries[at(start + j)]
+        change = (gamma * velocity[at(j)] + TRICKLE) + factor * rows.entries[at(start + j)]
         velocity[at(j)] = change
         values[at(j)] += change
 

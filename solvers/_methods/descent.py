@@ -13,6 +13,7 @@ from solvers._methods.engine import CostModel, Origin, Plan
 from solvers._problem.definite import diagonal_factor
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, norm, reciprocal
 from solvers._problem.settings import Settings
+from solvers._problem.work import krylov_step_work
 from solvers._types import EPSILON, Floats
 
 _LOOP_COST = 300
@@ -49,6 +50,8 @@ class DescentEngine:
         residual, x = (
             Eager(aligned_zeros(s), aligned_zeros(s if momentum.gamma else 0)) for s in (m, n)
         )
+        self._step_work = krylov_step_work(A.array, normal=normal) + 2 * factor.lower.entries.size
+        self._step_work += residual.velocity.size + x.velocity.size
         noise_weights = np.empty(0)
         if normal:
             noise_weights = np.sqrt(reciprocal(A.column_squares)) / cosine_noise(A)
@@ -85,6 +88,9 @@ class DescentEngine:
     ) -> tuple[int, bool]:
         k, outcome = loop.advance(self.process, self.process.x, thresholds, snapshots, k, until)
         return k, outcome != loop.PAUSED
+
+    def work(self, steps: int) -> float:
+        return steps * self._step_work
 
     def correction(self) -> Floats:
         return self.process.x.values.copy()

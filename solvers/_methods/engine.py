@@ -60,6 +60,9 @@ class Engine(Protocol):
     def correction(self) -> Floats:
         """z."""
 
+    def work(self, steps: int) -> float:
+        """The multiply-adds of all its steps so far, of which there were so many."""
+
 
 class PythonEngine(ABC):
     """For a method whose steps are a few large BLAS or LAPACK calls."""
@@ -73,6 +76,9 @@ class PythonEngine(ABC):
 
     @abstractmethod
     def correction(self) -> Floats: ...
+
+    @abstractmethod
+    def work(self, steps: int) -> float: ...
 
     def advance(
         self, thresholds: Thresholds, snapshots: Snapshots, k: int, until: int
@@ -102,6 +108,7 @@ class Plan:
     G: DefiniteMatrix | None = None
     inverse: Inverse | None = None
     """The factorisation of a `FactoredEngine`."""
+    setup_work: float = 0.0
 
 
 def unchanged(vector: Floats) -> Floats:

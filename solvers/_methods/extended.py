@@ -37,7 +37,12 @@ def prepare(A: Matrix, settings: Settings) -> Plan:
     )
     costs = replace(rows.costs, step_cost=rows.costs.step_cost + columns.costs.step_cost)
     return Plan(
-        lambda: _ExtendedEngine(A, rows, columns), costs, unchanged, rule, rows.sketched.losses
+        lambda: _ExtendedEngine(A, rows, columns),
+        costs,
+        unchanged,
+        rule,
+        rows.sketched.losses,
+        setup_work=rows.setup_work + columns.setup_work,
     )
 
 
@@ -68,6 +73,9 @@ class _ExtendedEngine:
         self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
     ) -> tuple[int, bool]:
         return self._rows.run(self._process, thresholds, snapshots, k, until)
+
+    def work(self, steps: int) -> float:
+        return self._rows.work(steps) + self._columns.work(steps)
 
     def correction(self) -> Floats:
         return self._rows.correction()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers._kernels.gram import ByColumns, ByRows, Gram
+from solvers._kernels.gram import ByBytes, ByColumns, ByRows, Gram, Source
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense
 from solvers._problem.matrix import Matrix, kernel_rows
@@ -26,23 +26,33 @@ def _most_entries(probes: Matrix, directions: Matrix) -> float:
     return float(left.astype(np.float64) @ right)
 
 
+def row_work(probes: Matrix, directions: Matrix) -> float:
+    """The products of two entries in a row of the Gram matrix, on average."""
+    if probes.sparse and directions.sparse:
+        return _most_entries(probes, directions) / probes.shape[0]
+    return float(probes.array.size)
+
+
 def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix | Gram:
     """The whole Gram matrix if it is very sparse, and else a cache of its rows."""
     (count, n), memory = probes.shape, settings.memory
-    source: ByRows | ByColumns = ByRows(probes.rows, aligned_zeros(n))
+    source: Source = ByRows(probes.rows, aligned_zeros(n))
     kind: np.dtype = np.dtype(np.float64)
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
         entries, memory = _most_entries(probes, directions), memory - size
         if entries <= count * count / 32 and 12 * entries <= memory:
             return Matrix(directions.array @ probes.array.T)
-        source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
         kind = np.dtype(np.int8) if _fits_a_byte(probes, directions) else kind
+        if kind == np.int8 and count * n <= size:
+            source = ByBytes(probes.array.T.astype(kind).toarray(order="C"))
+        else:
+            source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
     slots = min(max(memory // (count * kind.itemsize), 1), count)
     return Gram(
         slots=Dense(np.empty(slots * count, kind), count),  # Untouched pages take no memory.
         slot_of=np.full(count, -1),
         row_in=np.full(slots, -1),
-        used=np.zeros(1, np.int64),
+        used=np.zeros(2, np.int64),
         stream=settings.stream(2),
         directions=directions.rows,
         source=source,

@@ -65,6 +65,7 @@ class _GreedyBlockEngine(PythonEngine):
         self._generator = settings.generator()
         self._chosen: deque[Indices] = deque(maxlen=_REMEMBERED)
         self._whole: tuple[Floats, Inverse] | None = None
+        self._work = 0.0
 
     def restart(self, origin: Origin) -> float:
         self._residual = origin.residual
@@ -97,20 +98,26 @@ class _GreedyBlockEngine(PythonEngine):
         scale = np.sqrt(reciprocal(squares))
         rows *= scale[:, None]
         try:
-            return scale, dense_normal(Matrix(rows))
+            inverse: Inverse = dense_normal(Matrix(rows))
         except Breakdown:
             if self._tentative:
                 raise
-            return scale, QR(Matrix(rows))
+            inverse = QR(Matrix(rows))
+        self._work += inverse.setup_work
+        return scale, inverse
 
     def _project(self, inverse: Inverse, right_side: Floats) -> Floats:
         z, left = np.zeros(self._A.shape[1]), right_side
         for _ in range(_REFINEMENTS):
             z += inverse.solve_roughly(left)
             left = right_side - inverse.A.times(z)
+        self._work += _REFINEMENTS * (inverse.solve_work + 2 * inverse.A.array.size)
         if self._tentative and norm(left) > _INCONSISTENT * norm(right_side):
             raise Breakdown("the block has no solution")
         return z
+
+    def work(self, steps: int) -> float:
+        return self._work
 
     def correction(self) -> Floats:
         return self._z

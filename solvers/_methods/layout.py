@@ -1,6 +1,7 @@
 """How a family of sketches is best run: what is precomputed, what is kept, what is lazy."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -9,18 +10,22 @@ from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Rows
 from solvers._kernels.vectors import Eager, Lazy
 from solvers._methods.engine import CostModel
-from solvers._methods.gram_rows import gram_rows
+from solvers._methods.gram_rows import gram_rows, row_work
 from solvers._methods.sampling import candidates, looks_at_all, picking_cost
 from solvers._methods.sketched import Sketched, row_products
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
 from solvers._problem.settings import Settings
-from solvers._rules import AdaptiveGreedy, MaxDistance, Rule, check_fits
+from solvers._rules import AdaptiveGreedy, Greedy, MaxDistance, Rule, check_fits
 from solvers._types import Floats
 
 _STEP_OVERHEAD = 300
 _CANDIDATE_OVERHEAD = 35
 _SCAN_COST = 2
 _LAZY_ENTRY_COST = 24
+_KEEPING_COST = 4
+"""Moving an entry of a kept residual, with a margin for the cache that the Gram rows fill."""
+_STEPS_PER_UNKNOWN = 50
+"""Few solves are shorter. The Gram rows must cost less than the products of so many steps."""
 
 
 class Layout:
@@ -51,11 +56,22 @@ class Layout:
         """The rows that the residual moves along, if it is kept."""
         if keeps and self.directions is None:
             self.gram = probes
-        elif keeps and self.directions and not self.blocked and looks_at_all(rule, sketched.count):
+        elif keeps and self.directions and not self.blocked and self._gram_rows_pay():
             self.gram = gram_rows(probes, self.directions, settings)
         plain = not (self.blocked or settings.gamma or settings.bounds or self.gram)
         self.pipelines = plain and self.tau == 1 and self.directions is probes
         self._count_costs()
+        self._count_work()
+
+    def _gram_rows_pay(self) -> bool:
+        """Whether to keep the residual, rather than take a product for each candidate."""
+        rule, probes, count = self.sampled_as, self.sketched.probes, self.sketched.count
+        if looks_at_all(rule, count):
+            return True
+        cheaper_step = _KEEPING_COST * count < self.tau * probes.row_cost
+        rows_repay = count * count <= _STEPS_PER_UNKNOWN * probes.shape[1] * self.tau
+        fits = 8 * count * count <= self.settings.memory
+        return isinstance(rule, Greedy) and cheaper_step and rows_repay and fits
 
     def _change_metric(self) -> None:
         G, probes = self.settings.G, self.sketched.probes
@@ -106,6 +122,41 @@ class Layout:
             fewest_steps=math.ceil(min(vectors, n) / size),
             overhead=picking_cost(self.sampled_as, sketched.count),
         )
+
+    def _count_work(self) -> None:
+        """Multiply-adds, each as 1. The costs above weigh them by the time that they take."""
+        sketched, G = self.sketched, self.settings.G
+        vectors, n = sketched.probes.shape
+        size = vectors / sketched.count
+        probe = _entries_per_row(sketched.probes if self.gram is None else None)
+        self.candidate_work = size * (probe + (size if self.blocked else 0))
+        along_x, along_residual = size * _entries_per_row(self.directions), 0.0
+        if self.gram is not None:
+            gram = self.gram
+            along_residual = vectors if isinstance(gram, Gram) else size * _entries_per_row(gram)
+        if self.searches and G:
+            along_x = 2 * size * probe + G.solve_work + n
+        self.move_work = along_x + along_residual + (size * size if self.blocked else 0)
+        if self.settings.gamma:
+            self.move_work += n if self.x_is_eager else self.x_touched
+        if self.settings.gamma and self.gram is not None:
+            is_lazy = self._is_lazy(vectors, self.residual_touched)
+            self.move_work += self.residual_touched if is_lazy else vectors
+        if self.settings.gamma == "adaptive":
+            self.move_work += n + size * probe
+        # The lengths of the probes or, for blocks, their products with each other.
+        self.setup_work = sketched.work + size * sketched.probes.array.size
+        if G and not self.searches:
+            self.setup_work += (
+                sketched.probes.array.size if G.is_diagonal else vectors * G.solve_work
+            )
+        if isinstance(self.gram, Matrix) and self.directions:
+            self.setup_work += vectors * self.gram_row_work
+
+    @cached_property
+    def gram_row_work(self) -> float:
+        assert self.directions
+        return row_work(self.sketched.probes, self.directions)
 
     @property
     def direction_rows(self) -> Rows:

@@ -13,6 +13,7 @@ from solvers._methods.sketched import Sketched, row_products
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix, to_dense, two_dimensional
 from solvers._problem.settings import Settings
+from solvers._problem.work import eigh_work, normal_product_work
 from solvers._types import EPSILON, Array2D
 
 
@@ -50,7 +51,8 @@ def cd_ls(A: Matrix, settings: Settings) -> Sketched:
     check_memory("AᵀA for cd_ls", size, settings.memory, 'use method="cg_ls"')
     array = A.array.astype(np.float64, copy=False)
     normal = Matrix(two_dimensional("AᵀA", array.T @ array)).fastest(settings.memory)
-    return Sketched(normal, None, normal.array.diagonal().copy(), A.transposed_times, normal.times)
+    diagonal, work = normal.array.diagonal().copy(), normal_product_work(A.array)
+    return Sketched(normal, None, diagonal, A.transposed_times, normal.times, work=work)
 
 
 def spectral(A: Matrix, settings: Settings) -> Sketched:
@@ -63,7 +65,8 @@ def spectral(A: Matrix, settings: Settings) -> Sketched:
             f'{values[-1]:.3g}. Use method="kaczmarz" or "auto"'
         )
     basis = Matrix(vectors.T)
-    return Sketched(Matrix(values[:, None] * basis.array), basis, values, basis.times, A.times)
+    probes = Matrix(values[:, None] * basis.array)
+    return Sketched(probes, basis, values, basis.times, A.times, work=eigh_work(values.size))
 
 
 def gaussian_count(shape: tuple[int, int]) -> int:
@@ -131,7 +134,10 @@ def _explicit(
     A: Matrix, St: Array2D, B: DefiniteMatrix | None, partition: Partition | None
 ) -> Sketched:
     probes = Matrix(two_dimensional("SᵀA", St @ A.array), "SᵀA")
-    sketched = Sketched(probes, probes, probes.row_squares, St.__matmul__, partition=partition)
+    work = St.size * (A.array.size / A.shape[0])
+    sketched = Sketched(
+        probes, probes, probes.row_squares, St.__matmul__, partition=partition, work=work
+    )
     if B is None:
         return sketched
     directions = Matrix(two_dimensional("B⁻¹AᵀS", B.divide_rows(probes.array)))

@@ -18,6 +18,7 @@ from solvers._methods.engine import (
 from solvers._methods.factors.gram import Gram
 from solvers._methods.factors.inverse import Direct, Gap, Inverse
 from solvers._problem.matrix import norm, reciprocal
+from solvers._problem.work import krylov_step_work
 from solvers._types import EPSILON, Floats
 
 _LEAST_GAIN = 0.05
@@ -28,10 +29,22 @@ def plan(inverse: Inverse) -> Plan:
     A = inverse.A
     costs = CostModel(2 * A.pass_cost + PYTHON_STEP_COST, sweep=1)
     if isinstance(inverse, Direct):
-        return Plan(lambda: _Refinement(inverse), costs, unchanged, inverse=inverse)
+        return Plan(
+            lambda: _Refinement(inverse),
+            costs,
+            unchanged,
+            inverse=inverse,
+            setup_work=inverse.setup_work,
+        )
     assert isinstance(inverse, Gram)
     engine = _TallCG if inverse.tall else _WideCG
-    return Plan(lambda: engine(inverse), costs, A.normal_times, inverse=inverse)
+    return Plan(
+        lambda: engine(inverse),
+        costs,
+        A.normal_times,
+        inverse=inverse,
+        setup_work=inverse.setup_work,
+    )
 
 
 class FactoredEngine(PythonEngine):
@@ -61,6 +74,9 @@ class _Refinement(FactoredEngine):
         self._z = self._step
         return True
 
+    def work(self, steps: int) -> float:
+        return steps * self._inverse.solve_work
+
     def correction(self) -> Floats:
         return self._z
 
@@ -70,6 +86,9 @@ class _CG(FactoredEngine):
 
     def __init__(self, G: Gram) -> None:
         self._G, self._A = G, G.A
+
+    def work(self, steps: int) -> float:
+        return steps * (krylov_step_work(self._A.array, normal=True) + self._G.solve_work)
 
     def _begin(self, right_side: Floats) -> None:
         self._right_side = right_side

@@ -6,9 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers._kernels import loop, steps
+from solvers._kernels.draws import DRAWN, END, NEXT
+from solvers._kernels.gram import COMPUTED, Gram
 from solvers._kernels.lanes import aligned_zeros, lane_zeros
 from solvers._kernels.rows import Identity
-from solvers._kernels.samplers import Best
+from solvers._kernels.samplers import Best, Scan
 from solvers._kernels.vectors import Boxed, Eager, Recurrence, StateVector, assign, read
 from solvers._methods.engine import Origin, Plan
 from solvers._methods.layout import Layout
@@ -33,6 +35,7 @@ def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Plan:
         times_B=sketched.times_B,
         rule=rule,
         losses=sketched.losses,
+        setup_work=layout.setup_work,
     )
 
 
@@ -70,6 +73,12 @@ class SampledEngine:
         if layout.pipelines and isinstance(sampler := self.process.sampler, Best):
             assert isinstance(step, steps.VectorStep)
             self._fastest = loop.Pipelined(step, sampler.draws)
+        fixed = isinstance(common.momentum, steps.Fixed)
+        along_gram_rows = kept is not None and isinstance(layout.gram, Gram)
+        if along_gram_rows and fixed and isinstance(scan := self.process.sampler, Scan):
+            assert isinstance(step, steps.VectorStep)
+            self._fastest = loop.Fused(step, scan)
+        self._gram_rows_counted = self._gram_rows()
 
     def _momentum(self, probed: Recurrence) -> steps.Fixed | steps.MinimalError:
         settings = self._layout.settings
@@ -135,6 +144,21 @@ class SampledEngine:
         if outcome == loop.FAILED and self._sampling.user:
             raise self._sampling.user.failure(k)
         return k, outcome == loop.ALARM
+
+    def work(self, steps: int) -> float:
+        layout, sampler = self._layout, self.process.sampler
+        candidates = steps * layout.tau
+        if isinstance(sampler, Best):  # Its τ may vary.
+            cursor = sampler.draws.cursor
+            candidates = int(cursor[DRAWN] - (cursor[END] - cursor[NEXT]))
+        work = steps * layout.move_work + candidates * layout.candidate_work
+        if computed := self._gram_rows() - self._gram_rows_counted:
+            work += computed * layout.gram_row_work
+        return work
+
+    def _gram_rows(self) -> int:
+        gram = self._layout.gram
+        return int(gram.used[COMPUTED]) if isinstance(gram, Gram) else 0
 
     def correction(self) -> Floats:
         z = np.empty(self._n)

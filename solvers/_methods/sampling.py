@@ -99,7 +99,7 @@ class SamplerBuilder:
     def _draws(self, scheme: int, tau: int = 1, most: int = 1) -> draws.Draws:
         """With `most` = 0, the queue is empty."""
         length = max(256, 4 * most) + draws.LOOKAHEAD if most else 0
-        cursor = np.zeros(4, np.int64)
+        cursor = np.zeros(5, np.int64)
         cursor[draws.TAU] = tau
         kind: Any = np.uint32 if self._count < 2**32 else np.uint64
         order, queue = np.arange(self._count, dtype=kind), np.zeros(length, kind)
@@ -123,8 +123,8 @@ class SamplerBuilder:
         return samplers.Survey(values, weights, self._kept is not None)
 
     def _scan(self, *, capped: bool, theta: float) -> samplers.Scan:
-        peaks = np.zeros(-(-self._count // samplers.CHUNK))
-        members, masses = np.zeros(self._count, np.int64), np.empty(self._count)
+        peaks = lane_zeros(-(-self._count // samplers.CHUNK))
+        members, masses = np.zeros(self._count + 1, np.int64), np.empty(self._count)
         return samplers.Scan(self._survey(), capped, theta, peaks, members, masses, self._stream)
 
     def _inspect(self, tau: int, pick: picks.Pick) -> samplers.Inspect:

@@ -28,6 +28,8 @@ class Sketched:
     """r ↦ Sᵀr."""
     times_B: Callable[[Floats], Floats] = unchanged
     partition: Partition | None = None
+    work: float = 0.0
+    """The multiply-adds that it took to make the probes."""
 
     @property
     def count(self) -> int:

@@ -26,6 +26,8 @@ _Shape = tuple[int, int]
 @dataclass(frozen=True, kw_only=True)
 class Method:
     name: str
+    revision: int = 1
+    """Raised when its iterates or statuses change, so that stored runs are computed again."""
     needs_positive_definite: bool = False
     finds_least_squares: bool = False
     takes_rule: bool = True
@@ -71,7 +73,9 @@ _projecting = partial(Method, takes_adaptive=True)
 METHODS: Mapping[str, Method] = {
     method.name: method
     for method in [
-        _untuned(name="auto", takes_G=False, takes_complex=True, finds_least_squares=True),
+        _untuned(
+            name="auto", revision=2, takes_G=False, takes_complex=True, finds_least_squares=True
+        ),
         _projecting(
             name="kaczmarz",
             _recipe=recipes.kaczmarz,
@@ -84,6 +88,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _projecting(
             name="cd_ls",
+            revision=2,
             _recipe=recipes.cd_ls,
             _vectors=lambda shape: shape[1],
             finds_least_squares=True,
@@ -104,6 +109,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _untuned(
             name="cg_ls",
+            revision=2,
             _prepare=partial(descent.prepare, conjugate=True, normal=True),
             _applies_factors=True,
             finds_least_squares=True,
@@ -117,9 +123,18 @@ METHODS: Mapping[str, Method] = {
             takes_blocks=True,
         ),
         _projecting(name="gaussian", _recipe=recipes.gaussian, _vectors=recipes.gaussian_count),
-        Method(name="extended_kaczmarz", _prepare=extended.prepare, finds_least_squares=True),
+        Method(
+            name="extended_kaczmarz",
+            revision=2,
+            _prepare=extended.prepare,
+            finds_least_squares=True,
+        ),
         _untuned(
-            name="greedy_block", _prepare=greedy_block.prepare, takes_G=False, takes_complex=True
+            name="greedy_block",
+            revision=2,
+            _prepare=greedy_block.prepare,
+            takes_G=False,
+            takes_complex=True,
         ),
         _untuned(
             name="direct",

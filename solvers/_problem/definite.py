@@ -80,6 +80,10 @@ class DefiniteMatrix:
                 "zero to rounding. Add a multiple of the identity, or pass another matrix"
             )
 
+    @property
+    def solve_work(self) -> float:
+        return 2.0 * self.factor.lower.entries.size + self._diagonal.size
+
     def divide_rows(self, rows: Array2D) -> Array2D:
         """rows · G⁻¹."""
         if self.is_diagonal:

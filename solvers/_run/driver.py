@@ -19,7 +19,7 @@ from solvers._run.limits import BatchSize, RunOptions, default_maxiter
 from solvers._run.measures import Measures
 from solvers._run.monitors import IterationMonitor, Monitor, RefinementMonitor
 from solvers._run.stage import Stage
-from solvers._run.trace import Recorder, no_snapshots
+from solvers._run.trace import Recorder, WorkLog, no_snapshots
 from solvers._types import Floats
 
 _VANISHED = 1e-8
@@ -66,7 +66,9 @@ class Run:
         self._blank = no_snapshots(x0.size, average=options.cesaro)
         self._recorder: Recorder | None = None
         self._zero_time: float | None = None
-        self._idle = 0.0
+        self._idle = self._stepped_until = 0.0
+        self._work = WorkLog()
+        self._paid_for: list[Stage] = []
 
     @property
     def starts_solved(self) -> bool:
@@ -110,6 +112,9 @@ class Run:
         costs = stage.plan.costs  # A stage that cannot be set up leaves the run as it was.
         self._stage, self._error_estimate = stage, None
         self.x, self.residual = self._x0, self._first_residual
+        if not any(stage is other for other in self._paid_for):
+            self._paid_for.append(stage)
+            self._work.add(self.k, stage.plan.setup_work)
         if self.options.trace and not self._recorder:
             with self._off_the_clock():
                 measures = Measures(
@@ -139,18 +144,28 @@ class Run:
             monitor = IterationMonitor(stage, goal, origin, self.k, last_step, out_of_time)
         restart, batch = _once(engine, origin), BatchSize(plan.costs)
         status, alarmed, lowest = None, False, (math.inf, self.x)
+        first_step, counted = self.k, 0.0
+        began = self._stepped_until = 0.0 if self._zero_time is None else self._time()
         while status is None and self.k < last_step:
             thresholds, check_step = monitor.next_check(self.k, restart(), alarmed)
             until = min(check_step, last_step)
             alarmed, interruption = self._advance(engine, thresholds, until, batch)
             residual = self._move_origin(engine, goal)
-            lowest = min(lowest, (norm(residual), self.x), key=lambda pair: pair[0])
+            work = engine.work(self.k - first_step)
+            self._work.add(self.k, work - counted + self._A.array.size)
+            counted = work
+            if (size := norm(residual)) < lowest[0]:
+                lowest = size, self.x
             restart = _once(engine, Origin(self.x, residual / self._unit, self._unit))
             latest = monitor.assess(self.k, self.x, residual, restart)
             interruption = interruption or self._interruption(None)
             status, self.least_residual = latest.status or interruption, latest.least_residual
             if interruption and status is Status.MAXITER:  # No other stage may follow.
                 status = interruption
+        if self._recorder and self._stepped_until > began:
+            factor = (self._time() - began) / (self._stepped_until - began)
+            with self._off_the_clock():
+                self._recorder.stretch(first_step, began, factor)
         if norm(residual) <= goal.target():
             status = Status.CONVERGED
         at_floor = status is Status.PRECISION_FLOOR and not plan.inverse
@@ -172,7 +187,7 @@ class Run:
             self.k, alarmed = engine.advance(thresholds, self._snapshots(), start, until)
             ended = self._time()
             batch.adapt(self.k - start, ended - started)
-            self._record(start, started, ended)
+            self._record(start, ended - started)
             check_is_due = alarmed or self.k == check_step
             if check_is_due:
                 return alarmed, None
@@ -210,8 +225,13 @@ class Run:
             return self.x[None]
         return np.array([self.x, self._sum / self.k if self.k else self.x])
 
-    def _record(self, start: int, started: float, ended: float) -> None:
+    def _record(self, start: int, seconds: float) -> None:
+        """The times are those of the steps alone, until the stage's end stretches them."""
         if not self._recorder:
+            return
+        started, ended = self._stepped_until, self._stepped_until + seconds
+        self._stepped_until = ended
+        if start // self._recorder.snapshots.stride == self.k // self._recorder.snapshots.stride:
             return
         with self._off_the_clock():
             steps, snapshots = (
@@ -265,7 +285,8 @@ class Run:
         condition = inverse.condition if inverse else None
         solve_time, point, trace = self._time(), self._point(), None
         if self._recorder:
-            trace = self._recorder.finish(self.k, solve_time, point, (self._first_size, last[0]))
+            ends = self._first_size, last[0]
+            trace = self._recorder.finish(self.k, solve_time, point, ends, self._work)
         return Result(
             x=x.copy(),
             status=Status.CONVERGED if size <= self.goal.target() else status,
@@ -282,6 +303,7 @@ class Run:
             preconditioner=inverse.name if inverse else stage.settings.preconditioner,
             condition=condition,
             error_estimate=self._error_estimate if x is self.x else None,
+            work=self._work.total,
         )
 
     def _is_nearly_zero(self) -> bool:

@@ -27,7 +27,10 @@ class Goal:
     """With no tolerance and a `maxiter`, only a zero residual or divergence ends a run early."""
 
     def target(self, rows: Rows = ALL_ROWS) -> float:
-        return max(self.rtol * (self._size if rows is ALL_ROWS else norm(self.b[rows])), self.atol)
+        return max(self.rtol * self.size(rows), self.atol)
+
+    def size(self, rows: Rows) -> float:
+        return self._size if rows is ALL_ROWS else norm(self.b[rows])
 
     @cached_property
     def _size(self) -> float:

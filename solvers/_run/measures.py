@@ -29,15 +29,16 @@ class Measures:
         self._x_star, self._unit, self._loss = x_star, unit, options.loss
         G = stage.plan.G
         self._times_metric = options.error_metric or (G.matrix.times if G else stage.plan.times_B)
-        self._first_error = 1.0 if x_star is None else self._norms((x0 - x_star)[None])[0] or 1.0
+        first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
+        self._first_errors = np.where(first == 0, 1.0, first)
 
     def __call__(self, iterates: Floats) -> Floats:
-        table = np.full((len(iterates), 3), np.nan)
+        table = np.full((len(iterates), 4), np.nan)
         for first in range(0, len(iterates), _GROUP):
             group, rows = iterates[first : first + _GROUP], table[first : first + _GROUP]
             rows[:, 0] = self._residual_norms(group)
             if self._x_star is not None:
-                rows[:, 1] = self._norms(group - self._x_star) / self._first_error
+                rows[:, 1::2] = self._norms(group - self._x_star) / self._first_errors
         if self._loss:
             table[:, 2] = [self._expected_loss(x) for x in iterates]
         return table
@@ -51,9 +52,13 @@ class Measures:
         return self._unit * np.sqrt(squares[: len(iterates)])
 
     def _norms(self, errors: Floats) -> Floats:
+        """A row for each error: its norm in the metric, and its Euclidean norm."""
         sizes = np.abs(errors).max(axis=1)
         columns = errors.T / np.where(sizes == 0, 1, sizes)  # Keeps the squares in range.
-        return sizes * np.sqrt(np.abs((columns * self._times_metric(columns)).sum(axis=0)))
+        squares = [
+            (columns * other).sum(axis=0) for other in (self._times_metric(columns), columns)
+        ]
+        return (sizes * np.sqrt(np.abs(squares))).T
 
     def _expected_loss(self, x: Floats) -> float:
         if self._plan.losses:

@@ -1,6 +1,7 @@
 """The stopping criteria: the status of an iteration, from its true residual."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -43,6 +44,8 @@ _SURE_PROOF = 16
 """Where a proof is all but sure to succeed, it may take this many times as long."""
 _SAME_RESIDUAL = 1e-10
 """A residual that is this near to the least one, relatively, counts as the least."""
+_LONG_AFTER = 4
+"""A run that has not moved by this many times its length is stalled by every test."""
 _IDLE_GROWTH = 100
 """An x that has grown so much since the residual last halved has moved along a null space."""
 
@@ -84,13 +87,17 @@ class StoppingCriteria:
     ) -> None:
         self._A, self._stage, self._goal, self._out_of_time = stage.A, stage, goal, out_of_time
         self._x0, self._first_residual, self._first = x, residual, norm(residual)
-        self._target = goal.target()
+        self._target, self._x0_size = goal.target(), norm(x)
         self._halvings = _Halvings(self._first, stage.plan.costs.sweep)
         self._next_proof: float = 0
         self._x_at_halving = x
         self._examined: tuple[Floats | None, bool] = None, False
         self._first_cosine = cosines(self._A, residual) if stage.method.finds_least_squares else 0.0
         self._least_cosine = least_cosine(self._A)
+
+    @cached_property
+    def _empty_rows(self) -> np.ndarray:
+        return np.flatnonzero(self._A.row_squares == 0)
 
     def at_start(self) -> Assessment:
         remaining = self._target / self._first
@@ -119,14 +126,22 @@ class StoppingCriteria:
         if self._stage.method.finds_least_squares:
             return self._assess_least_squares(k, x, residual, floor, progress)
 
-        on_empty_rows = np.where(self._A.row_squares == 0, residual, 0)
-        empty_rows_disagree = norm(on_empty_rows) > self._target
+        empty_rows_disagree = norm(residual[self._empty_rows]) > self._target
         if empty_rows_disagree:
+            on_empty_rows = np.where(self._A.row_squares == 0, residual, 0)
             return Assessment(Status.INCONSISTENT, least_residual=on_empty_rows)
         if inconsistent := self._inconsistency(k, x, residual, floor):
             return inconsistent
         out_of_patience = self._halvings.idle(k) > self._stage.patience_in_steps
         return Assessment(Status.MAXITER) if out_of_patience else progress
+
+    def assess_last(self, k: int, x: Floats, residual: Floats) -> Assessment:
+        """For an x that will improve no further, and so has stalled."""
+        latest = self.assess(k, x, residual)
+        if latest.status:
+            return latest
+        self._next_proof = 0
+        return self.assess(_LONG_AFTER * (k + x.size + _SHORTEST_PROOF), x, residual)
 
     def _assess_rows(
         self, k: int, x: Floats, residual: Floats, rows: Rows
@@ -218,19 +233,19 @@ class StoppingCriteria:
             length = norm(direction) or 1.0
             direction /= length
             curvature = (direction @ residual - direction @ self._first_residual) / length
-            scale = np.einsum("i,i,i", self._A.diagonal, direction, direction)
+            scale = (self._A.diagonal * direction) @ direction
             self._examined = x, bool(abs(curvature) < _NULL_CURVATURE * scale)
         return self._examined[1]
 
     def _floor(self, x: Floats, size: float, rows: Rows) -> float:
         """ε‖|A||x| + |b|‖, the rounding error of a residual; far from it, a cheaper upper bound."""
-        b = self._goal.b[rows]
-        if not b.any():
+        b_size = self._goal.size(rows)
+        if not b_size:
             x = np.maximum(np.abs(x), np.abs(self._x0))
-        floor = EPSILON * (self._A.frobenius * norm(x) + norm(b))
+        floor = EPSILON * (self._A.frobenius * norm(x) + b_size)
         if size <= NEAR_FLOOR * floor:
-            floor = EPSILON * norm(self._A.absolute_times(x)[rows] + np.abs(b))
-        return min(floor, _MEANINGFUL_FLOOR * (self._A.frobenius * norm(self._x0) + norm(b)))
+            floor = EPSILON * norm(self._A.absolute_times(x)[rows] + np.abs(self._goal.b[rows]))
+        return min(floor, _MEANINGFUL_FLOOR * (self._A.frobenius * self._x0_size + b_size))
 
     def _proof(self, k: int, residual: Floats, floor: float, *, sure: bool) -> Floats | None:
         """The least residual, if it is provably too large."""

@@ -18,13 +18,28 @@ CHECKPOINTS = 128
 """The most that a trace has. A run of more steps than this has at least half as many."""
 
 Measure = Callable[[Floats], Floats]
-"""From iterates as rows, to a row of residual, relative error and loss for each."""
+"""For each iterate, a row of residual, relative error, loss and Euclidean error."""
 
 
 def no_snapshots(n: int, *, average: bool) -> Snapshots:
     """Room for no copies of the iterate."""
     summed = n if average else 0
     return Snapshots(2**62, np.empty((0, n)), np.zeros(summed), np.empty((0, summed)))
+
+
+class WorkLog:
+    """The work at each residual check. Unlike the ends of batches, these follow no clock."""
+
+    def __init__(self) -> None:
+        self.total = 0.0
+        self._totals = {0: 0.0}
+
+    def add(self, k: int, work: float) -> None:
+        self.total += work
+        self._totals[k] = self.total
+
+    def at(self, steps: np.ndarray) -> Floats:
+        return np.interp(steps, list(self._totals), list(self._totals.values()))
 
 
 @dataclass
@@ -68,15 +83,36 @@ class Recorder:
             self.snapshots = self.snapshots._replace(stride=2 * self.snapshots.stride)
             self._checkpoints = self._checkpoints[::2]
 
-    def finish(self, k: int, time: float, point: Floats, residuals: tuple[float, float]) -> Trace:
+    def stretch(self, first_step: int, start: float, factor: float) -> None:
+        """Lengthen the times since `start` of the checkpoints after `first_step`."""
+        for checkpoint in self._checkpoints:
+            if checkpoint.iteration > first_step:
+                checkpoint.time = start + factor * (checkpoint.time - start)
+
+    def finish(
+        self, k: int, time: float, point: Floats, residuals: tuple[float, float], work: WorkLog
+    ) -> Trace:
         """`residuals` are the solver's own first and last, which the trace repeats to the bit."""
         kept = [checkpoint for checkpoint in self._checkpoints if checkpoint.iteration < k]
         kept.append(_Checkpoint(k, time, point if self._deferred else self._measure(point)))
         table = np.concatenate([checkpoint.content for checkpoint in kept])
         if self._deferred:
             table = self._measure(table)
-        columns = np.full((6, len(kept)), np.nan)
-        columns[: 3 * len(point)] = table.reshape(len(kept), -1).T
+        columns = np.full((8, len(kept)), np.nan)
+        columns[: 4 * len(point)] = table.reshape(len(kept), -1).T
         columns[0, 0], columns[0, -1] = residuals
         iterations = np.array([checkpoint.iteration for checkpoint in kept])
-        return Trace(iterations, np.array([checkpoint.time for checkpoint in kept]), *columns)
+        times = np.array([checkpoint.time for checkpoint in kept])
+        residual, error, loss, euclidean, *averaged = columns
+        return Trace(
+            iterations,
+            times,
+            residual,
+            error,
+            loss,
+            cesaro_residual=averaged[0],
+            cesaro_error=averaged[1],
+            cesaro_loss=averaged[2],
+            euclidean_error=euclidean,
+            work=work.at(iterations),
+        )

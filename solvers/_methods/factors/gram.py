@@ -31,6 +31,8 @@ class ScaledGram(Protocol):
 
     @property
     def sensitivity(self) -> float: ...
+    @property
+    def solve_work(self) -> float: ...
     def solve(self, vector: Floats) -> Floats: ...
     def times(self, vectors: Floats) -> Floats: ...
     def null_basis(self) -> Floats: ...
@@ -65,9 +67,11 @@ class Gram(Inverse):
         A: Matrix,
         lengths: Floats,
         factors: ScaledGram,
+        setup_work: float,
         first_step: Callable[[Floats], Floats] | None = None,
     ) -> None:
         self.name, self.A, self.lengths, self.tall = name, A, lengths, is_tall(A)
+        self.setup_work, self.solve_work = setup_work, factors.solve_work
         self.first_step = first_step
         """For a sketch, an approximate A†r that is far better than a step of CG."""
         self.is_exact = name != "sketch"

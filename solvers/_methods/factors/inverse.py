@@ -86,6 +86,8 @@ class Inverse(ABC):
     name: str
     A: Matrix
     rank: int
+    setup_work: float
+    solve_work: float
     is_exact = True
     """Whether it is a factorisation of A itself, and one step all but solves a system."""
     gap_sensitivity = 1.0

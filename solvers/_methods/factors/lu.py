@@ -17,6 +17,7 @@ from solvers._checks import Breakdown
 from solvers._methods.factors.inverse import Direct, NullSpace, probe, rank_tolerance
 from solvers._problem.definite import symmetric_lu
 from solvers._problem.matrix import Matrix, norm, to_dense
+from solvers._problem.work import dense_lu_work, sparse_lu_work
 from solvers._types import EPSILON, Array2D, Floats
 
 _Solve = Callable[[np.ndarray, bool], np.ndarray]
@@ -46,7 +47,8 @@ def _dense_cholesky(M: np.ndarray) -> _Solve:
     return lambda v, _: solve(lower, v.conj(), lower=True)[0].conj()
 
 
-def _superlu(M: Array2D, symmetric: bool) -> _Solve:
+def _superlu(M: Array2D, symmetric: bool) -> tuple[_Solve, int]:
+    """Also the number of entries in the factors."""
     # SuperLU reads out of bounds when a column has no entry left to pivot on.
     if not M.diagonal().all() and structural_rank(M) < M.shape[0]:
         raise Breakdown("A is singular")
@@ -54,7 +56,7 @@ def _superlu(M: Array2D, symmetric: bool) -> _Solve:
         lu = (symmetric_lu if symmetric else splu)(M.tocsc())
     except RuntimeError as error:
         raise Breakdown("A is singular") from error
-    return lambda v, adjoint: lu.solve(v, "H" if adjoint else "N")
+    return (lambda v, adjoint: lu.solve(v, "H" if adjoint else "N")), lu.nnz
 
 
 def _scales(squares: np.ndarray) -> Floats:
@@ -94,15 +96,20 @@ class LU(Direct):
         self._is_shifted = False
         if not sparse:
             self._factors = (_dense_cholesky if symmetric else _dense_lu)(M)
+            entries, work = M.size, dense_lu_work(len(M), symmetric=symmetric)
         else:
             try:
-                self._factors = _superlu(M, symmetric)
+                self._factors, entries = _superlu(M, symmetric)
             except Breakdown:
                 if not most_nullity:
                     raise
                 # SuperLU stops at a pivot that is exactly zero. A shift by rounding avoids one.
                 shift = sp.diags_array(EPSILON * (4 + np.abs(probe(M.shape[0]))))
-                self._factors, self._is_shifted = _superlu(M + shift, symmetric), True
+                self._factors, entries = _superlu(M + shift, symmetric)
+                self._is_shifted = True
+            work = sparse_lu_work(entries, M.shape[0])
+        real = 1.0 if A.complex_form is None else 4.0
+        self.setup_work, self.solve_work = real * work, real * entries
 
         self._null, self._left_null = np.empty((n, 0)), np.empty((n, 0))
         while pair := self._null_pair():

@@ -13,6 +13,7 @@ from solvers._methods.factors.inverse import probe
 from solvers._methods.factors.lu import LU
 from solvers._methods.factors.triangle import Triangle, inverse_norm
 from solvers._problem.matrix import Matrix, kernel_rows, norm, to_dense, two_dimensional
+from solvers._problem.work import dense_lu_work, normal_product_work
 from solvers._types import Array2D, Floats
 
 MOST_SENSITIVITY = 3e6
@@ -52,7 +53,7 @@ def _dense_product(M: Array2D) -> Floats:
 
 
 def dense_normal(A: Matrix) -> Gram:
-    product = _dense_product(taller_side(A))
+    product = _dense_product(M := taller_side(A))
     lengths = checked_lengths(A, product.diagonal())
     live = lengths > 0
     if not live.any():
@@ -68,12 +69,14 @@ def dense_normal(A: Matrix) -> Gram:
         triangle = Triangle.truncated(factor, pivots, rank)
         if not _agrees(A, lengths, triangle):
             raise Breakdown("A is too ill-conditioned for the normal equations")
-    return Gram("normal", A, lengths, triangle)
+    work = normal_product_work(M) + dense_lu_work(len(product), symmetric=True)
+    return Gram("normal", A, lengths, triangle, work)
 
 
 class _SparseFactors:
     def __init__(self, product: Matrix, most_nullity: int) -> None:
         self._lu = LU(product, symmetric=True, sparse=True, most_nullity=most_nullity)
+        self.setup_work, self.solve_work = self._lu.setup_work, self._lu.solve_work
         self.times = product.times
         self.sensitivity = inverse_norm(self.solve, product.shape[0])
 
@@ -101,7 +104,8 @@ def sparse_normal(A: Matrix, lengths: Floats, product: Matrix, most_nullity: int
     factors = _SparseFactors(product, most_nullity)
     if not _agrees(A, lengths, factors):
         raise Breakdown("A is too ill-conditioned for the normal equations")
-    return Gram("normal", A, lengths, factors)
+    work = normal_product_work(taller_side(A)) + factors.setup_work
+    return Gram("normal", A, lengths, factors, work)
 
 
 def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseFactors) -> bool:

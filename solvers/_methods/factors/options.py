@@ -19,6 +19,7 @@ from solvers._methods.factors.lu import LU
 from solvers._methods.factors.qr import QR
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
+from solvers._problem.work import dense_lu_work, qr_work
 
 _FACTOR_SPEEDUP = 5
 """How many more multiply-adds a second LAPACK does in a factorisation than a pass does."""
@@ -76,7 +77,7 @@ def _fixed(cost: float, size: float, memory: int) -> Callable[[float], float]:
 
 
 def _qr_cost(rows: float, n: float) -> float:
-    return (rows - n / 3) * n * n / _QR_SPEEDUP + _COPY_PASSES * rows * n
+    return qr_work(rows, n) / _QR_SPEEDUP + _COPY_PASSES * rows * n
 
 
 def qr_option(A: Matrix, settings: Settings) -> Option:
@@ -99,7 +100,7 @@ def lu_options(A: Matrix, settings: Settings) -> list[Option]:
             most = _DEFLATED_NULLITY if n > _DEFLATED_SIZE else 0
             build = partial(LU, A, symmetric=symmetric, sparse=True, most_nullity=most)
             options.append(Option(fill.cost, build, fill.least_cost, first))
-        operations = n**3 / (6 if symmetric else 3) / (1 + settings.paired)
+        operations = dense_lu_work(n, symmetric=symmetric) / (1 + settings.paired)
         cost = operations / _FACTOR_SPEEDUP + (_COPY_PASSES + 2 * _REFINEMENT_PASSES) * n * n
         build = partial(LU, A, symmetric=symmetric, sparse=False)
         options.append(Option(_fixed(cost, A.dense_size(), settings.memory), build))

@@ -5,6 +5,7 @@ import numpy as np
 from solvers._methods.factors.inverse import Direct, NullSpace
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
 from solvers._problem.matrix import Matrix, norm, spread, to_dense
+from solvers._problem.work import qr_work
 from solvers._types import Floats, Indices
 
 _STIFF = 1e3
@@ -59,6 +60,7 @@ class QR(Direct):
         self._factors, self._triangle = factors, Triangle.whole(factors.R)
         self._null = NullSpace(triangle.null_basis() / null_scale[:, None])
         self.rank = self._basic.size
+        self.setup_work, self.solve_work = qr_work(*given.shape), 2.0 * given.size
 
     def solve(self, residual: Floats) -> tuple[Floats, float]:
         if self._tall:

@@ -13,6 +13,7 @@ from solvers._kernels import products
 from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
 from solvers._problem.matrix import Matrix, kernel_rows
+from solvers._problem.work import qr_work
 from solvers._types import Floats
 
 
@@ -54,8 +55,9 @@ def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> G
         scaled[first : first + 256] = sketched[first : first + 256] / lengths[live]
     factors = Householder(scaled)
     triangle = Triangle.revealing(factors.R)
+    work = zeta * A.array.size + qr_work(S.rows, live.size)
     if not is_tall(A):
-        return Gram("sketch", A, lengths, triangle)
+        return Gram("sketch", A, lengths, triangle, work)
     # Without full rank, the sketched problem is solved on the basic columns of R.
     basic = None
     if triangle.rest.shape[1] or (triangle.order != factors.order).any():
@@ -70,4 +72,4 @@ def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> G
         )
         return z
 
-    return Gram("sketch", A, lengths, triangle, solve_sketched)
+    return Gram("sketch", A, lengths, triangle, work, solve_sketched)

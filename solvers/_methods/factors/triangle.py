@@ -57,6 +57,10 @@ class Triangle:
         return cls.truncated(factor, pivots, rank)
 
     @property
+    def solve_work(self) -> float:
+        return float(self.upper.size)
+
+    @property
     def basic(self) -> Indices:
         """Independent columns that span the range."""
         return self.order[: len(self.upper)]
