@@ -2,14 +2,26 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._schema import Run, RunRecord, StoreError
+from ._merge import merge
+from ._schema import Run, RunRecord, StoreError, revision_key
 from ._snapshot import Snapshot, peek
 from ._writer import Writer
 
 if TYPE_CHECKING:
     from ._dataset import cube, load
 
-__all__ = ["Run", "RunRecord", "Snapshot", "StoreError", "Writer", "cube", "load", "peek"]
+__all__ = [
+    "Run",
+    "RunRecord",
+    "Snapshot",
+    "StoreError",
+    "Writer",
+    "cube",
+    "load",
+    "merge",
+    "peek",
+    "revision_key",
+]
 
 
 def __getattr__(name: str) -> Any:

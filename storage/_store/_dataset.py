@@ -12,6 +12,7 @@ from xarray.indexes import PandasMultiIndex
 
 from . import _schema as schema
 from ._schema import StoreError
+from ._selection import RunSet
 from ._zarr import read_root
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
@@ -23,8 +24,8 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
 
     Args:
         output: The output folder, or the ``traces.zarr`` in it.
-        superseded: Include runs made with an earlier tolerance, matrix or source code. Their
-            `version`, which tells them apart, then joins the index.
+        superseded: Include runs made with an earlier tolerance, matrix, source code or revision
+            of their method. Their `version`, which tells them apart, then joins the index.
 
     Returns:
         The runs sorted and indexed by their parameters, so ``.sel(dataset="nos4", gamma=0.4)``
@@ -48,20 +49,20 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
     }
     further = sorted(table.keys() - schema.RESERVED - schema.PARAMETERS.keys())
     levels = [*schema.PARAMETERS, *further, *(["version"] if superseded else [])]
-    current = pd.Index(table["version"]).isin(root.attrs["current_versions"])
+    current = root.current(table["version"], table["method"])
     rows = np.flatnonzero(current | superseded)
     index = pd.MultiIndex.from_arrays([table[name][rows] for name in levels], names=levels)
     order = np.lexsort(index.codes[::-1])
     order = order[~index[order].duplicated(keep="last")]
     rows, index = rows[order], index[order]
 
-    runs = xr.Dataset(coords=_coordinates(index))
+    runs = RunSet(coords=_coordinates(index))
     failed = status[rows] == schema.ERROR
     for name in (*schema.LABELS, *schema.RESULTS, *schema.CURVES, *schema.OPTIONAL_CURVES):
         if name in root.columns and name not in levels:
             column = root.columns[name]
             values = (table[name] if name in table else root.read(name))[rows]
-            if column.kind is not schema.Kind.TEXT:
+            if column.kind is not schema.Kind.TEXT and name not in schema.LABELS:
                 values[failed] = column.blank(1)
             runs[name] = ("run", "checkpoint")[: values.ndim], values
     runs.attrs = {key: value for key, value in root.attrs.items() if key != "coordinates"}

@@ -1,4 +1,4 @@
-"""What format version 1 holds: the rows that go in and the columns that they fill."""
+"""What the store holds: the rows that go in and the columns that they fill."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "sketchsolve-traces"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE_NAME = "traces.zarr"
 CHECKPOINTS = 128
 ERROR = "error"
@@ -33,14 +33,18 @@ PARAMETERS = {
     **dict.fromkeys(["tau", "theta", "tau1", "tau2", "gamma", "omega", "block_size"], Kind.NUMBER),
     "seed": Kind.INTEGER,
 }
-LABELS = {"run_id": Kind.TEXT, "version": Kind.TEXT}
+LABELS = {"run_id": Kind.TEXT, "version": Kind.TEXT, "revision": Kind.INTEGER}
 RESULTS = {
     "iterations": Kind.INTEGER,
     **dict.fromkeys(["solve_time", "setup_time", "final_residual"], Kind.NUMBER),
+    "total_work": Kind.NUMBER,
+    **dict.fromkeys(["cpu", "software"], Kind.TEXT),
     "error": Kind.TEXT,
     "status": Kind.TEXT,
 }
-CURVES = dict.fromkeys(["iteration", "time", "residual", "relative_error"], Kind.CURVE)
+CURVES = dict.fromkeys(
+    ["iteration", "time", "work", "residual", "relative_error", "euclidean_error"], Kind.CURVE
+)
 OPTIONAL_CURVES = (
     "loss",
     "cesaro_residual",
@@ -52,6 +56,14 @@ OPTIONAL_CURVES = (
     "bound_cesaro_loss",
 )
 RESERVED = {"run", "checkpoint", "zarr.json", *LABELS, *RESULTS, *CURVES, *OPTIONAL_CURVES}
+KINDS = PARAMETERS | LABELS | RESULTS | CURVES
+"""The columns that every store has."""
+SINCE_FORMAT_2 = ("revision", "total_work", "cpu", "software", "work", "euclidean_error")
+
+
+def revision_key(method: object) -> str:
+    """Of `Run.versions` and of the latest values. A run without it has the first revision."""
+    return f"revision:{method}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +94,9 @@ class RunRecord:
     final_residual: float = math.nan
     error: str = ""
     trace: Mapping[str, Any] = field(default_factory=dict)
+    total_work: float = math.nan
+    cpu: str = ""
+    software: str = ""
 
     def __post_init__(self) -> None:
         # Checked here, where a bad record fails its own run, rather than in the shared writer.
@@ -99,5 +114,5 @@ class RunRecord:
         object.__setattr__(self, "trace", trace)
         object.__setattr__(self, "status", str(self.status))
         object.__setattr__(self, "iterations", int(self.iterations))
-        for name in ("solve_time", "setup_time", "final_residual"):
+        for name in ("solve_time", "setup_time", "final_residual", "total_work"):
             object.__setattr__(self, name, float(getattr(self, name)))

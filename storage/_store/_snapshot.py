@@ -1,10 +1,12 @@
-"""A quick look at a store, without its curves and without xarray."""
+"""A quick look at a store, without xarray."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ._folder import check_ours, is_claimed
 from ._schema import ERROR, STORE_NAME
@@ -21,6 +23,7 @@ class Snapshot:
         errors: The error text of every failed run, by run_id.
         current: The run_ids that rest on the latest versions.
         writing: Whether a live writer holds the folder.
+        lost: The chunks that are missing or damaged. Their runs count as not stored.
     """
 
     attrs: Mapping[str, Any] = field(default_factory=dict)
@@ -28,6 +31,7 @@ class Snapshot:
     errors: Mapping[str, str] = field(default_factory=dict)
     current: frozenset[str] = frozenset()
     writing: bool = False
+    lost: tuple[Path, ...] = ()
 
     def is_done(self, run_id: str) -> bool:
         """Whether the run needs no computing. A failed run needs it again."""
@@ -45,12 +49,19 @@ def peek(output: str | PathLike[str]) -> Snapshot:
     if not (folder / STORE_NAME).exists():
         return Snapshot()
     root = read_root(folder / STORE_NAME)
-    ids, statuses, errors, versions = map(root.read, ["run_id", "status", "error", "version"])
-    failed, current = statuses == ERROR, set(root.attrs["current_versions"])
+    lost, whole = root.lost(), np.ones(root.rows, bool)
+    for name, index in lost:
+        whole[root.columns[name].rows_of(index, root.rows)] = False
+    ids, statuses, errors, versions, methods = (
+        root.columns[name].read(root.rows, skipping=[i for n, i in lost if n == name])[whole]
+        for name in ("run_id", "status", "error", "version", "method")
+    )
+    failed = statuses == ERROR
     return Snapshot(
         attrs=root.attrs,
         statuses=dict(zip(ids, statuses, strict=True)),
         errors=dict(zip(ids[failed], errors[failed], strict=True)),
-        current=frozenset(i for i, v in zip(ids, versions, strict=True) if v in current),
+        current=frozenset(ids[root.current(versions, methods)]),
+        lost=tuple(root.columns[name].chunk_path(index) for name, index in lost),
         writing=is_claimed(folder),
     )

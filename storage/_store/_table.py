@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from . import _schema as schema
+from ._mending import mend
 from ._schema import Kind, Run, RunRecord, StoreError
-from ._zarr import PARTIAL, Column, Root, commit, read_root
+from ._zarr import PARTIAL, Column, Root, commit
 
 
 class Table:
@@ -21,8 +22,8 @@ class Table:
     def __init__(self, store: Path) -> None:
         if not store.exists():
             _create(store)
-        root = read_root(store)
-        self._store = store
+        root = mend(store)
+        self._store, self._committed = store, root.rows
         self._columns = dict(root.columns)
         self.attrs = dict(root.attrs)
         ids, statuses = root.read("run_id"), root.read("status")
@@ -73,7 +74,7 @@ class Table:
         # A retried row is already visible. It reads as an error until its status, written last.
         for name in sorted(self._columns, key=lambda name: name == "status"):
             column = self._columns[name]
-            column.write(rows, _values(column, [row.get(name) for row in cells]))
+            column.write(rows, _values(column, [row.get(name) for row in cells]), self._committed)
         self._commit()
 
     def _cells(self, run: Run, record: RunRecord) -> dict[str, Any]:
@@ -81,7 +82,8 @@ class Table:
         version = hashlib.sha256(json.dumps(versions).encode()).hexdigest()[:12]
         self.attrs["versions"].setdefault(version, versions)
         results = {name: getattr(record, name) for name in schema.RESULTS}
-        labels = {"run_id": run.run_id, "version": version}
+        revision = int(versions.get(schema.revision_key(run.parameters.get("method")), 1))
+        labels = {"run_id": run.run_id, "version": version, "revision": revision}
         return {**run.parameters, **labels, **results, **record.trace}
 
     def _declare_parameter(self, name: str, value: Any) -> None:
@@ -106,11 +108,13 @@ class Table:
         column = Column(self._store / name, kind)
         if column.folder.exists():  # Chunks of a writer that died before it committed them.
             shutil.rmtree(column.folder)
+        column.write(np.arange(self._committed), column.blank(self._committed), kept_rows=0)
         self._columns[name] = column
 
     def _commit(self) -> None:
         self.attrs = _with_derived(self.attrs, self._columns)
         commit(self._store, Root(len(self._rows), self._columns, self.attrs))
+        self._committed = len(self._rows)
 
 
 def _create(store: Path) -> None:
@@ -118,8 +122,7 @@ def _create(store: Path) -> None:
     draft = store.with_name(f".{store.name}{PARTIAL}")
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
-    kinds = schema.PARAMETERS | schema.LABELS | schema.RESULTS | schema.CURVES
-    columns = {name: Column(draft / name, kind) for name, kind in kinds.items()}
+    columns = {name: Column(draft / name, kind) for name, kind in schema.KINDS.items()}
     attrs = {"format": schema.FORMAT, "format_version": schema.FORMAT_VERSION}
     commit(draft, Root(0, columns, _with_derived(attrs | {"versions": {}, "latest": {}}, columns)))
     draft.rename(store)

@@ -5,16 +5,26 @@ the root metadata commit all columns at once, and pins the layout whatever zarr'
 """
 
 import json
+import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from ._schema import CHECKPOINTS, FORMAT, FORMAT_VERSION, Kind, StoreError
+from ._schema import (
+    CHECKPOINTS,
+    FORMAT,
+    FORMAT_VERSION,
+    KINDS,
+    SINCE_FORMAT_2,
+    Kind,
+    StoreError,
+    revision_key,
+)
 
 PARTIAL = ".partial"
 _ZSTD = Zstd(level=1, checksum=True)
@@ -40,12 +50,24 @@ def replace_file(path: Path, content: bytes, *, sync: bool = True) -> None:
         raise
 
 
+class LostChunk(StoreError):
+    """A chunk that is missing or damaged. The next writer sets its runs aside, to be done again."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(
+            f"{path} is damaged ({cause}). Restore it, or run the sweep again, "
+            "which computes the runs that it held."
+        )
+
+
 @dataclass(frozen=True)
 class Column:
     """One array of the store, with `run` as its first dimension."""
 
     folder: Path
     kind: Kind
+    first_chunk: float = 0
+    """Format 1 has no chunks for the runs before a column was added. Format 2 has them all."""
 
     @property
     def chunk_rows(self) -> int:
@@ -58,20 +80,39 @@ class Column:
             return np.zeros(rows, dtype="<i8")
         return np.full((rows, CHECKPOINTS) if self.kind is Kind.CURVE else rows, np.nan, "<f8")
 
-    def read(self, rows: int) -> np.ndarray:
+    def read(self, rows: int, skipping: Container[int] = ()) -> np.ndarray:
         values = self.blank(rows)
         for index, start in enumerate(range(0, rows, self.chunk_rows)):
-            values[start : start + self.chunk_rows] = self._read_chunk(index)[: rows - start]
+            if index not in skipping:
+                values[start : start + self.chunk_rows] = self._read_chunk(index)[: rows - start]
         return values
 
-    def write(self, rows: np.ndarray, values: np.ndarray) -> None:
+    def chunks(self, rows: int) -> range:
+        return range(-(-rows // self.chunk_rows))
+
+    def rows_of(self, index: int, rows: int) -> np.ndarray:
+        return np.arange(index * self.chunk_rows, min((index + 1) * self.chunk_rows, rows))
+
+    def lost(self, rows: int) -> list[int]:
+        """The chunks that cannot be read."""
+        found = []
+        for index in self.chunks(rows):
+            try:
+                self._read_chunk(index)
+            except LostChunk:
+                found.append(index)
+        return found
+
+    def write(self, rows: np.ndarray, values: np.ndarray, kept_rows: int) -> None:
+        """Chunks that start below `kept_rows` must be there, and keep their other rows."""
         self.folder.mkdir(exist_ok=True)
         indices, offsets = np.divmod(rows, self.chunk_rows)
         for index in np.unique(indices):
-            chunk = self._read_chunk(index)
+            is_new = index * self.chunk_rows >= kept_rows
+            chunk = self.blank(self.chunk_rows) if is_new else self._read_chunk(index)
             chunk[offsets[indices == index]] = values[indices == index]
             raw = VLenUTF8().encode(chunk) if self.kind is Kind.TEXT else chunk
-            replace_file(self._chunk_path(index), _ZSTD.encode(raw))
+            replace_file(self.chunk_path(index), _ZSTD.encode(raw))
 
     def metadata(self, rows: int) -> dict[str, Any]:
         width = [CHECKPOINTS] if self.kind is Kind.CURVE else []
@@ -99,20 +140,22 @@ class Column:
             "attributes": {},
         }
 
-    def _chunk_path(self, index: int) -> Path:
+    def chunk_path(self, index: int) -> Path:
         return self.folder / (f"c.{index}.0" if self.kind is Kind.CURVE else f"c.{index}")
 
     def _read_chunk(self, index: int) -> np.ndarray:
-        path, blank = self._chunk_path(index), self.blank(self.chunk_rows)
+        path, blank = self.chunk_path(index), self.blank(self.chunk_rows)
         try:
             raw = _ZSTD.decode(path.read_bytes())
             if self.kind is Kind.TEXT:
                 return VLenUTF8().decode(raw).reshape(blank.shape)
             return np.frombuffer(raw, blank.dtype).reshape(blank.shape).copy()
         except FileNotFoundError:
-            return blank
+            if index < self.first_chunk:
+                return blank
+            raise LostChunk(path, "it is missing") from None
         except (RuntimeError, ValueError) as error:
-            raise _damaged(path, error) from error
+            raise LostChunk(path, error) from error
 
 
 @dataclass(frozen=True)
@@ -124,11 +167,24 @@ class Root:
     attrs: Mapping[str, Any]
 
     def read(self, name: str) -> np.ndarray:
-        column = self.columns[name]
-        values = column.read(self.rows)
-        if name in ("run_id", "version", "status") and "" in values:  # Every run has these.
-            raise _damaged(column.folder, "a chunk is missing")
-        return values
+        values = self.columns[name].read(self.rows)
+        return np.maximum(values, 1) if name == "revision" else values
+
+    def lost(self) -> list[tuple[str, int]]:
+        """The column and the index of each chunk that cannot be read."""
+        return [(name, i) for name, column in self.columns.items() for i in column.lost(self.rows)]
+
+    def current(self, versions: np.ndarray, methods: np.ndarray) -> np.ndarray:
+        """Which of these runs rest on the latest versions, and on their method's last revision."""
+        latest, known = self.attrs["latest"], set(self.attrs["current_versions"])
+
+        def is_current(version: str, method: str) -> bool:
+            key = revision_key(method)
+            return version in known and (
+                key in self.attrs["versions"][version] or latest.get(key, "1") == "1"
+            )
+
+        return np.fromiter(map(is_current, versions, methods), bool, len(versions))
 
 
 def commit(store: Path, root: Root) -> None:
@@ -153,20 +209,36 @@ def read_root(store: Path) -> Root:
         attrs = group.get("attributes", {})
         if attrs.get("format") != FORMAT:
             raise StoreError(f"{store} was not written by sketchsolve; choose another output.")
-        if attrs["format_version"] != FORMAT_VERSION:
+        if attrs["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise StoreError(
                 f"{store} has format version {attrs['format_version']}, and this sketchsolve "
-                f"knows version {FORMAT_VERSION}; upgrade to a newer sketchsolve."
+                f"knows versions up to {FORMAT_VERSION}; upgrade to a newer sketchsolve."
             )
         arrays = group["consolidated_metadata"]["metadata"]
         columns = {name: Column(store / name, _kind(array)) for name, array in arrays.items()}
         if any(Path(name).name != name or name.startswith(".") for name in columns):
             raise ValueError("an array's name is a path")
-        return Root(int(arrays["run_id"]["shape"][0]), columns, attrs)
+        rows = int(arrays["run_id"]["shape"][0])
+        if attrs["format_version"] == 1:
+            columns = _as_format_2(store, columns, rows)
+        return Root(rows, columns, attrs)
     except OSError as error:
         raise StoreError(f"Cannot read {path}: {error.strerror}.") from error
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise _damaged(path, error) from error
+
+
+def _as_format_2(store: Path, columns: Mapping[str, Column], rows: int) -> dict[str, Column]:
+    """The columns of a store of format 1, as its migration leaves them."""
+    renamed = {}
+    for name, column in columns.items():
+        is_taken = name.lower() in SINCE_FORMAT_2  # By an argument of a user's rule or solver.
+        if is_taken or name not in KINDS:
+            present = (i for i in column.chunks(rows) if column.chunk_path(i).exists())
+            column = replace(column, first_chunk=next(present, math.inf))
+        renamed[f"argument_{name}" if is_taken else name] = column
+    # No array has a hidden name, so nothing is read for these.
+    return renamed | {n: Column(store / f".{n}", KINDS[n], math.inf) for n in SINCE_FORMAT_2}
 
 
 def _damaged(path: Path, cause: object) -> StoreError:

@@ -1,0 +1,70 @@
+"""What a writer does before it writes: migrate an earlier format, and set aside damaged runs."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ._schema import ERROR, FORMAT_VERSION, SINCE_FORMAT_2
+from ._zarr import Column, Root, commit, read_root
+
+_LOST = "lost"
+"""The version of a run that a lost chunk was part of. It is never current."""
+
+
+def mend(store: Path) -> Root:
+    """Each step leaves a store that opens, and that the next writer goes on to mend."""
+    root = read_root(store)
+    for name, index in sorted(root.lost(), key=lambda lost: lost[0] != "status"):
+        _set_aside(root, name, index)
+    return _migrate(store, root) if root.attrs["format_version"] < FORMAT_VERSION else root
+
+
+def _set_aside(root: Root, name: str, index: int) -> None:
+    """Turn the chunk's runs into failed ones, which a sweep retries in their own rows."""
+    column = root.columns[name]
+    rows = column.rows_of(index, root.rows)
+    marks = {
+        "status": ERROR,
+        "version": _LOST,
+        "error": f"{name}/{column.chunk_path(index).name} was lost",
+    }
+    # The status comes first, so that no run reads as done while its values are being changed.
+    for target in dict.fromkeys([*marks, name]):
+        into = root.columns[target]
+        values = into.blank(rows.size)
+        if target in marks:
+            values[:] = marks[target]
+        elif target == "run_id":
+            values[:] = [f"{_LOST}-{row}" for row in rows]
+        # If that chunk is lost too, its own turn is yet to come, and covers these rows.
+        if target == name or rows[0] // into.chunk_rows not in into.lost(root.rows):
+            into.write(rows, values, kept_rows=0 if target == name else root.rows)
+
+
+def _migrate(store: Path, root: Root) -> Root:
+    """From format 1. The chunks that it has are not written again."""
+    moved = {
+        name: _written_anew(store, root, name)
+        for name, column in root.columns.items()
+        if column.folder.name != name and name not in SINCE_FORMAT_2
+    }
+    old = {name: column for name, column in root.columns.items() if name not in SINCE_FORMAT_2}
+    if moved:  # Only then are their folders free for the new columns.
+        commit(store, replace(root, columns=old | moved))
+    columns = old | moved | {name: _written_anew(store, root, name) for name in SINCE_FORMAT_2}
+    for name, column in columns.items():
+        rows = np.arange(min(column.first_chunk * column.chunk_rows, root.rows), dtype=int)
+        column.write(rows, column.blank(rows.size), kept_rows=0)
+        columns[name] = replace(column, first_chunk=0)
+    root = Root(root.rows, columns, {**root.attrs, "format_version": FORMAT_VERSION})
+    commit(store, root)
+    return root
+
+
+def _written_anew(store: Path, root: Root, name: str) -> Column:
+    column, values = Column(store / name, root.columns[name].kind), root.read(name)
+    shutil.rmtree(column.folder, ignore_errors=True)
+    column.write(np.arange(root.rows), values, kept_rows=0)
+    return column

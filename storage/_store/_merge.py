@@ -1,0 +1,57 @@
+"""Adding the runs of one store to another."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from . import _schema as schema
+from ._schema import Run, RunRecord, StoreError
+from ._snapshot import peek
+from ._writer import Writer
+from ._zarr import Root, read_root
+
+_OF_THE_SWEEP = ("config", "command", "provenance", "planned", "missing")
+
+
+def merge(source: Path, writer: Writer) -> None:
+    """Where the two disagree, the writer's store stands, unless a method's revision is newer."""
+    store = source if (source / "zarr.json").exists() else source / schema.STORE_NAME
+    if not store.exists():
+        raise StoreError(f"There are no results in {source}.")
+    root, own = read_root(store), peek(writer.output).attrs
+    rows = list(_rows(root))  # Nothing is written unless all can be read.
+    theirs = root.attrs
+    attrs = {key: theirs[key] for key in _OF_THE_SWEEP if key in theirs and key not in own}
+    attrs["matrices"] = {**theirs.get("matrices", {}), **own.get("matrices", {})}
+    missing = attrs.get("missing", own.get("missing", {}))
+    attrs["missing"] = {name: why for name, why in missing.items() if name not in attrs["matrices"]}
+    writer.describe(attrs, _latest(own["latest"], theirs["latest"]))
+    for run, record in rows:
+        writer.add(run, record)
+    writer.flush()
+    seen = peek(writer.output)
+    writer.describe({"other_runs": max(len(seen.current) - seen.attrs.get("planned", 0), 0)})
+
+
+def _latest(own: Mapping[str, str], theirs: Mapping[str, str]) -> dict[str, str]:
+    latest = {**theirs, **own}
+    for key in own.keys() & theirs.keys():
+        if key.startswith(schema.revision_key("")):
+            latest[key] = max(own[key], theirs[key], key=int)
+    return latest
+
+
+def _rows(root: Root) -> Iterator[tuple[Run, RunRecord]]:
+    # Status first: a row that a live writer is retrying then reads as the error that it was.
+    names = sorted(root.columns, key=lambda name: name != "status")
+    table: dict[str, Any] = {name: root.read(name) for name in names}
+    curves = [name for name in names if root.columns[name].kind is schema.Kind.CURVE]
+    parameters = {name: table[name].tolist() for name in names if name not in schema.RESERVED}
+    for row, version in enumerate(table["version"]):
+        if version in root.attrs["versions"]:  # Any other run was part of a lost chunk.
+            values = {name: column[row] for name, column in parameters.items()}
+            results = {name: table[name][row] for name in schema.RESULTS}
+            yield (
+                Run(table["run_id"][row], values, root.attrs["versions"][version]),
+                RunRecord(**results, trace={name: table[name][row] for name in curves}),
+            )

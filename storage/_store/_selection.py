@@ -1,0 +1,100 @@
+"""A Dataset and a DataArray that make up for what xarray cannot do with a multi-index."""
+
+import json
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+_INEXACT = (None, "nearest", "pad", "ffill", "backfill", "bfill")
+"""What xarray's own keyword `method` can be."""
+
+
+class _Runs:
+    __slots__ = ()
+
+    def sel(
+        self: Any,
+        indexers: Mapping[Any, Any] | None = None,
+        method: Any = None,
+        tolerance: Any = None,
+        drop: bool = False,
+        **labels: Any,
+    ) -> Any:
+        """As xarray's. Every parameter takes lists and slices too, and `method` is one of them."""
+        wanted, runs = {**(indexers or {}), **labels}, self
+        if not isinstance(method, str | None) or method not in _INEXACT:
+            wanted["method"], method = method, None
+        for name, label in list(wanted.items()):
+            if name in _levels(runs) and (isinstance(label, slice) or np.ndim(label) == 1):
+                runs = runs.isel({runs[name].dims[0]: _matches(runs[name], wanted.pop(name))})
+        return super(_Runs, runs).sel(wanted, method, tolerance, drop)  # type: ignore[misc]
+
+    def groupby(self: Any, group: Any = None, *arguments: Any, **options: Any) -> Any:
+        is_several = group is None or (isinstance(group, list | tuple) and len(group) > 1)
+        runs = _unindexed(self) if is_several else self
+        return super(_Runs, runs).groupby(group, *arguments, **options)  # type: ignore[misc]
+
+    def to_netcdf(self: Any, *arguments: Any, **options: Any) -> Any:
+        """Parameters become plain coordinates, and nested attributes JSON."""
+        runs = _exported(self)
+        runs.attrs = {
+            key: json.dumps(value) if isinstance(value, dict | list | None) else value
+            for key, value in runs.attrs.items()
+        }
+        return super(_Runs, runs).to_netcdf(*arguments, **options)  # type: ignore[misc]
+
+    def to_zarr(self: Any, *arguments: Any, **options: Any) -> Any:
+        """Parameters become plain coordinates."""
+        return super(_Runs, _exported(self)).to_zarr(*arguments, **options)  # type: ignore[misc]
+
+
+class RunArray(_Runs, xr.DataArray):  # type: ignore[misc]
+    __slots__ = ()
+
+
+class RunSet(_Runs, xr.Dataset):  # type: ignore[misc]
+    __slots__ = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        found = super().__getitem__(key)
+        return RunArray(found) if type(found) is xr.DataArray else found
+
+
+def _stacked(runs: Any) -> dict[Hashable, pd.MultiIndex]:
+    indexes = {dim: runs.indexes.get(dim) for dim in runs.dims}
+    return {dim: index for dim, index in indexes.items() if isinstance(index, pd.MultiIndex)}
+
+
+def _levels(runs: Any) -> list[Hashable]:
+    return [name for index in _stacked(runs).values() for name in index.names]
+
+
+def _matches(coordinate: xr.DataArray, label: Any) -> np.ndarray:
+    """A slice includes both of its ends, as everywhere in xarray."""
+    values = pd.Index(coordinate.values.tolist())
+    if isinstance(label, slice):
+        if label.step is not None:
+            raise ValueError(f"a slice of {coordinate.name} takes no step: list the values")
+        low = values.notna() if label.start is None else values >= label.start
+        return np.asarray(low if label.stop is None else low & (values <= label.stop))
+    labels = pd.Index(np.asarray(label, dtype=object).tolist())
+    if (absent := ~labels.isin(values)).any():
+        raise KeyError(f"no run has {coordinate.name}={labels[absent].tolist()[0]!r}")
+    return values.isin(labels)
+
+
+def _unindexed(runs: Any) -> Any:
+    levels = _levels(runs)
+    runs = runs.reset_index(list(_stacked(runs)))
+    plain = {name: pd.Index(runs[name].values.tolist()).to_numpy() for name in levels}
+    return runs.assign_coords({name: (runs[name].dims, plain[name]) for name in levels})
+
+
+def _exported(runs: Any) -> Any:
+    """Without the attribute that marks a store, since a copy has not the layout of one."""
+    runs = _unindexed(runs).copy()
+    runs.attrs = {key: value for key, value in runs.attrs.items() if key != "format"}
+    return runs
