@@ -88,19 +88,23 @@ def _dispatch(arguments: Sequence[str]) -> int:
         check_cluster(config.cluster)
     except ClusterError as error:
         raise UsageError(str(error)) from None
-    return _act(config, library, f"python -m pipeline {shlex.join(arguments)}")
+    return _act(config, library, overrides, f"python -m pipeline {shlex.join(arguments)}")
 
 
-def _act(config: Config, library: Library, command: str) -> int:
+def _act(config: Config, library: Library, arguments: Sequence[str], command: str) -> int:
     if config.action == "solve":
         from pipeline._actions.solve import solve_one
 
         return solve_one(config, library)
     output = Path(config.output or Path("results", config.name)).expanduser()
-    if config.action in ("status", "report"):
+    if config.action in ("status", "report", "merge"):
         from pipeline._actions import stored
 
-        return stored.status(output) if config.action == "status" else stored.report(config, output)
+        if config.action == "status":
+            return stored.status(output)
+        if config.action == "merge":
+            return stored.merge_stores(config, output)
+        return stored.report(config, output, arguments, library)
     from pipeline._actions import sweep
 
     if config.action == "fetch":

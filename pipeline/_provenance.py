@@ -1,9 +1,10 @@
-"""Where results came from: the software and the driver's machine."""
+"""Where results came from: the software and the machine."""
 
 import json
 import platform
 import subprocess
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_info
 from pipeline._siblings import ROOT
 
 _PACKAGES = "sketchsolve numpy scipy numba dask distributed xarray zarr matplotlib hydra-core"
+_COMPUTING = ("sketchsolve", "commit", "numpy", "scipy", "numba", "Python")
 
 
 def provenance() -> dict[str, Any]:
@@ -29,6 +31,17 @@ def provenance() -> dict[str, Any]:
         "blas": ", ".join(blas) or "unknown",
         "python": platform.python_version(),
     }
+
+
+@cache
+def machine_and_software() -> tuple[str, str]:
+    """What each run records of the process that computed it."""
+    found = provenance()
+    packages = {**found["packages"], "Python": found["python"]}
+    if commit := found["git_commit"]:
+        packages["commit"] = commit[:12] + "-dirty" * commit.endswith("-dirty")
+    names = [name for name in _COMPUTING if name in packages]
+    return found["cpu"], ", ".join(f"{name} {packages[name]}" for name in names)
 
 
 def _git_commit() -> str | None:

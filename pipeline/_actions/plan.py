@@ -24,7 +24,7 @@ from pipeline._work.problem import Problem, read_files
 from solvers._inspection import is_factored, seconds_to_factor
 from solvers.registry import METHODS
 from storage._datasets import DatasetSpec, Unavailable, content_hash, obtain
-from storage._store import Run
+from storage._store import Run, revision_key
 
 
 @dataclass
@@ -146,18 +146,19 @@ def _add_tasks(
         versions = versions_of(
             setting, name, matrix_hash, plan.file_hashes, config, design.catalogue
         )
-        plan.versions.update(versions)
+        plan.versions.update({revision_key(setting.method.name): "1", **versions})
         parameters = {"dataset": name, **setting.parameters()}
         definite = design.catalogue.needs_positive_definite(setting.method.name)
         cost = _cost(setting, plan.problems[name], maxiter, definite)
         for seed in range(config.grid.seeds):
             seeded = {**parameters, "seed": seed}
             run = Run(run_id(seeded, versions), seeded, versions)
-            plan.tasks.append(Task(run, Job(setting, seed, maxiter), name, cost, (name, setting)))
+            job = Job(setting, seed, maxiter)
+            plan.tasks.append(Task(run, job, name, cost, (name, setting), round=seed))
 
 
 def _cost(setting: Setting, problem: Problem, maxiter: int | None, definite: bool) -> float:
-    """A rough time in seconds. It only has to put the long runs first."""
+    """A rough time in seconds. It only has to size the first batches."""
     m, n = problem.A.shape
     condition = min(problem.facts.condition, 1e8) if problem.facts.condition >= 1 else 1.0
     exponent = 1 if definite else 2

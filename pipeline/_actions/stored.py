@@ -1,13 +1,18 @@
-"""The actions that read the store and nothing else."""
+"""The actions that need stores and no matrix."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from pipeline._actions.summary import print_missing, print_report, print_statuses
+from pipeline._actions.summary import print_lost, print_missing, print_report, print_statuses
+from pipeline._config.datasets import resolve_datasets
+from pipeline._config.library import Library
 from pipeline._config.report import ReportConfig
-from pipeline._config.schema import Config
+from pipeline._config.schema import AXES, Config
 from pipeline._execution import open_cluster
 from pipeline._report import write_report
-from storage._store import Snapshot, StoreError, peek
+from storage._store import Snapshot, StoreError, Writer, merge, peek
 
 
 def status(output: Path) -> int:
@@ -20,19 +25,47 @@ def status(output: Path) -> int:
         print(f"The counts include {others:,} more from earlier grids.")
     print_statuses((seen.statuses[run] for run in seen.current), errors)
     if superseded := len(seen.statuses) - len(seen.current):
-        print(f"{superseded:,} runs with an earlier tolerance, matrix or source are kept aside.")
+        print(f"{superseded:,} runs with an earlier tolerance, matrix or code are kept aside.")
+    print_lost(seen.lost)
     print_missing(seen.attrs.get("missing", {}))
     return 0
 
 
-def report(config: Config, output: Path) -> int:
+def merge_stores(config: Config, output: Path) -> int:
+    sources = [Path(source).expanduser() for source in config.sources or []]
+    for source in sources:
+        _existing(source)
+    with Writer(output) as writer:
+        for source in sources:
+            before = len(peek(output).statuses)
+            merge(source, writer)
+            print(f"{source}: {len(peek(output).statuses) - before:,} new runs.")
+    status(output)
+    return report(config, output)
+
+
+def report(
+    config: Config, output: Path, arguments: Sequence[str] = (), library: Library | None = None
+) -> int:
+    """Of `config.grid`, only the keys among the command line's `arguments` filter the runs."""
     seen = _existing(output)
+    only = _filters(config, arguments, library) if library else {}
     asked = None if config.report == ReportConfig() else config.report
     with open_cluster(config.cluster) as cluster:
-        written = write_report(output, cluster.map, asked)
+        written = write_report(output, cluster.map, asked, only)
     print_missing(seen.attrs.get("missing", {}))
     print_report(written, output)
     return 0
+
+
+def _filters(config: Config, arguments: Sequence[str], library: Library) -> dict[str, list[Any]]:
+    keys = [argument.partition("=")[0].lstrip("+") for argument in arguments]
+    grid = vars(config.grid)
+    only = {axis: grid[axis] for axis in AXES if f"grid.{axis}" in keys and grid[axis] is not None}
+    if "dataset" in only:  # An entry may be a path, of a file that this machine lacks.
+        with suppress(ValueError):
+            only["dataset"] = list(resolve_datasets(only["dataset"], library))
+    return only | ({"seed": list(range(config.grid.seeds))} if "grid.seeds" in keys else {})
 
 
 def _existing(output: Path) -> Snapshot:

@@ -25,6 +25,11 @@ def print_statuses(statuses: Iterable[str], errors: Iterable[str]) -> None:
         print(f"  and {len(causes) - _ERRORS_SHOWN:,} other errors, which are in the store")
 
 
+def print_lost(chunks: Iterable[Path]) -> None:
+    for chunk in chunks:
+        print(f"{chunk} is missing or damaged. A sweep computes the runs that it held again.")
+
+
 def print_missing(missing: Mapping[str, str]) -> None:
     if missing:
         print(f"Missing data sets: {', '.join(missing)}. The same command takes them up later.")

@@ -7,7 +7,7 @@ from pathlib import Path
 from time import monotonic
 
 from pipeline._actions.plan import Plan, make_plan
-from pipeline._actions.summary import print_missing, print_report, print_statuses
+from pipeline._actions.summary import print_lost, print_missing, print_report, print_statuses
 from pipeline._config.datasets import resolve_datasets
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
@@ -24,7 +24,7 @@ from storage._store import Snapshot, Writer, peek
 def run(config: Config, library: Library, output: Path, command: str) -> int:
     start = monotonic()
     asked = design(config, library)
-    peek(output)  # Refuses someone else's folder before any download.
+    print_lost(peek(output).lost)  # It refuses someone else's folder before any download.
     plan = make_plan(config, asked)
     _print_notes(plan)
     if not plan.tasks:
@@ -62,6 +62,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
 def show_plan(config: Config, library: Library, output: Path) -> int:
     asked = design(config, library)
     seen = peek(output)
+    print_lost(seen.lost)
     plan = make_plan(config, asked)
     _print_notes(plan)
     done = Counter(task.matrix for task in plan.tasks if seen.is_done(task.run.run_id))

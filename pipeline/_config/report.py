@@ -17,8 +17,12 @@ class ReportConfig:
     claims: bool = False
     # End by naming each data set's fastest setting, with the call that runs it.
     recommend: bool = False
+    # What figures set beside iterations: "time", or "work", which is the same on every machine.
+    cost: str = "time"
 
     def __post_init__(self) -> None:
+        if self.cost not in ("time", "work"):
+            raise ValueError(f"report.cost is {self.cost!r}. Use time or work.")
         self.figures = list(dict.fromkeys(str(figure) for figure in self.figures))
         for figure in self.figures:
             if figure not in PAPER_FIGURES + NAMED_FIGURES:

@@ -13,6 +13,7 @@ ACTIONS = {
     "plan": "show the runs to do and those done; on SLURM, the job script",
     "status": "count the stored runs, also while a sweep is running",
     "report": "draw the figures and the report again from the store",
+    "merge": "add the runs of other output folders: 'sources=[a,b]' output=both",
     "fetch": "download the data sets",
     "solve": "solve one system: matrix=A.mtx rhs=b.csv output=x.csv",
 }
@@ -114,10 +115,13 @@ class Config:
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     matrix: str | None = None
     rhs: str | None = None
+    sources: list[str] | None = None
 
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:
             raise unknown("action", self.action, ACTIONS)
+        if (self.action == "merge") != bool(self.sources):
+            raise UsageError("action=merge and 'sources=[FOLDER,FOLDER]' go together.")
         if self.action != "solve" and (self.matrix or self.rhs):
             raise UsageError(
                 "matrix= and rhs= belong to action=solve. "

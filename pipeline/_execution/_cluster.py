@@ -35,6 +35,7 @@ class Task:
         matrix: The key of its second argument among the sweep's matrices.
         cost: A rough guess of its seconds. Measured times soon correct the scale.
         group: Shared by runs that take about equally long, such as the seeds of one setting.
+        round: Runs on one matrix that share it, such as a seed, are computed close together.
     """
 
     run: Run
@@ -42,6 +43,7 @@ class Task:
     matrix: Hashable
     cost: float = 0.01
     group: Hashable = None
+    round: int = 0
 
 
 @contextmanager
@@ -94,7 +96,7 @@ class Cluster:
         with self._signals.deferred():
             writer.declare(task.run for task in tasks)
         items = [
-            Item(i, t.spec, t.matrix, t.cost, t.cost if t.group is None else t.group)
+            Item(i, t.spec, t.matrix, t.cost, t.cost if t.group is None else t.group, t.round)
             for i, t in enumerate(tasks)
         ]
         with Display(len(tasks)) as display:

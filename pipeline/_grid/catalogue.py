@@ -22,11 +22,13 @@ class Baseline:
     needs_square: bool = False
     factors: str | None = None
     """For a direct solver, whether its factors are "sparse" or "dense"."""
+    revision: int = 1
+    """Of the way that we call it, as `Method.revision`."""
 
 
 BASELINES = {
-    "scipy_lsqr": Baseline(),
-    "scipy_lsmr": Baseline(),
+    "scipy_lsqr": Baseline(revision=2),
+    "scipy_lsmr": Baseline(revision=2),
     "scipy_cg": Baseline(needs_positive_definite=True),
     "scipy_pcg": Baseline(needs_positive_definite=True),
     "scipy_splu": Baseline(needs_square=True, factors="sparse"),
@@ -54,6 +56,11 @@ class Catalogue:
     def needs_positive_definite(self, name: str) -> bool:
         built_in = self.method(name) or self.baseline(name)
         return built_in is not None and built_in.needs_positive_definite
+
+    def revision(self, name: str) -> int:
+        """A user's solver is told from its earlier forms by its source instead."""
+        built_in = self.method(name) or self.baseline(name)
+        return built_in.revision if built_in else 1
 
     def check_method(self, name: str) -> None:
         if name not in (known := [*METHODS, *BASELINES, *self.solvers]):

@@ -8,6 +8,7 @@ from pipeline._config.choice import Value
 from pipeline._config.schema import Config
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.setting import Setting
+from storage._store import revision_key
 
 
 def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
@@ -35,6 +36,8 @@ def versions_of(
     }
     if solver.cutoff is not None:
         versions["solver"] += f" cutoff={solver.cutoff}"
+    if (revision := catalogue.revision(setting.method.name)) > 1:  # The first is in no run_id.
+        versions[revision_key(setting.method.name)] = str(revision)
     for kind, choice, plugins in (
         ("rule", setting.rule, catalogue.rules),
         ("method", setting.method, catalogue.solvers),

@@ -1,6 +1,6 @@
 """Figures, tables and report.html, made from a store alone."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,20 @@ class Report:
     headline: str
 
 
-def write_report(output: Path, map: Map = map, config: ReportConfig | None = None) -> Report:
+def write_report(
+    output: Path,
+    map: Map = map,
+    config: ReportConfig | None = None,
+    only: Mapping[str, Sequence[Any]] | None = None,
+) -> Report:
     """Write figures/, tables/, summary.csv and report.html beside the store in `output`.
 
     `map(function, pages)` draws the pages, in any order and on any machine. `config`
-    replaces the one that the store recorded.
+    replaces the one that the store recorded, and `only` lists the values to keep on some axes.
     """
     # Imported late: matplotlib and xarray take a second that other commands need not pay.
+    from pipeline._report.statistics.filters import filtered
     from pipeline._report.writer import write_files
     from storage import load
 
-    return write_files(load(output), Path(output), map, config)
+    return write_files(filtered(load(output), only or {}), Path(output), map, config)

@@ -13,7 +13,7 @@ from pipeline._report.document.tables import as_csv, as_latex
 from pipeline._report.figures.drawing import draw
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
-from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.results import Results, stored_config
 
 _MANIFEST = ".written"
 
@@ -21,8 +21,8 @@ _MANIFEST = ".written"
 def write_files(
     store: xr.Dataset, output: Path, map: Map = map, config: ReportConfig | None = None
 ) -> Report:
-    results = Results(store)
-    config = config or results.report
+    config = config or stored_config(store)
+    results = Results(store, config.cost)
     document = build_document(results, config)
     # The numbers are written first, so that they exist even if drawing is interrupted.
     paths = [_write(output / "summary.csv", as_csv(summary_table(results)))]

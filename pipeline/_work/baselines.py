@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -13,28 +12,35 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import cg, lsmr, lsqr, splu
 
 from pipeline._work.facts import dense
-from pipeline._work.monitor import ConvergenceMonitor, norm
+from pipeline._work.monitor import ConvergenceMonitor, Stopwatch, norm
+from solvers._inspection import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from storage._store import RunRecord
 
 _RESTARTS = 3
 _GROWTH = 1.5
+_LEAST_SQUARES_TOLERANCE = 1e-15
+"""It also loosens their test of the residual, so it stays at the size of rounding errors."""
 
-# (A, r, target, least-squares tolerance, most steps) -> (d with A d ≈ r, steps taken)
-Krylov = Callable[[Any, np.ndarray, float, float, int], tuple[np.ndarray, int]]
+# (A, r, target, most steps) -> (d with A d ≈ r, steps taken)
+Krylov = Callable[[Any, np.ndarray, float, int], tuple[np.ndarray, int]]
 
 
-def _lsqr(A: Any, r: np.ndarray, target: float, atol: float, limit: int) -> tuple[np.ndarray, int]:
-    d, _, steps, *_ = lsqr(A, r, atol=atol, btol=target / norm(r), conlim=0, iter_lim=limit)
+def _lsqr(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray, int]:
+    d, _, steps, *_ = lsqr(
+        A, r, atol=_LEAST_SQUARES_TOLERANCE, btol=target / norm(r), conlim=0, iter_lim=limit
+    )
     return d, steps
 
 
-def _lsmr(A: Any, r: np.ndarray, target: float, atol: float, limit: int) -> tuple[np.ndarray, int]:
-    d, _, steps, *_ = lsmr(A, r, atol=atol, btol=target / norm(r), conlim=0, maxiter=limit)
+def _lsmr(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray, int]:
+    d, _, steps, *_ = lsmr(
+        A, r, atol=_LEAST_SQUARES_TOLERANCE, btol=target / norm(r), conlim=0, maxiter=limit
+    )
     return d, steps
 
 
 def _cg(
-    A: Any, r: np.ndarray, target: float, _: float, limit: int, *, jacobi: bool = False
+    A: Any, r: np.ndarray, target: float, limit: int, *, jacobi: bool = False
 ) -> tuple[np.ndarray, int]:
     calls: list[Any] = []  # It reports no count. Each call passes the same array.
     floor = np.finfo(float).eps  # Or it would go on to 0/0 when the target is zero.
@@ -43,14 +49,30 @@ def _cg(
     return d, len(calls)
 
 
-def _splu(A: Any, r: np.ndarray, definite: bool) -> np.ndarray:
+def _splu(A: Any, r: np.ndarray, definite: bool) -> tuple[np.ndarray, float]:
     mode = {
         "permc_spec": "MMD_AT_PLUS_A",
         "diag_pivot_thresh": 0,
         "options": {"SymmetricMode": True},
     }
     columns = sparse.csc_array(A, dtype=np.result_type(A.dtype, r.dtype))
-    return splu(columns, **(mode if definite else {})).solve(r)
+    lu = splu(columns, **(mode if definite else {}))
+    return lu.solve(r), sparse_lu_work(lu.nnz, r.size) + lu.nnz
+
+
+def _lu(A: Any, r: np.ndarray, _: bool) -> tuple[np.ndarray, float]:
+    work = dense_lu_work(r.size, symmetric=False) + r.size**2
+    return linalg.lu_solve(linalg.lu_factor(dense(A)), r), work
+
+
+def _cholesky(A: Any, r: np.ndarray, _: bool) -> tuple[np.ndarray, float]:
+    work = dense_lu_work(r.size, symmetric=True) + r.size**2
+    return linalg.cho_solve(linalg.cho_factor(dense(A)), r), work
+
+
+def _lstsq(A: Any, r: np.ndarray, _: bool) -> tuple[np.ndarray, float]:
+    n, m = sorted(A.shape)
+    return linalg.lstsq(dense(A), r, 1e-13, lapack_driver="gelsy")[0], qr_work(m, n) + 2 * m * n
 
 
 _ITERATIVE: dict[str, Krylov] = {
@@ -59,24 +81,26 @@ _ITERATIVE: dict[str, Krylov] = {
     "scipy_cg": _cg,
     "scipy_pcg": partial(_cg, jacobi=True),
 }
-_DIRECT: dict[str, Callable[[Any, np.ndarray, bool], np.ndarray]] = {
+# (A, r, whether A is definite) -> (d with A d ≈ r, work)
+_DIRECT: dict[str, Callable[[Any, np.ndarray, bool], tuple[np.ndarray, float]]] = {
     "scipy_splu": _splu,
-    "scipy_lu": lambda A, r, _: linalg.lu_solve(linalg.lu_factor(dense(A)), r),
-    "scipy_cholesky": lambda A, r, _: linalg.cho_solve(linalg.cho_factor(dense(A)), r),
-    "scipy_lstsq": lambda A, r, _: linalg.lstsq(dense(A), r, 1e-13, lapack_driver="gelsy")[0],
+    "scipy_lu": _lu,
+    "scipy_cholesky": _cholesky,
+    "scipy_lstsq": _lstsq,
 }
 
 
 def run_baseline(name: str, monitor: ConvergenceMonitor, *, definite: bool) -> RunRecord:
     if name in _ITERATIVE:
         return _run_iterative(name, monitor)
-    x = monitor.system.x0
-    r, start = monitor.system.b - monitor.A @ x, thread_time()
+    x, work = monitor.system.x0, math.nan
+    r, watch = monitor.system.b - monitor.A @ x, Stopwatch()
     # On a singular matrix they raise, warn or give infinities. x then stays as it was.
     with suppress(RuntimeError, linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
-        if monitor.maxiter and np.isfinite(step := _DIRECT[name](monitor.A, r, definite)).all():
-            x = x + step
-    return monitor.finish(min(monitor.maxiter, 1), thread_time() - start, x)
+        if monitor.maxiter:
+            step, work = _DIRECT[name](monitor.A, r, definite)
+            x = x + step if np.isfinite(step).all() else x
+    return monitor.finish(min(monitor.maxiter, 1), watch.read(work), x)
 
 
 def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
@@ -84,21 +108,18 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
 
     The recorded time is thus that of one undisturbed call.
     """
-    # Their test for a least-squares solution also loosens the one for the residual.
-    atol = monitor.rtol if monitor.is_inconsistent() else 0.0
-    limit = min(1, monitor.maxiter)
+    krylov, limit = _ITERATIVE[name], min(1, monitor.maxiter)
+    step_work = krylov_step_work(monitor.A, normal=krylov in (_lsqr, _lsmr))
     while True:
-        start = thread_time()
-        x, steps = _solve(_ITERATIVE[name], monitor, atol, limit)
-        seconds = thread_time() - start
-        if steps < limit or monitor.note(steps, seconds, x):
-            return monitor.finish(steps, seconds, x)
+        watch = Stopwatch()
+        x, steps = _solve(krylov, monitor, limit)
+        spent = watch.read(steps * step_work)
+        if steps < limit or monitor.note(steps, spent, x):
+            return monitor.finish(steps, spent, x)
         limit = min(math.ceil(_GROWTH * limit), monitor.maxiter)
 
 
-def _solve(
-    krylov: Krylov, monitor: ConvergenceMonitor, atol: float, limit: int
-) -> tuple[np.ndarray, int]:
+def _solve(krylov: Krylov, monitor: ConvergenceMonitor, limit: int) -> tuple[np.ndarray, int]:
     """They stop on an estimate of the residual. Where the true one is larger, they may go on."""
     A, b, x, total = monitor.A, monitor.system.b, monitor.system.x0, 0
     r, before = b - A @ x if x.any() else b, math.inf
@@ -106,9 +127,7 @@ def _solve(
         if not monitor.target < norm(r) < before / 2 or total == limit:
             break
         with np.errstate(all="ignore"):
-            step, steps = krylov(A, r, monitor.target, atol, limit - total)
+            step, steps = krylov(A, r, monitor.target, limit - total)
         x, total, before = x + step, total + steps, norm(r)
-        if atol:
-            break
         r = b - A @ x
     return x, total

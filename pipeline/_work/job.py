@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from pipeline._config.choice import Choice
 from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._grid.catalogue import Catalogue
-from pipeline._grid.setting import Setting
+from pipeline._grid.setting import UNIFORM, Setting
+from pipeline._provenance import machine_and_software
 from pipeline._work.baselines import run_baseline
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
@@ -18,10 +20,14 @@ from pipeline._work.problem import Problem, System
 from solvers import Status, solve
 from storage._store import RunRecord
 
-_CURVES = ("iteration", "time", "residual", "relative_error")
+_CURVES = ("iteration", "time", "work", "residual", "relative_error", "euclidean_error")
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
 _SHORTEST_LIMIT = 0.1
 """Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
+_MOST_TIMINGS, _TIMING_SECONDS = 3, 0.02
+"""A short run is repeated, so often or for so long, since one interruption could double it."""
+_COLD_SECONDS = 0.25
+"""The first run of a kind pays milliseconds for first use, which show unless it is longer."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,18 +60,40 @@ class Work:
     catalogue: Catalogue
 
     def __call__(self, job: Job, problem: Problem) -> RunRecord:
-        if self.solver.cutoff is None:
-            return self._run(job, problem)
+        cutoff = self.solver.cutoff
+        record = (
+            self._timed_with_cutoff(job, problem, cutoff) if cutoff else self._timed(job, problem)
+        )
+        cpu, software = machine_and_software()
+        return replace(record, cpu=cpu, software=software)
+
+    def _timed(self, job: Job, problem: Problem) -> RunRecord:
+        """The quickest of a few timings."""
+        setting, start = job.setting, perf_counter()
+        rule = setting.rule.name, setting.rule == UNIFORM
+        momentum = setting.gamma == "adaptive", bool(setting.gamma)
+        kind = setting.method, rule, momentum, setting.G, setting.is_bounded
+        best = self._run(job, problem)
+        if kind not in problem.warm and _total_time(best) < _COLD_SECONDS:
+            start = perf_counter()
+            best = _quicker(best, self._run(job, problem))
+        problem.warm.add(kind)
+        for _ in range(_MOST_TIMINGS - 1):
+            if perf_counter() - start < _TIMING_SECONDS:
+                best = _quicker(best, self._run(job, problem))
+        return best
+
+    def _timed_with_cutoff(self, job: Job, problem: Problem, cutoff: float) -> RunRecord:
         # The first call of a method imports and loads things, which must not count against it.
         self._run(replace(job, maxiter=1), problem)
         setting = job.setting
         system = setting.noise, setting.outliers, setting.bounds
         if system not in problem.leaders:
             problem.leaders[system] = self._time_of_auto(job, problem)
-        limit = max(self.solver.cutoff * problem.leaders[system], _SHORTEST_LIMIT)
+        limit = max(cutoff * problem.leaders[system], _SHORTEST_LIMIT)
         limit = min(limit, self.solver.time_limit or math.inf)
         solver = replace(self.solver, time_limit=limit if limit < math.inf else None)
-        record = replace(self, solver=solver)._run(job, problem)
+        record = replace(self, solver=solver)._timed(job, problem)
         problem.leaders[system] = min(problem.leaders[system], _time_to_answer(record))
         return record
 
@@ -120,11 +148,22 @@ class Work:
             setup_time=result.setup_time,
             final_residual=result.residual,
             trace=curves,
+            total_work=result.work,
         )
 
 
+def _total_time(record: RunRecord) -> float:
+    return record.setup_time + record.solve_time
+
+
+def _quicker(first: RunRecord, again: RunRecord) -> RunRecord:
+    """A user's solver may ignore its seed. Taking its luckier run would flatter it."""
+    same = (first.iterations, first.final_residual) == (again.iterations, again.final_residual)
+    return min(first, again, key=_total_time) if same else first
+
+
 def _time_to_answer(record: RunRecord) -> float:
-    return record.setup_time + record.solve_time if Status(record.status).solved else math.inf
+    return _total_time(record) if Status(record.status).solved else math.inf
 
 
 def _bounds(A: Any, system: System, steps: np.ndarray, arguments: dict[str, Any]) -> dict[str, Any]:

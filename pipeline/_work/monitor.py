@@ -1,20 +1,40 @@
 """Follow a solver that is not ours, by the measures that `solve` applies to itself."""
 
 import math
-from typing import Any
+from time import perf_counter, thread_time
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from pipeline._config.schema import SolverConfig
 from pipeline._work.problem import System
 from solvers import Status
+from solvers._inspection import OutsideCriteria
 from solvers.registry import CHECKPOINTS
 from storage._store import RunRecord
 
-_EPS = np.finfo(float).eps
 _DEFAULT_MAXITER = 10**6
-_BLOW_UP = 1e12
+_CURVES = ("iteration", "time", "work", "residual", "relative_error", "euclidean_error")
+
+
+class Spent(NamedTuple):
+    """As in `solve`, CPU time is what is recorded, and the wall clock what is limited."""
+
+    cpu: float = 0.0
+    wall: float = 0.0
+    work: float = math.nan
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.resume(Spent())
+
+    def read(self, work: float = math.nan) -> Spent:
+        return Spent(thread_time() - self._cpu, perf_counter() - self._wall, work)
+
+    def resume(self, at: Spent) -> None:
+        self._cpu, self._wall = thread_time() - at.cpu, perf_counter() - at.wall
 
 
 class ConvergenceMonitor:
@@ -23,71 +43,52 @@ class ConvergenceMonitor:
     def __init__(
         self, A: Any, system: System, limits: SolverConfig, maxiter: int | None, in_A_norm: bool
     ) -> None:
-        self.A, self.system, self.rtol, self._in_A_norm = A, system, limits.rtol, in_A_norm
+        self.A, self.system, self._in_A_norm = A, system, in_A_norm
         self.target = max(limits.rtol * norm(system.b), limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
-        self.time_limit = limits.time_limit or math.inf
-        self._size = norm(A.data if sparse.issparse(A) else A.ravel())
-        self._first_error = self._error(system.x0)
-        self._points: list[tuple[int, float, float, float]] = []
+        self._time_limit = limits.time_limit or math.inf
+        counts_steps = limits.rtol == limits.atol == 0 and maxiter is not None
+        self._criteria = OutsideCriteria(
+            A, system.b, system.x0, limits.rtol, limits.atol, counts_steps=counts_steps
+        )
+        self._first_errors = self._errors(system.x0)
+        self._points: list[tuple[float, ...]] = []
         self.stride = 1
-        self.note(0, 0.0, system.x0)
+        self.status_at_start = self.note(0, Spent(work=0.0), system.x0)
 
-    def residual(self, x: np.ndarray) -> float:
-        with np.errstate(all="ignore"):
-            return norm(self.A @ x - self.system.b)
-
-    def note(self, iteration: int, seconds: float, x: np.ndarray) -> Status | None:
+    def note(
+        self, iteration: int, spent: Spent, x: np.ndarray, *, is_last: bool = False
+    ) -> Status | None:
         """Add a checkpoint, and return the reason to stop there, if there is one."""
         if self._points and self._points[-1][0] == iteration:
             self._points.pop()
         if len(self._points) == CHECKPOINTS:
             self._points, self.stride = self._points[::2], 2 * self.stride
-        residual = self.residual(x)
-        error = self._error(x) / self._first_error if self._first_error else math.nan
-        self._points.append((iteration, seconds, residual, error))
-        if residual <= self.target:
-            return Status.CONVERGED
-        if not residual <= _BLOW_UP * max(self._points[0][2], norm(self.system.b)):
-            return Status.DIVERGED
+        with np.errstate(all="ignore"):
+            residual = norm(self.A @ x - self.system.b)
+            errors = self._errors(x) / self._first_errors
+        self._points.append((iteration, spent.cpu, spent.work, residual, *errors))
+        if status := self._criteria.status(iteration, x, is_last=is_last):
+            return status
         if iteration >= self.maxiter:
             return Status.MAXITER
-        return Status.TIME_LIMIT if seconds >= self.time_limit else None
+        return Status.TIME_LIMIT if spent.wall >= self._time_limit else None
 
-    def finish(self, iterations: int, seconds: float, x: np.ndarray) -> RunRecord:
-        status = self.note(iterations, seconds, x)
-        if status not in (Status.CONVERGED, Status.DIVERGED):
-            status = self._best_possible(x) or status or Status.STOPPED
-        names = ("iteration", "time", "residual", "relative_error")
-        trace = dict(zip(names, zip(*self._points, strict=True), strict=True))
-        return RunRecord(status, iterations, seconds, 0.0, self._points[-1][2], trace=trace)
+    def finish(self, iterations: int, spent: Spent, x: np.ndarray) -> RunRecord:
+        status = self.note(iterations, spent, x, is_last=True) or Status.STOPPED
+        trace = dict(zip(_CURVES, zip(*self._points, strict=True), strict=True))
+        residual = trace["residual"][-1]
+        return RunRecord(
+            status, iterations, spent.cpu, 0.0, residual, trace=trace, total_work=spent.work
+        )
 
-    def is_inconsistent(self) -> bool:
-        x = self.system.x_star
-        return x is not None and self.residual(x) > max(self.target, 1e3 * self._floor(x))
-
-    def _best_possible(self, x: np.ndarray) -> Status | None:
-        r = self.A @ x - self.system.b
-        floor = self._floor(x)
-        if norm(r) <= floor:
-            return Status.PRECISION_FLOOR
-        gradient = norm(self.A.T @ r.conj())
-        # On an ill-conditioned system a small gradient alone proves nothing.
-        may_be_inconsistent = self.system.x_star is None or self.is_inconsistent()
-        if may_be_inconsistent and gradient <= self._size * max(self.rtol * norm(r), floor):
-            return Status.LEAST_SQUARES
-        return None
-
-    def _floor(self, x: np.ndarray) -> float:
-        """The rounding error of computing Ax − b."""
-        return 8 * _EPS * (norm(abs(self.A) @ abs(x)) + norm(self.system.b))
-
-    def _error(self, x: np.ndarray) -> float:
+    def _errors(self, x: np.ndarray) -> np.ndarray:
+        """In the method's norm, and in the Euclidean one."""
         if self.system.x_star is None:
-            return math.nan
-        with np.errstate(all="ignore"):
-            e = x - self.system.x_star
-            return math.sqrt(abs(np.vdot(e, self.A @ e))) if self._in_A_norm else norm(e)
+            return np.full(2, math.nan)
+        e = x - self.system.x_star
+        own = math.sqrt(abs(np.vdot(e, self.A @ e))) if self._in_A_norm else norm(e)
+        return np.array([own, norm(e)])
 
 
 def norm(vector: np.ndarray) -> float:

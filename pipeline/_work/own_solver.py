@@ -4,12 +4,11 @@ import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from time import thread_time
 from typing import Any
 
 import numpy as np
 
-from pipeline._work.monitor import ConvergenceMonitor, norm
+from pipeline._work.monitor import ConvergenceMonitor, Stopwatch, norm
 from storage._store import RunRecord
 
 _warm: set[tuple[Any, type]] = set()
@@ -27,7 +26,7 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     # A solver without x0 starts from zero, so it is asked for the correction to x0.
     offset = np.zeros_like(x0) if "x0" in parameters else x0
     b = b - A @ offset
-    iterations, paused, last = 0, 0.0, x0
+    iterations, last = 0, x0
 
     def iterate(x: Any) -> np.ndarray:
         if np.shape(x) not in (x0.shape, (*x0.shape, 1)):
@@ -36,13 +35,13 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         return np.ravel(x) + offset
 
     def callback(x: Any) -> None:
-        nonlocal iterations, paused, last
+        nonlocal iterations, last
         iterations += 1
         if iterations % monitor.stride == 0 or iterations >= monitor.maxiter:
-            now = thread_time()
+            spent = watch.read()
             last = iterate(x)
-            reason = monitor.note(iterations, now - start - paused, last)
-            paused += thread_time() - now
+            reason = monitor.note(iterations, spent, last)
+            watch.resume(spent)
             if reason:
                 raise _Stop
 
@@ -59,12 +58,12 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         brief = {**keywords, **({"maxiter": 1} if "maxiter" in keywords else {})}
         with suppress(_Stop):  # Whatever it compiles or imports stays off the clock.
             _call(solver, A.copy(), b.copy(), x0.copy(), _stop, brief)
-    start = thread_time()
-    if monitor.note(0, 0.0, x0) is None:
+    watch = Stopwatch()
+    if monitor.status_at_start is None:
         with suppress(_Stop):
             last = iterate(_call(solver, A, b, x0.copy(), callback, keywords))
             iterations = max(iterations, 1)
-    return monitor.finish(iterations, thread_time() - start - paused, last)
+    return monitor.finish(iterations, watch.read(), last)
 
 
 def _stop(x: Any) -> None:

@@ -39,6 +39,8 @@ class Problem:
     files: dict[str, Any] = field(default_factory=dict)
     # For `solver.cutoff`: the least seconds in which this worker has seen each system solved.
     leaders: dict[tuple[Any, ...], float] = field(default_factory=dict, repr=False)
+    # The kinds of run that this worker has done on it.
+    warm: set[tuple[Any, ...]] = field(default_factory=set, repr=False)
     _systems: dict[tuple[Any, ...], System] = field(default_factory=dict, repr=False)
 
     def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> System:

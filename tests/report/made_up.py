@@ -21,7 +21,14 @@ COORDINATES = {
     "omega": 1.0,
     "seed": 0,
 }
-OUTCOMES = {"status": "converged", "iterations": 1000, "setup_time": 0.0, "error": ""}
+OUTCOMES = {
+    "status": "converged",
+    "iterations": 1000,
+    "setup_time": 0.0,
+    "error": "",
+    "cpu": "one",
+    "software": "one",
+}
 
 
 def run(**values):
@@ -30,7 +37,7 @@ def run(**values):
         made["tau"] = 1.0
     if made["rule"] == "capped":
         made["tau1"] = 1.0
-    return {"solve_time": made["iterations"] * 1e-6, **made}
+    return {"solve_time": made["iterations"] * 1e-6, "total_work": made["iterations"] * 100, **made}
 
 
 def seeded(iterations, time=None, seeds=5, noise=0.005, **values):
@@ -63,7 +70,7 @@ def store(runs, conditions=None, report=None, **attrs):
     fraction = np.linspace(0, 1, CHECKPOINTS - 4)
     curves = {
         name: np.full((len(runs), CHECKPOINTS), NAN)
-        for name in ("iteration", "time", "residual", "relative_error")
+        for name in ("iteration", "time", "work", "residual", "relative_error", "euclidean_error")
     }
     for row, one in enumerate(runs):
         if one["status"] != "error":
@@ -71,8 +78,10 @@ def store(runs, conditions=None, report=None, **attrs):
             values = (
                 fraction * one["iterations"],
                 fraction * one["solve_time"],
+                fraction * one["total_work"],
                 100 * error,
                 error,
+                error**0.5,
             )
             for curve, value in zip(curves.values(), values, strict=True):
                 curve[row, : len(fraction)] = value
@@ -81,7 +90,7 @@ def store(runs, conditions=None, report=None, **attrs):
         values = [one.get(name, NAN) for one in runs]
         return "run", np.array(values, object if values and isinstance(values[0], str) else float)
 
-    per_run = [*OUTCOMES, "solve_time"]
+    per_run = [*OUTCOMES, "solve_time", "total_work"]
     names = dict.fromkeys([*COORDINATES, *(name for one in runs for name in one)])
     matrices = {
         name: {"shape": [400, 50], "nnz": 20000, "condition": (conditions or {}).get(name, 10.0)}

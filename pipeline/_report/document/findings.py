@@ -90,6 +90,36 @@ def adaptive_sentences(means: Table) -> list[str]:
     ]
 
 
+def pooling_warnings(results: Results) -> list[str]:
+    """Times are only comparable on one machine with one software."""
+    warnings = []
+    for name, what in (("cpu", "CPUs"), ("software", "sets of software")):
+        if len(counts := results.counts(name)) > 1:
+            parts = (f"{text or 'not recorded'} ({n:,} runs)" for text, n in sorted(counts.items()))
+            warnings.append(
+                f"Times are pooled from {len(counts)} {what}: {'; '.join(parts)}. "
+                "Compare by iterations or work instead (report.cost=work)."
+            )
+    return warnings
+
+
+def setting_sentence(results: Results) -> str:
+    solver, start = results.solver, (results.config.get("problem") or {}).get("x0", 0)
+    targets = [f"{solver['rtol']:g} ‖b‖"] if solver.get("rtol") else []
+    targets += [f"{solver['atol']:g}"] if solver.get("atol") else []
+    end = (
+        f"stops at ‖Ax − b‖ ≤ {' or '.join(targets)}"
+        if targets
+        else "takes a fixed number of steps"
+    )
+    methods = dict.fromkeys(setting.label(["method"]) for setting in results.settings)
+    seeds = len(set(results.variable("seed")))
+    return (
+        f"Methods: {', '.join(methods)}. Each run starts with every entry of x at {start:g} and "
+        f"{end}. Seeds: {seeds}."
+    )
+
+
 def bounds_sentence(table: Table) -> str:
     ratios = [cell for row in table.rows for cell in row if isinstance(cell, float)]
     above = [ratio for ratio in ratios if ratio > 1 + 1e-9]

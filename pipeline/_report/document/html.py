@@ -10,6 +10,7 @@ import jinja2
 from pipeline._config.report import ReportConfig
 from pipeline._report.document import findings, summary
 from pipeline._report.document.advice import Advice, best_table, recommend
+from pipeline._report.document.momentum import momentum_findings
 from pipeline._report.document.tables import Table, as_text
 from pipeline._report.figures.bounds import has_bounds
 from pipeline._report.figures.pages import Figure, Page
@@ -26,11 +27,12 @@ class Document:
     judgements: Sequence[Judgement]
     advice: Sequence[Advice]
     sentences: Sequence[str]
+    warnings: Sequence[str]
     tables: Mapping[str, Table]  # By name; only those that have rows.
 
     @property
     def headline(self) -> str:
-        lines = [*map(findings.claim_sentence, self.judgements), *self.sentences]
+        lines = [*self.warnings, *map(findings.claim_sentence, self.judgements), *self.sentences]
         for advice in self.advice:
             lines += [advice.text, *(f"    {line}" for line in advice.code.splitlines())]
         return "\n".join(lines)
@@ -40,8 +42,11 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     judgements = [judge(claim, results) for claim in CLAIMS] if config.claims else []
     adaptive_means, adaptive_details = findings.adaptive_tables(results)
     sentences = [] if config.recommend else findings.adaptive_sentences(adaptive_means)
+    momentum, on_momentum = momentum_findings(results)
+    sentences += [] if config.recommend else on_momentum
     tables = [
         best_table(results),
+        momentum,
         findings.verdict_table(judgements),
         *(
             findings.evidence_table(judgement, index)
@@ -59,7 +64,8 @@ def build_document(results: Results, config: ReportConfig) -> Document:
         tables.append(findings.bounds_table(results))
         sentences.append(findings.bounds_sentence(tables[-1]))
     advice = list(recommend(results)) if config.recommend else []
-    return Document(results, judgements, advice, sentences, {t.name: t for t in tables if t.rows})
+    warnings, filled = findings.pooling_warnings(results), {t.name: t for t in tables if t.rows}
+    return Document(results, judgements, advice, sentences, warnings, filled)
 
 
 def as_html(
@@ -95,6 +101,9 @@ def as_html(
         missing=results.attrs.get("missing") or {},
         command=results.attrs.get("command") or "",
         provenance=results.attrs.get("provenance") or {},
+        computed_with={name: results.counts(name) for name in ("cpu", "software")},
+        setting=findings.setting_sentence(results),
+        only=results.attrs.get("only") or {},
         solver=results.solver,
         configuration=json.dumps(results.config, indent=2, ensure_ascii=False, sort_keys=True),
         credits=credits,

@@ -8,7 +8,7 @@ from pipeline._report.document.tables import Cell, Table
 from pipeline._report.statistics.results import FINISHED, Results, Runs
 
 _LEADING = ("method", "rule", "tau", "theta", "tau1", "tau2", "momentum", "gamma", "omega")
-_MEASURED = ("iterations", "solve_time", "setup_time", "final_residual")
+_MEASURED = ("iterations", "solve_time", "setup_time", "final_residual", "total_work")
 
 
 def status_counts(results: Results) -> dict[str, int]:

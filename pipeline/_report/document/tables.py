@@ -3,10 +3,11 @@
 import csv
 import io
 import re
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isinf, isnan
+from math import ceil, isinf, isnan
 
 from pipeline._report.statistics.ratios import Ratio
 
@@ -40,6 +41,12 @@ _LATEX = str.maketrans(
     }
 )
 _PAGE_ROWS = 45
+"""Lines of text that fit a page."""
+_PAGE_CHARACTERS = 62
+"""Those that fit a line of the class `article` in normal type, padding included."""
+_SIZES = {"": 1.0, r"\footnotesize": 1.2, r"\scriptsize": 1.3, r"\tiny": 1.55}
+"""With how many more characters each fits."""
+_PADDING = 1.2
 
 
 @dataclass(frozen=True)
@@ -101,22 +108,59 @@ def _latex_text(text: str) -> str:
     return re.sub(r"[^ -~À-ſ]", lambda found: f"U+{ord(found[0]):04X}", escaped)
 
 
+def _layout(texts: list[list[str]]) -> tuple[str, list[float]]:
+    """The largest type in which no word is too long for its column, and each column's share."""
+    columns = list(zip(*texts, strict=True))
+    least = [
+        max(len(word) for text in c for word in [*text.split(), " "]) + _PADDING for c in columns
+    ]
+    wanted = [
+        max(own, max(map(len, c[1:]), default=0) + _PADDING)
+        for own, c in zip(least, columns, strict=True)
+    ]
+    needed = (sum(least) + min(sum(wanted), 2 * sum(least))) / 2
+    size = next((s for s, gain in _SIZES.items() if needed <= gain * _PAGE_CHARACTERS), r"\tiny")
+    room = _SIZES[size] * _PAGE_CHARACTERS
+    part = min(max(room - sum(least), 0) / (sum(wanted) - sum(least) or 1), 1)
+    widths = [low + part * (high - low) for low, high in zip(least, wanted, strict=True)]
+    return size, [width / sum(widths) for width in widths]
+
+
 def as_latex(table: Table) -> str:
-    """For \\input. Needs the booktabs package, and longtable when it is longer than a page."""
+    """For \\input, as wide as the text. Needs booktabs and, beyond a page, longtable."""
+    texts = [[as_text(cell) for cell in row] for row in (table.columns, *table.rows)]
+    size, shares = _layout(texts)
+    room = [
+        max(int(share * _SIZES[size] * _PAGE_CHARACTERS - _PADDING + 0.5), 1) for share in shares
+    ]
 
-    def line(cells: Sequence[Cell]) -> str:
-        return " & ".join(_latex_text(as_text(cell)) for cell in cells) + r" \\"
+    alignments = [
+        r"\raggedleft " if table.is_numeric(i) else r"\raggedright " for i in range(len(room))
+    ]
 
-    is_long = len(table.rows) > _PAGE_ROWS
+    def cell(text: str, column: int) -> str:
+        # TeX breaks no name, so one that is too long for its column is given places to break.
+        words = (textwrap.wrap(word, room[column]) for word in text.split())
+        body = " ".join(r"\allowbreak{}".join(map(_latex_text, word)) for word in words)
+        return alignments[column] + body
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(cell(text, i) for i, text in enumerate(cells)) + r" \tabularnewline"
+
+    heights = (
+        max(ceil(len(text) / most) for text, most in zip(row, room, strict=True)) for row in texts
+    )
+    is_long = sum(heights) > _PAGE_ROWS
     environment = "longtable" if is_long else "tabular"
-    alignment = "".join("r" if table.is_numeric(i) else "l" for i in range(len(table.columns)))
+    columns = "".join(rf"p{{\dimexpr{share - 1e-4:.4f}\linewidth-2\tabcolsep}}" for share in shares)
     lines = [
-        rf"\begin{{{environment}}}{{{alignment}}}",
+        rf"{{{size}\setlength{{\tabcolsep}}{{2pt}}" + ("%" if is_long else r"\noindent"),
+        rf"\begin{{{environment}}}{{{columns}}}",
         r"\toprule",
-        line(table.columns),
+        line(texts[0]),
         r"\midrule\endhead" if is_long else r"\midrule",
-        *map(line, table.rows),
+        *map(line, texts[1:]),
         r"\bottomrule",
-        rf"\end{{{environment}}}",
+        rf"\end{{{environment}}}}}",
     ]
     return "\n".join(lines) + "\n"

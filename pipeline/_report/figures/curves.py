@@ -1,18 +1,19 @@
-"""Convergence curves: the mean over seeds, for runs that end at different times."""
+"""Convergence curves: the median over seeds, for runs that end at different times."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
 from pipeline._report.statistics.results import Results, Runs
-from pipeline._report.statistics.settings import Setting
+from pipeline._report.statistics.settings import EUCLIDEAN, Setting
 
 CAPTION = (
-    "Lines are means over the seeds and bands span them. A run that has ended keeps its last "
-    "value in the mean. A cross marks the end of a run that did not finish. Relative error is "
-    "‖x − x*‖ ÷ ‖x₀ − x*‖ in the method's norm. Where run lengths differ widely, the horizontal "
-    "axis is logarithmic and each curve starts at its first checkpoint."
+    "Lines are medians over the seeds and bands span them. A run that has ended keeps its last "
+    "value. A cross marks the end of a run that did not finish. The error is ‖x − x*‖ ÷ ‖x₀ − x*‖ "
+    "in the norm that its axis names. Where run lengths differ widely, the horizontal axes of a "
+    "row are logarithmic and each curve starts at its first checkpoint."
 )
 _POINTS = 80
 _RANGE = (1e-300, 1e300)
@@ -23,11 +24,18 @@ _HEADROOM = 1e3  # How far above its start a diverging curve is followed.
 Trace = tuple[np.ndarray, np.ndarray]
 
 
+class Axis(NamedTuple):
+    name: str
+    label: str
+
+
 def traces(runs: Runs, x: str, y: str) -> dict[int, Trace]:
     """By position among the runs: the checkpoints of each run that has any."""
     xs = runs["time"] + runs["setup_time"][:, None] if x == "total_time" else runs[x]
     # Where each checkpoint was timed by a call of its own, noise can put one after a later one.
     xs = np.fmin.accumulate(xs[:, ::-1], axis=1)[:, ::-1]
+    if y == "euclidean_error" and runs.setting.norm == EUCLIDEAN:
+        y = "relative_error"  # The same, and runs of store format 1 have it too.
     ys = runs[y].astype(float)
     # Padding is NaN in both. NaN in y alone is overflow if the run diverged, else no value.
     ys[np.isnan(ys) & (runs["status"] == "diverged")[:, None] & ~np.isnan(ys[:, :1])] = np.inf
@@ -51,34 +59,62 @@ def grid_over(found: Sequence[Trace], end: float, log_x: bool) -> np.ndarray:
     return np.array([end] if end > 0 else [])
 
 
-def mean_curve(key: str, runs: Runs, found: Mapping[int, Trace], log_x: bool) -> Series:
+def median_curve(key: str, runs: Runs, found: Mapping[int, Trace], log_x: bool) -> Series:
     """Runs that have ended are held at their last value.
 
-    Leaving them out instead would bend the tail towards the slowest runs, or even upwards.
+    Leaving them out instead would bend the tail towards the slowest runs, or even upwards. The
+    line ends with the median run, and the band with the slowest.
     """
     listed = list(found.values())
     grid = grid_over(listed, max(x[-1] for x, _ in listed), log_x)
+    ends = sorted(x[-1] for x, _ in listed)
+    if grid.size and (middle := ends[len(ends) // 2]) > grid[0]:
+        # A far slower seed must not leave the line with few points.
+        grid = np.union1d(grid_over(listed, middle, log_x), grid[grid > middle])
     values = resample(listed, grid)
     failed = runs["failed"]
     failures = [(x[-1], y[-1]) for i, (x, y) in found.items() if failed[i]]
     band = (values.min(axis=0), values.max(axis=0)) if len(listed) > 1 else None
-    return Series(key, grid, values.mean(axis=0), band, failures[:_POINTS])
+    line = np.exp(np.median(np.log(values), axis=0))
+    line[np.searchsorted(grid, ends[len(ends) // 2]) + 1 :] = np.nan
+    return Series(key, grid, line, band, failures[:_POINTS])
 
 
-def _plot(shown: Mapping[str, Runs], x: str, y: str, xlabel: str, ylabel: str) -> Plot:
-    found = {key: kept for key, runs in shown.items() if (kept := traces(runs, x, y))}
-    if x != "iteration":
+Found = dict[str, dict[int, Trace]]
+
+
+def _found(shown: Mapping[str, Runs], x: str, y: str) -> Found:
+    return {key: kept for key, runs in shown.items() if (kept := traces(runs, x, y))}
+
+
+def _is_spread(found: Found) -> bool:
+    ends = [float(np.median([xs[-1] for xs, _ in kept.values()])) for kept in found.values()]
+    return max(ends, default=0) > _LOG_X_SPREAD * min((e for e in ends if e > 0), default=np.inf)
+
+
+def _plot(shown: Mapping[str, Runs], x: Axis, y: Axis, log_x: bool) -> Plot:
+    found, xlabel = _found(shown, x.name, y.name), x.label
+    if x.name.endswith("time"):
         longest = max((xs[-1] for kept in found.values() for xs, _ in kept.values()), default=1)
         factor, unit = time_unit(longest)
         xlabel += f" ({unit})"
         for kept in found.values():
             for xs, _ in kept.values():
                 xs *= factor
-    ends = [max(xs[-1] for xs, _ in kept.values()) for kept in found.values()]
-    log_x = max(ends, default=0) > _LOG_X_SPREAD * min((e for e in ends if e > 0), default=np.inf)
     start = max((ys[0] for kept in found.values() for _, ys in kept.values()), default=1.0)
-    series = [mean_curve(key, shown[key], kept, log_x) for key, kept in found.items()]
-    return Plot(xlabel, ylabel, series, log_x=bool(log_x), ceiling=float(start) * _HEADROOM)
+    series = [median_curve(key, shown[key], kept, log_x) for key, kept in found.items()]
+    return Plot(xlabel, y.label, series, log_x=log_x, ceiling=float(start) * _HEADROOM)
+
+
+def _error_axis(shown: Mapping[str, Runs]) -> Axis:
+    """Errors in different norms cannot share an axis."""
+    settings = [runs.setting for runs in shown.values()]
+    norms = {(setting.norm, setting["G"]) for setting in settings}
+    if len({setting.method for setting in settings}) == len(norms) == 1 or all(
+        setting.norm == EUCLIDEAN for setting in settings
+    ):
+        return Axis("relative_error", f"error, {settings[0].norm}")
+    return Axis("euclidean_error", f"error, {EUCLIDEAN}")
 
 
 def failure_warning(shown: Mapping[str, Runs]) -> str:
@@ -86,11 +122,13 @@ def failure_warning(shown: Mapping[str, Runs]) -> str:
 
 
 def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup: bool) -> Block:
-    time = ("total_time", "set-up + solve") if setup else ("time", "CPU time")
+    time = Axis("total_time", "set-up + solve") if setup else Axis("time", "CPU time")
+    costs = Axis("iteration", "iterations"), Axis("work", "work") if results.by_work else time
+    log_x = any(_is_spread(_found(shown, x.name, "residual")) for x in costs)
     panels = [
-        _plot(shown, x, y, xlabel, ylabel)
-        for y, ylabel in (("residual", "residual ‖Ax − b‖"), ("relative_error", "relative error"))
-        for x, xlabel in (("iteration", "iterations"), time)
+        _plot(shown, x, y, log_x)
+        for y in (Axis("residual", "residual ‖Ax − b‖"), _error_axis(shown))
+        for x in costs
     ]
     return Block(dataset, results.matrices[dataset].description, panels, failure_warning(shown))
 

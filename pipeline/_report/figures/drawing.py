@@ -8,7 +8,6 @@ import textwrap
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from math import ceil
 from typing import Any
 
@@ -16,10 +15,10 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, get_font
 from PIL import Image
 
 from pipeline._report.figures import panels
+from pipeline._report.figures.fonts import families_for, printable
 from pipeline._report.figures.pages import Block, DotChart, Page, Plot, Style
 
 _DPI = 200
@@ -34,7 +33,6 @@ _X_LABELS = 0.36
 _DOT_LABEL_LENGTH = 52
 
 _RC: dict[Any, Any] = {
-    "font.family": "DejaVu Sans",  # Ships with matplotlib, so every machine has it.
     "font.size": 6.5,
     "text.parse_math": False,  # Names can hold dollar signs.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
@@ -75,7 +73,7 @@ def draw(page: Page) -> Drawn:
     """The same page always gives the same bytes, whatever the user's matplotlibrc says."""
     with _LOCK, mpl.rc_context():
         mpl.rcdefaults()
-        mpl.rcParams.update(_RC)
+        mpl.rcParams.update({**_RC, "font.family": families_for(_names(page))})
         figure = compose(page)
         pdf, png, preview = io.BytesIO(), io.BytesIO(), io.BytesIO()
         pixels, size = FigureCanvasAgg(figure).print_to_buffer()
@@ -84,6 +82,13 @@ def draw(page: Page) -> Drawn:
     image.save(png, format="png", dpi=(_DPI, _DPI))
     image.quantize(256, Image.Quantize.FASTOCTREE).save(preview, format="png")
     return Drawn(page.name, pdf.getvalue(), png.getvalue(), preview.getvalue())
+
+
+def _names(page: Page) -> str:
+    """All text on the page that can come from a user."""
+    dots = (p.dots for block in page.blocks for p in block.panels if isinstance(p, DotChart))
+    texts = [block.heading + block.note + block.warning for block in page.blocks]
+    return "".join([page.title, *page.styles, *texts, *(dot.label for row in dots for dot in row)])
 
 
 def compose(page: Page) -> Figure:
@@ -96,7 +101,7 @@ def compose(page: Page) -> Figure:
     height = top + legend_lines * _LINE + 0.36
 
     figure = Figure(figsize=(_WIDTH, round(height, 2)), dpi=_DPI)
-    _write(figure, _MARGIN, height - 0.19, _printable(page.title, 100), size=8.5, weight="bold")
+    _write(figure, _MARGIN, height - 0.19, printable(page.title, 100), size=8.5, weight="bold")
     if entries:
         labels, handles = zip(*entries, strict=True)
         legend = figure.legend(
@@ -134,7 +139,7 @@ def _legend(page: Page) -> list[tuple[str, Any]]:
             look = Style(
                 style.colour, () if has_bounds else style.dashes, style.marker * has_points
             )
-            entries.append((_printable(key, 110), panels.line([], [], look)))
+            entries.append((printable(key, 110), panels.line([], [], look)))
     if has_bounds:
         entries.append(("bound", panels.line([], [], Style(panels.GREY, panels.BOUND_DASHES))))
     if any(one.failures for one in series):
@@ -150,8 +155,13 @@ def _legend_lines(widths: Sequence[float]) -> int:
     return len(widths)
 
 
-def _warning_lines(block: Block, width: float) -> list[str]:
-    return textwrap.wrap(_printable(block.warning, 2000), int(width / _CHARACTER), max_lines=4)
+def _remarks(block: Block, width: float) -> list[tuple[str, str]]:
+    """The lines under the heading, with their colours."""
+    return [
+        (line, colour)
+        for text, colour in ((block.note, panels.GREY), (block.warning, panels.RED))
+        for line in textwrap.wrap(printable(text, 2000), int(width / _CHARACTER), max_lines=4)
+    ]
 
 
 def _panel_height(block: Block) -> float:
@@ -160,7 +170,7 @@ def _panel_height(block: Block) -> float:
 
 
 def _height(block: Block, width: float) -> float:
-    lines = 1 + len(_warning_lines(block, width))
+    lines = 1 + len(_remarks(block, width))
     return lines * _LINE + 0.06 + _panel_height(block) + _X_LABELS
 
 
@@ -169,11 +179,11 @@ def _draw_block(
 ) -> None:
     room = int(width / _CHARACTER / 1.25) - min(len(block.detail), 35)
     heading = _write(
-        figure, left, top - _LINE, _printable(block.heading, room), size=7.5, weight="bold"
+        figure, left, top - _LINE, printable(block.heading, room), size=7.5, weight="bold"
     )
-    _write(figure, left + heading + 0.1, top - _LINE, _printable(block.detail, 70), panels.GREY)
-    for number, text in enumerate(_warning_lines(block, width), 2):
-        _write(figure, left, top - number * _LINE, text, panels.RED)
+    _write(figure, left + heading + 0.1, top - _LINE, printable(block.detail, 70), panels.GREY)
+    for number, (text, colour) in enumerate(_remarks(block, width), 2):
+        _write(figure, left, top - number * _LINE, text, colour)
 
     bottom, height = top - _height(block, width) + _X_LABELS, _panel_height(block)
     page_width, page_height = figure.get_size_inches()
@@ -185,7 +195,7 @@ def _draw_block(
         axes.xaxis.set_label_coords(0.5, -0.17 / height)
         axes.yaxis.set_label_coords(-0.32 / span, 0.5)
         if isinstance(panel, DotChart):
-            labels = [_printable(dot.label, _DOT_LABEL_LENGTH) * (index == 0) for dot in panel.dots]
+            labels = [printable(dot.label, _DOT_LABEL_LENGTH) * (index == 0) for dot in panel.dots]
             panels.draw_dots(axes, panel, page.styles, labels)
         elif isinstance(panel, Plot):
             panels.draw_plot(axes, panel, page.styles)
@@ -215,14 +225,3 @@ def _write(
         x, y, text, color=colour, size=size, weight=weight, transform=figure.dpi_scale_trans
     )
     return drawn.get_window_extent().width / figure.dpi
-
-
-@cache
-def _glyphs() -> frozenset[int]:
-    return frozenset(get_font(findfont("DejaVu Sans:bold")).get_charmap())
-
-
-def _printable(text: str, most: int) -> str:
-    """Characters that the font lacks become escapes; a text that is too long loses its middle."""
-    text = "".join(c if c.isprintable() and ord(c) in _glyphs() else ascii(c)[1:-1] for c in text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2) :]}"

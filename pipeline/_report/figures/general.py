@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from pipeline._report.figures import curves
-from pipeline._report.figures.pages import Block, Dot, DotChart, Figure, time_unit
+from pipeline._report.figures.pages import Block, Dot, DotChart, Figure, cost_axis
 from pipeline._report.statistics.ranking import ranked
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import (
@@ -64,15 +65,18 @@ def best_of_each(results: Results, kind: Callable[[Setting], str]) -> list[Block
         best: dict[str, Runs] = {}
         for runs in ranked(results, dataset):
             best.setdefault(kind(runs.setting), runs)
-        blocks.append(curves.curve_block(results, dataset, best, setup=True))
+        block = curves.curve_block(results, dataset, best, setup=True)
+        labels = [runs.setting.label() for key, runs in best.items() if runs.setting.label() != key]
+        blocks.append(replace(block, note="; ".join(labels)))
     return blocks
 
 
 def methods_figure(results: Results) -> Figure:
     blocks = best_of_each(results, lambda setting: setting.label(["method"]))
     caption = (
-        "On each data set, every method at its fastest setting by set-up plus solve time. An "
-        f"iteration is a different amount of work in each method. {curves.CAPTION}"
+        "On each data set, every method at its fastest setting by set-up plus solve time, which "
+        "is named above the panels. "
+        f"An iteration is a different amount of work in each method. {curves.CAPTION}"
     )
     return Figure("methods", "Each method at its fastest setting", caption, _keys(results), blocks)
 
@@ -85,9 +89,10 @@ def ranking_figure(results: Results) -> Figure:
         leaders = {runs.setting.method: runs for runs in reversed(order)}.values()
         chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:_RANKED]
         shown = sorted(chosen, key=order.index)
-        factor, unit = time_unit(shown[0].mean("total_time") * 10)
+        cost: Measure = "total_work" if results.by_work else "total_time"
+        factor, label = cost_axis(results.by_work, shown[0].mean(cost) * 10, "set-up + solve")
         panels = [
-            DotChart(f"set-up + solve ({unit})", [_dot(r, "total_time", factor) for r in shown]),
+            DotChart(label, [_dot(r, cost, factor) for r in shown]),
             DotChart("iterations", [_dot(runs, "iterations") for runs in shown]),
         ]
         detail = results.matrices[dataset].description
@@ -109,4 +114,6 @@ def _dot(runs: Runs, measure: Measure, factor: float = 1.0) -> Dot:
     costs = [factor * cost for cost in runs.costs(measure).values()]
     note = "" if runs.finished.all() else runs.failures or "no tolerance"
     key = runs.setting.label(["method"])
+    if not costs:
+        costs, note = [0.0], "not counted"
     return Dot(runs.setting.label(), key, sum(costs) / len(costs), min(costs), max(costs), note)

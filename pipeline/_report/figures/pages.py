@@ -14,6 +14,12 @@ def time_unit(longest: float) -> tuple[float, str]:
     return (1.0, "s") if longest >= 1 else (1e3, "ms")
 
 
+def cost_axis(by_work: bool, longest: float, name: str) -> tuple[float, str]:
+    """The factor and the label for an axis of work, or else of the time that has this name."""
+    factor, unit = time_unit(longest)
+    return (1.0, "work") if by_work else (factor, f"{name} ({unit})")
+
+
 @dataclass(frozen=True)
 class Style:
     colour: str
@@ -74,6 +80,7 @@ class Block:
     detail: str
     panels: Sequence[Plot] | Sequence[DotChart]
     warning: str = ""
+    note: str = ""
 
     @property
     def rows(self) -> float:

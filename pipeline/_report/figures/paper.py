@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pipeline._report.figures.curves import curve_figure
-from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
+from pipeline._report.figures.pages import Block, Figure, Plot, Series, cost_axis
 from pipeline._report.statistics.ratios import paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import Setting
@@ -76,7 +76,7 @@ def paper_figure(results: Results, number: int) -> Figure:
     title = f"Figure {number}. {_METHOD_TITLES[method]}{_DATA_TITLES[data]}: "
 
     if subject == "tau_theta":
-        title += "time to tolerance against τ and θ"
+        title += f"{_cost(results)[1]} to tolerance against τ and θ"
         return _tau_theta_figure(results, f"{name}_tau_theta", title, datasets, settings)
     if subject == "rules":
         name, title, axis = f"{name}_rules", title + "sampling rules without momentum", "rule"
@@ -91,6 +91,7 @@ def _tau_theta_figure(
     results: Results, name: str, title: str, datasets: Sequence[str], settings: Sequence[Setting]
 ) -> Figure:
     by_gamma = sorted(settings, key=lambda setting: setting.number("gamma"))
+    measure, word = _cost(results)
     blocks = []
     for dataset in datasets:
         found = [results.on(dataset)[s] for s in by_gamma if s in results.on(dataset)]
@@ -105,13 +106,17 @@ def _tau_theta_figure(
         order = sorted(set(taus.values()))
         tau_ticks = [(i, "m" if tau == rows else f"{tau:g}") for i, tau in enumerate(order)]
         theta_ticks = [(theta, f"{theta:g}") for theta in sorted(set(thetas.values()))]
-        times = [t for r in found if r.finished.all() for t in r.costs("solve_time").values()] or [
-            1
-        ]
-        factor, unit = time_unit(max(times))
-        scale, ylabel = (factor * min(times), factor * max(times)), f"CPU time ({unit})"
+        costs = [c for r in found if r.finished.all() for c in r.costs(measure).values()] or [1]
+        factor, ylabel = cost_axis(results.by_work, max(costs), "CPU time")
+        scale = factor * min(costs), factor * max(costs)
         panels = [
-            Plot(label, ylabel, _time_series(positions, factor), ticks=ticks, y_includes=scale)
+            Plot(
+                label,
+                ylabel,
+                _cost_series(positions, measure, factor),
+                ticks=ticks,
+                y_includes=scale,
+            )
             for label, positions, ticks in (
                 ("τ", {runs: order.index(tau) for runs, tau in taus.items()}, tau_ticks),
                 ("θ", thetas, theta_ticks),
@@ -122,7 +127,7 @@ def _tau_theta_figure(
         warning = f"{failed} runs did not finish" if failed else ""
         blocks.append(Block(dataset, matrix.description, panels, warning))
     caption = (
-        "Mean CPU time to tolerance of greedy sampling against τ (τ = m is max-distance) and of "
+        f"Mean {word} to tolerance of greedy sampling against τ (τ = m is max-distance) and of "
         "capped sampling against θ. Bands span the seeds. A cross at the top edge stands for a "
         "setting with a run that did not finish."
     )
@@ -130,10 +135,14 @@ def _tau_theta_figure(
     return Figure(name, title, caption, keys, blocks, columns=2)
 
 
-def _time_series(positions: Mapping[Runs, float], factor: float) -> list[Series]:
+def _cost(results: Results) -> tuple[Measure, str]:
+    return ("total_work", "work") if results.by_work else ("solve_time", "CPU time")
+
+
+def _cost_series(positions: Mapping[Runs, float], measure: Measure, factor: float) -> list[Series]:
     points: dict[str, list[tuple[float, float, float, float]]] = {}
     for runs, x in positions.items():
-        costs = [factor * cost for cost in runs.costs("solve_time").values()]
+        costs = [factor * cost for cost in runs.costs(measure).values()] or [np.nan]
         point = (x, sum(costs) / len(costs), min(costs), max(costs))
         points.setdefault(runs.setting.label(["gamma"]), []).append(point)
     return [_series(key, line) for key, line in points.items()]
@@ -155,10 +164,11 @@ def is_control(setting: Setting) -> bool:
 def relaxation_figure(results: Results) -> Figure:
     blocks = []
     keys: list[str] = []
+    measure, word = _cost(results)
     for study in studies(results):
         panels = [
             _relaxation_plot(study, "iterations", "iterations ÷ plain"),
-            _relaxation_plot(study, "solve_time", "CPU time ÷ plain"),
+            _relaxation_plot(study, measure, f"{word} ÷ plain"),
         ]
         if panels[0].series:
             keys += [series.key for series in panels[0].series if series.key not in keys]

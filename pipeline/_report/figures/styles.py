@@ -5,7 +5,7 @@ from itertools import product
 
 from pipeline._report.figures.pages import Figure, Style
 
-# Two palettes made for colour-blind readers: Okabe and Ito's, and Paul Tol's "muted".
+# Okabe and Ito's palette, for colour-blind readers. Two shades of a hue also differ in dashes.
 _OKABE_ITO = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE, _SKY, _BLACK = _OKABE_ITO
 _DASHED, _DASH_DOT, _DOTTED = (4.0, 1.5), (5.0, 1.2, 1.0, 1.2), (1.0, 1.0)
@@ -13,21 +13,21 @@ _DASHED, _DASH_DOT, _DOTTED = (4.0, 1.5), (5.0, 1.2, 1.0, 1.2), (1.0, 1.0)
 # The paper's settings look the same in every sweep, too.
 _FIXED = {
     "γ = 0": Style(_BLACK, marker="o"),
-    "γ = 0.1": Style(_SKY, marker="s"),
+    "γ = 0.1": Style(_ORANGE, marker="s"),
     "γ = 0.2": Style(_BLUE, marker="^"),
     "γ = 0.3": Style(_GREEN, marker="v"),
-    "γ = 0.4": Style(_VERMILION, marker="D"),
-    "γ = 0.5": Style(_PURPLE, _DASHED, "p"),
-    "adaptive γ": Style(_ORANGE, _DASH_DOT, "h"),
-    "uniform": Style("#777777", marker="o"),
-    "τ = 5": Style("#CC6677", marker="s"),
-    "τ = 10": Style("#DDCC77", marker="^"),
-    "τ = 20": Style("#117733", marker="v"),
-    "τ = 30": Style("#88CCEE", marker="D"),
-    "τ = 50": Style("#999933", marker="p"),
-    "τ = 100": Style("#44AA99", marker="h"),
-    "max-distance": Style("#332288", _DASHED, "<"),
-    "capped θ = 0.5": Style("#882255", _DASH_DOT, ">"),
+    "γ = 0.4": Style(_VERMILION, _DASHED, "D"),
+    "γ = 0.5": Style(_PURPLE, marker="p"),
+    "adaptive γ": Style(_SKY, _DASH_DOT, "h"),
+    "uniform": Style(_BLACK, marker="o"),
+    "τ = 5": Style(_ORANGE, marker="s"),
+    "τ = 10": Style(_SKY, _DASHED, "^"),
+    "τ = 20": Style(_GREEN, marker="v"),
+    "τ = 30": Style(_PURPLE, marker="D"),
+    "τ = 50": Style(_SKY, _DOTTED, "p"),
+    "τ = 100": Style(_PURPLE, _DOTTED, "h"),
+    "max-distance": Style(_BLUE, marker="<"),
+    "capped θ = 0.5": Style(_VERMILION, _DASH_DOT, ">"),
     "momentum, uniform": Style(_BLUE, marker="o"),
     "over-relaxation, uniform": Style(_SKY, _DASHED, "s"),
     "momentum, τ = 5": Style(_VERMILION, marker="o"),

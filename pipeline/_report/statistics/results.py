@@ -15,10 +15,10 @@ from pipeline._report.statistics.settings import Setting
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
 FINISHED = ("converged", "precision_floor", "least_squares", "outliers_rejected")
 
-Measure = Literal["iterations", "solve_time", "total_time"]
+Measure = Literal["iterations", "total_work", "solve_time", "total_time"]
 # Ratios need positive costs, but a run can take no step, or less time than the clock resolves.
-_LEAST_COST = {"iterations": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
-_NOT_PARAMETERS = ("run", "run_id", "version", "dataset", "seed")
+_LEAST_COST = {"iterations": 1.0, "total_work": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
+_NOT_PARAMETERS = ("run", "run_id", "version", "revision", "dataset", "seed")
 # These change the system, not the way it is solved, so each value makes a data set of its own.
 _SYSTEM_PARAMETERS = ("noise", "outliers")
 
@@ -80,24 +80,32 @@ class Runs:
         )
 
     def costs(self, measure: Measure) -> dict[int, float]:
-        """Cost by seed. A run that did not finish costs infinity."""
-        cost = np.where(self.finished, np.fmax(self[measure], _LEAST_COST[measure]), np.inf)
-        return dict(zip(self["seed"].tolist(), cost.tolist(), strict=True))
+        """Cost by seed. A run that did not finish costs infinity; one not counted is absent."""
+        cost = np.where(self.finished, np.maximum(self[measure], _LEAST_COST[measure]), np.inf)
+        known = ~np.isnan(cost)
+        return dict(zip(self["seed"][known].tolist(), cost[known].tolist(), strict=True))
 
     def mean(self, measure: Measure) -> float:
         """The mean cost: infinite unless every run finished."""
-        return float(np.mean(list(self.costs(measure).values())))
+        costs = self.costs(measure)
+        return float(np.mean(list(costs.values()))) if costs else np.inf
+
+
+def stored_config(store: xr.Dataset) -> ReportConfig:
+    return ReportConfig(**((store.attrs.get("config") or {}).get("report") or {}))
 
 
 class Results:
     """Look-ups into a loaded store. Nothing here depends on the order in which runs arrived."""
 
-    def __init__(self, store: xr.Dataset) -> None:
+    def __init__(self, store: xr.Dataset, cost: str = "time") -> None:
         self._store = store
+        self.by_work = cost == "work"
+        """Whether figures show work where they would show time."""
         self._variables: dict[str, np.ndarray] = {}
         self.attrs: Mapping[str, Any] = store.attrs
         self.config: Mapping[str, Any] = store.attrs.get("config") or {}
-        self.report = ReportConfig(**(self.config.get("report") or {}))
+        self.report = stored_config(store)
         self.solver: Mapping[str, Any] = self.config.get("solver") or {}
         self.parameters = [
             str(name)
@@ -135,6 +143,10 @@ class Results:
 
     def has(self, name: str) -> bool:
         return name in self._store.variables and bool(np.isfinite(self.variable(name)).any())
+
+    def counts(self, name: str) -> Counter[str]:
+        """Of a text, among the runs that did not end in an error."""
+        return Counter(map(str, self.variable(name)[self.variable("status") != "error"]))
 
     def variable(self, name: str) -> np.ndarray:
         """A variable of the store, read once."""

@@ -20,6 +20,18 @@ _SYMBOLS = {
     "block_size": "block size",
 }
 _FACTORING = ("auto", "direct", "scipy_splu", "scipy_lu", "scipy_cholesky", "scipy_lstsq")
+_IN_A_NORM = (
+    "cd",
+    "block_cd",
+    "spectral",
+    "steepest",
+    "cg",
+    "scipy_cg",
+    "scipy_pcg",
+    "scipy_cholesky",
+)
+_IN_NORMAL_NORM = ("cd_ls", "cg_ls")
+EUCLIDEAN = "2-norm"
 _SCIPY_NAMES = {"pcg": "Jacobi CG", "splu": "splu", "cholesky": "Cholesky", "lstsq": "lstsq"}
 _RULE_ORDER = ("none", "greedy", "max_distance", "capped")
 _RULE_NAMES = {
@@ -67,6 +79,17 @@ class Setting:
     @property
     def is_baseline(self) -> bool:
         return self.method.startswith("scipy_")
+
+    @property
+    def norm(self) -> str:
+        """That of its `relative_error`."""
+        if self["G"] == "identity":
+            return EUCLIDEAN
+        if self["G"] != "B":
+            return "G-norm"
+        if self.method in _IN_NORMAL_NORM:
+            return "AᵀA-norm"
+        return "A-norm" if self.method in _IN_A_NORM else EUCLIDEAN
 
     @property
     def may_factor_A(self) -> bool:

@@ -9,7 +9,11 @@ from pipeline._report.statistics.ratios import Ratio, paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import distinct_labels
 
-MEASURES: dict[Measure, str] = {"iterations": "iterations", "solve_time": "CPU time"}
+MEASURES: dict[Measure, str] = {
+    "iterations": "iterations",
+    "solve_time": "CPU time",
+    "total_work": "work",
+}
 NEGLIGIBLE = 1.05
 SIMILAR = 1.25
 FAILURE = 2.0
@@ -170,8 +174,8 @@ class Judgement:
 
     @property
     def disagreements(self) -> list[str]:
-        """The cases that pass by one measure and fail by the other."""
-        steps, time = (self.verdict(measure).outcomes for measure in MEASURES)
+        """The cases that pass by iterations and fail by time, or the other way round."""
+        steps, time = (self.verdict(measure).outcomes for measure in ("iterations", "solve_time"))
         return [case for case in steps if {steps[case], time[case]} == {Outcome.YES, Outcome.NO}]
 
 

@@ -1,0 +1,38 @@
+"""A report on a part of a store."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pipeline._errors import UsageError
+
+_ZERO_IF_ABSENT = ("noise", "outliers")
+
+
+def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset:
+    """As in a grid, an axis says nothing of the runs that it does not apply to."""
+    if not only:
+        return store
+    keep = np.ones(store.sizes["run"], bool)
+    for axis, wanted in only.items():
+        values = _values(store, axis)
+        if axis == "rule" and "uniform" in wanted and "greedy" not in wanted:
+            values = values.mask((values == "greedy") & (_values(store, "tau") == 1), "uniform")
+        matches = values.isin(wanted) | (values.isna() & (None in wanted))
+        if not matches.any():
+            raise UsageError(f"no stored run has {axis} in {list(wanted)}, so there is no report.")
+        keep &= (matches | values.isna() | (values == "none")).to_numpy()
+    if not keep.any():
+        raise UsageError("no stored run passes all the grid. filters, so there is no report.")
+    return store.isel(run=keep).assign_attrs(only=dict(only), planned=0, other_runs=0)
+
+
+def _values(store: xr.Dataset, axis: str) -> pd.Series:
+    stored = store[axis].values.tolist() if axis in store.coords else [None] * store.sizes["run"]
+    values = pd.Series([None if value == "" else value for value in stored], dtype=object)
+    if axis == "gamma":
+        return values.mask(_values(store, "momentum") == "adaptive", "adaptive")
+    return values.where(values.notna(), 0.0) if axis in _ZERO_IF_ABSENT else values
