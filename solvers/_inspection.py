@@ -15,6 +15,7 @@ from solvers._problem.settings import Settings, entropy_of
 from solvers._problem.system import System
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
+from solvers._run.clock import wall_time
 from solvers._run.goal import Goal
 from solvers._run.stage import Stage
 from solvers._run.stopping import StoppingCriteria
@@ -30,6 +31,7 @@ __all__ = [
     "qr_work",
     "seconds_to_factor",
     "sparse_lu_work",
+    "wall_time",
 ]
 
 

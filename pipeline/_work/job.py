@@ -18,6 +18,7 @@ from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import Problem, System
 from solvers import Status, solve
+from solvers._inspection import wall_time
 from storage._store import RunRecord
 
 _CURVES = ("iteration", "time", "work", "residual", "relative_error", "euclidean_error")
@@ -58,6 +59,11 @@ class Work:
     trace: TraceConfig
     start: float
     catalogue: Catalogue
+
+    @staticmethod
+    def clock() -> float:
+        """For the time left, which compilation says nothing about."""
+        return wall_time()
 
     def __call__(self, job: Job, problem: Problem) -> RunRecord:
         cutoff = self.solver.cutoff

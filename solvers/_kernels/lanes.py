@@ -109,6 +109,11 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
+def _zero_below(builder: Any, lanes: Any, threshold: Any) -> Any:
+    reaches = builder.fcmp_ordered(">=", lanes, threshold)
+    return builder.select(reaches, lanes, ir.Constant(lanes.type, None))
+
+
 def _lanewise(combine: Any) -> Any:
     """An operation on lanes, whose second operand may be one float for all of them."""
 
@@ -199,6 +204,7 @@ high_product: Any = intrinsic(_high_product)
 trailing_zeros: Any = intrinsic(_trailing_zeros)
 larger = _lanewise(_larger)
 """larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
+zero_below = _lanewise(_zero_below)
 total = _reduction(_add, 1)
 fold4 = _reduction(_add, 4)
 largest = _reduction(_larger, 1)

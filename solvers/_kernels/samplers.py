@@ -15,6 +15,7 @@ from solvers._kernels.lanes import (
     store,
     total,
     trailing_zeros,
+    zero_below,
     zeros8,
 )
 from solvers._kernels.picks import Pick, pick
@@ -66,8 +67,9 @@ class Scan(NamedTuple):
     theta: float
     peaks: Floats
     """Of each chunk, with zeros to a multiple of 8."""
-    members: Indices
-    masses: Floats
+    chunks: Indices
+    """Room for those that reach the threshold."""
+    masses_before: Floats
     stream: Indices
 
 
@@ -152,28 +154,35 @@ def _reaching(survey: Survey, chunk: int, threshold: float) -> int:
 
 
 @inline
+def _mass(survey: Survey, chunk: int, threshold: float) -> float:
+    """The sum of the chunk's losses that reach the threshold."""
+    masses = zeros8()
+    for j in range(chunk * CHUNK, min((chunk + 1) * CHUNK, survey.values.size), 8):
+        values = load8(survey.values, j)
+        masses = masses + zero_below(values * values * load8(survey.weights, j), threshold)
+    return total(masses)
+
+
+@inline
 def _draw_capped(scan: Scan, threshold: float) -> int:
-    values, weights = scan.survey.values, scan.survey.weights
-    count, mass = 0, 0.0
+    """First a chunk and then one of its members, each in proportion to its losses."""
+    survey, count, mass = scan.survey, 0, 0.0
     for first in range(0, scan.peaks.size, 8):
         chunks = at_least(load8(scan.peaks, first), threshold)
         while chunks:
             chunk, chunks = first + trailing_zeros(chunks), chunks & (chunks - 1)
-            bits = _reaching(scan.survey, chunk, threshold)
-            # Most chunks have few members. Listing four at a time, with any surplus written over
-            # later, spares a mispredicted branch for each.
-            while bits:
-                for _ in range(4):
-                    scan.members[at(count)] = chunk * CHUNK + trailing_zeros(bits)
-                    count, bits = count + (bits != 0), bits & (bits - 1)
-    for p in range(count):
-        i = at(scan.members[p])
-        mass += values[i] * values[i] * weights[i]
-        scan.masses[p] = mass
+            scan.chunks[at(count)], scan.masses_before[at(count)] = chunk, mass
+            count, mass = count + 1, mass + _mass(survey, chunk, threshold)
     level, place = uniform(scan.stream) * mass, 0
-    for p in range(count - 1):
-        place += scan.masses[p] <= level
-    return scan.members[at(place)]
+    for p in range(1, count):
+        place += scan.masses_before[at(p)] <= level
+    chunk, mass = scan.chunks[at(place)], scan.masses_before[at(place)]
+    bits = _reaching(survey, chunk, threshold)
+    while True:
+        i, bits = chunk * CHUNK + trailing_zeros(bits), bits & (bits - 1)
+        mass += survey.values[at(i)] * survey.values[at(i)] * survey.weights[at(i)]
+        if mass > level or not bits:
+            return i
 
 
 @inline

@@ -124,8 +124,8 @@ class SamplerBuilder:
 
     def _scan(self, *, capped: bool, theta: float) -> samplers.Scan:
         peaks = lane_zeros(-(-self._count // samplers.CHUNK))
-        members, masses = np.zeros(self._count + 1, np.int64), np.empty(self._count)
-        return samplers.Scan(self._survey(), capped, theta, peaks, members, masses, self._stream)
+        chunks, masses = np.zeros(peaks.size, np.int64), np.empty(peaks.size)
+        return samplers.Scan(self._survey(), capped, theta, peaks, chunks, masses, self._stream)
 
     def _inspect(self, tau: int, pick: picks.Pick) -> samplers.Inspect:
         queue = self._draws(draws.INDEPENDENT, tau, tau if tau < self._count else 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import isfinite
 
 from pipeline._report.document.tables import Cell, Table
-from pipeline._report.statistics.ratios import Costs, Ratio, paired_ratio, pooled
+from pipeline._report.statistics.ratios import MIN_SEEDS, Costs, Ratio, paired_ratio, pooled
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.verdicts import MEASURES, Outcome, faster
 
@@ -61,7 +61,7 @@ def momentum_findings(results: Results) -> tuple[Table, list[str]]:
 
 
 def _sentence(word: str, effects: dict[str, Effect]) -> str:
-    effects = {name: effect for name, effect in effects.items() if effect.ratio.seeds}
+    effects = {name: effect for name, effect in effects.items() if effect.ratio.seeds >= MIN_SEEDS}
     if not effects:
         return ""
     names: dict[Outcome, list[str]] = {outcome: [] for outcome in Outcome}
