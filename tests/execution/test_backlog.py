@@ -8,15 +8,25 @@ from hypothesis import strategies as st
 from pipeline._execution._backlog import BATCH_RUNS, Backlog, Item
 
 
-def items(costs, seeds=1):
-    pairs = [(group, cost) for group, cost in enumerate(costs) for _ in range(seeds)]
-    return [Item(i, None, "A", cost, group) for i, (group, cost) in enumerate(pairs)]
+def items(costs, seeds=1, matrices="A"):
+    runs = [(m, c, g, seed) for m in matrices for g, c in enumerate(costs) for seed in range(seeds)]
+    return [Item(i, None, *run) for i, run in enumerate(runs)]
 
 
-def test_long_runs_go_first_and_alone_and_short_ones_in_bounded_batches():
+def test_long_runs_go_alone_and_short_ones_in_bounded_batches():
     backlog = Backlog(items([1e-6] * 5000 + [3, 20, 1]))
-    assert [[item.cost for item in backlog.take(2)] for _ in range(3)] == [[20], [3], [1]]
-    assert len(backlog.take(2)) == BATCH_RUNS
+    batches = list(iter(lambda: backlog.take(2), []))
+    assert sorted(b[0].cost for b in batches if b[0].cost >= 1 and len(b) == 1) == [1, 3, 20]
+    assert max(map(len, batches)) == BATCH_RUNS
+
+
+def test_the_settings_of_a_seed_and_a_matrix_run_together_in_a_new_order_each_time():
+    backlog = Backlog(items([1] * 20, seeds=4, matrices="AB"))
+    order = [item for batch in iter(lambda: backlog.take(1), []) for item in batch]
+    assert {item.round for item in order[:40]} == {0}
+    blocks = [order[start : start + 20] for start in range(40, 160, 20)]
+    assert all(len({(item.matrix, item.round) for item in block}) == 1 for block in blocks)
+    assert len({tuple(item.group for item in block) for block in blocks}) == len(blocks)
 
 
 def test_measured_times_overrule_guesses():
@@ -25,7 +35,23 @@ def test_measured_times_overrule_guesses():
     [first] = backlog.take(1)
     backlog.settle(first, 1 / 64)
     assert len(backlog.take(1)) == 48
-    assert backlog.seconds(items([100, 50])) == pytest.approx(1 / 64 + 1 / 128)
+    assert backlog.seconds_left() == pytest.approx(3999 / 64)
+
+
+def test_the_time_left_is_about_right_after_a_fiftieth_of_the_runs():
+    """A few settings on a few matrices take most of the time, and the guesses know nothing."""
+    rng, everything = random.Random(0), items([1] * 70, seeds=10, matrices=range(20))
+    truth = {
+        (m, g): (1 if m < 3 else 0.02) * (3 if g < 25 else 0.3) * rng.uniform(0.5, 1.5)
+        for m in range(20)
+        for g in range(70)
+    }
+    backlog = Backlog(everything)
+    for _ in range(len(everything) // 50):
+        [item] = backlog.take(1, limit=1)
+        backlog.settle(item, truth[item.matrix, item.group])
+    left = sum(truth[item.matrix, item.group] for item in everything if not item.settled)
+    assert backlog.seconds_left() == pytest.approx(left, rel=0.3)
 
 
 def test_workers_stay_busy_on_a_sweep_with_rough_guesses():

@@ -1,4 +1,4 @@
-"""A store that a release wrote opens, whole. format_1/ was written by commit 9f205e7."""
+"""A store that a release wrote opens, whole. Each folder has its sweep and its format's store."""
 
 import shutil
 from pathlib import Path
@@ -44,6 +44,20 @@ def test_it_reports_and_takes_new_runs(output, capsys):
     assert main([*sweep, "action=status"]) == 0
     assert "10 of 10 runs are stored" in capsys.readouterr().out
     assert main([*sweep, "grid.seeds=3", "report.figures=[ranking]"]) == 0
-    assert "15 runs, 10 done, 5 to do" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "15 runs, 8 done, 7 to do" in printed  # scipy_lsqr has had a revision since.
+    assert "pooled from 2 CPUs: not recorded (8 runs)" in printed
+    assert storage.load(output).sel(method="scipy_lsqr").revision.values.tolist() == [2] * 3
     assert "gaussian_60x20" in (output / "report.html").read_text(encoding="utf-8")
     assert_holds_every_frozen_value(output)
+
+
+def test_format_2_opens_whole():
+    store = FROZEN.with_name("format_2")
+    frozen = xarray.open_zarr(store / "traces.zarr", chunks=None)
+    runs = storage.load(store, superseded=True)
+    rows = [list(runs.run_id.values).index(run) for run in frozen.run_id.values]
+    assert (len(rows), frozen.attrs["format_version"]) == (3, 2)
+    for name, variable in frozen.variables.items():
+        np.testing.assert_equal(runs[name].values[rows].tolist(), variable.values.tolist(), name)
+    assert runs.sel(method="scipy_lsqr").revision.item() == 2 and (runs.total_work > 0).all()

@@ -21,19 +21,23 @@ def error_curve(runs):
 
 
 @given(st.lists(st.integers(20, 10**7), min_size=2, max_size=6))
-def test_mean_counts_every_seed_to_the_end(lengths):
+def test_the_median_counts_every_seed_and_the_band_goes_to_the_end(lengths):
     curve = error_curve([run(seed=seed, iterations=n) for seed, n in enumerate(lengths)])
     exact = np.array([10.0 ** (-12 * np.minimum(curve.x / n, 1)) for n in lengths])
     assert (curve.x[0], curve.x[-1]) == (0, max(lengths))
-    np.testing.assert_allclose(curve.y, exact.mean(axis=0), rtol=1e-9)
+    drawn = curve.x <= sorted(lengths)[len(lengths) // 2]
+    assert drawn.sum() > 50 and np.isnan(curve.y[~drawn]).all()
+    np.testing.assert_allclose(
+        np.log(curve.y[drawn]), np.median(np.log(exact), 0)[drawn], atol=1e-9
+    )
     np.testing.assert_allclose(curve.band, [exact.min(axis=0), exact.max(axis=0)], rtol=1e-9)
 
 
-def test_unfinished_runs_are_in_the_mean_and_marked():
+def test_unfinished_runs_are_in_the_median_and_marked():
     statuses = ["converged", "maxiter", "diverged", "error"]
     block = block_of([run(seed=seed, status=status) for seed, status in enumerate(statuses)])
     curve = block.panels[2].series[0]
-    assert curve.y[-1] == pytest.approx(1e30 / 3)
+    assert curve.y[-1] == pytest.approx(1e-3)
     np.testing.assert_allclose(curve.failures, [(1000, 1e-3), (1000, 1e30)])
     assert block.warning == "kaczmarz, uniform: 1/4 diverged, 1/4 error, 1/4 maxiter"
 
@@ -83,3 +87,30 @@ def test_bounds_meet_root_mean_squares_of_errors_and_means_of_losses(slack):
     assert [series.y[0] for series in loss.series] == pytest.approx([4, 4 * slack])
     assert [series.is_bound for series in loss.series] == [False, True] and not cesaro.series
     assert bounds_table(results).rows[0][2:4] == pytest.approx([1 / slack] * 2)
+
+
+def test_a_row_has_one_kind_of_horizontal_axis():
+    block = block_of([run(solve_time=1.0), run(solve_time=100.0, tau=5.0)])
+    assert [panel.log_x for panel in block.panels] == [True] * 4
+
+
+@pytest.mark.parametrize(
+    ("others", "label", "end"),
+    [
+        ({"method": "cg_ls", "seed": 1}, "error, AᵀA-norm", 1e-12),
+        ({"method": "cd_ls"}, "error, 2-norm", 1e-6),
+        ({"method": "cg_ls", "G": "columns"}, "error, 2-norm", 1e-6),
+    ],
+)
+def test_errors_share_an_axis_only_in_one_norm(others, label, end):
+    panel = block_of([run(method="cg_ls"), run(**others)]).panels[2]
+    assert panel.ylabel == label
+    assert [series.y[-1] for series in panel.series] == pytest.approx(
+        [end] * len(panel.series), abs=0, rel=1e-6
+    )
+
+
+def test_work_can_stand_in_for_time():
+    results = Results(store([run(total_work=7e6)]), cost="work")
+    panel = curve_block(results, "a", {"": results.all_runs()[0]}, False).panels[1]
+    assert (panel.xlabel, panel.series[0].x[-1]) == ("work", 7e6)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 
 from pipeline._config.report import ReportConfig
-from pipeline._report.figures import drawing
+from pipeline._report.figures import drawing, fonts
 from pipeline._report.figures.general import group_names, groups
 from pipeline._report.figures.selection import MOST_ROWS, select_figures
 from pipeline._report.figures.styles import assign_styles
@@ -136,6 +136,21 @@ def test_any_settings_fall_into_small_groups_with_distinct_labels_and_safe_names
     for group in split:
         assert len(set(distinct_labels(group).values()) - {""}) == len(group)
         assert re.fullmatch(r"[a-z0-9_]{1,80}", group_names("curves", 1, group)[0])
+
+
+def test_the_methods_figure_names_each_lines_setting():
+    runs = [run(tau=5.0), run(tau=9.0, iterations=10), run(method="cd", gamma=0.3)]
+    (page,) = pages_of(runs, figures=["methods"])[:1]
+    assert page.blocks[0].note == "kaczmarz, τ = 9; cd, uniform, γ = 0.3"
+
+
+def test_a_name_is_drawn_in_any_installed_font_that_has_its_characters(monkeypatch):
+    monkeypatch.setattr(fonts, "_installed", lambda: ["cmr10", "STIXGeneral"])
+    assert fonts.families_for("plain") == ["DejaVu Sans"]
+    rare = "\u20dd"
+    with mpl.rc_context({"font.family": fonts.families_for(rare)}):
+        assert fonts.printable(f"{rare}漢", 20) == rf"{rare}\u6f22"
+    assert fonts.printable(rare, 20) == r"\u20dd"
 
 
 def test_an_unknown_figure_names_the_nearest():

@@ -49,9 +49,13 @@ def test_the_report_is_one_file_with_findings_first(tmp_path):
     sections = [attrs["id"] for tag, attrs in html.tags if tag == "h2"]
     assert sections == "findings best evidence figures statuses missing provenance".split()  # noqa: SIM905
     assert [source[:28] for source in html.values("src")] == ["data:image/png;base64,iVBORw"]
-    assert {link.removeprefix("#") for link in html.values("href")} <= set(html.values("id"))
+    files = {f"figures/fig06_gk_real_momentum_tau5.{suffix}" for suffix in ("pdf", "png")}
+    assert {link.removeprefix("#") for link in html.values("href")} - set(
+        html.values("id")
+    ) == files
+    assert all((tmp_path / file).exists() for file in files) and "arXiv:2012.13087" in html.text
     assert "python -m pipeline x=1" in html.text and "incomplete" not in html.text
-    assert "Claim 4: by iterations, holds; by CPU time, holds." in report.headline
+    assert "Claim 4: by iterations, holds; by CPU time, holds; by work, holds." in report.headline
     assert set(report.paths) == {p for p in tmp_path.rglob("[!.]*") if p.is_file()}
     (row,) = rows_of(tmp_path / "tables/claim_4a.csv")
     assert row["compared by iterations"] == "γ = 0.4 ÷ γ = 0"
@@ -137,14 +141,19 @@ def test_csv_text_comes_back_and_is_never_a_formula(text):
 
 @given(texts)
 def test_latex_text_has_nothing_active_left(text):
-    row = as_latex(Table("t", ["name"], [[text]])).splitlines()[4].removesuffix(r" \\")
+    row = as_latex(Table("t", ["name"], [[text]])).splitlines()[5]
+    row = (
+        row.removeprefix(r"\raggedright")
+        .removesuffix(r"\tabularnewline")
+        .replace(r"\allowbreak{}", "")
+    )
     harmless = r"\\[&%$#_{}]|\\text[a-z]+\{\}|\\texttt\{\\char34\}|\{[\[\]*`]\}"
     assert not set(re.sub(harmless, "", row)) & set("\\{}$&#%_^~[*")
 
 
 def test_latex_spells_symbols_and_intervals():
     text = as_latex(Table("t", ["γ ÷ ω"], [[Ratio(0.5, 0.25, 1.0, 3)]]))
-    assert r"$\gamma$ $\div$ $\omega$ \\" in text and r"0.500 {[}0.250, 1.00{]} \\" in text
+    assert r"$\gamma$ $\div$ $\omega$ " in text and r"0.500 {[}0.250, 1.00{]} " in text
 
 
 def test_latex_keeps_accents_and_spells_out_what_pdflatex_lacks():
@@ -166,3 +175,33 @@ def test_adaptive_variants_get_geometric_means_over_data_sets(tmp_path):
     assert float(momentum["iterations"]) == pytest.approx(1 / 3, rel=1e-3)
     assert float(sampling["set-up + solve time"]) == pytest.approx(1.2)
     assert "adaptive γ ÷ γ = 0.4 at τ = 5: 0.333 in iterations" in report.headline
+
+
+def test_the_report_says_what_momentum_did_and_how_surely(tmp_path):
+    runs = []
+    for tau, cost in [(1.0, 9000), (5.0, 3000)]:
+        for gamma, on_a, on_b in [(0.0, 1, 1), (0.2, 0.7, 1.1), (0.4, 0.5, 1.3)]:
+            runs += seeded(cost * on_a, 1.0, tau=tau, gamma=gamma, dataset="a")
+            runs += seeded(cost * on_b, 1.0 + gamma, tau=tau, gamma=gamma, dataset="b")
+    headline = write_files(store(runs), tmp_path, without_drawing).headline
+    assert "By iterations, momentum clearly helped on 1 of 2 data sets, most on a" in headline
+    assert (
+        "It did not help on b." in headline
+        and "By CPU time, momentum clearly helped on 0" in headline
+    )
+    a, b = rows_of(tmp_path / "tables/momentum.csv")
+    assert (a["best γ by iterations"], b["best γ by work"], a["settings"]) == ("0.4", "0.2", "2")
+    assert float(a["its iterations ÷ γ = 0 low"]) < 0.5 < float(a["its iterations ÷ γ = 0 high"])
+
+
+def test_times_from_several_machines_are_not_pooled_in_silence(tmp_path):
+    runs = [*seeded(1000), *seeded(1000, tau=5.0, cpu=HOSTILE)]
+    assert "pooled" not in write_files(store(runs[:5]), tmp_path, without_drawing).headline
+    assert "pooled from 2 CPUs" in write_files(store(runs), tmp_path, without_drawing).headline
+    assert f"pooled from 2 CPUs: {HOSTILE} (5 runs); one (5 runs)" in Html(tmp_path).text
+
+
+def test_runs_whose_work_was_not_counted_decide_nothing_by_work(tmp_path):
+    runs = [*seeded(1000, tau=5.0, total_work=NAN), *seeded(500, tau=5.0, gamma=0.4)]
+    made = store(runs, report={"claims": True, "cost": "work", "figures": [5, "ranking"]})
+    assert "by CPU time, holds; by work, not enough data" in write_files(made, tmp_path).headline

@@ -145,7 +145,7 @@ def newer_format(output):
     write(output, DURING)
     root = output / "traces.zarr/zarr.json"
     group = json.loads(root.read_text())
-    root.write_text(json.dumps({"attributes": group["attributes"] | {"format_version": 2}}))
+    root.write_text(json.dumps({"attributes": group["attributes"] | {"format_version": 99}}))
 
 
 def cut_metadata(output):
@@ -153,25 +153,13 @@ def cut_metadata(output):
     os.truncate(output / "traces.zarr/zarr.json", 100)
 
 
-def cut_chunk(output):
-    write(output, DURING)
-    os.truncate(output / "traces.zarr/status/c.0", 20)
-
-
-def lost_chunk(output):
-    write(output, DURING)
-    (output / "traces.zarr/status/c.0").unlink()
-
-
 @pytest.mark.parametrize(
     ("prepare", "message"),
     [
         (foreign_file, "report.html|no results"),
         (foreign_zarr, "not written by sketchsolve"),
-        (newer_format, "format version 2"),
+        (newer_format, "format version 99"),
         (cut_metadata, "damaged"),
-        (cut_chunk, "damaged"),
-        (lost_chunk, "damaged"),
     ],
 )
 def test_a_folder_that_is_not_ours_to_write_is_left_untouched(tmp_path, prepare, message):

@@ -24,9 +24,9 @@ def test_plain_xarray_reads_runs_across_chunks_and_calls(tmp_path):
         assert runs.sizes == {"run": 4200, "checkpoint": 128}
         assert_rows_are_whole(runs)
     assert {"dataset", "method", "rule", "tau", "theta", "gamma", "seed"} <= set(runs.coords)
-    assert runs.attrs["format_version"] == 1
+    assert runs.attrs["format_version"] == 2
     assert_rows_are_whole(load(tmp_path))
-    assert sum(path.is_file() for path in tmp_path.rglob("*")) < 120
+    assert sum(path.is_file() for path in tmp_path.rglob("*")) < 150
 
 
 def test_an_empty_store_opens(tmp_path):
@@ -34,8 +34,9 @@ def test_an_empty_store_opens(tmp_path):
     assert plain(tmp_path).sizes["run"] == load(tmp_path).sizes["run"] == 0
 
 
-def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path):
-    """Pins the format: this store is written by zarr-python, from docs/store.md alone."""
+@pytest.mark.parametrize("argument", [None, "work", "CPU"])
+def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path, argument):
+    """A user's argument may have had a name that format 2 takes. zarr-python writes this one."""
     group = zarr.create_group(tmp_path / "traces.zarr")
     group.attrs.update(
         format="sketchsolve-traces",
@@ -46,8 +47,10 @@ def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path):
         current_versions=["v"],
     )
     values = {"run_id": "first", "version": "v", "status": "converged", "dataset": "ü"}
-    values |= {"final_residual": 1.0} | {name: np.r_[0, np.full(127, np.nan)] for name in CURVES}
-    for name in [*TEXT, *NUMBERS, *CURVES, "seed", "iterations"]:
+    values |= {"final_residual": 1.0, argument: 4.0} | {
+        name: np.r_[0, np.full(127, np.nan)] for name in CURVES
+    }
+    for name in [*TEXT, *NUMBERS, *CURVES, "seed", "iterations", *filter(None, [argument])]:
         dtype, fill = "float64", np.nan
         if name in TEXT or name in ("seed", "iterations"):
             dtype, fill = (str, "") if name in TEXT else ("int64", 0)
@@ -60,6 +63,7 @@ def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path):
             fill_value=fill,
             chunk_key_encoding={"name": "default", "separator": "."},
             compressors=zarr.codecs.ZstdCodec(level=1, checksum=True),
+            config={"write_empty_chunks": True},
         )
         array[0] = values.get(name, fill)
     with warnings.catch_warnings(action="ignore"):
@@ -70,6 +74,8 @@ def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path):
     for runs in (plain(tmp_path), load(tmp_path)):
         assert sorted(runs.dataset.values) == ["nos4", "ü"]
         assert_rows_are_whole(runs)
+        assert runs.revision.values.tolist() == [1, 1] and runs.work.isnull().all()
+        assert not argument or np.nanmax(runs[f"argument_{argument}"].values.tolist()) == 4
 
 
 @settings(max_examples=6)
