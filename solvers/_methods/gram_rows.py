@@ -26,11 +26,11 @@ def _most_entries(probes: Matrix, directions: Matrix) -> float:
     return float(left.astype(np.float64) @ right)
 
 
-def row_work(probes: Matrix, directions: Matrix) -> float:
+def row_work(gram: Matrix | Gram, probes: Matrix, directions: Matrix) -> float:
     """The products of two entries in a row of the Gram matrix, on average."""
-    if probes.sparse and directions.sparse:
-        return _most_entries(probes, directions) / probes.shape[0]
-    return float(probes.array.size)
+    if isinstance(gram, Gram) and isinstance(gram.source, ByRows):
+        return float(probes.array.size)
+    return _most_entries(probes, directions) / probes.shape[0]
 
 
 def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix | Gram:

@@ -155,8 +155,8 @@ class Layout:
 
     @cached_property
     def gram_row_work(self) -> float:
-        assert self.directions
-        return row_work(self.sketched.probes, self.directions)
+        assert self.directions and self.gram is not None
+        return row_work(self.gram, self.sketched.probes, self.directions)
 
     @property
     def direction_rows(self) -> Rows:
