@@ -17,6 +17,7 @@ from pipeline._grid.parts import narrow
 from pipeline._provenance import provenance
 from pipeline._report import write_report
 from pipeline._work.job import Work
+from pipeline._work.timing import conclude
 from storage._datasets import Unavailable, obtain
 from storage._store import Snapshot, Writer, peek
 
@@ -48,7 +49,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
         if tasks:
-            cluster.execute(tasks, work, plan.problems, writer)
+            cluster.execute(tasks, work, plan.problems, writer, conclude)
         seen, seconds = peek(output), monotonic() - start
         errors = [seen.errors[run] for run in ids & seen.errors.keys()]
         print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")

@@ -5,12 +5,13 @@ import random
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 BATCH_SECONDS = 0.75  # A Dask task costs milliseconds, so about 1 % of a batch.
 BATCH_RUNS = 256
 STRIKES = 3  # One lost worker is usually preemption, not the run's fault.
+REPEAT_SECONDS = 2.0  # A shared core is slow for about this long at a time.
 _SHORTEST = 1e-9
 _PILOT_SHARE = 0.2
 """So much of the first round goes ahead, from all matrices, as a sample for the time left."""
@@ -29,6 +30,13 @@ class Item:
     settled: bool = False
     suspect: bool = False
     strikes: int = 0
+    repeats: int | None = None
+    """The index of the item that this one does again."""
+    earlier_seconds: float = 0.0
+
+    @property
+    def task(self) -> int:
+        return self.index if self.repeats is None else self.repeats
 
 
 @dataclass(slots=True)
@@ -68,6 +76,7 @@ class Backlog:
 
     def __init__(self, items: Iterable[Item]) -> None:
         self._queue = deque(_in_order(list(items)))
+        self._repeats: deque[tuple[float, Item]] = deque()
         self._left = Counter((item.matrix, item.group) for item in self._queue)
         self.unsettled = len(self._queue)
         self.suspects: deque[Item] = deque()
@@ -77,7 +86,7 @@ class Backlog:
 
     @property
     def waiting(self) -> int:
-        return len(self._queue)
+        return len(self._queue) + len(self._repeats)
 
     def take(self, workers: int, limit: int = BATCH_RUNS) -> list[Item]:
         """The next batch, small enough to leave each of the other workers a share."""
@@ -88,6 +97,8 @@ class Backlog:
         batch: list[Item] = []
         seconds = 0.0
         while len(batch) < limit:
+            if self._repeats and (not self._queue or self._repeats[0][0] <= time.monotonic()):
+                self._queue.appendleft(self._repeats.popleft()[1])
             seconds += self.seconds([self._queue[0]])
             if batch and seconds > BATCH_SECONDS:
                 break
@@ -100,9 +111,18 @@ class Backlog:
         self._left[item.matrix, item.group] -= 1
         self.unsettled -= 1
         if seconds is not None:
+            seconds += item.earlier_seconds
             self._of_group[item.matrix, item.group].add(seconds)
             self._of_matrix[item.matrix].add(seconds)
             self._of_all.add(seconds)
+
+    def repeat(self, item: Item, seconds: float | None, index: int) -> Item:
+        """Close an item, and return a copy with this index, which goes out a little later."""
+        earlier = item.earlier_seconds + (seconds or 0.0)
+        again = replace(item, index=index, repeats=item.task, earlier_seconds=earlier)
+        item.settled = True
+        self._repeats.append((time.monotonic() + REPEAT_SECONDS, again))
+        return again
 
     def put_back(self, items: Iterable[Item]) -> None:
         """Return the items that a worker did not start."""

@@ -9,6 +9,7 @@ from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from pipeline._config.cluster import ClusterConfig, check_cluster
@@ -70,10 +71,13 @@ class Cluster:
         work: Callable[[Any, Any], RunRecord],
         matrices: Mapping[Any, Any],
         writer: Writer,
+        conclude: Callable[[list[RunRecord]], RunRecord | None] = itemgetter(0),
     ) -> Counter[str]:
         """Store ``work(task.spec, matrices[task.matrix])`` for each task; count their statuses.
 
         A run that raises, or keeps killing its worker, is stored with the status "error".
+        `conclude` is given a task's records so far, and returns the one to store, or None to have
+        the task done again.
         """
         from storage._store import RunRecord
 
@@ -84,10 +88,17 @@ class Cluster:
         if not tasks:
             return statuses
 
-        def deliver(index: int, outcome: Any) -> None:
-            record = RunRecord("error", error=outcome.text) if type(outcome) is Failure else outcome
+        unconcluded: dict[int, list[RunRecord]] = {}
+
+        def deliver(index: int, outcome: Any) -> bool:
+            latest = RunRecord("error", error=outcome.text) if type(outcome) is Failure else outcome
+            records = [*unconcluded.pop(index, []), latest]
+            if (record := conclude(records)) is None:
+                unconcluded[index] = records
+                return True
             writer.add(tasks[index].run, record)
             statuses[record.status] += 1
+            return False
 
         def watch(unsettled: int, seconds_left: float | None, note: str) -> None:
             writer.check()
@@ -134,7 +145,7 @@ class Cluster:
         items: list[Item],
         work: Callable[[Any, Any], Any],
         matrices: Mapping[Any, Any],
-        deliver: Callable[[int, Any], None],
+        deliver: Callable[[int, Any], bool | None],
         watch: Callable[[int, float | None, str], None],
     ) -> None:
         from threadpoolctl import threadpool_limits
@@ -148,15 +159,17 @@ class Cluster:
                 [item] = backlog.take(workers=1, limit=1)
                 result = attempt(item.index, work, item.spec, matrices[item.matrix])
                 self._signals.check()
-                deliver(item.index, result.outcome)
-                backlog.settle(item, result.seconds)
+                if deliver(item.task, result.outcome):
+                    backlog.repeat(item, result.seconds, item.index)
+                else:
+                    backlog.settle(item, result.seconds)
 
     def _on_workers(
         self,
         items: list[Item],
         work: Callable[[Any, Any], Any],
         matrices: Mapping[Any, Any],
-        deliver: Callable[[int, Any], None],
+        deliver: Callable[[int, Any], bool | None],
         watch: Callable[[int, float | None, str], None],
     ) -> None:
         from ._dispatch import Dispatch

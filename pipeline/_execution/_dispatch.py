@@ -57,7 +57,10 @@ class _Worker:
 
 
 class Dispatch:
-    """Calls ``deliver(item.index, outcome)`` once for each item. Runs on the client's loop."""
+    """Calls ``deliver(item.index, outcome)`` for each item, and again while that returns true.
+
+    Runs on the client's loop.
+    """
 
     def __init__(
         self,
@@ -65,7 +68,7 @@ class Dispatch:
         items: list[Item],
         work: Callable[[Any, Any], Any],
         matrices: Mapping[Any, Any],
-        deliver: Callable[[int, Any], None],
+        deliver: Callable[[int, Any], bool | None],
     ) -> None:
         self.load = Load(len(items))
         self._client, self._items, self._matrices, self._deliver = client, items, matrices, deliver
@@ -196,8 +199,11 @@ class Dispatch:
 
     def _settle(self, result: Finished) -> None:
         item = self._items[result.item]
-        if not item.settled:
-            self._deliver(item.index, result.outcome)
+        if item.settled:
+            return
+        if self._deliver(item.task, result.outcome):
+            self._items.append(self._backlog.repeat(item, result.seconds, len(self._items)))
+        else:
             self._backlog.settle(item, result.seconds)
             if not self._backlog.unsettled:
                 self._ended.set()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from pipeline._work.baselines import run_baseline
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import Problem, System
+from pipeline._work.timing import quickest, total_time
 from solvers import Status, solve
 from solvers._inspection import wall_time
 from storage._store import RunRecord
@@ -25,8 +25,6 @@ _CURVES = ("iteration", "time", "work", "residual", "relative_error", "euclidean
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
 _SHORTEST_LIMIT = 0.1
 """Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
-_MOST_TIMINGS, _TIMING_SECONDS = 3, 0.02
-"""A short run is repeated, so often or for so long, since one interruption could double it."""
 _COLD_SECONDS = 0.25
 """The first run of a kind pays milliseconds for first use, which show unless it is longer."""
 
@@ -74,20 +72,15 @@ class Work:
         return replace(record, cpu=cpu, software=software)
 
     def _timed(self, job: Job, problem: Problem) -> RunRecord:
-        """The quickest of a few timings."""
-        setting, start = job.setting, perf_counter()
+        setting = job.setting
         rule = setting.rule.name, setting.rule == UNIFORM
         momentum = setting.gamma == "adaptive", bool(setting.gamma)
         kind = setting.method, rule, momentum, setting.G, setting.is_bounded
-        best = self._run(job, problem)
-        if kind not in problem.warm and _total_time(best) < _COLD_SECONDS:
-            start = perf_counter()
-            best = _quicker(best, self._run(job, problem))
+        records = [self._run(job, problem)]
+        if kind not in problem.warm and total_time(records[0]) < _COLD_SECONDS:
+            records.append(self._run(job, problem))
         problem.warm.add(kind)
-        for _ in range(_MOST_TIMINGS - 1):
-            if perf_counter() - start < _TIMING_SECONDS:
-                best = _quicker(best, self._run(job, problem))
-        return best
+        return quickest(records)
 
     def _timed_with_cutoff(self, job: Job, problem: Problem, cutoff: float) -> RunRecord:
         # The first call of a method imports and loads things, which must not count against it.
@@ -158,18 +151,8 @@ class Work:
         )
 
 
-def _total_time(record: RunRecord) -> float:
-    return record.setup_time + record.solve_time
-
-
-def _quicker(first: RunRecord, again: RunRecord) -> RunRecord:
-    """A user's solver may ignore its seed. Taking its luckier run would flatter it."""
-    same = (first.iterations, first.final_residual) == (again.iterations, again.final_residual)
-    return min(first, again, key=_total_time) if same else first
-
-
 def _time_to_answer(record: RunRecord) -> float:
-    return _total_time(record) if Status(record.status).solved else math.inf
+    return total_time(record) if Status(record.status).solved else math.inf
 
 
 def _bounds(A: Any, system: System, steps: np.ndarray, arguments: dict[str, Any]) -> dict[str, Any]:

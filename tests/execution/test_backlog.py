@@ -29,6 +29,18 @@ def test_the_settings_of_a_seed_and_a_matrix_run_together_in_a_new_order_each_ti
     assert len({tuple(item.group for item in block) for block in blocks}) == len(blocks)
 
 
+def test_a_repeat_waits_behind_other_runs_until_it_is_due(monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: now)
+    now, backlog = 0.0, Backlog(items([1] * 5))
+    [first] = backlog.take(1)
+    again = backlog.repeat(first, 0.25, 5)
+    assert (again.task, backlog.unsettled) == (first.index, 5) and backlog.take(1) != [again]
+    now = 60.0
+    assert backlog.take(1) == [again]
+    backlog.settle(again, 0.25)
+    assert backlog.seconds_left() == 4 * 0.5
+
+
 def test_measured_times_overrule_guesses():
     backlog = Backlog(items([100, 50], seeds=2000))
     assert backlog.seconds_left() is None

@@ -15,6 +15,7 @@ from pipeline._work.job import Work
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import System
+from pipeline._work.timing import conclude
 from solvers.registry import METHODS
 from storage._store import RunRecord
 
@@ -100,11 +101,20 @@ def test_a_new_revision_supersedes_its_methods_runs_alone(sweep, monkeypatch):
 
 
 def test_first_use_and_interruptions_stay_off_the_clock(sweep, monkeypatch):
-    times = iter([7.6, 0.17, 0.3, 0.2, 5.0, 0.21, 0.22])
-    monkeypatch.setattr("pipeline._work.job.perf_counter", lambda: 0.0)
-    monkeypatch.setattr(Work, "_run", lambda *_: RunRecord("converged", 1, next(times) / 1e3, 0, 0))
+    times = {0: iter([200, 70]), 1: iter([5.0, 0.21, 0.22])}
+
+    def run(self, job, problem):
+        return RunRecord("converged", 1, next(times[job.seed]) / 1e3, 0, 0)
+
+    monkeypatch.setattr(Work, "_run", run)
     sweep(*GRID, "grid.tau=[5]")
-    assert storage.load("out").solve_time.values * 1e3 == pytest.approx([0.17, 0.21])
+    assert storage.load("out").solve_time.values * 1e3 == pytest.approx([70, 0.21])
+    assert [list(left) for left in times.values()] == [[], []]
+
+
+def test_a_luckier_repeat_with_other_steps_does_not_count():
+    slow, lucky = (RunRecord("converged", steps, steps / 1e3, 0, 0) for steps in (9, 2))
+    assert conclude([slow, lucky]) is None and conclude([slow, lucky, lucky]) is slow
 
 
 def monitor_of(condition, noise, **limits):

@@ -1,0 +1,24 @@
+"""Which of several timings of a run counts. A disturbance only ever adds time, so the least."""
+
+from storage._store import RunRecord
+
+_MOST_TIMINGS, _ENOUGH_SECONDS = 3, 0.06
+"""A run is timed so often, or until its times add up to this."""
+
+
+def total_time(record: RunRecord) -> float:
+    return record.setup_time + record.solve_time
+
+
+def quickest(records: list[RunRecord]) -> RunRecord:
+    """Of those that are the first one again. A solver that ignores its seed gets no second try."""
+    first = records[0]
+    outcome = first.iterations, first.final_residual
+    same = (record for record in records if (record.iterations, record.final_residual) == outcome)
+    return min(same, key=total_time, default=first)
+
+
+def conclude(records: list[RunRecord]) -> RunRecord | None:
+    """None while another timing is wanted. A failure has no time, and is not repeated."""
+    is_short = sum(map(total_time, records)) < _ENOUGH_SECONDS
+    return None if is_short and len(records) < _MOST_TIMINGS else quickest(records)
