@@ -118,7 +118,9 @@ def _layout(texts: list[list[str]]) -> tuple[str, list[float]]:
         max(own, max(map(len, c[1:]), default=0) + _PADDING)
         for own, c in zip(least, columns, strict=True)
     ]
-    needed = (sum(least) + min(sum(wanted), 2 * sum(least))) / 2
+    needed = sum(least) + _PADDING * sum(
+        high > low for low, high in zip(least, wanted, strict=True)
+    )
     size = next((s for s, gain in _SIZES.items() if needed <= gain * _PAGE_CHARACTERS), r"\tiny")
     room = _SIZES[size] * _PAGE_CHARACTERS
     part = min(max(room - sum(least), 0) / (sum(wanted) - sum(least) or 1), 1)
