@@ -10,6 +10,8 @@ settings.load_profile("seeded")
 if "SKETCHSOLVE_DATA" in os.environ:  # Tests change directory, which would break a relative path.
     os.environ["SKETCHSOLVE_DATA"] = str(Path(os.environ["SKETCHSOLVE_DATA"]).resolve())
 os.environ["SKETCHSOLVE_OFFLINE"] = "1"
+# The tests run on every core already, where BLAS threads would only spin for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
