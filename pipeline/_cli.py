@@ -104,7 +104,7 @@ def _act(config: Config, library: Library, arguments: Sequence[str], command: st
             return stored.status(output)
         if config.action == "merge":
             return stored.merge_stores(config, output)
-        return stored.report(config, output, arguments, library)
+        return stored.report(config, output, stored.filters(config, arguments, library))
     from pipeline._actions import sweep
 
     if config.action == "fetch":

@@ -1,6 +1,6 @@
 """The actions that need stores and no matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ from pipeline._config.report import ReportConfig
 from pipeline._config.schema import AXES, Config
 from pipeline._execution import open_cluster
 from pipeline._report import write_report
-from storage._store import Snapshot, StoreError, Writer, merge, peek
+from storage._store import Writer, find_root, merge, peek
 
 
 def status(output: Path) -> int:
-    seen = _existing(output)
+    find_root(output)
+    seen = peek(output)
     errors = [seen.errors[run] for run in seen.current & seen.errors.keys()]
     planned, others = seen.attrs.get("planned", 0), seen.attrs.get("other_runs", 0)
     state = "A sweep is running." if seen.writing else "No sweep is running."
@@ -34,31 +35,26 @@ def status(output: Path) -> int:
 def merge_stores(config: Config, output: Path) -> int:
     sources = [Path(source).expanduser() for source in config.sources or []]
     for source in sources:
-        _existing(source)
+        find_root(source)
     with Writer(output) as writer:
         for source in sources:
-            before = len(peek(output).statuses)
-            merge(source, writer)
-            print(f"{source}: {len(peek(output).statuses) - before:,} new runs.")
+            print(f"{source}: {merge(source, writer):,} new runs.")
     status(output)
-    return report(config, output)
+    return report(config, output, {})
 
 
-def report(
-    config: Config, output: Path, arguments: Sequence[str] = (), library: Library | None = None
-) -> int:
-    """Of `config.grid`, only the keys among the command line's `arguments` filter the runs."""
-    seen = _existing(output)
-    only = _filters(config, arguments, library) if library else {}
+def report(config: Config, output: Path, only: Mapping[str, Sequence[Any]]) -> int:
+    missing = find_root(output).attrs.get("missing", {})
     asked = None if config.report == ReportConfig() else config.report
     with open_cluster(config.cluster) as cluster:
         written = write_report(output, cluster.map, asked, only)
-    print_missing(seen.attrs.get("missing", {}))
+    print_missing(missing)
     print_report(written, output)
     return 0
 
 
-def _filters(config: Config, arguments: Sequence[str], library: Library) -> dict[str, list[Any]]:
+def filters(config: Config, arguments: Sequence[str], library: Library) -> dict[str, list[Any]]:
+    """Of `config.grid`, only the keys among the command line's `arguments` filter the runs."""
     keys = [argument.partition("=")[0].lstrip("+") for argument in arguments]
     grid = vars(config.grid)
     only = {axis: grid[axis] for axis in AXES if f"grid.{axis}" in keys and grid[axis] is not None}
@@ -66,10 +62,3 @@ def _filters(config: Config, arguments: Sequence[str], library: Library) -> dict
         with suppress(ValueError):
             only["dataset"] = list(resolve_datasets(only["dataset"], library))
     return only | ({"seed": list(range(config.grid.seeds))} if "grid.seeds" in keys else {})
-
-
-def _existing(output: Path) -> Snapshot:
-    seen = peek(output)
-    if not seen.attrs:
-        raise StoreError(f"there are no results in {output}. Run the sweep, or set output=FOLDER.")
-    return seen

@@ -19,13 +19,13 @@ from pipeline._report import write_report
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
 from storage._datasets import Unavailable, obtain
-from storage._store import Snapshot, Writer, peek
+from storage._store import Snapshot, Writer, check_ours, peek
 
 
 def run(config: Config, library: Library, output: Path, command: str) -> int:
     start = monotonic()
     asked = design(config, library)
-    print_lost(peek(output).lost)  # It refuses someone else's folder before any download.
+    check_ours(output)  # Before any download.
     plan = make_plan(config, asked)
     _print_notes(plan)
     if not plan.tasks:
@@ -35,6 +35,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
     work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
+        print_lost(writer.lost)
         attributes = {
             "config": asdict(config),
             "command": command,
@@ -44,13 +45,13 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
             "planned": sum(plan.counts.values()),
         }
         writer.describe(attributes, plan.versions)
-        seen = peek(output)
+        seen = writer.peek()
         writer.describe({"other_runs": len(seen.current - ids)})
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
         if tasks:
             cluster.execute(tasks, work, plan.problems, writer, conclude)
-        seen, seconds = peek(output), monotonic() - start
+        seen, seconds = writer.peek(), monotonic() - start
         errors = [seen.errors[run] for run in ids & seen.errors.keys()]
         print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")
         print_statuses((seen.statuses[run] for run in ids), errors)

@@ -19,9 +19,8 @@ from pipeline._work.problem import Problem, System
 from pipeline._work.timing import quickest, total_time
 from solvers import Status, solve
 from solvers._inspection import wall_time
-from storage._store import RunRecord
+from storage._store import CURVES, RunRecord
 
-_CURVES = ("iteration", "time", "work", "residual", "relative_error", "euclidean_error")
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
 _SHORTEST_LIMIT = 0.1
 """Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
@@ -134,7 +133,7 @@ class Work:
             cesaro=self.trace.cesaro,
             **arguments,
         )
-        names = [*_CURVES, *["loss"] * self.trace.loss]
+        names = [*CURVES, *["loss"] * self.trace.loss]
         if self.trace.cesaro:
             names += ["cesaro_residual", "cesaro_error", *["cesaro_loss"] * self.trace.loss]
         curves = {name: getattr(result.trace, name) for name in names}

@@ -12,10 +12,9 @@ from pipeline._work.problem import System
 from solvers import Status
 from solvers._inspection import OutsideCriteria
 from solvers.registry import CHECKPOINTS
-from storage._store import RunRecord
+from storage._store import CURVES, RunRecord
 
 _DEFAULT_MAXITER = 10**6
-_CURVES = ("iteration", "time", "work", "residual", "relative_error", "euclidean_error")
 
 
 class Spent(NamedTuple):
@@ -76,7 +75,7 @@ class ConvergenceMonitor:
 
     def finish(self, iterations: int, spent: Spent, x: np.ndarray) -> RunRecord:
         status = self.note(iterations, spent, x, is_last=True) or Status.STOPPED
-        trace = dict(zip(_CURVES, zip(*self._points, strict=True), strict=True))
+        trace = dict(zip(CURVES, zip(*self._points, strict=True), strict=True))
         residual = trace["residual"][-1]
         return RunRecord(
             status, iterations, spent.cpu, 0.0, residual, trace=trace, total_work=spent.work

@@ -30,9 +30,8 @@ def kaczmarz(A: Matrix, settings: Settings) -> Sketched:
 
 def cd(A: Matrix, settings: Settings) -> Sketched:
     """S_i = e_i and B = A."""
-    diagonal = A.array.diagonal().astype(np.float64)
     rows = A.fastest(settings.memory)
-    return Sketched(rows, None, diagonal, times_B=A.times, partition=_pairs(A, settings))
+    return Sketched(rows, None, A.diagonal, times_B=A.times, partition=_pairs(A, settings))
 
 
 def block_kaczmarz(A: Matrix, settings: Settings) -> Sketched:

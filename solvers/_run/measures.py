@@ -55,10 +55,9 @@ class Measures:
         """A row for each error: its norm in the metric, and its Euclidean norm."""
         sizes = np.abs(errors).max(axis=1)
         columns = errors.T / np.where(sizes == 0, 1, sizes)  # Keeps the squares in range.
-        squares = [
-            (columns * other).sum(axis=0) for other in (self._times_metric(columns), columns)
-        ]
-        return (sizes * np.sqrt(np.abs(squares))).T
+        image, euclidean = self._times_metric(columns), (columns * columns).sum(axis=0)
+        own = euclidean if image is columns else (columns * image).sum(axis=0)
+        return (sizes * np.sqrt(np.abs([own, euclidean]))).T
 
     def _expected_loss(self, x: Floats) -> float:
         if self._plan.losses:

@@ -2,21 +2,26 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ._folder import check_ours
 from ._merge import merge
-from ._schema import Run, RunRecord, StoreError, revision_key
+from ._schema import CURVES, Run, RunRecord, StoreError, revision_key
 from ._snapshot import Snapshot, peek
 from ._writer import Writer
+from ._zarr import find_root
 
 if TYPE_CHECKING:
     from ._dataset import cube, load
 
 __all__ = [
+    "CURVES",
     "Run",
     "RunRecord",
     "Snapshot",
     "StoreError",
     "Writer",
+    "check_ours",
     "cube",
+    "find_root",
     "load",
     "merge",
     "peek",

@@ -2,7 +2,6 @@
 
 import math
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,9 +10,8 @@ import xarray as xr
 from xarray.indexes import PandasMultiIndex
 
 from . import _schema as schema
-from ._schema import StoreError
 from ._selection import RunSet
-from ._zarr import read_root
+from ._zarr import find_root
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
 _CUBE_AXES = ("dataset", "rule", "tau", "theta", "gamma", "seed")
@@ -34,12 +32,7 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
     Raises:
         StoreError: If there is no store, or it is foreign, damaged or of a newer format.
     """
-    store = Path(output)
-    if not (store / "zarr.json").exists():
-        store /= schema.STORE_NAME
-    if not store.exists():
-        raise StoreError(f"There are no results in {output}; run the sweep first.")
-    root = read_root(store)
+    root = find_root(output)
     # Status first: a row that a live writer is retrying then reads as the error that it was.
     status = root.read("status")
     table = {

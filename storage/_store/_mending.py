@@ -13,15 +13,20 @@ _LOST = "lost"
 """The version of a run that a lost chunk was part of. It is never current."""
 
 
-def mend(store: Path) -> Root:
-    """Each step leaves a store that opens, and that the next writer goes on to mend."""
+def mend(store: Path) -> tuple[Root, tuple[Path, ...]]:
+    """Also returns the chunks that were lost.
+
+    Each step leaves a store that opens, and that the next writer goes on to mend.
+    """
     root = read_root(store)
-    for name, index in sorted(root.lost(), key=lambda lost: lost[0] != "status"):
-        _set_aside(root, name, index)
-    return _migrate(store, root) if root.attrs["format_version"] < FORMAT_VERSION else root
+    lost = sorted(root.lost(), key=lambda lost: lost[0] != "status")
+    for done, (name, index) in enumerate(lost, 1):
+        _set_aside(root, name, index, lost[done:])
+    is_old = root.attrs["format_version"] < FORMAT_VERSION
+    return _migrate(store, root) if is_old else root, root.chunk_paths(lost)
 
 
-def _set_aside(root: Root, name: str, index: int) -> None:
+def _set_aside(root: Root, name: str, index: int, still_lost: list[tuple[str, int]]) -> None:
     """Turn the chunk's runs into failed ones, which a sweep retries in their own rows."""
     column = root.columns[name]
     rows = column.rows_of(index, root.rows)
@@ -39,7 +44,7 @@ def _set_aside(root: Root, name: str, index: int) -> None:
         elif target == "run_id":
             values[:] = [f"{_LOST}-{row}" for row in rows]
         # If that chunk is lost too, its own turn is yet to come, and covers these rows.
-        if target == name or rows[0] // into.chunk_rows not in into.lost(root.rows):
+        if target == name or (target, rows[0] // into.chunk_rows) not in still_lost:
             into.write(rows, values, kept_rows=0 if target == name else root.rows)
 
 

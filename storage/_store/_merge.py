@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from . import _schema as schema
-from ._schema import Run, RunRecord, StoreError
-from ._snapshot import peek
+from ._schema import Run, RunRecord
 from ._writer import Writer
-from ._zarr import Root, read_root
+from ._zarr import Root, find_root
 
 _OF_THE_SWEEP = ("config", "command", "provenance", "planned", "missing")
 
 
-def merge(source: Path, writer: Writer) -> None:
-    """Where the two disagree, the writer's store stands, unless a method's revision is newer."""
-    store = source if (source / "zarr.json").exists() else source / schema.STORE_NAME
-    if not store.exists():
-        raise StoreError(f"There are no results in {source}.")
-    root, own = read_root(store), peek(writer.output).attrs
+def merge(source: Path, writer: Writer) -> int:
+    """Returns the number of new runs.
+
+    Where the two disagree, the writer's store stands, unless a method's revision is newer.
+    """
+    root, before = find_root(source), writer.peek()
+    own = before.attrs
     rows = list(_rows(root))  # Nothing is written unless all can be read.
     theirs = root.attrs
     attrs = {key: theirs[key] for key in _OF_THE_SWEEP if key in theirs and key not in own}
@@ -29,8 +29,9 @@ def merge(source: Path, writer: Writer) -> None:
     for run, record in rows:
         writer.add(run, record)
     writer.flush()
-    seen = peek(writer.output)
+    seen = writer.peek()
     writer.describe({"other_runs": max(len(seen.current) - seen.attrs.get("planned", 0), 0)})
+    return len(seen.statuses) - len(before.statuses)
 
 
 def _latest(own: Mapping[str, str], theirs: Mapping[str, str]) -> dict[str, str]:

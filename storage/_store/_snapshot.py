@@ -1,6 +1,6 @@
 """A quick look at a store, without xarray."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from ._folder import check_ours, is_claimed
 from ._schema import ERROR, STORE_NAME
-from ._zarr import read_root
+from ._zarr import Root, read_root
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,11 @@ def peek(output: str | PathLike[str]) -> Snapshot:
     if not (folder / STORE_NAME).exists():
         return Snapshot()
     root = read_root(folder / STORE_NAME)
-    lost, whole = root.lost(), np.ones(root.rows, bool)
+    return snapshot(root, root.lost(), writing=is_claimed(folder))
+
+
+def snapshot(root: Root, lost: Sequence[tuple[str, int]] = (), *, writing: bool) -> Snapshot:
+    whole = np.ones(root.rows, bool)
     for name, index in lost:
         whole[root.columns[name].rows_of(index, root.rows)] = False
     ids, statuses, errors, versions, methods = (
@@ -62,6 +66,6 @@ def peek(output: str | PathLike[str]) -> Snapshot:
         statuses=dict(zip(ids, statuses, strict=True)),
         errors=dict(zip(ids[failed], errors[failed], strict=True)),
         current=frozenset(ids[root.current(versions, methods)]),
-        lost=tuple(root.columns[name].chunk_path(index) for name, index in lost),
-        writing=is_claimed(folder),
+        lost=root.chunk_paths(lost),
+        writing=writing,
     )

@@ -22,7 +22,7 @@ class Table:
     def __init__(self, store: Path) -> None:
         if not store.exists():
             _create(store)
-        root = mend(store)
+        root, self.lost = mend(store)
         self._store, self._committed = store, root.rows
         self._columns = dict(root.columns)
         self.attrs = dict(root.attrs)
@@ -37,6 +37,9 @@ class Table:
         self.attrs.update(_as_json({**attrs, "matrices": matrices}))
         self.attrs["latest"] = {**self.attrs["latest"], **versions}
         self._commit()
+
+    def root(self) -> Root:
+        return Root(self._committed, self._columns, self.attrs)
 
     def current_only(self, runs: Iterable[Run]) -> Iterator[Run]:
         latest = self.attrs["latest"]

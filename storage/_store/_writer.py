@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ._folder import claim
 from ._schema import STORE_NAME, Run, RunRecord, StoreError
+from ._snapshot import Snapshot, snapshot
 from ._table import Table
 
 _SAVE_SECONDS = 1.5
@@ -37,6 +38,8 @@ class Writer:
             undo.callback(self._lock.release)
             self._table = Table(self.output / STORE_NAME)
             undo.pop_all()
+        self.lost = self._table.lost
+        """The chunks that were missing or damaged. Their runs have been set aside."""
         self._saver = threading.Thread(target=self._keep_saving, name="store", daemon=True)
         self._saver.start()
 
@@ -47,6 +50,11 @@ class Writer:
         """
         with self._writing():
             self._table.describe(attrs, versions or {})
+
+    def peek(self) -> Snapshot:
+        """What has been saved. The store is known to be whole, so this reads little of it."""
+        with self._writing():
+            return snapshot(self._table.root(), writing=True)
 
     def declare(self, runs: Iterable[Run]) -> None:
         """Refuse runs that the store could not hold or would hide, before they are computed."""

@@ -7,7 +7,7 @@ the root metadata commit all columns at once, and pins the layout whatever zarr'
 import json
 import math
 import os
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from ._schema import (
     FORMAT_VERSION,
     KINDS,
     SINCE_FORMAT_2,
+    STORE_NAME,
     Kind,
     StoreError,
     revision_key,
@@ -68,6 +69,8 @@ class Column:
     kind: Kind
     first_chunk: float = 0
     """Format 1 has no chunks for the runs before a column was added. Format 2 has them all."""
+    absent: int = 0
+    """What such a chunk of integers reads as."""
 
     @property
     def chunk_rows(self) -> int:
@@ -82,8 +85,9 @@ class Column:
 
     def read(self, rows: int, skipping: Container[int] = ()) -> np.ndarray:
         values = self.blank(rows)
-        for index, start in enumerate(range(0, rows, self.chunk_rows)):
+        for index in self.chunks(rows):
             if index not in skipping:
+                start = index * self.chunk_rows
                 values[start : start + self.chunk_rows] = self._read_chunk(index)[: rows - start]
         return values
 
@@ -152,7 +156,7 @@ class Column:
             return np.frombuffer(raw, blank.dtype).reshape(blank.shape).copy()
         except FileNotFoundError:
             if index < self.first_chunk:
-                return blank
+                return blank + self.absent if self.absent else blank
             raise LostChunk(path, "it is missing") from None
         except (RuntimeError, ValueError) as error:
             raise LostChunk(path, error) from error
@@ -167,12 +171,14 @@ class Root:
     attrs: Mapping[str, Any]
 
     def read(self, name: str) -> np.ndarray:
-        values = self.columns[name].read(self.rows)
-        return np.maximum(values, 1) if name == "revision" else values
+        return self.columns[name].read(self.rows)
 
     def lost(self) -> list[tuple[str, int]]:
         """The column and the index of each chunk that cannot be read."""
         return [(name, i) for name, column in self.columns.items() for i in column.lost(self.rows)]
+
+    def chunk_paths(self, chunks: Iterable[tuple[str, int]]) -> tuple[Path, ...]:
+        return tuple(self.columns[name].chunk_path(index) for name, index in chunks)
 
     def current(self, versions: np.ndarray, methods: np.ndarray) -> np.ndarray:
         """Which of these runs rest on the latest versions, and on their method's last revision."""
@@ -200,6 +206,14 @@ def commit(store: Path, root: Root) -> None:
     for name, metadata in arrays.items():
         (store / name).mkdir(exist_ok=True)
         replace_file(store / name / "zarr.json", json.dumps(metadata).encode(), sync=False)
+
+
+def find_root(output: str | os.PathLike[str]) -> Root:
+    """Of an output folder, or of the store in it."""
+    store = Path(output) if Path(output, "zarr.json").exists() else Path(output, STORE_NAME)
+    if not store.exists():
+        raise StoreError(f"There are no results in {output}. Run the sweep, or name its folder.")
+    return read_root(store)
 
 
 def read_root(store: Path) -> Root:
@@ -238,7 +252,8 @@ def _as_format_2(store: Path, columns: Mapping[str, Column], rows: int) -> dict[
             column = replace(column, first_chunk=next(present, math.inf))
         renamed[f"argument_{name}" if is_taken else name] = column
     # No array has a hidden name, so nothing is read for these.
-    return renamed | {n: Column(store / f".{n}", KINDS[n], math.inf) for n in SINCE_FORMAT_2}
+    added = {n: Column(store / f".{n}", KINDS[n], math.inf) for n in SINCE_FORMAT_2}
+    return renamed | added | {"revision": replace(added["revision"], absent=1)}
 
 
 def _damaged(path: Path, cause: object) -> StoreError:
