@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from time import monotonic
 
@@ -50,7 +51,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
         if tasks:
-            cluster.execute(tasks, work, plan.problems, writer, conclude)
+            cluster.execute(tasks, work, plan.problems, writer, partial(conclude, config.timing))
         seen, seconds = writer.peek(), monotonic() - start
         errors = [seen.errors[run] for run in ids & seen.errors.keys()]
         print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")

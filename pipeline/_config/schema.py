@@ -81,6 +81,18 @@ class SolverConfig:
 
 
 @dataclass
+class TimingConfig:
+    """A run is timed `repeats` times, or until its times add up to `seconds`."""
+
+    repeats: int = 3
+    seconds: float = 0.06
+
+    def __post_init__(self) -> None:
+        if self.repeats < 1 or not self.seconds >= 0:
+            raise UsageError("timing.repeats must be 1 or more, and timing.seconds 0 or more.")
+
+
+@dataclass
 class ProblemConfig:
     x0: float = 0.0
 
@@ -111,6 +123,7 @@ class Config:
     problem: ProblemConfig = field(default_factory=ProblemConfig)
     solver: SolverConfig = field(default_factory=SolverConfig)
     trace: TraceConfig = field(default_factory=TraceConfig)
+    timing: TimingConfig = field(default_factory=TimingConfig)
     report: ReportConfig = field(default_factory=ReportConfig)
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     matrix: str | None = None

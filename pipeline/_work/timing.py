@@ -1,9 +1,7 @@
 """Which of several timings of a run counts. A disturbance only ever adds time, so the least."""
 
+from pipeline._config.schema import TimingConfig
 from storage._store import RunRecord
-
-_MOST_TIMINGS, _ENOUGH_SECONDS = 3, 0.06
-"""A run is timed so often, or until its times add up to this."""
 
 
 def total_time(record: RunRecord) -> float:
@@ -18,7 +16,7 @@ def quickest(records: list[RunRecord]) -> RunRecord:
     return min(same, key=total_time, default=first)
 
 
-def conclude(records: list[RunRecord]) -> RunRecord | None:
+def conclude(timing: TimingConfig, records: list[RunRecord]) -> RunRecord | None:
     """None while another timing is wanted. A failure has no time, and is not repeated."""
-    is_short = sum(map(total_time, records)) < _ENOUGH_SECONDS
-    return None if is_short and len(records) < _MOST_TIMINGS else quickest(records)
+    is_short = sum(map(total_time, records)) < timing.seconds
+    return None if is_short and len(records) < timing.repeats else quickest(records)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import storage
-from pipeline._config.schema import SolverConfig
+from pipeline._config.schema import SolverConfig, TimingConfig
 from pipeline._work.baselines import run_baseline
 from pipeline._work.job import Work
 from pipeline._work.monitor import ConvergenceMonitor
@@ -114,7 +114,18 @@ def test_first_use_and_interruptions_stay_off_the_clock(sweep, monkeypatch):
 
 def test_a_luckier_repeat_with_other_steps_does_not_count():
     slow, lucky = (RunRecord("converged", steps, steps / 1e3, 0, 0) for steps in (9, 2))
-    assert conclude([slow, lucky]) is None and conclude([slow, lucky, lucky]) is slow
+    assert conclude(TimingConfig(), [slow, lucky]) is None
+    assert conclude(TimingConfig(), [slow, lucky, lucky]) is slow
+
+
+@pytest.mark.parametrize(("repeats", "seconds", "calls"), [(1, 9, 1), (5, 9, 5), (5, 0.7, 3)])
+def test_the_timing_keys_say_how_often_a_run_is_made(sweep, monkeypatch, repeats, seconds, calls):
+    made = []
+    record = RunRecord("converged", 1, 0.3, 0, 0)
+    monkeypatch.setattr(Work, "_run", lambda *_: made.append(1) or record)
+    timing = f"timing.repeats={repeats}", f"timing.seconds={seconds}"
+    sweep(*GRID, "grid.tau=[5]", "grid.seeds=1", *timing)
+    assert len(made) == calls
 
 
 def monitor_of(condition, noise, **limits):
