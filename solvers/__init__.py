@@ -4,6 +4,7 @@ from solvers._methods.recipes import Sketches
 from solvers._result import Progress, Result, Status, Trace
 from solvers._rules import (
     AdaptiveGreedy,
+    BaiWu,
     Capped,
     Custom,
     Cyclic,
@@ -19,6 +20,7 @@ from solvers._solve import solve
 
 __all__ = [
     "AdaptiveGreedy",
+    "BaiWu",
     "Capped",
     "Custom",
     "Cyclic",

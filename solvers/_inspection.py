@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from solvers._checks import numeric_array
 from solvers._methods import direct
+from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
 from solvers._methods.preconditioners import PRECONDITIONERS
@@ -22,8 +24,10 @@ from solvers._run.stopping import StoppingCriteria
 from solvers._types import Floats
 
 __all__ = [
+    "DEFAULT_BLOCK_SIZE",
     "OutsideCriteria",
     "can_sketch",
+    "checked_system",
     "dense_lu_work",
     "is_factored",
     "krylov_step_work",
@@ -56,6 +60,19 @@ class OutsideCriteria:
     def _at(self, x: Any) -> tuple[Floats, Floats]:
         real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)
         return real, self._A.times(real) - self._goal.b
+
+
+def checked_system(A: Any, b: Any) -> tuple[Any, Any]:
+    """A as an array or CSR array, and b as a vector or None, of finite float64 or complex128."""
+    A = two_dimensional("A", A)
+    System(A, np.zeros(A.shape[0]) if b is None else b, None, None).A.check_entries()
+    if b is not None and np.size(b) != A.shape[0]:
+        raise ValueError(f"b has shape {np.shape(b)}: give a single right-hand side")
+
+    def doubles(array: Any) -> Any:
+        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+    return doubles(A), None if b is None else doubles(numeric_array("b", b).ravel())
 
 
 def is_factored(G: str) -> bool:

@@ -19,6 +19,8 @@ class Status(StrEnum):
 
     CONVERGED = "converged"
     """The residual, recomputed from A and b, is at most max(rtol·‖b‖, atol)."""
+    ACCURATE = "accurate"
+    """‖x − x*‖ ≤ error_tol·‖x0 − x*‖, for the first time, with the x* that was passed."""
     PRECISION_FLOOR = "precision_floor"
     """The residual is as small as rounding allows, and the tolerance is smaller still."""
     LEAST_SQUARES = "least_squares"
@@ -38,7 +40,13 @@ class Status(StrEnum):
         return self in _ANSWERS
 
 
-_ANSWERS = Status.CONVERGED, Status.PRECISION_FLOOR, Status.LEAST_SQUARES, Status.OUTLIERS_REJECTED
+_ANSWERS = (
+    Status.CONVERGED,
+    Status.ACCURATE,
+    Status.PRECISION_FLOOR,
+    Status.LEAST_SQUARES,
+    Status.OUTLIERS_REJECTED,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +101,7 @@ class Result:
 
     @property
     def solved(self) -> bool:
-        """True for converged, precision_floor, least_squares and outliers_rejected."""
+        """True for converged, accurate, precision_floor, least_squares and outliers_rejected."""
         return self.status.solved
 
     def __iter__(self) -> NoReturn:

@@ -56,10 +56,29 @@ class Capped(Rule):
     tau2: int | None = None
 
     def __post_init__(self) -> None:
-        check_number("theta", self.theta, "from 0 to 1", lambda theta: 0 <= theta <= 1)
+        _check_theta(self.theta)
         check_integer("tau1", self.tau1, least=1)
         if self.tau2 is not None:
             check_integer("tau2", self.tau2, least=1)
+
+
+@dataclass(frozen=True)
+class BaiWu(Rule):
+    """The rule of greedy randomized Kaczmarz (GRK). With r = b − Ax and g_i = r_i²/‖a_i‖², draw in
+    proportion to r_i² from the rows with g_i ≥ θ max g + (1 − θ)‖r‖²/‖A‖_F².
+
+    Any other sketch counts with the weight that `RowNorm` gives it, in place of ‖a_i‖².
+    """
+
+    name = "bai_wu"
+    theta: float = 0.5
+
+    def __post_init__(self) -> None:
+        _check_theta(self.theta)
+
+
+def _check_theta(theta: float) -> None:
+    check_number("theta", theta, "from 0 to 1", lambda theta: 0 <= theta <= 1)
 
 
 @dataclass(frozen=True)

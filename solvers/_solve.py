@@ -19,10 +19,10 @@ from solvers._problem.settings import DEFAULT_MEMORY, Settings, entropy_of
 from solvers._problem.system import System
 from solvers._result import Progress, Result, Status
 from solvers._rules import RULES, Rule
-from solvers._run.clock import cpu_time, wall_time
+from solvers._run.clock import cpu_time
 from solvers._run.driver import Run
 from solvers._run.goal import Goal
-from solvers._run.limits import RunOptions
+from solvers._run.limits import Deadline, RunOptions
 from solvers._run.stage import Stage
 from solvers._types import Floats, Gamma
 
@@ -64,6 +64,7 @@ def solve(
     callback: Callable[[Progress], object] | None = None,
     trace: bool | Literal["full"] = False,
     x_star: ArrayLike | None = None,
+    error_tol: float | None = None,
     cesaro: bool = False,
     block_size: int | None = None,
     blocks: Sequence[ArrayLike] | None = None,
@@ -92,7 +93,9 @@ def solve(
         seed: The same seed gives the same bits on the same machine.
         callback: Called with a `Progress` many times a second. A true return stops the run.
         trace: Record a `Trace`. "full" adds the expected loss f(x).
-        x_star: The solution, for the trace's relative error.
+        x_star: The solution, for the trace's relative error and for `error_tol`.
+        error_tol: Also stop at the first step with ‖x − x*‖ ≤ error_tol·‖x0 − x*‖. The check is
+            on no clock. With rtol=0, no residual ends the run before that.
         cesaro: Also average the iterates, at a cost of O(n) a step.
         block_size: The rows in a block of a seeded partition. The default is 16.
         blocks: Your own sets of row indices instead.
@@ -117,15 +120,18 @@ def solve(
         raise TypeError(f"callback is {callback!r}: pass a function of one argument, or None")
     if trace not in (False, True, "full"):
         raise ValueError(f"trace is {trace!r}: pass False, True or 'full'")
+    if error_tol is not None and x_star is None:
+        raise ValueError("error_tol is given, but no x_star to measure the error from: pass both")
     unlimited = time_limit is None or time_limit == math.inf
     seconds = math.inf if unlimited else check_non_negative("time_limit", time_limit)
     options = RunOptions(
         maxiter=None if maxiter is None else check_integer("maxiter", maxiter, least=0),
-        deadline=wall_time() + seconds,
+        deadline=Deadline(seconds),
         callback=callback,
         trace=bool(trace),
         loss=trace == "full",
         cesaro=bool(cesaro),
+        error_tol=None if error_tol is None else check_non_negative("error_tol", error_tol),
     )
     memory = check_integer("memory", memory, least=0)
     size = None if block_size is None else check_integer("block_size", block_size, least=1)
@@ -159,10 +165,8 @@ def solve(
             course, options = planner.solve, replace(options, error_metric=planner.error_metric)
         else:
             course = partial(Run.attempt, stage=Stage(system.A, chosen, settings))
-        goals = [
-            Goal(right_side, rtol, atol, counts_steps=rtol == atol == 0 and maxiter is not None)
-            for right_side in system.right_sides
-        ]
+        counts_steps = rtol == atol == 0 and maxiter is not None and error_tol is None
+        goals = [Goal(right_side, rtol, atol, counts_steps) for right_side in system.right_sides]
         results = list(_solve_each(system, course, settings.bounds, goals, options, called_at))
     return results[0] if len(results) == 1 else _combined(results)
 
@@ -202,8 +206,8 @@ def _solve_each(
         x0 = np.clip(system.starts[column], *bounds) if bounds else system.starts[column]
         x_star = None if system.solutions is None else system.solutions[column]
         run = Run(system.A, bounds, goal, x0, x_star, options)
-        result = run.result(course(run), called_at)
-        if interruption and not result.converged:
+        result = run.result(run.follow(course), called_at)
+        if interruption and not result.solved:
             result = replace(result, status=interruption)
         elif result.status in (Status.STOPPED, Status.TIME_LIMIT):
             interruption, options = result.status, replace(options, maxiter=0)

@@ -6,6 +6,7 @@ however the driver cuts a run into batches.
 
 from typing import Any, NamedTuple
 
+from solvers._kernels.averaged import Averaged, average
 from solvers._kernels.compilation import case, generic, kernel
 from solvers._kernels.draws import CYCLIC, END, NEXT, Draws, next_group
 from solvers._kernels.factor import Factor, apply_inverse
@@ -81,7 +82,7 @@ class Descent(NamedTuple):
     """If `normal`, a gradient is only rounding while ‖weights ∘ gradient‖ ≤ ‖residual‖."""
 
 
-Process = Sampled | Pipelined | Fused | Interleaved | Descent
+Process = Sampled | Pipelined | Fused | Interleaved | Averaged | Descent
 
 
 class Thresholds(NamedTuple):
@@ -121,6 +122,11 @@ def _(process: Sampled, k: int) -> float:
         return -1.0
     take(process.step, i, value)
     return estimate
+
+
+@case(iterate, Averaged)
+def _(process: Averaged, k: int) -> float:
+    return average(process)
 
 
 @case(iterate, Interleaved)
@@ -196,7 +202,7 @@ def _(process: Fused, k: int, stop: int, energy: float) -> tuple[int, float]:
     omega, gamma = step.common.momentum
     squares, losses = scan_all(scan)
     while k < stop:
-        i = pick_scanned(scan, step.lengths.size, losses)
+        i = pick_scanned(scan, step.lengths.size, squares, losses)
         factor = residual.values[at(i)] * (-omega * step.lengths[at(i)])
         k, energy = k + 1, energy + squares
         move(follower.vector, follower.rows, i, factor, gamma)

@@ -105,6 +105,20 @@ def gather(rows: Rows, chosen: Indices, out: Floats) -> None:
 
 
 @kernel
+def chosen_product(rows: Rows, chosen: Indices, vector: Floats, out: Floats) -> None:
+    """out = A[chosen] vector."""
+    for p in range(chosen.size):
+        out[p] = dot(rows, chosen[p], vector, chosen[min(p + 1, chosen.size - 1)])
+
+
+@kernel
+def add_chosen(rows: Rows, chosen: Indices, factors: Floats, out: Floats) -> None:
+    """out += A[chosen]ᵀ factors."""
+    for p in range(chosen.size):
+        add_row(rows, chosen[p], factors[p], out)
+
+
+@kernel
 def block_products(
     left: Rows, right: Rows, members: Indices, starts: Indices, zeros: Floats, out: Floats
 ) -> None:

@@ -65,6 +65,11 @@ class Scan(NamedTuple):
     survey: Survey
     capped: bool
     theta: float
+    """The threshold is θ times the mean loss, plus 1 − θ times the largest."""
+    shares: Floats
+    """What each loss counts for in that mean and in the draw, padded. Empty if all are equal."""
+    total_size: float
+    """The shares are the sketches' sizes, divided by this."""
     peaks: Floats
     """Of each chunk, with zeros to a multiple of 8."""
     chunks: Indices
@@ -154,12 +159,13 @@ def _reaching(survey: Survey, chunk: int, threshold: float) -> int:
 
 
 @inline
-def _mass(survey: Survey, chunk: int, threshold: float) -> float:
-    """The sum of the chunk's losses that reach the threshold."""
-    masses = zeros8()
+def _mass(scan: Scan, chunk: int, threshold: float) -> float:
+    """The sum of the chunk's losses that reach the threshold, each times its share."""
+    survey, masses = scan.survey, zeros8()
     for j in range(chunk * CHUNK, min((chunk + 1) * CHUNK, survey.values.size), 8):
         values = load8(survey.values, j)
-        masses = masses + zero_below(values * values * load8(survey.weights, j), threshold)
+        reaching = zero_below(values * values * load8(survey.weights, j), threshold)
+        masses = masses + (reaching * load8(scan.shares, j) if scan.shares.size else reaching)
     return total(masses)
 
 
@@ -172,7 +178,7 @@ def _draw_capped(scan: Scan, threshold: float) -> int:
         while chunks:
             chunk, chunks = first + trailing_zeros(chunks), chunks & (chunks - 1)
             scan.chunks[at(count)], scan.masses_before[at(count)] = chunk, mass
-            count, mass = count + 1, mass + _mass(survey, chunk, threshold)
+            count, mass = count + 1, mass + _mass(scan, chunk, threshold)
     level, place = uniform(scan.stream) * mass, 0
     for p in range(1, count):
         place += scan.masses_before[at(p)] <= level
@@ -180,7 +186,8 @@ def _draw_capped(scan: Scan, threshold: float) -> int:
     bits = _reaching(survey, chunk, threshold)
     while True:
         i, bits = chunk * CHUNK + trailing_zeros(bits), bits & (bits - 1)
-        mass += survey.values[at(i)] * survey.values[at(i)] * survey.weights[at(i)]
+        share = scan.shares[at(i)] if scan.shares.size else 1.0
+        mass += survey.values[at(i)] * survey.values[at(i)] * (survey.weights[at(i)] * share)
         if mass > level or not bits:
             return i
 
@@ -240,7 +247,20 @@ def move_and_scan(
 
 
 @inline
-def pick_scanned(scan: Scan, count: int, loss_sum: float) -> int:
+def _mean_loss(scan: Scan, count: int, square_sum: float, loss_sum: float) -> float:
+    survey = scan.survey
+    if not scan.shares.size:
+        return loss_sum / count
+    if survey.current:  # These are vector sketches, whose weights are 1/size.
+        return square_sum / scan.total_size
+    mean = 0.0
+    for i in range(count):
+        mean += survey.values[i] ** 2 * survey.weights[i] * scan.shares[i]
+    return mean
+
+
+@inline
+def pick_scanned(scan: Scan, count: int, square_sum: float, loss_sum: float) -> int:
     peaks = zeros8()
     for first in range(0, scan.peaks.size, 8):
         peaks = larger(load8(scan.peaks, first), peaks)
@@ -253,7 +273,8 @@ def pick_scanned(scan: Scan, count: int, loss_sum: float) -> int:
             first += 8
         chunk = first + trailing_zeros(at_least(load8(scan.peaks, first), peak))
         return chunk * CHUNK + trailing_zeros(_reaching(scan.survey, chunk, peak))
-    threshold = scan.theta * (loss_sum / count) + (1.0 - scan.theta) * peak
+    mean = _mean_loss(scan, count, square_sum, loss_sum)
+    threshold = scan.theta * mean + (1.0 - scan.theta) * peak
     # Neither rounding nor NaN may empty the set, nor may underflow admit the padding.
     return _draw_capped(scan, threshold if 0.0 < threshold < peak else peak)
 
@@ -263,7 +284,7 @@ def _(scan: Scan, step: Step, k: int) -> tuple[int, float, float]:
     survey = scan.survey
     energy = 0.0 if survey.current else _measure_all(survey, step)
     squares, losses = scan_all(scan)
-    i = pick_scanned(scan, step.common.weights.size, losses)
+    i = pick_scanned(scan, step.common.weights.size, squares, losses)
     return i, survey.values[at(i)], squares if survey.current else energy
 
 

@@ -119,7 +119,7 @@ def _(momentum: MinimalError, square: float, overlap: float) -> tuple[float, flo
 
 
 @inline
-def _residual(common: Sketching, row: int, upcoming: int) -> float:
+def residual_of(common: Sketching, row: int, upcoming: int) -> float:
     return probe(common.probed.vector, common.probes, row, upcoming) + common.offsets[at(row)]
 
 
@@ -152,7 +152,7 @@ def _(step: VectorStep, soon: int, later: int) -> None:
 
 @case(measure, VectorStep)
 def _(step: VectorStep, i: int, upcoming: int) -> tuple[float, float]:
-    value = _residual(step.common, i, upcoming)
+    value = residual_of(step.common, i, upcoming)
     return value, value * value
 
 
@@ -194,7 +194,7 @@ def _(step: BlockStep, i: int, upcoming: int) -> tuple[float, float]:
     step.measured[0] = i
     square = raw_square = 0.0
     for p in range(rows.size):
-        step.raw[p] = _residual(step.common, rows[p], rows[min(p + 1, rows.size - 1)])
+        step.raw[p] = residual_of(step.common, rows[p], rows[min(p + 1, rows.size - 1)])
         raw_square += step.raw[p] ** 2
     for p in range(rows.size):
         step.white[p] = dot(whitener, p, step.raw, p)
@@ -212,7 +212,7 @@ def _(step: BlockStep, queue: Indices, first: int, stop: int, out: Floats) -> fl
 
 
 @generic
-def _move_along_block(
+def move_along_block(
     vector: StateVector | None,
     rows: Rows | None,
     block: Indices,
@@ -223,12 +223,12 @@ def _move_along_block(
     """A whole step along t · Σ factors[p] · row block[p]."""
 
 
-@case(_move_along_block, type(None))
+@case(move_along_block, type(None))
 def _(vector: None, rows: None, block: Indices, factors: Floats, t: float, gamma: float) -> None:
     pass
 
 
-@case(_move_along_block, object)
+@case(move_along_block, object)
 def _(
     vector: StateVector, rows: Rows, block: Indices, factors: Floats, t: float, gamma: float
 ) -> None:
@@ -249,8 +249,8 @@ def _(search: None, step: BlockStep, i: int, value: float) -> None:
     for p in range(rows.size):
         overlap += step.raw[p] * slope(common.momentum, common, rows[p])
     omega, gamma = coefficients(common.momentum, value * value, overlap)
-    _move_along_block(common.probed.vector, common.probed.rows, rows, step.raw, -omega, gamma)
-    _move_along_block(common.follower.vector, common.follower.rows, rows, step.raw, -omega, gamma)
+    move_along_block(common.probed.vector, common.probed.rows, rows, step.raw, -omega, gamma)
+    move_along_block(common.follower.vector, common.follower.rows, rows, step.raw, -omega, gamma)
 
 
 @case(_descend, LineSearch)

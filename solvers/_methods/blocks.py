@@ -50,15 +50,22 @@ class Partition:
         return np.add.reduceat(per_member, self.starts[:-1])
 
 
+def block_size(m: int, settings: Settings, default: int = DEFAULT_BLOCK_SIZE) -> int:
+    size = settings.block_size or min(default, m)
+    if size > m:
+        raise ValueError(f"block_size is {size}, but A has {m} rows: use block_size ≤ {m}")
+    return size
+
+
 def partition_rows(m: int, settings: Settings) -> Partition:
     """The user's index sets, or else a seeded random partition."""
     if settings.blocks is not None:
-        partition = _checked(settings.blocks, m)
-    else:
-        size = settings.block_size or min(DEFAULT_BLOCK_SIZE, m)
-        if size > m:
-            raise ValueError(f"block_size is {size}, but A has {m} rows: use block_size ≤ {m}")
-        partition = Partition.regular(settings.generator().permutation(m), size)
+        return _checked(settings.blocks, m)
+    return Partition.regular(settings.generator().permutation(m), block_size(m, settings))
+
+
+def factored_partition(m: int, settings: Settings) -> Partition:
+    partition = partition_rows(m, settings)
     size = 8 * int((partition.sizes**2).sum())
     check_memory("Factoring the blocks", size, settings.memory, "use smaller blocks")
     return partition

@@ -5,6 +5,7 @@ current x, and it goes on to solve A z = −r from z = 0 with its momentum intac
 iteration, but rounding errors now shrink with z, and a kept residual cannot drift for long.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -87,7 +88,8 @@ class PythonEngine(ABC):
         while k < until and not alarm:
             if snapshots.running_sum.size:
                 snapshots.running_sum[:] += self.correction()
-            k, alarm = k + 1, self.step(thresholds.low)
+            k += 1
+            alarm = self.step(thresholds.low if k >= thresholds.earliest else -math.inf)
             if k % snapshots.stride == 0:
                 snapshots.iterates[taken] = self.correction()
                 snapshots.sums[taken] = snapshots.running_sum

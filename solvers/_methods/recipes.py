@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers._checks import check_finite, check_memory, real_array
-from solvers._methods.blocks import Partition, partition_rows
+from solvers._methods.blocks import Partition, factored_partition
 from solvers._methods.sketched import Sketched, row_products
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix, to_dense, two_dimensional
@@ -35,11 +35,11 @@ def cd(A: Matrix, settings: Settings) -> Sketched:
 
 
 def block_kaczmarz(A: Matrix, settings: Settings) -> Sketched:
-    return replace(kaczmarz(A, settings), partition=partition_rows(A.shape[0], settings))
+    return replace(kaczmarz(A, settings), partition=factored_partition(A.shape[0], settings))
 
 
 def block_cd(A: Matrix, settings: Settings) -> Sketched:
-    return replace(cd(A, settings), partition=partition_rows(A.shape[0], settings))
+    return replace(cd(A, settings), partition=factored_partition(A.shape[0], settings))
 
 
 def cd_ls(A: Matrix, settings: Settings) -> Sketched:

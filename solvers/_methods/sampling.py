@@ -24,7 +24,7 @@ def candidates(rule: rules.Rule, count: int) -> int:
     match rule:
         case rules.Greedy() | rules.Quantile() | rules.Custom():
             return int(rule.tau or count)
-        case rules.MaxDistance() | rules.Capped():
+        case rules.MaxDistance() | rules.Capped() | rules.BaiWu():
             return count
         case rules.AdaptiveGreedy():
             return min(4, count)  # At the start.
@@ -70,6 +70,8 @@ class SamplerBuilder:
         match rule:
             case rules.Capped() if (rule.tau1, rule.tau2 or count) == (1, count):
                 return self._scan(capped=True, theta=float(rule.theta))
+            case rules.BaiWu():
+                return self._scan(capped=True, theta=1.0 - rule.theta, by_size=True)
             case rules.Capped():
                 ranks = rule.theta * greedy_weights(count, rule.tau1)
                 ranks += (1 - rule.theta) * greedy_weights(count, rule.tau2 or count)
@@ -89,9 +91,9 @@ class SamplerBuilder:
             case rules.Shuffled():
                 return self._best(self._draws(draws.SHUFFLED))
             case rules.RowNorm():
-                return self._weighted(self._sketched.sizes())
+                return self._best(self.weighted_draws(self._sketched.sizes()))
             case rules.Weighted():
-                return self._weighted(np.array(rule.weights))
+                return self._best(self.weighted_draws(np.array(rule.weights)))
         if tau == count:
             return self._scan(capped=False, theta=0.0)
         return self._best(self._draws(draws.INDEPENDENT, tau, tau))
@@ -111,10 +113,9 @@ class SamplerBuilder:
         state = np.array([queue.cursor[draws.TAU], 0.0, 0.0, 0.0])
         return samplers.Best(queue, samplers.Steering(self._overhead, most, state))
 
-    def _weighted(self, weights: Floats) -> samplers.Best:
+    def weighted_draws(self, weights: Floats) -> draws.Draws:
         cumulative = np.cumsum(weights / weights.max() if weights.any() else weights + 1)
-        queue = self._draws(draws.WEIGHTED)._replace(cumulative=cumulative / cumulative[-1])
-        return self._best(queue)
+        return self._draws(draws.WEIGHTED)._replace(cumulative=cumulative / cumulative[-1])
 
     def _survey(self) -> samplers.Survey:
         weights = lane_zeros(self._count)
@@ -122,10 +123,17 @@ class SamplerBuilder:
         values = lane_zeros(self._count) if self._kept is None else self._kept
         return samplers.Survey(values, weights, self._kept is not None)
 
-    def _scan(self, *, capped: bool, theta: float) -> samplers.Scan:
+    def _scan(self, *, capped: bool, theta: float, by_size: bool = False) -> samplers.Scan:
         peaks = lane_zeros(-(-self._count // samplers.CHUNK))
         chunks, masses = np.zeros(peaks.size, np.int64), np.empty(peaks.size)
-        return samplers.Scan(self._survey(), capped, theta, peaks, chunks, masses, self._stream)
+        shares, total = lane_zeros(self._count * by_size), 1.0
+        if by_size:
+            sizes = self._sketched.sizes()
+            total = float(sizes.sum()) or 1.0
+            shares[: self._count] = sizes / total
+        return samplers.Scan(
+            self._survey(), capped, theta, shares, total, peaks, chunks, masses, self._stream
+        )
 
     def _inspect(self, tau: int, pick: picks.Pick) -> samplers.Inspect:
         queue = self._draws(draws.INDEPENDENT, tau, tau if tau < self._count else 0)

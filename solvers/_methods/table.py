@@ -6,10 +6,12 @@ from functools import partial
 
 from solvers import _rules
 from solvers._methods import (
+    averaged,
     descent,
     direct,
     extended,
     greedy_block,
+    plus_plus,
     preconditioners,
     recipes,
     refinement,
@@ -69,6 +71,8 @@ class Method:
 
 _untuned = partial(Method, takes_rule=False, takes_gamma=False, takes_omega=False)
 _projecting = partial(Method, takes_adaptive=True)
+_averaging = partial(_projecting, takes_rule=False, takes_G=False)
+_plus_plus = partial(_untuned, takes_G=False, takes_blocks=True)
 
 METHODS: Mapping[str, Method] = {
     method.name: method
@@ -122,6 +126,14 @@ METHODS: Mapping[str, Method] = {
             needs_positive_definite=True,
             takes_blocks=True,
         ),
+        _averaging(name="rabk", _prepare=averaged.prepare_rabk, takes_blocks=True),
+        _averaging(name="fdbk", _prepare=averaged.prepare_fdbk),
+        _plus_plus(
+            name="cd_plus_plus",
+            _prepare=partial(plus_plus.prepare, definite=True),
+            needs_positive_definite=True,
+        ),
+        _plus_plus(name="kaczmarz_plus_plus", _prepare=partial(plus_plus.prepare, definite=False)),
         _projecting(name="gaussian", _recipe=recipes.gaussian, _vectors=recipes.gaussian_count),
         Method(
             name="extended_kaczmarz",

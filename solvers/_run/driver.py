@@ -14,6 +14,7 @@ from solvers._problem.matrix import Matrix, norm
 from solvers._result import Progress, Result, Status
 from solvers._rules import Quantile
 from solvers._run.clock import cpu_time
+from solvers._run.error_stop import ErrorStop, Neighbourhood
 from solvers._run.goal import Goal
 from solvers._run.limits import BatchSize, RunOptions, default_maxiter
 from solvers._run.measures import Measures
@@ -33,6 +34,10 @@ _DEFLATED_RTOL = 1e-10
 _UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIVERGED
 _Iterate = tuple[float, Floats, Stage]
 """The norm of its residual, x, and the stage that found it."""
+
+
+class _Arrived(Exception):
+    """The error is small enough, whatever other stages were planned."""
 
 
 class Run:
@@ -69,6 +74,18 @@ class Run:
         self._idle = self._stepped_until = 0.0
         self._work = WorkLog()
         self._paid_for: list[Stage] = []
+        self._wanted: Neighbourhood | None = None
+        self._starts_accurate = False
+        if x_star is not None and options.error_tol is not None:
+            first = norm(x0 - x_star)
+            self._wanted = Neighbourhood(x_star, options.error_tol * first)
+            self._starts_accurate = first <= self._wanted.radius
+
+    def follow(self, course: Callable[["Run"], Status]) -> Status:
+        try:
+            return course(self)
+        except _Arrived:
+            return Status.ACCURATE
 
     @property
     def starts_solved(self) -> bool:
@@ -127,6 +144,8 @@ class Run:
 
     def _run(self, stage: Stage, goal: Goal) -> Status:
         """`goal` is the run's own, or that with the least residual taken off b."""
+        if self._starts_accurate:
+            raise _Arrived
         plan, engine = stage.plan, stage.plan.start()
         residual = self.residual if goal is self.goal else self._A.times(self.x) - goal.b
         already_solved = norm(residual) <= goal.target()
@@ -142,6 +161,8 @@ class Run:
         else:
             out_of_time = self.options.out_of_time
             monitor = IterationMonitor(stage, goal, origin, self.k, last_step, out_of_time)
+        if self._wanted:
+            engine = ErrorStop(engine, stage, self._wanted, self._iterate, self._excuse)
         restart, batch = _once(engine, origin), BatchSize(plan.costs)
         status, alarmed, lowest = None, False, (math.inf, self.x)
         first_step, counted = self.k, 0.0
@@ -150,8 +171,14 @@ class Run:
             thresholds, check_step = monitor.next_check(self.k, restart(), alarmed)
             until = min(check_step, last_step)
             alarmed, interruption = self._advance(engine, thresholds, until, batch)
-            residual = self._move_origin(engine, goal)
             work = engine.work(self.k - first_step)
+            if isinstance(engine, ErrorStop) and engine.has_arrived:
+                with self._off_the_clock():  # This residual is for the result, and decides nothing.
+                    self._move_origin(engine, goal)
+                self._work.add(self.k, work - counted)
+                status = Status.ACCURATE
+                break
+            residual = self._move_origin(engine, goal)
             self._work.add(self.k, work - counted + self._A.array.size)
             counted = work
             if (size := norm(residual)) < lowest[0]:
@@ -166,6 +193,8 @@ class Run:
             factor = (self._time() - began) / (self._stepped_until - began)
             with self._off_the_clock():
                 self._recorder.stretch(first_step, began, factor)
+        if status is Status.ACCURATE:
+            raise _Arrived
         if norm(residual) <= goal.target():
             status = Status.CONVERGED
         at_floor = status is Status.PRECISION_FLOOR and not plan.inverse
@@ -273,6 +302,10 @@ class Run:
         yield
         self._idle += cpu_time() - paused
 
+    def _excuse(self, seconds: float) -> None:
+        self._idle += seconds
+        self.options.deadline.postpone(seconds)
+
     def result(self, status: Status, called_at: float) -> Result:
         """`called_at` is the CPU time from which set-up is counted."""
         if self.k == 0:
@@ -281,6 +314,7 @@ class Run:
             self.x, self.residual, status = 0 * self.x, 0 * self.residual, Status.CONVERGED
         last = norm(self.residual), self.x, self._stage
         size, x, stage = self._best_iterate(status, last) if status in _UNFINISHED else last
+        has_converged = size <= self.goal.target() and status is not Status.ACCURATE
         inverse = stage.plan.inverse
         condition = inverse.condition if inverse else None
         solve_time, point, trace = self._time(), self._point(), None
@@ -289,7 +323,7 @@ class Run:
             trace = self._recorder.finish(self.k, solve_time, point, ends, self._work)
         return Result(
             x=x.copy(),
-            status=Status.CONVERGED if size <= self.goal.target() else status,
+            status=Status.CONVERGED if has_converged else status,
             iterations=self.k,
             residual=size,
             method=stage.method.name,

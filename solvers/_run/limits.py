@@ -17,21 +17,35 @@ _DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
 """The default budget is the most of these: some ten seconds, or what a large system may need."""
 
 
+class Deadline:
+    """One for all right-hand sides of a call."""
+
+    def __init__(self, seconds: float) -> None:
+        self._at = wall_time() + seconds
+
+    def has_passed(self) -> bool:
+        return wall_time() >= self._at
+
+    def postpone(self, seconds: float) -> None:
+        self._at += seconds
+
+
 @dataclass(frozen=True)
 class RunOptions:
     """What limits a run from outside, and what is to be recorded of it."""
 
     maxiter: int | None
-    deadline: float
+    deadline: Deadline
     callback: Callable[[Progress], object] | None
     trace: bool
     loss: bool
     cesaro: bool
+    error_tol: float | None = None
     error_metric: Callable[[Floats], Floats] | None = None
     """For the trace, in place of the first stage's own: times the matrix of the error's norm."""
 
     def out_of_time(self) -> bool:
-        return wall_time() >= self.deadline
+        return self.deadline.has_passed()
 
 
 def default_maxiter(costs: CostModel, n: int) -> int:

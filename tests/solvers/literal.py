@@ -25,6 +25,11 @@ class Framework:
         r = self.A @ x - self.b
         return np.array([r @ H @ r / 2 for H in self.H])
 
+    def sizes(self):
+        return np.array(
+            [np.trace(S.T @ self.A @ inv(self.B) @ self.A.T @ S) for S in self.sketches]
+        )
+
     def gradient(self, i, x):
         return inv(self.G) @ self.A.T @ self.H[i] @ (self.A @ x - self.b)
 
@@ -66,6 +71,10 @@ def probabilities(rule, losses, k=0, sizes=None):
             )
             threshold = min(rule.theta * first + (1 - rule.theta) * second, losses.max())
             mass = losses * (losses >= threshold)
+        case solvers.BaiWu():
+            mean = sizes @ losses / sizes.sum()
+            threshold = min(rule.theta * losses.max() + (1 - rule.theta) * mean, losses.max())
+            mass = sizes * losses * (losses >= threshold)
         case solvers.Cyclic():
             mass = np.arange(q) == k % q
         case solvers.Weighted():

@@ -7,7 +7,7 @@ from solvers import Sketches
 from solvers._problem.settings import entropy_of
 
 SEED = 3
-POSITIVE_DEFINITE = {"cd", "block_cd", "spectral", "steepest", "cg"}
+POSITIVE_DEFINITE = {"cd", "block_cd", "spectral", "steepest", "cg", "cd_plus_plus"}
 
 
 def thinned(rng, m, n, density=0.15):

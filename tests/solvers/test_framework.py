@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from solvers import (
     AdaptiveGreedy,
+    BaiWu,
     Capped,
     Cyclic,
     Greedy,
@@ -32,7 +33,7 @@ SAMPLED = [
     "own_matrices",
 ]
 RULES = [Uniform(), Greedy(3), MaxDistance(), Capped(), Capped(0.3, 2, 4), Cyclic()]
-MORE_RULES = [AdaptiveGreedy(), Shuffled(), RowNorm()]
+MORE_RULES = [AdaptiveGreedy(), Shuffled(), RowNorm(), BaiWu(0.7)]
 storages = pytest.mark.parametrize("storage", ["dense", "sparse"])
 metrics = pytest.mark.parametrize("G_kind", [None, "diagonal", "dense", "sparse"])
 
@@ -65,7 +66,7 @@ class Case:
 def assert_follows(framework, rule, iterates, step):
     """Each iterate is the literal step along a sketch that the rule could have chosen."""
     for k, x in enumerate(iterates[:-1]):
-        chances = literal.probabilities(rule, framework.losses(x), k)
+        chances = literal.probabilities(rule, framework.losses(x), k, framework.sizes())
         previous = iterates[max(k - 1, 0)]
         gaps = [np.abs(step(i, x, previous) - iterates[k + 1]).max() for i in chances.nonzero()[0]]
         assert min(gaps) < 1e-9, f"step {k} under {rule}"
@@ -138,8 +139,11 @@ def test_limit_is_the_projection_of_x0(name, shape, storage, G_kind):
             assert_allclose(result.x, case.solution(), atol=1e-8)
 
 
+WITHOUT_G = ["greedy_block", "direct", "auto", "rabk", "fdbk", "cd_plus_plus", "kaczmarz_plus_plus"]
+
+
 @storages
-@pytest.mark.parametrize(("name", "shape"), list(shapes_and(["greedy_block", "direct", "auto"])))
+@pytest.mark.parametrize(("name", "shape"), list(shapes_and(WITHOUT_G)))
 def test_the_methods_without_a_G_reach_the_nearest_solution(name, shape, storage):
     case = Case(name, storage, None, shape)
     result = case.solve(rtol=1e-12)

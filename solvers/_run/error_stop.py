@@ -1,0 +1,140 @@
+"""Ending a run at the first step that is near enough to a known solution, off the clock."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numba.extending import is_jitted
+
+from solvers._kernels.loop import Snapshots, Thresholds
+from solvers._methods.engine import Engine, Origin, PythonEngine
+from solvers._problem.matrix import norm
+from solvers._rules import Custom
+from solvers._run.clock import cpu_time
+from solvers._run.stage import Stage
+from solvers._run.trace import no_snapshots
+from solvers._types import Floats
+
+_SCOUTED_ENTRIES = 2**16
+"""The scout's copies of its iterates fit in the second-level cache."""
+_NEARLY = 1 + 1e-9
+"""More than the rounding by which two ways to sum the same squares can differ."""
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """‖x − x*‖ ≤ radius."""
+
+    x_star: Floats
+    radius: float
+
+    def __contains__(self, x: Floats) -> bool:
+        return norm(x - self.x_star) <= self.radius
+
+    def first_inside(self, iterates: Floats) -> int | None:
+        errors = (iterates - self.x_star) / (self.radius or 1.0)
+        near = np.flatnonzero(np.vecdot(errors, errors) <= _NEARLY * bool(self.radius))
+        return next((int(i) for i in near if iterates[i] in self), None)
+
+
+class ErrorStop:
+    """An engine that also raises its alarm at the first iterate in a neighbourhood.
+
+    A check takes as long as a compiled step, or far longer. So a second engine, the scout, runs
+    each batch first and is checked at every step, and the timed one then runs undisturbed as far as
+    the scout got. Steps that are Python, and may have a state of their own, are taken one by one.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        stage: Stage,
+        wanted: Neighbourhood,
+        iterate: Callable[[Floats], Floats],
+        excuse: Callable[[float], None],
+    ) -> None:
+        """`iterate` turns corrections into x, and `excuse` takes seconds off the clock."""
+        self._engine, self._wanted, self._iterate, self._excuse = engine, wanted, iterate, excuse
+        self._scout: Engine | None = None
+        self.has_arrived = False
+        rule = stage.plan.rule
+        self._may_stray = isinstance(rule, Custom)
+        calls_python = isinstance(rule, Custom) and not is_jitted(rule.choose)
+        if not calls_python and not isinstance(engine, PythonEngine):
+            with self._unseen():
+                # With a plan of its own, or it would fill the caches of the timed engine.
+                self._scout = replace(stage).plan.start()
+                n = wanted.x_star.size
+                room = max(_SCOUTED_ENTRIES // n, 1)
+                self._copies = no_snapshots(n, average=False)._replace(
+                    stride=1, iterates=np.empty((room, n)), sums=np.empty((room, 0))
+                )
+
+    def restart(self, origin: Origin) -> float:
+        if self._scout:
+            with self._unseen():
+                self._scout.restart(origin)
+        return self._engine.restart(origin)
+
+    def advance(
+        self, thresholds: Thresholds, snapshots: Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
+        if not self._scout:
+            return self._one_by_one(thresholds, snapshots, k, until)
+        with self._unseen():
+            until, expected = self._look_ahead(self._scout, thresholds, k, until)
+        k, alarmed = self._engine.advance(thresholds, snapshots, k, until)
+        with self._unseen():
+            x = self._iterate(self._engine.correction())
+            if self._may_stray and not np.allclose(x, expected, 1e-9, 1e-200, equal_nan=True):
+                raise ValueError(
+                    "choose gave other answers when a batch of steps was run again, as error_tol "
+                    "needs: take all its randomness from u, or leave out its numba.njit"
+                )
+            self.has_arrived = x in self._wanted
+        return k, alarmed or self.has_arrived
+
+    def _look_ahead(
+        self, scout: Engine, thresholds: Thresholds, k: int, until: int
+    ) -> tuple[int, Floats]:
+        """The step at which the batch is to end, and the iterate there."""
+        thresholds, copies = thresholds._replace(state=thresholds.state.copy()), self._copies
+        while True:
+            start, stop = k, min(until, k + len(copies.iterates))
+            k, alarmed = scout.advance(thresholds, copies, start, stop)
+            iterates = self._iterate(copies.iterates[: k - start])
+            if (first := self._wanted.first_inside(iterates)) is not None:
+                return start + first + 1, iterates[first]
+            if alarmed or k == until:
+                return k, iterates[-1]
+
+    def _one_by_one(
+        self, thresholds: Thresholds, snapshots: Snapshots, k: int, until: int
+    ) -> tuple[int, bool]:
+        began, stepping, alarmed, advance = cpu_time(), 0.0, False, self._engine.advance
+        while k < until and not (alarmed or self.has_arrived):
+            # A call for no step shows what a call costs, which a whole batch would pay only once.
+            before = cpu_time()
+            advance(thresholds, snapshots, k, k)
+            between = cpu_time()
+            k, alarmed = advance(thresholds, snapshots, k, k + 1)
+            stepping += (cpu_time() - between) - (between - before)
+            if k % snapshots.stride == 0:
+                rest = snapshots.iterates[1:], snapshots.sums[1:]
+                snapshots = snapshots._replace(iterates=rest[0], sums=rest[1])
+            self.has_arrived = self._iterate(self._engine.correction()) in self._wanted
+        self._excuse(cpu_time() - began - max(stepping, 0.0))
+        return k, alarmed or self.has_arrived
+
+    def correction(self) -> Floats:
+        return self._engine.correction()
+
+    def work(self, steps: int) -> float:
+        return self._engine.work(steps)
+
+    @contextmanager
+    def _unseen(self) -> Iterator[None]:
+        began = cpu_time()
+        yield
+        self._excuse(cpu_time() - began)
