@@ -1,7 +1,19 @@
-"""Data sets: how they are described, found, downloaded and identified."""
+"""Data sets: how they are described, found, downloaded, generated and identified."""
 
+from storage._datasets.generate import fault_of
 from storage._datasets.identity import content_hash
-from storage._datasets.lookup import Data, Unavailable, obtain
-from storage._datasets.spec import DatasetSpec, spec_for
+from storage._datasets.lookup import Data, Unavailable, obtain, with_rhs
+from storage._datasets.spec import SHAPING, DatasetSpec, Gaussian, spec_for
 
-__all__ = ["Data", "DatasetSpec", "Unavailable", "content_hash", "obtain", "spec_for"]
+__all__ = [
+    "SHAPING",
+    "Data",
+    "DatasetSpec",
+    "Gaussian",
+    "Unavailable",
+    "content_hash",
+    "fault_of",
+    "obtain",
+    "spec_for",
+    "with_rhs",
+]

@@ -10,8 +10,9 @@ from urllib.parse import urlsplit
 import numpy as np
 import platformdirs
 
+from storage._datasets.generate import generate
 from storage._datasets.identity import mismatch
-from storage._datasets.spec import DatasetSpec, Gaussian, spec_for
+from storage._datasets.spec import DatasetSpec, spec_for
 from storage._formats import FormatError, Matrix, Source, read_matrix, read_vector
 
 T = TypeVar("T")
@@ -46,9 +47,13 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None) -> Data:
         return matrix
 
     if spec.gaussian is not None:
-        matrix = _generate(spec.gaussian, Source.named(f"data set {spec.name!r}", limit))
+        matrix = generate(spec.gaussian, Source.named(f"data set {spec.name!r}", limit))
     else:
         matrix = _find(spec, read_verified, limit)
+    return with_rhs(matrix, spec, limit=limit)
+
+
+def with_rhs(matrix: Matrix, spec: DatasetSpec, *, limit: int | None = None) -> Data:
     if spec.rhs is None:
         return Data(matrix, None)
     rhs = _find(spec_for(spec.rhs), lambda path: read_vector(path, limit=limit), limit)
@@ -58,16 +63,6 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None) -> Data:
             f"but {spec.name or 'the matrix'} has {matrix.shape[0]} rows"
         )
     return Data(matrix, rhs)
-
-
-def _generate(g: Gaussian, source: Source) -> np.ndarray:
-    if min(g.rows, g.columns) < 1 or g.seed < 0:
-        raise source.error(f"rows and columns must be positive and seed not negative, got {g}")
-    source.allow(8 * g.columns * (g.rows + g.gram * g.columns), f"{g.rows} × {g.columns} values")
-    # With the shape in the seed, a run's own seed never draws the matrix's first row as its x.
-    G = np.random.default_rng([g.seed, g.rows, g.columns]).standard_normal((g.rows, g.columns))
-    # BLAS would round by thread count and processor, and so change the content hash.
-    return np.einsum("ki,kj->ij", G, G) if g.gram else G
 
 
 def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:

@@ -14,6 +14,8 @@ SUITESPARSE_CREDIT = (
 )
 # These become parts of a URL and of a path, so none may be "..".
 _PART = r"([A-Za-z0-9][A-Za-z0-9_.+-]*)"
+SHAPING = ("condition", "rank", "density", "coherence")
+"""What can be asked of a generated matrix beside its size."""
 
 
 @dataclass
@@ -29,12 +31,19 @@ class Fingerprint:
 
 @dataclass
 class Gaussian:
-    """A seeded matrix G of standard normal entries or, with `gram`, GᵀG."""
+    """A seeded random matrix G or, with `gram`, GᵀG. Its entries are standard normal by default.
+
+    `condition` and `rank` are those of the result. `density` and `coherence` are those of G.
+    """
 
     rows: int
     columns: int
     seed: int = 0
     gram: bool = False
+    condition: float | None = None
+    rank: int | None = None
+    density: float | None = None
+    coherence: float | None = None
 
 
 @dataclass
@@ -59,7 +68,9 @@ class DatasetSpec:
         """The origin in a few words, for provenance."""
         if self.gaussian is not None:
             g = self.gaussian
-            return f"{'GᵀG with G ' * g.gram}Gaussian {g.rows} × {g.columns}, seed {g.seed}"
+            text = f"{'GᵀG with G ' * g.gram}Gaussian {g.rows} × {g.columns}, seed {g.seed}"
+            shaped = ((name, getattr(g, name)) for name in SHAPING)
+            return text + "".join(f", {name} {v:g}" for name, v in shaped if v is not None)
         return self.urls[0] if len(self.urls) == 1 else self.path or self.file or ""
 
 

@@ -9,7 +9,7 @@ from ._schema import Run, RunRecord
 from ._writer import Writer
 from ._zarr import Root, find_root
 
-_OF_THE_SWEEP = ("config", "command", "provenance", "planned", "missing")
+_OF_THE_SWEEP = ("config", "command", "provenance", "planned", "missing", "layout")
 
 
 def merge(source: Path, writer: Writer) -> int:
