@@ -25,6 +25,11 @@ Common overrides:
   'grid.dataset=[nos4,my.mtx]'  'grid.gamma=[0,0.4]'  'grid.tau=[1,5]'  grid.seeds=3
   'grid.method=[kaczmarz,cd]'   'grid.rule=[greedy,capped]'  solver.rtol=1e-8  solver.maxiter=1e6
   output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|existing  cluster.workers=4
+  '~parts.NAME' (drop a part)  'grid.method=glob(*cd*)'
+Options:
+  --cfg job     print the configuration, and run nothing (-p KEY: one part of it)
+  -m            a sweep for each value of a key outside the grid, as in solver.rtol=1e-6,1e-8
+  --version
 """
 
 
@@ -69,26 +74,75 @@ def _fail(error: Exception, status: int) -> int:
 
 
 def _dispatch(arguments: Sequence[str]) -> int:
-    parser = _Parser(add_help=False, allow_abbrev=False)
-    parser.add_argument("-h", "--help", action="store_true")
-    parser.add_argument("-cd", "--config-dir", action="append", default=[], type=Path)
-    options, overrides = parser.parse_known_args(arguments)
+    options, overrides = _parse(arguments)
     library = Library(options.config_dir)
+    if options.version:
+        from pipeline._provenance import machine_and_software
+
+        print(machine_and_software()[1])
+        return 0
     if options.help or not arguments:
         print(_help(library), end="")
         return 0 if options.help else 2
-    for flag in (override for override in overrides if override.startswith("-")):
-        error = unknown("option", flag.partition("=")[0], ["--help", "--config-dir"])
-        raise UsageError(f"{error} Everything else is written key=value, without dashes.")
 
+    from pipeline._config.compose import as_yaml
+    from pipeline._config.multirun import jobs
+
+    named = jobs(overrides, library) if options.multirun else {"": overrides}
+    # All are checked before the first one runs.
+    ready = {name: _job(name, job, Library(options.config_dir)) for name, job in named.items()}
+    command, status = f"python -m pipeline {shlex.join(arguments)}", 0
+    for name, (config, library) in ready.items():
+        if name:
+            print(f"# {name}")
+        if options.cfg:
+            print(as_yaml(config, options.package), end="")
+        else:
+            status = max(status, _act(config, library, named[name], command))
+    return status
+
+
+def _parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    flags = [
+        parser.add_argument("-h", "--help", action="store_true"),
+        parser.add_argument("--version", action="store_true"),
+        parser.add_argument("-cd", "--config-dir", action="append", default=[], type=Path),
+        parser.add_argument("-m", "--multirun", action="store_true"),
+        parser.add_argument("-c", "--cfg", choices=["job", "all"]),
+        parser.add_argument("-p", "--package"),
+        parser.add_argument("--resolve", action="store_true"),  # --cfg always does.
+    ]
+    options, overrides = parser.parse_known_args(arguments)
+    for flag in (override for override in overrides if override.startswith("-")):
+        known = [action.option_strings[-1] for action in flags]
+        error = unknown("option", flag.partition("=")[0], known)
+        raise UsageError(f"{error} Everything else is written key=value, without dashes.")
+    if (options.package or options.resolve) and not options.cfg:
+        raise UsageError("--package and --resolve go with --cfg job.")
+    return options, overrides
+
+
+def _job(name: str, overrides: Sequence[str], library: Library) -> tuple[Config, Library]:
+    """One of several jobs has a `name`, and a folder of its own."""
     from pipeline._config.compose import compose_config
 
-    config = compose_config(overrides, library)
+    config = compose_config(overrides, library, _built_in)
     try:
         check_cluster(config.cluster)
     except ClusterError as error:
         raise UsageError(str(error)) from None
-    return _act(config, library, overrides, f"python -m pipeline {shlex.join(arguments)}")
+    if name and config.action != "solve":
+        config.output = str(Path(config.output or Path("results", "multirun", config.name), name))
+    elif name and config.output:
+        raise UsageError(f"with -m, every solve would write to {config.output}. Leave out one.")
+    return config, library
+
+
+def _built_in(axis: str) -> list[str]:
+    from pipeline._grid.catalogue import built_in_names
+
+    return built_in_names(axis)
 
 
 def _act(config: Config, library: Library, arguments: Sequence[str], command: str) -> int:
@@ -96,7 +150,7 @@ def _act(config: Config, library: Library, arguments: Sequence[str], command: st
         from pipeline._actions.solve import solve_one
 
         return solve_one(config, library)
-    output = Path(config.output or Path("results", config.name)).expanduser()
+    output = config.folder()
     if config.action in ("status", "report", "merge"):
         from pipeline._actions import stored
 
@@ -111,7 +165,7 @@ def _act(config: Config, library: Library, arguments: Sequence[str], command: st
         return sweep.fetch(config, library)
     if config.action == "plan":
         return sweep.show_plan(config, library, output)
-    return sweep.run(config, library, output, command)
+    return sweep.run(config, library, output, command).exit_status
 
 
 def _help(library: Library) -> str:

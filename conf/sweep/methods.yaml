@@ -2,7 +2,7 @@
 grid:
   dataset: [gaussian_1000x300, splice, gram_200x100, gram_1000x300]
   method: [kaczmarz, cd, cd_ls, spectral, steepest, cg, cg_ls, block_kaczmarz, block_cd, gaussian,
-    extended_kaczmarz, greedy_block, direct, auto]
+    rabk, fdbk, cd_plus_plus, kaczmarz_plus_plus, extended_kaczmarz, greedy_block, direct, auto]
   rule: [greedy]
   tau: [3]
   gamma: [0, 0.3]

@@ -16,6 +16,7 @@ from pipeline._execution import Task
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.design import Design
 from pipeline._grid.identity import run_id, versions_of
+from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import misfit
 from pipeline._work.facts import examine
@@ -23,7 +24,7 @@ from pipeline._work.job import Job
 from pipeline._work.problem import Problem, read_files
 from solvers._inspection import is_factored, seconds_to_factor
 from solvers.registry import METHODS
-from storage._datasets import DatasetSpec, Unavailable, content_hash, obtain
+from storage._datasets import Unavailable, content_hash
 from storage._store import Run, revision_key
 
 
@@ -45,22 +46,22 @@ def make_plan(config: Config, design: Design) -> Plan:
     files = read_files(design)
     plan = Plan(notes=list(design.notes))
     plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
-    for name, spec in design.datasets.items():
+    for name, member in design.datasets.items():
         settings = design.settings[name]
         try:
-            A, rhs = obtain(spec)
+            A, rhs = member.obtain()
         except Unavailable as error:
             plan.missing[name] = str(error)
             settings = [
                 setting
                 for setting in settings
-                if spec.positive_definite
+                if member.spec.positive_definite
                 or not design.catalogue.needs_positive_definite(setting.method.name)
             ]
         else:
             with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
                 problem = plan.problems[name] = Problem(A, rhs, examine(A), files)
-            plan.matrices[name] = _describe(spec, problem)
+            plan.matrices[name] = _describe(member, problem)
             settings = _suitable(name, problem, design, config.solver.time_limit, plan.notes)
             _add_tasks(plan, config, design, name, settings)
         plan.counts[name] = len(settings) * config.grid.seeds
@@ -69,7 +70,7 @@ def make_plan(config: Config, design: Design) -> Plan:
     return plan
 
 
-def _describe(spec: DatasetSpec, problem: Problem) -> dict[str, Any]:
+def _describe(member: Member, problem: Problem) -> dict[str, Any]:
     A, facts = problem.A, problem.facts
     return {
         "shape": list(A.shape),
@@ -79,8 +80,10 @@ def _describe(spec: DatasetSpec, problem: Problem) -> dict[str, Any]:
         "condition_is_estimate": facts.is_estimate,
         "positive_definite": facts.positive_definite,
         "hash": content_hash(A, problem.rhs),
-        "credit": spec.credit,
-        "source": spec.source(),
+        "credit": member.spec.credit,
+        "source": member.source(),
+        "family": member.choice.name,
+        "parameters": member.parameters(),
     }
 
 
@@ -142,12 +145,13 @@ def _add_tasks(
     plan: Plan, config: Config, design: Design, name: str, settings: list[Setting]
 ) -> None:
     maxiter, matrix_hash = config.solver.budget(name), plan.matrices[name]["hash"]
+    of_matrix = design.datasets[name].parameters()
     for setting in settings:
         versions = versions_of(
             setting, name, matrix_hash, plan.file_hashes, config, design.catalogue
         )
         plan.versions.update({revision_key(setting.method.name): "1", **versions})
-        parameters = {"dataset": name, **setting.parameters()}
+        parameters = {"dataset": name, **of_matrix, **setting.parameters(of_matrix)}
         definite = design.catalogue.needs_positive_definite(setting.method.name)
         cost = _cost(setting, plan.problems[name], maxiter, definite)
         for seed in range(config.grid.seeds):

@@ -17,15 +17,17 @@ from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._grid.design import Design, design
+from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._work.job import method_arguments
 from pipeline._work.problem import G_argument, read_files
 from solvers import Result, Status, solve
-from storage._datasets import DatasetSpec, Unavailable, obtain, spec_for
+from storage._datasets import DatasetSpec, Unavailable, spec_for
 from storage._formats import write_vector
 
 _LINE_SECONDS = 5.0
 _FEW_DIGITS = 1e-6
+_NO_RHS = "action=solve needs a right-hand side, as in rhs=b.csv"
 _ANSWERS = {
     Status.CONVERGED: "",
     Status.PRECISION_FLOOR: "Rounding errors allow no smaller residual.",
@@ -42,15 +44,17 @@ _REMEDIES = {
 
 def solve_one(config: Config, library: Library) -> int:
     asked = _design(config, library)
-    ((name, spec),), setting = asked.datasets.items(), _only_setting(asked)
-    spec = _with_rhs(spec, config.rhs, library)
+    setting = _only_setting(asked)
+    ((name, member),) = asked.datasets.items()
+    spec = _with_rhs(member, config.rhs, library)
     output = _checked_output(config.output, spec)
     files = read_files(asked)
     try:
-        A, b = obtain(spec)
+        A, b = replace(member, spec=spec).obtain()
     except Unavailable as error:
         raise UsageError(str(error)) from None
-    assert b is not None  # The description has a right-hand side.
+    if b is None:
+        raise UsageError(_NO_RHS)
     with _progress() as callback:
         result = solve(
             A,
@@ -102,6 +106,10 @@ def _print_estimates(result: Result) -> None:
 def _design(config: Config, library: Library) -> Design:
     if not config.matrix:
         raise UsageError("action=solve needs a matrix, as in matrix=A.mtx rhs=b.csv output=x.csv")
+    if config.solver.error_tol is not None:
+        raise UsageError(
+            "solver.error_tol is for sweeps, which know the solution. Use solver.rtol."
+        )
     grid = replace(config.grid, dataset=[config.matrix], method=config.grid.method or ["auto"])
     grid.rule = grid.rule or (None if grid.tau else ["auto"])
     asked = design(replace(config, grid=grid), library)
@@ -117,21 +125,24 @@ def _design(config: Config, library: Library) -> Design:
 
 
 def _only_setting(asked: Design) -> Setting:
-    (settings,) = asked.settings.values()
+    settings = [setting for own in asked.settings.values() for setting in own]
     if len(settings) != 1:
         raise UsageError(
             f"action=solve takes one setting, but the grid has {len(settings)}. "
             "To try several, use +sweep=compare."
         )
+    if settings[0].implementation:
+        raise UsageError("grid.implementation is for sweeps. action=solve is always compiled.")
     if not asked.catalogue.method(settings[0].method.name):
         raise UsageError(f"{settings[0].method.name} runs in sweeps only, not in action=solve.")
     return settings[0]
 
 
-def _with_rhs(spec: DatasetSpec, rhs: str | None, library: Library) -> DatasetSpec:
+def _with_rhs(member: Member, rhs: str | None, library: Library) -> DatasetSpec:
+    spec = member.spec
     if rhs is None:
-        if spec.rhs is None:
-            raise UsageError("action=solve needs a right-hand side, as in rhs=b.csv")
+        if spec.rhs is None and not member.function:
+            raise UsageError(_NO_RHS)
         return spec
     is_file = spec_for(rhs).path is not None
     return replace(spec, rhs=str(existing_file(rhs, "rhs file", library)) if is_file else rhs)

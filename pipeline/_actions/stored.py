@@ -60,5 +60,6 @@ def filters(config: Config, arguments: Sequence[str], library: Library) -> dict[
     only = {axis: grid[axis] for axis in AXES if f"grid.{axis}" in keys and grid[axis] is not None}
     if "dataset" in only:  # An entry may be a path, of a file that this machine lacks.
         with suppress(ValueError):
-            only["dataset"] = list(resolve_datasets(only["dataset"], library))
+            specs = resolve_datasets(only["dataset"], library)
+            only["dataset"] = [*specs, *(spec.name for spec in specs.values())]
     return only | ({"seed": list(range(config.grid.seeds))} if "grid.seeds" in keys else {})

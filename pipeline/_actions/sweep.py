@@ -2,28 +2,43 @@
 
 import sys
 from collections import Counter
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from time import monotonic
 
 from pipeline._actions.plan import Plan, make_plan
 from pipeline._actions.summary import print_lost, print_missing, print_report, print_statuses
-from pipeline._config.datasets import resolve_datasets
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._execution import job_script, open_cluster
 from pipeline._grid.design import design
+from pipeline._grid.matrices import families
 from pipeline._grid.parts import narrow
 from pipeline._provenance import provenance
-from pipeline._report import write_report
+from pipeline._report import Report, write_report
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
-from storage._datasets import Unavailable, obtain
+from storage._datasets import Unavailable
 from storage._store import Snapshot, Writer, check_ours, peek
 
 
-def run(config: Config, library: Library, output: Path, command: str) -> int:
+@dataclass(frozen=True)
+class Outcome:
+    run_ids: Set[str]
+    """Those of this grid. Empty if nothing could run."""
+    errors: Sequence[str] = ()
+    missing: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.errors or not self.run_ids else 0
+
+
+def run(
+    config: Config, library: Library, output: Path, command: str, *, with_report: bool = True
+) -> Outcome:
     start = monotonic()
     asked = design(config, library)
     check_ours(output)  # Before any download.
@@ -32,7 +47,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
     if not plan.tasks:
         print_missing(plan.missing)
         print("error: nothing can run without the missing data sets.", file=sys.stderr)
-        return 1
+        return Outcome(set(), missing=plan.missing)
     work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
@@ -43,6 +58,7 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
             "provenance": provenance(),
             "matrices": plan.matrices,
             "missing": plan.missing,
+            "layout": asked.layout(),
             "planned": sum(plan.counts.values()),
         }
         writer.describe(attributes, plan.versions)
@@ -56,10 +72,10 @@ def run(config: Config, library: Library, output: Path, command: str) -> int:
         errors = [seen.errors[run] for run in ids & seen.errors.keys()]
         print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")
         print_statuses((seen.statuses[run] for run in ids), errors)
-        written = write_report(output, cluster.map)
+        written = write_report(output, cluster.map) if with_report else Report([], "")
     print_missing(plan.missing)
     print_report(written, output)
-    return 1 if errors else 0
+    return Outcome(ids, errors, plan.missing)
 
 
 def show_plan(config: Config, library: Library, output: Path) -> int:
@@ -82,14 +98,15 @@ def show_plan(config: Config, library: Library, output: Path) -> int:
 
 
 def fetch(config: Config, library: Library) -> int:
-    entries = (entry for part in narrow(config.grid, config.parts) for entry in part.dataset or [])
+    found = families(narrow(config.grid, config.parts).values(), config, library)
+    members = {m.spec.name: m for own in found for family in own for m in family.members()}
     missing = {}
-    for spec in resolve_datasets(entries, library).values():
+    for name, member in members.items():
         try:
-            rows, columns = obtain(spec).matrix.shape
-            print(f"{spec.name}: {rows:,} × {columns:,}")
+            rows, columns = member.obtain().matrix.shape
+            print(f"{name}: {rows:,} × {columns:,}")
         except Unavailable as error:
-            missing[spec.name] = str(error)
+            missing[name] = str(error)
     print_missing(missing)
     return 1 if missing else 0
 

@@ -4,11 +4,13 @@ Hydra reads UTF-8 only, prefers our files to the user's, and lets unknown keys t
 sees the original files: each is found, decoded and checked here, and handed over as a clean copy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
 
+import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException
@@ -16,38 +18,45 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline._config import overrides
+from pipeline._config.changes import DELETE, Change, apply, changes_of
 from pipeline._config.cluster import ClusterConfig
-from pipeline._config.keys import conform
+from pipeline._config.keys import conform, type_at
 from pipeline._config.library import BUILT_IN, Library, read_yaml
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError, first_line, nearest, unknown
 
 _GROUPS = {"sweep": (Config, "_global_"), "cluster": (ClusterConfig, "cluster")}
-_NAMED_SECTIONS = ("parts", "rules", "solvers")
+
+BuiltIn = Callable[[str], Iterable[str]]
+"""The names that an axis takes, for a glob."""
 
 
-def compose_config(arguments: Sequence[str], library: Library) -> Config:
-    pairs = [(*overrides.split(argument), argument.startswith("+")) for argument in arguments]
+def compose_config(
+    arguments: Sequence[str],
+    library: Library,
+    built_in: BuiltIn = lambda _: (),
+    *,
+    sweep: dict[str, Any] | None = None,
+    keys: Mapping[str, Any] | None = None,
+) -> Config:
+    """`sweep` is what a sweep's file would hold, and `keys` are overrides that are not text."""
     choices: dict[str, Path] = {}
-    values = []
-    for key, text, is_new in pairs:
+    changes = []
+    for argument in arguments:
+        if argument.startswith("~"):
+            changes.append(Change(argument[1:].partition("=")[0], DELETE))
+            continue
+        key, text = overrides.split(argument)
         if key not in _GROUPS:
-            values.append((key, _value_of(key, text), is_new))
+            changes.append(Change(key, _value_of(key, text), argument.startswith("+")))
         elif key in choices:
             raise UsageError(f"{key} is given twice. Choose one.")
         else:
-            choices[key] = library.find(key, text.strip("'\""))
+            choices[key] = _group_file(key, text, library)
+    changes += changes_of(keys or {})
     try:
-        config = _compose_files(choices, library)
-        OmegaConf.set_struct(config, False)
-        if any(key == "solver.maxiter" for key, _, _ in values):
-            config.solver.maxiter_for = {}  # A budget on the command line is meant for every run.
-        for key, value, is_new in values:
-            if not is_new:
-                _require_existing(config, key)
-            for name in reversed(key.split(".")):
-                value = {name: value}
-            config.merge_with(value)
+        config = _compose_files(choices, library, sweep)
+        apply(changes, config, lambda axis: library.names(axis) or built_in(axis))
         return cast(Config, OmegaConf.to_object(config))
     except OmegaConfBaseException as error:
         raise UsageError(f"{error.full_key or 'configuration'}: {first_line(error)}") from None
@@ -57,27 +66,36 @@ def compose_config(arguments: Sequence[str], library: Library) -> Config:
         raise UsageError(f"{choices.get('sweep', 'configuration')}: {cause}") from None
 
 
+def as_yaml(config: Config, package: str | None) -> str:
+    """For `--cfg`. The whole of it is a sweep's file."""
+    shown: Any = asdict(config)
+    if package:
+        type_at(Config, package)
+        for name in package.split("."):
+            if not isinstance(shown, dict) or name not in shown:
+                raise UsageError(f"the configuration has no {package}.")
+            shown = shown[name]
+    return yaml.safe_dump(shown, sort_keys=False, allow_unicode=True)
+
+
+def _group_file(group: str, text: str, library: Library) -> Path:
+    try:
+        return library.find(group, text.strip("'\""))
+    except UsageError:
+        if overrides.swept_values(group, text) is None:
+            raise
+    raise UsageError(f"{group} takes one name. For a run with each of {text}, add -m.")
+
+
 def _value_of(key: str, text: str) -> Any:
     if nearest(key, ["sweep"], cutoff=0.7):  # The one key that the schema does not have.
         raise unknown("key", key, ["sweep"])
     return overrides.value_of(key, text)
 
 
-def _require_existing(config: DictConfig, key: str) -> None:
-    """Under parts, rules and solvers any name is valid, so only a `+` may bring a new one."""
-    section, *names = key.split(".")
-    if section in _NAMED_SECTIONS:
-        node, path = config[section], f"{section}."
-        for name in names:
-            if not isinstance(node, DictConfig):
-                return
-            if name not in list(node):
-                error = unknown("key", name, map(str, node), prefix=path)
-                raise UsageError(f"{error} To add it, write +{key}=...")
-            node, path = node[name], f"{path}{name}."
-
-
-def _compose_files(choices: dict[str, Path], library: Library) -> DictConfig:
+def _compose_files(
+    choices: dict[str, Path], library: Library, sweep: dict[str, Any] | None
+) -> DictConfig:
     ConfigStore.instance().store(name="sketchsolve_schema", node=Config)
     with TemporaryDirectory() as folder:
         stage = _Stage(Path(folder), library)
@@ -90,6 +108,8 @@ def _compose_files(choices: dict[str, Path], library: Library) -> DictConfig:
             f"{'+' * (group == 'sweep')}{group}={stage.add(group, path)}"
             for group, path in choices.items()
         ]
+        if sweep is not None:
+            selected.append(f"+sweep={stage.add('sweep', Path('the sweep'), content=sweep)}")
         with initialize_config_dir(folder, version_base="1.3"):
             return compose("config", selected)
 
@@ -100,12 +120,18 @@ class _Stage:
     def __init__(self, folder: Path, library: Library) -> None:
         self.folder, self.library, self.count = folder, library, 0
 
-    def add(self, group: str, path: Path, users: tuple[Path, ...] = ()) -> str:
+    def add(
+        self,
+        group: str,
+        path: Path,
+        users: tuple[Path, ...] = (),
+        content: dict[str, Any] | None = None,
+    ) -> str:
         """Copy a file under a plain name of its own, and return that name."""
         if group == "sweep" and not path.is_relative_to(BUILT_IN):
             self.library.homes.append(path.parent)
         schema, package = _GROUPS[group]
-        content = read_yaml(path)
+        content = read_yaml(path) if content is None else dict(content)
         try:
             entries = conform(content.pop("defaults", []), list[Any], "defaults")
             content = conform(content, schema)

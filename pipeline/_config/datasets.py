@@ -1,5 +1,6 @@
 """Resolve the entries of `grid.dataset`: names, collection entries, matrix files and YAML files."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
@@ -13,7 +14,10 @@ from omegaconf.errors import OmegaConfBaseException
 from pipeline._config.keys import conform
 from pipeline._config.library import Library, is_yaml, read_yaml
 from pipeline._errors import UsageError, first_line, nearest, unknown
-from storage._datasets import DatasetSpec, spec_for
+from storage._datasets import DatasetSpec, Gaussian, spec_for
+
+GENERATED = ("gaussian", "gram")
+_GENERATED = re.compile(rf"({'|'.join(GENERATED)})(?:_([1-9][0-9]*)x([1-9][0-9]*))?")
 
 
 def resolve_datasets(entries: Iterable[str], library: Library) -> dict[str, DatasetSpec]:
@@ -46,11 +50,15 @@ def _resolve(entry: str, library: Library) -> DatasetSpec:
         if entry in named and Path(entry).is_file():
             print(f"Using the named data set {entry}. For the file, say ./{entry}", file=sys.stderr)
         return _read(library.find("dataset", entry))
+    if (match := _GENERATED.fullmatch(entry)) and not library.locate(entry).is_file():
+        # Without a size in its name, it has the size 0 until the grid gives it one.
+        rows, columns, is_gram = int(match[2] or 0), int(match[3] or 0), match[1] == "gram"
+        return DatasetSpec(name=entry, gaussian=Gaussian(rows, columns, gram=is_gram))
     spec = spec_for(entry)
     if spec.path is None:
         return spec
     if not library.locate(entry).exists() and not set(entry) & set("./\\"):
-        raise unknown("data set", entry, named)
+        raise unknown("data set", entry, [*named, *GENERATED])
     return replace(spec, path=str(existing_file(entry, "matrix file", library).resolve()))
 
 

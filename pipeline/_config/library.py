@@ -33,6 +33,8 @@ class Library:
         self.folders = [folder for folder in own if folder != BUILT_IN]
         # The folders of the user's sweep files: what such a file names may lie beside it.
         self.homes: list[Path] = []
+        # What Python passed in place of a `_target_`, by keys such as "solvers.mine".
+        self.passed: dict[str, Any] = {}
 
     def names(self, group: str) -> dict[str, Path]:
         return {

@@ -1,11 +1,13 @@
 """Read the `key=value` arguments of the command line, in Hydra's grammar."""
 
 import csv
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 from typing import Any, get_origin
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob
 from hydra.errors import HydraException
 
 from pipeline._config.keys import conform, type_at
@@ -13,19 +15,43 @@ from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 
 _LONGEST_RANGE = 100_000
+_NAMED_AXES = ("dataset", "method", "rule", "G")
 
 
 def split(argument: str) -> tuple[str, str]:
     """The key and the text of its value. Every key is in the schema, so `+` is optional."""
     key, equals, text = argument.partition("=")
-    if key.startswith("~"):
-        raise UsageError(f"keys cannot be deleted. To unset one, write {key[1:]}=null.")
     if not equals or not key.strip("+"):
         raise UsageError(
             f"{argument!r} is not key=value. Name a sweep with +sweep=NAME, "
             "and quote lists, as in 'grid.gamma=[0, 0.4]'."
         )
     return key.lstrip("+").strip(), text.strip()
+
+
+def swept_values(key: str, text: str) -> list[Any] | Glob | None:
+    """What one of Hydra's sweeps, such as `1,2` or `range(3)`, stands for. None for a value."""
+    try:
+        override = OverridesParser.create().parse_override(f"key={text}")
+    except HydraException:
+        return None
+    if not override.is_sweep_override():
+        return None
+    if isinstance(pattern := override.value(), Glob):
+        return pattern
+    if not (override.is_choice_sweep() or override.is_range_sweep()):
+        raise UsageError(f"{key}={text} is not a value or a list of values.")
+    values = list(islice(override.sweep_iterator(), _LONGEST_RANGE + 1))
+    if len(values) > _LONGEST_RANGE:
+        raise UsageError(f"{key}={text} has more than {_LONGEST_RANGE:,} values.")
+    return [getattr(value, "text", value) for value in values]
+
+
+def matching(key: str, pattern: Glob, names: Iterable[str]) -> list[str]:
+    names = list(dict.fromkeys(names))
+    if not (found := pattern.filter(names)):
+        raise UsageError(f"the glob for {key} matches none of: {', '.join(names)}.")
+    return found
 
 
 def value_of(key: str, text: str) -> Any:
@@ -36,14 +62,22 @@ def value_of(key: str, text: str) -> Any:
         value = text  # A path such as 1e3 or a,b is not a number or a list.
     else:
         value = _parse(key, text, is_list=get_origin(schema) is list)
+    if isinstance(value, Glob):
+        if key.rpartition(".")[2] not in _NAMED_AXES or schema is Any:
+            raise UsageError(f"{key} takes no glob: that is for {', '.join(_NAMED_AXES)}.")
+        return value
     if value is None and schema is not Any:
         return None
+    if isinstance(value, list) and schema in (int, float, bool) and text[0] != "[":
+        raise UsageError(f"{key} takes one value. For a sweep with each of {text}, add -m.")
     return _literal(conform(value, schema, key))
 
 
 def _parse(key: str, text: str, is_list: bool) -> Any:
+    if (values := swept_values(key, text)) is not None:
+        return values
     try:
-        override = OverridesParser.create().parse_override(f"key={text}")
+        return OverridesParser.create().parse_override(f"key={text}").value()
     except HydraException:
         # The grammar wants quotes around accents and most punctuation, as in many file names.
         if not is_list:
@@ -52,14 +86,6 @@ def _parse(key: str, text: str, is_list: bool) -> Any:
             raise UsageError(f"{key}={text} lacks a bracket. Put quotes around it all.") from None
         items = text.removeprefix("[").removesuffix("]")
         return [item.strip() for item in next(csv.reader([items], skipinitialspace=True))]
-    if not override.is_sweep_override():
-        return override.value()
-    if not (override.is_choice_sweep() or override.is_range_sweep()):
-        raise UsageError(f"{key}={text} is not a value or a list of values.")
-    values = list(islice(override.sweep_iterator(), _LONGEST_RANGE + 1))
-    if len(values) > _LONGEST_RANGE:
-        raise UsageError(f"{key}={text} has more than {_LONGEST_RANGE:,} values.")
-    return [getattr(value, "text", value) for value in values]
 
 
 def _literal(value: Any) -> Any:

@@ -4,7 +4,17 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 PAPER_FIGURES = tuple(str(number) for number in range(1, 20))
-NAMED_FIGURES = ("methods", "ranking", "adaptive", "bounds", "relaxation", "curves")
+NAMED_FIGURES = (
+    "methods",
+    "ranking",
+    "adaptive",
+    "bounds",
+    "relaxation",
+    "curves",
+    "profile",
+    "against",
+    "heatmap",
+)
 
 
 @dataclass
@@ -19,10 +29,19 @@ class ReportConfig:
     recommend: bool = False
     # What figures set beside iterations: "time", or "work", which is the same on every machine.
     cost: str = "time"
+    # Tabulate matrices × methods, with the speed-up over the method that has this label.
+    table: bool = False
+    baseline: str | None = None
+    # The axes that the figure `against` plots costs against. Empty: those of generated matrices.
+    against: list[str] = field(default_factory=list)
+    # The two axes of the figure `heatmap`.
+    heatmap: list[str] = field(default_factory=lambda: ["tau", "gamma"])
 
     def __post_init__(self) -> None:
         if self.cost not in ("time", "work"):
             raise ValueError(f"report.cost is {self.cost!r}. Use time or work.")
+        if len(set(self.heatmap)) != 2 or len(self.heatmap) != 2:
+            raise ValueError(f"report.heatmap is {self.heatmap}. Name two axes, as [tau, gamma].")
         self.figures = list(dict.fromkeys(str(figure) for figure in self.figures))
         for figure in self.figures:
             if figure not in PAPER_FIGURES + NAMED_FIGURES:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from pipeline._config.cluster import ClusterConfig
@@ -40,9 +41,23 @@ class Axes:
     upper: list[float | None] | None = None
     noise: list[float] | None = None
     outliers: list[float] | None = None
+    implementation: list[str] | None = None
+    # Of generated matrices.
+    rows: list[int] | None = None
+    columns: list[int] | None = None
+    condition: list[float | None] | None = None
+    rank: list[int | None] | None = None
+    density: list[float | None] | None = None
+    coherence: list[float | None] | None = None
 
 
 AXES = tuple(axis.name for axis in fields(Axes))
+
+
+@dataclass
+class Part(Axes):
+    # What tables and figures call its settings.
+    label: str | None = None
 
 
 @dataclass
@@ -65,6 +80,7 @@ class SolverConfig:
     maxiter_for: dict[str, int] | None = None
     time_limit: float | None = None
     cutoff: float | None = None
+    error_tol: float | None = None
 
     def __post_init__(self) -> None:
         limits = {f"maxiter_for.{name}": self.budget(name) for name in self.maxiter_for or {}}
@@ -116,10 +132,11 @@ class Config:
     name: str = "custom"
     output: str | None = None
     grid: Grid = field(default_factory=Grid)
-    parts: dict[str, Axes] = field(default_factory=dict)
+    parts: dict[str, Part] = field(default_factory=dict)
     # Hydra's `_target_` with its arguments, by the name that the grid uses.
     rules: dict[str, Any] = field(default_factory=dict)
     solvers: dict[str, Any] = field(default_factory=dict)
+    datasets: dict[str, Any] = field(default_factory=dict)
     problem: ProblemConfig = field(default_factory=ProblemConfig)
     solver: SolverConfig = field(default_factory=SolverConfig)
     trace: TraceConfig = field(default_factory=TraceConfig)
@@ -129,6 +146,9 @@ class Config:
     matrix: str | None = None
     rhs: str | None = None
     sources: list[str] | None = None
+
+    def folder(self) -> Path:
+        return Path(self.output or Path("results", self.name)).expanduser()
 
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:

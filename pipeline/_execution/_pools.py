@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -78,6 +79,7 @@ class ExistingPool(Pool):
 
 class LocalPool(Pool):
     def start(self) -> None:
+        self.stack.enter_context(_main_script_hidden())
         with _deaf_to_ctrl_c():
             cluster = LocalCluster(
                 n_workers=self.config.workers or CPU_COUNT,
@@ -114,6 +116,20 @@ async def _stop_workers(cluster: LocalCluster) -> None:
     """Workers hold nothing worth the five seconds that Dask would wait for a busy one."""
     closing = (nanny.close(timeout=1) for nanny in cluster.workers.values())
     await asyncio.gather(*closing, return_exceptions=True)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """Or each new worker would run the user's script again. Its functions travel by value."""
+    main = vars(sys.modules["__main__"])
+    hidden: dict[str, object] = {
+        name: main[name] for name in ("__file__", "__spec__") if name in main
+    }
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)
 
 
 @contextmanager

@@ -1,16 +1,16 @@
 """The methods and rules that a grid can name: the registry's, SciPy's and the user's own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 from pipeline._config.choice import Choice
+from pipeline._config.library import Library
 from pipeline._config.schema import AXES, Config
 from pipeline._errors import UsageError, unknown
-from pipeline._grid.setting import NO_RULE, UNIFORM
-from pipeline._plugins.plugin import Plugin, read_plugin
-from solvers import Uniform
+from pipeline._grid.setting import METRICS, NO_RULE, UNIFORM
+from pipeline._plugins.plugin import Plugin, read_plugins
+from solvers import Custom, Uniform
 from solvers.registry import METHODS, RULES, Method
 
 
@@ -36,8 +36,12 @@ BASELINES = {
     "scipy_cholesky": Baseline(needs_positive_definite=True, factors="dense"),
     "scipy_lstsq": Baseline(factors="dense"),
 }
-# A user's solver may have had one of these names before we did, and keeps it.
-_YIELDING = {"direct", "scipy_pcg", "scipy_splu", "scipy_lu", "scipy_cholesky", "scipy_lstsq"}
+# A user's solver or rule may have had any other name before we did, and keeps it.
+_FIRST_METHODS = frozenset(
+    "auto kaczmarz cd cd_ls spectral steepest cg cg_ls block_kaczmarz block_cd gaussian "  # noqa: SIM905
+    "extended_kaczmarz greedy_block scipy_lsqr scipy_lsmr scipy_cg".split()
+)
+_LATER_RULES = frozenset({"bai_wu"})
 # The solver's own choice, which `solve` calls rule=None.
 AUTO_RULE = Choice("auto")
 
@@ -61,6 +65,11 @@ class Catalogue:
         """A user's solver is told from its earlier forms by its source instead."""
         built_in = self.method(name) or self.baseline(name)
         return built_in.revision if built_in else 1
+
+    def is_compiled(self, choice: Choice) -> bool:
+        """Whether a user's rule runs inside the compiled loop."""
+        rule = self.rules[choice.name].rule(choice)
+        return not isinstance(rule, Custom) or hasattr(rule.choose, "py_func")
 
     def check_method(self, name: str) -> None:
         if name not in (known := [*METHODS, *BASELINES, *self.solvers]):
@@ -92,16 +101,22 @@ def rule_defaults(name: str) -> dict[str, Any]:
     return {field.name: field.default for field in fields(RULES[name]) if field.name in AXES}
 
 
-def read_catalogue(config: Config, folders: Sequence[Path]) -> Catalogue:
-    def section(key: str, entries: dict[str, Any], taken: list[str]) -> dict[str, Plugin]:
-        if clashes := entries.keys() & taken:
+def read_catalogue(config: Config, library: Library) -> Catalogue:
+    def section(key: str, taken: Set[str]) -> dict[str, Plugin]:
+        if clashes := getattr(config, key).keys() & taken:
             raise UsageError(f"{key}.{min(clashes)} has a built-in's name. Choose another.")
-        return {name: read_plugin(key, name, entry, folders) for name, entry in entries.items()}
+        return read_plugins(key, getattr(config, key), library)
 
     return Catalogue(
-        section("rules", config.rules, [*_built_in_rules(), NO_RULE.name]),
-        section("solvers", config.solvers, [*{*METHODS, *BASELINES} - _YIELDING]),
+        section("rules", {*_built_in_rules(), NO_RULE.name} - _LATER_RULES),
+        section("solvers", _FIRST_METHODS),
     )
+
+
+def built_in_names(axis: str) -> list[str]:
+    """The values of an axis that need no file, for a glob."""
+    rules = [name for name in _built_in_rules() if name != "weighted"]
+    return {"method": [*METHODS, *BASELINES], "rule": rules, "G": list(METRICS)}.get(axis, [])
 
 
 def _built_in_rules() -> list[str]:

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pipeline._config.datasets import existing_file, resolve_datasets
+from pipeline._config.datasets import existing_file
 from pipeline._config.library import Library
 from pipeline._config.schema import AXES, Axes, Config
 from pipeline._errors import UsageError, unknown
 from pipeline._grid.catalogue import Catalogue, read_catalogue
 from pipeline._grid.expand import Expansion
+from pipeline._grid.labels import label_entry
+from pipeline._grid.matrices import Member, families
 from pipeline._grid.parts import narrow
 from pipeline._grid.setting import METRICS, Setting
 from pipeline._grid.suitability import conflict
-from storage._datasets import DatasetSpec
 from storage._formats import read_vector
 
 _LATER_NAMES = set(METRICS) - {"B", "identity", "jacobi"}
@@ -21,21 +22,32 @@ _LATER_NAMES = set(METRICS) - {"B", "identity", "jacobi"}
 
 @dataclass(frozen=True)
 class Design:
-    datasets: dict[str, DatasetSpec]
+    datasets: dict[str, Member]
     settings: dict[str, list[Setting]]
     catalogue: Catalogue
     # By the values of the axes weights and G.
     weights: dict[str, Any]
     G_files: dict[str, Path]
     notes: list[str]
+    labels: list[dict[str, Any]]
+
+    def layout(self) -> dict[str, Any]:
+        """For the report: the user's order and labels, and which of their rules are compiled."""
+        rules = {setting.rule for settings in self.settings.values() for setting in settings}
+        own = [rule for rule in rules if rule.name in self.catalogue.rules]
+        compiled = sorted({rule.name for rule in own if self.catalogue.is_compiled(rule)})
+        return {"datasets": list(self.datasets), "labels": self.labels, "compiled_rules": compiled}
 
 
 def design(config: Config, library: Library) -> Design:
-    parts = [_with_G_files(part, library) for part in narrow(config.grid, config.parts)]
-    specs = resolve_datasets((entry for part in parts for entry in part.dataset or []), library)
-    catalogue = read_catalogue(config, [*library.homes, Path(), *library.folders])
+    narrowed = narrow(config.grid, config.parts)
+    parts = [_with_G_files(part, library) for part in narrowed.values()]
+    matrices, catalogue = families(parts, config, library), read_catalogue(config, library)
     expansions = [Expansion(part, catalogue) for part in parts]
-    count = config.grid.seeds * sum(len(each.datasets) * each.count() for each in expansions)
+    count = config.grid.seeds * sum(
+        expansion.count() * sum(family.count() for family in own)
+        for expansion, own in zip(expansions, matrices, strict=True)
+    )
     if count > config.grid.limit:
         raise UsageError(
             f"the grid has up to {count:,} runs, over the limit of {config.grid.limit:,}. "
@@ -47,35 +59,43 @@ def design(config: Config, library: Library) -> Design:
     }
     G_names = {name for part in parts for name in part.G or []}.difference(METRICS)
     G_files = {name: _G_file(name, library) for name in G_names}
-    settings: dict[str, dict[Setting, None]] = {spec.name: {} for spec in specs.values()}
-    left_out = []
-    for expansion in expansions:
+    datasets: dict[str, Member] = {}
+    settings: dict[str, dict[Setting, None]] = {}
+    left_out, labels = [], []
+    for (name, part), expansion, own in zip(narrowed.items(), expansions, matrices, strict=True):
+        kept = []
         for setting in expansion.settings():
             if reason := conflict(setting, catalogue, weights):
                 left_out.append(f"Left out: {setting.method.name} {reason}.")
             else:
-                for entry in expansion.datasets:
-                    settings[specs[entry].name][setting] = None
+                kept.append(setting)
+        for member in (member for family in own for member in family.members()):
+            datasets[member.spec.name] = member
+            settings.setdefault(member.spec.name, {}).update(dict.fromkeys(kept))
+        expansion.used.update(axis for family in own if not family.function for axis in family.axes)
+        if part.label:
+            labels.append(label_entry(config.parts[name], part, kept))
     for name in {*(config.solver.maxiter_for or {})} - {*settings, *library.names("dataset")}:
         left_out.append(f"solver.maxiter_for.{name} names no data set.")
     return Design(
-        {spec.name: spec for spec in specs.values()},
+        datasets,
         {name: list(unique) for name, unique in settings.items()},
         catalogue,
         weights,
         G_files,
         [*_unused(config, expansions), *dict.fromkeys(left_out)],
+        labels,
     )
 
 
 def _unused(config: Config, expansions: list[Expansion]) -> list[str]:
     used = set().union(*(expansion.used for expansion in expansions))
     notes = [
-        f"grid.{axis} has no effect: none of the chosen methods and rules takes it."
+        f"grid.{axis} has no effect: none of the chosen methods, rules and data sets takes it."
         for axis in AXES
         if getattr(config.grid, axis) is not None and axis not in used
     ]
-    for section, axis in (("rules", "rule"), ("solvers", "method")):
+    for section, axis in (("rules", "rule"), ("solvers", "method"), ("datasets", "dataset")):
         listed = {name for each in expansions for name in getattr(each.part, axis) or []}
         notes += [
             f"{section}.{name} does not run: it is not in grid.{axis}."

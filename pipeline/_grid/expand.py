@@ -10,11 +10,12 @@ from pipeline._config.choice import Choice
 from pipeline._config.schema import Axes
 from pipeline._errors import UsageError
 from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
-from pipeline._grid.setting import NO_RULE, UNIFORM, Setting
+from pipeline._grid.setting import NO_RULE, NUMPY, NUMPY_METHODS, UNIFORM, Setting
 
 Values = dict[str, list[Any]]
 
 _DEFAULT_METHOD, _DEFAULT_RULE, _DEFAULT_TAU = "kaczmarz", "greedy", 5
+_COMPILED = "compiled"
 _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
         lambda v: v == "adaptive" or (type(v) in (int, float) and 0 <= v < math.inf),
@@ -26,6 +27,7 @@ _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "upper": (lambda v: v is None or v > -math.inf, "a number, or null for no bound"),
     "noise": (lambda v: 0 <= v < math.inf, "a share of ‖b‖ that is 0 or more"),
     "outliers": (lambda v: 0 <= v < 1, "a share of the rows, from 0 to below 1"),
+    "implementation": (lambda v: v in (_COMPILED, NUMPY), f"{_COMPILED} or {NUMPY}"),
 }
 
 
@@ -34,7 +36,6 @@ class Expansion:
 
     def __init__(self, part: Axes, catalogue: Catalogue) -> None:
         self.part, self.catalogue = part, catalogue
-        self.datasets = list(dict.fromkeys(part.dataset or []))
         # The axes that some method or rule here has.
         self.used = {"dataset", "method"}
         for axis, (is_valid, expected) in _RANGES.items():
@@ -52,14 +53,14 @@ class Expansion:
 
     def count(self) -> int:
         return sum(
-            _size(arguments) * sum(map(_size, rules.values())) * _size(axes)
+            size(arguments) * sum(map(size, rules.values())) * size(axes)
             for _, arguments, rules, axes in self._methods
         )
 
     def settings(self) -> Iterator[Setting]:
         for name, arguments, rules, axes in self._methods:
-            choices = [choice for rule in rules for choice in _choices(rule, rules[rule])]
-            for method, rule, point in product(_choices(name, arguments), choices, _points(axes)):
+            chosen = [choice for rule in rules for choice in choices(rule, rules[rule])]
+            for method, rule, point in product(choices(name, arguments), chosen, _points(axes)):
                 yield Setting(method, UNIFORM if rule.name == "uniform" else rule, **point)
 
     def _values(self, axis: str, default: Any) -> list[Any]:
@@ -106,6 +107,9 @@ class Expansion:
             axes["block_size"] = self._values("block_size", None)
         if method.takes_G:
             axes["G"] = self._values("G", "B")
+        if name in NUMPY_METHODS:
+            given = self._values("implementation", _COMPILED)
+            axes["implementation"] = [None if value == _COMPILED else value for value in given]
         return axes
 
 
@@ -117,7 +121,7 @@ def _finite(bound: float | None) -> float | None:
     return None if bound is None or math.isinf(bound) else bound
 
 
-def _size(axes: Values) -> int:
+def size(axes: Values) -> int:
     return math.prod(map(len, axes.values()))
 
 
@@ -125,6 +129,6 @@ def _points(axes: Values) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
-def _choices(name: str, axes: Values) -> Iterator[Choice]:
+def choices(name: str, axes: Values) -> Iterator[Choice]:
     for point in _points(axes):
         yield Choice(name, tuple((key, value) for key, value in point.items() if value is not None))

@@ -36,6 +36,8 @@ def versions_of(
     }
     if solver.cutoff is not None:
         versions["solver"] += f" cutoff={solver.cutoff}"
+    if solver.error_tol is not None:
+        versions["solver"] += f" error_tol={solver.error_tol}"
     if (revision := catalogue.revision(setting.method.name)) > 1:  # The first is in no run_id.
         versions[revision_key(setting.method.name)] = str(revision)
     for kind, choice, plugins in (

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from pipeline._config.schema import AXES, Axes
+from pipeline._config.schema import AXES, Axes, Part
 from pipeline._errors import UsageError
 
 
-def narrow(grid: Axes, parts: dict[str, Axes]) -> list[Axes]:
+def narrow(grid: Axes, parts: dict[str, Part]) -> dict[str, Part]:
     """The parts, with the values that `grid` sets in place of their own.
 
     A part that holds an axis at one value is defined by it (the control without momentum, the
@@ -22,16 +22,16 @@ def narrow(grid: Axes, parts: dict[str, Axes]) -> list[Axes]:
             raise UsageError(f"there is no data set for {name}. Give 'grid.dataset=[my.mtx]'.")
     if not parts and grid.dataset is None:
         raise UsageError("there is no data set. Give +sweep=NAME or 'grid.dataset=[my.mtx]'.")
-    narrowed = list(parts.values()) or [Axes()]
+    narrowed = parts or {"": Part()}
     for axis in AXES:
         if (values := getattr(grid, axis)) is not None:
-            shares = [_share(values, getattr(part, axis), axis) for part in narrowed]
+            shares = [_share(values, getattr(part, axis), axis) for part in narrowed.values()]
             unclaimed = [value for value in values if not any(value in share for share in shares)]
-            narrowed = [
-                replace(part, **{axis: share + unclaimed})
-                for part, share in zip(narrowed, shares, strict=True)
+            narrowed = {
+                name: replace(part, **{axis: share + unclaimed})  # type: ignore[arg-type]
+                for (name, part), share in zip(narrowed.items(), shares, strict=True)
                 if share or unclaimed
-            ]
+            }
     return narrowed
 
 

@@ -1,5 +1,6 @@
 """One point of the grid, and the parameters under which the store files it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pipeline._config.choice import Choice, Value
@@ -14,8 +15,14 @@ _NUMBERS = frozenset({"tau", "theta", "tau1", "tau2", "quantile", "gamma", "omeg
 _TAKEN = {*_NUMBERS, *PARAMETERS, *RESERVED, "lower", "upper", "noise", "outliers"}
 
 
+NUMPY = "numpy"
+NUMPY_METHODS = ("kaczmarz", "rabk", "fdbk")
 NO_RULE = Choice("none")
 UNIFORM = Choice("greedy", (("tau", 1),))
+
+
+def is_reserved(name: str) -> bool:
+    return name.lower() in _TAKEN or name.lower() == "g"
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,8 @@ class Setting:
     upper: float | None = None
     noise: float | None = None
     outliers: float | None = None
+    implementation: str | None = None
+    """None for the compiled one, or else NUMPY."""
 
     @property
     def is_bounded(self) -> bool:
@@ -41,7 +50,8 @@ class Setting:
     def bounds(self) -> tuple[float | None, float | None] | None:
         return (self.lower, self.upper) if self.is_bounded else None
 
-    def parameters(self) -> dict[str, Value]:
+    def parameters(self, taken: Iterable[str] = ()) -> dict[str, Value]:
+        """`taken` are the names of the data set's parameters."""
         adaptive = self.gamma == "adaptive"
         given = {
             **vars(self),
@@ -51,9 +61,10 @@ class Setting:
             "gamma": None if adaptive else self.gamma,
         }
         parameters = {name: value for name, value in given.items() if value is not None}
+        taken = {name.lower() for name in (*taken, *parameters)}
         for kind, choice in (("method", self.method), ("rule", self.rule)):
             for name, value in choice.arguments:
-                is_free = name.lower() not in _TAKEN and name.lower() != "g"
+                is_free = not is_reserved(name) and name.lower() not in taken
                 fits = name in _NUMBERS and name not in parameters and not isinstance(value, str)
                 parameters[name if is_free or fits else f"{kind}_{name}"] = value
         return parameters

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pipeline._grid.catalogue import Catalogue
-from pipeline._grid.setting import METRICS, Setting
+from pipeline._grid.setting import METRICS, NO_RULE, Setting
+from solvers import BaiWu, Custom, Cyclic, Greedy, MaxDistance, RowNorm, Uniform
 from solvers._inspection import can_sketch, is_factored
+
+_NUMPY_RULES = Uniform, RowNorm, Cyclic, Greedy, MaxDistance, BaiWu, Custom
 
 
 def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any]) -> str | None:
@@ -18,6 +21,11 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
         return "takes no bounds"
     if method and rule is not None and not method.accepts(rule):
         return f"does not take the rule {setting.rule.name}"
+    if setting.implementation:
+        if not isinstance(rule, _NUMPY_RULES) and setting.rule != NO_RULE:
+            return f"has no NumPy version with the rule {setting.rule.name}"
+        if setting.is_bounded or setting.G != "B" or setting.gamma == "adaptive":
+            return "has no NumPy version with bounds, a G or adaptive momentum"
     if method and setting.gamma == "adaptive":
         if not method.takes_adaptive:
             return "takes no adaptive momentum"
@@ -40,6 +48,8 @@ def misfit(
         return "needs a square matrix"
     if method is None:
         return None
+    if is_complex and setting.implementation:
+        return "has no NumPy version for a complex system"
     if is_complex and (not method.takes_complex or setting.G not in METRICS or setting.is_bounded):
         return "cannot solve a complex system" + " with a G file or bounds" * method.takes_complex
     if setting.G == "sketch" and not can_sketch(shape):

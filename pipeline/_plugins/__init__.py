@@ -1,1 +1,1 @@
-"""A user's own rules and solvers, named by Hydra's `_target_`."""
+"""A user's own rules, solvers and data sets, named by Hydra's `_target_` or passed."""

@@ -1,17 +1,17 @@
-"""Turn an entry under `rules:` or `solvers:` into a rule or a function."""
+"""Turn an entry under `rules:`, `solvers:` or `datasets:` into what it names."""
 
 import inspect
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hydra.utils import get_object
-
 from pipeline._config.choice import Choice, Value
+from pipeline._config.library import Library
 from pipeline._errors import UsageError, first_line
+from pipeline._plugins.passed import Passed
 from pipeline._plugins.source import Source, find_source
 from pipeline._siblings import SIBLINGS
 from solvers import Custom
@@ -27,7 +27,7 @@ class Plugin:
     name: str
     target: str
     arguments: dict[str, dict[Value, Any]]
-    source: Source
+    source: Source | Passed
 
     def axes(self) -> dict[str, list[Value]]:
         return {name: list(values) for name, values in self.arguments.items()}
@@ -38,33 +38,54 @@ class Plugin:
     def solver(self, choice: Choice) -> Callable[..., Any]:
         return self._build(choice, _solver)
 
+    def data(self, choice: Choice) -> Any:
+        """What a data set's function returns. From Python, that itself may have been passed."""
+        return self._make(choice, lambda f, given: f(**given) if callable(f) or given else f)
+
     def _build(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
         # Kept for the life of the process, so that a Numba rule is compiled once.
-        key = (self.source.digest, self.target, make.__name__, choice)
+        key = (self.source.token, self.target, make.__name__, choice)
         self.source.activate()
         if key not in _built:
-            arguments = {name: self.arguments[name][value] for name, value in choice.arguments}
-            try:
-                _built[key] = make(get_object(self.source.import_name(self.target)), arguments)
-            except (Exception, SystemExit) as error:
-                cause = error.__cause__ or error
-                is_hidden = isinstance(cause, ImportError) and cause.name in SIBLINGS
-                raise UsageError(
-                    f"{self.name} (_target_: {self.target}) cannot be used. "
-                    f"{type(cause).__name__}: {first_line(cause)}"
-                    + ". That package is sketchsolve's: give yours another name."
-                    * is_hidden
-                ) from error
+            _built[key] = self._make(choice, make)
         return _built[key]
 
+    def _make(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
+        arguments = {name: self.arguments[name][value] for name, value in choice.arguments}
+        try:
+            return make(self.source.load(self.target), arguments)
+        except (Exception, SystemExit) as error:
+            cause = error.__cause__ or error
+            is_hidden = isinstance(cause, ImportError) and cause.name in SIBLINGS
+            raise UsageError(
+                f"{self.name} (_target_: {self.target}) cannot be used. "
+                f"{type(cause).__name__}: {first_line(cause)}"
+                + ". That package is sketchsolve's: give yours another name."
+                * is_hidden
+            ) from error
 
-def read_plugin(section: str, name: str, entry: Any, folders: Sequence[Path]) -> Plugin:
-    key = f"{section}.{name}"
+
+def read_plugins(section: str, entries: dict[str, Any], library: Library) -> dict[str, Plugin]:
+    return {name: _read(f"{section}.{name}", name, entries[name], library) for name in entries}
+
+
+def _read(key: str, name: str, entry: Any, library: Library) -> Plugin:
     target = entry.get("_target_") if isinstance(entry, dict) else None
+    if key in library.passed:
+        return Plugin(name, str(target), _arguments(key, entry), Passed(library.passed[key], key))
     if not isinstance(target, str) or "." not in target or target.endswith(".py"):
         raise UsageError(f"{key} needs a line such as `_target_: my_module.my_function`.")
     if not all(part.isidentifier() for part in target.split(".")):
         raise UsageError(f"{key}._target_ is {target!r}. Write it as module.function, not a path.")
+    arguments = _arguments(key, entry)
+    try:
+        source = find_source(target, [*library.homes, Path(), *library.folders])
+    except UsageError as error:
+        raise UsageError(f"{key}: {error}") from None
+    return Plugin(name, target, arguments, source)
+
+
+def _arguments(key: str, entry: dict[str, Any]) -> dict[str, dict[Value, Any]]:
     arguments = {}
     for argument, given in sorted(entry.items(), key=str):
         if argument in ("_target_", "_partial_"):
@@ -73,10 +94,7 @@ def read_plugin(section: str, name: str, entry: Any, folders: Sequence[Path]) ->
         if not values or not str(argument).isidentifier() or "_target_" in json.dumps(values):
             raise UsageError(f"{key}.{argument} must be an argument with one or more plain values.")
         arguments[argument] = {_stored(value): value for value in values}
-    try:
-        return Plugin(name, target, arguments, find_source(target, folders))
-    except UsageError as error:
-        raise UsageError(f"{key}: {error}") from None
+    return arguments
 
 
 def _stored(value: Any) -> Value:

@@ -13,11 +13,14 @@ from importlib.machinery import PathFinder
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+from hydra.utils import get_object
 
 from pipeline._errors import UsageError
 from pipeline._siblings import ROOT, SIBLINGS
 
-_OURS = ("pipeline", *SIBLINGS)
+OURS = ("pipeline", *SIBLINGS)
 _unpacked: dict[str, TemporaryDirectory] = {}
 
 
@@ -36,8 +39,14 @@ class Source:
     def digest(self) -> str:
         return hashlib.sha256(repr((self.files, self.installed)).encode()).hexdigest()
 
-    def import_name(self, target: str) -> str:
-        return _renamed(target) if self.files else target
+    @property
+    def token(self) -> str:
+        """What is built from the source may be kept under this."""
+        return self.digest
+
+    def load(self, target: str) -> Any:
+        self.activate()
+        return get_object(_renamed(target) if self.files else target)
 
     def activate(self) -> None:
         """Make imports find these very bytes, even in a worker that has seen an older version."""
@@ -63,14 +72,14 @@ class Source:
 def find_source(target: str, folders: Sequence[Path]) -> Source:
     """The module of `target`, with every module of the user's own that it imports."""
     top, roots = target.split(".")[0], _own_roots(folders)
-    if top in _OURS:
+    if top in OURS:
         roots = [root for root in roots if root.resolve() != ROOT]
         if _is_ours(target) or not _files_of(top, roots):
             return Source()
     files: dict[str, bytes] = {}
     pending, seen = [target], set()
     while pending:
-        if (name := pending.pop()) in seen or name.split(".")[0] in set(_OURS) - {top}:
+        if (name := pending.pop()) in seen or name.split(".")[0] in set(OURS) - {top}:
             continue
         seen.add(name)
         for relative, path in _files_of(name, roots):
@@ -98,7 +107,7 @@ def _is_ours(target: str) -> bool:
 
 def _renamed(name: str) -> str:
     """A user's module that has the name of one of our packages is imported under another."""
-    return f"_own_{name}" if re.split(r"[./]", name)[0] in _OURS else name
+    return f"_own_{name}" if re.split(r"[./]", name)[0] in OURS else name
 
 
 def _own_roots(folders: Sequence[Path]) -> list[Path]:

@@ -8,8 +8,9 @@ import xarray as xr
 from pipeline._config.report import ReportConfig
 from pipeline._report import Map, Report
 from pipeline._report.document.html import as_html, build_document
+from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.document.summary import summary_table
-from pipeline._report.document.tables import as_csv, as_latex
+from pipeline._report.document.tables import as_csv
 from pipeline._report.figures.drawing import draw
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
@@ -25,14 +26,13 @@ def write_files(
     results = Results(store, config.cost)
     document = build_document(results, config)
     # The numbers are written first, so that they exist even if drawing is interrupted.
-    paths = [_write(output / "summary.csv", as_csv(summary_table(results)))]
-    spellings = {"csv": as_csv, "tex": as_latex}
+    paths = [write_file(output / "summary.csv", as_csv(summary_table(results)))]
     paths += _fill(
         output / "tables",
         (
             (f"{name}.{suffix}", spell(table))
             for name, table in document.tables.items()
-            for suffix, spell in spellings.items()
+            for suffix, spell in SPELLINGS.items()
         ),
     )
 
@@ -46,7 +46,7 @@ def write_files(
         (file for d in drawn for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
     html = as_html(document, paged, {page.name: page.preview for page in drawn}, notes)
-    return Report([*paths, _write(output / "report.html", html)], document.headline)
+    return Report([*paths, write_file(output / "report.html", html)], document.headline)
 
 
 def _fill(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> list[Path]:
@@ -56,15 +56,15 @@ def _fill(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> list[Path]:
     """
     manifest = folder / _MANIFEST
     earlier = set(manifest.read_text("utf-8", "replace").splitlines()) if manifest.exists() else ()
-    paths = [_write(folder / name, content) for name, content in files]
-    _write(manifest, "".join(f"{path.name}\n" for path in paths))
+    paths = [write_file(folder / name, content) for name, content in files]
+    write_file(manifest, "".join(f"{path.name}\n" for path in paths))
     for path in set(folder.iterdir()).difference(paths):
         if path.name in earlier:
             path.unlink()
     return paths
 
 
-def _write(path: Path, content: str | bytes) -> Path:
+def write_file(path: Path, content: str | bytes) -> Path:
     """Replace a file in one step, so that a full disk or a kill leaves the old one whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -12,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import cg, lsmr, lsqr, splu
 
 from pipeline._work.facts import dense
-from pipeline._work.monitor import ConvergenceMonitor, Stopwatch, norm
+from pipeline._work.monitor import ConvergenceMonitor, Spent, Stopwatch, norm
 from solvers._inspection import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from storage._store import RunRecord
 
@@ -40,13 +41,22 @@ def _lsmr(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray,
 
 
 def _cg(
-    A: Any, r: np.ndarray, target: float, limit: int, *, jacobi: bool = False
+    A: Any,
+    r: np.ndarray,
+    target: float,
+    limit: int,
+    watch: Callable[[np.ndarray], None] | None = None,
+    *,
+    jacobi: bool = False,
 ) -> tuple[np.ndarray, int]:
     calls: list[Any] = []  # It reports no count. Each call passes the same array.
     floor = np.finfo(float).eps  # Or it would go on to 0/0 when the target is zero.
     M = sparse.diags_array(1 / A.diagonal()) if jacobi else None
-    d = cg(A, r, rtol=floor, atol=target, maxiter=limit, M=M, callback=calls.append)[0]
+    d = cg(A, r, rtol=floor, atol=target, maxiter=limit, M=M, callback=watch or calls.append)[0]
     return d, len(calls)
+
+
+_jacobi_cg = partial(_cg, jacobi=True)
 
 
 def _splu(A: Any, r: np.ndarray, definite: bool) -> tuple[np.ndarray, float]:
@@ -79,7 +89,7 @@ _ITERATIVE: dict[str, Krylov] = {
     "scipy_lsqr": _lsqr,
     "scipy_lsmr": _lsmr,
     "scipy_cg": _cg,
-    "scipy_pcg": partial(_cg, jacobi=True),
+    "scipy_pcg": _jacobi_cg,
 }
 # (A, r, whether A is definite) -> (d with A d ≈ r, work)
 _DIRECT: dict[str, Callable[[Any, np.ndarray, bool], tuple[np.ndarray, float]]] = {
@@ -94,13 +104,14 @@ def run_baseline(name: str, monitor: ConvergenceMonitor, *, definite: bool) -> R
     if name in _ITERATIVE:
         return _run_iterative(name, monitor)
     x, work = monitor.system.x0, math.nan
+    steps = 0 if monitor.is_accurate(x) else min(monitor.maxiter, 1)
     r, watch = monitor.system.b - monitor.A @ x, Stopwatch()
     # On a singular matrix they raise, warn or give infinities. x then stays as it was.
     with suppress(RuntimeError, linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
-        if monitor.maxiter:
+        if steps:
             step, work = _DIRECT[name](monitor.A, r, definite)
             x = x + step if np.isfinite(step).all() else x
-    return monitor.finish(min(monitor.maxiter, 1), watch.read(work), x)
+    return monitor.finish(steps, watch.read(work), x)
 
 
 def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
@@ -110,13 +121,38 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
     """
     krylov, limit = _ITERATIVE[name], min(1, monitor.maxiter)
     step_work = krylov_step_work(monitor.A, normal=krylov in (_lsqr, _lsmr))
-    while True:
+
+    def timed(limit: int) -> tuple[int, Spent, np.ndarray]:
         watch = Stopwatch()
         x, steps = _solve(krylov, monitor, limit)
-        spent = watch.read(steps * step_work)
+        return steps, watch.read(steps * step_work), x
+
+    while True:
+        steps, spent, x = timed(limit)
+        if monitor.is_accurate(x):
+            return monitor.finish(*timed(_first_accurate(krylov, monitor, steps)))
         if steps < limit or monitor.note(steps, spent, x):
             return monitor.finish(steps, spent, x)
         limit = min(math.ceil(_GROWTH * limit), monitor.maxiter)
+
+
+def _first_accurate(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> int:
+    """The first step that meets `error_tol`, given one that does."""
+    if krylov is _jacobi_cg:  # Of these methods, its error alone can rise again.
+        x0, accurate = monitor.system.x0, [monitor.is_accurate(monitor.system.x0)]
+        r = monitor.system.b - monitor.A @ x0
+        _jacobi_cg(
+            monitor.A,
+            r,
+            monitor.target,
+            known,
+            lambda d: accurate.append(monitor.is_accurate(x0 + d)),
+        )
+        if any(accurate):
+            return accurate.index(True)
+    return bisect_left(
+        range(known), True, key=lambda steps: monitor.is_accurate(_solve(krylov, monitor, steps)[0])
+    )
 
 
 def _solve(krylov: Krylov, monitor: ConvergenceMonitor, limit: int) -> tuple[np.ndarray, int]:

@@ -1,8 +1,9 @@
 """The function that the cluster calls for each run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.setting import UNIFORM, Setting
 from pipeline._provenance import machine_and_software
+from pipeline._work import numpy_methods
 from pipeline._work.baselines import run_baseline
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
@@ -74,7 +76,7 @@ class Work:
         setting = job.setting
         rule = setting.rule.name, setting.rule == UNIFORM
         momentum = setting.gamma == "adaptive", bool(setting.gamma)
-        kind = setting.method, rule, momentum, setting.G, setting.is_bounded
+        kind = setting.method, rule, momentum, setting.G, setting.is_bounded, setting.implementation
         records = [self._run(job, problem)]
         if kind not in problem.warm and total_time(records[0]) < _COLD_SECONDS:
             records.append(self._run(job, problem))
@@ -108,13 +110,21 @@ class Work:
         name = job.setting.method.name
         in_A_norm = self.catalogue.needs_positive_definite(name)
         system = problem.system(job.setting, job.seed, self.start, in_A_norm)
-        if self.catalogue.method(name):
+        if self.solver.error_tol is not None and system.x_star is None:
+            raise ValueError(
+                "solver.error_tol needs x*, which is not known for this system: use solver.rtol"
+            )
+        if self.catalogue.method(name) and not job.setting.implementation:
             return self._solve(job, problem, system)
         monitor = ConvergenceMonitor(problem.A, system, self.solver, job.maxiter, in_A_norm)
         if self.catalogue.baseline(name):
             return run_baseline(name, monitor, definite=problem.facts.positive_definite)
-        function = self.catalogue.solvers[name].solver(job.setting.method)
-        return run_own_solver(function, monitor, job.seed)
+        return run_own_solver(self._function(job.setting), monitor, job.seed)
+
+    def _function(self, setting: Setting) -> Callable[..., Any]:
+        if not setting.implementation:
+            return self.catalogue.solvers[setting.method.name].solver(setting.method)
+        return _in_numpy(**method_arguments(setting, self.catalogue, {}))
 
     def _solve(self, job: Job, problem: Problem, system: System) -> RunRecord:
         arguments = method_arguments(job.setting, self.catalogue, problem.files)
@@ -124,6 +134,7 @@ class Work:
             system.b,
             x0=system.x0,
             x_star=system.x_star,
+            error_tol=self.solver.error_tol,
             bounds=job.setting.bounds,
             rtol=self.solver.rtol,
             atol=self.solver.atol,
@@ -148,6 +159,12 @@ class Work:
             trace=curves,
             total_work=result.work,
         )
+
+
+@cache
+def _in_numpy(method: str, **arguments: Any) -> Callable[..., Any]:
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return partial(numpy_methods.METHODS[method], **given)
 
 
 def _time_to_answer(record: RunRecord) -> float:

@@ -46,14 +46,26 @@ class ConvergenceMonitor:
         self.target = max(limits.rtol * norm(system.b), limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
-        counts_steps = limits.rtol == limits.atol == 0 and maxiter is not None
+        counts_steps = (
+            limits.rtol == limits.atol == 0 and maxiter is not None and limits.error_tol is None
+        )
         self._criteria = OutsideCriteria(
             A, system.b, system.x0, limits.rtol, limits.atol, counts_steps=counts_steps
         )
         self._first_errors = self._errors(system.x0)
+        self._radius = (
+            None if limits.error_tol is None else limits.error_tol * self._first_errors[1]
+        )
         self._points: list[tuple[float, ...]] = []
         self.stride = 1
         self.status_at_start = self.note(0, Spent(work=0.0), system.x0)
+
+    @property
+    def checks_every_step(self) -> bool:
+        return self._radius is not None
+
+    def is_accurate(self, x: np.ndarray) -> bool:
+        return self._radius is not None and norm(x - self.system.x_star) <= self._radius
 
     def note(
         self, iteration: int, spent: Spent, x: np.ndarray, *, is_last: bool = False
@@ -67,6 +79,8 @@ class ConvergenceMonitor:
             residual = norm(self.A @ x - self.system.b)
             errors = self._errors(x) / self._first_errors
         self._points.append((iteration, spent.cpu, spent.work, residual, *errors))
+        if self.is_accurate(x):
+            return Status.ACCURATE
         if status := self._criteria.status(iteration, x, is_last=is_last):
             return status
         if iteration >= self.maxiter:

@@ -1,6 +1,7 @@
 """Run a user's whole solver, which has SciPy's calling convention or yields its iterates."""
 
 import inspect
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -26,7 +27,7 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     # A solver without x0 starts from zero, so it is asked for the correction to x0.
     offset = np.zeros_like(x0) if "x0" in parameters else x0
     b = b - A @ offset
-    iterations, last = 0, x0
+    iterations, last, work, checks_every_step = 0, x0, 0.0, monitor.checks_every_step
 
     def iterate(x: Any) -> np.ndarray:
         if np.shape(x) not in (x0.shape, (*x0.shape, 1)):
@@ -34,13 +35,14 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
             raise ValueError(f"the solver must give an x of length {len(x0)}, but gave {shown}")
         return np.ravel(x) + offset
 
-    def callback(x: Any) -> None:
-        nonlocal iterations, last
-        iterations += 1
-        if iterations % monitor.stride == 0 or iterations >= monitor.maxiter:
-            spent = watch.read()
+    def callback(x: Any, step_work: float = math.nan) -> None:
+        nonlocal iterations, last, work
+        iterations, work = iterations + 1, work + step_work
+        is_due = iterations % monitor.stride == 0 or iterations >= monitor.maxiter
+        if is_due or checks_every_step:
+            spent = watch.read(work)
             last = iterate(x)
-            reason = monitor.note(iterations, spent, last)
+            reason = (is_due or monitor.is_accurate(last)) and monitor.note(iterations, spent, last)
             watch.resume(spent)
             if reason:
                 raise _Stop
@@ -62,11 +64,11 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     if monitor.status_at_start is None:
         with suppress(_Stop):
             last = iterate(_call(solver, A, b, x0.copy(), callback, keywords))
-            iterations = max(iterations, 1)
-    return monitor.finish(iterations, watch.read(), last)
+            iterations, work = (iterations, work) if iterations else (1, math.nan)
+    return monitor.finish(iterations, watch.read(work), last)
 
 
-def _stop(x: Any) -> None:
+def _stop(*_: Any) -> None:
     raise _Stop
 
 
@@ -80,7 +82,7 @@ def _call(
     A: Any,
     b: np.ndarray,
     x0: np.ndarray,
-    callback: Callable[[Any], None],
+    callback: Callable[..., None],
     keywords: dict[str, Any],
 ) -> Any:
     extra = {"x0": x0, "callback": callback}
@@ -89,5 +91,9 @@ def _call(
         return result[0] if isinstance(result, tuple) else getattr(result, "x", result)
     x = None
     for x in result:
-        callback(x)
+        if type(x) is tuple and len(x) == 2 and isinstance(x[0], np.ndarray):
+            x, work = x
+            callback(x, work)
+        else:
+            callback(x)
     return x

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline._report.document.tables import Table, as_csv, as_latex
+from pipeline._report.document.latex import as_latex
+from pipeline._report.document.tables import Table, as_csv
 from pipeline._report.figures.drawing import Drawn
 from pipeline._report.statistics.ratios import Ratio
 from pipeline._report.writer import write_files

@@ -7,6 +7,7 @@ from pipeline._actions.plan import make_plan
 from pipeline._cli import main
 from pipeline._config.compose import compose_config
 from pipeline._config.library import Library
+from pipeline._grid.catalogue import built_in_names
 from pipeline._grid.design import design
 from pipeline._report import Report
 
@@ -40,7 +41,7 @@ def settings_of():
 
     def expand(*arguments):
         library = Library()
-        asked = design(compose_config(arguments, library), library)
+        asked = design(compose_config(arguments, library, built_in_names), library)
         return [
             {"dataset": name, **setting.parameters()}
             for name, settings in asked.settings.items()

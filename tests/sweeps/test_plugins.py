@@ -8,7 +8,8 @@ import pytest
 
 import storage
 from pipeline._config.choice import Choice
-from pipeline._plugins.plugin import read_plugin
+from pipeline._config.library import Library
+from pipeline._plugins.plugin import read_plugins
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALL = ("grid.dataset=[gaussian_60x20]", "grid.seeds=2")
@@ -58,7 +59,8 @@ def test_a_plugin_needs_no_file_where_it_runs():
     Path("home/pack/__init__.py").write_text("from .inner import solver")
     Path("home/pack/inner.py").write_text("from . import two\ndef solver(A, b): return two.N * b")
     Path("home/pack/two.py").write_text("N = 2")
-    sent = pickle.dumps(read_plugin("solvers", "p", {"_target_": "pack.solver"}, [Path("home")]))
+    plugins = read_plugins("solvers", {"p": {"_target_": "pack.solver"}}, Library([Path("home")]))
+    sent = pickle.dumps(plugins["p"])
     shutil.rmtree("home")
     assert pickle.loads(sent).solver(Choice("p"))(None, 21) == 42
 

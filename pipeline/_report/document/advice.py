@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipeline._report.document.calls import call
+from pipeline._report.document.findings import clock_warning
 from pipeline._report.document.tables import Cell, Table, as_text
 from pipeline._report.statistics.ranking import median_residual, ranked
 from pipeline._report.statistics.ratios import paired_ratio
@@ -18,18 +19,18 @@ def best_table(results: Results) -> Table:
     for dataset in results.datasets:
         order = ranked(results, dataset)
         fastest, shortest = order[0], min(order, key=lambda runs: runs.mean("iterations"))
-        row: list[Cell] = [dataset, fastest.setting.label()]
+        row: list[Cell] = [dataset, results.label(fastest.setting)]
         if not results.has_tolerance:
             row.append(median_residual(fastest))
         elif fastest.finished.all():
             row += [fastest.mean("total_time"), len(fastest)]
-            row += [shortest.setting.label(), shortest.mean("iterations")]
+            row += [results.label(shortest.setting), shortest.mean("iterations")]
         else:
             row = [dataset, "no setting finished on every seed", None, None, None, None]
         rows.append(row)
     by_cost = ["fastest", "set-up + solve (s)", "seeds", "fewest iterations", "iterations"]
     columns = by_cost if results.has_tolerance else ["closest", "median final residual"]
-    return Table("best_settings", ["data set", *columns], rows)
+    return Table("best_settings", ["data set", *columns], rows, clock_warning(results))
 
 
 @dataclass(frozen=True)

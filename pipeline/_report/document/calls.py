@@ -56,7 +56,11 @@ def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
 
     values = dict(runs.setting.items)
     method, rule = values.pop("method"), str(values.pop("rule", "auto"))
-    if method not in METHODS or rule not in (*RULES, "auto") or "weights" in values:
+    if (
+        method not in METHODS
+        or rule not in (*RULES, "auto")
+        or {"weights", "implementation"} & values.keys()
+    ):
         return ""
     imports, arguments, remark = ["solve"], [f"method={method!r}"], ""
     if rule == "greedy" and values["tau"] == 1:

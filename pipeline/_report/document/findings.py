@@ -11,6 +11,9 @@ from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.study import studies
 from pipeline._report.statistics.verdicts import MEASURES, Judgement, Outcome, Verdict
 
+CLOCK_ADVICE = "That alone can cost a factor of tens in time, so compare steps and work."
+_MOST_NAMES = 5
+
 
 def verdict_in_words(verdict: Verdict) -> str:
     """The cases behind a verdict, where its one word does not tell them."""
@@ -103,15 +106,27 @@ def pooling_warnings(results: Results) -> list[str]:
     return warnings
 
 
-def setting_sentence(results: Results) -> str:
-    solver, start = results.solver, (results.config.get("problem") or {}).get("x0", 0)
+def clock_warning(results: Results) -> str:
+    if not (slow := results.handicapped(results.settings)):
+        return ""
+    names = list(dict.fromkeys(map(results.label, slow)))
+    listed = "; ".join(names[:_MOST_NAMES]) + "; …" * (len(names) > _MOST_NAMES)
+    return (
+        f"These take their steps in Python, and the others are compiled: {listed}. {CLOCK_ADVICE}"
+    )
+
+
+def stop_in_words(results: Results) -> str:
+    solver = results.solver
     targets = [f"{solver['rtol']:g} ‖b‖"] if solver.get("rtol") else []
     targets += [f"{solver['atol']:g}"] if solver.get("atol") else []
-    end = (
-        f"stops at ‖Ax − b‖ ≤ {' or '.join(targets)}"
-        if targets
-        else "takes a fixed number of steps"
-    )
+    ends = [f"‖x − x*‖ ≤ {solver['error_tol']:g} ‖x₀ − x*‖"] if results.stops_on_error else []
+    ends += [f"‖Ax − b‖ ≤ {' or '.join(targets)}"] if targets else []
+    return f"stops at {' or '.join(ends)}" if ends else "takes a fixed number of steps"
+
+
+def setting_sentence(results: Results) -> str:
+    start, end = (results.config.get("problem") or {}).get("x0", 0), stop_in_words(results)
     methods = dict.fromkeys(setting.label(["method"]) for setting in results.settings)
     seeds = len(set(results.variable("seed")))
     return (

@@ -10,8 +10,10 @@ import jinja2
 from pipeline._config.report import ReportConfig
 from pipeline._report.document import findings, summary
 from pipeline._report.document.advice import Advice, best_table, recommend
+from pipeline._report.document.methods import methods_table
 from pipeline._report.document.momentum import momentum_findings
 from pipeline._report.document.tables import Table, as_text
+from pipeline._report.document.tables import as_html as table_as_html
 from pipeline._report.figures.bounds import has_bounds
 from pipeline._report.figures.pages import Figure, Page
 from pipeline._report.statistics.claims import CLAIMS
@@ -60,11 +62,15 @@ def build_document(results: Results, config: ReportConfig) -> Document:
         summary.unfinished_table(results),
         summary.matrix_table(results),
     ]
+    if config.table or config.baseline:
+        tables.append(methods_table(results, config.baseline))
     if has_bounds(results):
         tables.append(findings.bounds_table(results))
         sentences.append(findings.bounds_sentence(tables[-1]))
     advice = list(recommend(results)) if config.recommend else []
     warnings, filled = findings.pooling_warnings(results), {t.name: t for t in tables if t.rows}
+    if clocks := findings.clock_warning(results):
+        warnings.append(f"{clocks} grid.implementation=[numpy] runs the usual baselines in NumPy.")
     return Document(results, judgements, advice, sentences, warnings, filled)
 
 
@@ -82,7 +88,11 @@ def as_html(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cell": as_text, "cases": findings.verdict_in_words}
+    environment.filters |= {
+        "cell": as_text,
+        "html": table_as_html,
+        "cases": findings.verdict_in_words,
+    }
     results = document.results
     credits: dict[str, dict[str, None]] = {}
     for dataset in results.datasets:

@@ -22,7 +22,7 @@ def summary_table(results: Results) -> Table:
     parameters = [name for name in _LEADING if name in results.parameters]
     parameters += sorted(set(results.parameters) - set(parameters))
     statuses = list(status_counts(results))
-    rows = []
+    rows, slow = [], set(results.handicapped(results.settings))
     for runs in results.all_runs():
         row: list[Cell] = [_plain(runs[name][0]) for name in ("dataset", *parameters)]
         row += [len(runs), int(runs.finished.sum()), *_counts(runs, statuses)]
@@ -30,10 +30,22 @@ def summary_table(results: Results) -> Table:
             values = runs[name][runs.finished]
             row.append(float(values.mean()) if len(values) else None)
             row.append(float(values.std(ddof=1)) if len(values) > 1 else None)
-        rows.append(row)
+        rows.append(row + [int(runs.setting in slow)] * bool(slow))
     measured = [f"{name}_{statistic}" for name in _MEASURED for statistic in ("mean", "sd")]
     counted = [f"status_{status}" for status in statuses]
-    return Table("summary", ["dataset", *parameters, "runs", "finished", *counted, *measured], rows)
+    return Table(
+        "summary",
+        [
+            "dataset",
+            *parameters,
+            "runs",
+            "finished",
+            *counted,
+            *measured,
+            *["in_python"] * bool(slow),
+        ],
+        rows,
+    )
 
 
 def _plain(value: object) -> Cell:
@@ -62,7 +74,7 @@ def unfinished_table(results: Results) -> Table:
         if runs.failures:
             error = next((text for text in map(str, runs["error"]) if text), "")
             last_line = error.strip().rpartition("\n")[2][:300]
-            rows.append([runs.dataset, runs.setting.label(), runs.failures, last_line])
+            rows.append([runs.dataset, results.label(runs.setting), runs.failures, last_line])
     return Table("unfinished", ["data set", "setting", "did not finish", "error"], rows)
 
 

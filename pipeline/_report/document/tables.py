@@ -1,52 +1,15 @@
-"""A table, and its spelling as CSV and LaTeX. Users' text stays text in both."""
+"""A table, and its spelling as CSV and HTML. Users' text stays text in both."""
 
 import csv
 import io
-import re
-import textwrap
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, isinf, isnan
+from html import escape
+from math import isinf, isnan
 
 from pipeline._report.statistics.ratios import Ratio
 
 Cell = str | int | float | Ratio | None
-
-_LATEX = str.maketrans(
-    {
-        **{character: "\\" + character for character in "&%$#_{}"},
-        # After a row's \\, a leading [ or * would be read as part of that command.
-        **{character: "{" + character + "}" for character in "[]*`"},
-        **dict.fromkeys(map(chr, range(32)), " "),
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\texttt{\char34}",
-        "–": "--",
-        "−": "$-$",
-        "₁": "$_1$",
-        "₂": "$_2$",
-        **{
-            symbol: f"$\\{name}$"
-            for symbol, name in zip(
-                "τθγωκ×÷≈≤≪∞",
-                "tau theta gamma omega kappa times div approx leq ll infty".split(),  # noqa: SIM905
-                strict=True,
-            )
-        },
-    }
-)
-_PAGE_ROWS = 45
-"""Lines of text that fit a page."""
-_PAGE_CHARACTERS = 62
-"""Those that fit a line of the class `article` in normal type, padding included."""
-_SIZES = {"": 1.0, r"\footnotesize": 1.2, r"\scriptsize": 1.3, r"\tiny": 1.55}
-"""With how many more characters each fits."""
-_PADDING = 1.2
 
 
 @dataclass(frozen=True)
@@ -56,6 +19,11 @@ class Table:
     name: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    group: int = 0
+    """If so many rows belong together, the first two columns name them."""
+    data: "Table | None" = None
+    """The same numbers laid out for a program, if these are not."""
 
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row[column], int | float | Ratio) for row in self.rows)
@@ -74,6 +42,7 @@ def as_text(cell: Cell) -> str:
 
 def as_csv(table: Table) -> str:
     """Numbers in full. A column of ratios becomes three: the value and its interval's ends."""
+    table = table.data or table
     is_ratio = [
         any(isinstance(row[column], Ratio) for row in table.rows)
         for column in range(len(table.columns))
@@ -102,67 +71,32 @@ def _csv_cell(cell: Cell) -> Cell:
     return cell
 
 
-def _latex_text(text: str) -> str:
-    escaped = unicodedata.normalize("NFC", text).translate(_LATEX)
-    # pdfLaTeX stops at a character that it has no glyph for.
-    return re.sub(r"[^ -~À-ſ]", lambda found: f"U+{ord(found[0]):04X}", escaped)
-
-
-def _layout(texts: list[list[str]]) -> tuple[str, list[float]]:
-    """The largest type in which no word is too long for its column, and each column's share."""
-    columns = list(zip(*texts, strict=True))
-    least = [
-        max(len(word) for text in c for word in [*text.split(), " "]) + _PADDING for c in columns
-    ]
-    wanted = [
-        max(own, max(map(len, c[1:]), default=0) + _PADDING)
-        for own, c in zip(least, columns, strict=True)
-    ]
-    needed = sum(least) + _PADDING * sum(
-        high > low for low, high in zip(least, wanted, strict=True)
-    )
-    size = next((s for s, gain in _SIZES.items() if needed <= gain * _PAGE_CHARACTERS), r"\tiny")
-    room = _SIZES[size] * _PAGE_CHARACTERS
-    part = min(max(room - sum(least), 0) / (sum(wanted) - sum(least) or 1), 1)
-    widths = [low + part * (high - low) for low, high in zip(least, wanted, strict=True)]
-    return size, [width / sum(widths) for width in widths]
-
-
-def as_latex(table: Table) -> str:
-    """For \\input, as wide as the text. Needs booktabs and, beyond a page, longtable."""
-    texts = [[as_text(cell) for cell in row] for row in (table.columns, *table.rows)]
-    size, shares = _layout(texts)
-    room = [
-        max(int(share * _SIZES[size] * _PAGE_CHARACTERS - _PADDING + 0.5), 1) for share in shares
-    ]
-
-    alignments = [
-        r"\raggedleft " if table.is_numeric(i) else r"\raggedright " for i in range(len(room))
-    ]
-
-    def cell(text: str, column: int) -> str:
-        # TeX breaks no name, so one that is too long for its column is given places to break.
-        words = (textwrap.wrap(word, room[column]) for word in text.split())
-        body = " ".join(r"\allowbreak{}".join(map(_latex_text, word)) for word in words)
-        return alignments[column] + body
-
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(cell(text, i) for i, text in enumerate(cells)) + r" \tabularnewline"
-
-    heights = (
-        max(ceil(len(text) / most) for text, most in zip(row, room, strict=True)) for row in texts
-    )
-    is_long = sum(heights) > _PAGE_ROWS
-    environment = "longtable" if is_long else "tabular"
-    columns = "".join(rf"p{{\dimexpr{share - 1e-4:.4f}\linewidth-2\tabcolsep}}" for share in shares)
+def as_html(table: Table, most_rows: int | None = None) -> str:
+    """On a narrow screen, a row of the class `cards` is stacked by its cells' `data-label`."""
+    kinds = [' class="number"' * table.is_numeric(i) for i in range(len(table.columns))]
+    columns = list(zip(map(escape, table.columns), kinds, strict=True))
+    heads = "".join(f'<th scope="col"{kind}>{name}</th>' for name, kind in columns)
     lines = [
-        rf"{{{size}\setlength{{\tabcolsep}}{{2pt}}" + ("%" if is_long else r"\noindent"),
-        rf"\begin{{{environment}}}{{{columns}}}",
-        r"\toprule",
-        line(texts[0]),
-        r"\midrule\endhead" if is_long else r"\midrule",
-        *map(line, texts[1:]),
-        r"\bottomrule",
-        rf"\end{{{environment}}}}}",
+        f'<table class="{"groups" if table.group else "cards"}">',
+        f"<thead><tr>{heads}</tr></thead>",
     ]
-    return "\n".join(lines) + "\n"
+    rows = table.rows[:most_rows]
+    for start in range(0, len(rows), step := table.group or len(rows) or 1):
+        lines.append("<tbody>")
+        for row in rows[start : start + step]:
+            cells = (
+                f'<td data-label="{name}"{kind}>{escape(as_text(cell))}</td>'
+                for cell, (name, kind) in zip(row, columns, strict=True)
+            )
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        lines.append("</tbody>")
+    note = [f'<p class="quiet">{escape(table.note)}</p>'] * bool(table.note)
+    return "\n".join([*lines, "</table>", *note]) + "\n"
+
+
+def as_html_page(table: Table) -> str:
+    head = f'<!DOCTYPE html>\n<meta charset="utf-8">\n<title>{escape(table.name)}</title>\n'
+    style = (
+        "td, th { padding: 0 .5em } tbody { border-top: 1px solid } .number { text-align: right }"
+    )
+    return f"{head}<style>table {{ border-collapse: collapse }} {style}</style>\n{as_html(table)}"

@@ -20,6 +20,7 @@ _RANGE = (1e-300, 1e300)
 # When one setting runs this many times longer than another, a linear axis hides the quick one.
 _LOG_X_SPREAD = 15
 _HEADROOM = 1e3  # How far above its start a diverging curve is followed.
+_COST_NAMES = {"iteration": "steps", "work": "work"}
 
 Trace = tuple[np.ndarray, np.ndarray]
 
@@ -102,8 +103,9 @@ def _plot(shown: Mapping[str, Runs], x: Axis, y: Axis, log_x: bool) -> Plot:
             for xs, _ in kept.values():
                 xs *= factor
     start = max((ys[0] for kept in found.values() for _, ys in kept.values()), default=1.0)
+    name = f"{y.name.rpartition('_')[2]}-{_COST_NAMES.get(x.name, 'time')}"
     series = [median_curve(key, shown[key], kept, log_x) for key, kept in found.items()]
-    return Plot(xlabel, y.label, series, log_x=log_x, ceiling=float(start) * _HEADROOM)
+    return Plot(xlabel, y.label, series, log_x=log_x, ceiling=float(start) * _HEADROOM, name=name)
 
 
 def _error_axis(shown: Mapping[str, Runs]) -> Axis:
@@ -130,7 +132,14 @@ def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup
         for y in (Axis("residual", "residual ‖Ax − b‖"), _error_axis(shown))
         for x in costs
     ]
-    return Block(dataset, results.matrices[dataset].description, panels, failure_warning(shown))
+    slow = [] if results.by_work else results.handicapped(r.setting for r in shown.values())
+    return Block(
+        dataset,
+        results.matrices[dataset].description,
+        panels,
+        failure_warning(shown),
+        in_python=[key for key, runs in shown.items() if runs.setting in slow],
+    )
 
 
 def runs_by_key(results: Results, dataset: str, keys: Mapping[Setting, str]) -> dict[str, Runs]:

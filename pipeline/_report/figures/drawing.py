@@ -13,13 +13,15 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from pipeline._report.figures import panels
 from pipeline._report.figures.fonts import families_for, printable
-from pipeline._report.figures.pages import Block, DotChart, Page, Plot, Style
+from pipeline._report.figures.heat import draw_heat, has_numbers
+from pipeline._report.figures.pages import Block, DotChart, HeatMap, Page, Panel, Plot, Style
 
 _DPI = 200
 _WIDTH = 7.2
@@ -87,7 +89,10 @@ def draw(page: Page) -> Drawn:
 def _names(page: Page) -> str:
     """All text on the page that can come from a user."""
     dots = (p.dots for block in page.blocks for p in block.panels if isinstance(p, DotChart))
-    texts = [block.heading + block.note + block.warning for block in page.blocks]
+    texts = [
+        block.heading + block.note + block.warning + "".join(block.in_python)
+        for block in page.blocks
+    ]
     return "".join([page.title, *page.styles, *texts, *(dot.label for row in dots for dot in row)])
 
 
@@ -157,16 +162,19 @@ def _legend_lines(widths: Sequence[float]) -> int:
 
 def _remarks(block: Block, width: float) -> list[tuple[str, str]]:
     """The lines under the heading, with their colours."""
+    clocks = ", ".join(block.in_python)
+    clocks = clocks and f"In Python, beside compiled code, so compare steps or work: {clocks}"
+    remarks = (block.note, panels.GREY), (clocks, panels.RED), (block.warning, panels.RED)
     return [
         (line, colour)
-        for text, colour in ((block.note, panels.GREY), (block.warning, panels.RED))
+        for text, colour in remarks
         for line in textwrap.wrap(printable(text, 2000), int(width / _CHARACTER), max_lines=4)
     ]
 
 
 def _panel_height(block: Block) -> float:
     first = block.panels[0]
-    return _PLOT_HEIGHT if isinstance(first, Plot) else _DOT_HEIGHT * (len(first.dots) + 0.2)
+    return _DOT_HEIGHT * (len(first.dots) + 0.2) if isinstance(first, DotChart) else _PLOT_HEIGHT
 
 
 def _height(block: Block, width: float) -> float:
@@ -197,11 +205,23 @@ def _draw_block(
         if isinstance(panel, DotChart):
             labels = [printable(dot.label, _DOT_LABEL_LENGTH) * (index == 0) for dot in panel.dots]
             panels.draw_dots(axes, panel, page.styles, labels)
-        elif isinstance(panel, Plot):
+        elif isinstance(panel, HeatMap):
+            _draw_heat(axes, panel)
+        else:
             panels.draw_plot(axes, panel, page.styles)
 
 
-def _spans(page: Page, row: Sequence[Plot | DotChart], width: float) -> list[tuple[float, float]]:
+def _draw_heat(axes: Axes, heat: HeatMap) -> None:
+    sides = ([printable(text, 12) for text in side] for side in (heat.columns, heat.rows))
+    mesh, label = draw_heat(axes, heat, *sides), heat.label
+    if not has_numbers(heat):
+        label += ", from {} (dark) to {}".format(
+            *(panels.short_number(v, 3) for v in mesh.get_clim())
+        )
+    axes.set_xlabel(f"{heat.xlabel}; colour: {label}")
+
+
+def _spans(page: Page, row: Sequence[Panel], width: float) -> list[tuple[float, float]]:
     """Where each panel starts, and its width. Dot charts share the labels on their left."""
     charts = [p for block in page.blocks for p in block.panels if isinstance(p, DotChart)]
     longest = max((len(dot.label) for chart in charts for dot in chart.dots), default=0)

@@ -8,11 +8,11 @@ from itertools import groupby
 
 from pipeline._report.figures import curves
 from pipeline._report.figures.pages import Block, Dot, DotChart, Figure, cost_axis
+from pipeline._report.statistics.costs import COSTS
 from pipeline._report.statistics.ranking import ranked
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import (
     Setting,
-    distinct_labels,
     shared_label,
     varying_axes,
 )
@@ -47,14 +47,17 @@ def group_names(prefix: str, number: int, settings: Sequence[Setting]) -> tuple[
     shared = shared_label(settings)
     methods = dict.fromkeys(setting.label(["method"]) for setting in settings)
     title = shared if len(methods) == 1 else "; ".join(filter(None, [", ".join(methods), shared]))
-    plain = unicodedata.normalize("NFKD", title.replace(" = ", "").translate(_SPELLED).lower())
-    slug = "_".join(re.findall("[a-z0-9]+", plain.encode("ascii", "ignore").decode()))
-    return f"{prefix}{number:02}_{slug[:60]}".rstrip("_"), title
+    return f"{prefix}{number:02}_{slug(title)}".rstrip("_"), title
+
+
+def slug(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text.replace(" = ", "").translate(_SPELLED).lower())
+    return "_".join(re.findall("[a-z0-9]+", plain.encode("ascii", "ignore").decode()))[:60]
 
 
 def group_figure(results: Results, number: int, settings: Sequence[Setting]) -> Figure:
     name, title = group_names("curves", number, settings)
-    keys = distinct_labels(settings)
+    keys = results.labels.distinct(settings)
     return curves.curve_figure(results, name, f"Convergence: {title}", results.datasets, keys)
 
 
@@ -66,7 +69,7 @@ def best_of_each(results: Results, kind: Callable[[Setting], str]) -> list[Block
         for runs in ranked(results, dataset):
             best.setdefault(kind(runs.setting), runs)
         block = curves.curve_block(results, dataset, best, setup=True)
-        labels = [runs.setting.label() for key, runs in best.items() if runs.setting.label() != key]
+        labels = [text for key, r in best.items() if (text := results.label(r.setting)) != key]
         blocks.append(replace(block, note="; ".join(labels)))
     return blocks
 
@@ -92,13 +95,14 @@ def ranking_figure(results: Results) -> Figure:
         cost: Measure = "total_work" if results.by_work else "total_time"
         factor, label = cost_axis(results.by_work, shown[0].mean(cost) * 10, "set-up + solve")
         panels = [
-            DotChart(label, [_dot(r, cost, factor) for r in shown]),
-            DotChart("iterations", [_dot(runs, "iterations") for runs in shown]),
+            DotChart(label, [_dot(r, cost, factor) for r in shown], name=COSTS[cost]),
+            DotChart("iterations", [_dot(runs, "iterations") for runs in shown], name="steps"),
         ]
         detail = results.matrices[dataset].description
         if len(shown) < len(order):
             detail += f"; {len(shown)} of {len(order)} settings"
-        blocks.append(Block(dataset, detail, panels))
+        slow = [] if results.by_work else results.handicapped(runs.setting for runs in shown)
+        blocks.append(Block(dataset, detail, panels, in_python=list(map(results.label, slow))))
     caption = (
         "Mean cost of reaching the tolerance, fastest first; bars span the seeds. Where there are "
         f"more than {_RANKED} settings, each method's best is shown with the fastest of the rest."
@@ -116,4 +120,6 @@ def _dot(runs: Runs, measure: Measure, factor: float = 1.0) -> Dot:
     key = runs.setting.label(["method"])
     if not costs:
         costs, note = [0.0], "not counted"
-    return Dot(runs.setting.label(), key, sum(costs) / len(costs), min(costs), max(costs), note)
+    return Dot(
+        runs.results.label(runs.setting), key, sum(costs) / len(costs), min(costs), max(costs), note
+    )

@@ -51,6 +51,21 @@ class Plot:
     ceiling: float = np.inf
     reference: float | None = None
     y_includes: Sequence[float] = ()  # For panels that share a scale.
+    is_share: bool = False  # Then y is linear, from 0 to 1.
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """`values[row, column]` is infinite for a failure, and NaN where nothing ran."""
+
+    xlabel: str
+    ylabel: str
+    label: str
+    columns: Sequence[str]
+    rows: Sequence[str]
+    values: np.ndarray
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,11 @@ class DotChart:
     xlabel: str
     dots: Sequence[Dot]
     reference: float | None = None
+    name: str = ""
+
+
+Panel = Plot | HeatMap | DotChart
+"""Its `name`, if it has one, is what `pipeline.plot` knows it by."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +98,17 @@ class Block:
 
     heading: str
     detail: str
-    panels: Sequence[Plot] | Sequence[DotChart]
+    panels: Sequence[Panel]
     warning: str = ""
     note: str = ""
+    in_python: Sequence[str] = ()
+    """The lines or dots whose times are Python's, where others are compiled."""
 
     @property
     def rows(self) -> float:
         """About how high it is, in rows of plots."""
         first = self.panels[0]
-        return 1 if isinstance(first, Plot) else (len(first.dots) + 4.5) / 12.5
+        return (len(first.dots) + 4.5) / 12.5 if isinstance(first, DotChart) else 1
 
 
 @dataclass(frozen=True)

@@ -41,13 +41,14 @@ def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
 
 def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
     scale = _log if plot.log_x else np.asarray
-    xs = [np.array([tick for tick, _ in plot.ticks])]
+    xs = [scale([tick for tick, _ in plot.ticks])]
+    marks = [(float(x), text) for x, (_, text) in zip(xs[0], plot.ticks, strict=True)]
     ys = [_log([plot.reference or np.nan, *plot.y_includes])]
     has_bounds = any(series.is_bound for series in plot.series)
     for series in plot.series:
         style = styles[series.key]
         dashes = BOUND_DASHES if series.is_bound else () if has_bounds else style.dashes
-        x, y = scale(series.x), _log(series.y)
+        x, y = scale(series.x), series.y if plot.is_share else _log(series.y)
         # A run of one step is a single point on a logarithmic axis, which a line would not show.
         marker = style.marker if plot.ticks or len(set(x)) == 1 else ""
         axes.add_artist(line(x, y, Style(style.colour, dashes, marker)))
@@ -59,6 +60,8 @@ def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
             ys += [low, high]
 
     bottom, top = _limits(np.concatenate(ys), float(_log(plot.ceiling)))
+    if plot.is_share:
+        bottom, top = -0.03, 1.03
     left, right = _limits(np.concatenate(xs))
     if not plot.log_x and not plot.ticks:
         left = 0.0
@@ -75,9 +78,10 @@ def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
         axes.text(0.5, 0.5, "not recorded", ha="center", color=GREY, transform=axes.transAxes)
         return
     along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(right)
-    thinned = list(plot.ticks[:: ceil(len(plot.ticks) / 7) or 1])
+    thinned = marks[:: ceil(len(marks) / 7) or 1]
     axes.set_xticks(*zip(*(thinned or along), strict=True))
-    axes.set_yticks(*zip(*_log_ticks(bottom, top, 5), strict=True))
+    up = _linear_ticks(1) if plot.is_share else _log_ticks(bottom, top, 5)
+    axes.set_yticks(*zip(*up, strict=True))
 
 
 def draw_dots(axes: Axes, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:
@@ -137,16 +141,21 @@ def _limits(values: np.ndarray, ceiling: float = np.inf) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def _number(value: float) -> str:
+def short_number(value: float, digits: int = 4) -> str:
+    value = float(f"{value:.{digits}g}")
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if size <= value < 1e3 * size:
-            return f"{value / size:.4g}{suffix}"
-    return f"{value:.4g}" if value >= 1e-4 or value == 0 else f"{value:.1e}".replace("e-0", "e-")
+            return f"{value / size:.{digits}g}{suffix}"
+    return (
+        f"{value:.{digits}g}"
+        if value >= 1e-4 or value == 0
+        else f"{value:.1e}".replace("e-0", "e-")
+    )
 
 
 def _linear_ticks(right: float) -> Ticks:
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right)
-    inside = [(tick, _number(tick)) for tick in ticks if 0 <= tick <= right]
+    inside = [(tick, short_number(tick)) for tick in ticks if 0 <= tick <= right]
     # Long labels, such as 0.0005, would touch.
     return inside[::2] if len(inside) > 3 and sum(len(text) for _, text in inside) > 15 else inside
 
@@ -156,7 +165,7 @@ def _log_ticks(low: float, high: float, most: int) -> Ticks:
     decades = range(ceil(low), floor(high) + 1)
     if high - low > 1.8 and len(decades) > 1:
         if decades[0] >= -2 and decades[-1] <= 6 and len(decades) <= most:
-            return [(decade, _number(10.0**decade)) for decade in decades]
+            return [(decade, short_number(10.0**decade)) for decade in decades]
         step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100, 200) if len(decades) <= s * most)
         return [(d, f"10{str(d).translate(_SUPERSCRIPTS)}") for d in decades if d % step == 0]
     powers = range(floor(low), ceil(high) + 1)
@@ -166,5 +175,6 @@ def _log_ticks(low: float, high: float, most: int) -> Ticks:
         found = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(10**low, 10**high)
         values = [value for value in found if 10**low <= value <= 10**high]
     return [
-        (float(np.log10(value)), _number(value)) for value in values[:: ceil(len(values) / most)]
+        (float(np.log10(value)), short_number(value))
+        for value in values[:: ceil(len(values) / most)]
     ]

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import isfinite
 from typing import Literal
 
 import numpy as np
 
+from pipeline._report.figures.costs import cost_point, point_series
 from pipeline._report.figures.curves import curve_figure
 from pipeline._report.figures.pages import Block, Figure, Plot, Series, cost_axis
 from pipeline._report.statistics.ratios import paired_ratio
@@ -40,7 +40,9 @@ class Definition:
         return self.subject == "tau_theta" or setting.on("rule") == _RULES[self.subject].on("rule")
 
     def covers(self, dataset: str) -> bool:
-        return self.data == "all" or dataset.startswith("gaussian_") == (self.data == "gaussian")
+        return self.data == "all" or dataset.startswith(("gaussian_", "gaussian(")) == (
+            self.data == "gaussian"
+        )
 
 
 DEFINITIONS = {
@@ -142,19 +144,9 @@ def _cost(results: Results) -> tuple[Measure, str]:
 def _cost_series(positions: Mapping[Runs, float], measure: Measure, factor: float) -> list[Series]:
     points: dict[str, list[tuple[float, float, float, float]]] = {}
     for runs, x in positions.items():
-        costs = [factor * cost for cost in runs.costs(measure).values()] or [np.nan]
-        point = (x, sum(costs) / len(costs), min(costs), max(costs))
+        point = cost_point(x, runs, measure, factor)
         points.setdefault(runs.setting.label(["gamma"]), []).append(point)
-    return [_series(key, line) for key, line in points.items()]
-
-
-def _series(key: str, points: Sequence[tuple[float, float, float, float]]) -> Series:
-    """From (x, y, low, high). An infinite y, which is a failure, leaves a gap and a cross."""
-    table = np.array(sorted(points))
-    failures = [(x, np.inf) for x, y, *_ in points if y == np.inf]
-    table[[not (isfinite(y) and y > 0) for y in table[:, 1]], 1:] = np.nan
-    x, y, low, high = table.T
-    return Series(key, x, y, (low, high), failures)
+    return [point_series(key, line) for key, line in points.items()]
 
 
 def is_control(setting: Setting) -> bool:
@@ -192,6 +184,6 @@ def _relaxation_plot(study: Study, measure: Measure, ylabel: str) -> Plot:
             for gamma, pair in controls.items():
                 ratio = paired_ratio(pair[side].costs(measure), plain.costs(measure))
                 points.append((gamma, ratio.value, ratio.low, ratio.high))
-            series.append(_series(f"{word}, {plain.setting.label(['rule'])}", points))
+            series.append(point_series(f"{word}, {plain.setting.label(['rule'])}", points))
     ticks = [(gamma, f"{gamma:g}") for gamma in sorted(gammas)]
     return Plot("γ", ylabel, series, ticks=ticks, reference=1.0)

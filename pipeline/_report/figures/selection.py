@@ -1,13 +1,21 @@
 """Which figures a store gets."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from pipeline._config.report import PAPER_FIGURES, ReportConfig
 from pipeline._report.figures.adaptive import adaptive_figures
 from pipeline._report.figures.bounds import bounds_figure, has_bounds
+from pipeline._report.figures.costs import (
+    MOST_LINES,
+    against_figure,
+    heatmap_figure,
+    profile_figure,
+)
 from pipeline._report.figures.general import group_figure, groups, methods_figure, ranking_figure
 from pipeline._report.figures.pages import Figure
 from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure, relaxation_figure
+from pipeline._report.statistics.costs import matrix_axes
 from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.settings import Setting
 
@@ -24,7 +32,7 @@ def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure]
     notes: list[str] = []
     empty = []
     for name in config.figures or _suitable(results):
-        found = [figure for figure in _named(results, name, notes) if figure.blocks]
+        found = [figure for figure in named_figures(results, name, config, notes) if figure.blocks]
         figures += found
         if not found and name in config.figures:
             empty.append(name)
@@ -45,10 +53,22 @@ def _suitable(results: Results) -> list[str]:
     names = ["ranking"] * (len(results.settings) > 1) + ["methods"] * several_methods
     if not results.has_tolerance:  # Then there are no costs to compare.
         return ["bounds", "curves"]
-    return [*names, "adaptive", "relaxation", "bounds", "curves"]
+    is_legible = len(results.datasets) > 1 and len(results.settings) <= MOST_LINES
+    return [
+        *names,
+        *["profile"] * is_legible,
+        "against",
+        "heatmap",
+        "adaptive",
+        "relaxation",
+        "bounds",
+        "curves",
+    ]
 
 
-def _named(results: Results, name: str, notes: list[str]) -> list[Figure]:
+def named_figures(
+    results: Results, name: str, config: ReportConfig, notes: list[str]
+) -> list[Figure]:
     if name in PAPER_FIGURES:
         return [paper_figure(results, int(name))]
     if name == "curves":
@@ -58,12 +78,24 @@ def _named(results: Results, name: str, notes: list[str]) -> list[Figure]:
         return _family(results, settings, _BOUNDS_PER_FIGURE, bounds_figure, notes)
     if name == "adaptive":
         return adaptive_figures(results)
+    if name == "against":
+        axes = dict.fromkeys(config.against or matrix_axes(results))
+        return [_shortened(against_figure(results, axis), notes) for axis in axes]
+    if name == "heatmap":
+        return [_shortened(heatmap_figure(results, config.heatmap), notes)]
     single = {
+        "profile": profile_figure,
         "methods": methods_figure,
         "ranking": ranking_figure,
         "relaxation": relaxation_figure,
     }
     return [single[name](results)]
+
+
+def _shortened(figure: Figure, notes: list[str]) -> Figure:
+    if len(figure.blocks) > MOST_ROWS:
+        notes.append(f"{figure.title}: only {MOST_ROWS} of {len(figure.blocks):,} rows are drawn.")
+    return replace(figure, blocks=figure.blocks[:MOST_ROWS])
 
 
 def _beyond_figures(results: Results, config: ReportConfig) -> list[Setting]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline._errors import UsageError
 
-_ZERO_IF_ABSENT = ("noise", "outliers")
+_IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "implementation": "compiled"}
 
 
 def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset:
@@ -22,6 +22,9 @@ def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset
         if axis == "rule" and "uniform" in wanted and "greedy" not in wanted:
             values = values.mask((values == "greedy") & (_values(store, "tau") == 1), "uniform")
         matches = values.isin(wanted) | (values.isna() & (None in wanted))
+        if axis == "dataset":
+            matrices = store.attrs.get("matrices", {})
+            matches |= values.isin([n for n in matrices if matrices[n].get("family") in wanted])
         if not matches.any():
             raise UsageError(f"no stored run has {axis} in {list(wanted)}, so there is no report.")
         keep &= (matches | values.isna() | (values == "none")).to_numpy()
@@ -35,4 +38,4 @@ def _values(store: xr.Dataset, axis: str) -> pd.Series:
     values = pd.Series([None if value == "" else value for value in stored], dtype=object)
     if axis == "gamma":
         return values.mask(_values(store, "momentum") == "adaptive", "adaptive")
-    return values.where(values.notna(), 0.0) if axis in _ZERO_IF_ABSENT else values
+    return values.where(values.notna(), _IF_ABSENT[axis]) if axis in _IF_ABSENT else values

@@ -1,8 +1,8 @@
 """The store, grouped by data set and setting."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -10,17 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from pipeline._config.report import ReportConfig
-from pipeline._report.statistics.settings import Setting
+from pipeline._report.statistics.labels import Labels
+from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, Setting, Value
 
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
-FINISHED = ("converged", "precision_floor", "least_squares", "outliers_rejected")
+FINISHED = ("converged", "accurate", "precision_floor", "least_squares", "outliers_rejected")
 
 Measure = Literal["iterations", "total_work", "solve_time", "total_time"]
 # Ratios need positive costs, but a run can take no step, or less time than the clock resolves.
 _LEAST_COST = {"iterations": 1.0, "total_work": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
 _NOT_PARAMETERS = ("run", "run_id", "version", "revision", "dataset", "seed")
-# These change the system, not the way it is solved, so each value makes a data set of its own.
-_SYSTEM_PARAMETERS = ("noise", "outliers")
+_UNCOMPILED = ("cd_plus_plus", "kaczmarz_plus_plus", "greedy_block")
+"""Like SciPy's solvers, these are Python around a few large calls."""
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,23 @@ class Matrix:
     credit: str = ""
     sparse: bool = False
     positive_definite: bool = False
+    family: str = ""
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    """Those that tell it from the others of its family."""
 
     @property
     def size(self) -> str:
         return " × ".join(map(str, self.shape))
 
     @property
+    def kappa(self) -> str:
+        value = f"{self.condition:.3g}".replace("e+0", "e").replace("e+", "e")
+        return "" if value == "nan" else f"κ {'≈' if self.condition_is_estimate else '='} {value}"
+
+    @property
     def description(self) -> str:
-        parts = [self.size]
-        if not np.isnan(self.condition):
-            value = f"{self.condition:.3g}".replace("e+0", "e").replace("e+", "e")
-            parts.append(
-                f"κ ≈ {value} (estimate)" if self.condition_is_estimate else f"κ = {value}"
-            )
-        return ", ".join(part for part in parts if part)
+        kappa = self.kappa and self.kappa + " (estimate)" * self.condition_is_estimate
+        return ", ".join(filter(None, [self.size, kappa]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +94,10 @@ class Runs:
         costs = self.costs(measure)
         return float(np.mean(list(costs.values()))) if costs else np.inf
 
+    def counted_mean(self, measure: Measure) -> float:
+        """As `mean`, but NaN where the cost is not counted."""
+        return self.mean(measure) if self.costs(measure) else np.nan
+
 
 def stored_config(store: xr.Dataset) -> ReportConfig:
     return ReportConfig(**((store.attrs.get("config") or {}).get("report") or {}))
@@ -110,12 +118,19 @@ class Results:
         self.parameters = [
             str(name)
             for name, coordinate in store.coords.items()
-            if coordinate.dims == ("run",) and name not in _NOT_PARAMETERS
+            if coordinate.dims in ((), store["status"].dims) and name not in _NOT_PARAMETERS
         ]
-        self._variables["finished"] = np.isin(self.variable("status"), FINISHED)
+        self.layout: Mapping[str, Any] = store.attrs.get("layout") or {}
+        self.labels = Labels(self.layout.get("labels", []))
+        # A run that ends for another reason has not shown what that error costs.
+        self.stops_on_error = self.solver.get("error_tol") is not None
+        finished = ("accurate",) if self.stops_on_error else FINISHED
+        self._variables["finished"] = np.isin(self.variable("status"), finished)
         # Without a tolerance, a sweep asks for a number of steps: taking them is no failure.
-        self.has_tolerance = any(self.solver.get(name) != 0 for name in ("rtol", "atol"))
-        as_asked = FINISHED if self.has_tolerance else (*FINISHED, "maxiter")
+        self.has_tolerance = self.stops_on_error or any(
+            self.solver.get(name) != 0 for name in ("rtol", "atol")
+        )
+        as_asked = finished if self.has_tolerance else (*finished, "maxiter")
         self._variables["failed"] = ~np.isin(self.variable("status"), as_asked)
         self._variables["total_time"] = self.variable("setup_time") + self.variable("solve_time")
 
@@ -126,14 +141,36 @@ class Results:
         }
         self.datasets = sorted(grouped, key=lambda name: (self.matrices[name].shape, name))
         self._runs = {
-            name: dict(sorted(grouped[name].items(), key=lambda item: item[0].order))
+            name: dict(sorted(grouped[name].items(), key=lambda item: self.labels.order(item[0])))
             for name in self.datasets
         }
         distinct = {setting for runs in grouped.values() for setting in runs}
-        self.settings = sorted(distinct, key=lambda setting: setting.order)
+        self.settings = sorted(distinct, key=self.labels.order)
+        self._own_labels = self.labels.own(self.settings)
 
     def __len__(self) -> int:
-        return self._store.sizes["run"]
+        return self._store["status"].size
+
+    def label(self, setting: Setting) -> str:
+        return self._own_labels.get(setting) or setting.label()
+
+    def runs_in_python(self, setting: Setting) -> bool:
+        """Whether it is the user's Python, or a baseline in NumPy."""
+        own, rule = self.attrs.get("latest") or {}, setting["rule"]
+        has_python_rule = f"rule:{rule}" in own and rule not in self.layout.get(
+            "compiled_rules", ()
+        )
+        is_own = f"method:{setting.method}" in own
+        return is_own or has_python_rule or setting["implementation"] == "numpy"
+
+    def handicapped(self, settings: Iterable[Setting]) -> list[Setting]:
+        """Those that run in Python, if their times meet those of a compiled one."""
+        in_python = {setting: self.runs_in_python(setting) for setting in settings}
+        meets_compiled = any(
+            not (is_python or setting.is_baseline or setting.method in _UNCOMPILED)
+            for setting, is_python in in_python.items()
+        )
+        return [setting for setting in in_python if in_python[setting] and meets_compiled]
 
     def on(self, dataset: str) -> Mapping[Setting, Runs]:
         return self._runs[dataset]
@@ -152,6 +189,10 @@ class Results:
         """A variable of the store, read once."""
         if name not in self._variables:
             values = np.asarray(self._store[name].values)
+            if values.ndim == 0:  # As a selection by one value leaves it.
+                values = np.full(len(self), values.item())
+            elif values.ndim == 1 and "checkpoint" in self._store[name].dims:
+                values = values[None]
             self._variables[name] = values if values.dtype.kind in "fiub" else values.astype(object)
         return self._variables[name]
 
@@ -164,12 +205,15 @@ class Results:
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(self) else []:
             values = {name: self.variable(name)[rows[0]] for name in names}
             dataset = str(values.pop("dataset"))
-            for name in _SYSTEM_PARAMETERS:
-                if (amount := values.pop(name, 0)) > 0:
+            for name in self._matrix(dataset).parameters:
+                values.pop(name, None)
+                for key in {f"method_{name}", f"rule_{name}"} & values.keys():
+                    if values[key] == values[key] and values[key] != "":
+                        values[name] = values.pop(key)  # It had to give way to the matrix's.
+            for name in SYSTEM_PARAMETERS:
+                if (amount := values.get(name, 0)) > 0:
                     dataset += f", {name} = {amount:g}"
-            if values.pop("momentum", "") == "adaptive":
-                values["gamma"] = "adaptive"
-            setting = Setting.of(**values)
+            setting = Setting.stored(values)
             grouped.setdefault(dataset, {})[setting] = Runs(self, dataset, setting, rows)
         return grouped
 
@@ -185,4 +229,6 @@ class Results:
             credit=facts.get("credit") or "",
             sparse=bool(facts.get("sparse")),
             positive_definite=bool(facts.get("positive_definite")),
+            family=facts.get("family") or name,
+            parameters=facts.get("parameters") or {},
         )

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 Value = float | str
 
 DEFAULTS: Mapping[str, Value] = {"rule": "none", "tau1": 1.0, "gamma": 0.0, "omega": 1.0, "G": "B"}
 # A rule and its parameters vary together, so they count as the one axis "rule".
 RULE_PARAMETERS = ("tau", "theta", "tau1", "tau2", "quantile")
+# These change the system, not the way it is solved, so each value makes a data set of its own.
+SYSTEM_PARAMETERS = ("noise", "outliers")
 _SYMBOLS = {
     "tau": "τ",
     "theta": "θ",
@@ -23,6 +26,7 @@ _FACTORING = ("auto", "direct", "scipy_splu", "scipy_lu", "scipy_cholesky", "sci
 _IN_A_NORM = (
     "cd",
     "block_cd",
+    "cd_plus_plus",
     "spectral",
     "steepest",
     "cg",
@@ -38,6 +42,7 @@ _RULE_NAMES = {
     "max_distance": "max-distance",
     "adaptive_greedy": "adaptive τ",
     "row_norm": "row norm",
+    "bai_wu": "Bai–Wu",
     "auto": "default rule",
 }
 
@@ -57,6 +62,14 @@ class Setting:
         }
         return cls(tuple(sorted(kept.items())))
 
+    @classmethod
+    def stored(cls, parameters: Mapping[str, Any]) -> "Setting":
+        """From a run's parameters, as the store has them."""
+        values = {name: v for name, v in parameters.items() if name not in SYSTEM_PARAMETERS}
+        if values.pop("momentum", "") == "adaptive":
+            values["gamma"] = "adaptive"
+        return cls.of(**values)
+
     @cached_property
     def _values(self) -> dict[str, Value]:
         return {**DEFAULTS, **dict(self.items)}
@@ -71,6 +84,9 @@ class Setting:
 
     def replace(self, **values: Value | None) -> "Setting":
         return Setting.of(**{**dict(self.items), **values})
+
+    def without(self, names: Iterable[str]) -> "Setting":
+        return self.replace(**dict.fromkeys(names))
 
     @property
     def method(self) -> str:
@@ -136,14 +152,24 @@ class Setting:
         return f"{name} {', '.join(given)}".strip()
 
     def _equation(self, name: str) -> str:
-        value, symbol = self[name], _SYMBOLS.get(name, name)
+        value, symbol = self[name], symbol_of(name)
         if value is None:
             return ""
+        if (name, value) == ("implementation", "numpy"):
+            return "NumPy"
         if value == "adaptive":
             return f"adaptive {symbol}"
-        if isinstance(value, str):
-            return f"{symbol} = {value}"
-        return f"{symbol} = {int(value) if value.is_integer() else format(value, '.6g')}"
+        return f"{symbol} = {spelled(value)}"
+
+
+def symbol_of(name: str) -> str:
+    return _SYMBOLS.get(name, name)
+
+
+def spelled(value: Value) -> str:
+    if isinstance(value, str):
+        return value
+    return str(int(value)) if float(value).is_integer() else format(value, ".6g")
 
 
 def _axis_order(axis: str) -> tuple[int, str]:

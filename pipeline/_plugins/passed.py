@@ -1,0 +1,105 @@
+"""A function that Python passed as it is: hashed for its runs' identity, and sent to workers."""
+
+import hashlib
+import io
+import pickle
+import sys
+import sysconfig
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+import cloudpickle
+
+from pipeline._errors import UsageError, first_line
+from pipeline._plugins.source import OURS
+
+_CODE_PARTS = (
+    "code",
+    "consts",
+    "names",
+    "varnames",
+    "freevars",
+    "cellvars",
+    "exceptiontable",
+    "argcount",
+    "posonlyargcount",
+    "kwonlyargcount",
+    "flags",
+)
+
+
+class Passed:
+    """It takes the place of a `Source`."""
+
+    def __init__(self, thing: Any, key: str) -> None:
+        self._thing, self._key = thing, key
+        self.token = uuid.uuid4().hex
+
+    def activate(self) -> None:
+        """It has no files for imports to find."""
+
+    def load(self, target: str) -> Any:
+        if isinstance(self._thing, bytes):
+            self._thing = pickle.loads(self._thing)
+        return self._thing
+
+    @cached_property
+    def digest(self) -> str:
+        """Of its code, and of all the values and own functions that it refers to."""
+        return hashlib.sha256(self._pickled(_PlacelessPickler)).hexdigest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_thing": self._pickled(cloudpickle.Pickler)}
+
+    def _pickled(self, pickler: type[pickle.Pickler]) -> bytes:
+        file = io.BytesIO()
+        try:
+            with _own_modules_by_value():
+                pickler(file).dump(self._thing)
+        except Exception as error:
+            raise UsageError(
+                f"{self._key} refers to something that cannot be sent to a worker "
+                f"({first_line(error)}). Put it in a module, and name it as 'module.function'."
+            ) from error
+        return file.getvalue()
+
+
+class _PlacelessPickler(cloudpickle.Pickler):
+    """Leaves out files and lines, which change with every run of a notebook's cell."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, CodeType):
+            return list, ([getattr(thing, f"co_{name}", None) for name in _CODE_PARTS],)
+        if not isinstance(thing, type) and isinstance(getattr(thing, "py_func", 0), FunctionType):
+            return list, ([thing.py_func, repr(getattr(thing, "targetoptions", None))],)
+        return super().reducer_override(thing)
+
+
+@contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    """Or their functions would be pickled by name, and an edit would go unseen."""
+    system = tuple(str(Path(sysconfig.get_path(name))) for name in ("stdlib", "platstdlib"))
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and file.endswith(".py")
+        and not file.startswith(system)
+        and not {"site-packages", "dist-packages"} & set(Path(file).parts)
+        and name.partition(".")[0] not in OURS
+        and name == module.__name__
+        and name not in registered
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,178 @@
+"""The figures of costs: the performance profile, costs against an axis, and the heat map."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from math import isfinite
+from typing import TypeVar
+
+import numpy as np
+
+from pipeline._report.figures.curves import failure_warning
+from pipeline._report.figures.general import slug
+from pipeline._report.figures.pages import Block, Figure, HeatMap, Plot, Series, cost_axis
+from pipeline._report.statistics.costs import COSTS, Point, points_along, ratios_to_best
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import Setting, Value, spelled, symbol_of
+
+Key = TypeVar("Key", bound=Hashable)
+
+MOST_LINES = 12
+_LOG_SPREAD = 20
+"""Positive values that span this factor get a logarithmic axis."""
+_TIME = "Time is that of the CPU, with the set-up."
+
+
+def profile_figure(results: Results) -> Figure:
+    settings, detail = results.settings, ""
+    if len(settings) > MOST_LINES:
+        ratios = ratios_to_best(results, settings, "iterations")
+        best = sorted(ratios, key=lambda s: -np.mean(1 / ratios[s]))[:MOST_LINES]
+        detail = f"; the best {len(best)} of {len(settings)} settings by steps"
+        settings = [setting for setting in settings if setting in best]
+    keys, panels = results.labels.distinct(settings), []
+    for measure, word in COSTS.items():
+        ratios = ratios_to_best(results, settings, measure)
+        end = 1.5 * max((own[own < np.inf].max(initial=1) for own in ratios.values()), default=1)
+        series = [_staircase(keys[setting], own, end) for setting, own in ratios.items()]
+        label = f"{word} ÷ the least"
+        panels.append(Plot(label, "share of systems", series, log_x=True, is_share=True, name=word))
+    seeds, slow = len(set(results.variable("seed"))), results.handicapped(settings)
+    detail = f"{len(results.datasets)} data sets, {seeds} seeds{detail}"
+    blocks = [Block("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
+    caption = (
+        "The share of systems (a data set with a seed) that each setting solves within a factor of "
+        "the least cost that any of them took. Higher is better. A run that did not finish never "
+        f"counts. {_TIME}"
+    )
+    shown = blocks if len(settings) > 1 else []
+    return Figure("profile", "Performance profile", caption, list(keys.values()), shown)
+
+
+def _staircase(key: str, ratios: np.ndarray, end: float) -> Series:
+    steps = np.unique(np.append(ratios[ratios < np.inf], 1.0))
+    shares = np.searchsorted(np.sort(ratios), steps, side="right") / ratios.size
+    return Series(key, np.append(np.repeat(steps, 2)[1:], end), np.repeat(shares, 2))
+
+
+def against_figure(results: Results, axis: str) -> Figure:
+    blocks, keys = [], dict[str, list[Point]]()
+    for system, points in _by(points_along(results, [axis]), lambda point: point.system).items():
+        if len(values := _ordered(point.at[0] for point in points)) < 2:
+            continue
+        labels = _labels(results, points, [axis])
+        lines: dict[str, list[Point]] = {key: [] for key in labels.values()}
+        for point in points:
+            lines[labels[point.runs.setting]].append(point)
+        lines = dict(list(lines.items())[:MOST_LINES])
+        keys |= lines
+        numbers = [value for value in values if not isinstance(value, str)]
+        places = dict(
+            zip(values, numbers if numbers == values else range(len(values)), strict=True)
+        )
+        log_x = numbers == values and 0 < _LOG_SPREAD * numbers[0] <= numbers[-1]
+        ticks = [(place, _tick(value)) for value, place in places.items()]
+        panels = []
+        for measure, word in COSTS.items():
+            factor, label = _cost_axis(points, measure)
+            series = [_line(key, own, places, measure, factor) for key, own in lines.items()]
+            drawn = [one for one in series if one.failures or np.isfinite(one.y).any()]
+            panels.append(Plot(symbol_of(axis), label, drawn, log_x, ticks, name=word))
+        count = len(set(labels.values()))
+        slow = results.handicapped(labels)
+        blocks.append(
+            Block(
+                system,
+                f"{len(lines)} of {count} settings" * (count > len(lines)),
+                panels,
+                failure_warning(
+                    {f"{labels[p.runs.setting]} at {spelled(p.at[0])}": p.runs for p in points}
+                ),
+                in_python=list(dict.fromkeys(labels[setting] for setting in slow)),
+            )
+        )
+    caption = (
+        "Mean cost of reaching the tolerance. Bands span the seeds. A cross at the top edge stands "
+        f"for a setting with a run that did not finish. {_TIME}"
+    )
+    title = f"Cost against {symbol_of(axis)}"
+    return Figure(f"against_{slug(axis)}", title, caption, list(keys), blocks)
+
+
+def heatmap_figure(results: Results, axes: Sequence[str]) -> Figure:
+    points, blocks = points_along(results, axes), []
+    labels = _labels(results, points, axes)
+    for (system, label), own in _by(points, lambda p: (p.system, labels[p.runs.setting])).items():
+        columns, rows = (_ordered(point.at[side] for point in own) for side in range(2))
+        if min(len(columns), len(rows)) < 2:
+            continue
+        panels, ticks = [], [list(map(_tick, side)) for side in (columns, rows)]
+        for measure, word in COSTS.items():
+            factor, unit = _cost_axis(own, measure)
+            values = np.full((len(rows), len(columns)), np.nan)
+            for point in own:
+                place = rows.index(point.at[1]), columns.index(point.at[0])
+                values[place] = factor * point.runs.counted_mean(measure)
+            x, y = map(symbol_of, axes)
+            panels.append(HeatMap(x, y, unit, ticks[0], ticks[1], values, word))
+        slow = results.handicapped(point.runs.setting for point in own)
+        blocks.append(Block(system, label, panels, in_python=list(map(results.label, slow))))
+    caption = (
+        "Mean cost of reaching the tolerance. The least is framed, and a cross stands for a "
+        f"setting with a run that did not finish. {_TIME}"
+    )
+    title = "Cost over {} and {}".format(*map(symbol_of, axes))
+    return Figure("heatmap", title, caption, [], blocks)
+
+
+def _by(points: Iterable[Point], key: Callable[[Point], Key]) -> dict[Key, list[Point]]:
+    groups: dict[Key, list[Point]] = {}
+    for point in points:
+        groups.setdefault(key(point), []).append(point)
+    return groups
+
+
+def _labels(results: Results, points: Sequence[Point], axes: Sequence[str]) -> dict[Setting, str]:
+    present = {point.runs.setting for point in points}
+    of_matrices = {name for p in points for name in results.matrices[p.runs.dataset].parameters}
+    without = [axis for axis in axes if axis not in of_matrices]
+    return results.labels.distinct([s for s in results.settings if s in present], without)
+
+
+def _ordered(values: Iterable[Value]) -> list[Value]:
+    return sorted(set(values), key=lambda value: (isinstance(value, str), value))
+
+
+def _tick(value: Value) -> str:
+    return value if isinstance(value, str) else f"{value:g}".replace("e+0", "e").replace("e+", "e")
+
+
+def _cost_axis(points: Sequence[Point], measure: Measure) -> tuple[float, str]:
+    if measure != "total_time":
+        return 1.0, COSTS[measure]
+    times = [time for point in points if isfinite(time := point.runs.mean(measure))]
+    return cost_axis(False, max(times, default=1), "CPU time")
+
+
+def _line(
+    key: str,
+    points: Sequence[Point],
+    places: Mapping[Value, float],
+    measure: Measure,
+    factor: float,
+) -> Series:
+    return point_series(key, [cost_point(places[p.at[0]], p.runs, measure, factor) for p in points])
+
+
+def cost_point(
+    x: float, runs: Runs, measure: Measure, factor: float
+) -> tuple[float, float, float, float]:
+    costs = [factor * cost for cost in runs.costs(measure).values()] or [np.nan]
+    return x, sum(costs) / len(costs), min(costs), max(costs)
+
+
+def point_series(key: str, points: Sequence[tuple[float, float, float, float]]) -> Series:
+    """From (x, y, low, high). An infinite y, which is a failure, leaves a gap and a cross."""
+    table = np.array(sorted(points))
+    failures = [(x, np.inf) for x, y, *_ in points if y == np.inf]
+    table[[not (isfinite(y) and y > 0) for y in table[:, 1]], 1:] = np.nan
+    x, y, low, high = table.T
+    return Series(key, x, y, (low, high), failures)

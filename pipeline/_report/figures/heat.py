@@ -1,0 +1,49 @@
+"""Drawing a heat map, on a page or alone."""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm
+from matplotlib.patches import Rectangle
+
+from pipeline._report.figures.pages import HeatMap
+from pipeline._report.figures.panels import GREY, RED, short_number
+
+_MOST_LABELS = 9
+"""Along a side. With more cells than that, there is no room for their numbers."""
+_LUMINANCE = 0.299, 0.587, 0.114, 0
+
+
+def has_numbers(heat: HeatMap) -> bool:
+    return max(heat.values.shape) <= _MOST_LABELS
+
+
+def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[str]) -> QuadMesh:
+    """The least cell is framed."""
+    values = np.ma.masked_invalid(heat.values)
+    low, high = (values.min(), values.max()) if values.count() else (1, 1)
+    axes.grid(False)
+    mesh = axes.pcolormesh(values, norm=LogNorm(low, max(high, 1.01 * low)))
+    for (row, column), value in np.ndenumerate(heat.values):
+        if value == np.inf:
+            text, colour = "×", RED
+        elif np.isfinite(value) and has_numbers(heat):
+            is_dark = np.dot(mesh.cmap(mesh.norm(value)), _LUMINANCE) < 0.5
+            text, colour = short_number(value, 3), "white" if is_dark else "black"
+        else:
+            continue
+        centre = column + 0.5, row + 0.5
+        axes.text(*centre, text, color=colour, size="x-small", ha="center", va="center")
+    if values.count():
+        row, column = divmod(int(values.argmin()), len(columns))
+        axes.add_patch(Rectangle((column, row), 1, 1, fill=False, edgecolor=RED, clip_on=False))
+    else:
+        axes.text(0.5, 0.5, "not recorded", ha="center", color=GREY, transform=axes.transAxes)
+    for axis, labels in ((axes.xaxis, columns), (axes.yaxis, rows)):
+        step = ceil(len(labels) / _MOST_LABELS)
+        axis.set_ticks(np.arange(len(labels))[::step] + 0.5, labels[::step])
+    axes.set(xlabel=heat.xlabel, ylabel=heat.ylabel)
+    return mesh

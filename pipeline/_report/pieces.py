@@ -1,0 +1,133 @@
+"""One table or one panel of a report, for a paper."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from pipeline._config.report import NAMED_FIGURES, PAPER_FIGURES, ReportConfig
+from pipeline._errors import UsageError, unknown
+from pipeline._report.document.methods import methods_table
+from pipeline._report.document.spellings import SPELLINGS
+from pipeline._report.figures.pages import Block, Figure, Panel
+from pipeline._report.figures.selection import named_figures
+from pipeline._report.figures.single import draw_alone
+from pipeline._report.statistics.results import Results
+from pipeline._report.writer import write_file
+
+
+def table(
+    runs: xr.Dataset, path: str | PathLike[str] | None = None, *, baseline: str | None = None
+) -> pd.DataFrame:
+    """Tabulate matrices × methods: mean steps, work and CPU seconds, and the speed-up in each.
+
+    Args:
+        runs: What `run` or `storage.load` returned, or a selection of it.
+        path: A `.tex`, `.html` or `.csv` file to write the table to.
+        baseline: The label of the method that speed-ups are over. The default is the sweep's
+            `report.baseline`, or else the first.
+
+    Returns:
+        A row for each data set. A cost is infinite if some run did not finish.
+    """
+    results = _results(runs)
+    made = methods_table(results, baseline or results.report.baseline)
+    if path is not None:
+        if (spell := SPELLINGS.get(Path(path).suffix.lower()[1:])) is None:
+            raise UsageError(f"{path} must end in one of .{', .'.join(SPELLINGS)}.")
+        write_file(Path(path).expanduser(), spell(made))
+    assert made.data
+    return pd.DataFrame(made.data.rows, columns=made.data.columns).set_index("data set")
+
+
+def plot(
+    runs: xr.Dataset,
+    figure: str | int = "profile",
+    panel: str | int = 0,
+    *,
+    dataset: str | None = None,
+    over: str | Sequence[str] | None = None,
+    ax: Axes | None = None,
+) -> Any:
+    """Draw one panel of a report's figure in the current Matplotlib style.
+
+    Args:
+        runs: What `run` or `storage.load` returned, or a selection of it.
+        figure: A name or number from docs/report.md, or the stem of a file in `figures/`.
+        panel: "steps", "work" or "time". For curves, "residual" or "error" joined to one of these,
+            as in "error-steps". Or its place in the row, from 0.
+        dataset: The heading of its row, if the figure has several.
+        over: The axis of "against", or the two of "heatmap".
+        ax: The axes to draw on. The default is those of a new pyplot figure.
+
+    Returns:
+        The Matplotlib figure.
+    """
+    results = _results(runs, "work" if str(panel).endswith("work") else "time")
+    rows = _rows(_figures(results, str(figure), over), dataset)
+    (whole, block), chosen = rows, _panel(rows[1], panel)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    slow = block.in_python if chosen.name.endswith("time") else ()
+    draw_alone(ax, chosen, whole.keys, {key: f"{key} (Python)" for key in slow})
+    return ax.figure
+
+
+def _results(runs: xr.Dataset, cost: str = "time") -> Results:
+    if not isinstance(runs, xr.Dataset) or "status" not in runs or runs["status"].ndim > 1:
+        raise TypeError("runs must be what pipeline.run or storage.load returns, or a selection")
+    if not runs["status"].size:
+        raise UsageError("there are no runs in this selection.")
+    return Results(runs, cost)
+
+
+def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> list[Figure]:
+    config: ReportConfig = results.report
+    if over is not None:
+        if name not in ("against", "heatmap"):
+            raise UsageError(f"over is for the figures 'against' and 'heatmap', not for {name!r}.")
+        axes: Any = {name: [over] if isinstance(over, str) else list(over)}
+        config = replace(config, **axes)
+    if name in (*PAPER_FIGURES, *NAMED_FIGURES):
+        found = named_figures(results, name, config, [])
+    else:
+        families = [family for family in NAMED_FIGURES if name.startswith(family)]
+        families += [str(int(name[3:5]))] if name[:3] == "fig" and name[3:5].isdigit() else []
+        known = [f for family in families for f in named_figures(results, family, config, [])]
+        if not (found := [figure for figure in known if figure.name == name]):
+            raise unknown("figure", name, [*NAMED_FIGURES, *(figure.name for figure in known)])
+    if not (found := [figure for figure in found if figure.blocks]):
+        hint = " Name a swept axis with over=." * (name in ("against", "heatmap"))
+        raise UsageError(f"these runs have nothing for the figure {name!r}.{hint}")
+    return found
+
+
+def _rows(figures: list[Figure], dataset: str | None) -> tuple[Figure, Block]:
+    rows = [(figure, block) for figure in figures for block in figure.blocks]
+    headings = list(dict.fromkeys(block.heading for _, block in rows))
+    if dataset is not None and dataset not in headings:
+        raise unknown("data set", dataset, headings)
+    if dataset is None and len(headings) > 1:
+        raise UsageError(f"name a row with dataset=, from: {'; '.join(headings)}.")
+    rows = [(figure, block) for figure, block in rows if dataset in (None, block.heading)]
+    if len(names := dict.fromkeys(figure.name for figure, _ in rows)) > 1:
+        raise UsageError(f"that is several figures. Name one of: {', '.join(names)}.")
+    if len(rows) > 1:
+        details = "; ".join(block.detail for _, block in rows)
+        raise UsageError(f"that is several rows ({details}). Select one with runs.sel first.")
+    return rows[0]
+
+
+def _panel(block: Block, wanted: str | int) -> Panel:
+    for place, panel in enumerate(block.panels):
+        if wanted in (place, panel.name or None):
+            return panel
+    known = [panel.name or str(place) for place, panel in enumerate(block.panels)]
+    raise UsageError(f"this figure has no panel {wanted!r}. It has: {', '.join(known)}.")

@@ -1,0 +1,73 @@
+"""Costs across a sweep: as a performance profile, and along its axes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, Setting, Value, spelled
+
+COSTS: Mapping[Measure, str] = {"iterations": "steps", "total_work": "work", "total_time": "time"}
+"""Those that are the same in any language and on any machine come first."""
+
+
+def ratios_to_best(
+    results: Results, settings: Sequence[Setting], measure: Measure
+) -> dict[Setting, np.ndarray]:
+    """For each system, a data set with a seed, the cost ÷ the least cost (Dolan and Moré, 2002).
+
+    It is infinite where a setting did not finish or did not run. One that is not counted is absent.
+    """
+    costs: dict[Setting, dict[tuple[str, int], float]] = {setting: {} for setting in settings}
+    is_counted = set()
+    for runs in results.all_runs():
+        if runs.setting in costs:
+            if np.isfinite(runs[measure]).any() or measure != "total_work":
+                is_counted.add(runs.setting)
+            found = runs.costs(measure).items()
+            costs[runs.setting].update({(runs.dataset, seed): cost for seed, cost in found})
+    counted = {s: own for s, own in costs.items() if s in is_counted}
+    systems = sorted(set().union(*counted.values()))
+    if not systems:
+        return {}
+    table = np.array([[own.get(system, np.inf) for system in systems] for own in counted.values()])
+    best = table.min(axis=0)
+    return dict(zip(counted, table / np.where(best < np.inf, best, 1), strict=True))
+
+
+@dataclass(frozen=True)
+class Point:
+    runs: Runs
+    at: tuple[Value, ...]
+    system: str
+    """Its data set, but for the axes that `at` is on."""
+
+
+def points_along(results: Results, axes: Sequence[str]) -> list[Point]:
+    """The runs that have a value on each axis, be it a setting's, a matrix's or the noise's."""
+    points = []
+    for runs in results.all_runs():
+        matrix = results.matrices[runs.dataset]
+        system = dict(matrix.parameters)
+        for name in set(SYSTEM_PARAMETERS).intersection(results.parameters):
+            system[name] = float(np.nan_to_num(float(runs[name][0])))
+        at = [system.pop(axis, runs.setting[axis]) for axis in axes]
+        if None not in at:
+            rest = ", ".join(
+                f"{name} = {spelled(value)}"
+                for name, value in sorted(system.items())
+                if value or name not in SYSTEM_PARAMETERS
+            )
+            name = f"{matrix.family}, {rest}" if rest else matrix.family
+            points.append(Point(runs, tuple(value for value in at if value is not None), name))
+    return points
+
+
+def matrix_axes(results: Results) -> list[str]:
+    """Those on which the matrices of some family differ."""
+    values: dict[tuple[str, str], set[Value]] = {}
+    for matrix in results.matrices.values():
+        for name, value in matrix.parameters.items():
+            values.setdefault((matrix.family, name), set()).add(value)
+    return sorted({name for (_, name), found in values.items() if len(found) > 1})
