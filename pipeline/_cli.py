@@ -25,11 +25,7 @@ Common overrides:
   'grid.dataset=[nos4,my.mtx]'  'grid.gamma=[0,0.4]'  'grid.tau=[1,5]'  grid.seeds=3
   'grid.method=[kaczmarz,cd]'   'grid.rule=[greedy,capped]'  solver.rtol=1e-8  solver.maxiter=1e6
   output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|existing  cluster.workers=4
-  '~parts.NAME' (drop a part)  'grid.method=glob(*cd*)'
-Options:
-  --cfg job     print the configuration, and run nothing (-p KEY: one part of it)
-  -m            a sweep for each value of a key outside the grid, as in solver.rtol=1e-6,1e-8
-  --version
+  '~parts.NAME'  'grid.method=glob(*cd*)'  --cfg job (print the keys)  -m (multirun)  --version
 """
 
 

@@ -73,7 +73,7 @@ def write(name, text):
         ("matrix=A.mtx", "action=solve"),
         ("output=${nowhere}", "nowhere"),
         ("smoke", "+sweep=NAME"),
-        ("--multirun", "unknown option"),
+        ("--shell-completion", "unknown option"),
     ],
 )
 def test_a_mistake_gets_one_line_and_writes_nothing(cli, argument, expected):

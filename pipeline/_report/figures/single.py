@@ -7,12 +7,15 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from pipeline._report.figures.heat import draw_heat
 from pipeline._report.figures.pages import DotChart, HeatMap, Panel, Plot
 
 _MARKERS = "os^vD<>ph"
+_LEGEND_WIDTH, _HANDLE_WIDTH = 44, 7
+"""In characters."""
 _DEEPEST = 1e-40
 """An exact zero is plotted as 1e-300, which must not flatten all the rest."""
 
@@ -76,11 +79,22 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
     if plot.ticks:
         axes.set_xticks(*zip(*plot.ticks, strict=True))
         axes.xaxis.set_minor_locator(NullLocator())
+    elif not plot.log_x:
+        axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     shown_lines = [lines[key] for key in keys if key in lines]
     # The labels are set afterwards, since Matplotlib hides those that start with "_".
-    legend = axes.legend(shown_lines, ["label"] * len(shown_lines))
+    legend = axes.legend(shown_lines, ["label"] * len(shown_lines), **_place(shown_lines))
     for text, line in zip(legend.get_texts(), shown_lines, strict=True):
         text.set_text(line.get_label())
+
+
+def _place(lines: Sequence[Line2D]) -> dict[str, Any]:
+    """Above the axes, where it hides no line, unless the user's style names a place."""
+    if mpl.rcParams["legend.loc"] != "best":
+        return {}
+    longest = max((len(str(line.get_label())) for line in lines), default=0)
+    columns = max(_LEGEND_WIDTH // (longest + _HANDLE_WIDTH), 1)
+    return {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": columns, "frameon": False}
 
 
 def _draw_dots(axes: Axes, chart: DotChart, renamed: Mapping[str, str]) -> None:
