@@ -1,6 +1,8 @@
-"""Reconstruct a small image from few X-ray angles, with and without the bounds 0 ≤ x ≤ 1.
+"""Reconstruct an image from X-ray views: a phantom from a few, or a real scan from its sinogram.
 
-python examples/tomography.py [picture.png]
+python examples/tomography.py [picture.png [scan.h5]]
+
+The scan is a Data Exchange file, such as TomoPy's tooth.h5, and needs h5py.
 """
 
 import sys
@@ -9,18 +11,32 @@ import numpy as np
 import scipy.sparse as sp
 from matplotlib.figure import Figure
 
-from solvers import Shuffled, solve
+from solvers import solve
 
 SIDE, ANGLES, SWEEPS = 64, 16, 300
+BINNING, DAMP, EARLY_SWEEPS = 4, 10, 2
 
 
-def pixel_centres() -> np.ndarray:
-    return np.mgrid[-1 : 1 : SIDE * 1j, -1 : 1 : SIDE * 1j].reshape(2, -1)
+def pixel_centres(side: int) -> np.ndarray:
+    """In pixels, from the middle."""
+    return np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
+
+
+def projector(side: int, rays: int, angles: np.ndarray) -> sp.csr_array:
+    """A row for each parallel ray. A pixel shares its density between the two nearest rays."""
+    y, x = pixel_centres(side)
+    pixels, views = np.tile(np.arange(x.size, dtype=np.int32), 2), []
+    for angle in angles:
+        ray, share = np.divmod(x * np.cos(angle) + y * np.sin(angle) + (rays - 1) / 2, 1)
+        rows, weights = np.append(ray, ray + 1).astype(np.int32), np.append(1 - share, share)
+        hit = (rows >= 0) & (rows < rays)
+        views.append(sp.csr_array((weights[hit], (rows[hit], pixels[hit])), shape=(rays, x.size)))
+    return sp.vstack(views, format="csr")
 
 
 def phantom() -> np.ndarray:
     """A dense shell around soft tissue, with two cavities and a lump."""
-    y, x = pixel_centres()
+    y, x = pixel_centres(SIDE) * 2 / SIDE
     image = np.zeros(SIDE * SIDE)
     for centre_x, centre_y, width, height, density in [
         (0, 0, 0.72, 0.9, 1.0),
@@ -33,34 +49,58 @@ def phantom() -> np.ndarray:
     return image
 
 
-def projector() -> sp.csr_array:
-    """A row for each parallel ray. A pixel shares its density between the two nearest rays."""
-    y, x = pixel_centres()
-    rays, pixels, views = int(1.5 * SIDE), np.tile(np.arange(x.size), 2), []
-    for angle in np.linspace(0, np.pi, ANGLES, endpoint=False):
-        ray, share = np.divmod((x * np.cos(angle) + y * np.sin(angle)) * SIDE / 2 + rays / 2, 1)
-        rows = np.concatenate([ray, ray + 1]).astype(int)
-        weights = np.concatenate([1 - share, share])
-        views.append(sp.coo_array((weights, (rows, pixels)), shape=(rays, x.size)))
-    return sp.vstack(views, format="csr")
-
-
-def main(picture: str = "tomography.png") -> None:
-    A, truth = projector(), phantom()
-    images = {"Original": truth}
+def phantom_images() -> dict[str, np.ndarray]:
+    A = projector(SIDE, 3 * SIDE // 2, np.linspace(0, np.pi, ANGLES, endpoint=False))
+    images = {"Original": (truth := phantom())}
     for name, bounds in [("Kaczmarz", None), ("With 0 ≤ x ≤ 1", (0, 1))]:
-        options = {"rule": Shuffled(), "maxiter": SWEEPS * A.shape[0], "seed": 0}
-        x = solve(A, A @ truth, method="kaczmarz", bounds=bounds, **options).x
-        title = f"{name}: error {np.linalg.norm(x - truth) / np.linalg.norm(truth):.1%}"
-        images[title] = x
-        print(title)
+        x = solve(A, A @ truth, bounds=bounds, sweeps=SWEEPS, seed=0).x
+        images[f"{name}: error {np.linalg.norm(x - truth) / np.linalg.norm(truth):.1%}"] = x
+    return images
+
+
+def read_scan(path: str) -> tuple[sp.csr_array, np.ndarray]:
+    """The system of the first slice, on the part of the detector that is centred on the axis."""
+    import h5py
+
+    with h5py.File(path) as file:
+        scan = {name: array[()] for name, array in file["exchange"].items()}
+    white, dark = (scan[name][:, 0].mean(axis=0) for name in ("data_white", "data_dark"))
+    sinogram = -np.log((scan["data"][:, 0] - dark) / (white - dark)).astype(float)
+    angles, (_, width) = np.radians(scan["theta"]), sinogram.shape
+    # Each view's centre of mass circles the axis.
+    centres = sinogram @ np.arange(width) / sinogram.sum(axis=1)
+    waves = np.column_stack([np.ones(angles.size), np.cos(angles), np.sin(angles)])
+    axis = round(np.linalg.lstsq(waves, centres)[0][0])
+    side = 2 * min(axis, width - axis) // BINNING
+    first = axis - side * BINNING // 2
+    binned = sinogram[:, first : first + side * BINNING].reshape(-1, BINNING).mean(axis=1)
+    return projector(side, side, angles), binned
+
+
+def scan_images(path: str) -> dict[str, np.ndarray]:
+    A, b = read_scan(path)
+    images = {}
+    for name, options in {
+        f"{EARLY_SWEEPS} sweeps": {"sweeps": EARLY_SWEEPS, "omega": 0.3},
+        f"damp = {DAMP}": {"damp": DAMP},
+        f"damp = {DAMP}, x ≥ 0": {"damp": DAMP, "bounds": (0, None)},
+    }.items():
+        result = solve(A, b, rtol=1e-7, seed=0, **options)
+        images[f"{name}: misfit {result.residual / np.linalg.norm(b):.1%}"] = result.x
+    return images
+
+
+def main(picture: str = "tomography.png", scan: str | None = None) -> None:
+    images = scan_images(scan) if scan else phantom_images()
+    brightest = np.quantile(list(images.values())[-1], 0.999)
     figure = Figure(figsize=(8, 3), layout="constrained")
     for axes, (title, image) in zip(figure.subplots(1, 3), images.items(), strict=True):
-        axes.imshow(image.reshape(SIDE, SIDE), cmap="gray", vmin=0, vmax=1)
+        print(title)
+        axes.imshow(image.reshape(round(image.size**0.5), -1), cmap="gray", vmin=0, vmax=brightest)
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
     figure.savefig(picture, dpi=100)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2])
+    main(*sys.argv[1:3])

@@ -16,7 +16,7 @@ from solvers._rules import (
     Uniform,
     Weighted,
 )
-from solvers._solve import solve
+from solvers._solve import Solver, solve
 
 __all__ = [
     "AdaptiveGreedy",
@@ -32,6 +32,7 @@ __all__ = [
     "RowNorm",
     "Shuffled",
     "Sketches",
+    "Solver",
     "Status",
     "Trace",
     "Uniform",

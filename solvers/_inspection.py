@@ -12,15 +12,17 @@ from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
 from solvers._methods.preconditioners import PRECONDITIONERS
 from solvers._methods.table import METHODS
+from solvers._problem.damping import Penalty, Stacked
 from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.settings import Settings, entropy_of
 from solvers._problem.system import System
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
 from solvers._run.clock import wall_time
+from solvers._run.damped import DampedCriteria
 from solvers._run.goal import Goal
+from solvers._run.monitors import criteria_for
 from solvers._run.stage import Stage
-from solvers._run.stopping import StoppingCriteria
 from solvers._types import Floats
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "is_factored",
     "krylov_step_work",
     "named_diagonal",
+    "needs_definite",
     "qr_work",
     "seconds_to_factor",
     "sparse_lu_work",
@@ -43,14 +46,21 @@ class OutsideCriteria:
     """The stopping criteria of `solve`, as for a method that may find a least-squares solution."""
 
     def __init__(
-        self, A: Any, b: Any, x0: Any, rtol: float, atol: float, *, counts_steps: bool
+        self, A: Any, b: Any, x0: Any, rtol: float, atol: float, damp: float, *, counts_steps: bool
     ) -> None:
         system = System(A, b, x0, None)
         self._A, self._kind = system.A, complex if system.paired else float
         self._goal = Goal(system.right_sides[0], rtol, atol, counts_steps)
-        stage = Stage(system.A, METHODS["cg_ls"], Settings(entropy_of(0), memory=0))
+        if damp:
+            self._A = Stacked(system.A, damp)
+            penalty = Penalty(self._A, system.starts[0], None, rtol, atol)
+            self._goal = Goal(penalty.right_side(self._goal.b), 0, 0, counts_steps, penalty)
+        stage = Stage(self._A, METHODS["cg_ls"], Settings(entropy_of(0), memory=0))
         with np.errstate(all="ignore"):
-            self._criteria = StoppingCriteria(stage, self._goal, *self._at(x0), lambda: False)
+            self._criteria = criteria_for(stage, self._goal, *self._at(x0), lambda: False)
+
+    def is_damped_optimum(self, x: Any) -> bool:
+        return isinstance(self._criteria, DampedCriteria) and self._criteria.is_met(*self._at(x))
 
     def status(self, k: int, x: Any, *, is_last: bool) -> Status | None:
         assess = self._criteria.assess_last if is_last else self._criteria.assess
@@ -79,6 +89,10 @@ def is_factored(G: str) -> bool:
     return G in PRECONDITIONERS and PRECONDITIONERS[G].factorisations is not None
 
 
+def needs_definite(G: str) -> bool:
+    return G in PRECONDITIONERS and PRECONDITIONERS[G].of_definite is not None
+
+
 def can_sketch(shape: tuple[int, int]) -> bool:
     return bool(options.sketch_sizes(shape))
 
@@ -90,10 +104,11 @@ def named_diagonal(G: str, A: Any, *, definite: bool) -> Floats | None:
     return diagonal(Matrix(two_dimensional("A", real)), definite) if diagonal else None
 
 
-def seconds_to_factor(A: Any, how: str) -> float:
+def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
     """A forecast for "direct", "sparse", "dense" or a factored G. ∞ beyond the default memory."""
     system = System(A, np.zeros(A.shape[0]), None, None)
     matrix, settings = system.A, Settings(entropy_of(0), paired=system.paired)
+    matrix = METHODS["direct"]._damped(matrix, damp, settings) if damp else matrix
     if how in PRECONDITIONERS:
         factorisations = PRECONDITIONERS[how].factorisations
         found = factorisations(matrix, settings) if factorisations else []

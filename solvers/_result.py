@@ -24,9 +24,11 @@ class Status(StrEnum):
     PRECISION_FLOOR = "precision_floor"
     """The residual is as small as rounding allows, and the tolerance is smaller still."""
     LEAST_SQUARES = "least_squares"
-    """The system has no solution, and x minimises the residual."""
+    """x minimises the residual of a system that has no solution, or the damped objective."""
     OUTLIERS_REJECTED = "outliers_rejected"
     """Under the `Quantile` rule, x meets the tolerance on all but some far-off equations."""
+    SWEPT = "swept"
+    """The run has made the number of sweeps that was asked for."""
     STOPPED = "stopped"
     TIME_LIMIT = "time_limit"
     MAXITER = "maxiter"
@@ -46,6 +48,7 @@ _ANSWERS = (
     Status.PRECISION_FLOOR,
     Status.LEAST_SQUARES,
     Status.OUTLIERS_REJECTED,
+    Status.SWEPT,
 )
 
 
@@ -95,13 +98,14 @@ class Result:
     condition: float | None = None
     """An estimate of σ_max / σ_min⁺ of A, if a factorisation or a sketch gave one."""
     error_estimate: float | None = None
-    """Likewise of ‖x − x*‖ / ‖x‖, with what the rounding of A and b leaves open."""
+    """Likewise of ‖x − x*‖ / ‖x‖, with what the rounding of A and b leaves open. A damped
+    iteration gives a bound."""
     work: float = math.nan
     """The multiply-adds of set-up, steps and residuals, counted by formula and not by a clock."""
 
     @property
     def solved(self) -> bool:
-        """True for converged, accurate, precision_floor, least_squares and outliers_rejected."""
+        """As `Status.solved`."""
         return self.status.solved
 
     def __iter__(self) -> NoReturn:

@@ -101,7 +101,7 @@ def _suitable(
             reason = misfit(setting, catalogue, problem.A.shape, is_complex)
             reason = reason or _file_misfit(setting, problem)
         if not reason and (how := _factorisation(setting, catalogue)):
-            reason = _too_costly(seconds(how), setting, time_limit)
+            reason = _too_costly(seconds(how, setting.damp), setting, time_limit)
         if reason:
             left_out[reason][setting.method.name] = None
         else:

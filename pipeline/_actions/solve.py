@@ -28,10 +28,12 @@ from storage._formats import write_vector
 _LINE_SECONDS = 5.0
 _FEW_DIGITS = 1e-6
 _NO_RHS = "action=solve needs a right-hand side, as in rhs=b.csv"
+_DAMPED = "x minimises ‖Ax − b‖² + damp²‖x − x0‖²."
 _ANSWERS = {
     Status.CONVERGED: "",
     Status.PRECISION_FLOOR: "Rounding errors allow no smaller residual.",
     Status.LEAST_SQUARES: "The system has no exact solution, and x minimises ‖Ax − b‖.",
+    Status.SWEPT: "x is the iterate after the sweeps that were asked for.",
     Status.OUTLIERS_REJECTED: "x satisfies all equations but some that lie far off.",
 }
 _REMEDIES = {
@@ -62,6 +64,8 @@ def solve_one(config: Config, library: Library) -> int:
             G=G_argument(setting.G, files),
             x0=[config.problem.x0] * A.shape[1] if config.problem.x0 else None,
             bounds=setting.bounds,
+            damp=setting.damp or 0.0,
+            sweeps=config.solver.sweeps,
             rtol=config.solver.rtol,
             atol=config.solver.atol,
             maxiter=config.solver.budget(name),
@@ -81,7 +85,8 @@ def solve_one(config: Config, library: Library) -> int:
     if output:
         write_vector(output, result.x)
     saved = f"x is in {output}." if output else "To save x, add output=x.csv."
-    print(f"{_ANSWERS[result.status]} {saved}".strip())
+    is_damped = setting.damp and result.status is Status.LEAST_SQUARES
+    print(f"{_DAMPED if is_damped else _ANSWERS[result.status]} {saved}".strip())
     return 0
 
 
@@ -111,6 +116,10 @@ def _design(config: Config, library: Library) -> Design:
             "solver.error_tol is for sweeps, which know the solution. Use solver.rtol."
         )
     grid = replace(config.grid, dataset=[config.matrix], method=config.grid.method or ["auto"])
+    if config.damp is not None:
+        if grid.damp:
+            raise UsageError("damp= and grid.damp say the same. Give one.")
+        grid.damp = [config.damp]
     grid.rule = grid.rule or (None if grid.tau else ["auto"])
     asked = design(replace(config, grid=grid), library)
     if grid.noise or grid.outliers:

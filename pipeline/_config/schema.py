@@ -41,6 +41,7 @@ class Axes:
     upper: list[float | None] | None = None
     noise: list[float] | None = None
     outliers: list[float] | None = None
+    damp: list[float] | None = None
     implementation: list[str] | None = None
     # Of generated matrices.
     rows: list[int] | None = None
@@ -81,6 +82,7 @@ class SolverConfig:
     time_limit: float | None = None
     cutoff: float | None = None
     error_tol: float | None = None
+    sweeps: float | None = None
 
     def __post_init__(self) -> None:
         limits = {f"maxiter_for.{name}": self.budget(name) for name in self.maxiter_for or {}}
@@ -145,6 +147,7 @@ class Config:
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     matrix: str | None = None
     rhs: str | None = None
+    damp: float | None = None
     sources: list[str] | None = None
 
     def folder(self) -> Path:
@@ -155,6 +158,10 @@ class Config:
             raise unknown("action", self.action, ACTIONS)
         if (self.action == "merge") != bool(self.sources):
             raise UsageError("action=merge and 'sources=[FOLDER,FOLDER]' go together.")
+        if self.action != "solve" and self.damp is not None:
+            raise UsageError("damp= belongs to action=solve. A sweep has the axis grid.damp.")
+        if self.action != "solve" and self.solver.sweeps is not None:
+            raise UsageError("solver.sweeps belongs to action=solve. Use solver.maxiter here.")
         if self.action != "solve" and (self.matrix or self.rhs):
             raise UsageError(
                 "matrix= and rhs= belong to action=solve. "

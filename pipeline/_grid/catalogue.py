@@ -20,6 +20,7 @@ class Baseline:
 
     needs_positive_definite: bool = False
     needs_square: bool = False
+    takes_damp: bool = False
     factors: str | None = None
     """For a direct solver, whether its factors are "sparse" or "dense"."""
     revision: int = 1
@@ -27,8 +28,8 @@ class Baseline:
 
 
 BASELINES = {
-    "scipy_lsqr": Baseline(revision=2),
-    "scipy_lsmr": Baseline(revision=2),
+    "scipy_lsqr": Baseline(takes_damp=True, revision=2),
+    "scipy_lsmr": Baseline(takes_damp=True, revision=2),
     "scipy_cg": Baseline(needs_positive_definite=True),
     "scipy_pcg": Baseline(needs_positive_definite=True),
     "scipy_splu": Baseline(needs_square=True, factors="sparse"),

@@ -27,6 +27,7 @@ _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "upper": (lambda v: v is None or v > -math.inf, "a number, or null for no bound"),
     "noise": (lambda v: 0 <= v < math.inf, "a share of ‖b‖ that is 0 or more"),
     "outliers": (lambda v: 0 <= v < 1, "a share of the rows, from 0 to below 1"),
+    "damp": (lambda v: v == 0 or 1e-140 <= v <= 1e140, "0, or a number from 1e-140 to 1e140"),
     "implementation": (lambda v: v in (_COMPILED, NUMPY), f"{_COMPILED} or {NUMPY}"),
 }
 
@@ -95,6 +96,7 @@ class Expansion:
         axes = {
             "noise": [value or None for value in self._values("noise", None)],
             "outliers": [value or None for value in self._values("outliers", None)],
+            "damp": [value or None for value in self._values("damp", None)],
             "lower": [_finite(value) for value in self._values("lower", None)],
             "upper": [_finite(value) for value in self._values("upper", None)],
         }

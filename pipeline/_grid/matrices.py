@@ -28,7 +28,9 @@ class Member:
     def parameters(self) -> dict[str, Value]:
         """Its coordinates in the store."""
         return {
-            f"dataset_{name}" if is_reserved(name) or name == "implementation" else name: value
+            f"dataset_{name}"
+            if is_reserved(name) or name in ("implementation", "damp")
+            else name: value
             for name, value in self.choice.arguments
         }
 

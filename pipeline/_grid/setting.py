@@ -39,6 +39,7 @@ class Setting:
     upper: float | None = None
     noise: float | None = None
     outliers: float | None = None
+    damp: float | None = None
     implementation: str | None = None
     """None for the compiled one, or else NUMPY."""
 

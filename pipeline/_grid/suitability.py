@@ -5,8 +5,9 @@ from typing import Any
 
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.setting import METRICS, NO_RULE, Setting
-from solvers import BaiWu, Custom, Cyclic, Greedy, MaxDistance, RowNorm, Uniform
-from solvers._inspection import can_sketch, is_factored
+from pipeline._plugins.plugin import free_parameters
+from solvers import BaiWu, Custom, Cyclic, Greedy, MaxDistance, Quantile, RowNorm, Uniform
+from solvers._inspection import can_sketch, is_factored, needs_definite
 
 _NUMPY_RULES = Uniform, RowNorm, Cyclic, Greedy, MaxDistance, BaiWu, Custom
 
@@ -21,6 +22,10 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
         return "takes no bounds"
     if method and rule is not None and not method.accepts(rule):
         return f"does not take the rule {setting.rule.name}"
+    if setting.damp and (reason := _damping_conflict(setting, catalogue, rule)):
+        return reason
+    if method and needs_definite(setting.G) and not method.needs_positive_definite:
+        return f"does not take G={setting.G}, which stands for a positive definite A"
     if setting.implementation:
         if not isinstance(rule, _NUMPY_RULES) and setting.rule != NO_RULE:
             return f"has no NumPy version with the rule {setting.rule.name}"
@@ -38,6 +43,21 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
     return None
 
 
+def _damping_conflict(setting: Setting, catalogue: Catalogue, rule: Any) -> str | None:
+    name = setting.method.name
+    if name in catalogue.solvers:
+        is_free = "damp" in free_parameters(catalogue.solvers[name].solver(setting.method))
+        return None if is_free else "has no parameter damp for the grid to set"
+    built_in = catalogue.method(name) or catalogue.baseline(name)
+    if not (built_in and built_in.takes_damp) or setting.implementation:
+        return "takes no damp" + " in NumPy" * bool(setting.implementation)
+    if isinstance(rule, Quantile):
+        return "takes no damp with the rule quantile"
+    return (
+        "takes damp only with G=B" if setting.G != "B" and name not in ("cg_ls", "cd_ls") else None
+    )
+
+
 def misfit(
     setting: Setting, catalogue: Catalogue, shape: tuple[int, int], is_complex: bool
 ) -> str | None:
@@ -50,8 +70,8 @@ def misfit(
         return None
     if is_complex and setting.implementation:
         return "has no NumPy version for a complex system"
-    if is_complex and (not method.takes_complex or setting.G not in METRICS or setting.is_bounded):
-        return "cannot solve a complex system" + " with a G file or bounds" * method.takes_complex
+    if is_complex and (not method.takes_complex or setting.G not in METRICS):
+        return "cannot solve a complex system" + " with a G file" * method.takes_complex
     if setting.G == "sketch" and not can_sketch(shape):
         return "has no use for G=sketch unless one side of A is many times the other"
     if is_factored(setting.G) and shape[0] < shape[1] and method.name != "cg_ls":

@@ -143,6 +143,15 @@ def _solver(target: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
     return partial(target, **arguments)
 
 
+def parameters_of(solver: Any) -> set[str]:
+    return set(_signature(solver.func if isinstance(solver, partial) else solver).parameters)
+
+
+def free_parameters(solver: Any) -> set[str]:
+    """Those that the user has given no value."""
+    return parameters_of(solver).difference(getattr(solver, "keywords", ()))
+
+
 def _is_rule(candidate: Any) -> bool:
     return isinstance(candidate, (Custom, *RULES.values()))
 

@@ -26,16 +26,20 @@ _LEAST_SQUARES_TOLERANCE = 1e-15
 Krylov = Callable[[Any, np.ndarray, float, int], tuple[np.ndarray, int]]
 
 
-def _lsqr(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray, int]:
+def _lsqr(
+    A: Any, r: np.ndarray, target: float, limit: int, damp: float = 0.0
+) -> tuple[np.ndarray, int]:
     d, _, steps, *_ = lsqr(
-        A, r, atol=_LEAST_SQUARES_TOLERANCE, btol=target / norm(r), conlim=0, iter_lim=limit
+        A, r, damp, atol=_LEAST_SQUARES_TOLERANCE, btol=target / norm(r), conlim=0, iter_lim=limit
     )
     return d, steps
 
 
-def _lsmr(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray, int]:
+def _lsmr(
+    A: Any, r: np.ndarray, target: float, limit: int, damp: float = 0.0
+) -> tuple[np.ndarray, int]:
     d, _, steps, *_ = lsmr(
-        A, r, atol=_LEAST_SQUARES_TOLERANCE, btol=target / norm(r), conlim=0, maxiter=limit
+        A, r, damp, atol=_LEAST_SQUARES_TOLERANCE, btol=target / norm(r), conlim=0, maxiter=limit
     )
     return d, steps
 
@@ -129,15 +133,15 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
 
     while True:
         steps, spent, x = timed(limit)
-        if monitor.is_accurate(x):
-            return monitor.finish(*timed(_first_accurate(krylov, monitor, steps)))
+        if monitor.has_arrived(x):
+            return monitor.finish(*timed(_first_arrival(krylov, monitor, steps)))
         if steps < limit or monitor.note(steps, spent, x):
             return monitor.finish(steps, spent, x)
         limit = min(math.ceil(_GROWTH * limit), monitor.maxiter)
 
 
-def _first_accurate(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> int:
-    """The first step that meets `error_tol`, given one that does."""
+def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> int:
+    """The first step that has arrived, given one that has."""
     if krylov is _jacobi_cg:  # Of these methods, its error alone can rise again.
         x0, accurate = monitor.system.x0, [monitor.is_accurate(monitor.system.x0)]
         r = monitor.system.b - monitor.A @ x0
@@ -151,7 +155,7 @@ def _first_accurate(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> 
         if any(accurate):
             return accurate.index(True)
     return bisect_left(
-        range(known), True, key=lambda steps: monitor.is_accurate(_solve(krylov, monitor, steps)[0])
+        range(known), True, key=lambda steps: monitor.has_arrived(_solve(krylov, monitor, steps)[0])
     )
 
 
@@ -159,7 +163,9 @@ def _solve(krylov: Krylov, monitor: ConvergenceMonitor, limit: int) -> tuple[np.
     """They stop on an estimate of the residual. Where the true one is larger, they may go on."""
     A, b, x, total = monitor.A, monitor.system.b, monitor.system.x0, 0
     r, before = b - A @ x if x.any() else b, math.inf
-    for _ in range(1 + _RESTARTS):
+    damp = monitor.system.damp
+    krylov = partial(krylov, damp=damp) if damp else krylov  # type: ignore[call-arg]
+    for _ in range(1 if damp else 1 + _RESTARTS):  # A restart would move the penalty's centre.
         if not monitor.target < norm(r) < before / 2 or total == limit:
             break
         with np.errstate(all="ignore"):

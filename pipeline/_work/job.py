@@ -76,7 +76,15 @@ class Work:
         setting = job.setting
         rule = setting.rule.name, setting.rule == UNIFORM
         momentum = setting.gamma == "adaptive", bool(setting.gamma)
-        kind = setting.method, rule, momentum, setting.G, setting.is_bounded, setting.implementation
+        kind = (
+            setting.method,
+            rule,
+            momentum,
+            setting.G,
+            setting.is_bounded,
+            bool(setting.damp),
+            setting.implementation,
+        )
         records = [self._run(job, problem)]
         if kind not in problem.warm and total_time(records[0]) < _COLD_SECONDS:
             records.append(self._run(job, problem))
@@ -87,7 +95,7 @@ class Work:
         # The first call of a method imports and loads things, which must not count against it.
         self._run(replace(job, maxiter=1), problem)
         setting = job.setting
-        system = setting.noise, setting.outliers, setting.bounds
+        system = setting.noise, setting.outliers, setting.bounds, setting.damp
         if system not in problem.leaders:
             problem.leaders[system] = self._time_of_auto(job, problem)
         limit = max(cutoff * problem.leaders[system], _SHORTEST_LIMIT)
@@ -100,7 +108,8 @@ class Work:
     def _time_of_auto(self, job: Job, problem: Problem) -> float:
         """So that there is a leader from the first run on."""
         axes = {
-            axis: getattr(job.setting, axis) for axis in ("noise", "outliers", "lower", "upper")
+            axis: getattr(job.setting, axis)
+            for axis in ("noise", "outliers", "lower", "upper", "damp")
         }
         auto = Setting(Choice("auto"), gamma=0.0, omega=1.0, **axes)
         plain = replace(self, trace=TraceConfig())
@@ -136,6 +145,7 @@ class Work:
             x_star=system.x_star,
             error_tol=self.solver.error_tol,
             bounds=job.setting.bounds,
+            damp=system.damp,
             rtol=self.solver.rtol,
             atol=self.solver.atol,
             maxiter=job.maxiter,

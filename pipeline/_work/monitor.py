@@ -43,14 +43,15 @@ class ConvergenceMonitor:
         self, A: Any, system: System, limits: SolverConfig, maxiter: int | None, in_A_norm: bool
     ) -> None:
         self.A, self.system, self._in_A_norm = A, system, in_A_norm
-        self.target = max(limits.rtol * norm(system.b), limits.atol)
+        self.rtol = limits.rtol
+        self.target = limits.atol if system.damp else max(self.rtol * norm(system.b), limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
         counts_steps = (
             limits.rtol == limits.atol == 0 and maxiter is not None and limits.error_tol is None
         )
         self._criteria = OutsideCriteria(
-            A, system.b, system.x0, limits.rtol, limits.atol, counts_steps=counts_steps
+            A, system.b, system.x0, limits.rtol, limits.atol, system.damp, counts_steps=counts_steps
         )
         self._first_errors = self._errors(system.x0)
         self._radius = (
@@ -66,6 +67,10 @@ class ConvergenceMonitor:
 
     def is_accurate(self, x: np.ndarray) -> bool:
         return self._radius is not None and norm(x - self.system.x_star) <= self._radius
+
+    def has_arrived(self, x: np.ndarray) -> bool:
+        """At a goal that SciPy's solvers cannot be given."""
+        return self.is_accurate(x) or self._criteria.is_damped_optimum(x)
 
     def note(
         self, iteration: int, spent: Spent, x: np.ndarray, *, is_last: bool = False

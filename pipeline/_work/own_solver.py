@@ -1,14 +1,13 @@
 """Run a user's whole solver, which has SciPy's calling convention or yields its iterates."""
 
-import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pipeline._plugins.plugin import free_parameters, parameters_of
 from pipeline._work.monitor import ConvergenceMonitor, Stopwatch, norm
 from storage._store import RunRecord
 
@@ -21,7 +20,7 @@ class _Stop(BaseException):
 
 def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed: int) -> RunRecord:
     """The clock stands still while the monitor works."""
-    parameters = _parameters(solver)
+    parameters = parameters_of(solver)
     # Copies, since a solver that writes to its arguments must not spoil the runs that follow.
     A, b, x0 = monitor.A.copy(), monitor.system.b.copy(), monitor.system.x0
     # A solver without x0 starts from zero, so it is asked for the correction to x0.
@@ -53,7 +52,9 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         "maxiter": monitor.maxiter,
         "seed": seed,
     }
-    free = parameters.difference(getattr(solver, "keywords", ()))  # The user's own values stand.
+    if damp := monitor.system.damp:
+        offered |= {"damp": damp, "rtol": monitor.rtol}
+    free = free_parameters(solver)
     keywords = {name: value for name, value in offered.items() if name in free}
     if (solver, type(A)) not in _warm:
         _warm.add((solver, type(A)))
@@ -72,11 +73,6 @@ def _stop(*_: Any) -> None:
     raise _Stop
 
 
-def _parameters(solver: Any) -> set[str]:
-    function = solver.func if isinstance(solver, partial) else solver
-    return set(inspect.signature(getattr(function, "py_func", function)).parameters)
-
-
 def _call(
     solver: Callable[..., Any],
     A: Any,
@@ -86,7 +82,7 @@ def _call(
     keywords: dict[str, Any],
 ) -> Any:
     extra = {"x0": x0, "callback": callback}
-    result = solver(A, b, **keywords, **{k: extra[k] for k in extra.keys() & _parameters(solver)})
+    result = solver(A, b, **keywords, **{k: extra[k] for k in extra.keys() & parameters_of(solver)})
     if not hasattr(result, "__next__"):
         return result[0] if isinstance(result, tuple) else getattr(result, "x", result)
     x = None

@@ -15,6 +15,7 @@ from storage._formats import read_matrix, read_vector
 
 _SYSTEMS_BYTES = 2**27
 _LSQR_STEPS = 3000
+_LSQR_FAILURES = 3, 6, 7
 _OUTLIER_SIZE = 10.0
 
 
@@ -28,6 +29,7 @@ class System:
     G: Any
     # Consistent and unconstrained, as the theory assumes.
     is_plain: bool
+    damp: float = 0.0
 
 
 @dataclass
@@ -55,6 +57,7 @@ class Problem:
             box,
             setting.noise,
             setting.outliers,
+            setting.damp,
         )
         if key not in self._systems:
             if 16 * sum(self.A.shape) * len(self._systems) > _SYSTEMS_BYTES:
@@ -78,18 +81,30 @@ class Problem:
         if isinstance(G, str):
             G = named_diagonal(G, self.A, definite=in_A_norm)
         solution = x_true if self.rhs is None and not setting.noise else None
-        if solution is not None and (self.facts.full_column_rank or (in_A_norm and G is None)):
-            x_star: np.ndarray | None = solution
+        x_star: np.ndarray | None
+        if setting.damp:  # Its centre is the start as it was given.
+            x0 = np.full(n, start)
+            x_star = None if setting.is_bounded else self._damped(b, x0, setting.damp)
+        elif solution is not None and (self.facts.full_column_rank or (in_A_norm and G is None)):
+            x_star = solution
         else:
             x_star = None if setting.is_bounded else self._project(b, x0, G, solution)
         if setting.outliers:
             rows = for_outliers.choice(m, max(1, round(setting.outliers * m)), replace=False)
             b = b.copy()
             b[rows] += _OUTLIER_SIZE * typical * for_outliers.standard_normal(len(rows))
-        is_plain = not (setting.noise or setting.outliers or setting.is_bounded)
+        is_plain = not (setting.noise or setting.outliers or setting.is_bounded or setting.damp)
         if is_plain and self.rhs is not None and x_star is not None:
             is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
-        return System(b, x0, x_star, argument, is_plain)
+        return System(b, x0, x_star, argument, is_plain, setting.damp or 0.0)
+
+    def _damped(self, b: np.ndarray, x0: np.ndarray, damp: float) -> np.ndarray | None:
+        r = b - self.A @ x0
+        if self.facts.is_estimate:
+            step, reason, *_ = lsqr(self.A, r, damp, atol=0, btol=0, conlim=0, iter_lim=_LSQR_STEPS)
+            return None if reason in _LSQR_FAILURES else x0 + step
+        U, values, Vh = linalg.svd(dense(self.A), full_matrices=False)
+        return x0 + Vh.conj().T @ (values / (values**2 + damp**2) * (U.conj().T @ r))
 
     def _project(
         self, b: np.ndarray, x0: np.ndarray, G: Any, solution: np.ndarray | None
@@ -120,7 +135,7 @@ class Problem:
             dtype=A.dtype,
         )
         step, reason, *_ = lsqr(scaled, b - A @ x0, atol=0, btol=0, conlim=0, iter_lim=_LSQR_STEPS)
-        return None if reason in (3, 6, 7) else x0 + scale * step
+        return None if reason in _LSQR_FAILURES else x0 + scale * step
 
 
 def read_files(design: Design) -> dict[str, Any]:

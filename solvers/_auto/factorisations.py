@@ -24,14 +24,17 @@ _WORTH_SAMPLING = COST_PER_SECOND / 200
 
 
 class Factorisations:
-    def __init__(self, A: Matrix, settings: Settings, seconds: float) -> None:
+    def __init__(self, A: Matrix, settings: Settings) -> None:
         self._A, self._settings = A, settings
-        self._most = _SHARE_OF_TIME * seconds * COST_PER_SECOND
+        self.seconds = math.inf
+        """The time limit of the present call."""
 
     @cached_property
     def _candidates(self) -> tuple[list[options.Option], list[options.Option]]:
         """Those that may break down, and those that suit any matrix."""
         A, settings, (m, n) = self._A, self._settings, self._A.shape
+        if A.is_operator:
+            return [], []
         if settings.G and m < n:  # They would find the solution that is nearest in another norm.
             return [], []
         cheap = options.lu_options(A, settings) if m == n else options.normal_options(A, settings)
@@ -56,7 +59,7 @@ class Factorisations:
 
     def cheapest(self, worth: float, tried: list[options.Option]) -> options.Option | None:
         """One that has been built, for no more than it is `worth`."""
-        worth = min(worth, self._most)
+        worth = min(worth, _SHARE_OF_TIME * self.seconds * COST_PER_SECOND)
         left = [option for option in self._options if option not in tried]
         while True:
             option: options.Option | None = None

@@ -16,6 +16,7 @@ from solvers._checks import Breakdown
 from solvers._methods import greedy_block
 from solvers._methods.engine import COST_PER_SECOND, unchanged
 from solvers._methods.factors.options import Option
+from solvers._methods.factors.pivoted import rp_cholesky
 from solvers._methods.preconditioners import is_factored, with_matrix
 from solvers._methods.table import METHODS
 from solvers._problem.matrix import Matrix, spread
@@ -41,6 +42,8 @@ _REVIEWS = 4, 24
 """The first review comes within these steps, after about a sixteenth of the cost of factoring."""
 _SCALING_SPREAD = 4
 """A diagonal that varies less saves at most half of the steps, which checking for it would cost."""
+_LARGE_DEFINITE, _KERNEL_SPREAD = 1000, 100
+"""A low-rank G is tried from this n on, unless the diagonal varies so much more."""
 _SMALL_BUDGET = 50
 """So few steps are not spent on a head start, if factoring costs under a second."""
 
@@ -48,39 +51,37 @@ _SMALL_BUDGET = 50
 class Planner:
     """One serves all right-hand sides, which thus share whatever it sets up."""
 
-    def __init__(self, A: Matrix, settings: Settings, seconds: float, sides: int) -> None:
+    def __init__(self, A: Matrix, settings: Settings, sides: int) -> None:
         if settings.preconditioner and not is_factored(settings):
             settings = with_matrix(A, settings, definite=not A.positive_definite_fault)
         self._A, self._given, self._sides = A, settings, sides
         self._plain = replace(
             settings, rule=None, gamma=0.0, omega=1.0, block_size=None, blocks=None
         )
-        self._factorisations = Factorisations(A, self._plain, seconds)
+        self._factorisations = Factorisations(A, self._plain)
         self._stages: dict[str, Stage] = {}
         self._is_singular: bool | None = None
+        self._proven: Option | None = None
+        """A factorisation that has solved a system, and costs the next one nothing."""
         G = settings.G
-        self.error_metric = (lambda error: G.matrix.times(error)) if G else unchanged
+        self.error_metric = G.times if G else unchanged
         """A trace keeps to one norm, whichever methods run."""
 
     def solve(self, run: Run) -> Status:
-        given = self._given
+        given, self._factorisations.seconds = self._given, run.options.deadline.seconds
         if given.bounds:
             return run.attempt(self._stage("kaczmarz", given))
         if isinstance(given.rule, Quantile):
             return self._robustly(run)
-        if (
-            given.block_size
-            or given.blocks is not None
-            or given.rule
-            or given.gamma
-            or given.omega != 1
-        ):
-            return self._as_tuned(run)
-        return self._untuned(run)
+        return self._as_tuned(run) if given.is_tuned else self._untuned(run)
 
     def _untuned(self, run: Run) -> Status:
         if run.starts_solved or run.k == run.options.maxiter or is_factored(self._plain):
             return run.attempt(self._stage("cg_ls", self._plain))
+        if self._proven and _ends(
+            run, first := run.attempt(self._factorisations.stage(self._proven))
+        ):
+            return first
         status = self._by_rows(run)
         has_iterated = not _ends(run, status) and self._deserves_head_start(run)
         if has_iterated:
@@ -90,6 +91,7 @@ class Planner:
         while not _ends(run, status) and (option := self._factorisations.cheapest(math.inf, tried)):
             tried.append(option)
             status = run.attempt(self._factorisations.stage(option))
+            self._proven = option if status.solved else self._proven
         if not _ends(run, status) and (tried or not has_iterated):
             status = self._by_iteration(run, with_rival=False)
         return status or Status.MAXITER
@@ -104,7 +106,7 @@ class Planner:
     def _by_rows(self, run: Run) -> Status | None:
         """For a very tall system that may be consistent."""
         A, plain, (m, n) = self._A, self._plain, self._A.shape
-        if m < _VERY_TALL * n or run.goal.counts_steps or plain.G:
+        if m < _VERY_TALL * n or run.goal.counts_steps or plain.G or A.damp or A.is_operator:
             return None
         # A caller's maxiter is meant for steps that read all of A, and not for single rows.
         steps_are_free = run.options.maxiter is None
@@ -152,7 +154,9 @@ class Planner:
             for settings in self._scalings(method):
                 stage = self._krylov_stage(method, settings, with_rival)
                 status = run.attempt(stage)
-                is_scaled = settings is not self._plain
+                is_scaled = (
+                    settings.preconditioner in ("jacobi", "columns") and settings is not self._plain
+                )
                 if status is Status.INCONSISTENT and not _ends(run, status):
                     plain = self._krylov_stage(method, self._plain, False)
                     status, is_scaled = run.attempt_least_squares(plain), False
@@ -171,13 +175,24 @@ class Planner:
 
     def _scalings(self, method: str) -> list[Settings]:
         A, plain, (m, n) = self._A, self._plain, self._A.shape
-        if plain.G or m < n or self._is_singular:
+        if plain.G or m < n or self._is_singular or A.is_operator:
             return [plain]
+        if method == "cg" and self._low_rank:
+            return [self._low_rank]
         A.check_entries()
         diagonal = A.diagonal if method == "cg" else A.column_squares
         if spread(diagonal) <= (_SCALING_SPREAD if method == "cg" else _SCALING_SPREAD**3):
             return [plain]
         return [replace(plain, preconditioner="jacobi" if method == "cg" else "columns"), plain]
+
+    @cached_property
+    def _low_rank(self) -> Settings | None:
+        """For a large dense matrix whose leading eigenvalues stand out, as a kernel's do."""
+        A = self._A
+        if A.sparse or A.shape[0] < _LARGE_DEFINITE or spread(A.diagonal) > _KERNEL_SPREAD:
+            return None
+        G = rp_cholesky(A, self._plain)
+        return replace(self._plain, G=G, preconditioner="rp_cholesky") if G.rank else None
 
     def _krylov_stage(self, method: str, settings: Settings, with_rival: bool) -> Stage:
         # CG on an indefinite A may wander for ever, where a definite one would have ended.
@@ -193,6 +208,8 @@ class Planner:
         return self._stage(method, settings, patience=patience, rival=rival, first_review=review)
 
     def _may_be_singular(self, run: Run, *, definite: bool) -> bool:
+        if self._A.damp:
+            return False
         if self._is_singular is None:
             self._is_singular = may_have_null_space(
                 self._A, run.k, definite=definite, out_of_time=run.options.out_of_time
@@ -202,7 +219,7 @@ class Planner:
     def _as_tuned(self, run: Run) -> Status:
         """The caller has tuned a sampled method, so only a system that it fails overrules that."""
         given = self._given
-        prefix = "block_" if given.block_size or given.blocks is not None else ""
+        prefix = "block_" if given.is_blocked else ""
         status = Status.DIVERGED
         if self._looks_definite and not is_factored(given):
             with suppress(Breakdown):

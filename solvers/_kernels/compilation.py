@@ -82,7 +82,7 @@ _CASES: dict[Function, list[tuple[tuple[type, ...], Function]]] = {}
 
 
 def generic(declaration: Function) -> Function:
-    """Declare an inlined function whose code is the first `case` that fits its arguments."""
+    """Declare an inlined function whose code is the most specific `case` that fits."""
     cases = _CASES[declaration] = []
 
     def select(*arguments: types.Type) -> Function | None:
@@ -101,6 +101,7 @@ def case(declaration: Function, *classes: type) -> Callable[[Function], Function
 
     def register(code: Function) -> Function:
         _CASES[declaration].append((classes, code))
+        _CASES[declaration].sort(key=lambda case: -sum(kind is not object for kind in case[0]))
         return code
 
     return register

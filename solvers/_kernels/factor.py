@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from solvers._kernels.compilation import inline
-from solvers._kernels.rows import Sparse, add_row, dot
+from solvers._kernels.rows import Dense, Sparse, add_row, dot
 from solvers._types import Floats, Indices
 
 
@@ -13,7 +13,13 @@ class Factor(NamedTuple):
     lower: Sparse
     inverse_pivots: Floats
     order: Indices
-    """Empty if G is diagonal."""
+    """Empty if L is zero."""
+    low_rank: Dense
+    """If L is zero, its rows u take Σ uuᵀ off the inverse."""
+
+    @property
+    def entries(self) -> int:
+        return self.lower.entries.size + self.low_rank.entries.size
 
 
 @inline
@@ -22,6 +28,8 @@ def apply_inverse(factor: Factor, vector: Floats, out: Floats) -> None:
     if not factor.order.size:
         for j in range(out.size):
             out[j] = vector[j] * factor.inverse_pivots[j]
+        for i in range(factor.low_rank.entries.size // out.size):
+            add_row(factor.low_rank, i, -dot(factor.low_rank, i, vector, i + 1), out)
         return
     for j in range(out.size):
         out[j] = vector[j]

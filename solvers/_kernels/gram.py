@@ -58,6 +58,8 @@ class Gram(NamedTuple):
     stream: Indices
     directions: Rows
     source: Source
+    shift: float
+    """Is added to the diagonal."""
 
 
 @generic
@@ -107,6 +109,8 @@ def _admit(gram: Gram, i: int) -> None:
     gram.slot_of[i], gram.row_in[slot] = slot, i
     width = gram.slots.width
     compute(gram.source, gram.directions, i, gram.slots.entries[slot * width : (slot + 1) * width])
+    if gram.shift:
+        gram.slots.entries[slot * width + i] += gram.shift
 
 
 @inline

@@ -2,10 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from llvmlite import ir
-from numba.core import types
-from numba.extending import intrinsic
-
+from solvers._kernels.callback import call_back
 from solvers._kernels.compilation import case, generic, inline, outline
 from solvers._kernels.rows import inner
 from solvers._types import Floats, Indices
@@ -70,18 +67,6 @@ def _sort_ranks(losses: Floats, out: Floats, first: int, last: int, stack: Indic
             depth += 2
 
 
-def _call(typing: Any, address: Any, message: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(message)(context, builder, arguments[1]).data
-        kind = ir.FunctionType(ir.VoidType(), [data.type])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [data])
-
-    return types.none(types.int64, message), emit
-
-
-_call_user: Any = intrinsic(_call)
-
-
 @inline
 def _draw_above(losses: Floats, threshold: float, u: float) -> int:
     mass = 0.0
@@ -122,5 +107,5 @@ def _(rule: ByUser, losses: Floats, u: float, k: int) -> int:
     message[POSITION], message[UNIFORM], message[STEP], message[COUNT] = -1.0, u, k, losses.size
     for j in range(losses.size):
         message[LOSSES + j] = losses[j] * rule.loss_unit[0]
-    _call_user(rule.address, message)
+    call_back(rule.address, message)
     return int(message[POSITION]) if 0.0 <= message[POSITION] < losses.size else -1

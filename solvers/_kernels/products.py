@@ -35,11 +35,11 @@ def _add_normal_rows(rows: Rows, first: int, stop: int, vector: Floats, out: Flo
 
 
 @generic
-def _add_normal(rows: Rows, count: int, vector: Floats, out: Floats) -> Any:
+def add_normal(rows: Rows, count: int, vector: Floats, out: Floats) -> Any:
     """Add AᵀA vector to `out`, and return ‖A vector‖²."""
 
 
-@case(_add_normal, Dense)
+@case(add_normal, Dense)
 def _(rows: Dense, count: int, vector: Floats, out: Floats) -> float:
     # Four rows stream in from memory while the four before them are added from the cache.
     entries, n, quarter = rows.entries, rows.width, count // 4
@@ -71,7 +71,7 @@ def _(rows: Dense, count: int, vector: Floats, out: Floats) -> float:
     return square + _add_normal_rows(rows, 4 * quarter, count, vector, out)
 
 
-@case(_add_normal, object)
+@case(add_normal, object)
 def _(rows: Rows, count: int, vector: Floats, out: Floats) -> float:
     return _add_normal_rows(rows, 0, count, vector, out)
 
@@ -80,7 +80,7 @@ def _(rows: Rows, count: int, vector: Floats, out: Floats) -> float:
 def normal_product(rows: Rows, count: int, vector: Floats, out: Floats) -> float:
     """out = AᵀA vector, reading A once. Returns ‖A vector‖²."""
     clear(out)
-    return _add_normal(rows, count, vector, out)
+    return add_normal(rows, count, vector, out)
 
 
 @kernel

@@ -316,8 +316,13 @@ def _is_scattered(rows: Sparse, i: int) -> bool:
     return far > 8
 
 
-@inline
+@generic
 def multiply_transposed(rows: Rows, vector: Floats, out: Floats) -> None:
+    """out = Aᵀ vector."""
+
+
+@case(multiply_transposed, object)
+def _(rows: Rows, vector: Floats, out: Floats) -> None:
     clear(out)
     for i in range(vector.size):
         add_row(rows, i, vector[i], out)

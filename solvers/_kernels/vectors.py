@@ -42,6 +42,8 @@ class Boxed(NamedTuple):
     values: Floats
     lower: Floats
     upper: Floats
+    unclipped: Floats
+    """For a damped problem, what `values` is the clipped form of. Otherwise empty."""
 
 
 StateVector = Eager | Lazy | Boxed

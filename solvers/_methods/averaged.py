@@ -42,7 +42,7 @@ def prepare_rabk(A: Matrix, settings: Settings) -> Plan:
         window=math.ceil(16 / size),
         fewest_steps=math.ceil(min(m, n) / size),
     )
-    return _plan(layout, selection, costs)
+    return replace(_plan(layout, selection, costs), sketches=partition.count)
 
 
 def prepare_fdbk(A: Matrix, settings: Settings) -> Plan:
@@ -86,9 +86,9 @@ class _AveragedEngine(SampledEngine):
     def work(self, steps: int) -> float:
         A, gamma = self._layout.sketched.probes, self._layout.settings.gamma
         (m, n), used = A.shape, int(self._rows_used[0])
-        moved = used * A.array.size / m
-        residuals = steps * A.array.size if self._reads_all else moved
-        work = residuals + moved + 2 * (moved if A.sparse else steps * n)
+        moved = used * A.size / m
+        residuals = steps * A.size if self._reads_all else moved
+        work = residuals + moved + 2 * (moved if A.sparse or A.damp else steps * n)
         if gamma:
             work += steps * n if self._layout.x_is_eager else residuals + moved
         return work + (steps * n + moved if gamma == "adaptive" else 0)

@@ -1,9 +1,8 @@
 """A user's `choose` function as a C function, which the kernel calls by its address."""
 
-import ctypes
 import operator
-from collections.abc import Callable, Generator
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any
 
 import numba
@@ -12,10 +11,10 @@ from numba import types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
+from solvers._kernels.callback import Callback
 from solvers._kernels.picks import COUNT, LOSSES, POSITION, STEP, UNIFORM
 from solvers._types import Floats
 
-_PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _SIGNATURE = types.void(types.CPointer(types.float64))
 
 
@@ -39,32 +38,14 @@ def _compiled(choose: Any) -> Any:
         ) from error
 
 
-def _serve(
-    choose: Callable[..., Any], message: Floats, errors: list[BaseException]
-) -> Generator[None, Any, None]:
-    """Answer one call each time it is resumed.
-
-    ctypes swallows what a callback raises, and Ctrl-C can strike a function before its `try`. A
-    generator waits inside its `try`, so its `send` is a callback that loses nothing.
-    """
-    try:
-        count = message.size - LOSSES
-        while True:
-            yield
-            k = int(message[STEP])
-            answer = choose(message[LOSSES:].copy(), float(message[UNIFORM]), k)
-            if not hasattr(answer, "__index__") or not 0 <= operator.index(answer) < count:
-                raise ValueError(
-                    f"choose returned {answer!r} at step {k}: "
-                    f"return an integer from 0 to {count - 1}"
-                )
-            message[POSITION] = operator.index(answer)
-    except GeneratorExit:
-        raise
-    except BaseException as error:  # It cannot cross the kernel, so it waits in the list.
-        message[POSITION] = -1
-        errors.append(error)
-    yield
+def _answer(choose: Callable[..., Any], message: Floats) -> None:
+    k, count = int(message[STEP]), message.size - LOSSES
+    answer = choose(message[LOSSES:].copy(), float(message[UNIFORM]), k)
+    if not hasattr(answer, "__index__") or not 0 <= operator.index(answer) < count:
+        raise ValueError(
+            f"choose returned {answer!r} at step {k}: return an integer from 0 to {count - 1}"
+        )
+    message[POSITION] = operator.index(answer)
 
 
 class UserFunction:
@@ -73,14 +54,11 @@ class UserFunction:
         self._errors: list[BaseException] = []
         if is_jitted(choose):
             self._function = _compiled(choose)
-            self.address: int = self._function.address
         else:
-            server = _serve(choose, self.message, self._errors)
-            next(server)
-            self._function = _PROTOTYPE(server.send)
-            self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
-            if self._errors:
-                raise self._errors[0]
+            fail = partial(self.message.__setitem__, POSITION, -1)
+            self._function = Callback(partial(_answer, choose, self.message), fail)
+            self._errors = self._function.errors
+        self.address: int = self._function.address
 
     def failure(self, k: int) -> BaseException:
         if self._errors:

@@ -1,6 +1,7 @@
 """The methods with the single sketch S = A: steepest descent, CG, and CG for least squares."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from solvers._kernels import loop
 from solvers._kernels.factor import Factor
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.steps import Fixed
+from solvers._kernels.symmetric import Symmetric
 from solvers._kernels.vectors import Eager
 from solvers._methods.engine import CostModel, Origin, Plan
 from solvers._problem.definite import diagonal_factor
@@ -29,7 +31,7 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
         factor = factor._replace(inverse_pivots=factor.inverse_pivots / (A.frobenius**2 or 1))
     rows = A.fastest(settings.memory)
     cost = (1 + normal) * rows.pass_cost + 20 * sum(A.shape)
-    cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size
+    cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size + factor.low_rank.entries.size
     return Plan(
         start=lambda: DescentEngine(rows, factor, momentum, conjugate=conjugate, normal=normal),
         costs=CostModel(step_cost=cost, sweep=4, drifts=True, overhead=_LOOP_COST),
@@ -39,24 +41,25 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
 
 def cosine_noise(A: Matrix) -> float:
     """The rounding error in the norm of the cosines between a vector and the columns of A."""
-    return EPSILON * math.sqrt(4 + A.array.size / A.shape[0])
+    return EPSILON * math.sqrt(4 + A.size / A.shape[0])
 
 
 class DescentEngine:
     def __init__(
         self, A: Matrix, factor: Factor, momentum: Fixed, *, conjugate: bool, normal: bool
     ) -> None:
-        m, n = A.shape
+        self._A, (m, n) = A, A.shape
         residual, x = (
             Eager(aligned_zeros(s), aligned_zeros(s if momentum.gamma else 0)) for s in (m, n)
         )
-        self._step_work = krylov_step_work(A.array, normal=normal) + 2 * factor.lower.entries.size
+        self._step_work = krylov_step_work(A, normal=normal) + 2 * factor.entries
         self._step_work += residual.velocity.size + x.velocity.size
+        rows: Any = Symmetric(A.rows) if A.is_large_and_dense and not normal else A.rows
         noise_weights = np.empty(0)
         if normal:
             noise_weights = np.sqrt(reciprocal(A.column_squares)) / cosine_noise(A)
         self.process = loop.Descent(
-            rows=A.rows,
+            rows=rows,
             factor=factor,
             normal=normal,
             conjugate=conjugate,
@@ -81,12 +84,14 @@ class DescentEngine:
         if not process.conjugate or has_ended or lost_touch:
             kept[:] = origin.residual
             loop.aim(process, False)
+            self._A.raise_failure()
         return float(process.square[0] if process.normal else kept @ kept)
 
     def advance(
         self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
     ) -> tuple[int, bool]:
         k, outcome = loop.advance(self.process, self.process.x, thresholds, snapshots, k, until)
+        self._A.raise_failure()
         return k, outcome != loop.PAUSED
 
     def work(self, steps: int) -> float:

@@ -31,6 +31,8 @@ class Origin(NamedTuple):
     """(Ax − b) / unit."""
     unit: float
     """A power of two near the first residual's norm, which keeps all squares in range."""
+    excess: Floats | None = None
+    """At the start of a damped problem, what the bounds have cut off x0, over `unit`."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,8 @@ class Plan:
     inverse: Inverse | None = None
     """The factorisation of a `FactoredEngine`."""
     setup_work: float = 0.0
+    sketches: int = 1
+    """The steps that make up one of the caller's `sweeps`."""
 
 
 def unchanged(vector: Floats) -> Floats:

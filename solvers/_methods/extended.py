@@ -14,7 +14,7 @@ from solvers._methods import recipes
 from solvers._methods.engine import Origin, Plan, unchanged
 from solvers._methods.layout import Layout
 from solvers._methods.sampled import SampledEngine
-from solvers._problem.matrix import Matrix, two_dimensional
+from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._rules import Cyclic, Greedy, RowNorm, Shuffled, Uniform
 from solvers._types import Floats
@@ -30,7 +30,7 @@ def prepare(A: Matrix, settings: Settings) -> Plan:
     rows = Layout(recipes.kaczmarz(A, settings), rule, settings, may_keep=False)
     single = isinstance(rule, RowNorm | Cyclic | Shuffled)
     columns = Layout(
-        recipes.kaczmarz(Matrix(two_dimensional("Aᵀ", A.array.T), "Aᵀ"), settings),
+        recipes.kaczmarz(A.transposed(), settings),
         rule if single else Greedy(min(rows.tau, A.shape[1])),
         replace(settings, gamma=0.0, G=None),
         may_keep=False,
@@ -43,6 +43,7 @@ def prepare(A: Matrix, settings: Settings) -> Plan:
         rule,
         rows.sketched.losses,
         setup_work=rows.setup_work + columns.setup_work,
+        sketches=rows.sketched.count,
     )
 
 

@@ -1,6 +1,7 @@
 """Set-up of the Gram rows, which let a rule that needs all losses keep them current."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from solvers._kernels.gram import ByBytes, ByColumns, ByRows, Gram, Source
 from solvers._kernels.lanes import aligned_zeros
@@ -22,27 +23,31 @@ def _fits_a_byte(probes: Matrix, directions: Matrix) -> bool:
 
 def _most_entries(probes: Matrix, directions: Matrix) -> float:
     """An upper bound on the entries of the Gram matrix of sparse rows."""
-    left, right = (np.bincount(M.array.indices, minlength=M.shape[1]) for M in (probes, directions))
+    left, right = (
+        np.bincount(M.base.array.indices, minlength=M.shape[1]) for M in (probes, directions)
+    )
     return float(left.astype(np.float64) @ right)
 
 
 def row_work(gram: Matrix | Gram, probes: Matrix, directions: Matrix) -> float:
     """The products of two entries in a row of the Gram matrix, on average."""
     if isinstance(gram, Gram) and isinstance(gram.source, ByRows):
-        return float(probes.array.size)
+        return float(probes.size)
     return _most_entries(probes, directions) / probes.shape[0]
 
 
 def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix | Gram:
     """The whole Gram matrix if it is very sparse, and else a cache of its rows."""
+    shift, probes, directions = probes.damp**2, probes.base, directions.base
     (count, n), memory = probes.shape, settings.memory
     source: Source = ByRows(probes.rows, aligned_zeros(n))
     kind: np.dtype = np.dtype(np.float64)
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
         entries, memory = _most_entries(probes, directions), memory - size
         if entries <= count * count / 32 and 12 * entries <= memory:
-            return Matrix(directions.array @ probes.array.T)
-        kind = np.dtype(np.int8) if _fits_a_byte(probes, directions) else kind
+            gram = directions.array @ probes.array.T
+            return Matrix(gram + shift * sp.eye_array(count, format="csr") if shift else gram)
+        kind = np.dtype(np.int8) if _fits_a_byte(probes, directions) and not shift else kind
         if kind == np.int8 and count * n <= size:
             source = ByBytes(probes.array.T.astype(kind).toarray(order="C"))
         else:
@@ -56,4 +61,5 @@ def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix 
         stream=settings.stream(2),
         directions=directions.rows,
         source=source,
+        shift=shift,
     )

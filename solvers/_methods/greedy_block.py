@@ -111,7 +111,7 @@ class _GreedyBlockEngine(PythonEngine):
         for _ in range(_REFINEMENTS):
             z += inverse.solve_roughly(left)
             left = right_side - inverse.A.times(z)
-        self._work += _REFINEMENTS * (inverse.solve_work + 2 * inverse.A.array.size)
+        self._work += _REFINEMENTS * (inverse.solve_work + 2 * inverse.A.size)
         if self._tentative and norm(left) > _INCONSISTENT * norm(right_side):
             raise Breakdown("the block has no solution")
         return z

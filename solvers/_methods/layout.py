@@ -112,7 +112,7 @@ class Layout:
         if self.settings.gamma or self.searches:
             move_cost += n if self.x_is_eager else _LAZY_ENTRY_COST * self.x_touched
         if self.searches and self.settings.G:
-            move_cost += 2 * SPARSE_ENTRY_COST * self.settings.G.factor.lower.entries.size
+            move_cost += 2 * SPARSE_ENTRY_COST * self.settings.G.factor.entries
         self.overhead = move_cost / candidate_cost
         self.costs = CostModel(
             step_cost=move_cost + choice_cost,
@@ -145,11 +145,9 @@ class Layout:
         if self.settings.gamma == "adaptive":
             self.move_work += n + size * probe
         # The lengths of the probes or, for blocks, their products with each other.
-        self.setup_work = sketched.work + size * sketched.probes.array.size
+        self.setup_work = sketched.work + size * sketched.probes.size
         if G and not self.searches:
-            self.setup_work += (
-                sketched.probes.array.size if G.is_diagonal else vectors * G.solve_work
-            )
+            self.setup_work += sketched.probes.size if G.is_diagonal else vectors * G.solve_work
         if isinstance(self.gram, Matrix) and self.directions:
             self.setup_work += vectors * self.gram_row_work
 
@@ -182,4 +180,4 @@ class Layout:
 
 
 def _entries_per_row(matrix: Matrix | None) -> float:
-    return 1.0 if matrix is None else matrix.array.size / matrix.shape[0]
+    return 1.0 if matrix is None else matrix.size / matrix.shape[0]

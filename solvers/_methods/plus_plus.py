@@ -61,7 +61,7 @@ def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Plan:
     check_memory("The mixed A", 8 * max(mixing.size * width, size**2), settings.memory, remedy)
     trace = A.diagonal.sum() if definite else A.frobenius**2
     system = _Mixed(
-        Matrix(mixing.matrix(A, both_sides=definite)),
+        Matrix(mixing.matrix(Matrix(A.dense()) if A.damp else A, both_sides=definite)),
         mixing,
         definite,
         rank,
@@ -79,6 +79,7 @@ def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Plan:
         costs,
         A.times if definite else unchanged,
         setup_work=mixing.passes * width * (mixing.size + m * definite),
+        sketches=math.ceil(m / size),
     )
 
 

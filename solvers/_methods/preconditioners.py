@@ -10,6 +10,7 @@ from solvers._checks import Breakdown, check_memory, unknown_name
 from solvers._methods.factors import options
 from solvers._methods.factors.gram import Gram, is_tall
 from solvers._methods.factors.inverse import Inverse
+from solvers._methods.factors.pivoted import rp_cholesky
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
@@ -18,10 +19,11 @@ from solvers._types import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Preconditioner:
-    """Either a diagonal, or a factored G ≈ AᵀA that keeps the Euclidean nearest solution."""
+    """A diagonal; or a G ≈ A or a factored G ≈ AᵀA, which keep the Euclidean nearest solution."""
 
     diagonal: Callable[[Matrix, bool], Floats] | None = None
     """From A, and whether the method needs A to be positive definite."""
+    of_definite: Callable[[Matrix, Settings], DefiniteMatrix] | None = None
     factorisations: Callable[[Matrix, Settings], list[options.Option]] | None = None
     """To be tried in order. The later ones give the same G more exactly, at a greater cost."""
 
@@ -56,6 +58,7 @@ PRECONDITIONERS: Mapping[str, Preconditioner] = {
     "columns": Preconditioner(diagonal=_columns),
     "sketch": Preconditioner(factorisations=_sketch),
     "normal": Preconditioner(factorisations=_normal),
+    "rp_cholesky": Preconditioner(of_definite=rp_cholesky),
 }
 
 
@@ -71,6 +74,7 @@ def is_factored(settings: Settings) -> bool:
 
 
 def factored(A: Matrix, settings: Settings) -> Inverse:
+    check_has_entries(A, settings)
     name = settings.preconditioner or ""
     factorisations = PRECONDITIONERS[name].factorisations
     assert factorisations
@@ -82,11 +86,27 @@ def factored(A: Matrix, settings: Settings) -> Inverse:
     )
 
 
+def check_has_entries(A: Matrix, settings: Settings) -> None:
+    if A.is_operator and settings.preconditioner not in (None, "identity"):
+        raise ValueError(
+            f"G={settings.preconditioner!r} is made from the entries of A, which a LinearOperator "
+            "does not give: pass G as a matrix, or as its diagonal"
+        )
+
+
 def with_matrix(A: Matrix, settings: Settings, *, definite: bool) -> Settings:
     """The settings with their named G as a matrix."""
     name, n = settings.preconditioner, A.shape[1]
     if name is None:
         return settings
+    check_has_entries(A, settings)
+    if build := PRECONDITIONERS[name].of_definite:
+        if not definite and not settings.G:
+            raise ValueError(
+                f'G={name!r} stands for a positive definite A, with a method such as "cg": '
+                'for any other, use G="sketch" or "columns"'
+            )
+        return replace(settings, G=settings.G or build(A, settings))
     if diagonal := PRECONDITIONERS[name].diagonal:
         return replace(settings, G=DefiniteMatrix("G", diagonal(A, definite), n))
     if definite or not is_tall(A):

@@ -44,13 +44,16 @@ def block_cd(A: Matrix, settings: Settings) -> Sketched:
 
 def cd_ls(A: Matrix, settings: Settings) -> Sketched:
     """S_i = Ae_i and B = AᵀA: coordinate descent on the normal equations."""
-    size = 8.0 * A.shape[1] ** 2
+    size, array = 8.0 * A.shape[1] ** 2, A.base.array
     if A.sparse:
-        size = min(size, 12 * float((np.diff(A.array.indptr).astype(float) ** 2).sum()))
+        size = min(size, 12 * float((np.diff(array.indptr).astype(float) ** 2).sum()))
     check_memory("AᵀA for cd_ls", size, settings.memory, 'use method="cg_ls"')
-    array = A.array.astype(np.float64, copy=False)
-    normal = Matrix(two_dimensional("AᵀA", array.T @ array)).fastest(settings.memory)
-    diagonal, work = normal.array.diagonal().copy(), normal_product_work(A.array)
+    array = array.astype(np.float64, copy=False)
+    product = array.T @ array
+    if A.damp:
+        product = product + A.damp**2 * sp.eye_array(A.shape[1], format="csr")
+    normal = Matrix(two_dimensional("AᵀA", product)).fastest(settings.memory)
+    diagonal, work = normal.array.diagonal().copy(), normal_product_work(array)
     return Sketched(normal, None, diagonal, A.transposed_times, normal.times, work=work)
 
 
@@ -133,7 +136,7 @@ def _explicit(
     A: Matrix, St: Array2D, B: DefiniteMatrix | None, partition: Partition | None
 ) -> Sketched:
     probes = Matrix(two_dimensional("SᵀA", St @ A.array), "SᵀA")
-    work = St.size * (A.array.size / A.shape[0])
+    work = St.size * (A.size / A.shape[0])
     sketched = Sketched(
         probes, probes, probes.row_squares, St.__matmul__, partition=partition, work=work
     )
@@ -141,4 +144,4 @@ def _explicit(
         return sketched
     directions = Matrix(two_dimensional("B⁻¹AᵀS", B.divide_rows(probes.array)))
     squares = row_products(probes, directions)
-    return replace(sketched, directions=directions, squares=squares, times_B=B.matrix.times)
+    return replace(sketched, directions=directions, squares=squares, times_B=B.times)

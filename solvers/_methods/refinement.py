@@ -88,7 +88,7 @@ class _CG(FactoredEngine):
         self._G, self._A = G, G.A
 
     def work(self, steps: int) -> float:
-        return steps * (krylov_step_work(self._A.array, normal=True) + self._G.solve_work)
+        return steps * (krylov_step_work(self._A, normal=True) + self._G.solve_work)
 
     def _begin(self, right_side: Floats) -> None:
         self._right_side = right_side

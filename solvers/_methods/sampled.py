@@ -36,6 +36,7 @@ def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Plan:
         rule=rule,
         losses=sketched.losses,
         setup_work=layout.setup_work,
+        sketches=sketched.count,
     )
 
 
@@ -47,7 +48,8 @@ class SampledEngine:
         self.offsets = np.zeros(vectors)
         self.x: StateVector = layout.state_vector(aligned_zeros(self._n), layout.x_touched)
         if layout.settings.bounds:
-            self.x = Boxed(*np.zeros((3, self._n)))
+            values, lower, upper, unclipped = np.zeros((4, self._n))
+            self.x = Boxed(values, lower, upper, unclipped[: self._n * bool(sketched.probes.damp)])
 
         probes, probed = sketched.probes.rows, Recurrence(self.x, layout.direction_rows)
         follower, kept = Recurrence(None, None), None
@@ -113,6 +115,9 @@ class SampledEngine:
     def restart(self, origin: Origin) -> float:
         layout = self._layout
         sketched = layout.sketched.sketch(origin.residual)
+        if isinstance(self.x, Boxed) and self.x.unclipped.size:
+            is_first = origin.excess is not None
+            self.x.unclipped[:] = origin.excess if is_first else self.x.unclipped - self.x.values
         assign(self.x, np.zeros(self._n))
         if layout.gram is None:
             self.offsets[:] = sketched

@@ -9,7 +9,7 @@ from solvers._methods import recipes
 from solvers._methods.table import METHODS, Method
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
-from solvers._rules import Capped, Greedy, MaxDistance, Uniform, check_fits
+from solvers._rules import Capped, Greedy, MaxDistance, Quantile, Uniform, check_fits
 
 
 def find_method(method: Any) -> Method:
@@ -40,6 +40,19 @@ def check_support(method: Method, A: Matrix, settings: Settings) -> None:
         check_fits(rule, 1)  # With one sketch, the paper's rules all take it.
     elif rule:
         require(True, f"rule={rule}", lambda other: other.accepts(rule))
+    if A.is_operator and not method.takes_operator:
+        raise ValueError(
+            f"method {method.name!r} reads rows or entries of A, and a LinearOperator gives only "
+            "products: pass a matrix, or use auto, cg, cg_ls or steepest without a rule or bounds"
+        )
+    require(A.damp, "damp", lambda other: other.takes_damp)
+    if A.damp and has_G and not method._stacks:
+        raise ValueError(
+            f"with method {method.name!r}, G would change the norm that damp penalises: "
+            'leave G at None, or use method="cg_ls"'
+        )
+    if A.damp and isinstance(rule, Quantile):
+        raise ValueError("with damp every equation can be met, so Quantile finds no outliers")
     require(adaptive, "gamma='adaptive'", lambda other: other.takes_adaptive)
     require(gamma, f"gamma={gamma}", lambda other: other.takes_gamma)
     require(omega != 1, f"omega={omega}", lambda other: other.takes_omega)
@@ -58,7 +71,7 @@ def check_support(method: Method, A: Matrix, settings: Settings) -> None:
     if settings.blocks is not None and settings.block_size:
         raise ValueError(f"block_size is {settings.block_size}, and blocks is given: pass only one")
     if method.needs_positive_definite and (fault := A.positive_definite_fault):
-        if settings.paired:
+        if settings.paired and not A.is_operator:
             fault = "A is not Hermitian with a positive diagonal"
         raise ValueError(
             f"{fault}, but method {method.name!r} needs a symmetric positive definite matrix: "

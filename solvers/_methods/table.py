@@ -19,6 +19,7 @@ from solvers._methods import (
 )
 from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
 from solvers._methods.engine import Plan
+from solvers._problem.damping import Stacked, Widened
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 
@@ -41,12 +42,16 @@ class Method:
     takes_bounds: bool = False
     takes_complex: bool = False
     takes_quantile: bool = False
+    takes_damp: bool = False
+    takes_operator: bool = False
     _recipe: sampled.Recipe | None = field(default=None, repr=False)
     """For a method that only chooses sketches and B. Any other method has `_prepare`."""
     _prepare: Callable[[Matrix, Settings], Plan] | None = field(default=None, repr=False)
     _vectors: Callable[[_Shape], int] = field(default=lambda shape: shape[0], repr=False)
     _applies_factors: bool = field(default=False, repr=False)
     """Whether it takes a factored G as it is. Any other method has it formed as a matrix."""
+    _stacks: bool = field(default=False, repr=False)
+    """Whether it solves a damped problem by least squares. Any other method projects."""
 
     def accepts(self, rule: _rules.Rule) -> bool:
         return self.takes_rule and (self.takes_quantile or not isinstance(rule, _rules.Quantile))
@@ -56,11 +61,21 @@ class Method:
         vectors = self._vectors(shape) if self.takes_rule else 1
         return -(-vectors // (block_size or DEFAULT_BLOCK_SIZE)) if self.takes_blocks else vectors
 
+    def _damped(self, A: Matrix, damp: float, settings: Settings) -> Matrix:
+        """Factors are those of the shorter side, so a wide A stays wide for them."""
+        factors = self.name == "direct" or (
+            self._applies_factors and preconditioners.is_factored(settings)
+        )
+        stacks = self._stacks and not (factors and A.shape[0] < A.shape[1])
+        return Stacked(A, damp) if stacks else Widened(A, damp)
+
     def _plan(self, A: Matrix, settings: Settings) -> Plan:
         if self._applies_factors and preconditioners.is_factored(settings):
             return refinement.plan(preconditioners.factored(A, settings))
         settings = preconditioners.with_matrix(A, settings, definite=self.needs_positive_definite)
-        return replace(self._plan_with(A, settings), G=settings.G)
+        plan = self._plan_with(A, settings)
+        work = plan.setup_work + (settings.G.setup_work if settings.G else 0)
+        return replace(plan, G=settings.G, setup_work=work)
 
     def _plan_with(self, A: Matrix, settings: Settings) -> Plan:
         if self._recipe:
@@ -71,14 +86,21 @@ class Method:
 
 _untuned = partial(Method, takes_rule=False, takes_gamma=False, takes_omega=False)
 _projecting = partial(Method, takes_adaptive=True)
-_averaging = partial(_projecting, takes_rule=False, takes_G=False)
+_averaging = partial(_projecting, takes_rule=False, takes_G=False, takes_damp=True)
 _plus_plus = partial(_untuned, takes_G=False, takes_blocks=True)
 
 METHODS: Mapping[str, Method] = {
     method.name: method
     for method in [
         _untuned(
-            name="auto", revision=2, takes_G=False, takes_complex=True, finds_least_squares=True
+            name="auto",
+            revision=3,
+            takes_G=False,
+            takes_complex=True,
+            takes_bounds=True,
+            takes_damp=True,
+            takes_operator=True,
+            finds_least_squares=True,
         ),
         _projecting(
             name="kaczmarz",
@@ -86,6 +108,7 @@ METHODS: Mapping[str, Method] = {
             takes_bounds=True,
             takes_complex=True,
             takes_quantile=True,
+            takes_damp=True,
         ),
         _projecting(
             name="cd", _recipe=recipes.cd, needs_positive_definite=True, takes_complex=True
@@ -96,6 +119,8 @@ METHODS: Mapping[str, Method] = {
             _recipe=recipes.cd_ls,
             _vectors=lambda shape: shape[1],
             finds_least_squares=True,
+            takes_damp=True,
+            _stacks=True,
         ),
         Method(name="spectral", _recipe=recipes.spectral, needs_positive_definite=True),
         Method(
@@ -104,10 +129,12 @@ METHODS: Mapping[str, Method] = {
             needs_positive_definite=True,
             takes_rule=False,
             takes_complex=True,
+            takes_operator=True,
         ),
         _untuned(
             name="cg",
             _prepare=partial(descent.prepare, conjugate=True),
+            takes_operator=True,
             needs_positive_definite=True,
             takes_complex=True,
         ),
@@ -116,10 +143,18 @@ METHODS: Mapping[str, Method] = {
             revision=2,
             _prepare=partial(descent.prepare, conjugate=True, normal=True),
             _applies_factors=True,
+            _stacks=True,
+            takes_damp=True,
+            takes_operator=True,
             finds_least_squares=True,
             takes_complex=True,
         ),
-        _projecting(name="block_kaczmarz", _recipe=recipes.block_kaczmarz, takes_blocks=True),
+        _projecting(
+            name="block_kaczmarz",
+            _recipe=recipes.block_kaczmarz,
+            takes_blocks=True,
+            takes_damp=True,
+        ),
         _projecting(
             name="block_cd",
             _recipe=recipes.block_cd,
@@ -133,12 +168,17 @@ METHODS: Mapping[str, Method] = {
             _prepare=partial(plus_plus.prepare, definite=True),
             needs_positive_definite=True,
         ),
-        _plus_plus(name="kaczmarz_plus_plus", _prepare=partial(plus_plus.prepare, definite=False)),
+        _plus_plus(
+            name="kaczmarz_plus_plus",
+            _prepare=partial(plus_plus.prepare, definite=False),
+            takes_damp=True,
+        ),
         _projecting(name="gaussian", _recipe=recipes.gaussian, _vectors=recipes.gaussian_count),
         Method(
             name="extended_kaczmarz",
             revision=2,
             _prepare=extended.prepare,
+            takes_damp=True,
             finds_least_squares=True,
         ),
         _untuned(
@@ -151,6 +191,8 @@ METHODS: Mapping[str, Method] = {
         _untuned(
             name="direct",
             _prepare=direct.prepare,
+            _stacks=True,
+            takes_damp=True,
             finds_least_squares=True,
             takes_G=False,
             takes_complex=True,

@@ -14,11 +14,13 @@ from solvers._problem.matrix import Matrix, kernel_rows, to_dense, two_dimension
 from solvers._types import EPSILON, Array2D, Floats
 
 
-def diagonal_factor(inverse_pivots: Floats) -> Factor:
-    return Factor(_NO_ROWS, inverse_pivots, np.empty(0, np.int64))
+def diagonal_factor(inverse_pivots: Floats, low_rank: Floats | None = None) -> Factor:
+    rows: Any = _NO_DENSE_ROWS if low_rank is None else kernel_rows(low_rank)
+    return Factor(_NO_ROWS, inverse_pivots, np.empty(0, np.int64), rows)
 
 
 _NO_ROWS: Any = kernel_rows(sp.csr_array((1, 1)))
+_NO_DENSE_ROWS: Any = kernel_rows(np.empty((0, 1)))
 
 
 def symmetric_lu(columns: Array2D) -> Any:
@@ -28,6 +30,8 @@ def symmetric_lu(columns: Array2D) -> Any:
 
 
 class DefiniteMatrix:
+    setup_work = 0.0
+
     def __init__(self, name: str, value: Any, n: int) -> None:
         self.name = name
         if not sp.issparse(value) and numeric_array(name, value).ndim == 1:
@@ -82,7 +86,10 @@ class DefiniteMatrix:
 
     @property
     def solve_work(self) -> float:
-        return 2.0 * self.factor.lower.entries.size + self._diagonal.size
+        return 2.0 * self.factor.entries + self._diagonal.size
+
+    def times(self, vectors: Floats) -> Floats:
+        return self.matrix.times(vectors)
 
     def divide_rows(self, rows: Array2D) -> Array2D:
         """rows · G⁻¹."""
@@ -102,4 +109,4 @@ class DefiniteMatrix:
         below = sp.tril(unit, -1, format="coo")
         places = (self._order[i].astype(np.int32) for i in (below.row, below.col))
         lower: Any = kernel_rows(sp.csr_array((below.data, tuple(places)), shape=below.shape))
-        return Factor(lower, self.size / self._pivots, self._order.astype(np.int64))
+        return Factor(lower, self.size / self._pivots, self._order.astype(np.int64), _NO_DENSE_ROWS)

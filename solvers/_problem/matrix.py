@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from scipy.linalg.blas import dnrm2
 
 from solvers._checks import not_finite, numeric_array
-from solvers._kernels import passes, products
+from solvers._kernels import passes, products, symmetric
 from solvers._kernels.rows import Dense, Sparse
 from solvers._types import Array2D, Floats
 
 SPARSE_ENTRY_COST = 4
 """All costs are counted in multiply-adds of a dense row. A sparse entry takes about this many."""
 SQUARE_RANGE = 1e-280, 1e280
+_LARGE = 2**20
 
 
 def norm(vector: Floats) -> float:
@@ -73,6 +74,9 @@ def kernel_rows(array: Array2D) -> Dense | Sparse:
 class Matrix:
     """Its entries are checked by the first pass that reads them all, not on construction."""
 
+    damp = 0.0
+    is_operator = False
+
     def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
         self.name = name
         self.complex_form = complex_form
@@ -88,9 +92,25 @@ class Matrix:
             array = np.ascontiguousarray(array, dtype=np.float64)
         self.array = array
         self.shape: tuple[int, int] = array.shape
-        self.rows = kernel_rows(array)
+        self.rows: Any = kernel_rows(array)
+        self.size: int = array.size
+        """The entries that are stored."""
         self.pass_cost: int = SPARSE_ENTRY_COST * array.nnz if self.sparse else array.size
         self.row_cost = self.pass_cost / self.shape[0]
+
+    @property
+    def base(self) -> "Matrix":
+        """The caller's matrix, of which this one may be a damped form."""
+        return self
+
+    def dense(self) -> Floats:
+        return to_dense(self.array)
+
+    def transposed(self) -> "Matrix":
+        return Matrix(two_dimensional("Aᵀ", self.array.T), "Aᵀ")
+
+    def raise_failure(self) -> None:
+        """Raise what went wrong in a product that a kernel asked for."""
 
     def _refuse_to_copy(self, array: Array2D) -> None:
         raise ValueError(
@@ -142,6 +162,9 @@ class Matrix:
     def row_squares(self) -> Floats:
         squares = np.empty(self.shape[0])
         passes.row_squares(self.rows, squares)
+        return self._checked(squares)
+
+    def _checked(self, squares: Floats) -> Floats:
         least, most = SQUARE_RANGE
         if not least <= squares.min() <= squares.max() <= most:
             odd = ~((least <= squares) & (squares <= most))
@@ -193,9 +216,11 @@ class Matrix:
         """What shows at a glance that the matrix is not symmetric positive definite."""
         if self.shape[0] != self.shape[1]:
             return f"{self.name} has shape {self.shape}, which is not square"
-        self.check_entries()
+        if not self.is_large_and_dense:
+            self.check_entries()
         diagonal, _, is_exactly_symmetric = self._square_facts
-        if (diagonal <= 0).any():
+        if not ((diagonal > 0) & (diagonal < np.inf)).all():
+            self.check_entries()
             i = int(diagonal.argmin())
             return f"{self.name}[{i}, {i}] is {diagonal[i]:g}, so its diagonal is not positive"
         if is_exactly_symmetric:
@@ -203,12 +228,25 @@ class Matrix:
         # One random product each way compares all entries with their mirror images, with no copy.
         scale = diagonal**-0.5
         vector = scale * np.random.default_rng(0).uniform(1, 2, scale.size)
-        forward = scale * self.times(vector)
-        gap = np.abs(forward - scale * self.transposed_times(vector))
+        forward, backward = (scale * image for image in self._both_products(vector))
+        gap = np.abs(forward - backward)
         if gap.max() > 1e-6 * max(np.abs(forward).max(), 1):
             i = int(gap.argmax())
             return f"{self.name} is not symmetric: its row {i} differs from its column {i}"
         return None
+
+    def _both_products(self, vector: Floats) -> tuple[Floats, Floats]:
+        if not self.is_large_and_dense:
+            return self.times(vector), self.transposed_times(vector)
+        squares, forward, backward = np.zeros((3, vector.size))
+        symmetric.mirror(self.rows, vector, squares, forward, backward)
+        vars(self).setdefault("row_squares", self._checked(squares))
+        return forward, backward
+
+    @property
+    def is_large_and_dense(self) -> bool:
+        """Whether a pass is bound by main memory, so that it pays to save one, or half of one."""
+        return isinstance(self.rows, Dense) and self.size >= _LARGE and self.array.dtype == float
 
     def dense_size(self) -> int:
         return 8 * self.shape[0] * self.shape[1]

@@ -4,7 +4,7 @@ A complex system becomes a real one of twice the size, in which each entry a is 
 [[Re a, −Im a], [Im a, Re a]]. Norms and projections are the same in both.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,55 +12,86 @@ from numpy.typing import NDArray
 
 from solvers._checks import check_finite, not_finite, numeric_array, real_array
 from solvers._problem.matrix import Matrix, is_mapped, two_dimensional
+from solvers._problem.operator import Operator, is_operator
 from solvers._types import Array2D, Floats
+
+Kind = Literal["real", "paired", "split"]
+"""A complex system with a real x is split: each equation becomes its real and imaginary part."""
+
+
+class Coefficients:
+    """The caller's A, and each real matrix that has been made of it."""
+
+    def __init__(self, A: Any) -> None:
+        self.is_operator = is_operator(A)
+        self._given = A if self.is_operator else two_dimensional("A", A)
+        self.shape = tuple(map(int, self._given.shape))
+        if len(self.shape) != 2 or 0 in self.shape:
+            raise ValueError(f"A has shape {self.shape}: pass one with rows and columns")
+        self.is_complex = np.dtype(getattr(self._given, "dtype", None) or float).kind == "c"
+        self._matrices: dict[Kind, Matrix] = {}
+
+    def matrix(self, kind: Kind) -> Matrix:
+        if kind not in self._matrices:
+            self._matrices[kind] = self._make(kind)
+        return self._matrices[kind]
+
+    def _make(self, kind: Kind) -> Matrix:
+        array = self._given
+        if self.is_operator:
+            if kind == "split":
+                raise ValueError("bounds needs the rows of A, which a LinearOperator does not give")
+            return Operator(array, paired=kind == "paired")
+        if kind == "real":
+            return Matrix(array)
+        if kind == "split":
+            return Matrix(_as_real_matrix(array, width=1))
+        return Matrix(_as_real_matrix(array), complex_form=array.astype(complex, copy=False))
 
 
 class System:
-    def __init__(self, A: Any, b: Any, x0: Any, x_star: Any) -> None:
-        array = two_dimensional("A", A)
-        m, n = array.shape
+    def __init__(self, A: Any, b: Any, x0: Any, x_star: Any, *, real_x: bool = False) -> None:
+        A = A if isinstance(A, Coefficients) else Coefficients(A)
+        m, n = A.shape
         right_sides = _columns("b", b, m, "rows", None)
         count = right_sides.shape[1]
         starts = _columns("x0", np.zeros(n) if x0 is None else x0, n, "columns", count)
         solutions = None if x_star is None else _columns("x_star", x_star, n, "columns", count)
-        given = [array, right_sides, starts, starts if solutions is None else solutions]
-        self.paired = any(value.dtype.kind == "c" for value in given)
-        self.A = (
-            Matrix(_as_real_matrix(array), complex_form=array.astype(complex, copy=False))
-            if self.paired
-            else Matrix(array)
-        )
-        self.right_sides = self._as_real_rows(right_sides)
-        self.starts = self._as_real_rows(starts)
-        self.solutions = None if solutions is None else self._as_real_rows(solutions)
-
-    def _as_real_rows(self, columns: NDArray[Any]) -> Floats:
-        kind = np.complex128 if self.paired else np.float64
-        return np.array(columns.T, dtype=kind, order="C").view(np.float64)
+        complex_x = any(x is not None and np.iscomplexobj(x) for x in (starts, solutions))
+        if real_x and complex_x:
+            raise ValueError("bounds makes x real, but x0 or x_star is complex: pass a real one")
+        is_complex = A.is_complex or np.iscomplexobj(right_sides) or complex_x
+        self.kind: Kind = "real" if not is_complex else "split" if real_x else "paired"
+        self.paired, self.A = self.kind == "paired", A.matrix(self.kind)
+        self.right_sides = _as_real_rows(right_sides, is_complex)
+        self.starts = _as_real_rows(starts, self.paired)
+        self.solutions = None if solutions is None else _as_real_rows(solutions, self.paired)
 
     def restore(self, x: Floats) -> NDArray[Any]:
         return x.view(np.complex128) if self.paired else x
 
-    def checked_bounds(self, bounds: Any) -> tuple[Floats, Floats]:
-        n = self.A.shape[1]
-        if self.paired:
-            raise ValueError("bounds is given, but the system is complex: bounds need a real one")
-        if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-            raise TypeError(f"bounds is {bounds!r}: pass (lower, upper), such as (0, None)")
-        sides = []
-        for name, side, free in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
-            side = real_array(f"the {name} bound", free if side is None else side, finite=False)
-            if side.shape not in ((), (n,)) or np.isnan(side).any() or (side == -free).any():
-                raise ValueError(
-                    f"bounds has the {name} bound {np.array2string(side, threshold=6)}: "
-                    f"pass None, a number, or {n} numbers"
-                )
-            sides.append(np.broadcast_to(side, n))
-        lower, upper = sides
-        if (lower > upper).any():
-            j = int((lower > upper).argmax())
-            raise ValueError(f"bounds asks for {lower[j]} ≤ x[{j}] ≤ {upper[j]}: swap the two")
-        return lower, upper
+
+def _as_real_rows(columns: NDArray[Any], is_complex: bool) -> Floats:
+    return np.array(columns.T, dtype=complex if is_complex else float, order="C").view(np.float64)
+
+
+def checked_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise TypeError(f"bounds is {bounds!r}: pass (lower, upper), such as (0, None)")
+    sides = []
+    for name, side, free in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
+        side = real_array(f"the {name} bound", free if side is None else side, finite=False)
+        if side.shape not in ((), (n,)) or np.isnan(side).any() or (side == -free).any():
+            raise ValueError(
+                f"bounds has the {name} bound {np.array2string(side, threshold=6)}: "
+                f"pass None, a number, or {n} numbers"
+            )
+        sides.append(np.broadcast_to(side, n))
+    lower, upper = sides
+    if (lower > upper).any():
+        j = int((lower > upper).argmax())
+        raise ValueError(f"bounds asks for {lower[j]} ≤ x[{j}] ≤ {upper[j]}: swap the two")
+    return lower, upper
 
 
 def _columns(name: str, value: Any, length: int, of: str, count: int | None) -> NDArray[Any]:
@@ -77,7 +108,8 @@ def _columns(name: str, value: Any, length: int, of: str, count: int | None) -> 
     return np.broadcast_to(array, (length, count)) if count else array
 
 
-def _as_real_matrix(array: Array2D) -> Array2D:
+def _as_real_matrix(array: Array2D, width: int = 2) -> Array2D:
+    """With `width` 1, only the columns for the real part of x."""
     if is_mapped(array):
         raise ValueError(
             "A is a memory map, which a complex system would copy: load it with numpy.array(A)"
@@ -85,18 +117,20 @@ def _as_real_matrix(array: Array2D) -> Array2D:
     m, n = array.shape
     if not sp.issparse(array):
         check_finite("A", array)
-        return _blocks(array).swapaxes(1, 2).reshape(2 * m, 2 * n)
+        return _blocks(array, width).swapaxes(1, 2).reshape(2 * m, width * n)
     if not (finite := np.isfinite(array.data)).all():
         entries, first = array.tocoo(), finite.argmin()
         raise not_finite("A", (entries.row[first], entries.col[first]), entries.data[first])
-    real = sp.bsr_array((_blocks(array.data), array.indices, array.indptr), (2 * m, 2 * n)).tocsr()
+    real = sp.bsr_array(
+        (_blocks(array.data, width), array.indices, array.indptr), (2 * m, width * n)
+    ).tocsr()
     real.eliminate_zeros()
     return real
 
 
-def _blocks(entries: NDArray[Any]) -> Floats:
-    blocks = np.empty((*entries.shape, 2, 2))
-    blocks[..., 0, 0] = blocks[..., 1, 1] = entries.real
-    blocks[..., 1, 0] = entries.imag
-    blocks[..., 0, 1] = -blocks[..., 1, 0]
+def _blocks(entries: NDArray[Any], width: int) -> Floats:
+    blocks = np.empty((*entries.shape, 2, width))
+    blocks[..., 0, 0], blocks[..., 1, 0] = entries.real, entries.imag
+    if width == 2:
+        blocks[..., 0, 1], blocks[..., 1, 1] = -blocks[..., 1, 0], blocks[..., 0, 0]
     return blocks

@@ -10,6 +10,7 @@ import numpy as np
 from solvers._kernels.loop import Snapshots, Thresholds
 from solvers._methods.engine import Engine, Origin
 from solvers._methods.refinement import FactoredEngine
+from solvers._problem.damping import padded
 from solvers._problem.matrix import Matrix, norm
 from solvers._result import Progress, Result, Status
 from solvers._rules import Quantile
@@ -73,11 +74,12 @@ class Run:
         self._zero_time: float | None = None
         self._idle = self._stepped_until = 0.0
         self._work = WorkLog()
-        self._paid_for: list[Stage] = []
+        if A.is_operator:
+            self._work.add(0, math.nan)
         self._wanted: Neighbourhood | None = None
         self._starts_accurate = False
         if x_star is not None and options.error_tol is not None:
-            first = norm(x0 - x_star)
+            first = norm(x0[: x_star.size] - x_star)
             self._wanted = Neighbourhood(x_star, options.error_tol * first)
             self._starts_accurate = first <= self._wanted.radius
 
@@ -89,7 +91,18 @@ class Run:
 
     @property
     def starts_solved(self) -> bool:
-        return self._first_size <= self.goal.target()
+        return self._misfit(self._x0, self._first_residual) <= self._target
+
+    @property
+    def _target(self) -> float:
+        return self.goal.penalty.atol if self.goal.penalty else self.goal.target()
+
+    def _misfit(self, x: Floats, residual: Floats) -> float:
+        """The caller's ‖Ax − b‖, also where the run is on a damped form of the system."""
+        return norm(self.goal.penalty.misfit(x, residual) if self.goal.penalty else residual)
+
+    def _shown(self, x: Floats) -> Floats:
+        return x[: self._A.base.shape[1]].copy()
 
     def attempt(self, stage: Stage) -> Status:
         self._enter(stage)
@@ -129,8 +142,9 @@ class Run:
         costs = stage.plan.costs  # A stage that cannot be set up leaves the run as it was.
         self._stage, self._error_estimate = stage, None
         self.x, self.residual = self._x0, self._first_residual
-        if not any(stage is other for other in self._paid_for):
-            self._paid_for.append(stage)
+        set_up = stage.inverse or stage
+        if not any(set_up is other for other in self.options.paid_for):
+            self.options.paid_for.append(set_up)
             self._work.add(self.k, stage.plan.setup_work)
         if self.options.trace and not self._recorder:
             with self._off_the_clock():
@@ -148,13 +162,19 @@ class Run:
             raise _Arrived
         plan, engine = stage.plan, stage.plan.start()
         residual = self.residual if goal is self.goal else self._A.times(self.x) - goal.b
-        already_solved = norm(residual) <= goal.target()
+        already_solved = norm(residual) <= goal.target() or (goal.penalty and self.starts_solved)
         if already_solved:
             return Status.CONVERGED
-        last_step = self.options.maxiter
+        last_step, sweeps = self.options.maxiter, self.options.sweeps
+        if last_step is None and sweeps:
+            last_step = math.ceil(sweeps * plan.sketches)
         if last_step is None:
             last_step = self.k + default_maxiter(plan.costs, self.x.size)
         origin = Origin(self.x, residual / self._unit, self._unit)
+        if goal.penalty:
+            origin = origin._replace(
+                excess=(padded(goal.penalty.x0, self._A) - self.x) / self._unit
+            )
         monitor: Monitor
         if plan.inverse and isinstance(engine, FactoredEngine):
             monitor = RefinementMonitor(plan.inverse, engine, goal, origin)
@@ -179,7 +199,7 @@ class Run:
                 status = Status.ACCURATE
                 break
             residual = self._move_origin(engine, goal)
-            self._work.add(self.k, work - counted + self._A.array.size)
+            self._work.add(self.k, work - counted + self._A.size)
             counted = work
             if (size := norm(residual)) < lowest[0]:
                 lowest = size, self.x
@@ -200,9 +220,8 @@ class Run:
         at_floor = status is Status.PRECISION_FLOOR and not plan.inverse
         if at_floor and norm(self.x - lowest[1]) > _DRIFT * norm(lowest[1] - self._x0):
             self.x, self.residual = lowest[1], self._residual_at(lowest[1])
-        if isinstance(monitor, RefinementMonitor):
-            self._error_estimate = monitor.error_estimate
-        return status or Status.MAXITER
+        self._error_estimate = monitor.error_estimate
+        return status or (Status.SWEPT if sweeps and self.k else Status.MAXITER)
 
     def _advance(
         self, engine: Engine, thresholds: Thresholds, check_step: int, batch: BatchSize
@@ -283,9 +302,9 @@ class Run:
                 known = None if engine else self.residual
 
                 def residual() -> float:
-                    return norm(self._residual_at(x) if known is None else known)
+                    return self._misfit(x, self._residual_at(x) if known is None else known)
 
-                if options.callback(Progress(self.k, x.copy(), self.goal.target(), residual)):
+                if options.callback(Progress(self.k, self._shown(x), self._target, residual)):
                     return Status.STOPPED
         return Status.TIME_LIMIT if options.out_of_time() else None
 
@@ -314,15 +333,19 @@ class Run:
             self.x, self.residual, status = 0 * self.x, 0 * self.residual, Status.CONVERGED
         last = norm(self.residual), self.x, self._stage
         size, x, stage = self._best_iterate(status, last) if status in _UNFINISHED else last
-        has_converged = size <= self.goal.target() and status is not Status.ACCURATE
+        ends = self._misfit(self._x0, self._first_residual), self._misfit(self.x, self.residual)
+        if self.goal.penalty:
+            size = ends[1] if x is self.x else self._misfit(x, self._residual_at(x))
+            is_optimal = status in (Status.CONVERGED, Status.PRECISION_FLOOR)
+            status = Status.LEAST_SQUARES if is_optimal else status
+        has_converged = size <= self._target and status is not Status.ACCURATE
         inverse = stage.plan.inverse
         condition = inverse.condition if inverse else None
         solve_time, point, trace = self._time(), self._point(), None
         if self._recorder:
-            ends = self._first_size, last[0]
             trace = self._recorder.finish(self.k, solve_time, point, ends, self._work)
         return Result(
-            x=x.copy(),
+            x=self._shown(x),
             status=Status.CONVERGED if has_converged else status,
             iterations=self.k,
             residual=size,
@@ -333,7 +356,7 @@ class Run:
             setup_time=(self._zero_time or called_at) - called_at,
             solve_time=solve_time,
             trace=trace,
-            x_average=point[1] if self.options.cesaro else None,
+            x_average=self._shown(point[1]) if self.options.cesaro else None,
             preconditioner=inverse.name if inverse else stage.settings.preconditioner,
             condition=condition,
             error_estimate=self._error_estimate if x is self.x else None,
@@ -342,7 +365,7 @@ class Run:
 
     def _is_nearly_zero(self) -> bool:
         """Whether b = 0 and x is on its way to the exact solution 0."""
-        unconstrained = not self._bounds and not self.goal.b.any()
+        unconstrained = not (self._bounds or self.goal.penalty or self.goal.b.any())
         return unconstrained and norm(self.x) <= _VANISHED * norm(self._x0)
 
     def _best_iterate(self, status: Status, last: _Iterate) -> _Iterate:

@@ -30,10 +30,10 @@ class Neighbourhood:
     radius: float
 
     def __contains__(self, x: Floats) -> bool:
-        return norm(x - self.x_star) <= self.radius
+        return norm(x[: self.x_star.size] - self.x_star) <= self.radius
 
     def first_inside(self, iterates: Floats) -> int | None:
-        errors = (iterates - self.x_star) / (self.radius or 1.0)
+        errors = (iterates[:, : self.x_star.size] - self.x_star) / (self.radius or 1.0)
         near = np.flatnonzero(np.vecdot(errors, errors) <= _NEARLY * bool(self.radius))
         return next((int(i) for i in near if iterates[i] in self), None)
 
@@ -65,7 +65,7 @@ class ErrorStop:
             with self._unseen():
                 # With a plan of its own, or it would fill the caches of the timed engine.
                 self._scout = replace(stage).plan.start()
-                n = wanted.x_star.size
+                n = stage.A.shape[1]
                 room = max(_SCOUTED_ENTRIES // n, 1)
                 self._copies = no_snapshots(n, average=False)._replace(
                     stride=1, iterates=np.empty((room, n)), sums=np.empty((room, 0))

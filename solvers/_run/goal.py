@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._problem.damping import Penalty
 from solvers._problem.matrix import norm
 from solvers._result import Status
 from solvers._types import Floats
@@ -24,7 +25,9 @@ class Goal:
     rtol: float
     atol: float
     counts_steps: bool
-    """With no tolerance and a `maxiter`, only a zero residual or divergence ends a run early."""
+    """With `sweeps`, or `maxiter` and no tolerance, a run never ends for lack of progress."""
+    penalty: Penalty | None = None
+    """If the system is a form of a damped problem, which then has the tolerances."""
 
     def target(self, rows: Rows = ALL_ROWS) -> float:
         return max(self.rtol * self.size(rows), self.atol)

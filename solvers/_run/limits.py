@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from solvers._methods.engine import CostModel
 from solvers._result import Progress
@@ -21,7 +21,7 @@ class Deadline:
     """One for all right-hand sides of a call."""
 
     def __init__(self, seconds: float) -> None:
-        self._at = wall_time() + seconds
+        self.seconds, self._at = seconds, wall_time() + seconds
 
     def has_passed(self) -> bool:
         return wall_time() >= self._at
@@ -41,6 +41,9 @@ class RunOptions:
     loss: bool
     cesaro: bool
     error_tol: float | None = None
+    sweeps: float | None = None
+    paid_for: list[object] = field(default_factory=list)
+    """The stages and factors whose set-up some earlier run has counted as its work."""
     error_metric: Callable[[Floats], Floats] | None = None
     """For the trace, in place of the first stage's own: times the matrix of the error's norm."""
 

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from solvers._kernels import passes
+from solvers._methods.engine import unchanged
 from solvers._methods.expectation import expected_loss
+from solvers._problem.damping import Stacked
 from solvers._problem.matrix import norm
 from solvers._run.limits import RunOptions
 from solvers._run.stage import Stage
@@ -25,15 +27,19 @@ class Measures:
         unit: float,
         options: RunOptions,
     ) -> None:
-        self._A, self._plan, self._b = stage.A, stage.plan, b
-        self._x_star, self._unit, self._loss = x_star, unit, options.loss
-        G = stage.plan.G
-        self._times_metric = options.error_metric or (G.matrix.times if G else stage.plan.times_B)
-        first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
+        self._A, self._plan, is_damped = stage.A.base, stage.plan, bool(stage.A.damp)
+        (m, n), G = self._A.shape, stage.plan.G
+        self._b, self._x_star, self._unit = b[:m], x_star, unit
+        self._loss = options.loss and not is_damped
+        metric = options.error_metric or (G.times if G else stage.plan.times_B)
+        if stage.A.shape[1] > n and metric is not unchanged:  # It is for the longer [x; v].
+            metric = Stacked(self._A, stage.A.damp).normal_times
+        self._times_metric = metric
+        first = np.ones(2) if x_star is None else self._norms((x0[:n] - x_star)[None])[0]
         self._first_errors = np.where(first == 0, 1.0, first)
 
     def __call__(self, iterates: Floats) -> Floats:
-        table = np.full((len(iterates), 4), np.nan)
+        table, iterates = np.full((len(iterates), 4), np.nan), iterates[:, : self._A.shape[1]]
         for first in range(0, len(iterates), _GROUP):
             group, rows = iterates[first : first + _GROUP], table[first : first + _GROUP]
             rows[:, 0] = self._residual_norms(group)
@@ -44,7 +50,7 @@ class Measures:
         return table
 
     def _residual_norms(self, iterates: Floats) -> Floats:
-        if len(iterates) <= 2:
+        if len(iterates) <= 2 or self._A.is_operator:
             return np.array([norm(self._A.times(x) - self._b) for x in iterates])
         columns, squares = np.zeros((iterates.shape[1], _GROUP)), np.empty(_GROUP)
         columns[:, : len(iterates)] = iterates.T

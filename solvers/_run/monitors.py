@@ -13,6 +13,7 @@ from solvers._methods.refinement import FactoredEngine
 from solvers._problem.matrix import norm
 from solvers._result import Status
 from solvers._run.certificate import Clock
+from solvers._run.damped import DampedCriteria
 from solvers._run.goal import NEAR_FLOOR, Assessment, Goal
 from solvers._run.schedule import Schedule
 from solvers._run.stage import Stage
@@ -36,6 +37,10 @@ _LONGEST_ROUND = 100
 
 
 class Monitor(Protocol):
+    @property
+    def error_estimate(self) -> float | None:
+        """As `Result.error_estimate`, at the last check."""
+
     def next_check(self, k: int, estimate: float, alarmed: bool) -> tuple[Thresholds, int]:
         """As `Schedule.next`."""
 
@@ -43,6 +48,14 @@ class Monitor(Protocol):
         self, k: int, x: Floats, residual: Floats, restart: Callable[[], float]
     ) -> Assessment:
         """`restart` moves the engine's origin to x, if that is not done yet."""
+
+
+def criteria_for(
+    stage: Stage, goal: Goal, x: Floats, residual: Floats, out_of_time: Clock
+) -> StoppingCriteria | DampedCriteria:
+    if goal.penalty:
+        return DampedCriteria(stage, goal, goal.penalty, x, residual)
+    return StoppingCriteria(stage, goal, x, residual, out_of_time)
 
 
 class IterationMonitor:
@@ -53,7 +66,9 @@ class IterationMonitor:
     ) -> None:
         self._stage, self._first_step, self._last_step = stage, k, last_step
         residual = start.residual * start.unit
-        self._criteria = StoppingCriteria(stage, goal, start.x, residual, out_of_time)
+        self._criteria = criteria_for(stage, goal, start.x, residual, out_of_time)
+        # No engine's estimate follows ‖Ax − b‖ of a damped problem.
+        self._longest_gap = stage.plan.sketches if goal.penalty and goal.penalty.atol else math.inf
         self._schedule = Schedule(stage, k)
         self._latest = self._criteria.at_start()
         self._review_step = k + stage.first_review if stage.rival else last_step
@@ -61,7 +76,11 @@ class IterationMonitor:
 
     def next_check(self, k: int, estimate: float, alarmed: bool) -> tuple[Thresholds, int]:
         thresholds, step = self._schedule.next(k, estimate, self._latest, alarmed)
-        return thresholds, min(step, max(self._review_step, k + 1))
+        return thresholds, int(min(step, max(self._review_step, k + 1), k + self._longest_gap))
+
+    @property
+    def error_estimate(self) -> float | None:
+        return self._criteria.error_estimate
 
     def assess(
         self, k: int, x: Floats, residual: Floats, restart: Callable[[], float]
@@ -128,7 +147,8 @@ class RefinementMonitor:
 
         # A small residual can hide a wrong x, which one more step with exact factors mends.
         length, rounding = norm(x), _SAFETY * inverse.rounding_error(x, residual, b)
-        self.error_estimate = (gap.error + rounding) / length if length else 0.0
+        of_x = norm(x[: inverse.A.base.shape[1]])
+        self.error_estimate = (gap.error + rounding) / of_x if of_x else 0.0
         worth_polishing = inverse.is_exact and gap.error > max(self._goal.rtol * length, rounding)
         converged = size <= self._target and (stagnant or not worth_polishing)
         if converged or size == 0:

@@ -50,7 +50,11 @@ _IDLE_GROWTH = 100
 """An x that has grown so much since the residual last halved has moved along a null space."""
 
 
-class _Halvings:
+def long_after(k: int, x: Floats) -> int:
+    return _LONG_AFTER * (k + x.size + _SHORTEST_PROOF)
+
+
+class Halvings:
     """When the residual last halved, which is what counts as progress."""
 
     def __init__(self, first: float, sweep: int) -> None:
@@ -77,6 +81,8 @@ class _Halvings:
 class StoppingCriteria:
     """Follows one stage of a run. Its steps are counted from that stage's start."""
 
+    error_estimate = None
+
     def __init__(
         self,
         stage: Stage,
@@ -88,7 +94,7 @@ class StoppingCriteria:
         self._A, self._stage, self._goal, self._out_of_time = stage.A, stage, goal, out_of_time
         self._x0, self._first_residual, self._first = x, residual, norm(residual)
         self._target, self._x0_size = goal.target(), norm(x)
-        self._halvings = _Halvings(self._first, stage.plan.costs.sweep)
+        self._halvings = Halvings(self._first, stage.plan.costs.sweep)
         self._next_proof: float = 0
         self._x_at_halving = x
         self._examined: tuple[Floats | None, bool] = None, False
@@ -117,7 +123,7 @@ class StoppingCriteria:
             floor = self._floor(self._x0, 0.0, ALL_ROWS)
             return self._inconsistency(k, x, residual, floor) or Assessment(Status.DIVERGED)
         if self._goal.counts_steps:
-            return Assessment(None, size, 0.0, size / self._first)
+            return Assessment(None, size, self._target / size, size / self._first)
         if isinstance(rule := self._stage.plan.rule, Quantile):
             return self._assess_inliers(k, x, residual, rule.quantile)
         progress, floor = self._assess_rows(k, x, residual, ALL_ROWS)
@@ -141,7 +147,7 @@ class StoppingCriteria:
         if latest.status:
             return latest
         self._next_proof = 0
-        return self.assess(_LONG_AFTER * (k + x.size + _SHORTEST_PROOF), x, residual)
+        return self.assess(long_after(k, x), x, residual)
 
     def _assess_rows(
         self, k: int, x: Floats, residual: Floats, rows: Rows

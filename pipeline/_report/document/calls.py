@@ -48,6 +48,8 @@ def _scipy_call(runs: Runs, rtol: float, atol: float) -> str:
         least_squares = rtol if "least_squares" in runs["status"] else 0
         limit = "iter_lim" if name == "lsqr" else "maxiter"
         arguments = f"atol={least_squares!r}, btol={btol}, conlim=0, {limit}={steps}"
+        if "damp" in runs.system:
+            arguments = f"damp={float(runs.system['damp'])!r}, {arguments}"
     return f"from scipy.sparse.linalg import {name}\nx = {name}(A, b, {arguments})[0]"
 
 
@@ -79,6 +81,7 @@ def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
         arguments.append("G=G")
         remark = f"  # G as for the sweep's {values.pop('G')!r}"
     arguments += [f"{name}={_literal(value)}" for name, value in values.items()]
+    arguments += [f"damp={float(runs.system['damp'])!r}"] if "damp" in runs.system else []
     arguments += [f"rtol={rtol!r}", *([f"atol={atol!r}"] if atol else [])]
     return (
         f"from solvers import {', '.join(sorted(imports))}\n"

@@ -55,7 +55,7 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
     }
     lines, colours = {}, {}
     for series in plot.series:
-        look = looks[series.key] | ({"linestyle": ":"} if series.is_bound else {})
+        look: dict[str, Any] = looks[series.key] | ({"linestyle": ":"} if series.is_bound else {})
         (line,) = axes.plot(series.x, series.y, **look)
         colours[series.key] = line.get_color()
         if not series.is_bound:

@@ -49,9 +49,7 @@ def points_along(results: Results, axes: Sequence[str]) -> list[Point]:
     points = []
     for runs in results.all_runs():
         matrix = results.matrices[runs.dataset]
-        system = dict(matrix.parameters)
-        for name in set(SYSTEM_PARAMETERS).intersection(results.parameters):
-            system[name] = float(np.nan_to_num(float(runs[name][0])))
+        system = {**dict.fromkeys(SYSTEM_PARAMETERS, 0.0), **matrix.parameters, **runs.system}
         at = [system.pop(axis, runs.setting[axis]) for axis in axes]
         if None not in at:
             rest = ", ".join(

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline._errors import UsageError
 
-_IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "implementation": "compiled"}
+_IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "damp": 0.0, "implementation": "compiled"}
 
 
 def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset:

@@ -64,6 +64,8 @@ class Runs:
     dataset: str
     setting: Setting
     rows: np.ndarray
+    system: Mapping[str, float]
+    """Those of SYSTEM_PARAMETERS that are not 0."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -97,6 +99,10 @@ class Runs:
     def counted_mean(self, measure: Measure) -> float:
         """As `mean`, but NaN where the cost is not counted."""
         return self.mean(measure) if self.costs(measure) else np.nan
+
+
+def _is_given(value: Any) -> bool:
+    return value == value and value not in (None, "")
 
 
 def stored_config(store: xr.Dataset) -> ReportConfig:
@@ -205,17 +211,26 @@ class Results:
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(self) else []:
             values = {name: self.variable(name)[rows[0]] for name in names}
             dataset = str(values.pop("dataset"))
-            for name in self._matrix(dataset).parameters:
-                values.pop(name, None)
-                for key in {f"method_{name}", f"rule_{name}"} & values.keys():
-                    if values[key] == values[key] and values[key] != "":
-                        values[name] = values.pop(key)  # It had to give way to the matrix's.
-            for name in SYSTEM_PARAMETERS:
-                if (amount := values.get(name, 0)) > 0:
-                    dataset += f", {name} = {amount:g}"
+            self._sort_out(values, self._matrix(dataset))
+            system = {
+                name: values[name] for name in SYSTEM_PARAMETERS if (values.get(name) or 0) > 0
+            }
+            dataset += "".join(f", {name} = {amount:g}" for name, amount in system.items())
             setting = Setting.stored(values)
-            grouped.setdefault(dataset, {})[setting] = Runs(self, dataset, setting, rows)
+            grouped.setdefault(dataset, {})[setting] = Runs(self, dataset, setting, rows, system)
         return grouped
+
+    def _sort_out(self, values: dict[str, Any], matrix: Matrix) -> None:
+        """Take out the matrix's parameters. A user's argument may have the name of one, or damp."""
+        for name in matrix.parameters:
+            values.pop(name, None)
+        for kind, section in (("method", "solvers"), ("rule", "rules")):
+            for name in matrix.parameters:
+                if _is_given(values.get(f"{kind}_{name}")):
+                    values[name] = values.pop(f"{kind}_{name}")
+            own = (self.config.get(section) or {}).get(values.get(kind)) or {}
+            if "damp" in own and not _is_given(values.get(f"{kind}_damp")):
+                values[f"{kind}_damp"] = values.pop("damp", None)
 
     def _matrix(self, name: str) -> Matrix:
         facts = (self.attrs.get("matrices") or {}).get(name, {})

@@ -12,7 +12,7 @@ DEFAULTS: Mapping[str, Value] = {"rule": "none", "tau1": 1.0, "gamma": 0.0, "ome
 # A rule and its parameters vary together, so they count as the one axis "rule".
 RULE_PARAMETERS = ("tau", "theta", "tau1", "tau2", "quantile")
 # These change the system, not the way it is solved, so each value makes a data set of its own.
-SYSTEM_PARAMETERS = ("noise", "outliers")
+SYSTEM_PARAMETERS = ("noise", "outliers", "damp")
 _SYMBOLS = {
     "tau": "τ",
     "theta": "θ",

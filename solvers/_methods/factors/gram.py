@@ -43,7 +43,9 @@ def is_tall(A: Matrix) -> bool:
 
 
 def taller_side(A: Matrix) -> Array2D:
-    return A.array if is_tall(A) else A.array.T.tocsr() if A.sparse else A.array.T
+    """M, without the rows dI that damping puts below it."""
+    array = A.base.array
+    return array if is_tall(A) else array.T.tocsr() if A.sparse else array.T
 
 
 def slabs(M: Array2D) -> Iterator[slice]:

@@ -92,7 +92,7 @@ class LU(Direct):
         self.A, n = A, A.shape[0]
         self.name = "lu" if not symmetric else "ldl" if sparse else "cholesky"
         M, self._left, self._right = _scaled(A, symmetric, sparse)
-        self._kind, self._tolerance = M.dtype, rank_tolerance(A.array.size / n)
+        self._kind, self._tolerance = M.dtype, rank_tolerance(A.size / n)
         self._is_shifted = False
         if not sparse:
             self._factors = (_dense_cholesky if symmetric else _dense_lu)(M)

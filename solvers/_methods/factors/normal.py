@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from solvers._checks import Breakdown
 from solvers._kernels import products
-from solvers._methods.factors.gram import Gram, checked_lengths, slabs, taller_side
+from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.inverse import probe
 from solvers._methods.factors.lu import LU
 from solvers._methods.factors.triangle import Triangle, inverse_norm
@@ -54,6 +54,7 @@ def _dense_product(M: Array2D) -> Floats:
 
 def dense_normal(A: Matrix) -> Gram:
     product = _dense_product(M := taller_side(A))
+    product[np.diag_indices(len(product))] += A.damp**2
     lengths = checked_lengths(A, product.diagonal())
     live = lengths > 0
     if not live.any():
@@ -91,13 +92,16 @@ def sparse_product(A: Matrix) -> tuple[Floats, Matrix]:
     """The lengths of the columns of M, and MᵀM for those that are not zero, scaled to 1."""
     A.check_entries()
     M = taller_side(A)
-    lengths = np.sqrt(A.column_squares if M is A.array else A.row_squares)
+    lengths = np.sqrt(A.column_squares if is_tall(A) else A.row_squares)
     live = np.flatnonzero(lengths)
     if not live.size:
         raise Breakdown("A is zero")
     M = M if live.size == lengths.size else M[:, live]
     M = sp.csr_array((M.data / lengths[live][M.indices], M.indices, M.indptr), M.shape)
-    return lengths, Matrix(two_dimensional("AᵀA", M.T.tocsr() @ M))
+    product = M.T.tocsr() @ M
+    if A.damp:
+        product = product + sp.diags_array((A.damp / lengths) ** 2)
+    return lengths, Matrix(two_dimensional("AᵀA", product))
 
 
 def sparse_normal(A: Matrix, lengths: Floats, product: Matrix, most_nullity: int) -> Gram:
@@ -128,6 +132,7 @@ def sample_suits(A: Matrix, generator: np.random.Generator) -> bool:
     rows = generator.choice(M.shape[0], min(2 * M.shape[1], M.shape[0]), replace=False)
     sample = to_dense(M[rows])
     product = (sample.T @ sample).T
+    product[np.diag_indices(len(product))] += A.damp**2 * rows.size / M.shape[0]
     lengths = np.sqrt(product.diagonal())
     product /= lengths
     product /= lengths[:, None]

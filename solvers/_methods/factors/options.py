@@ -113,7 +113,8 @@ def normal_options(A: Matrix, settings: Settings) -> list[Option]:
     rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
     lengths = None
     if A.sparse:
-        lengths = np.diff(A.array.indptr) if is_tall(A) else np.bincount(A.array.indices)
+        array = A.base.array
+        lengths = np.diff(array.indptr) if is_tall(A) else np.bincount(array.indices)
     by_blas, by_rows = normal.product_costs((m, n), lengths)
     options = [_sparse_normal_option(A, settings, by_rows, rest)] if by_rows < by_blas else []
     product = min(by_blas, by_rows)
@@ -159,7 +160,7 @@ def sketch_options(A: Matrix, settings: Settings) -> list[Option]:
         steps = _SKETCH_DIGITS / math.log10(math.sqrt(rows / n))
         return _qr_cost(rows, n) + steps * step
 
-    sizes = [rows for rows in sketch_sizes(A.shape) if 16 * rows * n <= settings.memory]
+    sizes = [rows for rows in sketch_sizes(A.base.shape) if 16 * rows * n <= settings.memory]
     if not sizes:
         return []
     rows = min(sizes, key=cost)

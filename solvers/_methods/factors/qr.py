@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers._methods.factors.inverse import Direct, NullSpace
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
-from solvers._problem.matrix import Matrix, norm, spread, to_dense
+from solvers._problem.matrix import Matrix, norm, spread
 from solvers._problem.work import qr_work
 from solvers._types import Floats, Indices
 
@@ -38,7 +38,7 @@ class QR(Direct):
     def __init__(self, A: Matrix) -> None:
         A.check_entries()
         self.A, self._tall = A, A.shape[0] >= A.shape[1]
-        given = to_dense(A.array) if self._tall else to_dense(A.array).T
+        given = A.dense() if self._tall else A.dense().T
         self._scale = _lengths(given)
         M = np.divide(given, self._scale, order="F")
         row_lengths = column_norms(M.T)

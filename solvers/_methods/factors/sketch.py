@@ -18,7 +18,10 @@ from solvers._types import Floats
 
 
 class _SignSketch:
-    """Each column has one entry ±1/√ζ in each of ζ bands of rows."""
+    """Each column has one entry ±1/√ζ in each of ζ bands of rows.
+
+    The rows dI of a damped matrix are kept as they are, below the sketch.
+    """
 
     def __init__(self, rows: int, columns: int, zeta: int, generator: np.random.Generator) -> None:
         band = math.ceil(rows / zeta)
@@ -29,19 +32,21 @@ class _SignSketch:
 
     def times_matrix(self, A: Matrix) -> Floats:
         M = taller_side(A)
-        out = np.zeros((self.rows, M.shape[1]))
+        out = np.zeros((self.rows + M.shape[1] * bool(A.damp), M.shape[1]))
+        np.fill_diagonal(out[self.rows :], A.damp)
         for part in [slice(None)] if sp.issparse(M) or is_tall(A) else slabs(M):
-            rows = A.rows if is_tall(A) else kernel_rows(M if sp.issparse(M) else M[part])
+            rows = A.base.rows if is_tall(A) else kernel_rows(M if sp.issparse(M) else M[part])
             products.add_sketch(rows, self._targets[part], self._signs[part], out)
         return out
 
     def times(self, vector: Floats) -> np.ndarray:
-        weights = self._signs * vector[:, None]
-        return np.bincount(self._targets.ravel(), weights.ravel(), self.rows)
+        head, tail = np.split(vector, [len(self._signs)])
+        weights = self._signs * head[:, None]
+        return np.append(np.bincount(self._targets.ravel(), weights.ravel(), self.rows), tail)
 
 
 def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> Gram:
-    S = _SignSketch(rows, max(A.shape), zeta, generator)
+    S = _SignSketch(rows, max(A.base.shape), zeta, generator)
     sketched = S.times_matrix(A)
     lengths = checked_lengths(A, column_norms(sketched) ** 2)
     live = np.flatnonzero(lengths)
@@ -55,7 +60,7 @@ def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> G
         scaled[first : first + 256] = sketched[first : first + 256] / lengths[live]
     factors = Householder(scaled)
     triangle = Triangle.revealing(factors.R)
-    work = zeta * A.array.size + qr_work(S.rows, live.size)
+    work = zeta * A.size + qr_work(len(scaled), live.size)
     if not is_tall(A):
         return Gram("sketch", A, lengths, triangle, work)
     # Without full rank, the sketched problem is solved on the basic columns of R.

@@ -1,0 +1,117 @@
+"""The arguments that can be checked without A: those of the set-up, and those of one solve."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from solvers._checks import check_integer, check_non_negative, check_number
+from solvers._methods.preconditioners import find_preconditioner
+from solvers._methods.support import find_method
+from solvers._methods.table import Method
+from solvers._problem.matrix import SQUARE_RANGE
+from solvers._problem.settings import Settings, entropy_of
+from solvers._rules import RULES, Rule
+from solvers._run.limits import Deadline, RunOptions
+from solvers._types import Gamma
+
+
+@dataclass(frozen=True)
+class Choices:
+    method: Method
+    settings: Settings
+    damp: float
+    G: Any
+    """Unless it is a name."""
+    bounds: Any
+
+
+def checked_choices(
+    method: Any,
+    rule: Any,
+    gamma: Any,
+    omega: Any,
+    G: Any,
+    damp: Any,
+    seed: Any,
+    block_size: Any,
+    blocks: Any,
+    bounds: Any,
+    memory: Any,
+) -> Choices:
+    chosen, is_named = find_method(method), isinstance(G, str)
+    if is_named:
+        find_preconditioner(G)
+    settings = Settings(
+        entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
+        rule=_checked_rule(rule),
+        gamma=_checked_gamma(gamma),
+        omega=check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2),
+        preconditioner=G if is_named else None,
+        block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
+        blocks=blocks,
+        memory=check_integer("memory", memory, least=0),
+    )
+    damp, (least, most) = check_non_negative("damp", damp), map(math.sqrt, SQUARE_RANGE)
+    if damp and not least <= damp <= most:
+        raise ValueError(f"damp is {damp}: pass 0, or a number from {least:g} to {most:g}")
+    return Choices(chosen, settings, damp, None if is_named else G, bounds)
+
+
+def _checked_rule(rule: Any) -> Rule | None:
+    if rule is not None and type(rule) not in RULES.values():
+        raise TypeError(
+            f"rule is {rule!r}: pass a rule such as Greedy(tau=5), or your own as Custom(choose)"
+        )
+    return rule
+
+
+def _checked_gamma(gamma: Any) -> Gamma:
+    if isinstance(gamma, str) and gamma == "adaptive":
+        return "adaptive"
+    return check_number("gamma", gamma, "of at least 0, or 'adaptive'", lambda value: value >= 0)
+
+
+@dataclass(frozen=True)
+class Request:
+    rtol: float
+    atol: float
+    options: RunOptions
+
+    @property
+    def counts_steps(self) -> bool:
+        options = self.options
+        has_no_tolerance = self.rtol == self.atol == 0 and options.error_tol is None
+        return bool(options.sweeps) or (has_no_tolerance and options.maxiter is not None)
+
+
+def checked_request(
+    rtol: Any,
+    atol: Any,
+    maxiter: Any,
+    sweeps: Any,
+    time_limit: Any,
+    callback: Any,
+    trace: Any,
+    error_tol: Any,
+    cesaro: Any,
+) -> Request:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback is {callback!r}: pass a function of one argument, or None")
+    if trace not in (False, True, "full"):
+        raise ValueError(f"trace is {trace!r}: pass False, True or 'full'")
+    if sweeps is not None and maxiter is not None:
+        raise ValueError("sweeps and maxiter both say how far to go: pass only one")
+    unlimited = time_limit is None or time_limit == math.inf
+    options = RunOptions(
+        maxiter=None if maxiter is None else check_integer("maxiter", maxiter, least=0),
+        sweeps=None
+        if sweeps is None
+        else check_number("sweeps", sweeps, "above 0 and below 1e9", lambda s: 0 < s < 1e9),
+        deadline=Deadline(math.inf if unlimited else check_non_negative("time_limit", time_limit)),
+        callback=callback,
+        trace=bool(trace),
+        loss=trace == "full",
+        cesaro=bool(cesaro),
+        error_tol=None if error_tol is None else check_non_negative("error_tol", error_tol),
+    )
+    return Request(check_non_negative("rtol", rtol), check_non_negative("atol", atol), options)

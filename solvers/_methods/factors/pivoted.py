@@ -1,0 +1,93 @@
+"""G = FFᵀ + μI, by randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber, 2025).
+
+F takes up the leading eigenvalues of a definite A from a few of its rows. μ is the mean of the
+diagonal that remains, so it needs no knowledge of a shift that A may hold.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from solvers._kernels import passes
+from solvers._kernels.factor import Factor
+from solvers._problem.definite import DefiniteMatrix, diagonal_factor
+from solvers._problem.matrix import Matrix, to_dense
+from solvers._problem.settings import Settings
+from solvers._types import Array2D, Floats
+
+_BLOCK, _FEWEST_BLOCKS = 100, 20
+"""Pivots are drawn so many at a time, or a twentieth of a smaller matrix."""
+_MOST_RANK = 1 / 8
+"""Of n. The set-up then costs a seventh of a Cholesky factorisation."""
+_FLAT = 2.5
+"""A column of F takes about μ from a flat spectrum. Growth ends when they take so few times μ."""
+_LEAST_SHIFT = 1e-9
+"""Of the trace. Below it, G⁻¹ would lift rounding errors along a null space of A into sight."""
+
+
+class LowRankPlusShift(DefiniteMatrix):
+    def __init__(self, rows: Floats, shift: float, work: float) -> None:
+        """`rows` is Fᵀ, and is overwritten."""
+        self.name, self.size, self.is_diagonal = "G", shift, False
+        self._diagonal = np.full(rows.shape[1], shift)
+        self.rank, self.setup_work = len(rows), work + rows.size * len(rows)
+        # With RᵀR = FᵀF + μI and U = FR⁻¹, μG⁻¹ = I − UUᵀ (Woodbury).
+        self._root = np.empty((0, 0))
+        if self.rank:
+            gram = blas.dsyrk(1.0, rows.T, trans=True)
+            gram[np.diag_indices(self.rank)] += shift
+            self._root = lapack.dpotrf(gram, overwrite_a=True)[0]
+            rows = blas.dtrsm(1.0, self._root, rows.T, side=1, overwrite_b=True).T
+        self._rows = rows
+
+    def times(self, vectors: Floats) -> Floats:
+        inner = self._root @ (self._root.T @ (self._rows @ vectors))
+        return self._rows.T @ inner + self.size * vectors
+
+    def divide_rows(self, rows: Array2D) -> Array2D:
+        return (to_dense(rows) - (rows @ self._rows.T) @ self._rows) / self.size
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return Matrix(self.times(np.eye(self._diagonal.size)))
+
+    @cached_property
+    def factor(self) -> Factor:
+        return diagonal_factor(np.ones(self._diagonal.size), self._rows)
+
+
+def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
+    """It has the rank 0 if the first pivots show a flat spectrum."""
+    n, draw = A.shape[0], settings.generator()
+    block = min(_BLOCK, math.ceil(n / _FEWEST_BLOCKS))
+    most = min(max(int(_MOST_RANK * n), min(n, _BLOCK)), settings.memory // (8 * n))
+    rows, rank, work = np.zeros((most, n)), 0, 0.0  # Untouched pages take no memory.
+    left = A.diagonal.copy()
+    least = _LEAST_SHIFT * left.sum()
+    while rank < most and (shift := left.mean()) > least:
+        pivots = np.unique(draw.choice(n, min(block, most - rank), p=left / left.sum()))
+        new = _append(A, rows, rank, pivots, least)
+        work += new.size * (rank + len(new) / 2)
+        taken = np.einsum("ij,ij->j", new, new)
+        is_flat = not taken.sum() > _FLAT * len(new) * shift
+        if is_flat and not rank:
+            break
+        rank, left = rank + len(new), np.maximum(left - taken, 0)
+        if is_flat:
+            break
+    return LowRankPlusShift(rows[:rank], max(left.mean(), least), work)
+
+
+def _append(A: Matrix, rows: Floats, rank: int, pivots: np.ndarray, least: float) -> Floats:
+    """Add to Fᵀ the rows for those pivots that the others do not all but determine."""
+    earlier, block = rows[:rank, pivots], A.array[np.ix_(pivots, pivots)]
+    upper, order, count, _ = lapack.dpstrf(to_dense(block) - earlier.T @ earlier, tol=least)
+    kept, new = order[:count] - 1, rows[rank : rank + count]
+    if count:
+        passes.gather(A.rows, pivots[kept], new)
+        if rank:
+            blas.dgemm(-1.0, rows[:rank].T, earlier[:, kept], 1.0, new.T, overwrite_c=True)
+        blas.dtrsm(1.0, upper[:count, :count], new.T, side=1, overwrite_b=True)
+    return new

@@ -1,0 +1,133 @@
+"""A LinearOperator, against the matrix that it stands for."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from solvers import Greedy, Solver, solve
+from solvers.registry import METHODS
+from tests.solvers import literal, problems
+
+rng = np.random.default_rng(0)
+TALL = rng.standard_normal((40, 9))
+DEFINITE = TALL.T @ TALL
+
+
+@given(
+    st.integers(1, 40),
+    st.integers(1, 40),
+    st.sampled_from([1, 100]),
+    st.booleans(),
+    st.sampled_from([0, 0.1]),
+    st.integers(-60, 60),
+)
+def test_auto_finds_the_nearest_least_squares_solution(m, n, condition, deficient, damp, exponent):
+    rng, scale = np.random.default_rng([m, n]), 10.0**exponent
+    A = problems.conditioned(
+        rng, m, n, condition, rank=max(min(m, n) // 2, 1) if deficient else None
+    )
+    b, x0 = rng.standard_normal(m), rng.standard_normal(n)
+    result = solve(aslinearoperator(scale * A), scale * b, x0=x0, damp=scale * damp)
+    expected = literal.projection(
+        np.vstack([A, damp * np.eye(n)]), np.append(b, damp * x0), x0, np.eye(n)
+    )
+    assert result.solved and np.isnan(result.work)
+    assert_allclose(result.x, expected, atol=1e-6 * np.linalg.norm(expected))
+
+
+@pytest.mark.parametrize("method", ["cg", "steepest", "cg_ls"])
+@pytest.mark.parametrize("G", [None, np.linspace(1, 3, 9)])
+def test_the_iterates_and_the_trace_are_those_of_the_matrix(method, G):
+    options = {
+        "method": method,
+        "G": G,
+        "rtol": 0,
+        "maxiter": 5,
+        "trace": True,
+        "x_star": np.ones(9),
+    }
+    ours, theirs = (
+        solve(A, DEFINITE.sum(axis=1), **options) for A in (aslinearoperator(DEFINITE), DEFINITE)
+    )
+    assert_allclose(ours.x, theirs.x)
+    assert_allclose(ours.trace.relative_error, theirs.trace.relative_error)
+    assert_allclose(ours.trace.residual, theirs.trace.residual)
+
+
+@pytest.mark.parametrize("A", [DEFINITE, DEFINITE - 30 * np.eye(9), TALL[:4].T @ TALL[:4]])
+def test_a_symmetric_operator_needs_no_rmatvec(A):
+    b = np.arange(9.0)
+    result = solve(LinearOperator(A.shape, matvec=lambda v: A @ v), b)
+    assert result.solved
+    assert_allclose(result.x, np.linalg.pinv(A, rcond=1e-12) @ b, atol=1e-8)
+
+
+@pytest.mark.parametrize("phase", [1, np.exp(1j * np.arange(9))])
+def test_complex_right_sides_and_operators_that_are_not_scipys(phase):
+    A, b = TALL * phase, np.exp(1j * np.arange(40))
+    duck = SimpleNamespace(
+        shape=A.shape, dtype=A.dtype, matvec=A.__matmul__, rmatvec=A.conj().T.__matmul__
+    )
+    assert_allclose(solve(duck, b).x, np.linalg.lstsq(A, b)[0], atol=1e-10)
+
+
+def test_an_operator_may_overwrite_its_argument_and_reuse_its_result():
+    out = np.empty(9)
+
+    def matvec(v):
+        np.matmul(DEFINITE, v, out=out)
+        v[:] = 0
+        return out
+
+    assert_allclose(
+        solve(LinearOperator((9, 9), matvec, dtype=float), DEFINITE[0]).x, np.eye(9)[0], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
+def test_an_error_in_a_product_arrives_and_spoils_no_later_solve(error):
+    calls = []
+
+    def matvec(v):
+        calls.append(1)
+        if len(calls) == 8:
+            raise error
+        return DEFINITE @ v
+
+    solver = Solver(LinearOperator((9, 9), matvec, dtype=float))
+    with pytest.raises(error):
+        solver.solve(np.ones(9))
+    assert solver.solve(np.ones(9)).converged
+
+
+def operator(matvec=TALL.__matmul__, rmatvec=TALL.T.__matmul__):
+    return LinearOperator(TALL.shape, matvec, rmatvec, dtype=float)
+
+
+@pytest.mark.parametrize(
+    ("A", "options", "cause"),
+    [
+        *(
+            (operator(), {"method": name}, "gives only products")
+            for name in METHODS
+            if not METHODS[name].takes_operator
+        ),
+        (operator(), {"rule": Greedy(2)}, "gives only products"),
+        (operator(), {"bounds": (0, 1), "damp": 1}, "gives only products"),
+        (operator(), {"G": "sketch"}, "entries of A"),
+        (operator(), {"method": "cg_ls", "G": "columns"}, "entries of A"),
+        (operator(), {"method": "cg"}, "not symmetric"),
+        (operator(rmatvec=None), {}, "no rmatvec"),
+        (operator(rmatvec=lambda u: 1.01 * u @ TALL), {}, "not the adjoint"),
+        (operator(matvec=lambda v: np.nan * TALL @ v), {}, "NaN"),
+        (operator(matvec=lambda v: 1j * TALL @ v), {}, "dtype"),
+    ],
+)
+def test_refusals(A, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        solve(A, np.ones(40), **options)

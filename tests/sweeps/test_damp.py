@@ -1,0 +1,64 @@
+"""Damping as an axis of a sweep, and as a key of action=solve."""
+
+import numpy as np
+import pytest
+
+import pipeline
+from pipeline._report.statistics.results import Results
+
+QUICK = {"cluster": "serial", "report": False, "timing": {"repeats": 1}}
+
+
+def ridge(A, b, damp):
+    return np.linalg.solve(A.T @ A + damp**2 * np.eye(A.shape[1]), A.T @ b)
+
+
+def test_every_kind_of_solver_meets_the_same_damped_optimum(capsys):
+    methods = ["auto", "kaczmarz", "cg_ls", "scipy_lsqr", "scipy_lsmr", "ridge"]
+    runs = pipeline.run(
+        solvers={"ridge": ridge, "plain": lambda A, b: b},
+        grid={
+            "dataset": "gaussian_60x40",
+            "method": [*methods, "plain", "gaussian"],
+            "damp": [1, 5],
+            "noise": 0.1,
+            "seeds": 1,
+        },
+        problem={"x0": 2},
+        **QUICK,
+    )
+    assert set(runs.method.values) == set(methods) and (runs.status == "least_squares").all()
+    assert (np.nanmin(runs.euclidean_error, axis=1) < 1e-7).all()
+    assert "plain has no parameter damp" in capsys.readouterr().out
+    steps = runs.sel(damp=5).iterations
+    assert steps.sel(method="scipy_lsqr").item() == pytest.approx(
+        steps.sel(method="cg_ls").item(), abs=2
+    )
+    assert list(pipeline.table(runs).index) == [
+        f"gaussian_60x40, noise = 0.1, damp = {d}" for d in (1, 5)
+    ]
+
+
+def test_an_argument_named_damp_stays_the_solvers_own():
+    runs = pipeline.run(
+        solvers={"ridge": {"_target_": ridge, "damp": [0, 1]}},
+        grid={"dataset": "gaussian_9x4", "method": "ridge", "seeds": 1},
+        **QUICK,
+    )
+    assert runs.sel(damp=[0, 1]).status.values.tolist() == ["converged", "stopped"]
+    assert Results(runs).datasets == ["gaussian_9x4"] and len(Results(runs).settings) == 2
+
+
+@pytest.mark.parametrize("key", ["damp=2", "grid.damp=2"])
+def test_action_solve(cli, key):
+    np.save("A.npy", np.diag([1.0, 2]))
+    np.save("b.npy", [5.0, -8])
+    files = "action=solve", "matrix=A.npy", "rhs=b.npy", "output=x.npy"
+    assert "damp²" in cli(*files, key).out and np.load("x.npy").ravel() == pytest.approx([1, -2])
+    assert cli(*files, key, "grid.lower=0").status == 0
+    assert np.load("x.npy").ravel() == pytest.approx([1, 0])
+    assert "swept" in cli(*files, "solver.sweeps=1", "grid.method=kaczmarz", "grid.omega=0.5").out
+    assert np.load("x.npy").ravel() == pytest.approx([2.5, -2])
+    for wrong in (key.replace("2", "-1"), key.replace("2", "nan")):
+        assert cli(*files, wrong).status == 2
+    assert "grid.damp" in cli("+sweep=smoke", "damp=1").err
