@@ -155,14 +155,20 @@ def _at_least(typing: Any, lanes: Any, threshold: Any) -> Any:
     return types.int64(lanes, types.float64), emit
 
 
-def _prefetch(typing: Any, array: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, signature, arguments), kind.args[0])
-        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])
+def _prefetcher(locality: int) -> Any:
+    @intrinsic
+    def fetch(typing: Any, array: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            address = builder.bitcast(
+                _address(context, builder, signature, arguments), kind.args[0]
+            )
+            builder.call(function, [address, _INT32(0), _INT32(locality), _INT32(1)])
 
-    return types.none(array, start), emit
+        return types.none(array, start), emit
+
+    return fetch
 
 
 def _high_product(typing: Any, left: Any, right: Any) -> Any:
@@ -197,8 +203,10 @@ store: Any = intrinsic(_store)
 """store(array, start, lanes) writes the lanes to a float64 array."""
 at_least: Any = intrinsic(_at_least)
 """at_least(lanes, threshold) has bit j set if lane j reaches the threshold."""
-prefetch: Any = intrinsic(_prefetch)
+prefetch = _prefetcher(3)
 """prefetch(array, start) asks for an entry's cache line. Any `start` is safe."""
+prefetch_far = _prefetcher(2)
+"""Likewise into the second-level cache, which can wait for more lines at once."""
 high_product: Any = intrinsic(_high_product)
 """high_product(a, b) is ⌊ab / 2⁶⁴⌋."""
 trailing_zeros: Any = intrinsic(_trailing_zeros)

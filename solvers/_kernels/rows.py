@@ -13,6 +13,7 @@ from solvers._kernels.lanes import (
     load8,
     load16,
     prefetch,
+    prefetch_far,
     store,
     total,
     zeros4,
@@ -44,6 +45,8 @@ Rows = Dense | Sparse | Identity
 
 _CACHED_ENTRIES = 2**17
 """A vector of up to 1 MB stays in the second-level cache."""
+_LONG_ROW = 48
+"""`announce` fetches the start of a sparse row. The rest of one so long is worth fetching too."""
 _FETCH_AHEAD = 64
 """Enough entries to keep the memory system busy."""
 
@@ -115,7 +118,7 @@ def _(rows: Rows, soon: int, later: int) -> None:
 
 @generic
 def dot(rows: Rows, i: int, vector: Floats, upcoming: int) -> Any:
-    """Row i times the vector. A dense row `upcoming` streams into the cache meanwhile."""
+    """Row i times the vector. A long row `upcoming` streams into the cache meanwhile."""
 
 
 @case(dot, Dense)
@@ -145,6 +148,15 @@ def _(rows: Sparse, i: int, vector: Floats, upcoming: int) -> float:
     if (stop - start) & 1:
         second = entries[at(start)] * vector[columns[at(start)]]
         start += 1
+    if stop - start >= _LONG_ROW:
+        ahead = np.int64(rows.starts[at(min(signed(upcoming), rows.starts.size - 1))]) - start
+        while start + 8 <= stop:
+            prefetch_far(entries, start + ahead + 16)
+            prefetch_far(columns, start + ahead + 16)
+            for p in range(0, 8, 2):
+                first += entries[at(start + p)] * vector[columns[at(start + p)]]
+                second += entries[at(start + p + 1)] * vector[columns[at(start + p + 1)]]
+            start += 8
     while start < stop:
         first += entries[at(start)] * vector[columns[at(start)]]
         second += entries[at(start + 1)] * vector[columns[at(start + 1)]]

@@ -126,3 +126,14 @@ def test_a_memory_map_is_never_copied(tmp_path, kind, options):
     assert peak < 8 * (20 * 3300 + 5 * 128 * 300 * options.get("trace", 0))
     with pytest.raises(ValueError, match="save it in C order"):
         solve(A.T, np.ones(300))
+
+
+@pytest.mark.parametrize("rule", [Cyclic(), Greedy(3)], ids=repr)
+def test_long_sparse_rows_take_the_steps_of_dense_ones(rule):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 400)) * (
+        rng.random((30, 400)) < np.linspace(0.05, 0.25, 30)[:, None]
+    )
+    options = {"method": "kaczmarz", "rule": rule, "rtol": 0, "maxiter": 90, "seed": 0, "memory": 0}
+    dense, sparse = (solve(M, np.ones(30), **options).x for M in (A, sp.csr_array(A)))
+    np.testing.assert_allclose(sparse, dense, atol=1e-13)

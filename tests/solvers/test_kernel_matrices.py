@@ -17,16 +17,18 @@ def kernel(n, shift=1e-3):
     return np.exp(-cdist(points, points, "sqeuclidean") / 8) + shift * np.eye(n)
 
 
-def test_G_is_a_nystrom_approximation_plus_the_mean_of_what_remains():
+def test_G_is_a_nystrom_approximation_of_the_kernel_plus_about_its_shift():
     A = kernel(300)
     G = rp_cholesky(Matrix(A), Settings(entropy_of(0)))
     low_rank = G.times(np.eye(300)) - G.size * np.eye(300)
-    pivots = np.flatnonzero((A - low_rank).diagonal() < 1e-9)
-    assert len(pivots) == G.rank > 20
+    pivots = np.argsort((A - low_rank).diagonal())[: G.rank]
+    shift = (A - low_rank)[pivots[0], pivots[0]]
+    K = A - shift * np.eye(300)
+    assert G.rank > 20 and shift == pytest.approx(1e-3, rel=1e-3)
     assert_allclose(
-        low_rank, A[:, pivots] @ np.linalg.solve(A[np.ix_(pivots, pivots)], A[pivots]), atol=1e-9
+        low_rank, K[:, pivots] @ np.linalg.solve(K[np.ix_(pivots, pivots)], K[pivots]), atol=1e-8
     )
-    assert G.size == pytest.approx((A - low_rank).diagonal().mean())
+    assert G.size == pytest.approx((A - low_rank).diagonal().mean(), rel=1e-4)
     assert_allclose(G.divide_rows(G.times(np.eye(300))), np.eye(300), atol=1e-8)
 
 

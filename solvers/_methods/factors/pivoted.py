@@ -1,7 +1,8 @@
-"""G = FFᵀ + μI, by randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber, 2025).
+"""G = FFᵀ + μI, by randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber).
 
-F takes up the leading eigenvalues of a definite A from a few of its rows. μ is the mean of the
-diagonal that remains, so it needs no knowledge of a shift that A may hold.
+F takes up the leading eigenvalues of a definite A from a few of its rows. A kernel matrix usually
+holds a shift σI, which would draw pivots to itself and put its noise into F. So F is of A − σI, for
+an estimate of σ, and μ is σ plus the mean of the diagonal that remains. Any σ gives a valid G.
 """
 
 import math
@@ -23,6 +24,10 @@ _MOST_RANK = 1 / 8
 """Of n. The set-up then costs a seventh of a Cholesky factorisation."""
 _FLAT = 2.5
 """A column of F takes about μ from a flat spectrum. Growth ends when they take so few times μ."""
+_NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
+"""A shift shows as a tenth of their eigenvalues within this factor of the least."""
+_LEAST_PIVOT = 0.01
+"""Of σ. A smaller pivot could be made of the error in σ."""
 _LEAST_SHIFT = 1e-9
 """Of the trace. Below it, G⁻¹ would lift rounding errors along a null space of A into sight."""
 
@@ -64,29 +69,44 @@ def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
     block = min(_BLOCK, math.ceil(n / _FEWEST_BLOCKS))
     most = min(max(int(_MOST_RANK * n), min(n, _BLOCK)), settings.memory // (8 * n))
     rows, rank, work = np.zeros((most, n)), 0, 0.0  # Untouched pages take no memory.
-    left = A.diagonal.copy()
-    least = _LEAST_SHIFT * left.sum()
-    while rank < most and (shift := left.mean()) > least:
+    shift = _shift(A, draw)
+    left, least = A.diagonal - shift, max(_LEAST_SHIFT * A.diagonal.sum(), _LEAST_PIVOT * shift)
+    while rank < most and left.max() > least:
         pivots = np.unique(draw.choice(n, min(block, most - rank), p=left / left.sum()))
-        new = _append(A, rows, rank, pivots, least)
+        new = _append(A, rows, rank, pivots, shift, least)
         work += new.size * (rank + len(new) / 2)
         taken = np.einsum("ij,ij->j", new, new)
-        is_flat = not taken.sum() > _FLAT * len(new) * shift
+        is_flat = not taken.sum() > _FLAT * len(new) * (shift + left.mean())
         if is_flat and not rank:
             break
         rank, left = rank + len(new), np.maximum(left - taken, 0)
         if is_flat:
             break
-    return LowRankPlusShift(rows[:rank], max(left.mean(), least), work)
+    return LowRankPlusShift(rows[:rank], max(shift + left.mean(), least), work)
 
 
-def _append(A: Matrix, rows: Floats, rank: int, pivots: np.ndarray, least: float) -> Floats:
+def _shift(A: Matrix, draw: np.random.Generator) -> float:
+    """The least eigenvalue among a point's nearest neighbours, where a kernel is all but flat."""
+    n = A.shape[0]
+    row = to_dense(A.array[[draw.integers(n)]])[0]
+    near = np.argsort(-np.abs(row))[:_NEIGHBOURS]
+    values = np.linalg.eigvalsh(to_dense(A.array[np.ix_(near, near)]))
+    has_floor = values[0] > 0 and values[values.size // 10] < _FLOOR_WIDTH * values[0]
+    return min(values[0], A.diagonal.min()) if has_floor else 0.0
+
+
+def _append(
+    A: Matrix, rows: Floats, rank: int, pivots: np.ndarray, shift: float, least: float
+) -> Floats:
     """Add to Fᵀ the rows for those pivots that the others do not all but determine."""
     earlier, block = rows[:rank, pivots], A.array[np.ix_(pivots, pivots)]
-    upper, order, count, _ = lapack.dpstrf(to_dense(block) - earlier.T @ earlier, tol=least)
+    remaining = to_dense(block) - shift * np.eye(pivots.size) - earlier.T @ earlier
+    upper, order, count, _ = lapack.dpstrf(remaining, tol=least)
+    count *= remaining.diagonal().max() > least  # LAPACK takes a first pivot of any size.
     kept, new = order[:count] - 1, rows[rank : rank + count]
     if count:
         passes.gather(A.rows, pivots[kept], new)
+        new[np.arange(count), pivots[kept]] -= shift
         if rank:
             blas.dgemm(-1.0, rows[:rank].T, earlier[:, kept], 1.0, new.T, overwrite_c=True)
         blas.dtrsm(1.0, upper[:count, :count], new.T, side=1, overwrite_b=True)
