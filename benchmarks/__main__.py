@@ -4,7 +4,7 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import large, literature, peers, processes, real, regularised, untuned
+from benchmarks import chunked, large, literature, peers, processes, real, regularised, untuned
 from benchmarks.harness import hardware, print_table
 
 COMPARISONS = {
@@ -21,6 +21,7 @@ TABLES = {
     "real": real.tables,
     "literature": literature.tables,
     "regularised": regularised.table,
+    "chunked": chunked.table,
     "start_up": processes.start_up,
     "large": large.table,
     "auto": untuned.auto,

@@ -8,7 +8,7 @@ from typing import Any, Literal, ParamSpec
 from numpy.typing import ArrayLike
 
 from solvers._call.arguments import checked_choices, checked_request
-from solvers._call.setup import Setup
+from solvers._call.lazy import set_up
 from solvers._methods.recipes import Sketches
 from solvers._problem.settings import DEFAULT_MEMORY
 from solvers._result import Progress, Result
@@ -70,8 +70,8 @@ def solve(
     Of all solutions, the iterates go to the one nearest to x0 in the G-norm.
 
     Args:
-        A: An m × n array-like, memory map, SciPy sparse matrix or LinearOperator. No argument
-            is modified.
+        A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator or Dask array.
+            No argument is modified.
         b: m numbers, or an m × k array of right-hand sides that share one set-up. A single
             column gives a flat x.
         method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" iterates,
@@ -111,7 +111,7 @@ def solve(
         Greedy Sampling & Momentum, arXiv:2012.13087.
     """
     called_at = cpu_time()
-    setup = Setup(
+    setup = set_up(
         A,
         checked_choices(
             method, rule, gamma, omega, G, damp, seed, block_size, blocks, bounds, memory
@@ -149,7 +149,7 @@ class Solver:
         choices = checked_choices(
             method, rule, gamma, omega, G, damp, seed, block_size, blocks, bounds, memory
         )
-        self._setup, self._lock = Setup(A, choices, expected_sides=_MANY_SIDES), threading.RLock()
+        self._setup, self._lock = set_up(A, choices, expected_sides=_MANY_SIDES), threading.RLock()
 
     @_naming_remedies
     def solve(

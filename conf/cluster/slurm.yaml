@@ -4,7 +4,7 @@ queue: null  # null: the site's default partition
 account: null
 cores: 4  # per job; each core is one worker
 memory: 8GiB  # per job
-walltime: "01:00:00"  # per job; keep the quotes
+walltime: "01:00:00"  # per job
 jobs: 4  # at most this many at a time
 interface: null  # the compute nodes' network interface, such as ib0
 scheduler_interface: null  # this node's; null: the same as interface
@@ -13,4 +13,5 @@ directives: []  # further sbatch options, such as --qos=long
 python: null  # on the compute nodes; null: this interpreter
 directory: ~/.cache/sketchsolve/slurm  # job logs and credentials; compute nodes must see it
 tls: true
+dashboard: false  # Dask's, on loopback
 startup_timeout: 120  # seconds that a running job may take to connect

@@ -12,6 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from pipeline._actions.chunks import computing, open_system
 from pipeline._config.datasets import existing_file
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
@@ -22,6 +23,7 @@ from pipeline._grid.setting import Setting
 from pipeline._work.job import method_arguments
 from pipeline._work.problem import G_argument, read_files
 from solvers import Result, Status, solve
+from solvers._call.lazy import suits_chunks
 from storage._datasets import DatasetSpec, Unavailable, spec_for
 from storage._formats import write_vector
 
@@ -51,19 +53,21 @@ def solve_one(config: Config, library: Library) -> int:
     spec = _with_rhs(member, config.rhs, library)
     output = _checked_output(config.output, spec)
     files = read_files(asked)
+    arguments = method_arguments(setting, asked.catalogue, files)
+    arguments.update(G=G_argument(setting.G, files), bounds=setting.bounds)
+    is_plain = suits_chunks(**arguments) and not config.solver.sweeps
     try:
-        A, b = replace(member, spec=spec).obtain()
+        on_disk = open_system(spec, config.cluster, is_plain)
+        A, b = on_disk or replace(member, spec=spec).obtain()
     except Unavailable as error:
         raise UsageError(str(error)) from None
     if b is None:
         raise UsageError(_NO_RHS)
-    with _progress() as callback:
+    with computing(config.cluster) if on_disk else _progress() as callback:
         result = solve(
             A,
             b,
-            G=G_argument(setting.G, files),
             x0=[config.problem.x0] * A.shape[1] if config.problem.x0 else None,
-            bounds=setting.bounds,
             damp=setting.damp or 0.0,
             sweeps=config.solver.sweeps,
             rtol=config.solver.rtol,
@@ -72,7 +76,7 @@ def solve_one(config: Config, library: Library) -> int:
             time_limit=config.solver.time_limit,
             seed=0,
             callback=callback,
-            **method_arguments(setting, asked.catalogue, files),
+            **arguments,
         )
     print(f"status: {result.status}\nresidual: {result.residual:.3e}")
     method = result.method + (f" ({result.preconditioner})" if result.preconditioner else "")

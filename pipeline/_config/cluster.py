@@ -1,7 +1,10 @@
 """The ``cluster:`` key of the configuration."""
 
+import math
 import re
+import shlex
 from dataclasses import dataclass, field, fields
+from importlib.util import find_spec
 
 from pipeline._errors import ClusterError
 
@@ -27,10 +30,12 @@ class ClusterConfig:
     python: str | None = None
     directory: str = "~/.cache/sketchsolve/slurm"
     tls: bool = True
+    dashboard: bool = False
 
 
 _KINDS = ("local", "serial", "existing", "slurm")
-_OWNERS = {"workers": "local", "address": "existing"}  # Every other key is SLURM's.
+_OWNERS = {"workers": ["local"], "address": ["existing"], "dashboard": ["local", "slurm"]}
+"""Every other key is SLURM's."""
 
 
 def check_cluster(config: ClusterConfig) -> None:
@@ -39,39 +44,61 @@ def check_cluster(config: ClusterConfig) -> None:
         raise ClusterError(f"cluster.kind={config.kind} is not one of {', '.join(_KINDS)}.")
     defaults = ClusterConfig()
     for key in (f.name for f in fields(config) if f.name not in ("kind", "startup_timeout")):
-        owner = _OWNERS.get(key, "slurm")
-        if owner != config.kind and getattr(config, key) != getattr(defaults, key):
+        owners = _OWNERS.get(key, ["slurm"])
+        if config.kind not in owners and getattr(config, key) != getattr(defaults, key):
+            owner = " or ".join(owners)
             raise ClusterError(f"cluster.{key} belongs to cluster={owner}, not to {config.kind}.")
     for key in ("workers", "cores", "jobs", "startup_timeout"):
         if (value := getattr(config, key)) is not None and not value > 0:
             raise ClusterError(f"cluster.{key} must be positive, got {value}.")
     if config.kind == "existing" and not config.address:
         raise ClusterError("cluster=existing needs cluster.address, such as tcp://127.0.0.1:8786.")
+    if config.dashboard and not find_spec("bokeh"):
+        raise ClusterError("cluster.dashboard needs Bokeh: pip install 'sketchsolve[dashboard]'.")
     if config.kind == "slurm":
         _check_slurm(config)
 
 
 def walltime_seconds(walltime: str) -> int:
-    # A bare number is refused: YAML reads an unquoted 1:00:00 as 3600, and SLURM that as minutes.
+    # A bare number is refused: SLURM would take it for minutes, and Dask for seconds.
     if match := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", walltime, re.ASCII):
         days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
         if total := ((days * 24 + hours) * 60 + minutes) * 60 + seconds:
             return total
     raise ClusterError(
-        f'cluster.walltime must be like "01:30:00" or "2-00:00:00" (quoted in YAML), '
-        f"got {walltime!r}."
+        f'cluster.walltime must be like "01:30:00" or "2-00:00:00", got {walltime!r}.'
     )
+
+
+def slurm_memory(config: ClusterConfig) -> str | None:
+    """The value of --mem, in SLURM's units of 1024. None if a directive asks for memory instead."""
+    pattern = r"(?=.*[1-9])(\d+(?:\.\d+)?) ?([MGT])(?:I?B)?"
+    if not (match := re.fullmatch(pattern, config.memory.upper(), re.ASCII)):
+        raise ClusterError(f"cluster.memory must be like 8GiB or 500MB, got {config.memory!r}.")
+    if per_unit := re.search(r"--mem-per-[cg]pu", " ".join(config.directives)):
+        if config.memory != ClusterConfig.memory:
+            raise ClusterError(f"cluster.memory and {per_unit[0]} both ask for memory. Give one.")
+        return None
+    megabytes = math.ceil(float(match[1]) * 1024 ** "MGT".index(match[2]))
+    return f"{megabytes}M" if megabytes % 1024 else f"{megabytes // 1024}G"
+
+
+def _is_one_line_of_options(directive: str) -> bool:
+    try:
+        shlex.split(directive, comments=True)
+    except ValueError:
+        return False
+    return directive.startswith("-") and directive.isprintable()
 
 
 def _check_slurm(config: ClusterConfig) -> None:
     walltime_seconds(config.walltime)
-    if not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)? ?[MGT](i?B)?", config.memory, re.I | re.ASCII):
-        raise ClusterError(f"cluster.memory must be like 8GiB or 500MB, got {config.memory!r}.")
+    slurm_memory(config)
     for key in ("queue", "account", "interface", "scheduler_interface"):
         if (value := getattr(config, key)) is not None and not re.fullmatch(r"[\w.,:@+-]+", value):
             raise ClusterError(f"cluster.{key} must be a plain name, got {value!r}.")
     for directive in config.directives:
-        if not directive.startswith("-") or not directive.isprintable():
+        if not _is_one_line_of_options(directive):
             raise ClusterError(
                 f"Each of cluster.directives must be one line like --qos=long, got {directive!r}."
             )

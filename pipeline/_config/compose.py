@@ -131,7 +131,7 @@ class _Stage:
         if group == "sweep" and not path.is_relative_to(BUILT_IN):
             self.library.homes.append(path.parent)
         schema, package = _GROUPS[group]
-        content = read_yaml(path) if content is None else dict(content)
+        content = read_yaml(path, schema) if content is None else dict(content)
         try:
             entries = conform(content.pop("defaults", []), list[Any], "defaults")
             content = conform(content, schema)

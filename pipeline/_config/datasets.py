@@ -15,6 +15,7 @@ from pipeline._config.keys import conform
 from pipeline._config.library import Library, is_yaml, read_yaml
 from pipeline._errors import UsageError, first_line, nearest, unknown
 from storage._datasets import DatasetSpec, Gaussian, spec_for
+from storage._formats import is_zarr
 
 GENERATED = ("gaussian", "gram")
 _GENERATED = re.compile(rf"({'|'.join(GENERATED)})(?:_([1-9][0-9]*)x([1-9][0-9]*))?")
@@ -34,7 +35,7 @@ def resolve_datasets(entries: Iterable[str], library: Library) -> dict[str, Data
 
 def existing_file(name: str, kind: str, library: Library) -> Path:
     path = library.locate(name)
-    if path.is_dir():
+    if path.is_dir() and not is_zarr(path):
         raise UsageError(f"the {kind} {name} is a folder. Name a file.")
     if not path.exists():
         siblings = [other.name for other in path.parent.glob("*") if other.is_file()]
@@ -63,7 +64,7 @@ def _resolve(entry: str, library: Library) -> DatasetSpec:
 
 
 def _read(path: Path) -> DatasetSpec:
-    content = read_yaml(path)
+    content = read_yaml(path, DatasetSpec)
     try:
         merged = OmegaConf.merge(OmegaConf.structured(DatasetSpec), conform(content, DatasetSpec))
         spec = cast(DatasetSpec, OmegaConf.to_object(merged))

@@ -1,10 +1,15 @@
 """Check keys and values against the schema. Hydra alone would accept `+grid.gamam=1`."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
+import yaml
+
+from pipeline._config.text import as_text
 from pipeline._errors import UsageError, unknown
 
 _EXPECTED = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
@@ -22,6 +27,8 @@ def type_at(schema: Any, key: str) -> Any:
 def conform(value: Any, schema: Any, key: str = "") -> Any:
     """`value` as the schema wants it: 1e6 for an integer, or one item for a list, will do."""
     required = _required(schema)
+    if isinstance(value, str):
+        value = as_text(value, key)
     if required is Any or (isinstance(value, str) and "${" in value and required is not str):
         return value
     if value is None:
@@ -42,6 +49,27 @@ def conform(value: Any, schema: Any, key: str = "") -> Any:
         items = value if isinstance(value, list) else [value]
         return [conform(item, get_args(required)[0], key) for item in items]
     return _scalar(value, required, key) if required in _EXPECTED else value
+
+
+def quote_text(node: yaml.Node, schema: Any, key: str = "") -> bool:
+    """Quote what the schema takes as text and YAML would not, such as 0123. True if any was."""
+    schema = _required(schema)
+    if get_origin(schema) is list:
+        items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+        return bool(sum(quote_text(item, get_args(schema)[0], key) for item in items))
+    if isinstance(node, yaml.MappingNode) and _is_section(schema):
+        changes = 0
+        for name, child in node.value:
+            with suppress(UsageError):  # `conform` will name an unknown key.
+                changes += quote_text(child, _child(schema, str(name.value), ""), str(name.value))
+        return bool(changes)
+    if schema is not str or not isinstance(node, yaml.ScalarNode):
+        return False
+    text = as_text(node.value, key)
+    if text == node.value and (node.style or not re.match(r"[-+.]?\d", text)):
+        return False
+    node.value, node.tag, node.style = text, "tag:yaml.org,2002:str", '"'
+    return True
 
 
 def _scalar(value: Any, kind: type, key: str) -> Any:

@@ -9,6 +9,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline._config.keys import quote_text
 from pipeline._errors import UsageError, first_line, unknown
 from pipeline._siblings import ROOT
 
@@ -74,7 +75,7 @@ class Library:
         return path if path.exists() or not found else found.pop()
 
 
-def read_yaml(path: Path) -> dict[Any, Any]:
+def read_yaml(path: Path, schema: Any) -> dict[Any, Any]:
     """The file's mapping, whatever its encoding and line ends, with interpolations unresolved."""
     if path.is_relative_to(BUILT_IN) and path.read_bytes().isascii():
         text = path.read_text()
@@ -83,8 +84,10 @@ def read_yaml(path: Path) -> dict[Any, Any]:
 
         text = decode(path.read_bytes(), str(path)).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        if not isinstance(yaml.compose(text, yaml.SafeLoader), yaml.MappingNode):
+        if not isinstance(node := yaml.compose(text, yaml.SafeLoader), yaml.MappingNode):
             raise UsageError(f"{path} must hold `key: value` lines.")
+        if quote_text(node, schema):
+            text = yaml.serialize(node)
         return dict(OmegaConf.to_container(OmegaConf.create(text)))  # type: ignore[arg-type]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1

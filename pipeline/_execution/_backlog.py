@@ -33,6 +33,8 @@ class Item:
     repeats: int | None = None
     """The index of the item that this one does again."""
     earlier_seconds: float = 0.0
+    least_seconds: float = 0.0
+    """How long it had run when a walltime cut it short."""
 
     @property
     def task(self) -> int:
@@ -145,8 +147,22 @@ class Backlog:
         self.suspects.extend(held)
         return None
 
+    def excuse(self, items: Iterable[Item], seconds: float) -> None:
+        """Take back what a worker had held for so long when its time ran out."""
+        held = [item for item in items if not item.settled]
+        for item in held:
+            item.suspect, item.least_seconds = True, max(item.least_seconds, seconds)
+        self.suspects.extend(held)
+
     def seconds(self, items: Iterable[Item]) -> float:
         return sum(self._measured(item.matrix, item.group) or _guess(item) for item in items)
+
+    def known_seconds(self, items: Iterable[Item]) -> float:
+        """What the longest of them takes by what was measured, and not by a guess."""
+        return max(
+            max(self._measured(item.matrix, item.group) or 0.0, 2 * item.least_seconds)
+            for item in items
+        )
 
     def seconds_left(self) -> float | None:
         """The work that remains for one worker; None until something has been measured."""

@@ -1,4 +1,4 @@
-"""The two things that a sweep asks of a cluster: compute runs, and map a function."""
+"""What is asked of a cluster: compute runs, map a function, and compute Dask arrays."""
 
 from __future__ import annotations
 
@@ -139,6 +139,17 @@ class Cluster:
             if outcome[1] is not None:
                 raise outcome[1]
         return (value for value, _ in outcomes)
+
+    @contextmanager
+    def as_scheduler(self, show: Callable[[int, str], None]) -> Iterator[None]:
+        """Dask arrays are computed here. `show` gets the number of a computation, and a note."""
+        import dask.config
+
+        from ._collections import PoolScheduler
+
+        pool = None if self._config.kind == "serial" else self._started_pool()
+        with dask.config.set(scheduler=PoolScheduler(pool, self._signals, show).get):
+            yield
 
     def _in_process(
         self,

@@ -5,13 +5,17 @@ runs it held when it died, and the scheduler never sees more than a few tasks fo
 """
 
 import asyncio
+import math
 import os
 import pickle
 import sys
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import cloudpickle
@@ -21,11 +25,14 @@ from pipeline._errors import ClusterError
 
 from . import _worker
 from ._backlog import STRIKES, Backlog, Item
+from ._parcel import Parcel
 from ._worker import Batch, Failure, Finished
 
 _POLL_SECONDS = 0.25
 _IDLE_SECONDS = 0.02
 _SCHEDULER_SECONDS = 60.0
+_TRANSFERS = 2
+"""The workers that are sent a large matrix at a time. A piece is copied a few times on its way."""
 _KILLED = (
     f"Its worker died {STRIKES} times during this run: a crash, too little memory, "
     "or a run longer than the walltime."
@@ -54,6 +61,12 @@ class _Worker:
     job: str = ""
     matrices: set[Hashable] = field(default_factory=set)
     flying: deque[tuple[list[Item], Future]] = field(default_factory=deque)
+    loading: list[Item] = field(default_factory=list)
+    """The batch whose matrices it is being sent."""
+    retire_at: float = math.inf
+    is_fresh: bool = True
+    """Whether it has all the time that any worker can have."""
+    busy_since: float = 0.0
 
 
 class Dispatch:
@@ -71,7 +84,10 @@ class Dispatch:
         deliver: Callable[[int, Any], bool | None],
     ) -> None:
         self.load = Load(len(items))
-        self._client, self._items, self._matrices, self._deliver = client, items, matrices, deliver
+        self._client, self._items, self._deliver = client, items, deliver
+        self._parcel = cache(lambda name: Parcel(matrices[name]))
+        self._transfers = asyncio.Semaphore(_TRANSFERS)
+        self._worn_jobs: set[str] = set()  # Those that have lost a worker.
         self._backlog = Backlog(items)
         self._topic = f"sketchsolve-{uuid.uuid4().hex}"
         search_path = [os.path.realpath(entry) for entry in sys.path]
@@ -119,26 +135,47 @@ class Dispatch:
     async def _serve(self, address: str) -> None:
         worker = _Worker(address, self._submit(address, _worker.open_session, self._package))
         try:
-            worker.job = await self._result(
+            worker.job, seconds = await self._result(
                 self._submit(address, _worker.slurm_job, worker.session)
             )
+            worker.retire_at = time.monotonic() + seconds
+            worker.is_fresh = worker.job not in self._worn_jobs
             self._ready[address] = worker
             await self._feed(worker)
+            del self._ready[address]
+            with suppress(Exception):  # It may close before it replies.
+                await self._client.run(_worker.retire, workers=[address])
+            await self._ended.wait()  # Or it would be served anew while it closes.
         except _WorkerLost:
             pass  # If another worker takes its address, that one starts afresh.
         finally:
             self._ready.pop(address, None)
-            held = [item for batch, _ in worker.flying for item in batch]
-            if not self._ended.is_set() and (culprit := self._backlog.blame(held)):
-                self._overdue.append(Finished(culprit.index, Failure(_KILLED), None))
+            if not self._ended.is_set():
+                self._take_back(worker)
             for future in (worker.session, *(future for _, future in worker.flying)):
                 future.release()
 
+    def _take_back(self, worker: _Worker) -> None:
+        self._worn_jobs.add(worker.job)
+        held = [*worker.loading, *(item for batch, _ in worker.flying for item in batch)]
+        if (now := time.monotonic()) >= worker.retire_at and not worker.is_fresh:
+            self._backlog.excuse(held, now - worker.busy_since)
+        elif culprit := self._backlog.blame(held):
+            self._overdue.append(Finished(culprit.index, Failure(_KILLED), None))
+
     async def _feed(self, worker: _Worker) -> None:
+        """Returns once the worker is idle, and has no time for the next batch."""
         while True:
             while self._has_room(worker) and (batch := self._backlog.take(len(self._ready))):
-                self._send(worker, batch)
+                if self._can_start(worker, batch):
+                    await self._send(worker, batch)
+                    continue
+                self._backlog.put_back(batch)
+                if not worker.flying:
+                    return
+                break
             if not worker.flying:
+                worker.is_fresh = False
                 await asyncio.sleep(_IDLE_SECONDS)
                 continue
             batch, future = worker.flying[0]
@@ -148,6 +185,7 @@ class Dispatch:
             for result in finished:
                 self._settle(result)
             worker.flying.popleft()
+            worker.is_fresh, worker.busy_since = False, time.monotonic()
             worker.matrices = held | {item.matrix for b, _ in worker.flying for item in b}
             self._backlog.put_back(batch)
 
@@ -162,15 +200,39 @@ class Dispatch:
             and self._backlog.seconds(batch) < _worker.SLICE_SECONDS
         )
 
-    def _send(self, worker: _Worker, batch: list[Item]) -> None:
+    def _can_start(self, worker: _Worker, batch: list[Item]) -> bool:
+        new = {item.matrix for item in batch} - worker.matrices
+        if worker.flying and any(self._parcel(name).arrays for name in new):
+            return False  # Its pieces would wait behind a run, and hold up other transfers.
+        left = worker.retire_at - time.monotonic()
+        return (worker.is_fresh and not worker.flying) or self._backlog.known_seconds(batch) < left
+
+    async def _send(self, worker: _Worker, batch: list[Item]) -> None:
+        if not worker.flying:
+            worker.busy_since = time.monotonic()
         new = {item.matrix for item in batch} - worker.matrices
         worker.matrices |= new
+        worker.loading = batch
+        for name in new:
+            await self._send_arrays(worker, name)
         calls = [(item.index, item.spec, item.matrix) for item in batch]
-        package = Batch(calls, {name: self._matrices[name] for name in new}, bool(worker.flying))
-        future = self._submit(
-            worker.address, _worker.run_batch, worker.session, cloudpickle.dumps(package)
-        )
+        headers = {name: self._parcel(name).header for name in new}
+        package = cloudpickle.dumps(Batch(calls, headers, bool(worker.flying)))
+        future = self._submit(worker.address, _worker.run_batch, worker.session, package)
         worker.flying.append((batch, future))
+        worker.loading = []
+
+    async def _send_arrays(self, worker: _Worker, name: Hashable) -> None:
+        if not (parcel := self._parcel(name)).arrays:
+            return
+        async with self._transfers:
+            for piece in parcel.pieces():
+                package = pickle.dumps((name, piece))
+                future = self._submit(worker.address, _worker.receive, worker.session, package)
+                try:
+                    await self._result(future)
+                finally:
+                    future.release()
 
     def _submit(self, address: str, function: Callable[..., Any], *args: Any) -> Future:
         self._submitted += 1
@@ -215,5 +277,5 @@ class Dispatch:
             self._backlog.seconds_left(),
             len(workers),
             frozenset(worker.job for worker in workers),
-            frozenset(worker.job for worker in workers if worker.flying),
+            frozenset(worker.job for worker in workers if worker.flying or worker.loading),
         )

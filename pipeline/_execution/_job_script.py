@@ -1,11 +1,13 @@
-"""The script of a SLURM job, written by dask-jobqueue."""
+"""The options and the script of a SLURM job."""
 
-import signal
+import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from shlex import quote
+from urllib.parse import urlsplit
 
-from pipeline._config.cluster import ClusterConfig, check_cluster, walltime_seconds
+from pipeline._config.cluster import ClusterConfig, check_cluster, slurm_memory, walltime_seconds
 from pipeline._siblings import ROOT
 
 DASHBOARD = "127.0.0.1:0"
@@ -13,14 +15,43 @@ WORKER_ENVIRONMENT = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")
 }
 CERTIFICATE, KEY = "certificate.pem", "key.pem"
+RETIRE_AT = "SKETCHSOLVE_RETIRE_AT"
+"""In a job, the time by its node's clock from which no further run should start."""
 _LONGEST_MARGIN_SECONDS = 300
+_OWN_ADDRESS = (
+    "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
+    "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
+)
+"""Prints the address from which a host is reached. It sends nothing."""
 
 
 def job_script(config: ClusterConfig) -> str:
     """The script that each job runs, with stand-ins for what only a live sweep knows."""
-    check_cluster(config)
+    config = with_site_defaults(config)
     address = f"{protocol(config)}://SCHEDULER:PORT"
     return render(config, address, sessions_folder(config) / "SWEEP")
+
+
+def with_site_defaults(config: ClusterConfig) -> ClusterConfig:
+    """What is left unset comes from the user's dask-jobqueue configuration, and we say so."""
+    import dask.config
+
+    site = {
+        key.replace("_", "-"): value
+        for key, value in (dask.config.get("jobqueue.slurm", None) or {}).items()
+        if value not in (None, [], {})
+    }
+    if "project" in site:
+        site.setdefault("account", site.pop("project"))
+    unset = (key for key in ("queue", "account", "interface") if getattr(config, key) is None)
+    taken = {key: str(site.pop(key)) for key in unset if key in site}
+    if taken:
+        listed = ", ".join(f"{key}={value}" for key, value in taken.items())
+        print(f"From Dask's jobqueue.slurm configuration: {listed}.", file=sys.stderr)
+    if site:
+        print(f"Not used from jobqueue.slurm: {', '.join(sorted(site))}.", file=sys.stderr)
+    check_cluster(config := replace(config, **taken))  # type: ignore[arg-type]
+    return config
 
 
 def protocol(config: ClusterConfig) -> str:
@@ -31,46 +62,60 @@ def sessions_folder(config: ClusterConfig) -> Path:
     return Path(config.directory).expanduser().absolute()
 
 
+def _directives(config: ClusterConfig, folder: Path) -> list[str]:
+    optional = {"-p ": config.queue, "-A ": config.account, "--mem=": slurm_memory(config)}
+    return [
+        "-J sketchsolve",
+        "-n 1",
+        f"--cpus-per-task={config.cores}",
+        f"-t {config.walltime}",
+        *(option + value for option, value in optional.items() if value),
+        f'--output="{folder}/%j.log"',
+        *config.directives,
+    ]
+
+
+def sbatch_options(config: ClusterConfig, folder: Path) -> list[str]:
+    """The script's own, for the command line: only there do they beat SBATCH_* variables."""
+    lines = _directives(config, folder)
+    return [word for line in lines for word in shlex.split(line, comments=True)]
+
+
 def render(config: ClusterConfig, address: str, folder: Path) -> str:
-    # Importing dask-jobqueue makes Ctrl-C exit with status 0, as if the sweep were complete.
-    on_ctrl_c = signal.getsignal(signal.SIGINT)
-    from dask_jobqueue.slurm import SLURMJob
-
-    signal.signal(signal.SIGINT, on_ctrl_c)
-
-    # Workers retire at random between two margins and one margin before the walltime.
     walltime = walltime_seconds(config.walltime)
-    margin = min(walltime / 8, _LONGEST_MARGIN_SECONDS)
+    lifetime = walltime - min(walltime // 8, _LONGEST_MARGIN_SECONDS)
+    python = config.python or sys.executable
     options = {
-        "--lifetime": f"{walltime - 1.5 * margin:g}s",
-        "--lifetime-stagger": f"{margin / 2:g}s",
+        "--nworkers": str(config.cores),
+        "--nthreads": "1",
         "--memory-limit": "0",  # SLURM enforces it. Dask would pause for ever over a cache.
+        "--death-timeout": f"{config.startup_timeout:g}",
         "--dashboard-address": DASHBOARD,
+        "--protocol": protocol(config),
     }
     if config.tls:
         options["--tls-ca-file"] = options["--tls-cert"] = str(folder / CERTIFICATE)
         options["--tls-key"] = str(folder / KEY)
+    if config.interface:
+        listen = f"--interface {quote(config.interface)}"
+    else:
+        driver = urlsplit(address).netloc.rpartition(":")[0]
+        listen = f'--host "$({shlex.join([python, "-I", "-c", _OWN_ADDRESS, driver])})"'
     environment = dict(WORKER_ENVIRONMENT)
     if Path.cwd() != ROOT:  # Or a pipeline.py in the working folder would hide this package.
         environment["PYTHONSAFEPATH"] = "1"
-    exports = " ".join(f"{name}={value}" for name, value in environment.items())
-    # dask-jobqueue joins its arguments as they are, so they are quoted here.
-    job = SLURMJob(
-        scheduler=quote(address),
-        name='"job-$SLURM_JOB_ID"',
-        job_name="sketchsolve",
-        queue=config.queue,
-        account=config.account,
-        cores=config.cores,
-        processes=config.cores,
-        memory=config.memory,
-        walltime=config.walltime,
-        interface=config.interface,
-        protocol=protocol(config),
-        death_timeout=config.startup_timeout,
-        python=quote(config.python or sys.executable),
-        job_extra_directives=[f'--output="{folder}/%j.log"', *config.directives],
-        job_script_prologue=[*config.prologue, f"export {exports}"],
-        worker_extra_args=["--no-dashboard", *(f"{k} {quote(v)}" for k, v in options.items())],
-    )
-    return job.job_script()
+    worker = [
+        shlex.join([python, "-m", "distributed.cli.dask_worker", address]),
+        '--name "job-$SLURM_JOB_ID" --nanny --no-dashboard',
+        listen,
+        *(f"{option} {quote(value)}" for option, value in options.items()),
+    ]
+    lines = [
+        "#!/usr/bin/env bash",
+        *(f"#SBATCH {directive}" for directive in _directives(config, folder)),
+        f"export {RETIRE_AT}=$(($(date +%s) + {lifetime}))",
+        *config.prologue,
+        "export " + " ".join(f"{name}={value}" for name, value in environment.items()),
+        " ".join(worker),
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,13 +1,17 @@
 """Where workers come from: this machine, or a scheduler that someone else runs."""
 
 import asyncio
+import getpass
 import logging
+import os
 import signal
+import socket
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
+from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
@@ -19,6 +23,7 @@ from pipeline._errors import ClusterError
 
 from ._dispatch import Load
 from ._job_script import DASHBOARD, WORKER_ENVIRONMENT
+from ._progress import say
 
 _CONNECT_SECONDS = 10
 _DASK_SETTINGS = {
@@ -46,6 +51,18 @@ class Pool:
 
     def start(self) -> None:
         raise NotImplementedError
+
+    def scheduler_options(self) -> dict[str, Any]:
+        # A run that holds the interpreter lock silences its worker, which is not dead for that.
+        return {"dashboard": self.config.dashboard, "worker_ttl": "365 days"}
+
+    def announce_dashboard(self, scheduler: Any) -> None:
+        if self.config.dashboard:
+            port, login = scheduler.http_server.port, f"{getpass.getuser()}@{socket.gethostname()}"
+            say(
+                f"The dashboard is at http://127.0.0.1:{port}/status. From another machine, first "
+                f"run: ssh -N -L {port}:127.0.0.1:{port} {login}"
+            )
 
     def tend(self, load: Load) -> str:
         """Keep up the supply of workers. Returns a note for the progress display."""
@@ -82,14 +99,14 @@ class LocalPool(Pool):
         self.stack.enter_context(_main_script_hidden())
         with _deaf_to_ctrl_c():
             cluster = LocalCluster(
-                n_workers=self.config.workers or CPU_COUNT,
+                n_workers=self.config.workers or _own_cores(),
                 threads_per_worker=1,
                 processes=True,
                 memory_limit=0,  # Dask would pause a worker for ever over a solver's cache.
                 host="127.0.0.1",
                 dashboard_address=DASHBOARD,
                 worker_dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "worker_ttl": "365 days"},
+                scheduler_kwargs=self.scheduler_options(),
                 silence_logs=logging.CRITICAL,
                 env=WORKER_ENVIRONMENT,
             )
@@ -98,10 +115,17 @@ class LocalPool(Pool):
         self.client = Client(cluster, set_as_default=False)
         self.stack.callback(self.client.close)
         self._cluster = cluster
+        self.announce_dashboard(cluster.scheduler)
 
     def tend(self, load: Load) -> str:
         self._cluster.sync(_replace_nannies, self._cluster)
         return super().tend(load)
+
+
+def _own_cores() -> int:
+    """A site need not bind a job to its cores, and then the process sees the whole node."""
+    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
+    return max(min(CPU_COUNT, int(granted)), 1) if granted.isdecimal() else CPU_COUNT
 
 
 async def _replace_nannies(cluster: LocalCluster) -> None:

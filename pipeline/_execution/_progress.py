@@ -14,6 +14,11 @@ _BAR_SECONDS = 0.2
 _LINE_SECONDS = 10.0
 
 
+def say(text: str) -> None:
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
 class Display:
     """A closed pipe or terminal silences it, and never ends the sweep."""
 

@@ -1,11 +1,13 @@
 """What runs on a worker. Arguments and results travel as bytes, which Dask does not search."""
 
+import math
 import os
 import pickle
 import sys
 import threading
 import time
 import traceback
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +15,9 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
+
+from ._job_script import RETIRE_AT
+from ._parcel import Arrival
 
 SLICE_SECONDS = 1.25  # A batch starts no run after this long, and hands the rest back.
 OVERDUE_SECONDS = 1.75
@@ -35,7 +40,7 @@ class Finished(NamedTuple):
 
 class Batch(NamedTuple):
     calls: Sequence[tuple[int, Any, Hashable]]  # item, spec, matrix
-    matrices: Mapping[Hashable, Any]  # those that the worker does not hold yet
+    matrices: Mapping[Hashable, bytes]  # the parcels' headers of those that it does not hold yet
     prefetched: bool
 
 
@@ -46,6 +51,7 @@ class Session:
     work: Callable[[Any, Any], Any]
     topic: str
     matrices: dict[Hashable, Any] = field(default_factory=dict)
+    arriving: defaultdict[Hashable, Arrival] = field(default_factory=lambda: defaultdict(Arrival))
     overran: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,9 +77,20 @@ def open_session(package: bytes) -> Session:
     return Session(pickle.loads(work), topic)
 
 
-def slurm_job(session: Session) -> str:
-    """Also tells the driver that the session has opened."""
-    return os.environ.get("SLURM_JOB_ID", "")
+def slurm_job(session: Session) -> tuple[str, float]:
+    """Its id, and the seconds to retirement. Also tells the driver that the session has opened."""
+    retire_at = float(os.environ.get(RETIRE_AT, math.inf))
+    return os.environ.get("SLURM_JOB_ID", ""), retire_at - time.time()
+
+
+def retire(dask_worker: Any) -> None:
+    dask_worker.loop.add_callback(dask_worker.close, reason="retired-before-the-walltime")
+
+
+def receive(session: Session | None, package: bytes) -> None:
+    if session:
+        matrix, piece = pickle.loads(package)
+        session.arriving[matrix].add(piece)
 
 
 def run_batch(session: Session | None, package: bytes) -> bytes | None:
@@ -83,7 +100,8 @@ def run_batch(session: Session | None, package: bytes) -> bytes | None:
     if session is None:
         return None
     batch: Batch = pickle.loads(package)
-    session.matrices.update(batch.matrices)
+    for name, header in batch.matrices.items():
+        session.matrices[name] = session.arriving.pop(name, Arrival()).content(header)
     finished: list[Finished] = []
     ended = threading.Event()
     courier = threading.Thread(

@@ -1,5 +1,6 @@
 """What is worth knowing about a matrix before any run. Computed once, by the driver."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ _EPS = np.finfo(float).eps
 _DENSE_ENTRIES = 2e7
 _DENSE_WORK = 4e9
 _LANCZOS_STEPS = 1000
+_SLABS = 16
+"""A large matrix is compared with its transpose in so many parts, each of which is copied."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ def examine(A: Any) -> Facts:
 def _may_be_definite(A: Any) -> bool:
     if A.shape[0] != A.shape[1] or not np.all(A.diagonal().real > 0):
         return False
-    return bool(abs(A - A.conj().T).max() <= 1e-12 * abs(A).max())
+    rows = math.ceil(A.shape[0] / (_SLABS if A.size > _DENSE_ENTRIES else 1))
+    slabs = [slice(first, first + rows) for first in range(0, A.shape[0], rows)]
+    tolerance = 1e-12 * max(abs(A[slab]).max() for slab in slabs)
+    return all(abs(A[slab] - A[:, slab].conj().T).max() <= tolerance for slab in slabs)
 
 
 def _decompose(A: np.ndarray) -> Facts:

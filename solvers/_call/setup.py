@@ -58,8 +58,7 @@ class Setup:
             key = system.kind, bool(request.options.sweeps)
             if key not in self._courses:
                 self._courses[key] = self._plan(system, by_sweeps=key[1])
-            results = list(_solve_each(system, self._courses[key], request, called_at))
-        return results[0] if len(results) == 1 else _combined(results)
+            return combined(list(_solve_each(system, self._courses[key], request, called_at)))
 
     def _plan(self, system: System, *, by_sweeps: bool) -> _Course:
         method, damp, A = self._choices.method, self._choices.damp, system.A
@@ -120,8 +119,10 @@ def _solve_each(
         called_at = cpu_time()
 
 
-def _combined(results: list[Result]) -> Result:
+def combined(results: list[Result]) -> Result:
     """The worst column's status, with the solutions side by side and the work summed."""
+    if len(results) == 1:
+        return results[0]
     averages = [result.x_average for result in results if result.x_average is not None]
     errors = [result.error_estimate for result in results if result.error_estimate is not None]
     return replace(

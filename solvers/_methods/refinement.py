@@ -37,7 +37,7 @@ def plan(inverse: Inverse) -> Plan:
             setup_work=inverse.setup_work,
         )
     assert isinstance(inverse, Gram)
-    engine = _TallCG if inverse.tall else _WideCG
+    engine = TallCG if inverse.tall else _WideCG
     return Plan(
         lambda: engine(inverse),
         costs,
@@ -110,7 +110,7 @@ class _CG(FactoredEngine):
         return alpha
 
 
-class _TallCG(_CG):
+class TallCG(_CG):
     """The correction solves AᵀA z = −Aᵀr."""
 
     def __init__(self, G: Gram) -> None:
@@ -123,8 +123,19 @@ class _TallCG(_CG):
         if self._first_step:
             self._z = np.zeros(origin.x.size)
             return math.inf
-        self._begin(-self._A.accurate_transposed_times(origin.residual))
+        self._begin(-self._gradient())
         return self._square
+
+    def _gradient(self) -> Floats:
+        return self._A.accurate_transposed_times(self._residual)
+
+    def _first_residual(self) -> Floats:
+        return self._residual
+
+    def _curvature(self, direction: Floats) -> tuple[Floats, float]:
+        """AᵀAd and ‖Ad‖²."""
+        A = self._A
+        return self._image, products.normal_product(A.rows, A.shape[0], direction, self._image)
 
     def _gap(self) -> Gap:
         gradient = norm(self._right_side * reciprocal(self._G.lengths))
@@ -132,11 +143,10 @@ class _TallCG(_CG):
 
     def step(self, low: float) -> bool:
         if self._first_step:
-            self._z, self._first_step = self._first_step(-self._residual), None
+            self._z, self._first_step = self._first_step(-self._first_residual()), None
             return True
-        direction, A = self._direction, self._A
-        curvature = products.normal_product(A.rows, A.shape[0], direction, self._image)
-        self._z += self._turn(self._image, curvature) * direction
+        direction = self._direction
+        self._z += self._turn(*self._curvature(direction)) * direction
         return not self._square > max(low, self._attainable)
 
     def correction(self) -> Floats:

@@ -75,7 +75,7 @@ class Matrix:
     """Its entries are checked by the first pass that reads them all, not on construction."""
 
     damp = 0.0
-    is_operator = False
+    is_operator = is_chunked = False
 
     def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
         self.name = name
@@ -132,6 +132,12 @@ class Matrix:
 
     def normal_times(self, vector: Floats) -> Floats:
         return self.transposed_times(self.times(vector))
+
+    def image_norm(self, vector: Floats) -> float:
+        return norm(self.times(vector))
+
+    def sight(self, vector: Floats, least: float) -> tuple[float, bool]:
+        return sight(self.times(vector), self.row_squares, least)
 
     def accurate_transposed_times(self, vector: Floats) -> Floats:
         """The rounding of Aᵀr is what limits a least-squares solution."""
@@ -256,6 +262,11 @@ class Matrix:
         if self.sparse and self.row_cost > self.shape[1] and self.dense_size() <= memory:
             return Matrix(self.array.toarray(), self.name)
         return self
+
+
+def sight(image: Floats, row_squares: Floats, least: float) -> tuple[float, bool]:
+    """‖Av‖, and whether some row of A, scaled to unit length, makes more than `least` of v."""
+    return norm(image), bool((np.abs(image) * np.sqrt(reciprocal(row_squares))).max() > least)
 
 
 def spread(values: Floats) -> float:

@@ -53,10 +53,12 @@ class System:
     def __init__(self, A: Any, b: Any, x0: Any, x_star: Any, *, real_x: bool = False) -> None:
         A = A if isinstance(A, Coefficients) else Coefficients(A)
         m, n = A.shape
-        right_sides = _columns("b", b, m, "rows", None)
+        right_sides = checked_columns("b", b, m, "rows", None)
         count = right_sides.shape[1]
-        starts = _columns("x0", np.zeros(n) if x0 is None else x0, n, "columns", count)
-        solutions = None if x_star is None else _columns("x_star", x_star, n, "columns", count)
+        starts = checked_columns("x0", np.zeros(n) if x0 is None else x0, n, "columns", count)
+        solutions = (
+            None if x_star is None else checked_columns("x_star", x_star, n, "columns", count)
+        )
         complex_x = any(x is not None and np.iscomplexobj(x) for x in (starts, solutions))
         if real_x and complex_x:
             raise ValueError("bounds makes x real, but x0 or x_star is complex: pass a real one")
@@ -94,7 +96,7 @@ def checked_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def _columns(name: str, value: Any, length: int, of: str, count: int | None) -> NDArray[Any]:
+def checked_columns(name: str, value: Any, length: int, of: str, count: int | None) -> NDArray[Any]:
     """A vector, or `count` of them side by side, as the columns of a matrix."""
     array = numeric_array(name, value)
     fits = array.ndim in (1, 2) and array.shape[0] == length and array.size > 0

@@ -1,6 +1,7 @@
 """Downloads into the cache, which only ever holds files that were read and accepted."""
 
 import logging
+import ssl
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -18,11 +19,14 @@ from storage._formats import FormatError, Source
 
 T = TypeVar("T")
 
-# Seconds to wait for a connection, and then for each next piece of the answer.
-TIMEOUT = (3.05, 6.0)
-# Seconds for which a host that did not answer is left alone, so that many sets wait once for it.
+TIMEOUTS = (3.05, 6.0), (6.05, 20.0)
+"""For each try, the seconds to wait for a connection, and then for each piece of the answer."""
 RETRY_AFTER = 120.0
-_silent_until: dict[str, float] = {}
+"""Seconds for which a host that failed every try is left alone, so that many sets wait once."""
+_failed_hosts: dict[str, tuple[float, str]] = {}
+_STRICT_CHECKS = range(78, 95)
+"""OpenSSL's codes for what only VERIFY_X509_STRICT rejects, which Python sets from 3.13 on."""
+_BUSY = 429, 500, 502, 503, 504
 
 
 class DownloadError(Exception):
@@ -34,15 +38,15 @@ def download(targets: dict[str, Path], read: Callable[[Path], T], limit: int | N
     faults = []
     for url, target in targets.items():
         host = urlsplit(url).netloc
-        unreachable = f"{host} cannot be reached"
-        if time.monotonic() < _silent_until.get(host, 0.0):
-            faults.append(unreachable)
+        until, fault = _failed_hosts.get(host, (0.0, ""))
+        if time.monotonic() < until:
+            faults.append(fault)
             continue
         try:
-            return _fetch(url, target, read, limit)
-        except (requests.ConnectionError, requests.Timeout):
-            _silent_until[host] = time.monotonic() + RETRY_AFTER
-            faults.append(unreachable)
+            return _fetch_patiently(url, target, read, limit)
+        except (requests.ConnectionError, requests.Timeout) as error:
+            faults.append(_connection_fault(host, error))
+            _failed_hosts[host] = time.monotonic() + RETRY_AFTER, faults[-1]
         except requests.HTTPError as error:
             reply = error.response
             status = "an error" if reply is None else f"{reply.status_code} {reply.reason}"
@@ -56,11 +60,49 @@ def download(targets: dict[str, Path], read: Callable[[Path], T], limit: int | N
     raise DownloadError("; ".join(dict.fromkeys(faults)))
 
 
-def _fetch(url: str, target: Path, read: Callable[[Path], T], limit: int | None) -> T:
+def _connection_fault(host: str, error: BaseException) -> str:
+    causes = [error]
+    while (cause := causes[-1].__cause__ or causes[-1].__context__) and cause not in causes:
+        causes.append(cause)
+    for cause in causes:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            remedy = "if your site has an authority of its own, name it in REQUESTS_CA_BUNDLE"
+            if cause.verify_code in _STRICT_CHECKS:
+                remedy = "Python 3.13 and later refuse some older roots that browsers accept"
+            return f"the certificate of {host} was rejected ({cause.verify_message}): {remedy}"
+    if isinstance(error, requests.exceptions.ProxyError):
+        return f"the proxy for {host} failed ({causes[-1]}): check https_proxy and no_proxy"
+    if isinstance(error, requests.exceptions.SSLError):
+        return f"no secure connection to {host} could be made ({causes[-1]})"
+    return f"{host} cannot be reached ({causes[-1]})"
+
+
+def _fetch_patiently(url: str, target: Path, read: Callable[[Path], T], limit: int | None) -> T:
+    for timeout in TIMEOUTS[:-1]:
+        try:
+            return _fetch(url, target, read, limit, timeout)
+        except requests.exceptions.SSLError:
+            raise
+        except requests.HTTPError as error:
+            if error.response is None or error.response.status_code not in _BUSY:
+                raise
+            time.sleep(timeout[0])
+        except requests.RequestException:
+            continue
+    return _fetch(url, target, read, limit, TIMEOUTS[-1])
+
+
+def _fetch(
+    url: str,
+    target: Path,
+    read: Callable[[Path], T],
+    limit: int | None,
+    timeout: tuple[float, float],
+) -> T:
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         with _quiet_pooch(), _Bar(Source.named(url, limit)) as bar:
-            downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=TIMEOUT)
+            downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=timeout)
             path = Path(pooch.retrieve(url, None, target.name, folder, downloader=downloader))
         try:
             content = read(path)

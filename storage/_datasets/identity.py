@@ -1,7 +1,12 @@
 """Telling whether a matrix is the one that was meant."""
 
+import gzip
 import hashlib
 import math
+import re
+import zlib
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +16,15 @@ from storage._formats import Matrix
 
 # Fingerprints are written with ten digits.
 RTOL = 1e-8
+_SLAB_ENTRIES = 2**22
+_GROUPS = {
+    **dict.fromkeys(["ash958", "bcsstk01", "bcsstk02", "nos4"], "HB"),
+    **dict.fromkeys(["crew1", "df2177"], "Meszaros"),
+    "WorldCities": "Pajek",
+    "bibd_16_8": "JGD_BIBD",
+    "Trefethen_300": "JGD_Trefethen",
+}
+"""Of the built-in sets, whose files lie outside the groups' folders."""
 
 
 def mismatch(matrix: Matrix, expected: Fingerprint) -> str | None:
@@ -29,29 +43,42 @@ def mismatch(matrix: Matrix, expected: Fingerprint) -> str | None:
     return None
 
 
+def suitesparse_group(path: Path) -> str | None:
+    """From the comment `% name: GROUP/NAME`, which the collection's own files have."""
+    name = re.sub(r"\.(mtx|tar\.gz)$", "", path.name)
+    with suppress(OSError, EOFError, zlib.error):
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
+            head = file.read(2**16).decode(errors="replace")
+        if match := re.search(rf"% *name: *([^\s/]+)/{re.escape(name)}\b", head):
+            return match[1]
+    return _GROUPS.get(name)
+
+
 def content_hash(matrix: Matrix, rhs: np.ndarray | None = None) -> str:
     """SHA-256 of a system's values, whatever file, entry order or index width they came in.
 
     Dense and sparse storage hash differently, because they round and time differently.
     """
-    parts = {"shape": np.array(matrix.shape, dtype="<i8")}
+    parts = {"shape": (np.array(matrix.shape), "<i8")}
     if isinstance(matrix, np.ndarray):
         parts["dense"] = _doubles(matrix)
     else:
-        csr = sparse.csr_array(matrix, copy=True)
-        csr.sum_duplicates()
-        csr.eliminate_zeros()
-        parts["indptr"] = csr.indptr.astype("<i8")
-        parts["indices"] = csr.indices.astype("<i8")
+        csr = sparse.csr_array(matrix)
+        if not (csr.has_canonical_format and csr.data.all()):
+            csr = csr.copy()
+            csr.sum_duplicates()
+            csr.eliminate_zeros()
+        parts["indptr"], parts["indices"] = (csr.indptr, "<i8"), (csr.indices, "<i8")
         parts["data"] = _doubles(csr.data)
     if rhs is not None:
         parts["rhs"] = _doubles(rhs)
     digest = hashlib.sha256()
-    for label, part in parts.items():
-        digest.update(f"{label} {part.dtype.str} {part.size};".encode())
-        digest.update(part.data)
+    for label, (values, kind) in parts.items():
+        digest.update(f"{label} {kind} {values.size};".encode())
+        for slab in np.array_split(values, values.size // _SLAB_ENTRIES + 1):
+            digest.update(np.ascontiguousarray(slab, kind).ravel().data)
     return digest.hexdigest()
 
 
-def _doubles(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(values, dtype="<c16" if np.iscomplexobj(values) else "<f8")
+def _doubles(values: np.ndarray) -> tuple[np.ndarray, str]:
+    return values, "<c16" if np.iscomplexobj(values) else "<f8"

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
@@ -11,7 +13,7 @@ import numpy as np
 import platformdirs
 
 from storage._datasets.generate import generate
-from storage._datasets.identity import mismatch
+from storage._datasets.identity import mismatch, suitesparse_group
 from storage._datasets.spec import DatasetSpec, spec_for
 from storage._formats import FormatError, Matrix, Source, read_matrix, read_vector
 
@@ -73,8 +75,9 @@ def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:
     data_folder = os.environ.get("SKETCHSOLVE_DATA")
     folders = [Path(data_folder).expanduser(), cache] if data_folder else [cache]
     downloads = {url: cache / "downloads" / _download_name(url) for url in spec.urls}
-    faults = []
-    for path in [*_places(folders, spec.file, spec.urls), *downloads.values()]:
+    faults: list[str] = []
+    places = _places(folders, spec.file, spec.urls)
+    for path in chain(places, downloads.values(), _ungrouped(folders, spec, faults)):
         try:
             if path.is_file():
                 return read(path)
@@ -102,6 +105,20 @@ def _places(folders: list[Path], file: str, urls: list[str]) -> Iterator[Path]:
     """Where a person would put the file: under its own name, or under the name it downloads as."""
     names = dict.fromkeys([Path(file).name, *map(_base_name, urls)])
     return ((folder / file).parent / name for folder in folders for name in names)
+
+
+def _ungrouped(folders: list[Path], spec: DatasetSpec, faults: list[str]) -> Iterator[Path]:
+    """A SuiteSparse file outside its group's folder serves, unless it is another group's."""
+    collection, *rest = str(spec.file).split("/")
+    if collection != "suitesparse" or len(rest) != 2 or not spec.name.startswith("suitesparse:"):
+        return
+    for path in filter(Path.is_file, _places(folders, f"{collection}/{rest[1]}", spec.urls)):
+        if (group := suitesparse_group(path)) is None:
+            print(f"Taking {path} for {spec.name}: it does not name its group.", file=sys.stderr)
+        if group in (None, rest[0]):
+            yield path
+        else:
+            faults.append(f"{path} is the matrix of that name in the group {group}")
 
 
 def _base_name(url: str) -> str:

@@ -85,28 +85,27 @@ def spec_for(text: str) -> DatasetSpec:
 
 
 def _suitesparse(name: str) -> DatasetSpec:
-    match = re.fullmatch(f"{_PART}/{_PART}", name)
-    if not match:
+    if not re.fullmatch(f"{_PART}/{_PART}", name):
         raise ValueError(
             f"'suitesparse:{name}' is not of the form suitesparse:GROUP/NAME, "
             "such as suitesparse:HB/ash958"
         )
     return DatasetSpec(
         name=f"suitesparse:{name}",
-        file=f"suitesparse/{match[2]}.mtx",
+        file=f"suitesparse/{name}.mtx",
         urls=[f"{SUITESPARSE_URL}/{name}.tar.gz"],
         credit=SUITESPARSE_CREDIT,
     )
 
 
 def _libsvm(name: str) -> DatasetSpec:
-    match = re.fullmatch(f"(?:({'|'.join(LIBSVM_CATEGORIES)})/)?{_PART}", name)
+    match = re.fullmatch(f"(?:({'|'.join(LIBSVM_CATEGORIES)})/)?((?:{_PART}/)*{_PART})", name)
     if not match:
         raise ValueError(
-            f"'libsvm:{name}' is not of the form libsvm:NAME or libsvm:CATEGORY/NAME, such as "
+            f"'libsvm:{name}' is not of the form libsvm:NAME or libsvm:CATEGORY/PATH, such as "
             f"libsvm:w1a; the categories are {', '.join(LIBSVM_CATEGORIES)}"
         )
-    category, file = match.groups()
+    category, file = match.group(1, 2)
     # The collection compresses its larger files, and a name does not tell which or how.
     suffixes = [""] if file.endswith((".bz2", ".xz")) else ["", ".bz2", ".xz"]
     return DatasetSpec(

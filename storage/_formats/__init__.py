@@ -1,5 +1,6 @@
 """Matrix and vector files."""
 
+from storage._formats.chunked import is_zarr, open_chunked
 from storage._formats.reader import read_matrix, read_vector
 from storage._formats.source import DEFAULT_LIMIT, FormatError, Matrix, Source
 from storage._formats.text import decode
@@ -11,6 +12,8 @@ __all__ = [
     "Matrix",
     "Source",
     "decode",
+    "is_zarr",
+    "open_chunked",
     "read_matrix",
     "read_vector",
     "write_vector",

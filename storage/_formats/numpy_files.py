@@ -11,16 +11,19 @@ from scipy import sparse
 from storage._formats.source import Matrix, Source
 from storage._formats.variables import check_compressed, check_dense, choose, reporting_damage
 
+NPY_MAGIC = b"\x93NUMPY"
 _NUMERIC = "biufc"
 
 
-def read_npy(data: bytes, source: Source) -> np.ndarray:
+def read_npy(file: IO[bytes], source: Source) -> np.ndarray:
     with reporting_damage("NumPy", source):
-        return _dense(io.BytesIO(data), len(data), source)
+        size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        return _dense(file, size, source)
 
 
-def read_npz(data: bytes, source: Source) -> Matrix:
-    with reporting_damage("zip", source), zipfile.ZipFile(io.BytesIO(data)) as archive:
+def read_npz(file: IO[bytes], source: Source) -> Matrix:
+    with reporting_damage("zip", source), zipfile.ZipFile(file) as archive:
         members = {member.filename: member for member in archive.infolist()}
         if not all(name.endswith(".npy") for name in members):
             raise source.error(
@@ -30,17 +33,19 @@ def read_npz(data: bytes, source: Source) -> Matrix:
         shapes = {}
         for name, member in members.items():
             with archive.open(member) as stream:
-                shape, dtype = _header(stream, member.file_size, source)
+                shape, dtype = checked_header(stream, member.file_size, source)
             if dtype.kind in _NUMERIC:
                 shapes[name.removesuffix(".npy")] = shape
         if "format.npy" in members and "shape" in shapes:
-            return _sparse(data, source)
+            return _sparse(file, source)
         member = members[choose(shapes, source) + ".npy"]
         with archive.open(member) as stream:
             return _dense(stream, member.file_size, source)
 
 
-def _header(stream: IO[bytes], size: int, source: Source) -> tuple[tuple[int, ...], np.dtype]:
+def checked_header(
+    stream: IO[bytes], size: int, source: Source
+) -> tuple[tuple[int, ...], np.dtype]:
     """Check the promise of an array's header, which NumPy allocates before it reads on."""
     npy = np.lib.format
     first_version = npy.read_magic(stream) == (1, 0)
@@ -59,7 +64,7 @@ def _header(stream: IO[bytes], size: int, source: Source) -> tuple[tuple[int, ..
 
 
 def _dense(stream: IO[bytes], size: int, source: Source) -> np.ndarray:
-    shape, dtype = _header(stream, size, source)
+    shape, dtype = checked_header(stream, size, source)
     if dtype.kind not in _NUMERIC:
         raise source.error(f"its values have the type {dtype}, which is not a number")
     check_dense(shape, source)
@@ -67,8 +72,9 @@ def _dense(stream: IO[bytes], size: int, source: Source) -> np.ndarray:
     return np.atleast_2d(np.lib.format.read_array(stream, allow_pickle=False))
 
 
-def _sparse(data: bytes, source: Source) -> sparse.csr_array:
-    A = sparse.load_npz(io.BytesIO(data))
+def _sparse(file: IO[bytes], source: Source) -> sparse.csr_array:
+    file.seek(0)
+    A = sparse.load_npz(file)
     if A.dtype.kind not in _NUMERIC or (A.ndim != 2 and not (source.vector and A.ndim == 1)):
         raise source.error(f"a sparse array of {A.dtype} with shape {A.shape} is not a matrix")
     source.allow_sparse(A.shape[0], A.shape[-1], A.data.size)
@@ -77,5 +83,5 @@ def _sparse(data: bytes, source: Source) -> sparse.csr_array:
         size = A.shape[0] if A.format == "csc" else A.shape[-1] // width
         check_compressed(A.indptr, A.indices, size, source)
     # Repeated entries are summed on the way to CSR, which would overflow a small integer type.
-    A.data = A.data.astype(complex if A.dtype.kind == "c" else float)
+    A.data = A.data.astype(complex if A.dtype.kind == "c" else float, copy=False)
     return sparse.csr_array(A.reshape(1, -1) if A.ndim == 1 else A)

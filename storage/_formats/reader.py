@@ -3,14 +3,16 @@
 import os
 import re
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from scipy import sparse
 
 from storage._formats import harwell_boeing, libsvm, matlab, matrix_market, numpy_files, table
+from storage._formats.chunked import is_zarr, read_zarr
 from storage._formats.source import Matrix, Source
 from storage._formats.text import decode
-from storage._formats.unpack import unpack
+from storage._formats.unpack import head_of, unpacked
 
 _HEAD = 2**16
 
@@ -49,17 +51,22 @@ def read_vector(path: str | os.PathLike[str], *, limit: int | None = None) -> np
 
 
 def _read(source: Source) -> Matrix:
-    data, source = unpack(Path(source.name).expanduser(), source)
-    return _checked(_parse(data, source), source)
+    path = Path(source.name).expanduser()
+    if is_zarr(path):
+        return _checked(read_zarr(path, source), source)
+    with unpacked(path, source) as (stream, source):
+        return _checked(_parse(stream, source), source)
 
 
-def _parse(data: bytes, source: Source) -> Matrix:
+def _parse(stream: IO[bytes], source: Source) -> Matrix:
     # The suffix only decides which format's error a file gets that is of no format.
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", source.name.lower())).suffix
-    if data.startswith(b"\x93NUMPY"):
-        return numpy_files.read_npy(data, source)
-    if data.startswith((b"PK\3\4", b"PK\5\6")):
-        return numpy_files.read_npz(data, source)
+    start = head_of(stream)
+    if start.startswith(numpy_files.NPY_MAGIC):
+        return numpy_files.read_npy(stream, source)
+    if start.startswith((b"PK\3\4", b"PK\5\6")):
+        return numpy_files.read_npz(stream, source)
+    data = stream.read()
     if matlab.is_matlab(data):
         return matlab.read(data, source)
     if matlab.is_version_4(data):

@@ -7,7 +7,8 @@ import lzma
 import re
 import tarfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -21,19 +22,23 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 
 
-def unpack(path: Path, source: Source) -> tuple[bytes, Source]:
-    """The content, and its source, which for an archive names the member too."""
+@contextmanager
+def unpacked(path: Path, source: Source) -> Iterator[tuple[IO[bytes], Source]]:
+    """The content as a file that can seek, and its source, which names an archive's member too."""
     with path.open("rb") as file:
         source.allow(path.stat().st_size, "the file")
         stream: IO[bytes] = file if path.is_file() else _spool(file, source)
         try:
             # Twice, because browsers and servers often compress a .gz again.
             stream = _decompressed(_decompressed(stream, source), source)
-            if _head(stream)[257:263] in (b"ustar\0", b"ustar "):
-                return _member(stream, source)
-            return stream.read(), source
+            if head_of(stream)[257:263] in (b"ustar\0", b"ustar "):
+                data, source = _member(stream, source)
+                stream = io.BytesIO(data)
+            elif stream is not file:
+                stream = io.BytesIO(stream.read())
         except (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError) as error:
             raise source.error(f"the file is damaged or cut short ({error})") from None
+        yield stream, source
 
 
 def _spool(pipe: IO[bytes], source: Source) -> IO[bytes]:
@@ -45,7 +50,7 @@ def _spool(pipe: IO[bytes], source: Source) -> IO[bytes]:
     return copy
 
 
-def _head(stream: IO[bytes]) -> bytes:
+def head_of(stream: IO[bytes]) -> bytes:
     stream.seek(0)
     head = stream.read(512)
     stream.seek(0)
@@ -53,7 +58,7 @@ def _head(stream: IO[bytes]) -> bytes:
 
 
 def _decompressed(stream: IO[bytes], source: Source) -> IO[bytes]:
-    head = _head(stream)
+    head = head_of(stream)
     for magic, opener in _COMPRESSIONS.items():
         if head.startswith(magic):
             stream = opener(stream)

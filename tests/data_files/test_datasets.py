@@ -2,17 +2,28 @@
 
 import bz2
 import socket
+import ssl
 import threading
+import time
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import Security
 from omegaconf import OmegaConf
 from scipy import sparse
 
-from storage._datasets import DatasetSpec, Unavailable, content_hash, download, obtain, spec_for
+from storage._datasets import (
+    DatasetSpec,
+    Unavailable,
+    content_hash,
+    download,
+    identity,
+    obtain,
+    spec_for,
+)
 from storage._datasets import spec as specs
 from storage._datasets.spec import Fingerprint, Gaussian
 from tests.data_files.writers import MATRIX, WRITERS, dense, saved, tar
@@ -32,7 +43,7 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("SKETCHSOLVE_OFFLINE")
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path / "cache")
-    monkeypatch.setattr(download, "_silent_until", {})
+    monkeypatch.setattr(download, "_failed_hosts", {})
     return tmp_path
 
 
@@ -41,6 +52,9 @@ def server(home, monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.requests.append(self.path)
+            if server.stalls:
+                server.stalls -= 1
+                return time.sleep(0.5)
             content = server.files.get(self.path, b"")
             self.send_response(200 if content else 404)
             self.send_header("Content-Length", str(len(content) + server.shortfall))
@@ -51,7 +65,7 @@ def server(home, monkeypatch):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files, server.requests, server.shortfall = {}, [], 0
+        server.files, server.requests, server.shortfall, server.stalls = {}, [], 0, 0
         server.url = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr(specs, "LIBSVM_URL", server.url)
         monkeypatch.setattr(specs, "SUITESPARSE_URL", server.url)
@@ -192,16 +206,82 @@ def test_offline_nothing_is_requested(server, home, monkeypatch):
 
 
 def test_a_silent_host_is_waited_for_once_for_all_its_sets(home, monkeypatch):
-    monkeypatch.setattr(download, "TIMEOUT", (1.0, 0.1))
+    monkeypatch.setattr(download, "TIMEOUTS", [(1.0, 0.1)] * 2)
     with socket.create_server(("127.0.0.1", 0), backlog=20) as silent:
         url = f"http://127.0.0.1:{silent.getsockname()[1]}"
         for number in range(13):
             with pytest.raises(Unavailable, match="cannot be reached"):
                 obtain(named(f"{url}/{number}"))
         silent.setblocking(False)
-        silent.accept()[0].close()
+        for _ in download.TIMEOUTS:
+            silent.accept()[0].close()
         with pytest.raises(BlockingIOError):
             silent.accept()
+
+
+def test_one_stall_is_tried_again(server, monkeypatch):
+    monkeypatch.setattr(download, "TIMEOUTS", [(5, 0.1), (5, 5)])
+    server.files["/k.tar.gz"], server.stalls = MTX, 1
+    assert obtain(named(server.url)).matrix.shape == (3, 3)
+    assert len(server.requests) == 2
+
+
+def test_a_rejected_certificate_is_named_and_nothing_is_fetched(home):
+    security = Security.temporary()
+    (home / "own.pem").write_text(security.tls_worker_key + security.tls_worker_cert)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(home / "own.pem")
+    with ThreadingHTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        for _ in range(2):  # The second time, from memory.
+            with pytest.raises(Unavailable, match=r"certificate .*self.signed.*REQUESTS_CA_BUNDLE"):
+                obtain(named(f"https://127.0.0.1:{server.server_port}"))
+
+
+def test_a_root_that_only_strict_checks_reject_is_told_apart(home, monkeypatch):
+    def refuse(*_, **__):
+        error = ssl.SSLCertVerificationError("certificate verify failed")
+        error.verify_code, error.verify_message = 86, "Missing Subject Key Identifier"
+        raise error
+
+    monkeypatch.setattr("urllib3.connection.HTTPSConnection.connect", refuse)
+    with pytest.raises(Unavailable, match=r"Missing Subject Key Identifier\): Python 3\.13"):
+        obtain(named("https://127.0.0.1:1"))
+
+
+def test_a_failing_proxy_is_named(server, monkeypatch):
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("https_proxy", server.url)  # It knows no CONNECT.
+    with pytest.raises(Unavailable, match=r"the proxy for .* failed .*501"):
+        obtain(named(server.url.replace("http", "https")))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("nos4", MTX), ("k", MTX.replace(b"\n", b"\n% name: HB/k\n", 1))],
+    ids=["built in", "by its comment"],
+)
+def test_the_file_of_another_group_is_not_taken(server, home, name, content):
+    (home / "data/suitesparse").mkdir(parents=True)
+    (home / f"data/suitesparse/{name}.mtx").write_bytes(content)
+    assert obtain(spec_for(f"suitesparse:HB/{name}")).matrix.shape == (3, 3)
+    assert server.requests == []
+    with pytest.raises(Unavailable, match=rf"in the group HB.*suitesparse/Pothen/{name}\.mtx"):
+        obtain(spec_for(f"suitesparse:Pothen/{name}"))
+
+
+def test_the_groups_of_the_built_in_sets_are_known():
+    sets = [spec for spec in SETS.values() if str(spec.file).startswith("suitesparse/")]
+    groups = {spec.name: spec.urls[0].split("/")[-2] for spec in sets}
+    assert groups == identity._GROUPS
+
+
+def test_a_libsvm_file_may_lie_in_a_subfolder(server):
+    server.files["/multiclass/vehicle/x.t"] = WRITERS["libsvm"](MATRIX)
+    for name in ("libsvm:multiclass/vehicle/x.t", "libsvm:vehicle/x.t"):
+        np.testing.assert_array_equal(dense(obtain(spec_for(name)).matrix), MATRIX)
 
 
 def test_any_matrix_of_the_collections_can_be_named(server):
@@ -217,7 +297,15 @@ def test_any_matrix_of_the_collections_can_be_named(server):
 
 
 @pytest.mark.parametrize(
-    "name", ["suitesparse:nos4", "suitesparse:../x", "libsvm:", "libsvm:../../x", "libsvm:a?b"]
+    "name",
+    [
+        "suitesparse:nos4",
+        "suitesparse:../x",
+        "libsvm:",
+        "libsvm:../../x",
+        "libsvm:a/../x",
+        "libsvm:a?b",
+    ],
 )
 def test_a_collection_name_cannot_leave_its_folder(name):
     with pytest.raises(ValueError, match="is not of the form"):

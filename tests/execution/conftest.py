@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 import xarray as xr
 
@@ -31,3 +34,29 @@ def assert_as_if_undisturbed(tmp_path_factory):
         assert xr.open_zarr(folder / "out/traces.zarr").sizes["run"] == runs
 
     return check
+
+
+@pytest.fixture
+def slurm(tmp_path):
+    """Cluster settings, with a job name that tells this test's jobs from any other's."""
+    conf = Path(os.environ.get("SLURM_CONF", ""))
+    if not conf.is_file() or "ClusterName=tests" not in conf.read_text():
+        pytest.skip("needs SLURM: run `.ci/slurm start DIR` and set SLURM_CONF=DIR/slurm.conf")
+    settings = {
+        "kind": "slurm",
+        "queue": "debug",
+        "cores": 1,
+        "jobs": 2,
+        "memory": "1GiB",
+        "interface": "lo",
+        "directory": str(tmp_path / "job's $folder"),
+        "directives": [f"--job-name={tmp_path.name}"],
+    }
+    yield settings
+    if left := toy.jobs(tmp_path):
+        toy.command("scancel", *left)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr("pipeline._execution._slurm._ASK_SECONDS", 0.3)

@@ -174,7 +174,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path, monkeypatch):
         ({"jobs": 9}, "belongs to cluster=slurm"),
         ({"kind": "slurm", "workers": 2}, "belongs to cluster=local"),
         ({"kind": "existing"}, "address"),
-        ({"kind": "slurm", "walltime": "3600"}, "quoted"),
+        ({"kind": "slurm", "walltime": "3600"}, "must be like"),
         ({"kind": "slurm", "walltime": "00:00:00"}, "walltime"),
         ({"kind": "slurm", "memory": "8"}, "8GiB"),
         ({"kind": "slurm", "queue": "a\necho b"}, "plain name"),

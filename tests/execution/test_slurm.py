@@ -1,7 +1,6 @@
 """Against the real one-node SLURM that ``.ci/slurm start DIR`` sets up, never a site's own."""
 
 import json
-import os
 import shlex
 import signal
 import subprocess
@@ -19,44 +18,7 @@ from storage._store import load
 from tests.sweeps import test_neighbours as neighbours
 
 from . import toy
-
-
-def command(*words):
-    return subprocess.run(words, capture_output=True, text=True, check=True).stdout
-
-
-@pytest.fixture
-def slurm(tmp_path):
-    """Cluster settings, with a job name that tells this test's jobs from any other's."""
-    conf = Path(os.environ.get("SLURM_CONF", ""))
-    if not conf.is_file() or "ClusterName=tests" not in conf.read_text():
-        pytest.skip("needs SLURM: run `.ci/slurm start DIR` and set SLURM_CONF=DIR/slurm.conf")
-    settings = {
-        "kind": "slurm",
-        "queue": "debug",
-        "cores": 1,
-        "jobs": 2,
-        "memory": "1GiB",
-        "interface": "lo",
-        "directory": str(tmp_path / "job's $folder"),
-        "directives": [f"--job-name={tmp_path.name}"],
-    }
-    yield settings
-    if left := jobs(tmp_path):
-        command("scancel", *left)
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr("pipeline._execution._slurm._ASK_SECONDS", 0.3)
-
-
-def jobs(folder, states="PENDING,RUNNING"):
-    return command("squeue", "-h", "-o", "%i", "-t", states, "-n", folder.name).split()
-
-
-def worker_pids(folder):
-    return {int(line.split()[1]) for line in toy.notes(folder, "started")}
+from .toy import command, jobs, worker_pids
 
 
 def test_the_job_script_has_the_settings_and_keeps_paths_whole():
@@ -82,7 +44,8 @@ def test_the_job_script_has_the_settings_and_keeps_paths_whole():
     assert words[0] == "/my env/bin/python"
     assert after["--tls-key"] == "/it's $(here)/SWEEP/key.pem"
     assert (after["--nworkers"], after["--nthreads"], after["--interface"]) == ("8", "1", "ib0")
-    assert float(after["--lifetime"][:-1]) + float(after["--lifetime-stagger"][:-1]) < 24 * 3600
+    retirement = lines.index("export SKETCHSOLVE_RETIRE_AT=$(($(date +%s) + 86100))")
+    assert retirement < lines.index("module load python")
 
 
 def test_without_sbatch(tmp_path, monkeypatch):
@@ -92,7 +55,12 @@ def test_without_sbatch(tmp_path, monkeypatch):
 
 
 def test_a_cancelled_job_is_replaced_and_an_interrupt_cancels_all(slurm, tmp_path, launch):
-    driver = launch(tmp_path, runs=10_000, seconds=0.05, cluster=slurm | {"cores": 2, "jobs": 1})
+    driver = launch(
+        tmp_path,
+        runs=10_000,
+        seconds=0.05,
+        cluster=slurm | {"cores": 2, "jobs": 1, "interface": None},
+    )
     toy.wait_until(lambda: len(worker_pids(tmp_path)) == 2)
 
     workers = [psutil.Process(pid) for pid in worker_pids(tmp_path)]
@@ -117,10 +85,12 @@ def test_workers_retire_before_the_walltime_and_are_replaced(
     slurm, impatient, tmp_path, assert_as_if_undisturbed
 ):
     # SLURM rounds this up to a minute, so only retirement can end a job sooner.
-    toy.sweep(tmp_path, 160, 0.05, cluster=slurm | {"jobs": 1, "walltime": "00:00:08"})
+    # The slow run lasts beyond any worker's retirement, and is left to end.
+    toy.sweep(tmp_path, 160, 0.05, {7: 8}, slurm | {"jobs": 1, "walltime": "00:00:08"})
+    assert len(toy.notes(tmp_path, "started")) == 160
     assert len(worker_pids(tmp_path)) > 1
     first = min(Path(slurm["directory"]).glob("*/*.log"), key=lambda log: int(log.stem))
-    assert "worker-lifetime-reached" in first.read_text()
+    assert "retired-before-the-walltime" in first.read_text()
     assert_as_if_undisturbed(tmp_path, 160)
 
 
@@ -143,8 +113,13 @@ def test_waiting_in_the_queue_is_no_failure_and_few_runs_take_few_jobs(slurm, tm
         ({"prologue": ["echo no such module; exit 1"], "jobs": 3}, r"\.log\. It ends: no such"),
         ({"prologue": ["sleep 600"], "startup_timeout": 1}, r"ran for 1 s.*cluster\.interface"),
         ({"scheduler_interface": "nothing0"}, "scheduler_interface"),
+        ({"queue": "short"}, "can never start, for the reason PartitionTimeLimit"),
+        (
+            {"prologue": ["echo slurmstepd: error: Detected 1 oom_kill event; exit 137"], "jobs": 3},
+            r"killed for the memory that it took\. Raise cluster\.memory",
+        ),
     ],
-    ids=["rejected", "dies", "silent", "interface"],
+    ids=["rejected", "dies", "silent", "interface", "never starts", "memory"],
 )
 def test_jobs_that_give_no_workers_are_explained(slurm, impatient, tmp_path, settings, message):
     with pytest.raises(ClusterError, match=message):

@@ -1,5 +1,6 @@
 """A sweep without solvers, whose runs misbehave on request. Also a program, to be killed."""
 
+import ctypes
 import itertools
 import json
 import os
@@ -41,7 +42,9 @@ def work(spec, matrix):
         os.kill(os.getpid(), signal.SIGKILL)
     if fault == "hold":
         wait_until((Path(folder) / "release").exists)
-    time.sleep(seconds)
+    if fault == "deaf":
+        ctypes.PyDLL(None).sleep(7)  # Holds the interpreter lock for over ten heartbeats.
+    time.sleep(fault if isinstance(fault, int | float) else seconds)
     curve = np.random.default_rng(seed).random(1 + seed % 128) * matrix[0]
     note(folder, "finished", seed)
     return RunRecord("converged", seed, 0.0, 0.0, curve[-1], trace={"residual": curve})
@@ -87,6 +90,18 @@ def wait_until(condition, seconds=120):
 
 def stored(folder):
     return peek(folder / "out").statuses
+
+
+def command(*words):
+    return subprocess.run(words, capture_output=True, text=True, check=True).stdout
+
+
+def jobs(folder, states="PENDING,RUNNING"):
+    return command("squeue", "-h", "-o", "%i", "-t", states, "-n", folder.name).split()
+
+
+def worker_pids(folder):
+    return {int(line.split()[1]) for line in notes(folder, "started")}
 
 
 def has_ended(process):

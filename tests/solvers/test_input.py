@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
-from scipy.sparse.linalg import aslinearoperator
 
 from solvers import Capped, Greedy, Quantile, Sketches, Uniform, Weighted, solve
 from solvers.registry import METHODS
@@ -41,7 +40,6 @@ def out_of_range():
         ({"A": np.empty((0, 3))}, r"A has shape \(0, 3\)"),
         ({"A": [[1, 2], [3]]}, "A is ragged"),
         ({"A": [["1"]]}, "array of numbers"),
-        ({"A": aslinearoperator(A)}, "array of numbers"),
         ({"A": np.ma.masked_equal(A, 0)}, "masked"),
         ({"A": out_of_range()}, "not a valid sparse matrix"),
         ({"b": B[:2]}, r"b has shape \(2,\), but A has 3 rows"),

@@ -2,10 +2,13 @@ import errno
 import itertools
 import json
 import os
+import re
 import shutil
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import filelock
 import numpy as np
 import pytest
 import xarray as xr
@@ -177,3 +180,17 @@ def test_an_output_that_cannot_be_a_folder(tmp_path):
         Writer(tmp_path / "report.html")
     with pytest.raises(StoreError, match="Not a directory"):
         Writer(tmp_path / "report.html" / "out")
+
+
+def test_a_soft_lock_names_its_holder_and_the_way_out(tmp_path, monkeypatch):
+    def missing(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", missing)
+    monkeypatch.setattr("storage._store._folder.FileLock", filelock.SoftFileLock)
+    with Writer(tmp_path):
+        holder = rf"process {os.getpid()} on {socket.gethostname()}.*has ended, delete (.*)\.$"
+        with pytest.raises(StoreError, match=holder) as refusal:
+            Writer(tmp_path)
+        Path(re.search(holder, str(refusal.value))[1]).unlink()
+        Writer(tmp_path).close()

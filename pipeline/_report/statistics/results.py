@@ -14,7 +14,14 @@ from pipeline._report.statistics.labels import Labels
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, Setting, Value
 
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
-FINISHED = ("converged", "accurate", "precision_floor", "least_squares", "outliers_rejected")
+FINISHED = (
+    "converged",
+    "accurate",
+    "precision_floor",
+    "least_squares",
+    "outliers_rejected",
+    "swept",
+)
 
 Measure = Literal["iterations", "total_work", "solve_time", "total_time"]
 # Ratios need positive costs, but a run can take no step, or less time than the clock resolves.

@@ -15,7 +15,7 @@ from solvers._methods.factors.inverse import (
     probe,
     rank_tolerance,
 )
-from solvers._problem.matrix import SQUARE_RANGE, Matrix, norm, reciprocal
+from solvers._problem.matrix import SQUARE_RANGE, Matrix, norm, sight
 from solvers._types import EPSILON, Array2D, Floats
 
 _SLAB_ENTRIES = 2**20
@@ -83,8 +83,9 @@ class Gram(Inverse):
         self.null = NullSpace(self._verified_null_basis(), np.flatnonzero(lengths == 0))
         self.rank = lengths.size - self.null.dimension
 
-    def times_M(self, vectors: Floats) -> Floats:
-        return self.A.times(vectors) if self.tall else self.A.transposed_times(vectors)
+    def _times_MtM(self, vectors: Floats) -> Floats:
+        A = self.A
+        return A.normal_times(vectors) if self.tall else A.times(A.transposed_times(vectors))
 
     def solve(self, vector: Floats) -> Floats:
         """A solution of Gy = vector, whose part in the null space is arbitrary."""
@@ -104,26 +105,30 @@ class Gram(Inverse):
         basis[self._live] = scaled / self.lengths[self._live, None]
         if not basis.size:
             return basis
-        times_Mt = self.A.transposed_times if self.tall else self.A.times
         for refinements in range(_NULL_REFINEMENTS + 1):
             if self._is_null(basis @ probe(basis.shape[1])):
                 return basis
             for part in np.array_split(np.arange(basis.shape[1]), self._parts(basis.shape[1])):
                 if refinements < _NULL_REFINEMENTS:
-                    gradients = times_Mt(self.times_M(basis[:, part]))
+                    gradients = self._times_MtM(basis[:, part])
                     basis[:, part] -= np.column_stack([self.solve(g) for g in gradients.T])
         raise Breakdown(f"G={self.name!r} has lost a direction of A")
 
     def _parts(self, columns: int) -> int:
+        if self.A.is_chunked:
+            return 1
         return min(math.ceil(max(self.A.shape) * columns / _SLAB_ENTRIES / 8), columns)
 
     def _is_null(self, vector: Floats) -> bool:
-        image = self.times_M(vector)
-        if norm(image) > rank_tolerance(self.lengths.size) * norm(self.lengths * vector):
-            return False
-        squares = self.A.row_squares if self.tall else self.A.column_squares
-        seen = np.abs(image) * np.sqrt(reciprocal(squares))
-        return bool(seen.max() <= _SHORT_ROW_SHARE * norm(vector))
+        A, least = self.A, _SHORT_ROW_SHARE * norm(vector)
+        size, is_seen = (
+            A.sight(vector, least)
+            if self.tall
+            else sight(A.transposed_times(vector), A.column_squares, least)
+        )
+        return (
+            size <= rank_tolerance(self.lengths.size) * norm(self.lengths * vector) and not is_seen
+        )
 
     def solve_roughly(self, residual: Floats) -> Floats:
         if self.tall:

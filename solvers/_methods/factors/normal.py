@@ -36,7 +36,7 @@ def product_costs(shape: tuple[int, int], lengths: np.ndarray | None) -> tuple[f
     return by_blas + _DENSIFYING_COST * m * n, _TERM_COST * terms
 
 
-def _dense_product(M: Array2D) -> Floats:
+def dense_product(M: Array2D) -> Floats:
     """MᵀM in Fortran order, of which only the upper triangle counts."""
     if not sp.issparse(M) and M.dtype == np.float64:
         return (M.T @ M).T
@@ -53,7 +53,12 @@ def _dense_product(M: Array2D) -> Floats:
 
 
 def dense_normal(A: Matrix) -> Gram:
-    product = _dense_product(M := taller_side(A))
+    M = taller_side(A)
+    return factored_product(A, dense_product(M), normal_product_work(M))
+
+
+def factored_product(A: Matrix, product: Floats, work: float) -> Gram:
+    """From `dense_product`, which took this work and is overwritten."""
     product[np.diag_indices(len(product))] += A.damp**2
     lengths = checked_lengths(A, product.diagonal())
     live = lengths > 0
@@ -70,7 +75,7 @@ def dense_normal(A: Matrix) -> Gram:
         triangle = Triangle.truncated(factor, pivots, rank)
         if not _agrees(A, lengths, triangle):
             raise Breakdown("A is too ill-conditioned for the normal equations")
-    work = normal_product_work(M) + dense_lu_work(len(product), symmetric=True)
+    work += dense_lu_work(len(product), symmetric=True)
     return Gram("normal", A, lengths, triangle, work)
 
 
@@ -122,8 +127,8 @@ def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseFactors) -> b
     start = factors.solve(probe(int(live.sum())))
     scaled, weakest = factors.solve(start), np.zeros(lengths.size)
     weakest[live] = scaled / lengths[live]
-    image = A.times(weakest) if A.shape[0] >= A.shape[1] else A.transposed_times(weakest)
-    return bool(1 / 2 < norm(image) ** 2 / (start @ scaled) < 2)
+    size = A.image_norm(weakest) if is_tall(A) else norm(A.transposed_times(weakest))
+    return bool(1 / 2 < size**2 / (start @ scaled) < 2)
 
 
 def sample_suits(A: Matrix, generator: np.random.Generator) -> bool:

@@ -36,7 +36,7 @@ _SKETCH_SIZES = 4, 6, 8, 12, 16, 24
 """d/n. Below these a sketch distorts too much, and above them its QR costs more than it saves."""
 _SKETCH_DIGITS = 9
 """The digits that CG must gain after a sketch: from 14 down to 4, by the condition number."""
-_ZETAS = 3, 8
+ZETAS = 3, 8
 """The entries in a column of S: first enough for all but a rare draw, and then for that too."""
 _DEFLATED_NULLITY = 24
 """Each null vector of a sparse LU costs three solves, so this many cost about as much as it did."""
@@ -170,5 +170,5 @@ def sketch_options(A: Matrix, settings: Settings) -> list[Option]:
             _fixed(rest + zeta * (A.pass_cost + 100 * m), 0, 0),
             lambda zeta=zeta: sketch.sketch(A, rows, zeta, settings.generator()),  # type: ignore[misc]
         )
-        for zeta in _ZETAS
+        for zeta in ZETAS
     ]

@@ -4,6 +4,7 @@ CG then gains a factor of √(n/d) a step, whatever the condition number of M.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +18,7 @@ from solvers._problem.work import qr_work
 from solvers._types import Floats
 
 
-class _SignSketch:
+class SignSketch:
     """Each column has one entry ±1/√ζ in each of ζ bands of rows.
 
     The rows dI of a damped matrix are kept as they are, below the sketch.
@@ -39,6 +40,12 @@ class _SignSketch:
             products.add_sketch(rows, self._targets[part], self._signs[part], out)
         return out
 
+    def times_rows(self, A: Matrix) -> Floats:
+        """SA, also for a few rows that make a wide matrix."""
+        out = np.zeros((self.rows, A.shape[1]))
+        products.add_sketch(A.rows, self._targets, self._signs, out)
+        return out
+
     def times(self, vector: Floats) -> np.ndarray:
         head, tail = np.split(vector, [len(self._signs)])
         weights = self._signs * head[:, None]
@@ -46,8 +53,14 @@ class _SignSketch:
 
 
 def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> Gram:
-    S = _SignSketch(rows, max(A.base.shape), zeta, generator)
-    sketched = S.times_matrix(A)
+    S = SignSketch(rows, max(A.base.shape), zeta, generator)
+    return factored_sketch(A, S.times_matrix(A), zeta, S.times)
+
+
+def factored_sketch(
+    A: Matrix, sketched: Floats, zeta: int, times: Callable[[Floats], Floats]
+) -> Gram:
+    """From SM. `times` gives Sr for the residual of a first step."""
     lengths = checked_lengths(A, column_norms(sketched) ** 2)
     live = np.flatnonzero(lengths)
     if live.size < lengths.size:
@@ -70,7 +83,7 @@ def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> G
     last = triangle if basic is None else Triangle.whole(basic.R)
 
     def solve_sketched(residual: Floats) -> Floats:
-        projected, z = factors.project(S.times(residual)), np.zeros(lengths.size)
+        projected, z = factors.project(times(residual)), np.zeros(lengths.size)
         columns = live[triangle.basic]
         z[columns] = (
             last.divide(basic.project(projected) if basic else projected) / lengths[columns]

@@ -1,0 +1,57 @@
+"""For action=solve: a matrix that stays on disk, and the cluster that works on its blocks."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from pipeline._config.cluster import ClusterConfig
+from pipeline._errors import UsageError
+from pipeline._execution import open_cluster
+from storage._datasets import DatasetSpec, with_rhs
+from storage._formats import is_zarr, open_chunked
+
+_LARGE_BYTES = 2**30
+_LINE_SECONDS = 5.0
+
+
+def open_system(
+    spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool
+) -> tuple[Any, Any] | None:
+    """A and b, unless A is better read whole. `is_plain` says that the call suits chunks."""
+    if spec.path is None or spec.fingerprint:
+        return None
+    path, is_chosen = Path(spec.path), cluster.kind != "serial" and cluster != ClusterConfig()
+    if not is_zarr(path) and not (is_plain and (is_chosen or path.stat().st_size > _LARGE_BYTES)):
+        return None
+    if (A := open_chunked(path)) is None:
+        return None
+    if not is_zarr(path) and (A.shape[0] < 2 * A.shape[1] or A.dtype.kind == "c"):
+        return None
+    if spec.rhs is None or (b := open_chunked(Path(spec.rhs), vector=True)) is None:
+        return with_rhs(A, spec)
+    if len(b) != len(A):
+        raise UsageError(f"{spec.rhs} has {len(b):,} values, but {spec.name} has {len(A):,} rows.")
+    return A, b
+
+
+@contextmanager
+def computing(config: ClusterConfig) -> Iterator[None]:
+    """Dask arrays are computed on the cluster, with a line on each pass."""
+    started = last_line = monotonic()
+    last_pass = 0
+
+    def show(number: int, note: str) -> None:
+        nonlocal last_line, last_pass
+        if number != last_pass or monotonic() - last_line > _LINE_SECONDS:
+            last_pass, last_line = number, monotonic()
+            clock = timedelta(seconds=round(last_line - started))
+            print(f"{clock} pass {number} over the matrix{note and ', '}{note}", file=sys.stderr)
+
+    with open_cluster(config) as cluster, cluster.as_scheduler(show), warnings.catch_warnings():
+        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        yield

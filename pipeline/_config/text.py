@@ -1,0 +1,14 @@
+"""Keep what a user wrote as text from being read as a number or an interpolation."""
+
+import re
+from dataclasses import fields
+
+from pipeline._config.schema import Config
+
+_KEYS = "|".join(field.name for field in fields(Config))
+_SHELL_VARIABLE = re.compile(rf"(?<!\\)\$\{{(?!\s*(?:\.|oc\.|now:|hydra:|(?:{_KEYS})\s*[.\[}}]))")
+
+
+def as_text(value: str, key: str) -> str:
+    """In a line for the shell, `${…}` is the shell's unless it names a key or a resolver."""
+    return _SHELL_VARIABLE.sub(r"\\${", value) if key.endswith("prologue") else value

@@ -1,0 +1,71 @@
+"""The folder of one sweep on SLURM: its job logs, and its credentials while it lasts."""
+
+import os
+import socket
+import tempfile
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from distributed import Security
+
+from ._job_script import CERTIFICATE, KEY
+
+_DRIVER = "driver"
+"""Holds the driver's host and process id. It is touched for as long as that one works."""
+_ABANDONED_SECONDS = 24 * 3600
+
+
+class SessionFolder:
+    def __init__(self, parent: Path, stack: ExitStack) -> None:
+        parent.mkdir(parents=True, exist_ok=True)
+        for key in parent.glob(f"[0-9]*-[0-9]*-*/{KEY}"):
+            with suppress(OSError):  # Someone else's.
+                if _is_abandoned(key.parent):
+                    _delete_credentials(key.parent)
+        prefix = time.strftime("%Y%m%d-%H%M%S-")
+        self.path = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))  # Mode 700.
+        (self.path / _DRIVER).write_text(f"{socket.gethostname()} {os.getpid()}\n")
+        stack.callback(_delete_credentials, self.path)
+
+    def write_credentials(self) -> Security:
+        security = Security.temporary()
+        secrets = {KEY: security.tls_worker_key, CERTIFICATE: security.tls_worker_cert}
+        for name, text in secrets.items():
+            (self.path / name).touch(mode=0o600)
+            (self.path / name).write_text(text)
+        return security
+
+    def mark_in_use(self) -> None:
+        with suppress(OSError):
+            (self.path / _DRIVER).touch()
+
+    def log_path(self, job_id: str) -> Path:
+        return self.path / f"{job_id}.log"
+
+    def last_lines(self, job_id: str) -> list[str]:
+        try:
+            return self.log_path(job_id).read_text(errors="replace").strip().splitlines()[-20:]
+        except OSError:
+            return []
+
+
+def _delete_credentials(folder: Path) -> None:
+    for name in (CERTIFICATE, KEY):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _is_abandoned(folder: Path) -> bool:
+    with suppress(FileNotFoundError, ValueError):
+        host, process = (folder / _DRIVER).read_text().split()
+        if host == socket.gethostname() and not _exists(int(process)):
+            return True
+    return time.time() - max(file.stat().st_mtime for file in folder.iterdir()) > _ABANDONED_SECONDS
+
+
+def _exists(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except OSError:  # If the number now belongs to another user, the driver has ended too.
+        return False
+    return True

@@ -1,0 +1,101 @@
+"""Dask arrays: solved on their chunks where that is possible, and else loaded with a warning."""
+
+import sys
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solvers._call.arguments import Choices, Request, checked_choices
+from solvers._call.setup import Setup, combined
+from solvers._result import Result
+
+
+def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":
+    lazy = _dask_array(A)
+    return (
+        Setup(A, choices, expected_sides)
+        if lazy is None
+        else _LazySetup(lazy, choices, expected_sides)
+    )
+
+
+def _dask_array(value: Any) -> Any:
+    """Also from within an xarray. Whoever has one has imported Dask, so we need not."""
+    inner, module = value.data if hasattr(value, "dims") else value, sys.modules.get("dask.array")
+    if module is None or not isinstance(inner, module.Array):
+        return None
+    return inner.copy().compute_chunk_sizes() if np.isnan(inner.shape).any() else inner
+
+
+class _LazySetup:
+    def __init__(self, A: Any, choices: Choices, expected_sides: int) -> None:
+        from solvers._chunked.setup import ChunkedSetup
+
+        self._A, self._choices, self._sides = A, choices, expected_sides
+        self._obstacle = _obstacle(A, choices)
+        self._chunked = None if self._obstacle else ChunkedSetup(A, choices.damp, choices.settings)
+        self._loaded: Setup | None = None
+        self._paid_for: list[object] = []
+
+    def solve(self, b: Any, x0: Any, x_star: Any, request: Request, called_at: float) -> Result:
+        options = replace(request.options, paid_for=self._paid_for)
+        b = b if (lazy := _dask_array(b)) is None else lazy
+        wanted = {
+            "trace": options.trace,
+            "x_star": x_star is not None,
+            "error_tol": options.error_tol is not None,
+            "cesaro": options.cesaro,
+            "sweeps": options.sweeps,
+            "a complex b or x0": _is_complex(b) or _is_complex(x0),
+        }
+        obstacle = self._obstacle or next((name for name in wanted if wanted[name]), None)
+        if self._chunked and not obstacle:
+            tolerances = request.rtol, request.atol
+            with np.errstate(all="ignore"):
+                each = self._chunked.solve_each(b, x0, tolerances, options, request.counts_steps)
+                return combined(list(each))
+        if self._loaded is None:
+            warnings.warn(
+                f"A is a Dask array, but {obstacle} cannot be had on its chunks, so all its "
+                f"{self._A.nbytes:,} bytes are loaded. Pass A.compute() if that is meant",
+                stacklevel=4,
+            )
+            self._loaded = Setup(self._A.compute(), self._choices, self._sides)
+        return self._loaded.solve(b, x0, x_star, request, called_at)
+
+
+def _is_complex(value: Any) -> bool:
+    try:
+        return bool(np.iscomplexobj(value))
+    except ValueError:  # It is ragged, which is reported where it is read.
+        return False
+
+
+def _obstacle(A: Any, choices: Choices) -> str | None:
+    if A.ndim != 2 or not 0 < 2 * A.shape[1] <= A.shape[0]:
+        return "a system with fewer than twice as many rows as columns"
+    if A.dtype.kind not in "biuf":
+        return f"the type {A.dtype}"
+    if 16 * A.shape[1] ** 2 > choices.settings.memory:
+        return f"a factor of size {A.shape[1]} within `memory`"
+    return _obstacle_among(choices)
+
+
+def suits_chunks(**arguments: Any) -> bool:
+    """For the pipeline: whether these arguments of `solve` let a tall matrix stay in chunks."""
+    choices = checked_choices(damp=0, seed=0, blocks=None, memory=0, **arguments)
+    return _obstacle_among(choices) is None
+
+
+def _obstacle_among(choices: Choices) -> str | None:
+    settings, name = choices.settings, choices.method.name
+    if choices.bounds is not None:
+        return "bounds"
+    if settings.is_tuned:
+        return "a rule, momentum, relaxation or blocks"
+    is_factored = settings.preconditioner in ("normal", "sketch")
+    if not is_factored and (choices.G is not None or settings.preconditioner):
+        return "this G"
+    return None if name == "auto" or (name == "cg_ls" and is_factored) else f"method={name!r}"
