@@ -8,6 +8,7 @@ import threading
 import time
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster, get_task_stream
@@ -43,9 +44,21 @@ def _traffic(dask_worker):
     return sum(transfer["total"] for transfer in dask_worker.transfer_incoming_log)
 
 
-def _measured(name, call, x, client, kill_after=None):
-    client.restart()
-    solve(da.ones((4, 1), chunks=2), np.arange(4.0))  # Loads the kernels.
+def _measured(name, call, x, kill_after):
+    options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1.5GB"}
+    options |= {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        client.run(_load_kernels)
+        return _timed(name, call, x, client, kill_after)
+
+
+def _load_kernels():
+    with dask.config.set(scheduler="synchronous"):
+        for G in ("normal", "sketch"):
+            solve(da.ones((4, 1), chunks=2), np.arange(4.0), G=G)
+
+
+def _timed(name, call, x, client, kill_after):
     if kill_after:
         victim = min(client.run(os.getpid).values())
         threading.Timer(kill_after, os.kill, (victim, signal.SIGKILL)).start()
@@ -60,8 +73,6 @@ def _measured(name, call, x, client, kill_after=None):
 
 
 def table() -> None:
-    options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1.5GB"}
-    options |= {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     with tempfile.TemporaryDirectory() as folder:
         x = write_system(Path(folder))
         A, b = open_chunked(Path(folder, "A.npy")), open_chunked(Path(folder, "b.npy"), vector=True)
@@ -81,6 +92,5 @@ def table() -> None:
             ('With `G="sketch"`', lambda: ours(G="sketch"), None),
             ("`dask.array.linalg.lstsq`", theirs, None),
         ]
-        with LocalCluster(**options) as cluster, Client(cluster) as client:
-            rows = (_measured(name, call, x, client, kill) for name, call, kill in calls)
-            print_table(["Call", "Time", "Passes", "Between workers", "Error in x"], rows)
+        rows = (_measured(name, call, x, kill) for name, call, kill in calls)
+        print_table(["Call", "Time", "Passes", "Between workers", "Error in x"], rows)

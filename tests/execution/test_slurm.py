@@ -115,7 +115,10 @@ def test_waiting_in_the_queue_is_no_failure_and_few_runs_take_few_jobs(slurm, tm
         ({"scheduler_interface": "nothing0"}, "scheduler_interface"),
         ({"queue": "short"}, "can never start, for the reason PartitionTimeLimit"),
         (
-            {"prologue": ["echo slurmstepd: error: Detected 1 oom_kill event; exit 137"], "jobs": 3},
+            {
+                "prologue": ["echo slurmstepd: error: Detected 1 oom_kill event; exit 137"],
+                "jobs": 3,
+            },
             r"killed for the memory that it took\. Raise cluster\.memory",
         ),
     ],
