@@ -4,7 +4,17 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import chunked, large, literature, peers, processes, real, regularised, untuned
+from benchmarks import (
+    chunked,
+    large,
+    literature,
+    peers,
+    processes,
+    reading,
+    real,
+    regularised,
+    untuned,
+)
 from benchmarks.harness import hardware, print_table
 
 COMPARISONS = {
@@ -22,6 +32,7 @@ TABLES = {
     "literature": literature.tables,
     "regularised": regularised.table,
     "chunked": chunked.table,
+    "reading": reading.table,
     "start_up": processes.start_up,
     "large": large.table,
     "auto": untuned.auto,

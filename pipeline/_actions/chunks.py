@@ -23,17 +23,21 @@ def open_system(
     spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool
 ) -> tuple[Any, Any] | None:
     """A and b, unless A is better read whole. `is_plain` says that the call suits chunks."""
-    if spec.path is None or spec.fingerprint:
+    if spec.path is None or spec.fingerprint or spec.read.given().keys() - {"variable"}:
         return None
     path, is_chosen = Path(spec.path), cluster.kind != "serial" and cluster != ClusterConfig()
     if not is_zarr(path) and not (is_plain and (is_chosen or path.stat().st_size > _LARGE_BYTES)):
         return None
-    if (A := open_chunked(path)) is None:
+    if (A := open_chunked(path, variable=spec.read.variable)) is None:
         return None
     if not is_zarr(path) and (A.shape[0] < 2 * A.shape[1] or A.dtype.kind == "c"):
         return None
-    if spec.rhs is None or (b := open_chunked(Path(spec.rhs), vector=True)) is None:
-        return with_rhs(A, spec)
+    print(f"Reading {path.name} in {A.numblocks[0]:,} blocks: {len(A):,} × {A.shape[1]:,}.")
+    b = None
+    if spec.rhs and spec.rhs_read.given().keys() <= {"variable"}:
+        b = open_chunked(Path(spec.rhs), vector=True, variable=spec.rhs_read.variable)
+    if b is None:
+        return with_rhs(A, spec, say=print)
     if len(b) != len(A):
         raise UsageError(f"{spec.rhs} has {len(b):,} values, but {spec.name} has {len(A):,} rows.")
     return A, b

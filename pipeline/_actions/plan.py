@@ -49,7 +49,7 @@ def make_plan(config: Config, design: Design) -> Plan:
     for name, member in design.datasets.items():
         settings = design.settings[name]
         try:
-            A, rhs = member.obtain()
+            A, rhs = member.obtain(plan.notes.append)
         except Unavailable as error:
             plan.missing[name] = str(error)
             settings = [

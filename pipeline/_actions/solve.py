@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from pipeline._actions.chunks import computing, open_system
-from pipeline._config.datasets import existing_file
+from pipeline._config.datasets import existing_file, with_options
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
@@ -29,7 +29,7 @@ from storage._formats import write_vector
 
 _LINE_SECONDS = 5.0
 _FEW_DIGITS = 1e-6
-_NO_RHS = "action=solve needs a right-hand side, as in rhs=b.csv"
+_NO_RHS = "action=solve needs a right-hand side, as in rhs=b.csv or read.target=COLUMN"
 _DAMPED = "x minimises ‖Ax − b‖² + damp²‖x − x0‖²."
 _ANSWERS = {
     Status.CONVERGED: "",
@@ -50,7 +50,7 @@ def solve_one(config: Config, library: Library) -> int:
     asked = _design(config, library)
     setting = _only_setting(asked)
     ((name, member),) = asked.datasets.items()
-    spec = _with_rhs(member, config.rhs, library)
+    spec = with_options(_with_rhs(member, config.rhs, library), config)
     output = _checked_output(config.output, spec)
     files = read_files(asked)
     arguments = method_arguments(setting, asked.catalogue, files)
@@ -58,7 +58,7 @@ def solve_one(config: Config, library: Library) -> int:
     is_plain = suits_chunks(**arguments) and not config.solver.sweeps
     try:
         on_disk = open_system(spec, config.cluster, is_plain)
-        A, b = on_disk or replace(member, spec=spec).obtain()
+        A, b = on_disk or replace(member, spec=spec).obtain(print)
     except Unavailable as error:
         raise UsageError(str(error)) from None
     if b is None:
@@ -154,7 +154,7 @@ def _only_setting(asked: Design) -> Setting:
 def _with_rhs(member: Member, rhs: str | None, library: Library) -> DatasetSpec:
     spec = member.spec
     if rhs is None:
-        if spec.rhs is None and not member.function:
+        if spec.rhs is None and spec.read.target is None and not member.function:
             raise UsageError(_NO_RHS)
         return spec
     is_file = spec_for(rhs).path is not None

@@ -13,9 +13,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pipeline._config.keys import conform
 from pipeline._config.library import Library, is_yaml, read_yaml
+from pipeline._config.schema import Config
 from pipeline._errors import UsageError, first_line, nearest, unknown
 from storage._datasets import DatasetSpec, Gaussian, spec_for
-from storage._formats import is_zarr
+from storage._formats import ReadOptions, is_zarr
 
 GENERATED = ("gaussian", "gram")
 _GENERATED = re.compile(rf"({'|'.join(GENERATED)})(?:_([1-9][0-9]*)x([1-9][0-9]*))?")
@@ -31,6 +32,18 @@ def resolve_datasets(entries: Iterable[str], library: Library) -> dict[str, Data
         entry: spec if uses[spec.name] == 1 else replace(spec, name=entry)
         for entry, spec in specs.items()
     }
+
+
+def with_options(spec: DatasetSpec, config: Config) -> DatasetSpec:
+    """The keys `read` and `rhs_read` apply to the user's own files."""
+    read, rhs_read = (
+        conform(getattr(config, key), ReadOptions, key) for key in ("read", "rhs_read")
+    )
+    return replace(
+        spec,
+        read=replace(spec.read, **read) if spec.path else spec.read,
+        rhs_read=replace(spec.rhs_read, **rhs_read),
+    )
 
 
 def existing_file(name: str, kind: str, library: Library) -> Path:

@@ -76,16 +76,20 @@ class Library:
 
 
 def read_yaml(path: Path, schema: Any) -> dict[Any, Any]:
-    """The file's mapping, whatever its encoding and line ends, with interpolations unresolved."""
+    """The file's mapping, from any Unicode encoding, with interpolations unresolved."""
     if path.is_relative_to(BUILT_IN) and path.read_bytes().isascii():
         text = path.read_text()
     else:
         from storage._formats import decode  # It brings SciPy, which a typo should not wait for.
 
-        text = decode(path.read_bytes(), str(path)).replace("\N{NO-BREAK SPACE}", " ")
+        text = decode(path.read_bytes(), str(path), legacy="ascii").replace(
+            "\N{NO-BREAK SPACE}", " "
+        )
     try:
         if not isinstance(node := yaml.compose(text, yaml.SafeLoader), yaml.MappingNode):
             raise UsageError(f"{path} must hold `key: value` lines.")
+        if "\N{REPLACEMENT CHARACTER}" in yaml.serialize(node, allow_unicode=True):
+            raise UsageError(f"{path} is in a code page that cannot be told. Save it as UTF-8.")
         if quote_text(node, schema):
             text = yaml.serialize(node)
         return dict(OmegaConf.to_container(OmegaConf.create(text)))  # type: ignore[arg-type]

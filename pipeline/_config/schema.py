@@ -147,6 +147,9 @@ class Config:
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     matrix: str | None = None
     rhs: str | None = None
+    # How to read the files of matrices and right-hand sides, over what a data set's YAML says.
+    read: dict[str, Any] = field(default_factory=dict)
+    rhs_read: dict[str, Any] = field(default_factory=dict)
     damp: float | None = None
     sources: list[str] | None = None
 

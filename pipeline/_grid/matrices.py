@@ -1,12 +1,12 @@
 """The matrices of a part. One entry of `dataset` can be a family, with axes of its own."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from threadpoolctl import threadpool_limits
 
 from pipeline._config.choice import Choice, Value
-from pipeline._config.datasets import resolve_datasets
+from pipeline._config.datasets import resolve_datasets, with_options
 from pipeline._config.library import Library
 from pipeline._config.schema import Axes, Config
 from pipeline._errors import UsageError
@@ -37,9 +37,9 @@ class Member:
     def source(self) -> str:
         return self.function.target if self.function else self.spec.source()
 
-    def obtain(self) -> Data:
+    def obtain(self, say: Callable[[str], object] | None = None) -> Data:
         if not self.function:
-            return obtain(self.spec)
+            return obtain(self.spec, say=say)
         with threadpool_limits(1):  # Its bits must not depend on the number of cores.
             made = self.function.data(self.choice)
         A, b = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
@@ -47,7 +47,7 @@ class Member:
             A, b = checked_system(A, b)
         except (TypeError, ValueError) as error:
             raise UsageError(f"{self.spec.name} must give A or (A, b), but {error}") from None
-        return with_rhs(A, self.spec) if self.spec.rhs else Data(A, b)
+        return with_rhs(A, self.spec, say=say) if self.spec.rhs else Data(A, b)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,12 @@ def families(parts: Iterable[Axes], config: Config, library: Library) -> list[li
     """Those of each part."""
     parts, functions = list(parts), read_plugins("datasets", config.datasets, library)
     entries = [entry for part in parts for entry in part.dataset or [] if entry not in functions]
-    specs = resolve_datasets(entries, library)
+    specs = {
+        entry: with_options(spec, config)
+        for entry, spec in resolve_datasets(entries, library).items()
+    }
+    if config.read and not any(spec.path for spec in specs.values()):
+        raise UsageError(f"read.{min(config.read)} is for your own files, and the grid has none.")
     return [
         [_family(entry, part, specs, functions) for entry in dict.fromkeys(part.dataset or [])]
         for part in parts

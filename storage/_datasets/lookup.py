@@ -4,9 +4,10 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -15,9 +16,10 @@ import platformdirs
 from storage._datasets.generate import generate
 from storage._datasets.identity import mismatch, suitesparse_group
 from storage._datasets.spec import DatasetSpec, spec_for
-from storage._formats import FormatError, Matrix, Source, read_matrix, read_vector
+from storage._formats import Ambiguous, FormatError, Matrix, Source, read
 
 T = TypeVar("T")
+Say = Callable[[str], object]
 
 
 class Data(NamedTuple):
@@ -29,8 +31,10 @@ class Unavailable(Exception):
     """A named data set cannot be had now. The message says why, and where to put its file."""
 
 
-def obtain(spec: DatasetSpec, *, limit: int | None = None) -> Data:
+def obtain(spec: DatasetSpec, *, limit: int | None = None, say: Say | None = None) -> Data:
     """Read, download or generate a data set. `limit` is as for `read_matrix`.
+
+    `say` is told how each of the user's own files was understood.
 
     Raises `Unavailable` for a named file that cannot be had. A fault in the description or in the
     user's own file raises `ValueError` or `OSError`.
@@ -43,7 +47,8 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None) -> Data:
         )
 
     def read_verified(path: Path) -> Matrix:
-        matrix = read_matrix(path, limit=limit)
+        source = replace(Source.named(str(path), limit), options=spec.read, prefix="read.")
+        matrix = _reported(source, say if spec.path else None)
         if spec.fingerprint and (difference := mismatch(matrix, spec.fingerprint)):
             raise FormatError(f"{path}: this is not {spec.name or 'the data set'}: {difference}")
         return matrix
@@ -52,19 +57,55 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None) -> Data:
         matrix = generate(spec.gaussian, Source.named(f"data set {spec.name!r}", limit))
     else:
         matrix = _find(spec, read_verified, limit)
-    return with_rhs(matrix, spec, limit=limit)
+    return with_rhs(matrix, spec, limit=limit, say=say)
 
 
-def with_rhs(matrix: Matrix, spec: DatasetSpec, *, limit: int | None = None) -> Data:
-    if spec.rhs is None:
+def with_rhs(
+    matrix: Matrix, spec: DatasetSpec, *, limit: int | None = None, say: Say | None = None
+) -> Data:
+    if spec.rhs is not None:
+        origin, options, prefix = spec_for(spec.rhs), spec.rhs_read, "rhs_read."
+    elif spec.read.target is not None:
+        origin, options, prefix = spec, replace(spec.read, shape=None), "read."
+    else:
         return Data(matrix, None)
-    rhs = _find(spec_for(spec.rhs), lambda path: read_vector(path, limit=limit), limit)
-    if len(rhs) != matrix.shape[0]:
+    rows = matrix.shape[0]
+
+    def read_side(path: Path) -> np.ndarray:
+        source = replace(
+            Source.named(str(path), limit, vector=True), options=options, prefix=prefix
+        )
+        try:
+            return _reported(source, say if origin.path else None)
+        except Ambiguous as doubt:
+            if doubt.option != "header":
+                raise
+        # Only one of the two readings can have the matrix's length.
+        unheaded = replace(source, options=replace(options, header=False), notes=[])
+        has_header = len(read(unheaded)) == rows + 1
+        source = replace(source, options=replace(options, header=has_header), notes=[])
+        return _reported(source, say if origin.path else None)
+
+    rhs = _find(origin, read_side, limit)
+    if len(rhs) != rows:
+        hints = {
+            1: f"; if its first row is a header, pass {prefix}header=true",
+            -1: f"; pass read.header=true if the matrix begins with a header, or "
+            f"{prefix}header=false if this does not",
+        }
         raise FormatError(
             f"{spec.rhs}: the right-hand side has {len(rhs)} values, "
-            f"but {spec.name or 'the matrix'} has {matrix.shape[0]} rows"
+            f"but {spec.name or 'the matrix'} has {rows} rows{hints.get(len(rhs) - rows, '')}"
         )
     return Data(matrix, rhs)
+
+
+def _reported(source: Source, say: Say | None) -> Any:
+    found = read(source)
+    if say:
+        size = f"{len(found):,} values" if source.vector else "{:,} × {:,}".format(*found.shape)
+        say(f"Read {Path(source.name).name}: {', '.join([size, *source.notes])}.")
+    return found
 
 
 def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from storage._formats import ReadOptions
+
 LIBSVM_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
 LIBSVM_CATEGORIES = ("binary", "regression", "multiclass", "multilabel")
 LIBSVM_CREDIT = "LIBSVM data collection (Chang and Lin)"
@@ -52,6 +54,7 @@ class DatasetSpec:
 
     `path` is read as it stands. `file` is looked for in the data folder and the cache, and then
     downloaded from the first of `urls` that has it. `rhs` is a path or a collection name.
+    Without one, the column `read.target` of the matrix's table is the right-hand side.
     """
 
     name: str = ""
@@ -63,6 +66,8 @@ class DatasetSpec:
     rhs: str | None = None
     positive_definite: bool = False
     credit: str = ""
+    read: ReadOptions = field(default_factory=ReadOptions)
+    rhs_read: ReadOptions = field(default_factory=ReadOptions)
 
     def source(self) -> str:
         """The origin in a few words, for provenance."""

@@ -4,6 +4,7 @@ import cmath
 import re
 from collections.abc import Iterable
 
+from storage._formats.options import MARK_NAMES
 from storage._formats.source import Source, quote
 from storage._formats.text import to_float
 
@@ -16,12 +17,15 @@ _GROUPED = {
 }
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DIGITS = r"(?>\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d++)?"
-_COMPLEX = re.compile(rf"\(?(?:[-+]?{_DIGITS} ?(?=[-+]))?[-+]{{0,2}} ?{_DIGITS}[ijIJ]\)?")
+_COMPLEX = re.compile(rf"\(?(?:[-+]?{_DIGITS} ?(?=[-+]))?[-+]{{0,2}} ?{_DIGITS}(?:im|[ijIJ])\)?")
+BOOLEANS = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|missing|true|false|#.+", re.I)
 
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
+    if cell.lower() in BOOLEANS:
+        return True
     if _COMPLEX.fullmatch(cell) or any(pattern.fullmatch(cell) for pattern in _GROUPED.values()):
         return True
     try:
@@ -38,6 +42,8 @@ def is_word(cell: str) -> bool:
 
 def decimal_mark(rows: Iterable[tuple[int, list[str]]], semicolons: bool, source: Source) -> str:
     """The one mark that all cells use. In 1,234 it could be either, so others must show which."""
+    if said := source.options.decimal:
+        return MARK_NAMES.get(said, said)
     proven: dict[str, tuple[int, str]] = {}
     doubtful: dict[str, tuple[int, str]] = {}
     thousands = set()
@@ -63,11 +69,9 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], semicolons: bool, source
     presumed = [] if proven or semicolons else ["."]
     for mark, (line, cell) in doubtful.items():
         if mark not in (*proven, *thousands, *presumed):
-            raise source.error(
-                f"the {'point' if mark == '.' else 'comma'} in {quote(cell)} may mark decimals or "
-                f"thousands; write {cell}0 or {cell.replace(mark, '')}, and the others likewise",
-                line,
-            )
+            names = ("point", "comma") if mark == "." else ("comma", "point")
+            cause = f"the {names[0]} in {quote(cell)} may mark decimals or thousands"
+            raise source.ask(cause, "decimal", line, names)
     return next(iter(proven), ".")
 
 
@@ -78,12 +82,15 @@ def to_number(cell: str, mark: str) -> float | complex:
     if grouped := _GROUPED[mark].fullmatch(cell):
         return to_float(cell.replace(grouped[1], "").replace(mark, "."))
     if _COMPLEX.fullmatch(cell):
-        # NumPy once wrote a negative imaginary part as "+-", and MATLAB writes i for j.
-        plain = re.sub("[iI]", "j", cell).replace(" ", "").replace("+-", "-").replace(mark, ".")
+        # NumPy once wrote a negative imaginary part as "+-", MATLAB writes i, and Julia im.
+        plain = re.sub("im|[iI]", "j", cell).replace(" ", "").replace("+-", "-").replace(mark, ".")
         try:
             if cmath.isfinite(value := complex(plain)):
                 return value
         except ValueError:
             pass
         raise ValueError(f"{quote(cell)} is not a finite number")
-    return to_float(cell.replace(mark, ".") if is_number(cell) else cell)
+    if {".": ",", ",": "."}[mark] in cell and is_number(cell):
+        raise ValueError(f"{quote(cell)} has another decimal mark than {quote(mark)}")
+    is_spelled = is_number(cell) or _AMBIGUOUS.fullmatch(cell)
+    return to_float(cell.replace(mark, ".") if is_spelled else cell)

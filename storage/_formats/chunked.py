@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from storage._formats.numpy_files import NPY_MAGIC, checked_header
+from storage._formats.options import ReadOptions
 from storage._formats.source import Source
-from storage._formats.variables import check_dense, reporting_damage
+from storage._formats.variables import check_dense, choose, reporting_damage
 
 _BLOCK_BYTES = 2**27
 
@@ -18,15 +19,19 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def open_chunked(path: Path, *, vector: bool = False) -> Any:
-    """None for any other file. Of a Zarr group, A or b, or else its only matrix or vector."""
+def open_chunked(path: Path, *, vector: bool = False, variable: str | None = None) -> Any:
+    """None for any other file."""
     import dask.array as da
 
-    path, source = path.resolve(), Source(os.fspath(path), 2**62, vector)
+    path, source = (
+        path.resolve(),
+        Source(os.fspath(path), 2**62, vector, ReadOptions(variable=variable)),
+    )
     if is_zarr(path):
         array = _zarr_array(path, source)
         shape, dtype, step = array.shape, array.dtype, array.chunks[:1]
     elif path.is_file() and _starts_as_npy(path):
+        source.takes("a .npy file")
         with reporting_damage("NumPy", source), path.open("rb") as file:
             shape, dtype = checked_header(file, path.stat().st_size, source)
         array, step = None, (1,)
@@ -47,6 +52,7 @@ def open_chunked(path: Path, *, vector: bool = False) -> Any:
 
 
 def read_zarr(path: Path, source: Source) -> np.ndarray:
+    source.takes("Zarr", "variable")
     array = _zarr_array(path, source)
     if array.dtype.kind not in "biufc":
         raise source.error(f"its values have the type {array.dtype}, which is not a number")
@@ -72,12 +78,6 @@ def _zarr_array(path: Path, source: Source) -> Any:
     with reporting_damage("Zarr", source):
         found = zarr.open(path, mode="r")
         if isinstance(found, zarr.Group):
-            arrays, usual = dict(found.arrays()), "b" if source.vector else "A"
-            fitting = [name for name, one in arrays.items() if one.ndim == 2 - source.vector]
-            if usual not in arrays and len(fitting) != 1:
-                raise source.error(
-                    f"this Zarr group has no array {usual}; name one of its arrays "
-                    f"({', '.join(sorted(arrays))}) as a folder below it"
-                )
-            found = arrays[usual if usual in arrays else fitting[0]]
+            arrays = {name: one for name, one in found.arrays() if one.dtype.kind in "biufc"}
+            return arrays[choose({name: one.shape for name, one in arrays.items()}, source)]
         return found

@@ -18,7 +18,11 @@ HEADER = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _FORMAT = re.compile(
-    r"\((?:([-+]?\d{1,2})P,?)?(\d{0,4})\(?(?:[IFDG]|E[SN]?)(\d{1,3})(?:\.(\d{1,3}))?(?:E\d)?\)?\)"
+    r"""\( (?:(?P<indent>\d{1,3})X,)? (?:(?P<scale>[-+]?\d{1,2})P,?)? (?P<count>\d{0,4})
+    (?: \( (?:(?P<inner_scale>[-+]?\d{1,2})P,?)? (?:(?P<gap>\d{1,3})X,)? (?P<inner_count>\d{0,4}) )?
+    (?:[IFDG]|E[SN]?) (?P<width>\d{1,3}) (?:\.(?P<decimals>\d{1,3}))? (?:E\d)?
+    (?:,\d{1,3}X)? \)?\)""",
+    re.VERBOSE,
 )
 _SYMMETRIES = {"S": "symmetric", "Z": "skew-symmetric", "H": "hermitian"}
 _LINES_AT_ONCE = 2**14
@@ -31,6 +35,7 @@ class _Layout(NamedTuple):
     per_line: int
     width: int
     decimals: int
+    indent: int
 
 
 class _Section(NamedTuple):
@@ -44,7 +49,7 @@ def read(text: str, header: re.Match[str], source: Source) -> Matrix:
     m, n, count = map(int, header[2].split())
     if storage == "E":
         raise source.error("the matrix is in element form; only assembled ones are read", type_line)
-    source.allow_sparse(m, n, count * (2 if symmetry in _SYMMETRIES else 1))
+    source.allow_sparse(m, n, count, mirrored=symmetry in _SYMMETRIES)
 
     body = lines(text, header.end())
     format_line, formats = next(body)
@@ -87,11 +92,15 @@ def _layouts(formats: str, line: int, source: Source) -> list[_Layout]:
     layouts = []
     for text in re.split(r"(?<=\))(?=\()", "".join(formats.upper().split())):
         match = _FORMAT.fullmatch(text)
-        if not match or int(match[2] or 1) == 0 or int(match[3]) == 0:
+        given = {name: int(v) for name, v in match.groupdict().items() if v} if match else {}
+        per_line = given.get("count", 1) * given.get("inner_count", 1)
+        if not per_line or not given.get("width"):
             raise source.error(f"the Fortran format {quote(text)} is not understood", line)
-        scale, per_line, width, decimals = match.groups()
-        decimals = None if "I" in text else decimals
-        layouts.append(_Layout(int(scale or 0), int(per_line or 1), int(width), int(decimals or 0)))
+        scale, width = given.get("inner_scale", given.get("scale", 0)), given["width"]
+        decimals = 0 if "I" in text else given.get("decimals", 0)
+        layouts.append(
+            _Layout(scale, per_line, width + given.get("gap", 0), decimals, given.get("indent", 0))
+        )
     return layouts
 
 
@@ -110,7 +119,7 @@ def _section(
         tokens: list[str] = []
         for number, line in islice(body, min(_LINES_AT_ONCE, -((done - size) // layout.per_line))):
             expected = min(layout.per_line, size - done - len(tokens))
-            fields = _fields(line, layout.width, expected)
+            fields = _fields(line, layout, expected)
             if len(fields) != expected or "" in fields:
                 raise source.error(f"expected {expected} {what}, found {quote(line)}", number)
             line_numbers.append(number)
@@ -134,12 +143,12 @@ def _section(
     return _Section(np.concatenate(pieces), line_of)
 
 
-def _fields(line: str, width: int, expected: int) -> list[str]:
+def _fields(line: str, layout: _Layout, expected: int) -> list[str]:
     """Some writers keep spaces but not the width; Fortran keeps the width, and may fill it."""
     fields = line.split()
     if len(fields) == expected and not any(field.endswith(("E", "D")) for field in fields):
         return fields
-    line = line.rstrip()
+    line, width = line.rstrip()[layout.indent :], layout.width
     if len(line) % width:  # Fields are right-aligned, so this line does not keep the width.
         return fields
     return ["".join(line[i : i + width].split()) for i in range(0, len(line), width)]

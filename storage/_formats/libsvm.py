@@ -10,12 +10,14 @@ from storage._formats.assemble import to_indices
 from storage._formats.source import Matrix, Source, quote
 from storage._formats.text import blocks, records
 
-ROW = re.compile(r"^[ \t]*[-+.\d][-+.,\deE]*[ \t]+(qid:\d+[ \t]+)?\d+:[-+.\d]", re.MULTILINE)
+ROW = re.compile(r"^[ \t]*[-+.\d][-+.,\deE]*[ \t]+(qid:\d+[ \t]+)?\d+: *[-+.\d]", re.MULTILINE)
+_SAYS_ZERO = re.compile(r"^#.*\b(zero|0)[- ](based|indexed)", re.MULTILINE | re.IGNORECASE)
+_SPACED = re.compile(r"(?<=\d): +(?=[-+.\d][^\s:]*+(?!:))")
 _LABEL = re.compile(r"[-+.\d][-+.,\deE]*")
 
 
 def read(text: str, source: Source) -> Matrix:
-    """The features, or for a vector the labels. Indices count from 1, unless a 0 occurs."""
+    """The features, or the labels. Indices count from 1, unless a 0 or a comment says otherwise."""
     labels: list[str] = []
     row_lines: list[int] = []
     indptr = [0]
@@ -28,7 +30,7 @@ def read(text: str, source: Source) -> Matrix:
         pairs: list[str] = []
         offset = indptr[-1]
         for number, line in enumerate(piece, first):
-            tokens = line.partition("#")[0].split()
+            tokens = (_SPACED.sub(":", line) if ": " in line else line).partition("#")[0].split()
             if not tokens:
                 continue
             label = "" if ":" in tokens[0] else tokens.pop(0)  # A multi-label row may have none.
@@ -49,8 +51,13 @@ def read(text: str, source: Source) -> Matrix:
     if (numbers < 0).any():
         k = int(numbers.argmin())
         raise source.error(f"index {numbers[k]:.15g} is negative", line_of(k))
-    numbers = numbers + (numbers == 0).any()
-    shape = len(labels), int(numbers.max(initial=0))
+    base, row = source.options.base, ROW.search(text)
+    if base is None:
+        says_zero = _SAYS_ZERO.search(text, 0, row.start() if row else 0)
+        base = 0 if says_zero or (numbers == 0).any() else 1
+    source.notes.append(f"with indices from {base}")
+    numbers = numbers + (1 - base)
+    shape = len(labels), (source.options.shape or [0, int(numbers.max(initial=0))])[1]
     source.allow_sparse(*shape, len(values))
     columns = to_indices(numbers, shape[1], "index", source, line_of)
     A = sparse.csr_array((values.copy(), columns, indptr), shape=shape)

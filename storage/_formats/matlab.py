@@ -53,6 +53,10 @@ def is_matlab(data: bytes) -> bool:
     return data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI")
 
 
+def is_version_7_3(data: bytes) -> bool:
+    return is_matlab(data) and 2 in data[124:126]
+
+
 def is_version_4(data: bytes) -> bool:
     """It has no magic bytes, but begins with a type code, a shape and a flag for complex values."""
     if len(data) < 20:
@@ -62,8 +66,6 @@ def is_version_4(data: bytes) -> bool:
 
 
 def read(data: bytes, source: Source) -> Matrix:
-    if 2 in data[124:126]:
-        raise source.error("version 7.3 (HDF5) is not read; save the matrix with save(…, '-v7')")
     with reporting_damage("MATLAB", source):
         order = "<" if data[126:128] == b"IM" else ">"
         arrays = dict(_variables(memoryview(data)[128:], order, source))

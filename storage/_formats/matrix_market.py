@@ -1,16 +1,15 @@
-"""Matrix Market files.
+"""Matrix Market files: clean ones through SciPy, and the others through NumPy's strict parser."""
 
-`scipy.io.mmread` stops at the first character of a value that it does not expect, and so reads
-1.5D+02 as 1.5 and 0,5 as 0. Here every value goes through NumPy's strict parser.
-"""
-
+import io
 import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
+from typing import IO
 
 import numpy as np
 
+from storage._formats import clean
 from storage._formats.assemble import MIRRORS, assemble, to_indices
 from storage._formats.source import Matrix, Source, quote
 from storage._formats.text import blocks, lines, records
@@ -18,11 +17,51 @@ from storage._formats.text import blocks, lines, records
 BANNER = re.compile(r"^[^\S\n]*%+ ?MatrixMarket\b(.*)", re.IGNORECASE | re.MULTILINE)
 _SEPARATED_SIZES = re.compile(r"(?:[\s,;]|%.*+)*+\d+ *([,;]) *\d")
 _VALUES = {
-    **dict.fromkeys(("real", "double", "integer", "unsigned-integer"), ("value",)),
+    **dict.fromkeys(("real", "double", "float", "integer", "unsigned-integer"), ("value",)),
     "complex": ("real", "imaginary"),
     "pattern": (),
 }
 _BANNER_WORDS = (("matrix",), ("coordinate", "array"), tuple(_VALUES), ("general", *MIRRORS))
+_CLEAN_HEAD = re.compile(
+    rb"%%MatrixMarket matrix (?:coordinate (real|integer|pattern) (general|symmetric)\r?\n"
+    rb"(?:%[^\r\n]*\r?\n)* *(\d{1,18}) +(\d{1,18}) +(\d{1,18})"
+    rb"|array real general\r?\n(?:%[^\r\n]*\r?\n)* *(\d{1,18}) +(\d{1,18})) *\r?\n"
+)
+
+
+def read_clean(head: bytes, stream: IO[bytes], source: Source) -> Matrix | None:
+    """None unless SciPy is sure to read it right."""
+    if not (match := _CLEAN_HEAD.match(head)):
+        return None
+    field, mirrored = match[1], match[2] == b"symmetric"
+    m, n, *listed = (int(size) for size in match.groups()[2:] if size)
+    count, per_line = (listed[0], 2 + (field != b"pattern")) if listed else (m * n, 1)
+    if not m * n * count or (mirrored and m != n):
+        return None
+    if listed:
+        source.allow_sparse(m, n, count, mirrored=mirrored)
+    source.allow((32 if listed else 8) * count, f"reading {count} entries")
+    stream.seek(-1, io.SEEK_END)
+    if stream.read() != b"\n":  # SciPy can crash on a last line without its end.
+        return None
+    stream.seek(match.end())
+    for piece in clean.pieces(stream):
+        lines = clean.plain_lines(piece, per_line, whole=field in (b"integer", b"pattern"))
+        if lines is None:
+            return None
+        count -= lines
+    stream.seek(0)
+    # SciPy reads a file quicker by its name, but goes by that for its compression.
+    name = str(getattr(stream, "name", ".gz"))
+    entries = None if count else clean.parsed(stream if name.endswith((".gz", ".bz2")) else name)
+    if entries is None or not np.isfinite(entries.data if listed else entries).all():
+        return None
+    if not listed:
+        return entries
+    entries.data = entries.data.astype(float, copy=False)
+    A = entries.tocsr()
+    # Repeats mean something else in a pattern, or where both triangles are stored.
+    return None if A.nnz < entries.nnz and (mirrored or field == b"pattern") else A
 
 
 def read(text: str, source: Source) -> Matrix:
@@ -58,7 +97,7 @@ def read(text: str, source: Source) -> Matrix:
         promised = m * n if symmetry == "general" else triangle
     else:
         promised = entries[0]
-        source.allow_sparse(m, n, promised * (1 if symmetry == "general" else 2))
+        source.allow_sparse(m, n, promised, mirrored=symmetry != "general")
 
     fields = _VALUES[field] if dense else ("row", "column", *_VALUES[field])
     tables, found = [], 0

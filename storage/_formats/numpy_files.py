@@ -25,11 +25,6 @@ def read_npy(file: IO[bytes], source: Source) -> np.ndarray:
 def read_npz(file: IO[bytes], source: Source) -> Matrix:
     with reporting_damage("zip", source), zipfile.ZipFile(file) as archive:
         members = {member.filename: member for member in archive.infolist()}
-        if not all(name.endswith(".npy") for name in members):
-            raise source.error(
-                "a spreadsheet or zip archive is not read; save the sheet as CSV, or unzip it"
-            )
-        source.allow(sum(member.file_size for member in members.values()), "the unzipped file")
         shapes = {}
         for name, member in members.items():
             with archive.open(member) as stream:
@@ -37,6 +32,7 @@ def read_npz(file: IO[bytes], source: Source) -> Matrix:
             if dtype.kind in _NUMERIC:
                 shapes[name.removesuffix(".npy")] = shape
         if "format.npy" in members and "shape" in shapes:
+            source.takes("a sparse .npz file")
             return _sparse(file, source)
         member = members[choose(shapes, source) + ".npy"]
         with archive.open(member) as stream:

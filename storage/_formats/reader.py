@@ -1,32 +1,68 @@
 """Recognise a file by its content, read it, and check what came out."""
 
+import io
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from scipy import sparse
 
-from storage._formats import harwell_boeing, libsvm, matlab, matrix_market, numpy_files, table
+from storage._formats import (
+    clean,
+    harwell_boeing,
+    hdf5,
+    libsvm,
+    matlab,
+    matrix_market,
+    numpy_files,
+    octave,
+    parquet,
+    table,
+    workbook,
+)
 from storage._formats.chunked import is_zarr, read_zarr
-from storage._formats.source import Matrix, Source
+from storage._formats.options import OF_TABLES, ReadOptions, check_options
+from storage._formats.signatures import refusal
+from storage._formats.source import Matrix, Source, TooLarge
 from storage._formats.text import decode
-from storage._formats.unpack import head_of, unpacked
+from storage._formats.unpack import ZIP_MAGIC, unpacked, zip_kind
 
 _HEAD = 2**16
+_HEAD_LINES = 12
+_TEXT_COPIES = 5
+"""Text that is not clean is held as bytes, as a string, and as the numbers on their way."""
+_TAKEN = {
+    "mtx": ("Matrix Market",),
+    "hb": ("Harwell-Boeing",),
+    "octave": ("a file of variables", "variable"),
+    "libsvm": ("LIBSVM", "base"),
+    "table": ("a table", *OF_TABLES),
+}
 
 
-def read_matrix(path: str | os.PathLike[str], *, limit: int | None = None) -> Matrix:
+def read_matrix(
+    path: str | os.PathLike[str], *, limit: int | None = None, **options: Any
+) -> Matrix:
     """Read the matrix in a file, whose format is recognised by its content.
 
-    Reads Matrix Market, LIBSVM, MATLAB, Harwell-Boeing, Rutherford-Boeing, `.npy`, `.npz` and
-    delimited text, also from `.gz`, `.bz2`, `.xz` and SuiteSparse `.tar.gz` files.
+    Reads Matrix Market, LIBSVM, MATLAB, Octave, HDF5, Harwell-Boeing, Rutherford-Boeing, NumPy,
+    Zarr, Excel, Parquet and delimited text, also compressed or alone in an archive.
 
     Args:
         path: The file.
-        limit: The most bytes that the file, its decompressed content or the matrix may take.
-            The default is `$SKETCHSOLVE_READ_LIMIT`, or 4 GiB.
+        limit: The most bytes that reading may take. The default is `$SKETCHSOLVE_READ_LIMIT`,
+            or 4 GiB.
+        header, index: Whether a table has a row of column names, and a column of row labels.
+            `index` may also count such columns.
+        skip, footer: The lines to leave out at a table's top, and the rows at its end.
+        separator, decimal: Such as ";" and ",", or "semicolon" and "comma".
+        triplets, base: Whether a table lists entries as row, column, value, and if from 0 or 1.
+        shape: That of listed entries. Any other matrix is checked against it.
+        variable: The array of a container, or the sheet of a workbook.
+        target: A column to leave out, by name or by number from 1. `read_vector` gives it.
 
     Returns:
         A C-ordered array from a dense format, a CSR array from a sparse one. The values are
@@ -34,68 +70,138 @@ def read_matrix(path: str | os.PathLike[str], *, limit: int | None = None) -> Ma
 
     Raises:
         ValueError: The file is damaged, ambiguous or over the limit. The message names the file,
-            the line and the cause.
+            the line and the cause, and the option that settles a doubt.
         OSError: The file cannot be opened.
     """
-    return _read(Source.named(os.fspath(path), limit))
+    return read(replace(Source.named(os.fspath(path), limit), options=ReadOptions(**options)))
 
 
-def read_vector(path: str | os.PathLike[str], *, limit: int | None = None) -> np.ndarray:
+def read_vector(
+    path: str | os.PathLike[str], *, limit: int | None = None, **options: Any
+) -> np.ndarray:
     """Read one row or column, or the right-hand side of a file that holds a whole system."""
     source = Source.named(os.fspath(path), limit, vector=True)
-    matrix = _read(source)
+    return read(replace(source, options=ReadOptions(**options)))
+
+
+def read(source: Source) -> Any:
+    """A matrix or, if the source says so, a vector."""
+    check_options(source.options, source.prefix)
+    path = Path(source.name).expanduser()
+    try:
+        if is_zarr(path):
+            matrix = _checked(read_zarr(path, source), source)
+        else:
+            with unpacked(path, source) as (stream, source):
+                matrix = _checked(_parse(stream, source), source)
+    except MemoryError:
+        raise TooLarge(f"{source.name}: reading it takes more memory than is free") from None
+    if not source.vector:
+        return matrix
     if 1 not in matrix.shape:
         rows, columns = matrix.shape
-        raise source.error(f"expected one row or one column, found {rows} × {columns}")
+        raise source.error(
+            f"expected one row or one column, found {rows} × {columns}; "
+            f"for the last column of a table, pass {source.option('target', -1)}"
+        )
     return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray()).ravel()
 
 
-def _read(source: Source) -> Matrix:
-    path = Path(source.name).expanduser()
-    if is_zarr(path):
-        return _checked(read_zarr(path, source), source)
-    with unpacked(path, source) as (stream, source):
-        return _checked(_parse(stream, source), source)
-
-
 def _parse(stream: IO[bytes], source: Source) -> Matrix:
+    head, size = stream.read(_HEAD), stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    if head.startswith(numpy_files.NPY_MAGIC):
+        source.takes("a .npy file")
+        return numpy_files.read_npy(stream, source)
+    zipped = zip_kind(stream, source) if head.startswith(ZIP_MAGIC) else None
+    if zipped == "archive":
+        raise source.error("an archive within an archive is not read; unpack the outer one")
+    if zipped == "workbook" or head.startswith(workbook.OLD_EXCEL):
+        source.takes("a workbook", "variable", *set(OF_TABLES) - {"separator"})
+        return workbook.read(stream, source)
+    if head.startswith(parquet.MAGIC) and b"\0" in head:
+        source.takes("Parquet", "index", "triplets", "base", "target")
+        return parquet.read(stream, source)
+    is_hdf5 = hdf5.MAGIC in (head[:8], head[512:520]) or matlab.is_version_7_3(head)
+    if not (zipped or is_hdf5 or matlab.is_matlab(head)):
+        if cause := refusal(head):
+            raise source.error(cause)
+        if not matlab.is_version_4(head):
+            return _parse_text(stream, size, source)
+    source.takes("a file of variables", "variable")
+    if zipped:
+        return numpy_files.read_npz(stream, source)
+    if is_hdf5:
+        return hdf5.read(stream, source, is_matlab=matlab.is_matlab(head))
+    return (matlab.read if matlab.is_matlab(head) else matlab.read_version_4)(stream.read(), source)
+
+
+def _parse_text(stream: IO[bytes], size: int, source: Source) -> Matrix:
+    if size >= clean.LEAST_BYTES and (matrix := _parse_clean(stream, source)) is not None:
+        return matrix
+    source.allow(_TEXT_COPIES * size, "reading this text")
+    stream.seek(0)
+    text = decode(stream.read(), source.name).replace("\N{MINUS SIGN}", "-")
+    match _text_format(text[:_HEAD], source):
+        case "mtx":
+            return matrix_market.read(text, source)
+        case "hb":
+            if header := harwell_boeing.HEADER.search(text[:_HEAD]):
+                return harwell_boeing.read(text, header, source)
+            raise source.error("expected a Harwell-Boeing header: a type such as RUA, and sizes", 3)
+        case "libsvm":
+            return libsvm.read(text, source)
+        case "octave":
+            return octave.read(text, source)
+    return table.read(text, source)
+
+
+def _parse_clean(stream: IO[bytes], source: Source) -> Matrix | None:
+    data = stream.read(_HEAD) + b"".join(stream.readline() for _ in range(_HEAD_LINES))
+    stream.seek(0)
+    if b"\0" in data:
+        return None
+    head = decode(data, source.name)
+    if head.count("\n") != data.count(b"\n"):
+        return None
+    match _text_format(head[:_HEAD], source):
+        case "mtx":
+            return matrix_market.read_clean(data, stream, source)
+        case "table":
+            return table.read_clean(head, stream, source)
+    return None
+
+
+def _text_format(head: str, source: Source) -> str:
     # The suffix only decides which format's error a file gets that is of no format.
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", source.name.lower())).suffix
-    start = head_of(stream)
-    if start.startswith(numpy_files.NPY_MAGIC):
-        return numpy_files.read_npy(stream, source)
-    if start.startswith((b"PK\3\4", b"PK\5\6")):
-        return numpy_files.read_npz(stream, source)
-    data = stream.read()
-    if matlab.is_matlab(data):
-        return matlab.read(data, source)
-    if matlab.is_version_4(data):
-        return matlab.read_version_4(data, source)
-    if re.match(b"\x80[\2-\5]", data):
-        raise source.error("a pickle can run code and is never loaded; save it with numpy.save")
-
-    text = decode(data, source.name).replace("\N{MINUS SIGN}", "-")
-    head = text[:_HEAD]
     if matrix_market.BANNER.search(head):
-        return matrix_market.read(text, source)
-    if header := harwell_boeing.HEADER.search(head):
-        return harwell_boeing.read(text, header, source)
-    if libsvm.ROW.search(head) or suffix in (".libsvm", ".svm"):
-        return libsvm.read(text, source)
-    if suffix == ".mtx":
-        return matrix_market.read(text, source)
-    if re.fullmatch(r"\.(hb|rb|[rcpi][suhzr]a)", suffix):
-        raise source.error("expected a Harwell-Boeing header: a type such as RUA, and sizes", 3)
-    return table.read(text, source)
+        kind = "mtx"
+    elif harwell_boeing.HEADER.search(head):
+        kind = "hb"
+    elif octave.VARIABLE.search(head):
+        kind = "octave"
+    elif (":" in head and libsvm.ROW.search(head)) or suffix in (".libsvm", ".svm"):
+        kind = "libsvm"
+    elif suffix == ".mtx" and not source.options.triplets:
+        kind = "mtx"
+    else:
+        kind = "hb" if re.fullmatch(r"\.(hb|rb|[rcpi][suhzr]a)", suffix) else "table"
+    source.takes(*_TAKEN[kind])
+    return kind
 
 
 def _checked(matrix: Matrix, source: Source) -> Matrix:
     """The same values in the one form that callers get, whatever the format."""
     if 0 in matrix.shape:
         raise source.error(f"the matrix is empty ({matrix.shape[0]} × {matrix.shape[1]})")
+    if (shape := source.options.shape) and tuple(shape) != matrix.shape:
+        raise source.error(f"its shape is {matrix.shape}, and not {source.option('shape', shape)}")
     dtype = np.dtype(complex if matrix.dtype.kind == "c" else float)
     if isinstance(matrix, np.ndarray):
-        source.allow(matrix.size * dtype.itemsize, "the matrix in double precision")
+        is_copied = matrix.dtype != dtype or not matrix.flags.c_contiguous
+        size = matrix.size * dtype.itemsize + is_copied * matrix.nbytes
+        source.allow(size, "the matrix in double precision")
         with np.errstate(over="ignore", invalid="ignore"):
             values = matrix = np.require(matrix, dtype, ["C", "W", "A"])
     else:

@@ -4,6 +4,7 @@ import csv
 import re
 
 from storage._formats.cells import is_number
+from storage._formats.options import SEPARATOR_NAMES
 from storage._formats.source import Source
 
 # In order of preference; " " stands for any run of white space.
@@ -31,6 +32,8 @@ def split(line: str, separator: str) -> list[str]:
 
 def find_separator(sample: list[tuple[int, str]], source: Source) -> str:
     """The separator under which most of these numbered lines are rows of numbers."""
+    if said := source.options.separator:
+        return SEPARATOR_NAMES.get(said, said)
     sample = [(number, _beginning(line)) for number, line in sample if re.search(r"\d", line)]
     lines = [line for _, line in sample]
     # Titles stand at the top, and "Results 2024" would speak for white space.
@@ -43,8 +46,10 @@ def find_separator(sample: list[tuple[int, str]], source: Source) -> str:
     best = max((s for s in SEPARATORS if s == " " or s in "".join(lines)), key=score)
     either = (_fit(line, " ") == _fit(line, ",") == _AFTER_A_LABEL for line in lower)
     if best == "," and all(either) and ", " not in lower[-1]:  # Such as "node 1,5".
-        cause = "the comma may end a label or mark decimals; save it with semicolons or tabs"
-        raise source.error(cause, sample[-1][0])
+        cause = "the comma may end a label or mark decimals"
+        raise source.ask(cause, "separator", sample[-1][0], ("comma", "space"))
+    if best == "," and source.options.decimal in (",", "comma") and '"' not in "".join(lines):
+        return " "
     single = " ".join(line for line in lines if is_number(line.strip()))
     if not source.vector:
         # "1,2" above "3" is a column with a decimal comma only where one column is expected.

@@ -1,11 +1,13 @@
-"""What every reader shares: the file's name for errors, and the limit on its size."""
+"""What every reader shares: the file's name, the user's options, and the limit on its size."""
 
 import os
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
+
+from storage._formats.options import ReadOptions
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
@@ -15,6 +17,12 @@ LIMIT_VARIABLE = "SKETCHSOLVE_READ_LIMIT"
 
 class FormatError(ValueError):
     """A file is damaged, ambiguous or not a matrix."""
+
+
+class Ambiguous(FormatError):
+    """A file has two readings, between which `option` chooses."""
+
+    option = ""
 
 
 class TooLarge(ValueError):
@@ -28,6 +36,11 @@ class Source:
     name: str
     limit: int
     vector: bool = False
+    options: ReadOptions = field(default_factory=ReadOptions)
+    prefix: str = ""
+    """Before an option's name, where it is a key of the configuration."""
+    notes: list[str] = field(default_factory=list)
+    """How the file was understood, in phrases such as "without line 1"."""
 
     @classmethod
     def named(cls, name: str, limit: int | None, *, vector: bool = False) -> "Source":
@@ -44,6 +57,26 @@ class Source:
     def error(self, cause: str, line: int | None = None) -> FormatError:
         return FormatError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
 
+    def option(self, name: str, value: Any) -> str:
+        """As the user would write it."""
+        if not self.prefix:
+            return f"{name}={value!r}"
+        return f"{self.prefix}{name}={str(value).lower() if isinstance(value, bool) else value}"
+
+    def ask(
+        self, cause: str, name: str, line: int | None, values: tuple[Any, Any] = (True, False)
+    ) -> Ambiguous:
+        """`cause` names two readings, in the order of the option's `values`."""
+        first, second = (self.option(name, value) for value in values)
+        error = Ambiguous(*self.error(f"{cause}; pass {first} or {second} to say which", line).args)
+        error.option = name
+        return error
+
+    def takes(self, kind: str, *names: str) -> None:
+        """Refuse an option that this kind of file would ignore."""
+        for name in sorted(self.options.given().keys() - {"shape", *names}):
+            raise self.error(f"{self.prefix}{name} does not apply to {kind}")
+
     def allow(self, size: int, what: str) -> None:
         """Refuse to go on if `what` takes more than the limit."""
         if size > self.limit:
@@ -52,9 +85,13 @@ class Source:
                 f"{self.limit:,}; if that is intended, raise limit= or {LIMIT_VARIABLE}"
             )
 
-    def allow_sparse(self, rows: int, columns: int, entries: int) -> None:
+    def allow_sparse(
+        self, rows: int, columns: int, entries: int, *, mirrored: bool = False
+    ) -> None:
         # Even without entries, a system has a vector of each length.
         size = 16 * entries + 8 * (rows + columns)
+        if mirrored:  # It gains the other triangle, and is compared with its transpose.
+            size = 3 * (size + 16 * entries)
         self.allow(size, f"a {rows} × {columns} matrix with {entries} entries")
 
 

@@ -21,8 +21,11 @@ _FORTRAN = re.compile(r"([-+]?\d?\.\d{4,})([-+]\d{3})")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
-def decode(data: bytes, name: str) -> str:
-    """The text of a file, with "\\n" line ends and without invisible marks."""
+def decode(data: bytes, name: str, *, legacy: str = "cp1252") -> str:
+    """The text of a file, with "\\n" line ends and without invisible marks.
+
+    What is not Unicode is read as `legacy`, with U+FFFD for what that lacks.
+    """
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:1024]
     if encoding == "utf-8" and 3 * head.count(0) > len(head):  # UTF-16 that lacks its mark
@@ -31,7 +34,7 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         # All code pages agree on digits, and a stray character in a number is refused later.
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+        text = data.decode(legacy if encoding == "utf-8" else encoding, errors="replace")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not text.isascii():
         text = re.sub("[\ufeff\u200b\u200e\u200f]", "", text)

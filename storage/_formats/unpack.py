@@ -6,14 +6,19 @@ import io
 import lzma
 import re
 import tarfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, Literal
 
+from storage._formats.signatures import ZIPPED, not_read
 from storage._formats.source import Source
+from storage._formats.variables import reporting_damage
+
+ZIP_MAGIC = b"PK\3\4", b"PK\5\6"
 
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -38,7 +43,42 @@ def unpacked(path: Path, source: Source) -> Iterator[tuple[IO[bytes], Source]]:
                 stream = io.BytesIO(stream.read())
         except (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError) as error:
             raise source.error(f"the file is damaged or cut short ({error})") from None
+        if head_of(stream).startswith(ZIP_MAGIC) and zip_kind(stream, source) == "archive":
+            stream, source = _zip_member(stream, source)
         yield stream, source
+
+
+def zip_kind(stream: IO[bytes], source: Source) -> Literal["npz", "workbook", "archive"]:
+    with reporting_damage("zip", source), zipfile.ZipFile(stream) as archive:
+        source.allow(sum(member.file_size for member in archive.infolist()), "the unzipped file")
+        names = archive.namelist()
+    stream.seek(0)
+    if all(name.endswith(".npy") for name in names):
+        return "npz"
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
+        return "workbook"
+    for name in ZIPPED.keys() & {PurePosixPath(name).name for name in names}:
+        raise source.error(not_read(ZIPPED[name]))
+    return "archive"
+
+
+def _zip_member(stream: IO[bytes], source: Source) -> tuple[IO[bytes], Source]:
+    with reporting_damage("zip", source), zipfile.ZipFile(stream) as archive:
+        names = [
+            name
+            for name in archive.namelist()
+            if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
+        ]
+        if len(names) > 1 and source.options.variable in names:
+            names = [str(source.options.variable)]
+            source = replace(source, options=replace(source.options, variable=None))
+        if len(names) != 1:
+            raise source.error(
+                f"the archive holds {', '.join(map(repr, names[:8])) or 'no file'}"
+                + "".join(f"; choose one, as in {source.option('variable', n)}" for n in names[:1])
+            )
+        content = io.BytesIO(archive.read(names[0]))
+    return content, replace(source, name=f"{source.name}, member {names[0]}")
 
 
 def _spool(pipe: IO[bytes], source: Source) -> IO[bytes]:

@@ -1,17 +1,38 @@
 """What the binary formats share: choosing among named arrays, and checking the chosen one."""
 
+import importlib
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from storage._formats.source import FormatError, Source, TooLarge, quote
 
 
+def optional(module: str, kind: str, source: Source) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0].replace("_", "-")
+        raise source.error(f"{kind} needs {package}: pip install 'sketchsolve[formats]'") from None
+
+
 def choose(shapes: Mapping[str, tuple[int, ...]], source: Source) -> str:
-    """The numeric variable that is meant: the one with the usual name, or the only candidate."""
+    """The numeric variable that is named, or has the usual name, or is the only candidate."""
+    if (name := source.options.variable) is None:
+        name = _likeliest(shapes, source)
+    elif (name := name.removeprefix("/")) not in shapes:
+        listed = ", ".join(map(quote, list(shapes)[:12])) or "none"
+        raise source.error(f"it has no numeric variable {quote(name)}; it has {listed}")
+    if len(shapes) > 1:
+        source.notes.append(f"from its {quote(name)}")
+    return name
+
+
+def _likeliest(shapes: Mapping[str, tuple[int, ...]], source: Source) -> str:
     usual = ("Problem.b", "b") if source.vector else ("Problem.A", "A")
     for name in usual:
         if name in shapes:
@@ -24,7 +45,7 @@ def choose(shapes: Mapping[str, tuple[int, ...]], source: Source) -> str:
         if candidates:
             raise source.error(
                 f"it could be any of {', '.join(map(quote, candidates[:8]))}; "
-                f"name the one to read {usual[1]}, or save it alone"
+                f"choose one, as in {source.option('variable', candidates[0])}"
             )
     raise source.error(f"it holds no numeric {'vector' if source.vector else 'matrix'}")
 
@@ -51,7 +72,7 @@ def reporting_damage(kind: str, source: Source) -> Iterator[None]:
     """Libraries meet damaged bytes with exceptions of every type, and none names the file."""
     try:
         yield
-    except (FormatError, TooLarge):
+    except (FormatError, TooLarge, MemoryError):
         raise
     except Exception as error:
         detail = textwrap.shorten(str(error), 100, placeholder="…") or type(error).__name__

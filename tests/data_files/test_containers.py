@@ -160,7 +160,7 @@ MAT = WRITERS["mat"](MATRIX)
 FAULTS = {
     "could be any of 'K', 'M'": captured(scipy.io.savemat, {"K": MATRIX, "M": MATRIX}),
     "holds no numeric matrix": captured(scipy.io.savemat, {"note": "text"}),
-    "version 7.3": MAT[:124] + b"\0\2IM" + bytes(400),
+    "MATLAB file is damaged": MAT[:124] + b"\0\2IM" + bytes(400),
     "200 is not a numeric type tag": MAT[:176] + struct.pack("<I", 200) + MAT[180:],
     r"shape \(2, 2, 2\), but a matrix has two": captured(np.save, np.ones((2, 2, 2))),
     "not a number": captured(np.save, [["1", "2"]]),
@@ -168,8 +168,8 @@ FAULTS = {
     "row 2, column 1 is nan": captured(np.save, [[1.0], [np.nan]]),
     "outside its shape": csr_npz([0, 99], [0, 1, 2]),
     "pointers": csr_npz([], [0, 9, 0]),
-    "save the sheet as CSV": zipped("xl/workbook.xml", "<workbook/>"),
-    "binary data of no known format": b"\x89HDF\r\n\x1a\n\0\0" + bytes(range(256)),
+    "workbook file is damaged": zipped("xl/workbook.xml", "<workbook/>"),
+    "binary data of no known format": b"\x89XYZ\r\n\x1a\n\0\0" + bytes(range(256)),
 }
 
 

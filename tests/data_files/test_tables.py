@@ -80,7 +80,7 @@ def test_no_way_of_saving_is_misread(tmp_path_factory, A, title, header, index, 
     try:
         back = read(tmp_path_factory.getbasetemp(), content)
     except ValueError as error:
-        assert re.search("line .*(may be column numbers|may mark decimals|counts the)", str(error))
+        assert re.search(r"line .*pass \w+=", str(error))
     else:
         np.testing.assert_array_equal(back, A)
 
@@ -132,9 +132,8 @@ def test_numbers_are_read_as_they_were_meant(tmp_path, content, expected):
         (labelled("a", "b", "Total"), "line 3: a row of totals"),
         ("0,1,2\n" + ROWS, "line 1: '0,1,2' may be column numbers or the first row"),
         ("town,2020,2021,2022\n" + labelled("a", "b", "c"), "line 1: .* may be column numbers"),
-        ("Stiffness matrix\n1 5 6\n2 7 8\n", "line 1: the first column counts the rows"),
-        ("row,col,value\n1,1,150\n2,1,2\n", "line 1: this lists entries"),
-        ("# Created by Octave\n# type: sparse matrix\n1 1 150\n", "Octave's text format"),
+        ("Stiffness matrix\n1 5 6\n2 7 8\n", "line 1: .* the first column counts the rows"),
+        ("row,col,value\n1,1,150\n2,1,2\n", "this lists entries.* base=1 or base=0"),
         ("<html><body>Sign in</body></html>\n", "line 1: expected a row of numbers"),
         ("\n\n", "holds no numbers"),
     ],

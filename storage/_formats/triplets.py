@@ -1,0 +1,66 @@
+"""Tables that list a sparse matrix's entries as row, column and value."""
+
+import re
+
+import numpy as np
+from scipy import sparse
+
+from storage._formats.source import Source
+
+_NAMES = re.compile(
+    r"(i|rows?|row_?(id|idx|ind|index)) (j|cols?|columns?|col_?(id|idx|ind|index)) "
+    r"(v|x|s|a|val|values?|data)",
+    re.IGNORECASE,
+)
+_MANY = 10
+"""So many rows are not in order by chance."""
+
+
+def names_triplets(names: list[str]) -> bool:
+    return _NAMES.fullmatch(" ".join(names)) is not None
+
+
+def look_like_triplets(table: np.ndarray) -> bool:
+    if table.shape[1] != 3 or len(table) < 2:
+        return False
+    places = table[:, :2]
+    if (places != np.floor(places.real)).any() or places.real.min() < 0:
+        return False
+    i, j = places.real.T
+    used = np.unique(i), np.unique(j)
+    if min(map(len, used)) < 2:
+        return False
+    distinct = len(np.unique(i + 1j * j))
+    covers = len(table) > 3 and all(own[0] <= 1 and (np.diff(own) == 1).all() for own in used)
+    if (table[:, 2] == np.floor(table[:, 2].real)).all():
+        return covers and distinct == len(table)
+    is_sorted = any((np.lexsort(keys) == np.arange(len(i))).all() for keys in ((i, j), (j, i)))
+    is_sorted &= len(table) > _MANY or max(i.max(), j.max()) <= 4 * len(table)
+    return (is_sorted and distinct == len(table)) or (covers and 2 * distinct >= len(table))
+
+
+def to_sparse(table: np.ndarray, names: list[str], source: Source) -> sparse.csr_array:
+    """Repeated entries are summed. A fourth column holds imaginary parts."""
+    if table.shape[1] not in (3, 4):
+        raise source.error(f"triplets take three columns, but the table has {table.shape[1]}")
+    places, base, shape = table[:, :2].real, source.options.base, source.options.shape
+    if base is None:
+        base = int(places.min() != 0)
+        # SciPy's names say nothing for a matrix whose first row and column are empty. R's do.
+        if base and not source.options.triplets and names != ["i", "j", "x"]:
+            cause = "this lists entries, whose indices may count from 1 or from 0"
+            raise source.ask(cause, "base", None, (1, 0))
+    indices = places - base
+    is_bad = (indices < 0) | (table[:, :2] != np.floor(places)) | (indices >= (shape or 2**62))
+    if is_bad.any():
+        k = int(is_bad.any(axis=1).argmax())
+        within = f" within the shape {tuple(shape)}" if shape else ""
+        raise source.error(
+            f"entry {k + 1} is at ({places[k, 0]:.15g}, {places[k, 1]:.15g}), "
+            f"which is no pair of whole numbers from {base}{within}"
+        )
+    m, n = shape or (int(largest) + 1 for largest in indices.max(axis=0))
+    source.allow_sparse(m, n, len(table))
+    values = table[:, 2] if table.shape[1] == 3 else table[:, 2] + 1j * table[:, 3]
+    source.notes.append(f"as {len(table):,} entries with indices from {base}")
+    return sparse.csr_array((values, tuple(indices.astype(np.int64).T)), shape=(m, n))

@@ -1,0 +1,58 @@
+"""The options of reading on the command line and in YAML, and what is said about a file."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pipeline._cli import main
+
+X = "1,2\n1.0,0.5\n2.5,3.0\n4.0,1.5\n"
+Y = "0\n4.0\n17.0\n14.0\n"
+TABLE = "id,u,y,v\n4,1.0,4.0,0.5\n9,2.5,17.0,3.0\n2,4.0,14.0,1.5\n"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in {"X.csv": X, "y.csv": Y, "table.csv": TABLE}.items():
+        Path(name).write_text(text)
+
+
+def assert_solved(*arguments):
+    assert main(["action=solve", "output=x.npy", *arguments]) == 0
+    np.testing.assert_allclose(np.load("x.npy"), [2, 4])
+
+
+def test_numbered_columns_are_asked_about_and_then_reported(capsys):
+    assert main(["action=solve", "matrix=X.csv", "rhs=y.csv"]) == 2
+    assert "pass read.header=true or read.header=false" in capsys.readouterr().err
+    assert_solved("matrix=X.csv", "rhs=y.csv", "read.header=true")
+    said = capsys.readouterr().out
+    assert "Read X.csv: 3 × 2, without line 1 ('1,2')." in said
+    assert "Read y.csv: 3 values, without line 1 ('0')." in said
+
+
+def test_a_target_column_is_the_right_hand_side(capsys):
+    assert_solved("matrix=table.csv", "read.target=y")
+    assert "without column 1 ('id'), without column 3 (the target)" in capsys.readouterr().out
+    assert_solved("matrix=X.csv", "read.header=true", "rhs=table.csv", "rhs_read.target=y")
+    Path("set.yaml").write_text("path: table.csv\nread: {target: y}\n")
+    assert_solved("matrix=set.yaml")
+    assert main(["action=plan", "grid.dataset=[set.yaml]", "grid.method=auto"]) == 0
+    assert "Read table.csv: 3 × 2, without" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["grid.dataset=[X.csv]", "read.heder=true"], "Did you mean"),
+        (["grid.dataset=[X.csv]", "read.base=2"], "read.base must be 0 or 1"),
+        (["grid.dataset=[gaussian_9x2]", "read.header=true"], "the grid has none"),
+        (["+sweep=legacy.yaml"], "Save it as UTF-8"),
+    ],
+)
+def test_mistakes(capsys, arguments, message):
+    Path("legacy.yaml").write_bytes("name: опыт\n".encode("cp1251"))
+    assert main(["action=plan", "grid.method=auto", *arguments]) == 2
+    assert message in capsys.readouterr().err
