@@ -20,7 +20,7 @@ from storage._formats import open_chunked
 ROWS, COLUMNS, CONDITION, NOISE = 1_500_000, 500, 1e6, 1e-3
 _SLAB = 30_000
 _PEER_BLOCK = 10_000
-"""Rows. With our blocks of 128 MiB, the peer's workers run out of memory."""
+"""Rows. The peer is slower on our blocks of 128 MiB."""
 
 
 def write_system(folder: Path) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Reading five million values from text, beside the library call for each kind of file."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy.io
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import duration, medians, print_table
 from storage import read_matrix, read_vector
@@ -62,5 +64,6 @@ def _rows(folder):
 
 def table() -> None:
     columns = ["File", "Beside", "Time: ours, theirs", "Ratio", "Memory: ours, theirs", "Ratio"]
-    with tempfile.TemporaryDirectory() as folder:
+    # `mmread` uses all cores, as in a user's call.
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(os.cpu_count()):
         print_table(columns, _rows(Path(folder)))

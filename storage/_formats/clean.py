@@ -1,12 +1,13 @@
-"""Text that holds nothing but plain numbers, for SciPy's compiled Matrix Market parser.
+"""Text that holds nothing but plain numbers, for the compiled parsers of SciPy and pandas.
 
-That parser is quick and rounds correctly, but it stops at the first character of a value that it
-does not expect, and so reads 1.5D+02 as 1.5 and 0,5 as 0. It gets only what was checked here. For
-anything else these functions return None, and the readers that can explain a fault take over.
+SciPy's stops at the first character of a value that it does not expect, and so reads 1.5D+02 as 1.5
+and 0,5 as 0. It gets only what was checked here. For anything else these functions return None, and
+the readers that can explain a fault take over.
 """
 
-import io
+import inspect
 import re
+import warnings
 from array import array
 from collections.abc import Iterator
 from typing import IO, Any
@@ -14,15 +15,18 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
-from storage._formats.source import Source
+from storage._formats.source import Source, TooLarge
 
-LEAST_BYTES = 2**16
-"""A smaller file gains nothing."""
-_PIECE_BYTES = 2**20
-_SPACE, _LINE_END, _FOREIGN = 0, 4, 5
-_RANKS = {" ": _SPACE, "\t": _SPACE, "-": 1, ".": 2, "e": 3, "E": 3, "\n": _LINE_END}
+LEAST_BYTES = 2**18
+"""A smaller file gains less than importing pandas costs."""
+_PIECE_BYTES, _PIECE_CELLS = 2**19, 2**18
+_SPACE, _SIGN, _POINT, _EXPONENT, _END, _FOREIGN = range(6)
 """Between its digits, a line has these marks in rising order, but for an exponent's sign."""
-_TO_RANKS = bytes((_RANKS | {"+": 1}).get(chr(code), _FOREIGN) for code in range(256))
+_RANKS = {_SPACE: b" \t", _SIGN: b"-+", _POINT: b".", _EXPONENT: b"eE", _END: b"\n"}
+_TO_RANKS = bytes(
+    next((rank for rank, marks in _RANKS.items() if code in marks), _FOREIGN) for code in range(256)
+)
+_NO_LABEL = re.compile(r"\s*([#%/`]|[-=_]{3}|total|sum|sep=)", re.IGNORECASE)
 
 
 def pieces(stream: IO[bytes]) -> Iterator[bytes]:
@@ -30,34 +34,33 @@ def pieces(stream: IO[bytes]) -> Iterator[bytes]:
     while piece := stream.read(_PIECE_BYTES) + stream.readline():
         if b"\r" in piece:
             piece = piece.replace(b"\r\n", b"\n")
-        yield piece if piece[-1:] == b"\n" and piece[-2:-1] > b" " else piece.rstrip() + b"\n"
+        yield piece.rstrip(b"\n") + b"\n" if piece.endswith(b"\n\n") else piece
 
 
-def plain_lines(piece: bytes, per_line: int, *, whole: bool = False) -> int | None:
+def plain_lines(piece: bytes, per_line: int, *, whole: bool) -> int | None:
     """The number of lines, if they average `per_line` numbers, all digits but for the last."""
-    ranks = np.frombuffer(b"\4" + piece.translate(_TO_RANKS, b"0123456789"), np.uint8)
-    before, after = ranks[:-1], ranks[1:]
-    is_sign = (before == 3) & (after == 1)
-    rises = (after > before) | (before == _LINE_END) | (before == _SPACE) | is_sign
-    if (
-        ranks.max() == _FOREIGN
-        or not rises.all()
-        or (is_sign[:-1] & (after[1:] != _LINE_END)).any()
-    ):
-        return None
-    if whole and ((after == 2) | (after == 3)).any():
-        return None
-    text = np.frombuffer(piece, np.uint8)
-    is_blank, is_digit = text <= ord(" "), text - np.uint8(ord("0")) < 10
-    may_end = is_digit | (text == ord("."))
-    is_sign = ~(is_blank | may_end) & (text < ord("."))
-    if (may_end[:-1] & is_sign[1:]).any() or (is_blank[1:] & ~(is_blank | may_end)[:-1]).any():
-        return None
-    lines = int(np.count_nonzero(after == _LINE_END))
-    return lines if np.count_nonzero(is_blank[1:] > is_blank[:-1]) == per_line * lines else None
+    text = np.frombuffer(b"\n" + piece, np.uint8)
+    is_mark = text - np.uint8(ord("0")) > 9
+    places = np.flatnonzero(is_mark)
+    ranks = np.frombuffer(text.take(places).tobytes().translate(_TO_RANKS), np.uint8)
+    before, after, follows_mark = ranks[:-1], ranks[1:], is_mark.take(places[1:] - 1)
+    is_blank = (ranks == _SPACE) | (ranks == _END)
+    in_exponent = (before == _EXPONENT) & (after == _SIGN)
+    ends_early = is_blank[1:] & follows_mark
+    faults = (
+        after == _FOREIGN,
+        (after <= before) & ~is_blank[:-1] & ~in_exponent,
+        in_exponent[:-1] & (after[1:] != _END),
+        (after == _SIGN) & ~follows_mark,
+        ends_early & ((before == _SIGN) | (before == _EXPONENT)),
+        whole and (after == _POINT) | (after == _EXPONENT),
+    )
+    lines = int(np.count_nonzero(after == _END))
+    numbers = np.count_nonzero(is_blank[1:]) - np.count_nonzero(ends_early & is_blank[:-1])
+    return None if numbers != per_line * lines or any(map(np.any, faults)) else lines
 
 
-def parsed(file: Any) -> Any:
+def matrix_market(file: Any) -> Any:
     try:
         return scipy.io.mmread(file, spmatrix=False)
     except (ValueError, OverflowError, OSError, RuntimeError):
@@ -68,26 +71,39 @@ def table(
     stream: IO[bytes], separator: str, mark: str, labels: int, width: int, source: Source
 ) -> np.ndarray | None:
     """The rest of the stream, each line of which has `labels` cells before its values."""
-    between, values = separator.encode(), array("d")
-    others = bytes(set(range(256)) - {ord(separator), ord("\n")})
-    to_column = bytes.maketrans(between + mark.encode(), b"\n.")
-    label = re.compile(rb"\n(?:[^\n%s]*+%s){%d}" % (re.escape(between), re.escape(between), labels))
-    for piece in pieces(stream):
-        if separator == " " and (b"  " in piece or b"\n " in piece or piece[:1] == b" "):
-            piece = b"".join(b" ".join(line.split()) + b"\n" for line in piece.splitlines())
-        frame, row = piece.translate(None, others), between * (labels + width - 1) + b"\n"
-        if frame != row * (lines := len(frame) // len(row)) or (mark != "." and b"." in piece):
-            return None
-        if labels:
-            if re.search(rb'\n\W*?(?:[#%/]|"?(?i:total|sum))', piece := b"\n" + piece):
-                return None
-            piece = label.sub(b"\n", piece)[1:]
-        column, count = piece.translate(to_column), lines * width
-        source.allow(8 * (len(values) + count), "the matrix")
-        header = b"%%%%MatrixMarket matrix array real general\n%d 1\n" % count
-        if plain_lines(column, 1) != count or (part := parsed(io.BytesIO(header + column))) is None:
-            return None
-        if not np.isfinite(part).all():
-            return None
-        values.frombytes(part.tobytes())
+    import pandas as pd
+
+    start = stream.tell()
+    if any(b"\0" in piece for piece in pieces(stream)):  # pandas would end a cell there.
+        return None
+    stream.seek(start)
+    options: dict[str, Any] = {
+        "sep": r"\s+" if separator == " " else separator,
+        "decimal": mark,
+        "header": None,
+        "na_filter": False,
+        "encoding_errors": "replace",
+        "dtype": dict.fromkeys(range(labels), object),
+        "chunksize": max(_PIECE_CELLS // (width + 8 * labels), 1),
+        "low_memory": False,
+    }
+    if "float_precision" in inspect.signature(pd.read_csv).parameters:
+        options["float_precision"] = "round_trip"  # Older versions are off by a bit without it.
+    values = array("d")
+    try:
+        with warnings.catch_warnings(action="ignore"), pd.read_csv(stream, **options) as frames:
+            for frame in frames:
+                cells = frame.iloc[:, labels:]
+                if cells.shape[1] != width or any(kind.kind not in "if" for kind in cells.dtypes):
+                    return None
+                if labels and any(map(_NO_LABEL.match, frame[0].tolist())):
+                    return None
+                source.allow(8 * (len(values) + cells.size), "the matrix")
+                if not np.isfinite(part := cells.to_numpy(float)).all():
+                    return None
+                values.frombytes(part.tobytes())
+    except TooLarge:
+        raise
+    except (ValueError, OverflowError):
+        return None
     return np.frombuffer(values).reshape(-1, width)

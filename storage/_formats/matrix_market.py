@@ -45,15 +45,17 @@ def read_clean(head: bytes, stream: IO[bytes], source: Source) -> Matrix | None:
     if stream.read() != b"\n":  # SciPy can crash on a last line without its end.
         return None
     stream.seek(match.end())
+    whole = field in (b"integer", b"pattern")
     for piece in clean.pieces(stream):
-        lines = clean.plain_lines(piece, per_line, whole=field in (b"integer", b"pattern"))
-        if lines is None:
+        if (found := clean.plain_lines(piece, per_line, whole=whole)) is None:
             return None
-        count -= lines
+        count -= found
     stream.seek(0)
     # SciPy reads a file quicker by its name, but goes by that for its compression.
     name = str(getattr(stream, "name", ".gz"))
-    entries = None if count else clean.parsed(stream if name.endswith((".gz", ".bz2")) else name)
+    entries = (
+        None if count else clean.matrix_market(stream if name.endswith((".gz", ".bz2")) else name)
+    )
     if entries is None or not np.isfinite(entries.data if listed else entries).all():
         return None
     if not listed:

@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from storage._formats import clean
-from storage._formats.cells import BOOLEANS, EMPTY_CELL, decimal_mark, is_number, to_number
+from storage._formats.cells import BOOLEANS, EMPTY_CELL, decimal_mark, is_number, is_word, to_number
 from storage._formats.separators import SEPARATORS, find_separator, split
 from storage._formats.source import FormatError, Matrix, Source, quote
 from storage._formats.table_evidence import Row
@@ -21,6 +21,7 @@ from storage._formats.table_meaning import interpret
 from storage._formats.text import lines
 
 _SAMPLE_ROWS = 200
+_TOTALS = "total", "totals", "sum"
 # A comment, a ruled line or Excel's "sep=;", but not a row whose first cell is #N/A, #### or #.
 _SKIPPED = re.compile(
     r"""\s*(
@@ -134,7 +135,7 @@ def _body(rows: Iterator[Row], layout: Layout, source: Source) -> Iterator[tuple
                 f"{quote(' | '.join(row.cells))}; {_ways_out(source)}",
                 row.line,
             )
-        if layout.labels and row.cells[layout.margin].lower() in ("total", "totals", "sum"):
+        if layout.labels and row.cells[layout.margin].lower() in _TOTALS:
             cause = f"a row of totals is no part of a matrix; pass {source.option('footer', 1)}"
             raise source.error(cause, row.line)
         yield row.line, cells
@@ -179,19 +180,21 @@ def _spelled(
                     raise ValueError(f"{quote(cell)} stands below true or false")
                 row.append(BOOLEANS[cell.lower()] if column in logical else to_number(cell, mark))
             except ValueError as error:
-                hint = _hint(line, column, layout, source)
+                hint = _hint(cell, line, column, layout, source)
                 raise source.error(f"in column {column}, {error}{hint}", line) from None
         rows.append(np.array(row))
     return np.array(rows)
 
 
-def _hint(line: int, column: int, layout: Layout, source: Source) -> str:
+def _hint(cell: str, line: int, column: int, layout: Layout, source: Source) -> str:
+    if cell.lower() in _TOTALS:
+        return f"; to leave out a last row, pass {source.option('footer', 1)}"
     if line != layout.first_line:
         return ""
-    hints = (
-        [] if layout.names else [f"if this row is a header, pass {source.option('header', True)}"]
-    )
-    if column == layout.first_column + 1 and layout.width > 1:
+    hints = ""
+    if is_word(cell) and not layout.names:
+        hints += f"; if this row is a header, pass {source.option('header', True)}"
+    if column == layout.first_column + 1 and layout.begins_with_text and layout.width > 1:
         count = layout.labels + 1 if layout.labels else True
-        hints.append(f"if this column labels the rows, pass {source.option('index', count)}")
-    return "".join(f"; {hint}" for hint in hints)
+        hints += f"; if this column labels the rows, pass {source.option('index', count)}"
+    return hints

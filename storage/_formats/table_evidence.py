@@ -34,6 +34,10 @@ def are_names(cells: list[str]) -> bool:
     return all((is_word(cell) and cell[0].isalpha()) or _DATE.fullmatch(cell) for cell in cells)
 
 
+def names_index(name: str) -> bool:
+    return bool(name and (_UNNAMED.fullmatch(name) or _INDEX.fullmatch(name)))
+
+
 def _counts(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return any(cells == [str(start + i) for i in range(len(cells))] for start in starts)
 
@@ -166,6 +170,7 @@ def _is_index(header: Row, j: int, cells: list[str], source: Source) -> bool:
     is_read_back = j > 0 and name == "X"  # R's name for an index that it has read.
     if not (_INDEX.fullmatch(name) or _PERHAPS_INDEX.fullmatch(name) or is_read_back):
         return False
+    cells = [re.sub(r"[.,]0+$", "", cell) for cell in cells]
     if not all(map(_WHOLE.fullmatch, cells)):
         return are_names(cells)
     if (_counts(cells) and not is_read_back) or (_INDEX.fullmatch(name) and _are_keys(cells)):

@@ -17,6 +17,7 @@ class Layout(NamedTuple):
     remarks: bool  # A last column of words.
     names: list[str]  # Those of the matrix's columns, if there is a header.
     left_out: list[str]  # In words.
+    begins_with_text: bool  # Whether the matrix's first column has no number.
 
     @property
     def first_column(self) -> int:
@@ -67,7 +68,9 @@ def find_layout(sample: list[Row], separator: str, source: Source) -> Layout:
         f"column {margin + j + 1} ({quote(cells[j]) if cells and cells[j] else 'row labels'})"
         for j in dropped
     ]
-    return Layout(rows[0].line, margin, labels, width, remarks, cells[labels:][:width], left_out)
+    is_text = not any(is_number(cell) for row in rows for cell in row.cells[labels : labels + 1])
+    names = cells[labels:][:width]
+    return Layout(rows[0].line, margin, labels, width, remarks, names, left_out, is_text)
 
 
 def _first_with_numbers(sample: list[Row], source: Source) -> int:

@@ -6,21 +6,26 @@ import numpy as np
 
 from storage._formats import triplets
 from storage._formats.source import Matrix, Source, quote
+from storage._formats.table_evidence import names_index
 from storage._formats.table_layout import Layout
 
 
 def interpret(values: np.ndarray, layout: Layout, source: Source) -> Matrix:
     options, names = source.options, layout.names
     source.notes.extend(f"without {part}" for part in layout.left_out)
+    dropped = {j: quote(names[j]) for j in _later_indices(values, names, source)}
     if options.target is not None:
         if options.triplets:
             raise source.error("a list of entries has no target column; give only one of the two")
         j = _target(str(options.target), names, layout.width, source)
-        column = f"column {layout.first_column + j + 1}"
-        source.notes.append(
-            f"as its {column}" if source.vector else f"without {column} (the target)"
-        )
-        return values[:, [j]] if source.vector else np.delete(values, j, axis=1)
+        if source.vector:
+            source.notes.append(f"from its column {layout.first_column + j + 1}")
+            return values[:, [j]]
+        dropped[j] = "the target"
+    if dropped:
+        for j, what in sorted(dropped.items()):
+            source.notes.append(f"without column {layout.first_column + j + 1} ({what})")
+        return np.delete(values, list(dropped), axis=1)
     is_list = options.triplets
     if is_list is None:
         is_list = options.base is not None or triplets.names_triplets(names)
@@ -29,6 +34,19 @@ def interpret(values: np.ndarray, layout: Layout, source: Source) -> Matrix:
             cause = "the rows may be entries (row, column, value) or those of a dense matrix"
             raise source.ask(cause, "triplets", layout.first_line)
     return triplets.to_sparse(values, names, source) if is_list else values
+
+
+def _later_indices(values: np.ndarray, names: list[str], source: Source) -> list[int]:
+    """Columns such as an id, among the others."""
+    options = source.options
+    if options.index is not None or options.triplets or triplets.names_triplets(names):
+        return []
+    named = (j for j, name in enumerate(names) if j and names_index(name))
+    return [
+        j
+        for j in named
+        if len(np.unique(values[:, j])) == len(values) and not (values[:, j].real % 1).any()
+    ]
 
 
 def _target(target: str, names: list[str], width: int, source: Source) -> int:

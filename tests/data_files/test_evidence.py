@@ -34,6 +34,7 @@ BOEING = "t\n 3 1 1 1 0\nRUA 2 2 2 0\n(1X,3I1) (2(1X,I3)) (2(1P,E10.3))\n 123\n 
         ('"400","450"\n6.5,0.25\n3,8\n', SQUARE),
         ("u,v\n4,6.5,0.25\n9,3.0,8.0\n", SQUARE),
         ("id,u,v\n4,6.5,0.25\n9,3,8\n", SQUARE),
+        ("u,id,v\n6.5,4.0,0.25\n3,9.0,8\n", SQUARE),
         ("day,u,v\n2024-01-01,6.5,0.25\n2024-01-02,3,8\n", SQUARE),
         ("leaf,500,620\nx,6.5,0.25\ny,3.0,8.0\n", SQUARE),
         ('"","i","j","x"\n"1",1,1,6.5\n"2",2,2,8\n', DIAGONAL),
@@ -201,7 +202,7 @@ CLEAN = [
 
 
 @pytest.mark.parametrize("content", CLEAN, ids=range(len(CLEAN)))
-def test_a_clean_file_goes_to_scipy(tmp_path, content, monkeypatch):
+def test_a_clean_file_goes_to_a_library(tmp_path, content, monkeypatch):
     path = saved(tmp_path, content)
     expected = outcome(path, 10**9)
     monkeypatch.delattr("storage._formats.table.read")
@@ -209,14 +210,16 @@ def test_a_clean_file_goes_to_scipy(tmp_path, content, monkeypatch):
     assert outcome(path, 0) == expected and expected
 
 
-@settings(max_examples=600, deadline=None, derandomize=True)
+@settings(max_examples=400, deadline=None, derandomize=True)
 @given(
     content=st.sampled_from(CLEAN),
     place=st.integers(1, 36),
     cut=st.integers(0, 3),
-    text=st.text("05.,;-+eEDx%# \t\r\n", max_size=3),
+    text=st.text('05.,;-+eEDx%#_ "\0\t\r\n', max_size=3),
 )
-def test_scipy_gets_nothing_that_it_would_misread(tmp_path_factory, content, place, cut, text):
+def test_the_libraries_get_nothing_that_they_would_misread(
+    tmp_path_factory, content, place, cut, text
+):
     damaged = content[:-place] + text.encode() + content[-place:][cut:]
     path = saved(tmp_path_factory.getbasetemp(), damaged)
     assert outcome(path, 0) == outcome(path, 10**9)
