@@ -133,12 +133,16 @@ def _too_costly(seconds: float, setting: Setting, time_limit: float | None) -> s
 def _file_misfit(setting: Setting, problem: Problem) -> str | None:
     n = problem.A.shape[1]
     if setting.G in problem.files and set(problem.files[setting.G].shape) != {n}:
-        return f"needs a G of size {n}, which {setting.G} is not"
+        return f"needs a G of size {n}, which {setting.G} is not{_ways_out('G')}"
     if (weights := dict(setting.rule.arguments).get("weights")) in problem.files:
         q = METHODS[setting.method.name].sketch_count(problem.A.shape, setting.block_size)
         if len(problem.files[str(weights)]) != q:
-            return f"needs {q} weights, which {weights} does not have"
+            return f"needs {q} weights, which {weights} does not have{_ways_out('weights')}"
     return None
+
+
+def _ways_out(axis: str) -> str:
+    return f" ({axis}_read.header=true or {axis}_read.index=true leaves out a row or a column)"
 
 
 def _add_tasks(

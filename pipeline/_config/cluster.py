@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+import sys
 from dataclasses import dataclass, field, fields
 from importlib.util import find_spec
 
@@ -54,7 +55,10 @@ def check_cluster(config: ClusterConfig) -> None:
     if config.kind == "existing" and not config.address:
         raise ClusterError("cluster=existing needs cluster.address, such as tcp://127.0.0.1:8786.")
     if config.dashboard and not find_spec("bokeh"):
-        raise ClusterError("cluster.dashboard needs Bokeh: pip install 'sketchsolve[dashboard]'.")
+        raise ClusterError(
+            "cluster.dashboard needs the extra sketchsolve[dashboard], or: "
+            + shlex.join([sys.executable, "-m", "pip", "install", "bokeh"])
+        )
     if config.kind == "slurm":
         _check_slurm(config)
 

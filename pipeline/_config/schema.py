@@ -150,6 +150,9 @@ class Config:
     # How to read the files of matrices and right-hand sides, over what a data set's YAML says.
     read: dict[str, Any] = field(default_factory=dict)
     rhs_read: dict[str, Any] = field(default_factory=dict)
+    # And those that the axes G and weights name.
+    G_read: dict[str, Any] = field(default_factory=dict)
+    weights_read: dict[str, Any] = field(default_factory=dict)
     damp: float | None = None
     sources: list[str] | None = None
 

@@ -8,6 +8,7 @@ from pipeline._config.datasets import existing_file
 from pipeline._config.library import Library
 from pipeline._config.schema import AXES, Axes, Config
 from pipeline._errors import UsageError, unknown
+from pipeline._grid.axis_files import axis_source, read_plainly
 from pipeline._grid.catalogue import Catalogue, read_catalogue
 from pipeline._grid.expand import Expansion
 from pipeline._grid.labels import label_entry
@@ -15,7 +16,7 @@ from pipeline._grid.matrices import Member, families
 from pipeline._grid.parts import narrow
 from pipeline._grid.setting import METRICS, Setting
 from pipeline._grid.suitability import conflict
-from storage._formats import read_vector
+from storage._formats import Source
 
 _LATER_NAMES = set(METRICS) - {"B", "identity", "jacobi"}
 
@@ -27,7 +28,7 @@ class Design:
     catalogue: Catalogue
     # By the values of the axes weights and G.
     weights: dict[str, Any]
-    G_files: dict[str, Path]
+    G_files: dict[str, Source]
     notes: list[str]
     labels: list[dict[str, Any]]
 
@@ -54,11 +55,14 @@ def design(config: Config, library: Library) -> Design:
             f"Shrink it, or raise the limit with grid.limit={count}."
         )
     weights = {
-        name: read_vector(existing_file(name, "file of weights", library))
+        name: read_plainly(
+            axis_source(existing_file(name, "file of weights", library), "weights", config),
+            vector=True,
+        )
         for name in {name for part in parts for name in part.weights or []}
     }
     G_names = {name for part in parts for name in part.G or []}.difference(METRICS)
-    G_files = {name: _G_file(name, library) for name in G_names}
+    G_files = {name: axis_source(_G_file(name, library), "G", config) for name in G_names}
     datasets: dict[str, Member] = {}
     settings: dict[str, dict[Setting, None]] = {}
     left_out, labels = [], []

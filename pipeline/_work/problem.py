@@ -7,11 +7,11 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
+from pipeline._grid.axis_files import read_plainly
 from pipeline._grid.design import Design
 from pipeline._grid.setting import Setting
 from pipeline._work.facts import Facts, dense
 from solvers._inspection import named_diagonal
-from storage._formats import read_matrix, read_vector
 
 _SYSTEMS_BYTES = 2**27
 _LSQR_STEPS = 3000
@@ -141,9 +141,9 @@ class Problem:
 def read_files(design: Design) -> dict[str, Any]:
     """The contents of the files that the axes G and weights name."""
     files = dict(design.weights)
-    for name, path in design.G_files.items():
-        G = read_matrix(path)
-        files[name] = read_vector(path) if 1 in G.shape else G
+    for name, source in design.G_files.items():
+        G = read_plainly(source, vector=False)
+        files[name] = read_plainly(source, vector=True) if 1 in G.shape else G
     return files
 
 

@@ -20,7 +20,7 @@ OF_TABLES = (
 
 @dataclass
 class ReadOptions:
-    """None leaves a matter to the evidence in the file. docs/data.md explains each."""
+    """None leaves a matter to the evidence in the file. docs/files.md explains each."""
 
     header: bool | None = None
     index: Any = None

@@ -42,11 +42,11 @@ def _later_indices(values: np.ndarray, names: list[str], source: Source) -> list
     if options.index is not None or options.triplets or triplets.names_triplets(names):
         return []
     named = (j for j, name in enumerate(names) if j and names_index(name))
-    return [
-        j
-        for j in named
-        if len(np.unique(values[:, j])) == len(values) and not (values[:, j].real % 1).any()
-    ]
+    return [j for j in named if _are_keys(values[:, j])]
+
+
+def _are_keys(column: np.ndarray) -> bool:
+    return len(np.unique(column)) == len(column) and np.array_equal(column, abs(column) // 1)
 
 
 def _target(target: str, names: list[str], width: int, source: Source) -> int:

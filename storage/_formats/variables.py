@@ -2,6 +2,8 @@
 
 import importlib
 import math
+import shlex
+import sys
 import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,7 +19,8 @@ def optional(module: str, kind: str, source: Source) -> Any:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0].replace("_", "-")
-        raise source.error(f"{kind} needs {package}: pip install 'sketchsolve[formats]'") from None
+        command = shlex.join([sys.executable, "-m", "pip", "install", package])
+        raise source.error(f"{kind} needs the extra sketchsolve[formats], or: {command}") from None
 
 
 def choose(shapes: Mapping[str, tuple[int, ...]], source: Source) -> str:

@@ -104,5 +104,5 @@ def test_a_zip_of_one_file(tmp_path):
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     FRAME.to_parquet(tmp_path / "x")
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(ValueError, match=r"needs pyarrow: pip install 'sketchsolve\[formats\]'"):
+    with pytest.raises(ValueError, match=r"sketchsolve\[formats\], or: .* pip install pyarrow"):
         read_matrix(tmp_path / "x")

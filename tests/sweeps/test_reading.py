@@ -43,6 +43,18 @@ def test_a_target_column_is_the_right_hand_side(capsys):
     assert "Read table.csv: 3 × 2, without" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(("axis", "size"), [("G", 5), ("weights", 9)])
+def test_files_on_an_axis_are_read_plainly_or_as_told(capsys, axis, size):
+    Path("plain.csv").write_text("1\n" + "0.5\n" * (size - 1))
+    Path("named.csv").write_text("1\n" + "0.5\n" * size)
+    rule = "weighted" if axis == "weights" else "greedy"
+    plan = ["action=plan", "grid.dataset=[gaussian_9x5]", f"grid.rule={rule}"]
+    assert main([*plan, f"grid.{axis}=[plain.csv]"]) == 0
+    assert main([*plan, f"grid.{axis}=[named.csv]"]) == 2
+    assert f"{axis}_read.header=true" in capsys.readouterr().err
+    assert main([*plan, f"grid.{axis}=[named.csv]", f"{axis}_read.header=true"]) == 0
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
