@@ -19,6 +19,11 @@ _LARGE_BYTES = 2**30
 _LINE_SECONDS = 5.0
 
 
+def say(text: str) -> None:
+    """Scripts read the status from the first line of the standard output."""
+    print(text, file=sys.stderr)
+
+
 def open_system(
     spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool
 ) -> tuple[Any, Any] | None:
@@ -32,12 +37,12 @@ def open_system(
         return None
     if not is_zarr(path) and (A.shape[0] < 2 * A.shape[1] or A.dtype.kind == "c"):
         return None
-    print(f"Reading {path.name} in {A.numblocks[0]:,} blocks: {len(A):,} × {A.shape[1]:,}.")
+    say(f"Reading {path.name} in {A.numblocks[0]:,} blocks: {len(A):,} × {A.shape[1]:,}.")
     b = None
     if spec.rhs and spec.rhs_read.given().keys() <= {"variable"}:
         b = open_chunked(Path(spec.rhs), vector=True, variable=spec.rhs_read.variable)
     if b is None:
-        return with_rhs(A, spec, say=print)
+        return with_rhs(A, spec, say=say)
     if len(b) != len(A):
         raise UsageError(f"{spec.rhs} has {len(b):,} values, but {spec.name} has {len(A):,} rows.")
     return A, b
@@ -54,8 +59,8 @@ def computing(config: ClusterConfig) -> Iterator[None]:
         if number != last_pass or monotonic() - last_line > _LINE_SECONDS:
             last_pass, last_line = number, monotonic()
             clock = timedelta(seconds=round(last_line - started))
-            print(f"{clock} pass {number} over the matrix{note and ', '}{note}", file=sys.stderr)
+            say(f"{clock} pass {number} over the matrix{note and ', '}{note}")
 
     with open_cluster(config) as cluster, cluster.as_scheduler(show), warnings.catch_warnings():
-        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+        warnings.showwarning = lambda text, *_, **__: say(f"warning: {text}")
         yield

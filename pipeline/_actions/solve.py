@@ -12,7 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from pipeline._actions.chunks import computing, open_system
+from pipeline._actions.chunks import computing, open_system, say
 from pipeline._config.datasets import existing_file, with_options
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
@@ -58,7 +58,7 @@ def solve_one(config: Config, library: Library) -> int:
     is_plain = suits_chunks(**arguments) and not config.solver.sweeps
     try:
         on_disk = open_system(spec, config.cluster, is_plain)
-        A, b = on_disk or replace(member, spec=spec).obtain(print)
+        A, b = on_disk or replace(member, spec=spec).obtain(say)
     except Unavailable as error:
         raise UsageError(str(error)) from None
     if b is None:
@@ -82,6 +82,7 @@ def solve_one(config: Config, library: Library) -> int:
     method = result.method + (f" ({result.preconditioner})" if result.preconditioner else "")
     print(f"method: {method}\niterations: {result.iterations:,}")
     _print_estimates(result)
+    print("shape: {:,} × {:,}".format(*A.shape))
     if not result.solved:
         remedy = _REMEDIES.get(result.status, "")
         print(f"error: there is no answer, so nothing was written. {remedy}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Find and read the YAML files of sweeps, data sets and clusters: the user's, then ours."""
 
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +18,7 @@ _PACKAGE = ROOT / "pipeline"
 # A wheel holds conf/ inside the package, a checkout beside it.
 BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else ROOT / "conf"
 _SUFFIXES = (".yaml", ".yml")
+_LATIN_PAGES = "cp1250", "cp1252", "cp1254"
 
 
 def is_yaml(name: str) -> bool:
@@ -75,20 +77,35 @@ class Library:
         return path if path.exists() or not found else found.pop()
 
 
+def _is_surely_western(text: str) -> bool:
+    """Accents within Latin words, on which the Latin code pages agree. Other scripts have runs."""
+    for run in re.finditer(r"[^\0-\x7f]+", text):
+        data, around = (
+            run[0].encode("latin-1", "replace"),
+            text[max(run.start() - 1, 0) : run.end() + 1],
+        )
+        if len(data) > 2 or any(data.decode(page, "replace") != run[0] for page in _LATIN_PAGES):
+            return False
+        if not re.search("[A-Za-z]", around):
+            return False
+    return True
+
+
 def read_yaml(path: Path, schema: Any) -> dict[Any, Any]:
-    """The file's mapping, from any Unicode encoding, with interpolations unresolved."""
-    if path.is_relative_to(BUILT_IN) and path.read_bytes().isascii():
+    """The file's mapping, whatever its encoding and line ends, with interpolations unresolved."""
+    data, is_legacy = path.read_bytes(), False
+    if path.is_relative_to(BUILT_IN) and data.isascii():
         text = path.read_text()
     else:
         from storage._formats import decode  # It brings SciPy, which a typo should not wait for.
 
-        text = decode(path.read_bytes(), str(path), legacy="ascii").replace(
-            "\N{NO-BREAK SPACE}", " "
-        )
+        text = decode(data, str(path))
+        is_legacy = "\N{REPLACEMENT CHARACTER}" in decode(data, str(path), legacy="ascii")
+        text = text.replace("\N{NO-BREAK SPACE}", " ")
     try:
         if not isinstance(node := yaml.compose(text, yaml.SafeLoader), yaml.MappingNode):
             raise UsageError(f"{path} must hold `key: value` lines.")
-        if "\N{REPLACEMENT CHARACTER}" in yaml.serialize(node, allow_unicode=True):
+        if is_legacy and not _is_surely_western(yaml.serialize(node, allow_unicode=True)):
             raise UsageError(f"{path} is in a code page that cannot be told. Save it as UTF-8.")
         if quote_text(node, schema):
             text = yaml.serialize(node)

@@ -77,7 +77,7 @@ def test_format_1_shows_a_lost_chunk_too(tmp_path):
 def test_a_kill_at_any_step_of_the_migration_loses_nothing(tmp_path, monkeypatch):
     output = tmp_path / "out"
     shutil.copytree(FORMAT_1, output / "traces.zarr")
-    before = load(output, superseded=True).drop_attrs()
+    before = load(output, superseded=True)
     copies = copies_before_each_rename(monkeypatch, output, lambda: Writer(output).close())
     assert len(copies) > 6
     for copy in [*copies, output]:

@@ -28,14 +28,15 @@ def test_numbered_columns_are_asked_about_and_then_reported(capsys):
     assert main(["action=solve", "matrix=X.csv", "rhs=y.csv"]) == 2
     assert "pass read.header=true or read.header=false" in capsys.readouterr().err
     assert_solved("matrix=X.csv", "rhs=y.csv", "read.header=true")
-    said = capsys.readouterr().out
+    result, said = capsys.readouterr()
+    assert result.startswith("status: ") and "shape: 3 × 2" in result
     assert "Read X.csv: 3 × 2, without line 1 ('1,2')." in said
     assert "Read y.csv: 3 values, without line 1 ('0')." in said
 
 
 def test_a_target_column_is_the_right_hand_side(capsys):
     assert_solved("matrix=table.csv", "read.target=y")
-    assert "without column 1 ('id'), without column 3 (the target)" in capsys.readouterr().out
+    assert "without column 1 ('id'), without column 3 (the target)" in capsys.readouterr().err
     assert_solved("matrix=X.csv", "read.header=true", "rhs=table.csv", "rhs_read.target=y")
     Path("set.yaml").write_text("path: table.csv\nread: {target: y}\n")
     assert_solved("matrix=set.yaml")
@@ -61,10 +62,29 @@ def test_files_on_an_axis_are_read_plainly_or_as_told(capsys, axis, size):
         (["grid.dataset=[X.csv]", "read.heder=true"], "Did you mean"),
         (["grid.dataset=[X.csv]", "read.base=2"], "read.base must be 0 or 1"),
         (["grid.dataset=[gaussian_9x2]", "read.header=true"], "the grid has none"),
-        (["+sweep=legacy.yaml"], "Save it as UTF-8"),
     ],
 )
 def test_mistakes(capsys, arguments, message):
-    Path("legacy.yaml").write_bytes("name: опыт\n".encode("cp1251"))
     assert main(["action=plan", "grid.method=auto", *arguments]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("опыт", "cp1251"),
+        ("τ", "cp1253"),
+        ("Plzeň", "cp1250"),
+        ("ağaç", "cp1254"),
+        ("café", "mac_roman"),
+        ("実験", "shift_jis"),
+        ("run实验", "gbk"),
+    ],
+)
+def test_a_sweep_in_a_code_page_that_cannot_be_told_is_refused(capsys, name, page):
+    plan = ["action=plan", "+sweep=legacy.yaml", "grid.dataset=[gaussian_9x2]", "grid.method=auto"]
+    Path("legacy.yaml").write_bytes(f"name: {name}\n".encode(page))
+    assert main(plan) == 2
+    assert "Save it as UTF-8" in capsys.readouterr().err
+    Path("legacy.yaml").write_bytes(f"name: plain  # {name}\n".encode(page))
+    assert main(plan) == 0
