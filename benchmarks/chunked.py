@@ -18,7 +18,7 @@ from solvers import solve
 from storage._formats import open_chunked
 
 ROWS, COLUMNS, CONDITION, NOISE = 1_500_000, 500, 1e6, 1e-3
-_SLAB = 30_000
+_SLAB, _TINY_BLOCKS = 30_000, 2_000
 _PEER_BLOCK = 10_000
 """Rows. The peer is slower on our blocks of 128 MiB."""
 
@@ -72,6 +72,15 @@ def _timed(name, call, x, client, kill_after):
     return [name, duration(seconds), str(passes or ""), f"{moved / 1e6:,.0f} MB", f"{error:.0e}"]
 
 
+def _overhead():
+    """With blocks so small that only the scheduling takes time."""
+    A, x = da.random.default_rng(0).random((40 * _TINY_BLOCKS, 5), chunks=(40, 5)), np.ones(5)
+    b = (A @ x).compute()
+    return _measured(
+        f"`solve` on {_TINY_BLOCKS:,} blocks of 40 × 5", lambda: solve(A, b).x, x, None
+    )
+
+
 def table() -> None:
     with tempfile.TemporaryDirectory() as folder:
         x = write_system(Path(folder))
@@ -92,5 +101,6 @@ def table() -> None:
             ('With `G="sketch"`', lambda: ours(G="sketch"), None),
             ("`dask.array.linalg.lstsq`", theirs, None),
         ]
-        rows = (_measured(name, call, x, kill) for name, call, kill in calls)
+        rows = [_measured(name, call, x, kill) for name, call, kill in calls]
+        rows.append(_overhead())
         print_table(["Call", "Time", "Passes", "Between workers", "Error in x"], rows)

@@ -37,9 +37,14 @@ class Chunked(Matrix):
     def total(self, share: blocks.Share, size: int, b: Any = None) -> tuple[Floats, Floats]:
         """One pass on Dask's active scheduler: the sum of `size` terms, and the norms."""
         heights = self._given.chunks[0]
+        # Every task carries these, so those of equal blocks are not listed.
+        is_even = len(set(heights[:-1])) <= 1
+        firsts = (
+            range(0, heights[0] * len(heights), heights[0]) if is_even else np.cumsum([0, *heights])
+        )
         options: dict[str, Any] = {"dtype": float, "meta": np.empty((0, 0))}
         shares = da.map_blocks(
-            partial(blocks.flat_share, share, np.cumsum([0, *heights])),
+            partial(blocks.flat_share, share, firsts),
             self._given,
             *([] if b is None else [b]),
             chunks=((1,) * len(heights), (size + blocks.NORMS,)),
