@@ -1,8 +1,8 @@
 """Text that holds nothing but plain numbers, for the compiled parsers of SciPy and pandas.
 
 SciPy's stops at the first character of a value that it does not expect, and so reads 1.5D+02 as 1.5
-and 0,5 as 0. It gets only what was checked here. For anything else these functions return None, and
-the readers that can explain a fault take over.
+and 0,5 as 0. It gets only what `plain_lines` has passed. For anything else these functions return
+None, and the readers that can explain a fault take over.
 """
 
 import inspect
@@ -20,12 +20,6 @@ from storage._formats.source import Source, TooLarge
 LEAST_BYTES = 2**18
 """A smaller file gains less than importing pandas costs."""
 _PIECE_BYTES, _PIECE_CELLS = 2**19, 2**18
-_SPACE, _SIGN, _POINT, _EXPONENT, _END, _FOREIGN = range(6)
-"""Between its digits, a line has these marks in rising order, but for an exponent's sign."""
-_RANKS = {_SPACE: b" \t", _SIGN: b"-+", _POINT: b".", _EXPONENT: b"eE", _END: b"\n"}
-_TO_RANKS = bytes(
-    next((rank for rank, marks in _RANKS.items() if code in marks), _FOREIGN) for code in range(256)
-)
 _NO_LABEL = re.compile(r"\s*([#%/`]|[-=_]{3}|total|sum|sep=)", re.IGNORECASE)
 
 
@@ -35,29 +29,6 @@ def pieces(stream: IO[bytes]) -> Iterator[bytes]:
         if b"\r" in piece:
             piece = piece.replace(b"\r\n", b"\n")
         yield piece.rstrip(b"\n") + b"\n" if piece.endswith(b"\n\n") else piece
-
-
-def plain_lines(piece: bytes, per_line: int, *, whole: bool) -> int | None:
-    """The number of lines, if they average `per_line` numbers, all digits but for the last."""
-    text = np.frombuffer(b"\n" + piece, np.uint8)
-    is_mark = text - np.uint8(ord("0")) > 9
-    places = np.flatnonzero(is_mark)
-    ranks = np.frombuffer(text.take(places).tobytes().translate(_TO_RANKS), np.uint8)
-    before, after, follows_mark = ranks[:-1], ranks[1:], is_mark.take(places[1:] - 1)
-    is_blank = (ranks == _SPACE) | (ranks == _END)
-    in_exponent = (before == _EXPONENT) & (after == _SIGN)
-    ends_early = is_blank[1:] & follows_mark
-    faults = (
-        after == _FOREIGN,
-        (after <= before) & ~is_blank[:-1] & ~in_exponent,
-        in_exponent[:-1] & (after[1:] != _END),
-        (after == _SIGN) & ~follows_mark,
-        ends_early & ((before == _SIGN) | (before == _EXPONENT)),
-        whole and (after == _POINT) | (after == _EXPONENT),
-    )
-    lines = int(np.count_nonzero(after == _END))
-    numbers = np.count_nonzero(is_blank[1:]) - np.count_nonzero(ends_early & is_blank[:-1])
-    return None if numbers != per_line * lines or any(map(np.any, faults)) else lines
 
 
 def matrix_market(file: Any) -> Any:

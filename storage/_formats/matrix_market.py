@@ -11,6 +11,7 @@ import numpy as np
 
 from storage._formats import clean
 from storage._formats.assemble import MIRRORS, assemble, to_indices
+from storage._formats.plain_lines import plain_lines
 from storage._formats.source import Matrix, Source, quote
 from storage._formats.text import blocks, lines, records
 
@@ -33,9 +34,9 @@ def read_clean(head: bytes, stream: IO[bytes], source: Source) -> Matrix | None:
     """None unless SciPy is sure to read it right."""
     if not (match := _CLEAN_HEAD.match(head)):
         return None
-    field, mirrored = match[1], match[2] == b"symmetric"
+    field, mirrored = match[1] or b"real", match[2] == b"symmetric"
     m, n, *listed = (int(size) for size in match.groups()[2:] if size)
-    count, per_line = (listed[0], 2 + (field != b"pattern")) if listed else (m * n, 1)
+    count, indices = (listed[0], 2) if listed else (m * n, 0)
     if not m * n * count or (mirrored and m != n):
         return None
     if listed:
@@ -45,9 +46,11 @@ def read_clean(head: bytes, stream: IO[bytes], source: Source) -> Matrix | None:
     if stream.read() != b"\n":  # SciPy can crash on a last line without its end.
         return None
     stream.seek(match.end())
-    whole = field in (b"integer", b"pattern")
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then, the
+    # arrays of each piece come as fresh pages, which doubles the time of the check.
+    np.empty(2**22, np.uint8)
     for piece in clean.pieces(stream):
-        if (found := clean.plain_lines(piece, per_line, whole=whole)) is None:
+        if (found := plain_lines(piece, indices, field)) is None:
             return None
         count -= found
     stream.seek(0)

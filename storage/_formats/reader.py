@@ -205,9 +205,11 @@ def _checked(matrix: Matrix, source: Source) -> Matrix:
         with np.errstate(over="ignore", invalid="ignore"):
             values = matrix = np.require(matrix, dtype, ["C", "W", "A"])
     else:
-        matrix = sparse.csr_array(matrix, dtype=dtype)
+        if not isinstance(matrix, sparse.csr_array) or matrix.dtype != dtype:
+            matrix = sparse.csr_array(matrix, dtype=dtype)
         matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+        if not matrix.data.all():
+            matrix.eliminate_zeros()
         if max(matrix.nnz, *matrix.shape) < 2**31:
             matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
         values = matrix.data
