@@ -48,7 +48,7 @@ def find_separator(sample: list[tuple[int, str]], source: Source) -> str:
     if best == "," and all(either) and ", " not in lower[-1]:  # Such as "node 1,5".
         cause = "the comma may end a label or mark decimals"
         raise source.ask(cause, "separator", sample[-1][0], ("comma", "space"))
-    if best == "," and source.options.decimal in (",", "comma") and '"' not in "".join(lines):
+    if best in ", " and source.options.decimal in (",", "comma") and '"' not in "".join(lines):
         return " "
     single = " ".join(line for line in lines if is_number(line.strip()))
     if not source.vector:

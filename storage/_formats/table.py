@@ -132,7 +132,7 @@ def _body(rows: Iterator[Row], layout: Layout, source: Source) -> Iterator[tuple
             found = len(cells) + sum(map(bool, row.cells[: layout.margin]))
             raise source.error(
                 f"expected {layout.width} values as on line {layout.first_line}, found {found}: "
-                f"{quote(' | '.join(row.cells))}; {_ways_out(source)}",
+                f"{quote(' | '.join(row.cells))}; {_ways_out(row, layout, source)}",
                 row.line,
             )
         if layout.labels and row.cells[layout.margin].lower() in _TOTALS:
@@ -141,9 +141,15 @@ def _body(rows: Iterator[Row], layout: Layout, source: Source) -> Iterator[tuple
         yield row.line, cells
 
 
-def _ways_out(source: Source) -> str:
+def _ways_out(row: Row, layout: Layout, source: Source) -> str:
     skip, footer = (source.option(name, 1).removesuffix("1") + "N" for name in ("skip", "footer"))
-    return f"{skip} leaves out lines at the top, and {footer} rows at the end"
+    ways = (
+        f"{skip} leaves out lines at the top, {footer} rows at the end, "
+        f"and {source.prefix}separator=NAME says what parts the cells"
+    )
+    if {len(row.cells), layout.width} == {1, 2} and row.cells[-1].removeprefix("-").isdecimal():
+        ways += f"; if commas mark decimals, pass {source.option('decimal', 'comma')}"
+    return ways
 
 
 def _plain(body: Iterator[tuple[int, list[str]]], mark: str, source: Source) -> np.ndarray | None:

@@ -50,6 +50,13 @@ def _are_shuffled(cells: list[str]) -> bool:
     return len(cells) >= _TELLING and set(cells) == set(map(str, range(len(cells))))
 
 
+def _are_stacked(cells: list[str]) -> bool:
+    """The indices of several frames, one below the other."""
+    if len(cells) < _TELLING or not _counts(cells[:_TELLING], (0,)):
+        return False
+    return all(b == "0" or b == str(int(a) + 1) for a, b in pairwise(cells))
+
+
 def _are_decimals(cells: list[str]) -> bool:
     return bool(cells) and not any(map(_WHOLE.fullmatch, cells))
 
@@ -78,6 +85,13 @@ def _is_scale(names: list[str], values: list[str]) -> bool:
     return is_long and len(steps) == 1 and min(marks) > 10 * largest
 
 
+def may_be_one_column(rows: list[Row]) -> bool:
+    """Whether pairs of whole numbers show signs of being halves of decimals, such as -0,05."""
+    texts = [",".join(row.cells) for row in rows]
+    is_paired = all(re.fullmatch(r"-?\d+,\d+([eE][-+]\d+)?", text) for text in texts)
+    return is_paired and any(re.search(r"^-0,[^0]|,0\d|,\d{15}", text) for text in texts)
+
+
 def is_header(rows: list[Row], separator: str, source: Source) -> bool:
     """Whether the first of these rows, which has numbers in it, names the columns."""
     top, *rest = rows
@@ -98,6 +112,7 @@ def is_header(rows: list[Row], separator: str, source: Source) -> bool:
     stands_out = _are_keys(names) and (has_floats or (decimals and len(values) >= _TELLING))
     if has_corner and not corner:
         is_sure = named or (keyed and (numbered or decimals or _counts(labels)))
+        is_sure = is_sure or (numbered and all(map(str.isdecimal, labels)))
         is_sure = is_sure or (all(labels) and _UNNAMED.fullmatch(names[0]) is not None)
         is_doubtful = False
     elif has_corner:
@@ -135,14 +150,11 @@ def index_columns(header: Row | None, rows: list[Row], separator: str, source: S
         labels
     )
     if header and len(header.cells) == width:
-        count = int(is_named)
-        while count < width - 1 and _is_index(header, count, _column(rows, count), source):
-            count += 1
-        return count
+        return indices_from(int(is_named), header, rows, source)
     if is_named:
         return 1
     is_short = bool(header and len(header.cells) == width - 1 and header.line + 1 == rows[0].line)
-    if not _are_keys(labels):
+    if not (_are_keys(labels) or _are_stacked(labels)):
         return 0
     values = _cells(rows, 1)
     decimals, in_order = _are_decimals(values), _counts(labels) or _are_shuffled(labels)
@@ -151,7 +163,7 @@ def index_columns(header: Row | None, rows: list[Row], separator: str, source: S
             return 1
         cause = "this line has one cell fewer than the rows, and the first column counts the rows"
         raise source.ask(f"{cause} or is part of the matrix", "index", header.line)
-    from_zero = _counts(labels, (0,)) or _are_shuffled(labels)
+    from_zero = _counts(labels, (0,)) or _are_shuffled(labels) or _are_stacked(labels)
     has_floats = any(_are_floats(_column(rows, j)) for j in range(1, min(width, _COLUMNS)))
     if (
         (decimals and (has_floats or len(values) >= _TELLING))
@@ -160,6 +172,13 @@ def index_columns(header: Row | None, rows: list[Row], separator: str, source: S
         cause = "the first column counts the rows or is part of the matrix"
         raise source.ask(cause, "index", rows[0].line)
     return 0
+
+
+def indices_from(count: int, header: Row, rows: list[Row], source: Source) -> int:
+    """`count` columns are labels. With those that follow them under the name of an index."""
+    while count < len(header.cells) - 1 and _is_index(header, count, _column(rows, count), source):
+        count += 1
+    return count
 
 
 def _is_index(header: Row, j: int, cells: list[str], source: Source) -> bool:

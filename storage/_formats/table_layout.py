@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 from storage._formats.cells import EMPTY_CELL, is_number, is_word
 from storage._formats.source import Source, quote
-from storage._formats.table_evidence import Row, are_names, index_columns, is_header
+from storage._formats.table_evidence import (
+    Row,
+    are_names,
+    index_columns,
+    indices_from,
+    is_header,
+    may_be_one_column,
+)
 from storage._formats.triplets import names_triplets
 
 
@@ -38,8 +45,15 @@ def find_layout(sample: list[Row], separator: str, source: Source) -> Layout:
     if header and header.cells == [""] and count == 1:
         raise source.error(EMPTY_CELL, header.line)
     header = None if source.options.header is False else header
+    is_open = separator == "," and not source.options.separator
+    if is_open and not (header and len(header.cells) == 2) and may_be_one_column(rows):
+        raise source.error(
+            "the comma may mark decimals or separate two columns; pass "
+            f"{source.option('decimal', 'comma')} or {source.option('separator', 'comma')}",
+            rows[0].line,
+        )
     labels = _labels(header, rows, separator, source)
-    is_named = header is not None and len(header.cells) in (count, count - labels)
+    is_named = header is not None and count - len(header.cells) in (0, labels, min(labels, 1))
     remarks = (
         header is not None
         and len(header.cells) == count
@@ -124,6 +138,8 @@ def _labels(header: Row | None, rows: list[Row], separator: str, source: Source)
         return max(count - 3, 0)
     if count == 3 and options.triplets:
         return 0
-    if options.header and header and len(header.cells) == count - 1:
-        return 1
-    return index_columns(header, rows, separator, source)
+    if not header or len(header.cells) != count - 1:
+        return index_columns(header, rows, separator, source)
+    if not (options.header or index_columns(header, rows, separator, source)):
+        return 0
+    return indices_from(1, header._replace(cells=["", *header.cells]), rows, source)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -36,6 +36,9 @@ BOEING = "t\n 3 1 1 1 0\nRUA 2 2 2 0\n(1X,3I1) (2(1X,I3)) (2(1P,E10.3))\n 123\n 
         ("id,u,v\n4,6.5,0.25\n9,3,8\n", SQUARE),
         ("u,id,v\n6.5,4.0,0.25\n3,9.0,8\n", SQUARE),
         ("u,index\n6.5,-1\n3,8\n", [[6.5, -1], [3, 8]]),
+        ("Unnamed: 0,u,v\n0,0,6.5,0.25\n1,1,3.0,8.0\n", SQUARE),
+        ('"id" "u" "v"\n"1" 4 6.5 0.25\n"2" 9 3 8\n', SQUARE),
+        (",0,1\n0,6.5,0.25\n0,3.0,8.0\n", SQUARE),
         ("day,u,v\n2024-01-01,6.5,0.25\n2024-01-02,3,8\n", SQUARE),
         ("leaf,500,620\nx,6.5,0.25\ny,3.0,8.0\n", SQUARE),
         ('"","i","j","x"\n"1",1,1,6.5\n"2",2,2,8\n', DIAGONAL),
@@ -74,6 +77,10 @@ def test_the_evidence_settles_it(tmp_path, content, expected):
         ("1.234;5\n", "decimal", {"point": [[1.234, 5]], "comma": [[1234, 5]]}),
         ("a,1.5\nb,2\nTotal,3.5\n", "footer", {1: [[1.5], [2]]}),
         ("u,v,3\n1,2,3\n", "header", {True: [[1, 2, 3]]}),
+        ("6,5\n-0,25\n", "decimal", {"comma": [[6.5], [-0.25]]}),
+        ("6,5\n3,05\n", "separator", {"comma": [[6, 5], [3, 5]]}),
+        ("6\n0,25\n3,5\n", "decimal", {"comma": [[6], [0.25], [3.5]]}),
+        ("0,1.5\n1,1.5\n2,1.5\n3,1.5\n" * 2, "index", {True: [[1.5]] * 8}),
     ],
 )
 def test_a_doubt_names_the_option_that_ends_it(tmp_path, content, option, readings):
@@ -104,6 +111,8 @@ def test_a_doubt_names_the_option_that_ends_it(tmp_path, content, option, readin
 )
 def test_a_frame_comes_back_or_asks(tmp_path_factory, seed, shape, digits, names, rows, options):
     rng, (m, n) = np.random.default_rng(seed), shape
+    # A column such as 1,3 above 0,9 is also two columns of whole numbers.
+    assume(n > 1 or digits == 17 or options["decimal"] == "." or options["index"])
     columns = {
         "words": [f"x{j}" for j in range(n)],
         "from 1": range(1, n + 1),
