@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import IO, Any
 
 from storage._formats import table
-from storage._formats.source import Matrix, Source
+from storage._formats.cells import EMPTY_CELL
+from storage._formats.source import FormatError, Matrix, Source
 from storage._formats.variables import choose, optional, reporting_damage
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_NO_VALUE = "the cell is empty, or has an error such as #DIV/0!"
 _CELL_BYTES = 150
 """A cell as the library holds it, as a Python object, and as text."""
 
@@ -35,7 +37,11 @@ def read(stream: IO[bytes], source: Source) -> Matrix:
         for k in range(filled[0], filled[-1]):  # In one column, a gap is a missing value.
             lines[k] = lines[k] if lines[k].strip() else '""'
     options = replace(source.options, separator="tab")
-    return table.read("\n".join(lines), replace(source, options=options))
+    try:
+        return table.read("\n".join(lines), replace(source, options=options))
+    except FormatError as error:  # The library gives no text for a formula that failed.
+        error.args = (str(error).replace(EMPTY_CELL, _NO_VALUE),)
+        raise
 
 
 def _has_number(row: list[Any]) -> bool:

@@ -106,3 +106,10 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ValueError, match=r"sketchsolve\[formats\], or: .* pip install pyarrow"):
         read_matrix(tmp_path / "x")
+
+
+def test_a_failed_formula_is_not_called_a_zero(tmp_path):
+    frame = pd.DataFrame({"u": [1.5, "#DIV/0!", 3.5], "v": [2.5, 0.5, 1.5]})
+    frame.to_excel(tmp_path / "book.xlsx", index=False)
+    with pytest.raises(ValueError, match=r"line 3: .* an error such as #DIV/0!"):
+        read_matrix(tmp_path / "book.xlsx")
