@@ -150,7 +150,9 @@ def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_
         finally:
             driver.terminate()
     assert not jobs(tmp_path)
-    subprocess.run([*sweep, f"output={tmp_path / 'local'}"], cwd=toy.ROOT, check=True)
+    subprocess.run(
+        [*sweep, f"output={tmp_path / 'local'}", "timing.repeats=1"], cwd=toy.ROOT, check=True
+    )
     there, here = (
         load(tmp_path / name).drop_vars(["time", "solve_time", "setup_time"])
         for name in ("out", "local")
