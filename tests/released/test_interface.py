@@ -28,7 +28,7 @@ def records(section, name):
 
 
 def assert_takes_the_same_calls(old, new):
-    positional = [entry for entry in old if entry[1] != "KEYWORD_ONLY"]
+    positional = [entry for entry in old if "POSITIONAL" in entry[1]]
     assert new[: len(positional)] == positional
     assert [entry for entry in old if entry not in new] == []
     required = [entry for entry in new if entry[2] == "required" and "VAR_" not in entry[1]]
@@ -76,7 +76,16 @@ VALUES = {
     "grid.block_size": [8],
     "grid.gamma": [0.1, "adaptive"],
     **{f"grid.{axis}": [0.25] for axis in ("theta", "quantile", "omega", "noise", "outliers")},
-    **{f"grid.{axis}": [0.5, None] for axis in ("lower", "upper")},
+    **{f"grid.{axis}": [0.5, None] for axis in ("lower", "upper", "density", "coherence")},
+    **{f"grid.{axis}": [8] for axis in ("rows", "columns", "rank", "condition", "damp")},
+    "grid.implementation": ["numpy"],
+    **{key: {"header": True} for key in ("read", "rhs_read", "G_read", "weights_read")},
+    "datasets": {"mine": {"_target_": "a.b"}},
+    "sources": ["a", "b"],
+    **dict.fromkeys(("damp", "solver.cutoff", "solver.error_tol", "solver.sweeps"), 2.5),
+    "report.against": ["tau"],
+    "report.heatmap": ["omega", "gamma"],
+    "report.cost": "work",
     **{f"grid.{axis}": ["a"] for axis in ("dataset", "method", "rule", "weights", "G")},
     "parts": {"mine": {"tau": [2]}},
     "rules": {"mine": {"_target_": "a.b"}},
@@ -88,6 +97,11 @@ VALUES = {
     "cluster.workers": 3,
     "cluster.prologue": ["a"],
     "cluster.directives": ["a"],
+}
+# The action that a key belongs to, if that is not a sweep.
+ACTION_OF = {
+    **dict.fromkeys(("matrix", "rhs", "damp", "solver.sweeps"), "solve"),
+    "sources": "merge",
 }
 
 
@@ -111,7 +125,7 @@ def test_config_keys_and_their_defaults(key):
         assert setting(compose_config([], Library()), key) == default
         value = another(key, default)
         text = value if isinstance(value, str) else json.dumps(value).replace('"', "")
-        action = ["action=solve"] if key in ("matrix", "rhs") else []
+        action = [f"action={ACTION_OF[key]}"] if key in ACTION_OF else []
         taken = setting(compose_config([*action, f"{key}={text}"], Library()), key)
         assert (taken["mine"].tau == [2]) if key == "parts" else (taken == value)
 
@@ -140,7 +154,8 @@ def test_names_of_data_sets_clusters_and_actions():
     for name in released("cluster"):
         assert compose_config([f"cluster={name}"], Library()).cluster.kind == name
     for name in released("actions"):
-        assert compose_config([f"action={name}"], Library()).action == name
+        sources = ["sources=[a]"] * (name == "merge")
+        assert compose_config([f"action={name}", *sources], Library()).action == name
 
 
 def test_every_key_of_a_data_set_file(tmp_path):
