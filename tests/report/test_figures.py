@@ -146,7 +146,7 @@ def test_the_methods_figure_names_each_lines_setting():
 
 def test_a_name_is_drawn_in_any_installed_font_that_has_its_characters(monkeypatch):
     monkeypatch.setattr(fonts, "_installed", lambda: ["cmr10", "STIXGeneral"])
-    assert fonts.families_for("plain") == ["DejaVu Sans"]
+    assert fonts.families_for("plain") == ["Sketchsolve Sans", "DejaVu Sans"]
     rare = "\u20dd"
     with mpl.rc_context({"font.family": fonts.families_for(rare)}):
         assert fonts.printable(f"{rare}漢", 20) == rf"{rare}\u6f22"

@@ -1,4 +1,4 @@
-"""Drawing a page as PDF and PNG. This runs on the workers, and touches no file.
+"""Drawing a page as PDF and PNG. This runs on the workers, and writes nothing to the output.
 
 Everything is placed by fixed measures in inches, since automatic layout draws each page twice.
 """
@@ -13,17 +13,24 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
 from pipeline._report.figures import panels
 from pipeline._report.figures.fonts import families_for, printable
+from pipeline._report.figures.frame import (
+    SPINE_WIDTH,
+    TICK_LABEL_SIZE,
+    X_LABEL_GAP,
+    Y_LABEL_GAP,
+    Box,
+)
 from pipeline._report.figures.heat import draw_heat, has_numbers
 from pipeline._report.figures.pages import Block, DotChart, HeatMap, Page, Panel, Plot, Style
 
 _DPI = 200
+_PNG_EFFORT = 3  # Of 9. The default takes twice as long, for a slightly smaller file.
 _WIDTH = 7.2
 _MARGIN = 0.06
 _LINE = 0.135  # A line of text.
@@ -38,14 +45,10 @@ _RC: dict[Any, Any] = {
     "font.size": 6.5,
     "text.parse_math": False,  # Names can hold dollar signs.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.linewidth": 0.5,
+    "axes.linewidth": SPINE_WIDTH,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titley": 1.0,  # A fixed position spares measuring every tick label for it.
-    "grid.color": "#E6E6E6",
-    "grid.linewidth": 0.4,
     "lines.linewidth": 0.95,
     "lines.markersize": 2.4,
     "lines.markeredgewidth": 0,
@@ -53,9 +56,9 @@ _RC: dict[Any, Any] = {
         f"{axis}tick.{name}": value
         for axis in "xy"
         for name, value in (
-            ("labelsize", 6),
+            ("labelsize", TICK_LABEL_SIZE),
             ("major.size", 2),
-            ("major.width", 0.5),
+            ("major.width", SPINE_WIDTH),
             ("major.pad", 1.5),
         )
     },
@@ -81,7 +84,7 @@ def draw(page: Page) -> Drawn:
         pixels, size = FigureCanvasAgg(figure).print_to_buffer()
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Title": page.title})
     image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-    image.save(png, format="png", dpi=(_DPI, _DPI))
+    image.save(png, format="png", dpi=(_DPI, _DPI), compress_level=_PNG_EFFORT)
     image.quantize(256, Image.Quantize.FASTOCTREE).save(preview, format="png")
     return Drawn(page.name, pdf.getvalue(), png.getvalue(), preview.getvalue())
 
@@ -194,24 +197,26 @@ def _draw_block(
         _write(figure, left, top - number * _LINE, text, colour)
 
     bottom, height = top - _height(block, width) + _X_LABELS, _panel_height(block)
-    page_width, page_height = figure.get_size_inches()
     for index, (panel, (start, span)) in enumerate(
         zip(block.panels, _spans(page, block.panels, width), strict=True)
     ):
-        box = (left + start) / page_width, bottom / page_height, span / page_width
-        axes = figure.add_axes((*box, height / page_height))
-        axes.xaxis.set_label_coords(0.5, -0.17 / height)
-        axes.yaxis.set_label_coords(-0.32 / span, 0.5)
+        box = Box(figure, left + start, bottom, span, height)
         if isinstance(panel, DotChart):
             labels = [printable(dot.label, _DOT_LABEL_LENGTH) * (index == 0) for dot in panel.dots]
-            panels.draw_dots(axes, panel, page.styles, labels)
+            panels.draw_dots(box, panel, page.styles, labels)
         elif isinstance(panel, HeatMap):
-            _draw_heat(axes, panel)
+            _draw_heat(box, panel)
         else:
-            panels.draw_plot(axes, panel, page.styles)
+            panels.draw_plot(box, panel, page.styles)
 
 
-def _draw_heat(axes: Axes, heat: HeatMap) -> None:
+def _draw_heat(box: Box, heat: HeatMap) -> None:
+    """On real Axes, since `pipeline.plot` draws heat maps with the same code."""
+    figure, *rectangle = box
+    left, bottom, width, height = rectangle / np.tile(figure.get_size_inches(), 2)
+    axes = figure.add_axes((left, bottom, width, height))
+    axes.xaxis.set_label_coords(0.5, -X_LABEL_GAP / box.height)
+    axes.yaxis.set_label_coords(-Y_LABEL_GAP / box.width, 0.5)
     sides = ([printable(text, 12) for text in side] for side in (heat.columns, heat.rows))
     mesh, label = draw_heat(axes, heat, *sides), heat.label
     if not has_numbers(heat):

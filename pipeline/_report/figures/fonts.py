@@ -1,14 +1,22 @@
-"""Fonts for users' names, in whatever script."""
+"""Fonts: a small one for most text, and any installed one for users' names in other scripts."""
 
+import hashlib
+import io
 import logging
+import os
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
 _OWN = "DejaVu Sans"  # Ships with matplotlib, so every machine has it.
+_SMALL = "Sketchsolve Sans"
+_SMALL_CHARACTERS = "".join(map(chr, range(32, 127))) + "αβγδεθκλμτωµ×÷−–…‖≈≤≥∞⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂"
+_FAMILY_NAME, _STYLE_NAME, _POSTSCRIPT_NAME = 1, 2, 6
+"""The numbers of these records in a font's table of names."""
 
 # A fallback seldom has a bold face, which matplotlib would remark on for every page.
 logging.getLogger(font_manager.__name__).setLevel(logging.ERROR)
@@ -23,6 +31,45 @@ def _glyphs(family: str) -> frozenset[int]:
         if font.scalable:
             return frozenset(font.get_charmap())
     return frozenset()
+
+
+@cache
+def _small_font() -> list[str]:
+    """Our font cut down to the usual characters, as a list that is empty if it cannot be saved.
+
+    Matplotlib parses a whole font several times for each PDF, which took a third of a page's time.
+    """
+    try:
+        for name in ("DejaVuSans", "DejaVuSans-Bold"):
+            whole = Path(mpl.get_data_path(), "fonts", "ttf", f"{name}.ttf").read_bytes()
+            stamp = hashlib.sha256(whole + _SMALL_CHARACTERS.encode()).hexdigest()[:16]
+            path = Path(mpl.get_cachedir(), f"sketchsolve-{stamp}.ttf")
+            if not path.exists():
+                partial = path.with_suffix(f".{os.getpid()}")
+                partial.write_bytes(_cut_down(whole))
+                partial.replace(path)
+            fontManager.addfont(path)
+    except (OSError, RuntimeError):
+        return []
+    return [_SMALL]
+
+
+def _cut_down(whole: bytes) -> bytes:
+    from fontTools import subset, ttLib
+
+    font, small = ttLib.TTFont(io.BytesIO(whole), recalcTimestamp=False), io.BytesIO()
+    options = subset.Options(legacy_kern=True, notdef_outline=True)
+    options.name_IDs = [0, _STYLE_NAME]  # Record 0 is the copyright.
+    options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
+    subsetter = subset.Subsetter(options)
+    subsetter.populate(text=_SMALL_CHARACTERS)
+    subsetter.subset(font)
+    names = font["name"]
+    postscript = f"{_SMALL}-{names.getDebugName(_STYLE_NAME)}".replace(" ", "")
+    for number, text in ((_FAMILY_NAME, _SMALL), (_POSTSCRIPT_NAME, postscript)):
+        names.setName(text, number, platformID=3, platEncID=1, langID=0x409)
+    font.save(small)
+    return small.getvalue()
 
 
 @cache
@@ -44,7 +91,7 @@ def families_for(text: str) -> list[str]:
         if lacking and lacking & _glyphs(family):
             families.append(family)
             lacking -= _glyphs(family)
-    return families
+    return [*_small_font(), *families]
 
 
 def printable(text: str, most: int) -> str:

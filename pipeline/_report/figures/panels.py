@@ -8,19 +8,18 @@ from collections.abc import Mapping
 from math import ceil, floor
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.artist import Artist
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from pipeline._report.figures.frame import Box, Frame, Ticks
 from pipeline._report.figures.pages import DotChart, Plot, Style
 
 GREY, RED = "#555555", "#A61C00"
 BOUND_DASHES = (1.0, 1.3)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-Ticks = list[tuple[float, str]]
 
 
 def line(x: ArrayLike, y: ArrayLike, style: Style) -> Line2D:
@@ -39,25 +38,30 @@ def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
     return mark
 
 
-def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
+def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
     scale = _log if plot.log_x else np.asarray
     xs = [scale([tick for tick, _ in plot.ticks])]
     marks = [(float(x), text) for x, (_, text) in zip(xs[0], plot.ticks, strict=True)]
     ys = [_log([plot.reference or np.nan, *plot.y_includes])]
     has_bounds = any(series.is_bound for series in plot.series)
+    artists: list[Artist] = []
+    bands: list[tuple[np.ndarray, str]] = []
     for series in plot.series:
         style = styles[series.key]
         dashes = BOUND_DASHES if series.is_bound else () if has_bounds else style.dashes
         x, y = scale(series.x), series.y if plot.is_share else _log(series.y)
         # A run of one step is a single point on a logarithmic axis, which a line would not show.
         marker = style.marker if plot.ticks or len(set(x)) == 1 else ""
-        axes.add_artist(line(x, y, Style(style.colour, dashes, marker)))
+        artists.append(line(x, y, Style(style.colour, dashes, marker)))
         xs.append(x)
         ys.append(y)
         if series.band is not None:
             low, high = _log(series.band)
-            _draw_band(axes, x, low, high, style.colour)
+            bands += [(outline, style.colour) for outline in _band_outlines(x, low, high)]
             ys += [low, high]
+    if bands:
+        outlines, colours = zip(*bands, strict=True)
+        artists.append(PolyCollection(outlines, facecolors=colours, alpha=0.14, linewidths=0))
 
     bottom, top = _limits(np.concatenate(ys), float(_log(plot.ceiling)))
     if plot.is_share:
@@ -69,56 +73,52 @@ def draw_plot(axes: Axes, plot: Plot, styles: Mapping[str, Style]) -> None:
         if series.failures:
             x, y = np.transpose(series.failures)
             ends = np.clip(scale(x), left, right), np.clip(_log(y), bottom, top)
-            axes.add_artist(cross(*ends, styles[series.key].colour))
+            artists.append(cross(*ends, styles[series.key].colour))
     if plot.reference:
-        axes.add_artist(_reference([left, right], _log([plot.reference] * 2)))
-    axes.set(xlabel=plot.xlabel, ylabel=plot.ylabel, xlim=(left, right), ylim=(bottom, top))
+        artists.append(_reference([left, right], _log([plot.reference] * 2)))
+    frame = Frame(box, (left, right), (bottom, top))
+    for artist in artists:
+        frame.add(artist)
+    frame.label(plot.xlabel, plot.ylabel)
     if not plot.series:
-        axes.set(xticks=[], yticks=[])
-        axes.text(0.5, 0.5, "not recorded", ha="center", color=GREY, transform=axes.transAxes)
+        frame.rule([], [])
+        frame.remark((bottom + top) / 2, "not recorded", GREY, centred=True)
         return
     along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(right)
     thinned = marks[:: ceil(len(marks) / 7) or 1]
-    axes.set_xticks(*zip(*(thinned or along), strict=True))
-    up = _linear_ticks(1) if plot.is_share else _log_ticks(bottom, top, 5)
-    axes.set_yticks(*zip(*up, strict=True))
+    frame.rule(thinned or along, _linear_ticks(1) if plot.is_share else _log_ticks(bottom, top, 5))
 
 
-def draw_dots(axes: Axes, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:
-    values = [_log([chart.reference or np.nan])]
+def draw_dots(box: Box, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:
+    shown = [[dot.low, dot.value, dot.high] for dot in chart.dots if not dot.note]
+    left, right = _limits(_log(np.append(shown, chart.reference or np.nan)))
+    bottom, top = len(chart.dots) - 0.4, -0.6
+    frame = Frame(box, (left, right), (bottom, top))
     for row, dot in enumerate(chart.dots):
         if dot.note:
-            axes.text(0.02, row, dot.note, color=RED, va="center", size="small").set_transform(
-                axes.get_yaxis_transform()
-            )
+            frame.remark(row, dot.note, RED)
             continue
-        low, value, high = logs = _log([dot.low, dot.value, dot.high])
+        low, value, high = _log([dot.low, dot.value, dot.high])
         style = styles[dot.key]
-        axes.add_artist(line([low, high], [row, row], Style(style.colour)))
+        frame.add(line([low, high], [row, row], Style(style.colour)))
         point = line([value], [row], Style(style.colour, marker=style.marker))
         point.set_markersize(3.6)
-        axes.add_artist(point)
-        values.append(logs)
-    left, right = _limits(np.concatenate(values))
-    bottom, top = len(chart.dots) - 0.4, -0.6
+        frame.add(point)
     if chart.reference:
-        axes.add_artist(_reference(_log([chart.reference] * 2), [bottom, top]))
-    axes.set(xlabel=chart.xlabel, xlim=(left, right), ylim=(bottom, top))
-    axes.set_xticks(*zip(*_log_ticks(left, right, 6), strict=True))
-    axes.set_yticks(range(len(chart.dots)), labels)
-    axes.tick_params(axis="y", length=0, labelsize="medium")
+        frame.add(_reference(_log([chart.reference] * 2), [bottom, top]))
+    frame.label(chart.xlabel, "")
+    frame.rule(_log_ticks(left, right, 6), list(enumerate(labels)), up_are_names=True)
 
 
-def _draw_band(axes: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str) -> None:
+def _band_outlines(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+    """A polygon for each stretch of x on which the band is known."""
     known = np.flatnonzero(np.isfinite(x + low + high))
     stretches = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-    outlines = [
+    return [
         np.column_stack([np.r_[x[i], x[i[::-1]]], np.r_[low[i], high[i[::-1]]]])
         for i in stretches
         if len(i) > 1
     ]
-    band = PolyCollection(outlines, facecolors=colour, alpha=0.14, linewidths=0)
-    axes.add_collection(band, autolim=False)
 
 
 def _reference(x: ArrayLike, y: ArrayLike) -> Line2D:

@@ -130,8 +130,9 @@ class Results:
         self.solver: Mapping[str, Any] = self.config.get("solver") or {}
         self.parameters = [
             str(name)
-            for name, coordinate in store.coords.items()
-            if coordinate.dims in ((), store["status"].dims) and name not in _NOT_PARAMETERS
+            for name, coordinate in store.coords.variables.items()
+            if coordinate.dims in ((), store.variables["status"].dims)
+            and name not in _NOT_PARAMETERS
         ]
         self.layout: Mapping[str, Any] = store.attrs.get("layout") or {}
         self.labels = Labels(self.layout.get("labels", []))
@@ -162,7 +163,7 @@ class Results:
         self._own_labels = self.labels.own(self.settings)
 
     def __len__(self) -> int:
-        return self._store["status"].size
+        return self._store.variables["status"].size
 
     def label(self, setting: Setting) -> str:
         return self._own_labels.get(setting) or setting.label()
@@ -201,10 +202,11 @@ class Results:
     def variable(self, name: str) -> np.ndarray:
         """A variable of the store, read once."""
         if name not in self._variables:
-            values = np.asarray(self._store[name].values)
+            variable = self._store.variables[name]  # A DataArray would copy the whole index.
+            values = np.asarray(variable.values)
             if values.ndim == 0:  # As a selection by one value leaves it.
                 values = np.full(len(self), values.item())
-            elif values.ndim == 1 and "checkpoint" in self._store[name].dims:
+            elif values.ndim == 1 and "checkpoint" in variable.dims:
                 values = values[None]
             self._variables[name] = values if values.dtype.kind in "fiub" else values.astype(object)
         return self._variables[name]
