@@ -1,9 +1,9 @@
 """A queue of candidate sketches, drawn ahead of their use so that their rows can be prefetched."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from solvers._kernels.compilation import inline, outline
-from solvers._kernels.random import below, uniform
+from solvers._kernels.random import next_below, uniform
 from solvers._kernels.rows import at
 from solvers._types import Floats, Indices
 
@@ -29,11 +29,12 @@ class Draws(NamedTuple):
 
 
 @inline
-def _swap_in(order: Indices, place: int, stream: Indices) -> int:
-    """One step of a Fisher–Yates shuffle."""
-    other = at(place + below(stream, order.size - place))
-    order[at(place)], order[other] = order[other], order[at(place)]
-    return order[at(place)]
+def _swap_in(order: Indices, place: int, state: Any) -> tuple[Any, int]:
+    """One step of a Fisher–Yates shuffle. Returns the generator's next state, and the draw."""
+    state, offset = next_below(state, order.size - place)
+    drawn = order[at(place + offset)]
+    order[at(place + offset)], order[at(place)] = order[at(place)], drawn
+    return state, drawn
 
 
 @inline
@@ -56,23 +57,25 @@ def refill(draws: Draws) -> None:
     if draws.scheme == WEIGHTED:
         for p in range(end):
             queue[p] = _first_above(draws.cumulative, uniform(stream))
-    elif draws.scheme == CYCLIC:
+    state = stream[0]
+    if draws.scheme == CYCLIC:
         end = min(end, order.size - swept)
         for p in range(end):
             queue[p] = swept + p
         swept = (swept + end) % order.size
     elif draws.scheme == SHUFFLED:
         for p in range(end):
-            queue[p] = _swap_in(order, swept, stream)
+            state, queue[p] = _swap_in(order, swept, state)
             swept = swept + 1 if swept + 1 < order.size else 0
-    elif tau == 1:
+    elif draws.scheme == INDEPENDENT and tau == 1:
         for p in range(end):
-            queue[p] = below(stream, order.size)
-    else:
+            state, queue[p] = next_below(state, order.size)
+    elif draws.scheme == INDEPENDENT:
         place = 0
         for p in range(end):
-            queue[p] = _swap_in(order, place, stream)
+            state, queue[p] = _swap_in(order, place, state)
             place = place + 1 if place + 1 < tau else 0
+    stream[0] = state
     cursor[NEXT], cursor[END], cursor[SWEPT] = 0, end, swept
     cursor[DRAWN] += end
 

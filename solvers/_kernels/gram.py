@@ -5,7 +5,6 @@ A step along direction i changes all sketched residuals by a multiple of (probes
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from solvers._kernels.compilation import case, generic, inline, outline
@@ -36,14 +35,17 @@ class ByColumns(NamedTuple):
     sums: Floats
 
 
-class ByBytes(NamedTuple):
-    """Likewise if all products fit a byte. Dense columns are then added 32 entries at a time."""
+class ByNarrowColumns(NamedTuple):
+    """Likewise from a dense copy in int8 or float32, many of whose entries are added at a time."""
 
     columns: NDArray[Any]
-    """n × count, as int8."""
+    """n × count, in the type of the Gram rows."""
 
 
-Source = ByRows | ByColumns | ByBytes
+_STRIP_BYTES = 8192
+"""So much of a Gram row stays in the first-level cache while all columns are added to it."""
+
+Source = ByRows | ByColumns | ByNarrowColumns
 FILLED, COMPUTED = range(2)
 """The entries of `Gram.used`: the slots in use, and the rows computed so far."""
 
@@ -85,15 +87,22 @@ def _(source: ByColumns, directions: Rows, i: int, out: NDArray[Any]) -> None:
         out[j] = sums[j]
 
 
-@case(compute, ByBytes)
-def _(source: ByBytes, directions: Rows, i: int, out: NDArray[Any]) -> None:
-    for j in range(out.size):
-        out[j] = 0
-    for p in span(directions, i):
-        j, value = entry(directions, i, p)
-        column, factor = source.columns[j], np.int8(value)
-        for row in range(out.size):
-            out[row] += factor * column[row]
+@case(compute, ByNarrowColumns)
+def _(source: ByNarrowColumns, directions: Rows, i: int, out: NDArray[Any]) -> None:
+    length = _STRIP_BYTES // out.itemsize
+    for first in range(0, out.size, length):
+        strip = out[first : first + length]
+        for row in range(strip.size):
+            strip[row] = 0
+        for p in span(directions, i):
+            j, value = entry(directions, i, p)
+            column, factor = source.columns[j][first:], out.dtype.type(value)
+            if factor == 1:  # As in one-hot data. CPUs have no quick product of bytes.
+                for row in range(strip.size):
+                    strip[row] += column[row]
+            elif factor != 0:
+                for row in range(strip.size):
+                    strip[row] += factor * column[row]
 
 
 @outline
@@ -107,10 +116,10 @@ def _admit(gram: Gram, i: int) -> None:
         slot = below(gram.stream, gram.row_in.size)
         gram.slot_of[gram.row_in[slot]] = -1
     gram.slot_of[i], gram.row_in[slot] = slot, i
-    width = gram.slots.width
-    compute(gram.source, gram.directions, i, gram.slots.entries[slot * width : (slot + 1) * width])
+    start = slot * gram.slots.width
+    compute(gram.source, gram.directions, i, gram.slots.entries[start : start + gram.slot_of.size])
     if gram.shift:
-        gram.slots.entries[slot * width + i] += gram.shift
+        gram.slots.entries[start + i] += gram.shift
 
 
 @inline

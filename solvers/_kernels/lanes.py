@@ -1,4 +1,4 @@
-"""Short vectors of float64 that live in registers, and other machine operations Numba lacks.
+"""Short vectors of floats that live in registers, and other machine operations Numba lacks.
 
 These are portable LLVM vector types: LLVM maps them on whatever SIMD unit the CPU has. Writing
 the lanes out fixes the order of every sum, and gives vector maxima without assuming away NaN.
@@ -15,14 +15,15 @@ from numba.extending import intrinsic, models, overload, register_model
 from solvers._kernels.compilation import INLINED
 from solvers._types import Floats
 
-_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_DOUBLE, _SINGLE = ir.DoubleType(), ir.FloatType()
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-def lane_zeros(count: int) -> Floats:
-    """Zeros up to a multiple of 8, starting on a cache line so that no lanes straddle two."""
-    size = -(-count // 8) * 8
-    spare = np.zeros(size + 7)
-    start = -spare.ctypes.data % 64 // 8
+def lane_zeros(count: int, kind: type = np.float64, multiple: int = 8) -> Any:
+    """Zeros up to a multiple, starting on a cache line so that no lanes straddle two."""
+    size = -(-count // multiple) * multiple
+    spare: Any = np.zeros(size + 15, kind)
+    start = -spare.ctypes.data % 64 // spare.itemsize
     return spare[start : start + size]
 
 
@@ -31,15 +32,15 @@ def aligned_zeros(count: int) -> Floats:
 
 
 class Lanes(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Lanes({width})")
+    def __init__(self, width: int, element: Any = _DOUBLE) -> None:
+        self.width, self.vector = width, ir.VectorType(element, width)
+        super().__init__(name=f"Lanes({width}, {element})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
+        super().__init__(manager, lanes, lanes.vector)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -53,39 +54,41 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, order)
 
 
-def _spread(builder: Any, value: Any, width: int) -> Any:
+def _spread(builder: Any, value: Any, lanes: Lanes) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
-    single = builder.insert_element(ir.Constant(ir.VectorType(_DOUBLE, 1), None), value, _INT32(0))
-    return _shuffle(builder, single, [0] * width)
+    element = lanes.vector.element
+    value = builder.fptrunc(value, element)
+    one = builder.insert_element(ir.Constant(ir.VectorType(element, 1), None), value, _INT32(0))
+    return _shuffle(builder, one, [0] * lanes.width)
 
 
-def _of_width(width: int) -> tuple[Any, Any]:
+def _load_and_zeros(lanes: Lanes) -> tuple[Any, Any]:
     @intrinsic
     def load(typing: Any, array: Any, start: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            stored = ir.VectorType(context.get_data_type(array.dtype), width)
+            stored = ir.VectorType(context.get_data_type(array.dtype), lanes.width)
             address = _address(context, builder, signature, arguments)
             vector = builder.load(builder.bitcast(address, stored.as_pointer()), align=1)
             if isinstance(array.dtype, types.Float):
                 widen = builder.fpext
             else:
                 widen = builder.sitofp if getattr(array.dtype, "signed", False) else builder.uitofp
-            wide = ir.VectorType(_DOUBLE, width)
-            return vector if stored == wide else widen(vector, wide)
+            return vector if stored == lanes.vector else widen(vector, lanes.vector)
 
-        return Lanes(width)(array, start), emit
+        return lanes(array, start), emit
 
     @intrinsic
     def zeros(typing: Any) -> Any:
-        return Lanes(width)(), lambda *_: ir.Constant(ir.VectorType(_DOUBLE, width), None)
+        return lanes(), lambda *_: ir.Constant(lanes.vector, None)
 
     return load, zeros
 
 
-load4, zeros4 = _of_width(4)
-load8, zeros8 = _of_width(8)
-load16, zeros16 = _of_width(16)
+load4, zeros4 = _load_and_zeros(Lanes(4))
+load8, zeros8 = _load_and_zeros(Lanes(8))
+load16, zeros16 = _load_and_zeros(Lanes(16))
+load_singles, zero_singles = _load_and_zeros(Lanes(8, _SINGLE))
 
 
 def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
@@ -120,7 +123,7 @@ def _lanewise(combine: Any) -> Any:
     @intrinsic
     def operation(typing: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return combine(builder, arguments[0], _spread(builder, arguments[1], left.width))
+            return combine(builder, arguments[0], _spread(builder, arguments[1], left))
 
         return left(left, right if isinstance(right, Lanes) else types.float64), emit
 
@@ -138,7 +141,9 @@ def _reduction(combine: Any, width: int) -> Any:
                 low = _shuffle(builder, vector, list(range(half)))
                 high = _shuffle(builder, vector, list(range(half, 2 * half)))
                 vector = combine(builder, low, high)
-            return vector if width > 1 else builder.extract_element(vector, _INT32(0))
+            if width > 1:
+                return vector
+            return builder.fpext(builder.extract_element(vector, _INT32(0)), _DOUBLE)
 
         return (Lanes(width) if width > 1 else types.float64)(lanes), emit
 
@@ -147,9 +152,7 @@ def _reduction(combine: Any, width: int) -> Any:
 
 def _at_least(typing: Any, lanes: Any, threshold: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.fcmp_ordered(
-            ">=", arguments[0], _spread(builder, arguments[1], lanes.width)
-        )
+        flags = builder.fcmp_ordered(">=", arguments[0], _spread(builder, arguments[1], lanes))
         return builder.zext(builder.bitcast(flags, ir.IntType(lanes.width)), _INT64)
 
     return types.int64(lanes, types.float64), emit
@@ -200,7 +203,7 @@ def _either(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
 either: Any = intrinsic(_either)
 """either(condition, a, b) is `a if condition else b` without a branch to mispredict."""
 store: Any = intrinsic(_store)
-"""store(array, start, lanes) writes the lanes to a float64 array."""
+"""store(array, start, lanes) writes the lanes to an array of their type."""
 at_least: Any = intrinsic(_at_least)
 """at_least(lanes, threshold) has bit j set if lane j reaches the threshold."""
 prefetch = _prefetcher(3)

@@ -22,6 +22,7 @@ from solvers._kernels.rows import (
     multiply_transposed,
 )
 from solvers._kernels.samplers import Sampler, Scan, choose, move_and_scan, pick_scanned, scan_all
+from solvers._kernels.screen import Screen
 from solvers._kernels.steps import Fixed, Step, VectorStep, expect, take
 from solvers._kernels.vectors import Eager, StateVector, move, value_at
 from solvers._types import Floats
@@ -32,7 +33,7 @@ PAUSED, ALARM, FAILED = range(3)
 
 class Sampled(NamedTuple):
     step: Step
-    sampler: Sampler
+    sampler: Sampler | Screen
 
 
 class Pipelined(NamedTuple):

@@ -22,18 +22,21 @@ def mix(word: Any) -> Any:
 
 
 @inline
-def _word(stream: Indices) -> Any:
-    stream[0] += _INCREMENT
-    return mix(stream[0])
+def next_below(state: Any, count: int) -> tuple[Any, int]:
+    """The next state and a number as `below` draws it, for loops that keep the state in a local."""
+    state += _INCREMENT
+    return state, high_product(mix(state), count)
 
 
 @inline
 def below(stream: Indices, count: int) -> int:
     """Uniform on 0, …, count − 1."""
-    return high_product(_word(stream), count)
+    stream[0], number = next_below(stream[0], count)
+    return number
 
 
 @inline
 def uniform(stream: Indices) -> float:
     """Uniform on [0, 1)."""
-    return float(np.int64(_word(stream) >> np.uint64(11))) * 2.0**-53
+    stream[0] += _INCREMENT
+    return float(np.int64(mix(stream[0]) >> np.uint64(11))) * 2.0**-53

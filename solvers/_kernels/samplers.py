@@ -27,7 +27,7 @@ from solvers._types import Floats, Indices
 
 CHUNK = 64
 """`Scan` notes the largest loss of each chunk, and then revisits only the chunks that matter."""
-_ROW_AHEAD = 2048
+ROW_AHEAD = 2048
 """A cached Gram row comes from main memory, so it is fetched this many entries ahead."""
 
 
@@ -220,10 +220,10 @@ def move_and_scan(
     (values, velocity), weights = residual, scan.survey.weights
     start, whole = i * rows.width, rows.width // CHUNK
     squares, losses = zeros8(), zeros8()
-    for j in range(0, min(_ROW_AHEAD, rows.width), CHUNK):
+    for j in range(0, min(ROW_AHEAD, rows.width), CHUNK):
         prefetch(rows.entries, start + j)
     for chunk in range(whole):
-        prefetch(rows.entries, start + min(chunk * CHUNK + _ROW_AHEAD, rows.width))
+        prefetch(rows.entries, start + min(chunk * CHUNK + ROW_AHEAD, rows.width))
         peaks = zeros8()
         for eighth in range(CHUNK // 8):
             j = chunk * CHUNK + 8 * eighth

@@ -3,9 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from solvers._kernels.gram import ByBytes, ByColumns, ByRows, Gram, Source
+from solvers._kernels.gram import ByColumns, ByNarrowColumns, ByRows, Gram, Source
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense
+from solvers._kernels.screen import CHUNK
 from solvers._problem.matrix import Matrix, kernel_rows
 from solvers._problem.settings import Settings
 
@@ -31,17 +32,22 @@ def _most_entries(probes: Matrix, directions: Matrix) -> float:
 
 def row_work(gram: Matrix | Gram, probes: Matrix, directions: Matrix) -> float:
     """The products of two entries in a row of the Gram matrix, on average."""
-    if isinstance(gram, Gram) and isinstance(gram.source, ByRows):
+    if isinstance(gram, Gram) and (isinstance(gram.source, ByRows) or not probes.sparse):
         return float(probes.size)
     return _most_entries(probes, directions) / probes.shape[0]
 
 
-def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix | Gram:
-    """The whole Gram matrix if it is very sparse, and else a cache of its rows."""
+def gram_rows(
+    probes: Matrix, directions: Matrix, settings: Settings, *, for_screen: bool
+) -> Matrix | Gram:
+    """The whole Gram matrix if it is very sparse, and else a cache of its rows.
+
+    A screen takes the rows in single precision, with zeros up to a whole chunk.
+    """
     shift, probes, directions = probes.damp**2, probes.base, directions.base
     (count, n), memory = probes.shape, settings.memory
     source: Source = ByRows(probes.rows, aligned_zeros(n))
-    kind: np.dtype = np.dtype(np.float64)
+    kind: np.dtype = np.dtype(np.float32 if for_screen else np.float64)
     if probes.sparse and directions.sparse and (size := 12 * probes.array.nnz) <= memory // 2:
         entries, memory = _most_entries(probes, directions), memory - size
         if entries <= count * count / 32 and 12 * entries <= memory:
@@ -49,12 +55,15 @@ def gram_rows(probes: Matrix, directions: Matrix, settings: Settings) -> Matrix 
             return Matrix(gram + shift * sp.eye_array(count, format="csr") if shift else gram)
         kind = np.dtype(np.int8) if _fits_a_byte(probes, directions) and not shift else kind
         if kind == np.int8 and count * n <= size:
-            source = ByBytes(probes.array.T.astype(kind).toarray(order="C"))
+            source = ByNarrowColumns(probes.array.T.astype(kind).toarray(order="C"))
         else:
             source = ByColumns(kernel_rows(probes.array.T.tocsr()), np.empty(count))
-    slots = min(max(memory // (count * kind.itemsize), 1), count)
+    elif for_screen and not probes.sparse and (size := 4 * probes.size) <= memory // 2:
+        source, memory = ByNarrowColumns(probes.array.T.astype(kind, order="C")), memory - size
+    width = -(-count // CHUNK) * CHUNK if for_screen else count
+    slots = min(max(memory // (width * kind.itemsize), 1), count)
     return Gram(
-        slots=Dense(np.empty(slots * count, kind), count),  # Untouched pages take no memory.
+        slots=Dense(np.zeros(slots * width, kind), width),  # Untouched pages take no memory.
         slot_of=np.full(count, -1),
         row_in=np.full(slots, -1),
         used=np.zeros(2, np.int64),

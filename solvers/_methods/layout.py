@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers._kernels import screen
 from solvers._kernels.gram import Gram
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Rows
 from solvers._kernels.vectors import Eager, Lazy
 from solvers._methods.engine import CostModel
 from solvers._methods.gram_rows import gram_rows, row_work
-from solvers._methods.sampling import candidates, looks_at_all, picking_cost
+from solvers._methods.sampling import candidates, is_plain_scan, looks_at_all, picking_cost
 from solvers._methods.sketched import Sketched, row_products
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
 from solvers._problem.settings import Settings
@@ -24,6 +25,8 @@ _SCAN_COST = 2
 _LAZY_ENTRY_COST = 24
 _KEEPING_COST = 4
 """Moving an entry of a kept residual, with a margin for the cache that the Gram rows fill."""
+_FEWEST_SCREENED = 1024
+"""A shorter residual stays in the first-level cache in double precision too."""
 _STEPS_PER_UNKNOWN = 50
 """Few solves are shorter. The Gram rows must cost less than the products of so many steps."""
 
@@ -54,10 +57,14 @@ class Layout:
 
         self.gram: Matrix | Gram | None = None
         """The rows that the residual moves along, if it is kept."""
+        self.screens = False
+        """Whether the kept residual is a rough copy, which only screens the rows."""
         if keeps and self.directions is None:
             self.gram = probes
         elif keeps and self.directions and not self.blocked and self._gram_rows_pay():
-            self.gram = gram_rows(probes, self.directions, settings)
+            may_screen = self._may_screen()
+            self.gram = gram_rows(probes, self.directions, settings, for_screen=may_screen)
+            self.screens = may_screen and isinstance(self.gram, Gram)
         plain = not (self.blocked or settings.gamma or settings.bounds or self.gram)
         self.pipelines = plain and self.tau == 1 and self.directions is probes
         self._count_costs()
@@ -72,6 +79,19 @@ class Layout:
         rows_repay = count * count <= _STEPS_PER_UNKNOWN * probes.shape[1] * self.tau
         fits = 8 * count * count <= self.settings.memory
         return isinstance(rule, Greedy) and cheaper_step and rows_repay and fits
+
+    def _may_screen(self) -> bool:
+        """Whether `screen.Screen` can carry out the rule, on enough rows for it to pay."""
+        probes, (least, most) = self.sketched.probes, screen.SQUARE_RANGE
+        return (
+            self.sketched.count >= _FEWEST_SCREENED
+            and is_plain_scan(self.sampled_as, self.sketched.count)
+            and self.directions is probes
+            and not probes.damp
+            and self.settings.gamma != "adaptive"
+            and not self._is_lazy(probes.shape[1], _entries_per_row(probes))
+            and least <= self.sketched.squares.min() <= self.sketched.squares.max() <= most
+        )
 
     def _change_metric(self) -> None:
         G, probes = self.settings.G, self.sketched.probes

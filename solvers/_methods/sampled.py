@@ -10,7 +10,8 @@ from solvers._kernels.draws import DRAWN, END, NEXT
 from solvers._kernels.gram import COMPUTED, Gram
 from solvers._kernels.lanes import aligned_zeros, lane_zeros
 from solvers._kernels.rows import Identity
-from solvers._kernels.samplers import Best, Scan
+from solvers._kernels.samplers import Best, Sampler, Scan
+from solvers._kernels.screen import ERROR, PRODUCTS, Screen
 from solvers._kernels.vectors import Boxed, Eager, Recurrence, StateVector, assign, read
 from solvers._methods.engine import Origin, Plan
 from solvers._methods.layout import Layout
@@ -53,7 +54,8 @@ class SampledEngine:
 
         probes, probed = sketched.probes.rows, Recurrence(self.x, layout.direction_rows)
         follower, kept = Recurrence(None, None), None
-        if layout.gram is not None:
+        self._keeps_exactly = layout.gram is not None and not layout.screens
+        if self._keeps_exactly:
             storage = lane_zeros(vectors)
             residual = layout.state_vector(storage[:vectors], layout.residual_touched)
             rows = layout.gram.rows if isinstance(layout.gram, Matrix) else layout.gram
@@ -61,7 +63,7 @@ class SampledEngine:
             kept = storage if isinstance(residual, Eager) and not layout.blocked else None
         weights = np.ones(sketched.count) if layout.blocked else sketched.weights
         common = steps.Sketching(
-            probes=probes if layout.gram is None else Identity(vectors),
+            probes=Identity(vectors) if self._keeps_exactly else probes,
             offsets=self.offsets,
             weights=weights,
             probed=probed,
@@ -70,7 +72,7 @@ class SampledEngine:
         )
         step = self._block(common) if layout.blocked else steps.VectorStep(common, layout.lengths)
         self._sampling = SamplerBuilder(sketched, weights, kept, layout.overhead, stream)
-        self.process = loop.Sampled(step, self._sampling.build(layout.sampled_as))
+        self.process = loop.Sampled(step, self._sampler())
         self._fastest: loop.Process = self.process
         if layout.pipelines and isinstance(sampler := self.process.sampler, Best):
             assert isinstance(step, steps.VectorStep)
@@ -81,6 +83,13 @@ class SampledEngine:
             assert isinstance(step, steps.VectorStep)
             self._fastest = loop.Fused(step, scan)
         self._gram_rows_counted = self._gram_rows()
+
+    def _sampler(self) -> Sampler | Screen:
+        layout = self._layout
+        if not (layout.screens and isinstance(layout.gram, Gram)):
+            return self._sampling.build(layout.sampled_as)
+        has_momentum = bool(layout.settings.gamma)
+        return self._sampling.screen(layout.sampled_as, layout.gram, has_momentum=has_momentum)
 
     def _momentum(self, probed: Recurrence) -> steps.Fixed | steps.MinimalError:
         settings = self._layout.settings
@@ -119,10 +128,12 @@ class SampledEngine:
             is_first = origin.excess is not None
             self.x.unclipped[:] = origin.excess if is_first else self.x.unclipped - self.x.values
         assign(self.x, np.zeros(self._n))
-        if layout.gram is None:
-            self.offsets[:] = sketched
-        else:
+        if self._keeps_exactly:
             assign(self.process.step.common.probed.vector, sketched)
+        else:
+            self.offsets[:] = sketched
+        if isinstance(screen := self.process.sampler, Screen):
+            screen.state[ERROR] = math.inf  # So that the next step copies the residual afresh.
         if isinstance(self.x, Boxed) and layout.settings.bounds:
             lower, upper = layout.settings.bounds
             self.x.lower[:] = (lower - origin.x) / origin.unit
@@ -157,6 +168,9 @@ class SampledEngine:
             cursor = sampler.draws.cursor
             candidates = int(cursor[DRAWN] - (cursor[END] - cursor[NEXT]))
         work = steps * layout.move_work + candidates * layout.candidate_work
+        if isinstance(sampler, Screen):
+            probes = layout.sketched.probes
+            work += sampler.state[PRODUCTS] * probes.size / probes.shape[0]
         if computed := self._gram_rows() - self._gram_rows_counted:
             work += computed * layout.gram_row_work
         return work

@@ -7,7 +7,8 @@ import numpy as np
 from numba.extending import is_jitted
 
 from solvers import _rules as rules
-from solvers._kernels import draws, picks, samplers
+from solvers._kernels import draws, picks, samplers, screen
+from solvers._kernels.gram import ByNarrowColumns, Gram
 from solvers._kernels.lanes import lane_zeros
 from solvers._methods.custom import UserFunction
 from solvers._methods.expectation import greedy_weights
@@ -35,13 +36,20 @@ def looks_at_all(rule: rules.Rule, count: int) -> bool:
     return candidates(rule, count) == count and not isinstance(rule, rules.AdaptiveGreedy)
 
 
+def is_plain_scan(rule: rules.Rule, count: int) -> bool:
+    """Whether the rule is max-distance, or capped between the mean loss and the largest."""
+    if isinstance(rule, rules.Capped):
+        return (rule.tau1, rule.tau2 or count) == (1, count)
+    return isinstance(rule, rules.MaxDistance | rules.Greedy) and looks_at_all(rule, count)
+
+
 def picking_cost(rule: rules.Rule, count: int) -> float:
     """What it takes to choose among losses that are at hand, where that is more than a scan."""
     tau = candidates(rule, count)
     match rule:
         case rules.Quantile():
             return _COMPARISON_COST * 4 * tau
-        case rules.Capped() if (rule.tau1, rule.tau2 or count) != (1, count):
+        case rules.Capped() if not is_plain_scan(rule, count):
             return _COMPARISON_COST * tau * math.log2(tau + 1)
         case rules.Custom():
             return _COMPARISON_COST * tau + _PYTHON_CALL_COST * (not is_jitted(rule.choose))
@@ -68,7 +76,7 @@ class SamplerBuilder:
         count, tau = self._count, candidates(rule, self._count)
         stack = np.empty(128, np.int64)
         match rule:
-            case rules.Capped() if (rule.tau1, rule.tau2 or count) == (1, count):
+            case rules.Capped() if is_plain_scan(rule, count):
                 return self._scan(capped=True, theta=float(rule.theta))
             case rules.BaiWu():
                 return self._scan(capped=True, theta=1.0 - rule.theta, by_size=True)
@@ -97,6 +105,32 @@ class SamplerBuilder:
         if tau == count:
             return self._scan(capped=False, theta=0.0)
         return self._best(self._draws(draws.INDEPENDENT, tau, tau))
+
+    def screen(self, rule: rules.Rule, gram: Gram, *, has_momentum: bool) -> screen.Screen:
+        """For a rule of which `is_plain_scan` holds."""
+        count, chunks = self._count, gram.slots.width // screen.CHUNK
+        residual, velocity, weights = (
+            lane_zeros(size, np.float32, screen.CHUNK)
+            for size in (count, count * has_momentum, count)
+        )
+        weights[:count] = self._weights
+        source = gram.source
+        sums_in_float32 = isinstance(source, ByNarrowColumns) and source.columns.dtype == np.float32
+        return screen.Screen(
+            capped=isinstance(rule, rules.Capped),
+            theta=float(rule.theta) if isinstance(rule, rules.Capped) else 0.0,
+            gram=gram,
+            roundings=4.0 + (self._sketched.probes.shape[1] + 2) * sums_in_float32,
+            residual=residual,
+            velocity=velocity,
+            weights=weights,
+            peaks=lane_zeros(chunks, np.float32, screen.LANES),
+            chunks=np.zeros(chunks, np.int64),
+            exact=np.zeros(count),
+            exact_peaks=np.zeros(chunks),
+            state=np.zeros(screen.PRODUCTS + 1),
+            stream=self._stream,
+        )
 
     def _draws(self, scheme: int, tau: int = 1, most: int = 1) -> draws.Draws:
         """With `most` = 0, the queue is empty."""

@@ -104,6 +104,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _projecting(
             name="kaczmarz",
+            revision=2,
             _recipe=recipes.kaczmarz,
             takes_bounds=True,
             takes_complex=True,
@@ -173,7 +174,9 @@ METHODS: Mapping[str, Method] = {
             _prepare=partial(plus_plus.prepare, definite=False),
             takes_damp=True,
         ),
-        _projecting(name="gaussian", _recipe=recipes.gaussian, _vectors=recipes.gaussian_count),
+        _projecting(
+            name="gaussian", revision=2, _recipe=recipes.gaussian, _vectors=recipes.gaussian_count
+        ),
         Method(
             name="extended_kaczmarz",
             revision=2,

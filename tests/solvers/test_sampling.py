@@ -26,9 +26,11 @@ LENGTHS = np.linspace(1, 2, Q)
 DISTANCES = np.random.default_rng(0).permutation(np.linspace(1, 3, Q))
 
 
-def counts(rule, steps, method="kaczmarz", distances=DISTANCES, lengths=LENGTHS, seed=0):
+def counts(
+    rule, steps, method="kaczmarz", distances=DISTANCES, lengths=LENGTHS, seed=0, omega=1e-13
+):
     """On a diagonal system a tiny ω leaves the losses as they are, and x tallies the choices."""
-    omega, weights = 1e-13, lengths if method == "kaczmarz" else lengths**2
+    weights = lengths if method == "kaczmarz" else lengths**2
     b = distances * lengths
     options = {"omega": omega, "rtol": 0, "maxiter": steps, "seed": seed}
     x = solve(np.diag(weights), b, method=method, rule=rule, **options).x
