@@ -277,8 +277,8 @@ class Run:
         """The times are those of the steps alone, until the stage's end stretches them."""
         if not self._recorder:
             return
-        started, ended = self._stepped_until, self._stepped_until + seconds
-        self._stepped_until = ended
+        started = self._stepped_until
+        self._stepped_until += seconds
         if start // self._recorder.snapshots.stride == self.k // self._recorder.snapshots.stride:
             return
         with self._off_the_clock():
@@ -286,12 +286,13 @@ class Run:
                 self._recorder.steps_between(start, self.k),
                 self._recorder.snapshots,
             )
-            points = [self._iterate(snapshots.iterates[: steps.size])]
+            points = self._iterate(snapshots.iterates[: steps.size])[:, None]
             if self.options.cesaro:
                 column = steps[:, None]
-                points.append(self._summed(column, snapshots.sums[: steps.size]) / column)
-            times = np.interp(steps, (start, self.k), (started, ended))
-            self._recorder.add(steps, times, np.stack(points, axis=1))
+                averages = self._summed(column, snapshots.sums[: steps.size]) / column
+                points = np.concatenate([points, averages[:, None]], axis=1)
+            times = started + (steps - start) * (seconds / (self.k - start))
+            self._recorder.add(steps, times, points)
 
     def _interruption(self, engine: Engine | None) -> Status | None:
         """Ask the callback and the clock. `engine` is None if the iterate is at its origin."""

@@ -15,6 +15,8 @@ from solvers._types import Floats
 
 _GROUP = 16
 """So many iterates share one pass over A."""
+_CACHED_ENTRIES = 2**15
+"""Short iterates are measured together, as long as they fit the second-level cache."""
 
 
 class Measures:
@@ -41,10 +43,14 @@ class Measures:
     def __call__(self, iterates: Floats) -> Floats:
         table, iterates = np.full((len(iterates), 4), np.nan), iterates[:, : self._A.shape[1]]
         for first in range(0, len(iterates), _GROUP):
-            group, rows = iterates[first : first + _GROUP], table[first : first + _GROUP]
-            rows[:, 0] = self._residual_norms(group)
-            if self._x_star is not None:
-                rows[:, 1::2] = self._norms(group - self._x_star) / self._first_errors
+            group = slice(first, first + _GROUP)
+            table[group, 0] = self._residual_norms(iterates[group])
+        if self._x_star is not None:
+            size = max(_GROUP, _CACHED_ENTRIES // max(self._A.shape))
+            for group in (slice(first, first + size) for first in range(0, len(iterates), size)):
+                table[group, 1::2] = (
+                    self._norms(iterates[group] - self._x_star) / self._first_errors
+                )
         if self._loss:
             table[:, 2] = [self._expected_loss(x) for x in iterates]
         return table

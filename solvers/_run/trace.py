@@ -6,7 +6,6 @@ the copies would not fit in memory.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -42,14 +41,6 @@ class WorkLog:
         return np.interp(steps, list(self._totals), list(self._totals.values()))
 
 
-@dataclass
-class _Checkpoint:
-    iteration: int
-    time: float
-    content: Floats
-    """As rows, the iterate and perhaps its average; or else their measures."""
-
-
 class Recorder:
     def __init__(
         self, snapshots: Snapshots, measure: Measure, expected_steps: int, memory: int
@@ -62,11 +53,15 @@ class Recorder:
         self.snapshots = Snapshots(
             stride, np.empty((room, n)), snapshots.running_sum, np.empty((room, summed))
         )
-        self._checkpoints: list[_Checkpoint] = []
+        self._steps, self._times = np.zeros(CHECKPOINTS, np.int64), np.zeros(CHECKPOINTS)
+        self._contents = np.empty((CHECKPOINTS, 2 if summed else 1, n if self._deferred else 4))
+        """For each slot the iterate and perhaps its average, or else their measures."""
+        self._slots, self._count = np.arange(CHECKPOINTS), 0
+        """The first `_count` slots hold the checkpoints in order, and the others are free."""
 
     def full_at(self, k: int) -> int:
         """The step by which the snapshots must be collected."""
-        room = min(len(self.snapshots.iterates), CHECKPOINTS - len(self._checkpoints))
+        room = min(len(self.snapshots.iterates), CHECKPOINTS - self._count)
         return (k // self.snapshots.stride + room) * self.snapshots.stride
 
     def steps_between(self, start: int, end: int) -> np.ndarray:
@@ -76,33 +71,35 @@ class Recorder:
 
     def add(self, steps: np.ndarray, times: Floats, points: Floats) -> None:
         """`points[i]` holds as rows the iterate, and perhaps its average, after `steps[i]`."""
-        for step, time, point in zip(steps.tolist(), times.tolist(), points, strict=True):
-            content = point if self._deferred else self._measure(point)
-            self._checkpoints.append(_Checkpoint(step, time, content))
-        if len(self._checkpoints) >= CHECKPOINTS:  # One place stays free for the last iterate.
+        slots = self._slots[self._count : self._count + steps.size]
+        self._steps[slots], self._times[slots] = steps, times
+        self._contents[slots] = points if self._deferred else list(map(self._measure, points))
+        self._count += steps.size
+        if self._count == CHECKPOINTS:  # One place stays free for the last iterate.
             self.snapshots = self.snapshots._replace(stride=2 * self.snapshots.stride)
-            self._checkpoints = self._checkpoints[::2]
+            self._slots = np.concatenate([self._slots[::2], self._slots[1::2]])
+            self._count = CHECKPOINTS // 2
 
     def stretch(self, first_step: int, start: float, factor: float) -> None:
         """Lengthen the times since `start` of the checkpoints after `first_step`."""
-        for checkpoint in self._checkpoints:
-            if checkpoint.iteration > first_step:
-                checkpoint.time = start + factor * (checkpoint.time - start)
+        later = self._steps > first_step
+        self._times[later] = start + factor * (self._times[later] - start)
 
     def finish(
         self, k: int, time: float, point: Floats, residuals: tuple[float, float], work: WorkLog
     ) -> Trace:
         """`residuals` are the solver's own first and last, which the trace repeats to the bit."""
-        kept = [checkpoint for checkpoint in self._checkpoints if checkpoint.iteration < k]
-        kept.append(_Checkpoint(k, time, point if self._deferred else self._measure(point)))
-        table = np.concatenate([checkpoint.content for checkpoint in kept])
+        count = int((self._steps[self._slots[: self._count]] < k).sum())
+        kept = self._slots[: count + 1]
+        self._steps[kept[-1]], self._times[kept[-1]] = k, time
+        self._contents[kept[-1]] = point if self._deferred else self._measure(point)
+        table = self._contents[kept].reshape(-1, self._contents.shape[2])
         if self._deferred:
             table = self._measure(table)
-        columns = np.full((8, len(kept)), np.nan)
-        columns[: 4 * len(point)] = table.reshape(len(kept), -1).T
+        columns = np.full((8, kept.size), np.nan)
+        columns[: 4 * len(point)] = table.reshape(kept.size, -1).T
         columns[0, 0], columns[0, -1] = residuals
-        iterations = np.array([checkpoint.iteration for checkpoint in kept])
-        times = np.array([checkpoint.time for checkpoint in kept])
+        iterations, times = self._steps[kept], self._times[kept]
         residual, error, loss, euclidean, *averaged = columns
         return Trace(
             iterations,
