@@ -89,7 +89,7 @@ def test_holds_on_some_says_which():
     assert verdict.cases(Outcome.YES) == ["a", "c", "d"] and verdict.cases(Outcome.NO) == ["b"]
 
 
-@pytest.mark.parametrize(("failing", "word"), [(1, "not enough data"), (2, "fails (2 of 4)")])
+@pytest.mark.parametrize(("failing", "word"), [(1, "undecided"), (2, "fails (2 of 4)")])
 def test_failing_takes_at_least_half_of_the_data_sets(failing, word):
     outcomes = [Outcome.NO] * failing + [Outcome.UNDECIDED] * (4 - failing)
     assert str(Verdict(dict(zip(CONDITIONS, outcomes, strict=True)))) == word

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipeline._report.document.calls import call
-from pipeline._report.document.findings import clock_warning
+from pipeline._report.document.findings import clock_warning, listed
 from pipeline._report.document.tables import Cell, Table, as_text
-from pipeline._report.statistics.ranking import median_residual, ranked
+from pipeline._report.statistics.ranking import level_with, median_residual, ranked
 from pipeline._report.statistics.ratios import paired_ratio
-from pipeline._report.statistics.results import Results, Runs
+from pipeline._report.statistics.results import Measure, Results, Runs
 
 _ILL_CONDITIONED = 1e8
 """From here on, the default tolerance promises two digits of x at most."""
@@ -23,14 +23,20 @@ def best_table(results: Results) -> Table:
         if not results.has_tolerance:
             row.append(median_residual(fastest))
         elif fastest.finished.all():
-            row += [fastest.mean("total_time"), len(fastest)]
+            row += [fastest.mean("total_time"), len(fastest), _ties(fastest, "total_time")]
             row += [results.label(shortest.setting), shortest.mean("iterations")]
+            row.append(_ties(shortest, "iterations"))
         else:
-            row = [dataset, "no setting finished on every seed", None, None, None, None]
+            row = [dataset, "no setting finished on every seed", *[None] * 6]
         rows.append(row)
-    by_cost = ["fastest", "set-up + solve (s)", "seeds", "fewest iterations", "iterations"]
+    by_cost = ["fastest", "set-up + solve (s)", "seeds", "ties in time"]
+    by_cost += ["fewest iterations", "iterations", "ties in iterations"]
     columns = by_cost if results.has_tolerance else ["closest", "median final residual"]
     return Table("best_settings", ["data set", *columns], rows, clock_warning(results))
+
+
+def _ties(best: Runs, measure: Measure) -> str:
+    return listed([best.results.label(runs.setting) for runs in level_with(best, measure)])
 
 
 @dataclass(frozen=True)
@@ -60,9 +66,11 @@ def _winners(dataset: str, order: list[Runs], finishers: list[Runs]) -> Iterator
     best = finishers[0]
     scipy_wins = best.setting.is_baseline
     rival = next((runs for runs in finishers if runs.setting.is_baseline != scipy_wins), None)
+    level = _ties(best, "total_time")
+    level = level and f" It ties with these, as far as the seeds can tell: {level}."
     if scipy_wins:
         others = " No other method finished." if not rival else ""
-        yield Advice(f"{dataset}: SciPy wins, with {_timed(best)}.{others}", call(best))
+        yield Advice(f"{dataset}: SciPy wins, with {_timed(best)}.{others}{level}", call(best))
         if rival:
             yield Advice(f"The fastest outside SciPy is {_versus(rival, best)}.", call(rival))
         return
@@ -71,7 +79,7 @@ def _winners(dataset: str, order: list[Runs], finishers: list[Runs]) -> Iterator
         text += f" The best of SciPy is {_versus(rival, best)}."
     elif any(runs.setting.is_baseline for runs in order):
         text += " None of SciPy's solvers finished."
-    yield Advice(text, call(best))
+    yield Advice(text + level, call(best))
 
 
 def _alternatives(order: list[Runs], finishers: list[Runs]) -> Iterator[Advice]:

@@ -15,6 +15,12 @@ CLOCK_ADVICE = "That alone can cost a factor of tens in time, so compare steps a
 _MOST_NAMES = 5
 
 
+def listed(labels: Sequence[str]) -> str:
+    """The first few labels of settings, and the number of the others."""
+    rest = len(labels) - _MOST_NAMES
+    return "; ".join(labels[:_MOST_NAMES]) + (f"; and {rest} more" if rest > 0 else "")
+
+
 def verdict_in_words(verdict: Verdict) -> str:
     """The cases behind a verdict, where its one word does not tell them."""
     if len(set(verdict.outcomes.values())) < 2:
@@ -109,11 +115,8 @@ def pooling_warnings(results: Results) -> list[str]:
 def clock_warning(results: Results) -> str:
     if not (slow := results.handicapped(results.settings)):
         return ""
-    names = list(dict.fromkeys(map(results.label, slow)))
-    listed = "; ".join(names[:_MOST_NAMES]) + "; …" * (len(names) > _MOST_NAMES)
-    return (
-        f"These take their steps in Python, and the others are compiled: {listed}. {CLOCK_ADVICE}"
-    )
+    names = listed(list(dict.fromkeys(map(results.label, slow))))
+    return f"These take their steps in Python, and the others are compiled: {names}. {CLOCK_ADVICE}"
 
 
 def stop_in_words(results: Results) -> str:

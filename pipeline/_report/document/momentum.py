@@ -2,20 +2,26 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from math import isfinite
+from math import isfinite, isnan
 
 from pipeline._report.document.tables import Cell, Table
-from pipeline._report.statistics.ratios import MIN_SEEDS, Costs, Ratio, paired_ratio, pooled
+from pipeline._report.statistics.ratios import MIN_SEEDS, Ratio, paired_ratio, pooled, ties
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.verdicts import MEASURES, Outcome, faster
 
 
 @dataclass(frozen=True)
 class Effect:
-    """The best fixed γ by one measure, and its cost beside γ = 0."""
+    """What momentum does to one measure of cost."""
 
     gamma: float
+    """The best γ above 0."""
     ratio: Ratio
+    """Its cost divided by that of γ = 0."""
+    best: float | None
+    """The best γ of all, which may be 0. None if the cost is not known for both sides."""
+    tied: list[float]
+    """The values of γ that the seeds cannot tell from `best`."""
 
 
 def _families(results: Results, dataset: str) -> list[dict[float, Runs]]:
@@ -34,12 +40,18 @@ def _families(results: Results, dataset: str) -> list[dict[float, Runs]]:
 
 
 def _effect(families: list[dict[float, Runs]], measure: Measure) -> Effect:
-    def costs(gamma: float) -> Costs:
-        return pooled(family[gamma].costs(measure) for family in families)
+    costs = {g: pooled(family[g].costs(measure) for family in families) for g in families[0]}
+    ratios = {g: paired_ratio(costs[g], costs[0], len(costs) - 1) for g in costs if g}
+    gamma = min(ratios, key=lambda g: (isnan(ratios[g].value), ratios[g].value))
+    if isnan(ratios[gamma].value):
+        return Effect(gamma, ratios[gamma], None, [])
+    best = gamma if ratios[gamma].value < 1 else 0.0
+    return Effect(gamma, ratios[gamma], best, ties(best, costs))
 
-    gammas = [gamma for gamma in families[0] if gamma]
-    effects = [Effect(g, paired_ratio(costs(g), costs(0), len(gammas))) for g in gammas]
-    return min(effects, key=lambda e: (e.ratio.value != e.ratio.value, e.ratio.value))
+
+def _cells(effect: Effect) -> list[Cell]:
+    tied = ", ".join(f"{gamma:g}" for gamma in effect.tied)
+    return [effect.best, tied, effect.ratio if effect.best else None]
 
 
 def momentum_findings(results: Results) -> tuple[Table, list[str]]:
@@ -50,11 +62,15 @@ def momentum_findings(results: Results) -> tuple[Table, list[str]]:
     for name, found in families.items():
         rows.append([name, len(found)])
         for measure in measures:
-            rows[-1] += [effects[measure][name].gamma, effects[measure][name].ratio]
+            rows[-1] += _cells(effects[measure][name])
     by = [
         text
         for m in measures
-        for text in (f"best γ by {MEASURES[m]}", f"its {MEASURES[m]} ÷ γ = 0")
+        for text in (
+            f"best γ by {MEASURES[m]}",
+            f"ties by {MEASURES[m]}",
+            f"its {MEASURES[m]} ÷ γ = 0",
+        )
     ]
     sentences = [text for m in measures if (text := _sentence(MEASURES[m], effects[m]))]
     return Table("momentum", ["data set", "settings", *by], rows), sentences

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import exp, inf, isfinite, log, nan, sqrt
 from statistics import fmean, stdev
+from typing import TypeVar
 
 from scipy.special import stdtrit
 
 Costs = Mapping[int, float]  # By seed; infinite for a run that did not finish.
+Key = TypeVar("Key")
 
 CONFIDENCE = 0.95
 MIN_SEEDS = 3
@@ -57,6 +59,12 @@ def paired_ratio(first: Costs, second: Costs, candidates: int = 1) -> Ratio:
         quantile = stdtrit(len(logs) - 1, 1 - (1 - CONFIDENCE) / (2 * candidates))
         half_width = min(quantile * stdev(logs) / sqrt(len(logs)), 500.0)  # exp must not overflow
     return Ratio(exp(centre), exp(centre - half_width), exp(centre + half_width), len(logs))
+
+
+def ties(best: Key, costs: Mapping[Key, Costs]) -> list[Key]:
+    """The other keys whose costs the seeds cannot show to be higher than those of `best`."""
+    others = [key for key in costs if key != best and costs[key] and inf not in costs[key].values()]
+    return [key for key in others if not paired_ratio(costs[key], costs[best], len(others)).low > 1]
 
 
 def pooled(costs: Iterable[Costs]) -> Costs:

@@ -66,6 +66,11 @@ class Evidence:
     comparison: str
     ratio: Ratio | None = None
 
+    @property
+    def has_data(self) -> bool:
+        has_interval = self.ratio is not None and not isnan(self.ratio.low)
+        return has_interval or self.outcome is not Outcome.UNDECIDED
+
 
 Test = Callable[[Ratio], Outcome]
 Pairs = Sequence[tuple[Runs, Runs]]
@@ -131,6 +136,8 @@ class Verdict:
     """The outcome in each case; a case is a data set, or a method for a claim across data sets."""
 
     outcomes: dict[str, Outcome]
+    has_data: bool = True
+    """Whether the store has the runs, with enough seeds, to test every criterion somewhere."""
 
     def cases(self, outcome: Outcome) -> list[str]:
         return [case for case, found in self.outcomes.items() if found is outcome]
@@ -140,7 +147,9 @@ class Verdict:
         yes, no, undecided = (len(self.cases(outcome)) for outcome in Outcome)
         if yes:
             return "holds on some" if no or undecided else "holds"
-        return "fails" if no and no >= undecided else "not enough data"
+        if no and no >= undecided:
+            return "fails"
+        return "undecided" if self.has_data else "not enough data"
 
     def __str__(self) -> str:
         count = len(self.cases(Outcome.NO if self.word == "fails" else Outcome.YES))
@@ -157,11 +166,13 @@ class Judgement:
 
     def part(self, measure: Measure, index: int) -> Verdict:
         cases = self.evidence[measure][index]
-        return Verdict({case: evidence.outcome for case, evidence in cases.items()})
+        outcomes = {case: evidence.outcome for case, evidence in cases.items()}
+        return Verdict(outcomes, any(evidence.has_data for evidence in cases.values()))
 
     def verdict(self, measure: Measure) -> Verdict:
         """A case passes when it meets every criterion. One that lacks runs is undecided."""
-        parts = [self.part(measure, i).outcomes for i in range(len(self.claim.criteria))]
+        verdicts = [self.part(measure, i) for i in range(len(self.claim.criteria))]
+        parts = [verdict.outcomes for verdict in verdicts]
         cases = dict.fromkeys(case for part in parts for case in part if case != EVERYWHERE)
         return Verdict(
             {
@@ -169,7 +180,8 @@ class Judgement:
                     part.get(case, part.get(EVERYWHERE, Outcome.UNDECIDED)) for part in parts
                 )
                 for case in cases
-            }
+            },
+            all(verdict.has_data for verdict in verdicts),
         )
 
     @property
