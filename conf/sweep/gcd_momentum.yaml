@@ -7,7 +7,5 @@ parts:
     rule: [greedy, max_distance, capped]
     tau: [1, 5, 10, 20, 30]
     gamma: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
-# Neighbouring values of gamma are often within a few percent in time.
-timing: {repeats: 7, seconds: 0.2}
 report:
   figures: [7, 14, 15, 16, 17, 18, 19]

@@ -26,8 +26,6 @@ parts:
     <<: *under_relaxed
     dataset: *gcd
     method: [cd]
-# The defaults, since the extra timings of gcd_momentum would take long over so many runs.
-timing: {repeats: 3, seconds: 0.06}
 report:
   figures: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
   claims: true

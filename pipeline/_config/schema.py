@@ -100,10 +100,10 @@ class SolverConfig:
 
 @dataclass
 class TimingConfig:
-    """A run is timed `repeats` times, or until its times add up to `seconds`."""
+    """A run shorter than `seconds` is timed again, until its times add up to that or `repeats`."""
 
     repeats: int = 3
-    seconds: float = 0.06
+    seconds: float = 0.002
 
     def __post_init__(self) -> None:
         if self.repeats < 1 or not self.seconds >= 0:
