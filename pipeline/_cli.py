@@ -1,6 +1,7 @@
 """The command line: help, dispatch and exit statuses. Heavy imports wait until they are needed."""
 
 import argparse
+import gc
 import io
 import os
 import shlex
@@ -27,6 +28,8 @@ Common overrides:
   output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|existing  cluster.workers=4
   '~parts.NAME'  'grid.method=glob(*cd*)'  --cfg job (print the keys)  -m (multirun)  --version
 """
+_OBJECTS_PER_COLLECTION = 50_000
+"""At Python's default of 700, collecting garbage takes a fifth of the time of our imports."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,15 +39,18 @@ class _Parser(argparse.ArgumentParser):
 
 def command() -> NoReturn:
     """Both `sketchsolve` and `python -m pipeline`."""
-    sys.exit(main(sys.argv[1:]))
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    status = main(sys.argv[1:], owns_process=True)
+    gc.freeze()  # Or Python would search all that was imported for garbage, before it exits.
+    sys.exit(status)
 
 
-def main(arguments: Sequence[str]) -> int:
+def main(arguments: Sequence[str], *, owns_process: bool = False) -> int:
     """Returns 0, or 1 if the work failed, 2 for a mistake in the input, 128 + n after signal n."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # No terminal's encoding may cost a result.
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
-        return _dispatch(arguments)
+        return _dispatch(arguments, owns_process)
     except KeyboardInterrupt as interrupt:
         print("\nInterrupted. The same command resumes a sweep.", file=sys.stderr)
         return 128 + getattr(interrupt, "signum", 2)
@@ -69,7 +75,7 @@ def _fail(error: Exception, status: int) -> int:
     return status
 
 
-def _dispatch(arguments: Sequence[str]) -> int:
+def _dispatch(arguments: Sequence[str], owns_process: bool) -> int:
     options, overrides = _parse(arguments)
     library = Library(options.config_dir)
     if options.version:
@@ -87,6 +93,11 @@ def _dispatch(arguments: Sequence[str]) -> int:
     named = jobs(overrides, library) if options.multirun else {"": overrides}
     # All are checked before the first one runs.
     ready = {name: _job(name, job, Library(options.config_dir)) for name, job in named.items()}
+    sweeps_here = any((c.action, c.cluster.kind) == ("run", "local") for c, _ in ready.values())
+    if owns_process and sweeps_here and not options.cfg:
+        from pipeline._execution import start_fork_server
+
+        start_fork_server(preload="pipeline._preload")
     command, status = f"python -m pipeline {shlex.join(arguments)}", 0
     for name, (config, library) in ready.items():
         if name:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numba.core.registry import cpu_target
 
 from solvers._checks import numeric_array
 from solvers._methods import direct
@@ -35,6 +36,7 @@ __all__ = [
     "krylov_step_work",
     "named_diagonal",
     "needs_definite",
+    "prepare_numba",
     "qr_work",
     "seconds_to_factor",
     "sparse_lu_work",
@@ -83,6 +85,11 @@ def checked_system(A: Any, b: Any) -> tuple[Any, Any]:
         return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
     return doubles(A), None if b is None else doubles(numeric_array("b", b).ravel())
+
+
+def prepare_numba() -> None:
+    """Load the parts of Numba that the first call of any kernel would wait half a second for."""
+    cpu_target.target_context.refresh()
 
 
 def is_factored(G: str) -> bool:

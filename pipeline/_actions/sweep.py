@@ -17,7 +17,7 @@ from pipeline._grid.design import design
 from pipeline._grid.matrices import families
 from pipeline._grid.parts import narrow
 from pipeline._provenance import provenance
-from pipeline._report import Report, write_report
+from pipeline._report import Report, prepare_report, write_report
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
 from storage._datasets import Unavailable
@@ -66,6 +66,8 @@ def run(
         writer.describe({"other_runs": len(seen.current - ids)})
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
+        if with_report:
+            prepare_report()
         if tasks:
             cluster.execute(tasks, work, plan.problems, writer, partial(conclude, config.timing))
         seen, seconds = writer.peek(), monotonic() - start

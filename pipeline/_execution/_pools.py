@@ -4,13 +4,11 @@ import asyncio
 import getpass
 import logging
 import os
-import signal
 import socket
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
@@ -22,6 +20,7 @@ from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
 
 from ._dispatch import Load
+from ._fork_server import deaf_to_ctrl_c, start_method
 from ._job_script import DASHBOARD, WORKER_ENVIRONMENT
 from ._progress import say
 
@@ -97,7 +96,9 @@ class ExistingPool(Pool):
 class LocalPool(Pool):
     def start(self) -> None:
         self.stack.enter_context(_main_script_hidden())
-        with _deaf_to_ctrl_c():
+        method = {"distributed.worker.multiprocessing-method": start_method()}
+        self.stack.enter_context(dask.config.set(method))
+        with deaf_to_ctrl_c():
             cluster = LocalCluster(
                 n_workers=self.config.workers or _own_cores(),
                 threads_per_worker=1,
@@ -154,17 +155,3 @@ def _main_script_hidden() -> Iterator[None]:
         yield
     finally:
         main.update(hidden)
-
-
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Ctrl-C goes to the whole process group; workers started here leave it to the driver."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # Its first start would unblock the signal again.
-    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, previous)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pipeline._config.report import ReportConfig
 
-__all__ = ["Report", "write_report"]
+__all__ = ["Report", "prepare_report", "write_report"]
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
@@ -18,6 +19,12 @@ class Report:
 
     paths: list[Path]
     headline: str
+
+
+def prepare_report() -> None:
+    """Import what a report needs, for a caller that would otherwise be waiting for its workers."""
+    for module in ("pipeline._report.writer", "storage._store._dataset", "dask.array"):
+        import_module(module)  # xarray looks for Dask's array type when it first builds a variable.
 
 
 def write_report(
@@ -31,7 +38,7 @@ def write_report(
     `map(function, pages)` draws the pages, in any order and on any machine. `config`
     replaces the one that the store recorded, and `only` lists the values to keep on some axes.
     """
-    # Imported late: matplotlib and xarray take a second that other commands need not pay.
+    # Imported late: pandas and xarray take a second that other commands need not pay.
     from pipeline._report.statistics.filters import filtered
     from pipeline._report.writer import write_files
     from storage import load

@@ -11,7 +11,7 @@ from pipeline._report.document.html import as_html, build_document
 from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.document.summary import summary_table
 from pipeline._report.document.tables import as_csv
-from pipeline._report.figures.drawing import draw
+from pipeline._report.figures.pages import drawn
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
 from pipeline._report.statistics.results import Results, stored_config
@@ -40,12 +40,12 @@ def write_files(
     styles = assign_styles(figures)
     paged = [(figure, figure.pages(styles)) for figure in figures]
     pages = [page for _, own in paged for page in own]
-    drawn = sorted(map(draw, pages) if pages else [], key=lambda page: page.name)
+    images = sorted(map(drawn, pages) if pages else [], key=lambda page: page.name)
     paths += _fill(
         output / "figures",
-        (file for d in drawn for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
+        (file for d in images for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
-    html = as_html(document, paged, {page.name: page.preview for page in drawn}, notes)
+    html = as_html(document, paged, {page.name: page.preview for page in images}, notes)
     return Report([*paths, write_file(output / "report.html", html)], document.headline)
 
 

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,12 @@ _SOURCES = hashlib.sha256(
 _ONE_THREAD = threading.RLock()
 LOADING = "sketchsolve:loading"
 """A Numba event that spans waiting for a kernel, and loading or compiling it."""
+
+
+def load_library(name: str) -> Any:
+    """Import a module that few solves need. As with a kernel, no clock counts the wait."""
+    with event.trigger_event(LOADING):
+        return import_module(name)
 
 
 def stamp(function: Callable[..., Any]) -> None:

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
+from solvers._kernels.cache import load_library
 from solvers._methods.engine import CostModel, Origin, Plan, PythonEngine, unchanged
 from solvers._methods.factors.triangle import Householder
 from solvers._problem.damping import Bounds
@@ -52,6 +52,7 @@ class _Engine(PythonEngine):
             scale = self._lengths / size
             room = [(side - origin.x)[free] / origin.unit * scale for side in self._bounds]
             options = {"tol": EPSILON, "max_iter": _CHANGES_PER_UNKNOWN * free.size}
+            lsq_linear = load_library("scipy.optimize").lsq_linear
             found = lsq_linear(self._factors.R, right_side / size, room, "bvls", **options)
             self._z[free] = found.x / scale
             self._work += (found.nit + 1) * qr_work(free.size, free.size)

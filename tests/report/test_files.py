@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pipeline._report.document.latex import as_latex
 from pipeline._report.document.tables import Table, as_csv
-from pipeline._report.figures.drawing import Drawn
+from pipeline._report.figures.pages import Drawn
 from pipeline._report.statistics.ratios import Ratio
 from pipeline._report.writer import write_files
 from tests.report.made_up import HOSTILE, NAN, run, seeded, store
@@ -191,8 +191,28 @@ def test_the_report_says_what_momentum_did_and_how_surely(tmp_path):
         and "By CPU time, momentum clearly helped on 0" in headline
     )
     a, b = rows_of(tmp_path / "tables/momentum.csv")
-    assert (a["best γ by iterations"], b["best γ by work"], a["settings"]) == ("0.4", "0.2", "2")
+    assert (a["best γ by iterations"], b["best γ by work"], a["settings"]) == ("0.4", "0.0", "2")
+    assert (a["ties by iterations"], b["ties by work"], b["its work ÷ γ = 0"]) == ("", "", "")
     assert float(a["its iterations ÷ γ = 0 low"]) < 0.5 < float(a["its iterations ÷ γ = 0 high"])
+
+
+def test_settings_that_the_seeds_cannot_tell_apart_tie(tmp_path):
+    runs = [
+        *seeded(1000, 3.0, tau=5.0),
+        *seeded(500, 1.0, tau=5.0, gamma=0.3, noise=0.05),
+        *seeded(250, 1.0, tau=5.0, gamma=0.4, noise=0.05),
+        *seeded(250, 1.0, tau=5.0, gamma=0.5, status="diverged"),
+    ]
+    headline = write_files(
+        store(runs, report={"recommend": True}), tmp_path, without_drawing
+    ).headline
+    (momentum,) = rows_of(tmp_path / "tables/momentum.csv")
+    assert {momentum["best γ by CPU time"], momentum["ties by CPU time"]} == {"0.3", "0.4"}
+    assert (momentum["best γ by iterations"], momentum["ties by iterations"]) == ("0.4", "")
+    (best,) = rows_of(tmp_path / "tables/best_settings.csv")
+    both = {f"kaczmarz, τ = 5, γ = {gamma}" for gamma in (0.3, 0.4)}
+    assert ({best["fastest"], best["ties in time"]}, best["ties in iterations"]) == (both, "")
+    assert f"It ties with these, as far as the seeds can tell: {best['ties in time']}." in headline
 
 
 def test_times_from_several_machines_are_not_pooled_in_silence(tmp_path):

@@ -7,7 +7,6 @@ import io
 import textwrap
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
@@ -27,7 +26,7 @@ from pipeline._report.figures.frame import (
     Box,
 )
 from pipeline._report.figures.heat import draw_heat, has_numbers
-from pipeline._report.figures.pages import Block, DotChart, HeatMap, Page, Panel, Plot, Style
+from pipeline._report.figures.pages import Block, DotChart, Drawn, HeatMap, Page, Panel, Plot, Style
 
 _DPI = 200
 _PNG_EFFORT = 3  # Of 9. The default takes twice as long, for a slightly smaller file.
@@ -64,14 +63,6 @@ _RC: dict[Any, Any] = {
     },
 }
 _LOCK = threading.Lock()  # rcParams are global, and a worker may have several threads.
-
-
-@dataclass(frozen=True)
-class Drawn:
-    name: str
-    pdf: bytes
-    png: bytes
-    preview: bytes  # The PNG in 256 colours: a third of the size, which keeps report.html sendable.
 
 
 def draw(page: Page) -> Drawn:

@@ -121,6 +121,21 @@ class Page:
 
 
 @dataclass(frozen=True)
+class Drawn:
+    name: str
+    pdf: bytes
+    png: bytes
+    preview: bytes  # The PNG in 256 colours: a third of the size, which keeps report.html sendable.
+
+
+def drawn(page: Page) -> Drawn:
+    """Draw a page. Only the process that calls this has to import Matplotlib."""
+    from pipeline._report.figures.drawing import draw
+
+    return draw(page)
+
+
+@dataclass(frozen=True)
 class Figure:
     """`name` is the stem of its files; `keys` are its legend; `columns` counts blocks in a row."""
 
