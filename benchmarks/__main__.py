@@ -13,6 +13,7 @@ from benchmarks import (
     reading,
     real,
     regularised,
+    sweeps,
     untuned,
 )
 from benchmarks.harness import hardware, print_table
@@ -25,7 +26,6 @@ COMPARISONS = {
     "sparse_momentum": peers.sparse_momentum,
     "whole_call": peers.whole_call,
     "trace": peers.trace,
-    "sweep": processes.sweep,
 }
 TABLES = {
     "real": real.tables,
@@ -34,6 +34,7 @@ TABLES = {
     "chunked": chunked.table,
     "reading": reading.table,
     "start_up": processes.start_up,
+    "sweeps": sweeps.table,
     "large": large.table,
     "auto": untuned.auto,
     "adaptive": untuned.adaptive,

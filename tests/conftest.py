@@ -15,16 +15,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")
-def data_dir():
-    folder = os.environ.get("SKETCHSOLVE_DATA")
-    if not folder or not (Path(folder) / "libsvm").is_dir():
-        pytest.skip("needs the paper's data sets: set SKETCHSOLVE_DATA to their folder")
-    return Path(folder)
+def data():
+    """Gives the path of a file or folder under $SKETCHSOLVE_DATA, and skips the test without it."""
 
+    def find(name):
+        folder = os.environ.get("SKETCHSOLVE_DATA")
+        if not folder or not Path(folder, name).exists():
+            pytest.skip(f"needs public data: {name} under $SKETCHSOLVE_DATA")
+        return Path(folder, name)
 
-@pytest.fixture(scope="session")
-def shared(data_dir):
-    """The folder of reference material that holds the data folder."""
-    if not (data_dir.parent / "reference_iterations.tsv").is_file():
-        pytest.skip("needs reference_iterations.tsv and awkward/ beside $SKETCHSOLVE_DATA")
-    return data_dir.parent
+    return find

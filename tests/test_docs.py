@@ -35,8 +35,8 @@ def test_bounds_improve_the_tomography_example(tmp_path, capsys):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_tomography_example_fits_a_real_scan(tmp_path, capsys, data_dir):
+def test_the_tomography_example_fits_a_real_scan(tmp_path, capsys, data):
     example = runpy.run_path(str(ROOT / "examples/tomography.py"))
-    example["main"](str(tmp_path / "picture.png"), str(data_dir / "measured/tooth.h5"))
+    example["main"](str(tmp_path / "picture.png"), str(data("measured/tooth.h5")))
     misfits = list(map(float, re.findall(r"misfit ([\d.]+)%", capsys.readouterr().out)))
     assert len(misfits) == 3 and max(misfits) < 5

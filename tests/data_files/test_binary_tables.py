@@ -53,10 +53,10 @@ def test_matlab_7_3_is_stored_by_columns(tmp_path):
         read_matrix(path, variable="name")
 
 
-def test_the_magnetic_particle_scans(data_dir):
+def test_the_magnetic_particle_scans(data):
     S, b = (
-        read_matrix(data_dir / "measured/mpi_S.mat"),
-        read_vector(data_dir / "measured/mpi_b1.mat"),
+        read_matrix(data("measured/mpi_S.mat")),
+        read_vector(data("measured/mpi_b1.mat")),
     )
     assert (S.shape, S.dtype, b.shape) == ((40, 64), complex, (40,))
 

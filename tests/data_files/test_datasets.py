@@ -88,10 +88,10 @@ def cached(home):
 
 
 @pytest.mark.parametrize("name", SETS)
-def test_every_described_set_is_obtained(name, request):
+def test_every_described_set_is_obtained(name, data):
     spec = SETS[name]
     if spec.file:
-        request.getfixturevalue("data_dir")
+        data(spec.file)
         assert spec.fingerprint and spec.credit and spec.urls
     A = dense(obtain(spec).matrix)
     assert spec.name == name

@@ -1,5 +1,7 @@
 """Matrix Market, LIBSVM and Harwell-Boeing files as people save and damage them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.io
@@ -24,8 +26,8 @@ rsa                        3             3             5             0
 """
 
 
-def test_the_awkward_files(shared):
-    paths = [path for path in (shared / "awkward").iterdir() if path.suffix != ".md"]
+def test_the_awkward_files():
+    paths = [path for path in Path(__file__).with_name("awkward").iterdir() if path.suffix != ".md"]
     assert len(paths) >= 12
     for path in paths:
         if path.name == "truncated.mtx":
@@ -134,9 +136,9 @@ def test_a_file_can_give_its_own_right_hand_side(tmp_path):
     np.testing.assert_array_equal(read_vector(saved(tmp_path, "1 1:7\n-2.5\n+3 2:1\n")), b)
 
 
-def test_real_matrix_market_files_agree_with_scipy(data_dir):
+def test_real_matrix_market_files_agree_with_scipy(data):
     for name in ("bcsstk01", "bcsstk02", "nos4"):
-        path = data_dir / "suitesparse" / f"{name}.mtx"
+        path = data(f"suitesparse/{name}.mtx")
         A = read_matrix(path)
         assert isinstance(A, sparse.csr_array)
         assert A.indices.dtype == np.int32

@@ -26,8 +26,8 @@ def test_random_systems_against_their_svd(first):
     assert sum(outcome == "right" for outcome, _ in audits) > 80
 
 
-def test_every_field_matrix_is_solved(data_dir):
-    for path in sorted((data_dir / "field").iterdir()):
+def test_every_field_matrix_is_solved(data):
+    for path in sorted(data("field").iterdir()):
         A, rng = read_matrix(path), np.random.default_rng(0)
         m, n = A.shape
         x = rng.standard_normal(n)

@@ -201,9 +201,9 @@ def test_bounds_make_x_real_without_damping_too():
 
 @pytest.mark.parametrize("scan", ["b1", "b2"])
 @pytest.mark.parametrize(("method", "share"), [("kaczmarz", 0.1), ("auto", 0.1), ("auto", 1e-4)])
-def test_magnetic_particle_scans(data_dir, scan, method, share):
+def test_magnetic_particle_scans(data, scan, method, share):
     def read(name):
-        with h5py.File(data_dir / f"measured/mpi_{name}.mat") as file:
+        with h5py.File(data(f"measured/mpi_{name}.mat")) as file:
             (values,) = (array[()] for array in file.values())
         return (values["real"] + 1j * values["imag"]).T
 

@@ -219,6 +219,6 @@ def test_the_published_counts_on_gaussian_matrices(shape, rule, published):
         ("df2177", 1588),
     ],
 )
-def test_grk_takes_the_steps_of_an_independent_one(data_dir, name, literal_count):
-    A = read_matrix(data_dir / f"suitesparse/{name}.mtx")
+def test_grk_takes_the_steps_of_an_independent_one(data, name, literal_count):
+    A = read_matrix(data(f"suitesparse/{name}.mtx"))
     assert_agrees(steps(A, BaiWu(), 10), literal_count)

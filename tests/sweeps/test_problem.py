@@ -85,7 +85,9 @@ def test_a_badly_scaled_matrix_is_still_positive_definite():
     assert examine(np.diag([1e-12, 1.0, 1e12])).positive_definite
 
 
-def test_the_condition_numbers_of_rank_deficient_data(data_dir, plan_of):
+def test_the_condition_numbers_of_rank_deficient_data(data, plan_of):
+    for name in ("libsvm/mushrooms", "libsvm/svmguide3", "suitesparse/nos4.mtx"):
+        data(name)
     matrices = plan_of("grid.dataset=[mushrooms,svmguide3,nos4]").matrices
     conditions = [matrix["condition"] for matrix in matrices.values()]
     assert conditions == pytest.approx([226, 391, 1580], rel=5e-3)
