@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,25 @@ if "SKETCHSOLVE_DATA" in os.environ:  # Tests change directory, which would brea
 os.environ["SKETCHSOLVE_OFFLINE"] = "1"
 # The tests run on every core already, where BLAS threads would only spin for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(50_000)  # Compiling makes many objects, and frequent collections slow it down.
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the slow tests, and every case")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --all, keep the tests that between them cover every feature, and any named by ::."""
+    if config.getoption("--all") or any("::" in argument for argument in config.args):
+        return
+    kept, left_out, started = [], [], set()
+    for item in items:
+        test = item.nodeid.partition("[")[0]
+        is_further_case = item.get_closest_marker("first_case") and test in started
+        (left_out if is_further_case or item.get_closest_marker("slow") else kept).append(item)
+        started.add(test)
+    items[:] = kept
+    config.hook.pytest_deselected(items=left_out)
 
 
 @pytest.fixture(scope="session")

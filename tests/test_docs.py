@@ -14,6 +14,7 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -28,6 +29,7 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_bounds_improve_the_tomography_example(tmp_path, capsys):
     runpy.run_path(str(ROOT / "examples/tomography.py"))["main"](str(tmp_path / "picture.png"))
     free, bounded = map(float, re.findall(r"error ([\d.]+)%", capsys.readouterr().out))
@@ -35,6 +37,7 @@ def test_bounds_improve_the_tomography_example(tmp_path, capsys):
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_tomography_example_fits_a_real_scan(tmp_path, capsys, data):
     example = runpy.run_path(str(ROOT / "examples/tomography.py"))
     example["main"](str(tmp_path / "picture.png"), str(data("measured/tooth.h5")))

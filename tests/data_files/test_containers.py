@@ -111,6 +111,7 @@ PROMISES = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", PROMISES)
 def test_a_promise_over_the_limit_is_refused_before_memory_is_taken(tmp_path, kind):
     path = saved(tmp_path, PROMISES[kind]())

@@ -87,6 +87,7 @@ def cached(home):
     return [path for path in (home / "cache").rglob("*") if path.is_file()]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", SETS)
 def test_every_described_set_is_obtained(name, data):
     spec = SETS[name]

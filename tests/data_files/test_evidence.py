@@ -220,6 +220,7 @@ def test_a_clean_file_goes_to_a_library(tmp_path, content, monkeypatch):
     assert outcome(path, 0) == expected and expected
 
 
+@pytest.mark.slow
 @settings(max_examples=400, deadline=None, derandomize=True)
 @given(
     content=st.sampled_from(CLEAN),
@@ -235,6 +236,7 @@ def test_the_libraries_get_nothing_that_they_would_misread(
     assert outcome(path, 0) == outcome(path, 10**9)
 
 
+@pytest.mark.slow
 def test_a_large_file_is_read_to_the_bit(tmp_path):
     A = sparse.random_array((900, 900), density=0.1, format="csr", rng=0).toarray()
     for content in (WRITERS["mtx coordinate"](A), pd.DataFrame(A).to_csv()):

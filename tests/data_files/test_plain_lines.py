@@ -23,6 +23,7 @@ SOUND = {
 }
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", LINES)
 @settings(max_examples=250, deadline=None, derandomize=True)
 @given(

@@ -35,6 +35,7 @@ def test_real_matrices_come_back_exactly(folder, kind, A, compress):
     np.testing.assert_array_equal(back, A, strict=True)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", COMPLEX_WRITERS)
 @settings(max_examples=15)
 @given(A=arrays(complex, shapes, elements=complexes))
@@ -44,6 +45,7 @@ def test_complex_matrices_keep_their_imaginary_part(folder, kind, A):
     np.testing.assert_array_equal(back, A)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("symmetry", "letter"), [("symmetric", "S"), ("skew-symmetric", "Z"), ("hermitian", "H")]
 )
@@ -75,6 +77,7 @@ def test_harwell_boeing_as_scipy_writes_it(folder):
     np.testing.assert_array_equal(dense(read_matrix(folder / "A.rua")), A.toarray())
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("suffix", ["csv", "txt", "mtx", "npy", "npz", "mat", "CSV.gz", "mtx.xz"])
 @settings(max_examples=15)
 @given(x=st.lists(reals, min_size=1).map(np.array) | st.lists(complexes, min_size=1).map(np.array))
@@ -91,6 +94,7 @@ edits = st.tuples(
 )
 
 
+@pytest.mark.first_case
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", WRITERS)
 @settings(max_examples=100)

@@ -55,6 +55,7 @@ def test_the_matrix_is_found_in_the_table(tmp_path, content):
     np.testing.assert_array_equal(read(tmp_path, content), MATRIX)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     A=arrays(

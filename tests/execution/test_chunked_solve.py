@@ -48,6 +48,7 @@ def test_a_zarr_group_in_this_process(files, capsys):
     np.testing.assert_array_equal(read_matrix("both.zarr"), files[0])
 
 
+@pytest.mark.slow
 def test_an_npy_file_on_local_workers(files, capsys):
     assert_solves(files, capsys, "matrix=A.npy", "rhs=b.csv", "cluster.workers=2")
 
@@ -58,6 +59,7 @@ def test_a_zarr_array_on_slurm(files, capsys, slurm, tmp_path):
     assert not toy.jobs(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_killed_midway_changes_no_bit(tmp_path):
     A, b = system(1e6)
 

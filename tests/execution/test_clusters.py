@@ -88,6 +88,7 @@ def test_errors_are_recorded_and_only_they_are_retried(cluster, tmp_path, assert
     assert_as_if_undisturbed(tmp_path, 40)
 
 
+@pytest.mark.slow
 def test_finished_runs_reach_the_disk_while_a_batch_mate_hangs(cluster, tmp_path):
     with ThreadPoolExecutor(1) as thread:
         sweeping = thread.submit(toy.sweep, tmp_path, 200, faults={11: "hold"}, cluster=cluster)
@@ -102,6 +103,7 @@ def test_finished_runs_reach_the_disk_while_a_batch_mate_hangs(cluster, tmp_path
     assert sweeping.result() == {"converged": 200}
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_is_the_only_one_blamed(local, tmp_path):
     statuses = toy.sweep(tmp_path, 60, faults={5: "crash"}, cluster=local)
     assert statuses == {"converged": 59, "error": 1}
@@ -117,6 +119,7 @@ def test_a_worker_that_cannot_load_the_work_is_explained(local):
         local.map(id, [Unknown()])
 
 
+@pytest.mark.slow
 def test_an_existing_scheduler_is_used_and_left_as_it_was(tmp_path, assert_as_if_undisturbed):
     with (
         LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as theirs,
@@ -130,6 +133,7 @@ def test_an_existing_scheduler_is_used_and_left_as_it_was(tmp_path, assert_as_if
     assert_as_if_undisturbed(tmp_path, 300)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_has_no_workers_or_goes_away(tmp_path):
     with LocalCluster(n_workers=0, **LOOPBACK) as theirs, ThreadPoolExecutor(1) as thread:
         config = {"kind": "existing", "address": theirs.scheduler_address}
@@ -152,6 +156,7 @@ def test_an_address_where_no_scheduler_is(tmp_path, monkeypatch):
                 toy.sweep(tmp_path, 3, cluster={"kind": "existing", "address": address})
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path, monkeypatch):
     ours, theirs = os.openpty()

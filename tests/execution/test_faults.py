@@ -28,6 +28,7 @@ def resume(folder, runs):
     assert sorted(toy.notes(folder, "finished")) == sorted(set(map(str, range(runs))) - done)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(10))
 def test_the_driver_dies_in_the_middle_of_a_write(tmp_path, launch, assert_as_if_undisturbed, seed):
@@ -45,6 +46,7 @@ def test_the_driver_dies_in_the_middle_of_a_write(tmp_path, launch, assert_as_if
     assert_as_if_undisturbed(tmp_path, 600)
 
 
+@pytest.mark.slow
 def test_the_driver_is_killed_again_and_again(tmp_path, launch, assert_as_if_undisturbed):
     rng, count = random.Random(0), 0
     for _ in range(3):
@@ -62,6 +64,7 @@ def test_the_driver_is_killed_again_and_again(tmp_path, launch, assert_as_if_und
     assert_as_if_undisturbed(tmp_path, 1800)
 
 
+@pytest.mark.slow
 def test_workers_are_killed(tmp_path, launch, assert_as_if_undisturbed):
     rng, killed = random.Random(0), set()
 
@@ -80,6 +83,7 @@ def test_workers_are_killed(tmp_path, launch, assert_as_if_undisturbed):
     assert_as_if_undisturbed(tmp_path, 1000)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("signum", "cluster"),
     [
@@ -107,6 +111,7 @@ def test_a_signal_saves_and_stops_even_in_a_long_run(
     assert_as_if_undisturbed(tmp_path, 100)
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_sweep_with_one_message(tmp_path, launch, assert_as_if_undisturbed):
     driver = launch(tmp_path, runs=2000, seconds=0.01, cluster=TWO_WORKERS)
     toy.wait_until(lambda: toy.stored(tmp_path))
@@ -119,6 +124,7 @@ def test_a_full_disk_stops_the_sweep_with_one_message(tmp_path, launch, assert_a
     assert_as_if_undisturbed(tmp_path, 2000)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_does_not_stop_the_sweep(tmp_path, launch, assert_as_if_undisturbed):
     driver = launch(tmp_path, runs=20)
     driver.stderr.close()
@@ -126,6 +132,7 @@ def test_a_closed_pipe_does_not_stop_the_sweep(tmp_path, launch, assert_as_if_un
     assert_as_if_undisturbed(tmp_path, 20)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_again_while_it_restarts_is_still_replaced(tmp_path, launch):
     driver = launch(tmp_path, runs=1, faults={0: "hold"}, cluster={"workers": 1})
     [line] = toy.wait_until(lambda: toy.notes(tmp_path, "started"))

@@ -205,6 +205,7 @@ def test_text_reaches_the_script_as_it_was_written(tmp_path):
         assert (config.cluster.prologue, config.cluster.account) == (lines, "0123")
 
 
+@pytest.mark.slow
 def test_a_local_cluster_keeps_to_its_job_and_serves_a_dashboard(monkeypatch, capsys):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     with open_cluster(ClusterConfig(dashboard=True)) as cluster:
@@ -220,6 +221,7 @@ def test_a_local_cluster_keeps_to_its_job_and_serves_a_dashboard(monkeypatch, ca
         open_cluster(ClusterConfig(dashboard=True)).__enter__()
 
 
+@pytest.mark.slow
 def test_a_large_matrix_arrives_whole_in_pieces(tmp_path):
     size = 5_000_000
     matrices = {"a": np.arange(1.0, size), "b": np.arange(2.0, size)}

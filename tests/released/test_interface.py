@@ -121,6 +121,7 @@ def setting(config, key):
     return config
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("key", released("keys"))
 def test_config_keys_and_their_defaults(key):
     for default in records("keys", key):
@@ -132,6 +133,7 @@ def test_config_keys_and_their_defaults(key):
         assert (taken["mine"].tau == [2]) if key == "parts" else (taken == value)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", [name for name in released("sweep") if name[0] != "_"])
 def test_sweep_names(name):
     library = Library()
@@ -141,6 +143,7 @@ def test_sweep_names(name):
     assert all(asked.settings.values())
 
 
+@pytest.mark.slow
 def test_a_users_sweep_can_build_on_any_released_one(tmp_path):
     for name in released("sweep"):
         (tmp_path / "mine.yaml").write_text(f"defaults: [{name}]")
@@ -150,6 +153,7 @@ def test_a_users_sweep_can_build_on_any_released_one(tmp_path):
         assert (theirs.parts, theirs.solver) == (ours.parts, ours.solver)
 
 
+@pytest.mark.slow
 def test_names_of_data_sets_clusters_and_actions():
     names = released("dataset")
     assert [spec.name for spec in resolve_datasets(names, Library()).values()] == names

@@ -1,6 +1,7 @@
 """A store that a release wrote opens, whole. Each folder has its sweep and its format's store."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray
 
 import storage
 from pipeline._cli import main
+from solvers.registry import METHODS
 
 FROZEN = Path(__file__).parent / "format_1"
 
@@ -39,10 +41,12 @@ def test_it_opens_whole(output):
     assert runs.attrs["provenance"]["git_commit"].startswith("9f205e7")
 
 
-def test_it_reports_and_takes_new_runs(output, capsys):
+def test_it_reports_and_takes_new_runs(output, capsys, monkeypatch):
     sweep = [f"+sweep={FROZEN / 'sweep.yaml'}", f"output={output}", "cluster=serial"]
     assert main([*sweep, "action=status"]) == 0
     assert "10 of 10 runs are stored" in capsys.readouterr().out
+    # As if kaczmarz had had no revision since, so that old and new runs stand side by side.
+    monkeypatch.setitem(METHODS, "kaczmarz", replace(METHODS["kaczmarz"], revision=1))
     assert main([*sweep, "grid.seeds=3", "report.figures=[ranking]"]) == 0
     printed = capsys.readouterr().out
     assert "15 runs, 8 done, 7 to do" in printed  # scipy_lsqr has had a revision since.

@@ -69,6 +69,7 @@ SPOILERS = [
 ]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("claim", "_", "spoil"), SPOILERS, ids=[f"{c}: {n}" for c, n, _ in SPOILERS]
 )
@@ -102,6 +103,7 @@ def test_iterations_and_time_can_disagree():
     assert found["1"].disagreements == []
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("status", ["diverged", "maxiter", "time_limit", "error"])
 def test_one_unfinished_run_counts_against_its_setting(status):
     found = verdicts(status=where(status, None, dataset="a", tau=5, gamma=0.4))

@@ -112,6 +112,7 @@ def test_a_setting_added_to_a_paper_sweep_is_drawn_too():
     assert [figure.name for figure in asked] == ["fig07_gcd_momentum_tau5"]
 
 
+@pytest.mark.slow
 def test_a_huge_grid_is_cut_short_and_says_so():
     runs = [run(dataset=d, omega=0.5 + i / 1000) for d in REAL for i in range(100)]
     figures, notes = figures_of(runs, figures=["curves"])
@@ -168,6 +169,7 @@ def test_names_stay_text_in_a_figure():
     assert drawing.draw(page).pdf.startswith(b"%PDF")  # As mathtext, these would raise.
 
 
+@pytest.mark.first_case
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "odd",
@@ -181,6 +183,7 @@ def test_a_store_of_nothing_but_odd_runs_still_draws(odd):
     assert all(drawing.draw(page).png.startswith(b"\x89PNG") for page in pages)
 
 
+@pytest.mark.slow
 def test_the_same_runs_give_the_same_bytes_in_any_order_process_or_style(tmp_path):
     runs = [*seeded(1000, tau=5.0), *seeded(700, tau=5.0, gamma=0.4)]
     here = drawing.draw(pages_of(runs, figures=[6])[0])

@@ -75,6 +75,7 @@ def test_the_table_has_the_users_order_labels_and_baseline(tmp_path):
         pipeline.table(study(), baseline="rk")
 
 
+@pytest.mark.slow
 def test_labels_stay_text_and_the_clocks_are_told_apart_everywhere(tmp_path):
     report = write_files(study(), tmp_path, config=ReportConfig(table=True, figures=["profile"]))
     assert f"the others are compiled: {HOSTILE}" in report.headline

@@ -19,6 +19,7 @@ def ran(result):
     return result.method, result.preconditioner
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("first", range(0, 440, 110))
 def test_random_systems_against_their_svd(first):
     audits = [random_systems.audit(seed) for seed in range(first, first + 110)]
@@ -26,6 +27,7 @@ def test_random_systems_against_their_svd(first):
     assert sum(outcome == "right" for outcome, _ in audits) > 80
 
 
+@pytest.mark.slow
 def test_every_field_matrix_is_solved(data):
     for path in sorted(data("field").iterdir()):
         A, rng = read_matrix(path), np.random.default_rng(0)
@@ -60,6 +62,7 @@ def test_it_chooses_by_shape_density_and_cost():
     assert solve(tall, tall[:, 0], rule=Greedy(5), gamma=0.9, seed=0).status == "diverged"
 
 
+@pytest.mark.slow
 def test_rows_are_tried_first_on_a_tall_sparse_system_unless_steps_are_scarce():
     rng = np.random.default_rng(0)
     A = sp.random_array((60_000, 1500), density=0.004, rng=rng, data_sampler=rng.standard_normal)
@@ -97,6 +100,7 @@ def test_a_line_through_timestamps_and_a_polynomial_in_large_numbers():
         assert_allclose(fit.x * 2000.0 ** np.arange(5, -1, -1), np.polyfit(u, y, 5), rtol=1e-8)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("options", [{}, {"memory": 0}, {"gamma": 0.3}, {"block_size": 4}], ids=str)
 @pytest.mark.parametrize("offset", [0, 1e-7, 1])
 def test_a_singular_laplacian_gets_the_nearest_solution(options, offset):
@@ -153,6 +157,7 @@ def test_no_error_of_auto_advises_auto(options):
     assert "auto" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_a_memory_map_takes_blocks_and_a_sketch(tmp_path):
     rng = np.random.default_rng(0)
     entries = conditioned(rng, 20_000, 20, 1e9)

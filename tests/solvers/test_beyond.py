@@ -13,6 +13,7 @@ from tests.solvers import problems
 stores = pytest.mark.parametrize("store", [np.array, sp.csr_array])
 
 
+@pytest.mark.slow
 @stores
 def test_bounded_iterates_are_projected_steps(store):
     rng = np.random.default_rng(0)
@@ -36,6 +37,7 @@ def test_non_negativity_recovers_what_the_equations_alone_do_not():
     assert solve(np.eye(2), [-1, 1], bounds=(0, None), maxiter=9999).status == "maxiter"
 
 
+@pytest.mark.first_case
 @stores
 @pytest.mark.parametrize("method", ["kaczmarz", "cd"])
 def test_complex_iterates_and_limit(method, store):
@@ -87,6 +89,7 @@ def test_stopping_ends_all_right_sides():
     assert result.iterations == result.columns[0].iterations
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("rule", [Quantile(), Quantile(0.6, tau=100)], ids=repr)
 def test_quantile_ignores_corrupted_equations(rule):
     rng = np.random.default_rng(0)

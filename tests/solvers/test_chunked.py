@@ -133,6 +133,7 @@ def test_what_needs_the_whole_matrix_loads_it_and_says_so(options):
     np.testing.assert_array_equal(result.x, solve(A, b, seed=0, **options).x)
 
 
+@pytest.mark.slow
 def test_dask_is_not_imported_for_other_arrays():
     program = "import sys, solvers; solvers.solve([[1.0]], [1.0]); sys.exit('dask' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -27,6 +27,7 @@ def compiled(process):
     return misses, bool(has_speedups)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preamble", ["", LATER_NUMBA], ids=["installed", "untested"])
 def test_one_process_compiles_for_all_and_a_truncated_file_is_a_miss(tmp_path, preamble):
     together = sorted(map(compiled, [start(tmp_path, preamble) for _ in range(2)]))
@@ -39,6 +40,7 @@ def test_one_process_compiles_for_all_and_a_truncated_file_is_a_miss(tmp_path, p
     assert compiled(start(tmp_path, preamble))[0] == 0
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "arguments", [["-c", "import solvers"], ["-m", "pipeline", "+sweep=smoke", "action=plan"]]
 )

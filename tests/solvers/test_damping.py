@@ -32,7 +32,9 @@ from solvers.registry import METHODS
 from tests.solvers import problems
 
 DAMP = 0.7
-storages = pytest.mark.parametrize("storage", ["dense", "sparse"])
+storages = pytest.mark.parametrize(
+    "storage", ["dense", pytest.param("sparse", marks=pytest.mark.slow)]
+)
 shapes = pytest.mark.parametrize("shape", ["tall", "wide", "deficient"])
 
 
@@ -60,6 +62,7 @@ def assert_optimal(result, A, b, x0, damp=DAMP):
         assert norm(result.x - expected) <= (3 * result.error_estimate + 1e-11) * norm(expected)
 
 
+@pytest.mark.first_case
 @storages
 @shapes
 @pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].takes_damp])
@@ -90,6 +93,7 @@ RULES = [
 ]
 
 
+@pytest.mark.slow
 @storages
 def test_kaczmarz_under_every_rule_and_with_momentum(storage):
     A, given, b, x0 = case("tall", storage)
@@ -103,6 +107,7 @@ def test_kaczmarz_under_every_rule_and_with_momentum(storage):
         assert_optimal(result, A, b, x0)
 
 
+@pytest.mark.slow
 def test_a_very_sparse_gram_matrix_and_lazy_momentum():
     A = sp.eye_array(400, 401, format="csr") + sp.eye_array(400, 401, k=1)
     b = np.cos(np.arange(400))
@@ -111,6 +116,7 @@ def test_a_very_sparse_gram_matrix_and_lazy_momentum():
         assert_optimal(result, A.toarray(), b, np.zeros(401))
 
 
+@pytest.mark.first_case
 @storages
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (-0.2, 0.5)])
 def test_the_iterates_are_hildreths(storage, bounds):
@@ -127,6 +133,7 @@ def test_the_iterates_are_hildreths(storage, bounds):
     assert_allclose(result.x, np.clip(z, *bounds), atol=1e-12)
 
 
+@pytest.mark.first_case
 @storages
 @pytest.mark.parametrize("size", [(900, 12), (12, 900), (40, 40)])
 @pytest.mark.parametrize("G", ["sketch", "normal", "columns"])
@@ -139,6 +146,7 @@ def test_the_named_preconditioners(G, size, storage):
     assert result.preconditioner == ("normal" if (G, size) == ("sketch", (40, 40)) else G)
 
 
+@pytest.mark.first_case
 @storages
 @shapes
 @pytest.mark.parametrize("method", ["auto", "kaczmarz", "cg_ls", "direct"])
@@ -199,6 +207,7 @@ def test_bounds_make_x_real_without_damping_too():
     assert_allclose(solve(A, A @ abs(x), bounds=(0, None), seed=0).x, abs(x), atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scan", ["b1", "b2"])
 @pytest.mark.parametrize(("method", "share"), [("kaczmarz", 0.1), ("auto", 0.1), ("auto", 1e-4)])
 def test_magnetic_particle_scans(data, scan, method, share):
@@ -246,6 +255,7 @@ def test_A_is_not_copied(options):
     assert result.solved and peak < A.nbytes / 2
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("options", "steps"),
     [
@@ -267,6 +277,7 @@ def test_sweeps(options, steps):
     assert_allclose(result.x, solve(A, b, rtol=0, maxiter=steps, seed=0, **named).x, atol=1e-13)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("damp", [0, 0.05])
 def test_stopping_at_the_noise_level(damp):
     rng = np.random.default_rng(0)

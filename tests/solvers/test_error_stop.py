@@ -32,12 +32,14 @@ def assert_stops_first(A, x, tolerance, **options):
     return errors
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_stops_at_the_first_accurate_step(method):
     A = TALL.T @ TALL if METHODS[method].needs_positive_definite else TALL
     assert_stops_first(A, X, 0.02, method=method, seed=1)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 99), st.floats(0.05, 0.9), st.sampled_from([0.0, 0.45]))
 def test_also_where_the_error_rises_again(seed, tolerance, gamma):
     options = {"method": "kaczmarz", "rule": Greedy(2), "gamma": gamma, "seed": seed}
@@ -61,6 +63,7 @@ def test_a_run_over_many_batches_and_checks_at_any_scale(scale):
     assert result.trace.euclidean_error[-1] <= 1e-9 < np.linalg.norm(before.x / scale - 1) / 40**0.5
 
 
+@pytest.mark.slow
 def test_a_python_rule_is_called_once_a_step_and_a_compiled_one_must_be_repeatable():
     calls = []
 

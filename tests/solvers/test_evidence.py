@@ -28,6 +28,7 @@ def test_one_hard_block_among_many_easy_columns_is_not_least_squares(method):
     assert_allclose(result.x[-2:], np.linalg.solve(block, [1, 1]), rtol=1e-3)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", ["auto", "cg_ls", "extended_kaczmarz"])
 def test_rounded_data_of_low_rank_is_a_least_squares_problem(method):
     for seed in range(100):
@@ -107,6 +108,7 @@ def test_the_default_budget_counts_what_a_rule_costs():
     assert budget(Custom(lambda losses, u, k: 0)) < 2e6
 
 
+@pytest.mark.slow
 def test_an_interrupt_in_a_python_rule_is_never_lost(monkeypatch):
     swallowed, rule = [], Custom(lambda losses, u, k: int(losses.argmax()))
     monkeypatch.setattr(sys, "unraisablehook", swallowed.append)

@@ -94,6 +94,7 @@ def test_a_large_sparse_problem_goes_through_sparse_normal_equations():
     assert_allclose(result.x, heights - heights.mean(), atol=1e-7)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", ["symmetric", "unsymmetric", "empty lines", "complex"])
 def test_a_singular_sparse_matrix_is_deflated(kind):
     rng = np.random.default_rng(0)

@@ -33,6 +33,7 @@ def slow_system(n):
     return A - np.diag(A.sum(axis=1) - 1e-4), rng.standard_normal(n)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("gamma", [1e-3, 0.3])
 @pytest.mark.parametrize("method", ["kaczmarz", "cd"])
 def test_lazy_momentum(method, gamma):
@@ -44,6 +45,7 @@ def test_lazy_momentum(method, gamma):
     assert_allclose(solve(sp.csr_array(A), b, **options).x, expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_lazy_momentum_in_blocks_matches_dense_storage():
     A, b = slow_system(900)
     options = {"block_size": 2, "rule": Greedy(2), "gamma": 0.3, "rtol": 0, "maxiter": 20_000}
@@ -54,6 +56,7 @@ def test_lazy_momentum_in_blocks_matches_dense_storage():
         assert_allclose(sparse.x, dense.x, rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("gamma", [0, 0.3])
 @pytest.mark.parametrize("store", [np.array, sp.csr_array])
 @pytest.mark.parametrize("method", ["kaczmarz", "cd"])
@@ -67,6 +70,7 @@ def test_a_kept_residual_makes_the_literal_choices_in_any_memory(n, method, stor
         assert_allclose(result.x, expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [MaxDistance(), Capped()], ids=repr)
 @pytest.mark.parametrize("largest", [1, 9], ids=["fits_a_byte", "does_not"])
 def test_integer_gram_rows_are_exact(rule, largest):
@@ -81,6 +85,7 @@ def test_integer_gram_rows_are_exact(rule, largest):
     assert np.array_equal(solve(A, b, memory=60_000, **options).x, expected)
 
 
+@pytest.mark.slow
 def test_64_bit_indices():
     A, b = slow_system(131)
     narrow, wide = sp.csr_array(A), sp.csr_array(A)
@@ -98,6 +103,7 @@ def peak_memory(call):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", [np.array, sp.csr_array])
 def test_the_matrix_is_not_copied_and_the_cache_keeps_to_its_budget(store):
     A = store(np.random.default_rng(0).standard_normal((4000, 400)))
@@ -108,6 +114,7 @@ def test_the_matrix_is_not_copied_and_the_cache_keeps_to_its_budget(store):
         assert peak < budget + 20 * 8 * 4400
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
@@ -128,6 +135,7 @@ def test_a_memory_map_is_never_copied(tmp_path, kind, options):
         solve(A.T, np.ones(300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [Cyclic(), Greedy(3)], ids=repr)
 def test_long_sparse_rows_take_the_steps_of_dense_ones(rule):
     rng = np.random.default_rng(0)

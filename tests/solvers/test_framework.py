@@ -73,6 +73,39 @@ def assert_follows(framework, rule, iterates, step):
     assert np.abs(iterates[-1] - iterates[0]).max() > 1e-3
 
 
+# Each kind of step, kind of sampler, storage and kind of G meets every other at least once.
+PAIRS = [
+    ("kaczmarz", Greedy(3), "sparse", None),
+    ("kaczmarz", Capped(), "sparse", None),
+    ("kaczmarz", Capped(0.3, 2, 4), "dense", "dense"),
+    ("cd", Greedy(3), "dense", None),
+    ("cd", MaxDistance(), "sparse", "diagonal"),
+    ("cd", Capped(0.3, 2, 4), "dense", None),
+    ("block_kaczmarz", Greedy(3), "dense", "sparse"),
+    ("block_kaczmarz", MaxDistance(), "dense", None),
+    ("block_kaczmarz", Capped(0.3, 2, 4), "sparse", "dense"),
+    # The other methods and rules reuse those kernels.
+    ("cd_ls", Shuffled(), "dense", None),
+    ("spectral", Cyclic(), "dense", None),
+    ("block_cd", Uniform(), "dense", None),
+    ("gaussian", BaiWu(0.7), "dense", None),
+    ("own_vectors", RowNorm(), "dense", None),
+    ("own_matrices", AdaptiveGreedy(), "dense", None),
+    ("steepest", Uniform(), "sparse", "diagonal"),
+]
+
+
+@pytest.mark.parametrize(("name", "rule", "storage", "G_kind"), PAIRS, ids=str)
+def test_pairs_of_features_take_the_literal_steps_to_the_nearest_solution(
+    name, rule, storage, G_kind
+):
+    case = Case(name, storage, G_kind)
+    framework, iterates = case.framework(), case.iterates(5, rule=rule, omega=1.3, gamma=0.25)
+    assert_follows(framework, rule, iterates, lambda *at: framework.step(*at, 1.3, 0.25))
+    assert_allclose(case.solve(rule=rule, gamma=0.2, rtol=1e-12).x, case.solution(), atol=1e-8)
+
+
+@pytest.mark.slow
 @metrics
 @storages
 @pytest.mark.parametrize("name", [*SAMPLED, "steepest"])
@@ -89,6 +122,7 @@ def test_iterates_are_the_literal_ones(name, storage, G_kind):
             assert_follows(framework, rule, iterates, step)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("rule", [Quantile(0.6), Weighted(np.arange(45) % 3)], ids=repr)
 @storages
 def test_kaczmarz_iterates_under_rules_that_exclude_rows(storage, rule):
@@ -98,6 +132,7 @@ def test_kaczmarz_iterates_under_rules_that_exclude_rows(storage, rule):
     assert_follows(framework, rule, iterates, lambda *at: framework.step(*at, 0.8, 0.2))
 
 
+@pytest.mark.first_case
 @storages
 @pytest.mark.parametrize("name", ["kaczmarz", "cd", "cd_ls", "block_kaczmarz", "block_cd"])
 def test_adaptive_momentum_minimises_the_error_over_the_plane(name, storage):
@@ -118,6 +153,7 @@ def shapes_and(names):
             yield name, shape
 
 
+@pytest.mark.slow
 @metrics
 @storages
 @pytest.mark.parametrize(
@@ -142,6 +178,7 @@ def test_limit_is_the_projection_of_x0(name, shape, storage, G_kind):
 WITHOUT_G = ["greedy_block", "direct", "auto", "rabk", "fdbk", "cd_plus_plus", "kaczmarz_plus_plus"]
 
 
+@pytest.mark.first_case
 @storages
 @pytest.mark.parametrize(("name", "shape"), list(shapes_and(WITHOUT_G)))
 def test_the_methods_without_a_G_reach_the_nearest_solution(name, shape, storage):
@@ -151,6 +188,7 @@ def test_the_methods_without_a_G_reach_the_nearest_solution(name, shape, storage
     assert_allclose(result.x, case.solution(), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("G_kind", ["diagonal", "dense", "sparse"])
 def test_directions_that_do_not_fit_in_memory_are_solved_for_at_each_step(G_kind):
     case = Case("kaczmarz", "sparse", G_kind)
@@ -158,6 +196,7 @@ def test_directions_that_do_not_fit_in_memory_are_solved_for_at_each_step(G_kind
     assert_allclose(case.solve(memory=0, **options).x, case.solve(**options).x, atol=1e-11)
 
 
+@pytest.mark.first_case
 @storages
 def test_rank_deficient_and_overlapping_blocks(storage):
     case = Case("block_kaczmarz", storage, None, "deficient")
@@ -177,6 +216,7 @@ def test_the_partition_depends_on_the_seed_alone():
     assert (np.abs(case.A @ first - case.b) < 1e-12).sum() == 4
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", ["kaczmarz", "cd", "block_cd", "own_vectors", "steepest"])
 @pytest.mark.parametrize("G_kind", [None, "dense"])
 def test_trace_and_cesaro_average_match_the_iterates(name, G_kind):

@@ -38,6 +38,7 @@ def averaged_step(A, r, rows):
     return (eta @ r) / np.sum((A.T @ eta) ** 2) * (A.T @ eta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("theta", [0, 0.3])
 def test_grk_draws_from_its_set_in_proportion_to_the_squared_residuals(theta):
     rng = np.random.default_rng(0)
@@ -49,6 +50,7 @@ def test_grk_draws_from_its_set_in_proportion_to_the_squared_residuals(theta):
     assert chisquare(counts[chances > 0], 1500 * chances[chances > 0] / chances.sum()).pvalue > 1e-3
 
 
+@pytest.mark.first_case
 @storages
 @pytest.mark.parametrize("shape", ["tall", "wide", "deficient"])
 @pytest.mark.parametrize(("omega", "gamma"), [(1, 0), (1.2, 0.3)])
@@ -64,6 +66,7 @@ def test_fdbk_is_the_literal_one(storage, shape, omega, gamma):
     )
 
 
+@pytest.mark.first_case
 @storages
 @pytest.mark.parametrize("gamma", [0, 0.3, "adaptive"])
 def test_each_step_of_rabk_is_the_literal_one_on_some_block(storage, gamma):
@@ -84,6 +87,7 @@ def test_each_step_of_rabk_is_the_literal_one_on_some_block(storage, gamma):
         assert min(gaps) < 1e-9
 
 
+@pytest.mark.slow
 def test_rabk_draws_a_block_in_proportion_to_its_squared_norm():
     A, blocks = np.diag([1.0, 1, 1, 2, 3, 1]), [[0, 1], [2, 3], [4, 5]]
     options = {"method": "rabk", "blocks": blocks, "rtol": 0, "maxiter": 1}
@@ -91,6 +95,7 @@ def test_rabk_draws_a_block_in_proportion_to_its_squared_norm():
     assert chisquare(np.bincount(drawn), [100, 250, 500]).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_rabk_with_lazy_momentum_on_a_long_sparse_x():
     rng = np.random.default_rng(0)
     A = problems.thinned(rng, 8, 900, 0.0)
@@ -144,6 +149,7 @@ def test_the_plus_plus_methods_are_the_literal_ones(storage, shape):
     assert_allclose(result.x, literal_plus_plus(A, b, 3, 70, 2, shape == "square"), atol=1e-9)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 40), st.integers(1, 40), st.integers(-100, 100))
 def test_the_block_methods_reach_the_nearest_solution_at_any_size_and_scale(m, n, exponent):
     rng = np.random.default_rng([m, n])
@@ -192,6 +198,7 @@ def assert_agrees(counts, published):
     assert abs(counts.mean() - published) <= max(0.05 * published, noise)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("shape", "rule", "published"),
     [
@@ -209,6 +216,7 @@ def test_the_published_counts_on_gaussian_matrices(shape, rule, published):
     assert_agrees(steps(A, rule, 1 if rule == BaiWu() else 10, absolute=1e-4), published)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "literal_count"),
     [

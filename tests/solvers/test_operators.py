@@ -18,6 +18,7 @@ TALL = rng.standard_normal((40, 9))
 DEFINITE = TALL.T @ TALL
 
 
+@pytest.mark.slow
 @given(
     st.integers(1, 40),
     st.integers(1, 40),

@@ -42,6 +42,7 @@ def test_every_method_meets_the_awkward_cases(method):
         assert_allclose(result.x * (scale_A / scale_b), solution, atol=1e-8)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("scale", [1e100, 1e-100])
 @pytest.mark.parametrize("method", ["kaczmarz", "cd", "cd_ls", "block_kaczmarz", "block_cd"])
 def test_extreme_scales_with_G_or_adaptive_momentum(method, scale):
@@ -147,6 +148,7 @@ def test_cg_follows_scipy(G):
         assert_allclose(solve(A, b, method="cg", G=G, rtol=0, maxiter=k).x, x, atol=1e-11)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("method", "rule", "m"),
     [
@@ -170,6 +172,7 @@ def test_a_run_stops_soon_after_it_meets_the_tolerance(method, rule, m):
     assert np.mean(lateness) < 0.03
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("method", "options"),
     [
@@ -215,6 +218,7 @@ def test_checkpoints_are_bounded_and_even(steps):
     assert trace.cesaro_residual[middle] == pytest.approx(norm(A @ shorter.x_average - b))
 
 
+@pytest.mark.slow
 def test_a_trace_too_large_to_keep_its_iterates_is_the_same():
     A, b = sp.eye_array(20_000, format="csr"), np.ones(20_000)
     options = {"method": "kaczmarz", "rule": Uniform(), "trace": True, "x_star": b, "seed": 0}

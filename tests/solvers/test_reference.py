@@ -28,6 +28,7 @@ def experiment(A, seed):
     return A @ np.random.default_rng(seed).standard_normal(n), np.full(n, 1000.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["sonar", "australian", "breast-cancer", "splice", "phishing", "bcsstk01", "nos4"]
 )
@@ -50,6 +51,7 @@ def test_mean_iterations_match_the_reference_table(data, name):
         assert np.mean(counts) == pytest.approx(float(row["mean_iterations"]), rel=allowed), row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [0, 0.4, "adaptive"])
 @pytest.mark.parametrize("rule", [Greedy(1), Greedy(5), MaxDistance(), Capped()], ids=repr)
 def test_bcsstk01_ends_promptly_at_its_floor(data, rule, gamma):
@@ -62,6 +64,7 @@ def test_bcsstk01_ends_promptly_at_its_floor(data, rule, gamma):
     assert result.iterations < 1.3 * solve(A, b, atol=3e-6, **options).iterations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "method"), [("bcsstk01", "cd"), ("sonar", "kaczmarz")])
 def test_too_much_momentum_diverges(data, name, method):
     A = load(data, name)
@@ -78,6 +81,7 @@ def test_slow_progress_is_only_that(data):
     assert solve(A, b, method="kaczmarz", maxiter=5_000_000, **options).status == "maxiter"
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", ["mushrooms", "phishing", "a9a", "svmguide3", "bcsstk02"])
 def test_auto_finds_the_solution_of_least_norm(data, name):
     A = load(data, name)

@@ -72,6 +72,7 @@ def test_frequencies(rule, method):
     assert_distributed(counts(rule, 60_000, method), chances)
 
 
+@pytest.mark.slow
 def test_quantile_frequencies():
     chances = literal.probabilities(Quantile(0.4), DISTANCES**2)
     assert_distributed(counts(Quantile(0.4), 30_000), chances)
@@ -103,6 +104,7 @@ def proportional(losses, u, k):
     return np.searchsorted(np.cumsum(losses), u * losses.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda f: f, numba.njit], ids=["python", "numba"])
 def test_custom_rules(wrap):
     assert_distributed(

@@ -41,6 +41,7 @@ def engines(monkeypatch):
     assert all(isinstance(engine.process.sampler, screen.Screen) for engine in found)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("gamma", [0, 0.4])
 @pytest.mark.parametrize("kind", KINDS)
 def test_max_distance_makes_the_literal_choices_in_any_memory(kind, gamma):
@@ -52,6 +53,7 @@ def test_max_distance_makes_the_literal_choices_in_any_memory(kind, gamma):
         assert_allclose(x, expected, rtol=0, atol=1e-11)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("rule", [Capped(0.0), Capped(0.5), Capped(1.0)], ids=repr)
 def test_capped_frequencies(rule):
     distances = np.random.default_rng(0).permutation(np.linspace(1, 3, M))
@@ -75,6 +77,7 @@ def test_the_capped_threshold_is_settled_exactly():
     assert tally[-1] == 0
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("gamma", [0, 0.4])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_copy_keeps_to_its_error_bound(engines, kind, gamma):

@@ -53,6 +53,7 @@ def test_cached_rows_serve_later_frames_and_other_threads():
     assert all(np.array_equal(one.x, first.x) and one.work < first.work / 3 for one in later)
 
 
+@pytest.mark.slow
 def test_frames_may_differ_in_kind_start_and_tolerance():
     solver = Solver(A, damp=1)
     for b, x0 in [(FRAMES[0], None), (1j * FRAMES[1], None), (FRAMES[2], np.ones(20))]:

@@ -15,6 +15,7 @@ X = RNG.standard_normal(N)
 DEFINITE = A.T @ A
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("matrix", "options", "step"),
     [
@@ -52,6 +53,7 @@ def test_work_follows_no_clock(rule, monkeypatch):
     assert first.work == second.work == first.trace.work[-1]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_work_and_a_euclidean_error(method):
     result = solve(DEFINITE, DEFINITE @ X, method=method, x_star=X, trace=True, maxiter=3, seed=0)
@@ -67,6 +69,7 @@ def test_a_factorisation_is_part_of_the_work():
     assert solve(dense, np.ones(300), method="direct").work == pytest.approx(300**3 / 6, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gamma", [0, 0.3])
 @pytest.mark.parametrize("rule", [MaxDistance(), Capped(), Greedy(100)])
 def test_cached_gram_rows_change_no_iterate(rule, gamma):

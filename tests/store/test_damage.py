@@ -20,6 +20,7 @@ def whole(tmp_path_factory):
     return output
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("harm", [os.unlink, lambda path: os.truncate(path, 20)])
 @pytest.mark.parametrize(
     ("chunks", "kept"),
@@ -74,6 +75,7 @@ def test_format_1_shows_a_lost_chunk_too(tmp_path):
     assert not peek(tmp_path).current
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_of_the_migration_loses_nothing(tmp_path, monkeypatch):
     output = tmp_path / "out"
     shutil.copytree(FORMAT_1, output / "traces.zarr")

@@ -43,6 +43,7 @@ def copies_before_each_rename(monkeypatch, output, action):
     return copies
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_of_a_write_leaves_whole_rows_and_resumes(tmp_path, monkeypatch):
     output = tmp_path / "out"
     write(output, BEFORE)
@@ -66,6 +67,7 @@ def test_a_kill_at_any_step_of_a_write_leaves_whole_rows_and_resumes(tmp_path, m
     assert counts == {510, 515}
 
 
+@pytest.mark.slow
 def test_uncommitted_values_never_surface_under_other_runs(tmp_path, monkeypatch):
     output = tmp_path / "out"
     write(output, BEFORE)
@@ -89,6 +91,7 @@ def test_a_kill_while_the_store_is_created_blocks_nobody(tmp_path, monkeypatch):
         assert load(copy).sizes["run"] == len(DURING)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("room", [0, 11, 30])
 def test_a_full_disk_is_reported_and_costs_only_the_last_write(tmp_path, monkeypatch, room):
     write(tmp_path, BEFORE)
@@ -108,6 +111,7 @@ def test_a_full_disk_is_reported_and_costs_only_the_last_write(tmp_path, monkeyp
     assert_rows_are_whole(plain(tmp_path))
 
 
+@pytest.mark.slow
 def test_readers_see_whole_rows_while_a_writer_works(tmp_path):
     with Writer(tmp_path) as writer, ThreadPoolExecutor(1) as reader:
         numbers, counts = itertools.count(), []

@@ -78,6 +78,7 @@ def test_a_version_1_store_made_from_the_manual_is_read_and_extended(tmp_path, a
         assert not argument or np.nanmax(runs[f"argument_{argument}"].values.tolist()) == 4
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.lists(st.tuples(st.text(), st.floats(), st.integers(0, 2**63 - 1)), min_size=1))
 def test_any_text_and_number_comes_back(tmp_path_factory, rows):

@@ -24,6 +24,7 @@ def runs(tmp_path_factory):
     return load(output)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("labels", "test"),
     [
@@ -67,6 +68,7 @@ def test_grouping_by_two_parameters(runs):
         assert means.sel(tau=5, gamma=0.4) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
 def test_copies_in_other_formats(runs, tmp_path):
     runs.to_netcdf(tmp_path / "a.nc")

@@ -30,6 +30,7 @@ def write(name, text):
     Path(name).write_text(text, encoding="utf-8")
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("argument", "expected"),
     [
@@ -102,6 +103,7 @@ def test_a_file_name_is_not_an_interpolation():
     assert compose("grid.dataset=[a${b}.csv]").grid.dataset == ["a${b}.csv"]
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_sweep_reads_the_same_however_it_was_saved(encoding, newline):
@@ -140,6 +142,7 @@ def test_the_users_file_wins_over_the_built_in_one_and_may_build_on_it(capsys):
     assert "in place of the built-in smoke" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_cluster_is_added_with_a_file_alone():
     write("conf/cluster/site.yml", "defaults: [slurm]\nqueue: long\ncores: 16")
     write("mine.yaml", "defaults:\n  - override /cluster: site\n  - smoke")
@@ -154,6 +157,7 @@ def test_a_cluster_is_added_with_a_file_alone():
     assert compose("+sweep=mine", "cluster=serial").cluster.kind == "serial"
 
 
+@pytest.mark.slow
 def test_a_new_budget_holds_for_every_data_set():
     write("mine.yaml", "defaults: [gcd_momentum]\nsolver: {maxiter: 50}")
     for arguments in (["+sweep=mine"], ["+sweep=paper", "solver.maxiter=50"]):

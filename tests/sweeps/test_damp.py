@@ -13,6 +13,7 @@ def ridge(A, b, damp):
     return np.linalg.solve(A.T @ A + damp**2 * np.eye(A.shape[1]), A.T @ b)
 
 
+@pytest.mark.slow
 def test_every_kind_of_solver_meets_the_same_damped_optimum(capsys):
     methods = ["auto", "kaczmarz", "cg_ls", "scipy_lsqr", "scipy_lsmr", "ridge"]
     runs = pipeline.run(
@@ -49,6 +50,7 @@ def test_an_argument_named_damp_stays_the_solvers_own():
     assert Results(runs).datasets == ["gaussian_9x4"] and len(Results(runs).settings) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["damp=2", "grid.damp=2"])
 def test_action_solve(cli, key):
     np.save("A.npy", np.diag([1.0, 2]))

@@ -27,6 +27,7 @@ def own_system(b):
     return "grid.dataset=[data/mine.yaml]"
 
 
+@pytest.mark.slow
 def test_workers_give_the_results_of_a_serial_run_and_a_report(sweep):
     name = "a folder/<b>a$_{&=1 ü.mtx"
     Path(name).parent.mkdir()
@@ -52,6 +53,39 @@ def test_workers_give_the_results_of_a_serial_run_and_a_report(sweep):
         assert all(Path(name).name in row for row in list(csv.reader(file))[1:])
 
 
+def test_the_command_takes_the_smoke_sweep_to_its_report():
+    Path("solvers.py").write_text("raise SystemExit('A file of the user was imported.')")
+    done = subprocess.run(
+        [sys.executable, "-m", "pipeline", "+sweep=smoke", "cluster.workers=2"],
+        env={**os.environ, "PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert storage.load("results/smoke").status.values.tolist() == ["converged"] * 32
+    assert "data:image/png" in Path("results/smoke/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_workers_do_not_share_numpys_global_random_numbers():
+    Path("mine.py").write_text(
+        "import os, time, numpy as np\n"
+        "def draw(A, b, x0, seed):\n"
+        "    with open('draws', 'a') as file:\n"
+        "        print(os.getpid(), np.random.random(), file=file)\n"
+        "    time.sleep(0.1)\n"
+        "    yield x0\n"
+    )
+    keys = ["+solvers.draw._target_=mine.draw", "grid.method=[draw]", "grid.dataset=[gram_60x20]"]
+    subprocess.run(
+        [sys.executable, "-m", "pipeline", *keys, "cluster.workers=2"],
+        env={**os.environ, "PYTHONPATH": str(ROOT)},
+        check=True,
+    )
+    workers, draws = np.loadtxt("draws").T
+    assert len(set(workers)) == 2 and len(set(draws)) == len(draws)
+
+
 def test_only_what_is_missing_is_computed_and_nothing_is_deleted(sweep):
     assert "32 runs, 0 done, 32 to do" in sweep("+sweep=smoke").out
     first = storage.load("out")
@@ -67,6 +101,7 @@ def test_only_what_is_missing_is_computed_and_nothing_is_deleted(sweep):
     assert grown.attrs["provenance"]["packages"]["numpy"] == np.__version__
 
 
+@pytest.mark.slow
 def test_a_changed_tolerance_or_matrix_is_never_answered_with_old_results(sweep):
     np.save("A.npy", A)
     arguments = ["grid.dataset=[A.npy]", "grid.seeds=2", "solver.rtol=0"]
@@ -82,6 +117,7 @@ def test_a_changed_tolerance_or_matrix_is_never_answered_with_old_results(sweep)
     assert storage.load("out").attrs["matrices"]["A.npy"]["shape"] == [30, 8]
 
 
+@pytest.mark.slow
 def test_missing_data_is_named_and_filled_in_later(sweep, monkeypatch, tmp_path):
     monkeypatch.setenv("SKETCHSOLVE_DATA", str(tmp_path))
     Path("later.yaml").write_text("file: later.npy")
@@ -169,6 +205,7 @@ def test_direct_solvers_and_named_preconditioners_are_swept(sweep):
     assert float(runs.relative_error.min("checkpoint").max()) < 1e-8
 
 
+@pytest.mark.slow
 def test_a_setting_far_behind_the_leader_is_cut_short(sweep):
     np.save("hard.npy", scipy.linalg.hilbert(8))
     axes = ["grid.dataset=[hard.npy]", "grid.method=[kaczmarz,direct]", "grid.seeds=1"]

@@ -31,6 +31,7 @@ def test_gcd_momentum_has_2520_runs_even_without_its_data(cli, monkeypatch, tmp_
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_paper_is_its_parts_with_shared_runs_once_and_the_control(settings_of):
     paper = settings_of("+sweep=paper")
     assert len(paper) == len(frozen(paper))
@@ -43,6 +44,7 @@ def test_paper_is_its_parts_with_shared_runs_once_and_the_control(settings_of):
         assert values(mine, "gamma", "tau", "omega") == control
 
 
+@pytest.mark.slow
 def test_a_run_has_one_identity_in_every_sweep(plan_of):
     small = ["grid.dataset=[gram_200x100]", "grid.seeds=2"]
     rules, momentum, paper = (
@@ -52,6 +54,7 @@ def test_a_run_has_one_identity_in_every_sweep(plan_of):
     assert rules < momentum < paper
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "name", ["smoke", "gcd_rules", "gcd_momentum", "tau_study", "paper", "theory", "methods"]
 )
@@ -64,6 +67,7 @@ def test_the_common_overrides_hold_in_every_sweep(plan_of, name):
     assert len(points) == len(frozen(points))
 
 
+@pytest.mark.slow
 def test_overrides_narrow_the_paper_part_by_part(settings_of):
     points = settings_of("+sweep=paper", "grid.dataset=[nos4,sonar]", "grid.gamma=[0,0.45]")
     assert values(points, "dataset", "method") == {("nos4", "cd"), ("sonar", "kaczmarz")}
@@ -77,6 +81,7 @@ def test_overrides_narrow_the_paper_part_by_part(settings_of):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(
     taus=st.lists(st.integers(1, 9), min_size=1, max_size=4),
@@ -95,6 +100,7 @@ def test_the_ragged_grid_has_each_setting_once(settings_of, taus, thetas, gammas
     assert len(points) == (len({1, *taus}) + len(set(thetas)) + 1) * len(set(gammas)) + 2
 
 
+@pytest.mark.slow
 def test_identity_ignores_spelling_and_order_but_not_what_decides_the_result(plan_of):
     def of(*arguments):
         return ids(plan_of("+sweep=smoke", *arguments))
@@ -136,6 +142,7 @@ def test_a_grid_with_nothing_possible_is_refused(cli):
     assert "positive definite" in result.err
 
 
+@pytest.mark.slow
 def test_the_limit_can_be_raised(cli):
     assert cli("+sweep=smoke", "action=plan", "grid.limit=31").status == 2
     assert "32 runs" in cli("+sweep=smoke", "action=plan", "grid.limit=32").out
@@ -149,6 +156,7 @@ def test_files_of_one_name_stay_apart_and_one_file_runs_once(plan_of):
     assert plan_of("grid.dataset=[a/A.npy,./a/A.npy]").counts == {"A.npy": 10}
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("override", "expected"),
     [

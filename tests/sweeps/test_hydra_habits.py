@@ -8,6 +8,7 @@ import yaml
 import storage
 
 
+@pytest.mark.slow
 def test_cfg_prints_a_sweep_file_that_asks_for_the_same(cli, settings_of):
     asked = "+sweep=literature", "grid.seeds=3", "grid.dataset=gaussian"
     shown = cli(*asked, "--cfg", "job", "--resolve")
@@ -52,11 +53,13 @@ def test_multirun_keeps_axes_in_one_store_and_gives_other_keys_a_folder_each(swe
     assert storage.load("single").sizes["run"] == 2
 
 
+@pytest.mark.slow
 def test_multirun_over_sweeps_and_a_value_that_looks_like_a_path(cli):
     shown = cli("-m", "+sweep=smoke,theory", "name=a,../b", "--cfg", "job", "-p", "output").out
     assert shown.count("# sweep=") == 4 and "sweep=theory,name=..%2Fb" in shown
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

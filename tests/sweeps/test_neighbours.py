@@ -37,6 +37,7 @@ def assert_sweep_runs(*command):
     assert set(runs.status.values) == {"converged"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "others"),
     [([sys.executable, "-m", "pipeline"], []), ([SCRIPT], ["pipeline.py"])],

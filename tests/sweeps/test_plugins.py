@@ -38,6 +38,7 @@ def test_each_form_of_a_rule_can_reproduce_max_distance(sweep, source, arguments
     np.testing.assert_allclose(runs.sel(rule="mine"), runs.sel(rule="max_distance"), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_editing_a_module_that_the_rule_imports_invalidates_its_runs_alone(sweep):
     arguments = own(
         "rules", "def mine(losses, u, k):\n from tools.pick import f\n return f(losses, u)"
@@ -92,6 +93,7 @@ def test_a_solver_is_judged_by_its_residual_alone(sweep, source, status):
         assert (steps[0], steps[-1], len(set(np.diff(steps[:-1])))) == (0, 5001, 1)
 
 
+@pytest.mark.slow
 def test_an_installed_solver_needs_no_wrapper(sweep):
     target = "+solvers.mine._target_=scipy.sparse.linalg.cg"
     sweep("grid.dataset=gram_60x20", "grid.method=[mine,scipy_cg]", "grid.seeds=2", target)
@@ -112,6 +114,7 @@ def test_a_run_that_raises_is_recorded_and_tried_again(sweep):
     assert (result.status, "2 done, 2 to do" in result.out) == (0, True)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("source", "arguments", "expected"),
     [
@@ -131,6 +134,7 @@ def test_a_broken_rule_is_refused_before_any_run(sweep, source, arguments, expec
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["my_rule", "my_solver"])
 def test_the_manuals_files_work_as_printed(sweep, name):
     page = (EXAMPLES.parent / "docs" / "extending.md").read_text(encoding="utf-8")

@@ -67,6 +67,7 @@ print("steps", runs.iterations.item())
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_only_a_change_of_meaning_computes_again():
     def call(scale=1.0, padding="", cluster="'serial'"):
         Path("script.py").write_text(SCRIPT.format(**locals()))
@@ -86,6 +87,7 @@ def test_a_script_needs_no_guard_and_only_a_change_of_meaning_computes_again():
     assert call() == (True, halved)
 
 
+@pytest.mark.slow
 def test_rules_and_data_sets_can_be_passed_too():
     def bidiagonal(n, seed=0):
         return sparse.eye_array(n) + sparse.eye_array(n, k=1) / 2, np.ones(n)
@@ -99,6 +101,7 @@ def test_rules_and_data_sets_can_be_passed_too():
     assert runs.sizes["run"] == 6 and runs.attrs["layout"]["compiled_rules"] == list(rules)
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
@@ -149,6 +152,7 @@ def test_a_file_and_a_solver_keep_names_that_we_took_later():
     assert runs.attrs["matrices"]["gaussian_7x3"]["shape"] == [2, 2] and runs.iterations == 1
 
 
+@pytest.mark.slow
 def test_every_kind_of_solver_stops_at_its_first_accurate_step():
     A = np.random.default_rng(0).standard_normal((300, 40))
     A, x = A.T @ A * np.outer(*[np.linspace(1, 3, 40)] * 2), np.ones(40)
@@ -194,6 +198,7 @@ def test_the_numpy_baselines_take_the_steps_of_the_compiled_ones(form, rule):
     assert x == pytest.approx(solve(A, b, method=method, rtol=0, maxiter=20, **options).x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("density", [None, 0.2])
 def test_the_random_ones_take_as_many(density):
     grid = {

@@ -44,6 +44,7 @@ def test_a_target_column_is_the_right_hand_side(capsys):
     assert "Read table.csv: 3 × 2, without" in capsys.readouterr().out
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(("axis", "size"), [("G", 5), ("weights", 9)])
 def test_files_on_an_axis_are_read_plainly_or_as_told(capsys, axis, size):
     Path("plain.csv").write_text("1\n" + "0.5\n" * (size - 1))
@@ -69,6 +70,7 @@ def test_mistakes(capsys, arguments, message):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("name", "page"),
     [

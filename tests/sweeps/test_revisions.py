@@ -19,7 +19,9 @@ from pipeline._report.statistics.settings import Setting as Reported
 from pipeline._work.facts import examine
 from pipeline._work.job import Job, Work
 from pipeline._work.problem import Problem
+from solvers import solve
 from solvers.registry import METHODS
+from tests.solvers.routes import ROUTES
 
 FILE = Path(__file__).with_name("revisions.json")
 CATALOGUE = Catalogue({}, {})
@@ -32,6 +34,7 @@ def records(name):
     """A few steps with each rule and momentum, on a consistent and on a noisy system."""
     A = np.random.default_rng(0).standard_normal((120, 40))
     baseline, method = BASELINES.get(name), METHODS.get(name)
+    rows = np.random.default_rng(0).standard_normal((1100, 300))  # Enough of them to be screened.
     if CATALOGUE.needs_positive_definite(name) or (baseline and baseline.needs_square):
         A = A.T @ A
     rules = (
@@ -42,10 +45,27 @@ def records(name):
     for rule in rules[: None if name in ("kaczmarz", "cd") else 1]:
         for gamma, noise in [(0.0, None), (0.2 if method and method.takes_gamma else 0.0, 0.1)]:
             yield work(Job(Setting(Choice(name), rule, gamma, 1.0, noise=noise), 0, 7), problem)
+    if name in ("kaczmarz", "gaussian"):
+        job = Job(Setting(Choice(name), RULES[-1], 0.2, 1.0), 0, 7)
+        yield work(job, Problem(rows, None, examine(rows)))
 
 
 def fingerprint(name):
     return [[r.status, round(r.trace["euclidean_error"][-1], 8)] for r in records(name)]
+
+
+def route(name):
+    A, b, options = ROUTES[name]()
+    result = solve(A, b, seed=0, **options)
+    return [result.status, result.method, result.preconditioner, result.iterations]
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_each_route_of_auto_is_what_its_revision_was(name):
+    *known, steps = json.loads(FILE.read_text())[f"auto {CATALOGUE.revision('auto')}, {name}"]
+    # Another CPU rounds differently, and may end a long iteration a few steps apart.
+    expected = [*known, pytest.approx(steps, rel=0.1, abs=1)]
+    assert route(name) == expected, "raise the revision of auto, and see this file's top"
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -55,6 +75,7 @@ def test_a_method_is_what_its_revision_was(name):
     assert fingerprint(name) == expected, "raise the method's revision, and see this file's top"
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", NAMES)
 def test_the_report_knows_which_errors_are_euclidean(name):
     trace = next(records(name)).trace
@@ -64,6 +85,7 @@ def test_the_report_knows_which_errors_are_euclidean(name):
 
 if __name__ == "__main__":
     found = {f"{name} {CATALOGUE.revision(name)}": fingerprint(name) for name in NAMES}
+    found |= {f"auto {CATALOGUE.revision('auto')}, {name}": route(name) for name in ROUTES}
     found |= json.loads(FILE.read_text())
     lines = (f"{json.dumps(key)}: {json.dumps(found[key])}" for key in sorted(found))
     FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

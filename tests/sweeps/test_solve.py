@@ -38,6 +38,7 @@ def test_no_answer_fails_and_keeps_an_earlier_file(cli):
     assert Path("x.csv").read_text() == "earlier"
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [

@@ -44,6 +44,7 @@ def test_stores_of_two_machines_merge_and_each_run_keeps_its_cpu(cli, sweep, rep
     assert "b: 0 new runs" in report("action=merge", "sources=[b]").out
 
 
+@pytest.mark.slow
 def test_a_merge_sets_aside_runs_with_another_tolerance(cli, sweep, report):
     sweep(*GRID)
     cli("cluster=serial", "output=loose", *GRID, "solver.rtol=1e-2")
@@ -78,6 +79,7 @@ def test_a_report_obeys_the_grid_keys_on_its_command_line(sweep, report):
     assert "no stored run has tau in [7]" in report("action=report", "grid.tau=[7]").err
 
 
+@pytest.mark.slow
 def test_a_lost_chunk_stops_the_report_and_the_sweep_computes_it_again(sweep, report):
     sweep(*GRID)
     before = storage.load("out").iterations.values
@@ -101,7 +103,7 @@ def test_a_new_revision_supersedes_its_methods_runs_alone(sweep, monkeypatch):
 
 
 def test_first_use_and_interruptions_stay_off_the_clock(sweep, monkeypatch):
-    times = {0: iter([200, 70]), 1: iter([5.0, 0.21, 0.22])}
+    times = {0: iter([200, 70]), 1: iter([1.5, 0.21, 0.22])}
 
     def run(self, job, problem):
         return RunRecord("converged", 1, next(times[job.seed]) / 1e3, 0, 0)
@@ -113,11 +115,12 @@ def test_first_use_and_interruptions_stay_off_the_clock(sweep, monkeypatch):
 
 
 def test_a_luckier_repeat_with_other_steps_does_not_count():
-    slow, lucky = (RunRecord("converged", steps, steps / 1e3, 0, 0) for steps in (9, 2))
+    slow, lucky = (RunRecord("converged", steps, steps / 1e4, 0, 0) for steps in (9, 2))
     assert conclude(TimingConfig(), [slow, lucky]) is None
     assert conclude(TimingConfig(), [slow, lucky, lucky]) is slow
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize(("repeats", "seconds", "calls"), [(1, 9, 1), (5, 9, 5), (5, 0.7, 3)])
 def test_the_timing_keys_say_how_often_a_run_is_made(sweep, monkeypatch, repeats, seconds, calls):
     made = []

@@ -41,6 +41,7 @@ def test_constants_match_their_definitions(case):
     assert analysis.lambda2 == pytest.approx(min(mu2, tau * total[-1] / q))
 
 
+@pytest.mark.slow
 @thorough
 @given(cases(), generators)
 def test_the_loss_lies_between_the_lambdas(case, rng):
@@ -100,6 +101,7 @@ def test_a_draw_made_elsewhere_is_bounded_by_the_loss_over_kappa(case, rng):
     assert elsewhere <= case.f(y) / kappa(case) * (1 + ROUNDING)
 
 
+@pytest.mark.slow
 @thorough
 @given(cases(), generators, fractions)
 def test_one_momentum_step_contracts_the_lyapunov_function(case, rng, fraction):
@@ -165,6 +167,7 @@ def test_all_four_bounds_hold_over_every_path(case, rng, fraction):
     assert len(assert_bounds_hold(case, case.error(rng), 3, gamma)) == 4
 
 
+@pytest.mark.slow
 @thorough
 @given(cases(), generators, fractions)
 def test_the_cesaro_bounds_hold_up_to_their_own_limit_on_gamma(case, rng, fraction):
@@ -187,6 +190,7 @@ def test_the_cesaro_bound_is_the_papers_when_G_is_B(rng, omega, fraction, tau):
     assert bounds.cesaro_error**2 == pytest.approx(2 * expected / analysis.lambda1_plus / (e @ e))
 
 
+@pytest.mark.slow
 @thorough
 @given(cases(), generators, st.just(0.0) | fractions, st.floats(1e-12, 0.9))
 @example(steepest(np.diag([1.0, 30.0])), np.random.default_rng(0), 0.5, 1e-6)

@@ -18,6 +18,7 @@ def trace(A, x0, x_star, steps, **options):
     return solve(A, A @ x_star, x0=x0, **stop, **record, **options).trace
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("momentum", [False, True])
 @pytest.mark.parametrize("own_G", [False, True])
 @pytest.mark.parametrize(("method", "rule"), SETTINGS)
@@ -42,6 +43,7 @@ def test_measured_means_lie_under_the_bounds(method, rule, own_G, momentum):
         assert np.all(low <= getattr(bounds, name) ** power * (1 + 1e-9)), name
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", ["gaussian", "block_kaczmarz", "block_cd"])
 def test_random_sketches_are_those_of_solve_with_the_same_seed(method):
     rng = np.random.default_rng(0)
