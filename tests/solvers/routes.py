@@ -49,7 +49,7 @@ ROUTES = {
     "tall and consistent": lambda: planted(dense(20_000, 60)),
     "tall, sparse and consistent": lambda: planted(scattered(60_000, 1500, 6)),
     "tall and noisy": lambda: noisy(dense(8000, 60)),
-    "tall, noisy and ill-conditioned": lambda: noisy(dense(8000, 60, 1e10)),
+    "tall, noisy and ill-conditioned": lambda: noisy(dense(30_000, 100, 1e10)),
     "large, sparse and noisy": lambda: noisy(scattered(20_000, 4000, 6)),
     "a grid": lambda: noisy(laplacian(25, 25, 25, shift=0.1)),
     "a scaled grid": lambda: noisy(unevenly_scaled(laplacian(25, 25, 25, shift=0.1))),
