@@ -14,6 +14,7 @@ from pipeline._config.cluster import check_cluster
 from pipeline._config.library import Library
 from pipeline._config.schema import ACTIONS, Config
 from pipeline._errors import ClusterError, UsageError, unknown
+from pipeline._garbage import OBJECTS_PER_COLLECTION
 
 _HELP = """\
 usage: sketchsolve +sweep=NAME [action=NAME] [key=value ...] [--config-dir FOLDER]
@@ -28,8 +29,6 @@ Common overrides:
   output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|existing  cluster.workers=4
   '~parts.NAME'  'grid.method=glob(*cd*)'  --cfg job (print the keys)  -m (multirun)  --version
 """
-_OBJECTS_PER_COLLECTION = 50_000
-"""At Python's default of 700, collecting garbage takes a fifth of the time of our imports."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,7 +38,7 @@ class _Parser(argparse.ArgumentParser):
 
 def command() -> NoReturn:
     """Both `sketchsolve` and `python -m pipeline`."""
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     status = main(sys.argv[1:], owns_process=True)
     gc.freeze()  # Or Python would search all that was imported for garbage, before it exits.
     sys.exit(status)
