@@ -13,6 +13,7 @@ from benchmarks import (
     reading,
     real,
     regularised,
+    shapes,
     sweeps,
     untuned,
 )
@@ -29,6 +30,7 @@ COMPARISONS = {
 }
 TABLES = {
     "real": real.tables,
+    "shapes": shapes.table,
     "literature": literature.tables,
     "regularised": regularised.table,
     "chunked": chunked.table,

@@ -45,9 +45,9 @@ def _data() -> Path:
 
 
 def field() -> None:
-    """Every matrix in $SKETCHSOLVE_DATA/field. A tall one gets 1% of noise."""
+    """Every matrix in field/ and hard/ of $SKETCHSOLVE_DATA. A tall one gets 1% of noise."""
     rows, ratios = [], []
-    for path in sorted((_data() / "field").iterdir()):
+    for path in [path for name in ("field", "hard") for path in sorted((_data() / name).iterdir())]:
         A = sp.csr_array(read_matrix(path))
         (m, n), b = A.shape, consistent_side(A)
         b = with_noise(b) if m > n else b

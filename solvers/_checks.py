@@ -17,6 +17,10 @@ class Breakdown(ValueError):
     """A method or a factorisation has found that it does not suit the system. Another may."""
 
 
+class Singular(Breakdown):
+    """A factorisation has found more null vectors than it can work with."""
+
+
 def check_integer(name: str, value: Any, *, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} is {value!r}: pass an integer")

@@ -1,33 +1,38 @@
 """What the pipeline asks about a matrix, and about the iterates of solvers that are not ours."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numba.core.registry import cpu_target
 
 from solvers._checks import numeric_array
-from solvers._methods import direct
+from solvers._methods import preconditioners
 from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
-from solvers._methods.preconditioners import PRECONDITIONERS
+from solvers._methods.preconditioners import PRECONDITIONERS, is_factored
+from solvers._methods.support import OWN_G, Combination, obstacle
 from solvers._methods.table import METHODS
-from solvers._problem.damping import Penalty, Stacked
+from solvers._plan.resources import Iterative
+from solvers._problem.damping import damped_form
 from solvers._problem.matrix import Matrix, two_dimensional
+from solvers._problem.objective import Objective
+from solvers._problem.problem import Problem, Tolerance
 from solvers._problem.settings import Settings, entropy_of
 from solvers._problem.system import System
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
 from solvers._run.clock import wall_time
-from solvers._run.damped import DampedCriteria
-from solvers._run.goal import Goal
-from solvers._run.monitors import criteria_for
-from solvers._run.stage import Stage
+from solvers._run.damped import DampedCriteria, criteria_for
+from solvers._run.goal import goal_of
 from solvers._types import Floats
 
 __all__ = [
     "DEFAULT_BLOCK_SIZE",
+    "OWN_G",
+    "Combination",
     "OutsideCriteria",
     "can_sketch",
     "checked_system",
@@ -35,7 +40,7 @@ __all__ = [
     "is_factored",
     "krylov_step_work",
     "named_diagonal",
-    "needs_definite",
+    "obstacle",
     "prepare_numba",
     "qr_work",
     "seconds_to_factor",
@@ -51,15 +56,18 @@ class OutsideCriteria:
         self, A: Any, b: Any, x0: Any, rtol: float, atol: float, damp: float, *, counts_steps: bool
     ) -> None:
         system = System(A, b, x0, None)
-        self._A, self._kind = system.A, complex if system.paired else float
-        self._goal = Goal(system.right_sides[0], rtol, atol, counts_steps)
-        if damp:
-            self._A = Stacked(system.A, damp)
-            penalty = Penalty(self._A, system.starts[0], None, rtol, atol)
-            self._goal = Goal(penalty.right_side(self._goal.b), 0, 0, counts_steps, penalty)
-        stage = Stage(self._A, METHODS["cg_ls"], Settings(entropy_of(0), memory=0))
+        self._A, self._kind = (
+            damped_form(system.A, damp, stacked=True),
+            complex if system.paired else float,
+        )
+        means = Iterative(self._A, METHODS["cg_ls"], Settings(entropy_of(0), memory=0))
         with np.errstate(all="ignore"):
-            self._criteria = criteria_for(stage, self._goal, *self._at(x0), lambda: False)
+            tolerance = Tolerance(rtol, atol, counts_steps)
+            problem = Problem(
+                system.A, system.right_sides, system.starts, Objective(damp), tolerance
+            )
+            self._goal = goal_of(problem.sides[0], self._A)
+            self._criteria = criteria_for(means, self._goal, *self._at(x0), math.inf, lambda: False)
 
     def is_damped_optimum(self, x: Any) -> bool:
         return isinstance(self._criteria, DampedCriteria) and self._criteria.is_met(*self._at(x))
@@ -92,14 +100,6 @@ def prepare_numba() -> None:
     cpu_target.target_context.refresh()
 
 
-def is_factored(G: str) -> bool:
-    return G in PRECONDITIONERS and PRECONDITIONERS[G].factorisations is not None
-
-
-def needs_definite(G: str) -> bool:
-    return G in PRECONDITIONERS and PRECONDITIONERS[G].of_definite is not None
-
-
 def can_sketch(shape: tuple[int, int]) -> bool:
     return bool(options.sketch_sizes(shape))
 
@@ -115,18 +115,21 @@ def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
     """A forecast for "direct", "sparse", "dense" or a factored G. ∞ beyond the default memory."""
     system = System(A, np.zeros(A.shape[0]), None, None)
     matrix, settings = system.A, Settings(entropy_of(0), paired=system.paired)
-    matrix = METHODS["direct"]._damped(matrix, damp, settings) if damp else matrix
+    (m, n), square = matrix.shape, matrix.shape[0] == matrix.shape[1] and not damp
+    matrix = damped_form(matrix, damp or 0.0, stacked=m >= n)
     if how in PRECONDITIONERS:
-        factorisations = PRECONDITIONERS[how].factorisations
-        found = factorisations(matrix, settings) if factorisations else []
+        found = preconditioners.factorisations(matrix, replace(settings, preconditioner=how))
     elif how == "direct":
-        found = direct.candidates(matrix, settings)
+        found = options.direct(matrix, settings)
     elif how == "sparse" and matrix.sparse:
-        found = options.lu_options(matrix, settings)[:1]
+        found = (
+            [one for one in options.triangular(matrix, settings) if one.forecast] if square else []
+        )
     else:
-        found = options.lu_options(matrix, settings)[-1:] or [options.qr_option(matrix, settings)]
-    # A cost above a second is worth the sharper estimates.
-    cheap = min((option.cost(COST_PER_SECOND) for option in found), default=math.inf)
-    if cheap > COST_PER_SECOND:
-        cheap = min(cheap, *(option.cost(min(cheap, 1e18)) for option in found))
-    return cheap / COST_PER_SECOND
+        found = (
+            options.dense_triangular(matrix, settings)[-1:]
+            if square
+            else options.orthogonal(matrix, settings)
+        )
+    costs = (one.forecast() if one.forecast else one.cost for one in found)
+    return min(costs, default=math.inf) / COST_PER_SECOND

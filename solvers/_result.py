@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,16 @@ class Trace:
     """As `Result.work`, interpolated between residual checks."""
 
 
+class AttemptReport(NamedTuple):
+    """One thing that a solve tried."""
+
+    method: str
+    preconditioner: str | None
+    iterations: int
+    ending: str
+    """The status that it ended with or, if the solve went on, why it was left."""
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     x: NDArray[Any] = field(repr=False)
@@ -94,7 +104,7 @@ class Result:
     columns: tuple["Result", ...] = field(default=(), repr=False)
     """With several right-hand sides, the result of each."""
     preconditioner: str | None = None
-    """The named G that ran or, for "direct", the factorisation: lu, cholesky, ldl, qr or normal."""
+    """The named G that ran or, for "direct", the factorisation, such as lu or qr."""
     condition: float | None = None
     """An estimate of σ_max / σ_min⁺ of A, if a factorisation or a sketch gave one."""
     error_estimate: float | None = None
@@ -102,6 +112,8 @@ class Result:
     iteration gives a bound."""
     work: float = math.nan
     """The multiply-adds of set-up, steps and residuals, counted by formula and not by a clock."""
+    attempts: tuple[AttemptReport, ...] = field(default=(), repr=False)
+    """What was tried, in order: each `method`, `preconditioner`, `iterations` and `ending`."""
 
     @property
     def solved(self) -> bool:

@@ -13,7 +13,7 @@ from solvers._methods.recipes import Sketches
 from solvers._problem.settings import DEFAULT_MEMORY
 from solvers._result import Progress, Result
 from solvers._rules import Rule
-from solvers._run.clock import cpu_time
+from solvers._run.clock import Stopwatch
 from solvers._types import Gamma
 
 _MANY_SIDES = 100
@@ -110,7 +110,7 @@ def solve(
         Morshed, Ahmad and Noor-E-Alam, Stochastic Steepest Descent Methods for Linear Systems:
         Greedy Sampling & Momentum, arXiv:2012.13087.
     """
-    called_at = cpu_time()
+    stopwatch = Stopwatch()
     setup = set_up(
         A,
         checked_choices(
@@ -120,7 +120,7 @@ def solve(
     request = checked_request(
         rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro
     )
-    return setup.solve(b, x0, x_star, request, called_at)
+    return setup.solve(b, x0, x_star, request, stopwatch)
 
 
 class Solver:
@@ -170,8 +170,8 @@ class Solver:
     ) -> Result:
         """The first call does the set-up. Calls from several threads take turns."""
         with self._lock:
-            called_at = cpu_time()
+            stopwatch = Stopwatch()
             request = checked_request(
                 rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro
             )
-            return self._setup.solve(b, x0, x_star, request, called_at)
+            return self._setup.solve(b, x0, x_star, request, stopwatch)

@@ -1,1 +1,1 @@
-"""One call of `solve`: its arguments checked, and a run for each right-hand side."""
+"""One call of `solve`: its arguments are checked, and `steps` takes it from there to the result."""

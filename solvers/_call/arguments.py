@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from solvers._checks import check_integer, check_non_negative, check_number
 from solvers._methods.preconditioners import find_preconditioner
 from solvers._methods.support import find_method
 from solvers._methods.table import Method
 from solvers._problem.matrix import SQUARE_RANGE
+from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Settings, entropy_of
 from solvers._rules import RULES, Rule
 from solvers._run.limits import Deadline, RunOptions
@@ -17,11 +18,13 @@ from solvers._types import Gamma
 
 @dataclass(frozen=True)
 class Choices:
+    """The arguments that say how to solve, and hold for all right-hand sides."""
+
     method: Method
     settings: Settings
     damp: float
     G: Any
-    """Unless it is a name."""
+    """G as a matrix, or None if the caller gave its name."""
     bounds: Any
 
 
@@ -71,17 +74,11 @@ def _checked_gamma(gamma: Any) -> Gamma:
     return check_number("gamma", gamma, "of at least 0, or 'adaptive'", lambda value: value >= 0)
 
 
-@dataclass(frozen=True)
-class Request:
-    rtol: float
-    atol: float
-    options: RunOptions
+class Request(NamedTuple):
+    """The arguments that belong to one solve."""
 
-    @property
-    def counts_steps(self) -> bool:
-        options = self.options
-        has_no_tolerance = self.rtol == self.atol == 0 and options.error_tol is None
-        return bool(options.sweeps) or (has_no_tolerance and options.maxiter is not None)
+    tolerance: Tolerance
+    options: RunOptions
 
 
 def checked_request(
@@ -114,4 +111,7 @@ def checked_request(
         cesaro=bool(cesaro),
         error_tol=None if error_tol is None else check_non_negative("error_tol", error_tol),
     )
-    return Request(check_non_negative("rtol", rtol), check_non_negative("atol", atol), options)
+    rtol, atol = check_non_negative("rtol", rtol), check_non_negative("atol", atol)
+    has_no_tolerance = rtol == atol == 0 and error_tol is None
+    counts_steps = sweeps is not None or (has_no_tolerance and maxiter is not None)
+    return Request(Tolerance(rtol, atol, counts_steps), options)

@@ -2,28 +2,31 @@
 
 import sys
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from solvers._call.arguments import Choices, Request, checked_choices
-from solvers._call.setup import Setup, combined
+from solvers._call.steps import Setup
+from solvers._methods.preconditioners import is_factored
+from solvers._problem.system import Coefficients
 from solvers._result import Result
+from solvers._run.clock import Stopwatch, wall_time
 
 
 def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":
     lazy = _dask_array(A)
     return (
-        Setup(A, choices, expected_sides)
+        Setup(Coefficients(A), choices, expected_sides)
         if lazy is None
         else _LazySetup(lazy, choices, expected_sides)
     )
 
 
 def _dask_array(value: Any) -> Any:
-    """Also from within an xarray. Whoever has one has imported Dask, so we need not."""
-    inner, module = value.data if hasattr(value, "dims") else value, sys.modules.get("dask.array")
+    """The Dask array that `value` is, or that it wraps as an xarray does; else None."""
+    module = sys.modules.get("dask.array")  # Whoever has one has imported Dask, so we need not.
+    inner = getattr(value, "data", value) if hasattr(value, "dims") else value
     if module is None or not isinstance(inner, module.Array):
         return None
     return inner.copy().compute_chunk_sizes() if np.isnan(inner.shape).any() else inner
@@ -31,16 +34,18 @@ def _dask_array(value: Any) -> Any:
 
 class _LazySetup:
     def __init__(self, A: Any, choices: Choices, expected_sides: int) -> None:
-        from solvers._chunked.setup import ChunkedSetup
+        from solvers._chunked.matrix import ChunkedCoefficients
 
         self._A, self._choices, self._sides = A, choices, expected_sides
         self._obstacle = _obstacle(A, choices)
-        self._chunked = None if self._obstacle else ChunkedSetup(A, choices.damp, choices.settings)
+        self._chunked: Setup | None = None
+        if not self._obstacle:
+            forms_product = choices.settings.preconditioner != "sketch"
+            self._chunked = Setup(ChunkedCoefficients(A, forms_product=forms_product), choices)
         self._loaded: Setup | None = None
-        self._paid_for: list[object] = []
 
-    def solve(self, b: Any, x0: Any, x_star: Any, request: Request, called_at: float) -> Result:
-        options = replace(request.options, paid_for=self._paid_for)
+    def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
+        options = request.options
         b = b if (lazy := _dask_array(b)) is None else lazy
         wanted = {
             "trace": options.trace,
@@ -52,18 +57,16 @@ class _LazySetup:
         }
         obstacle = self._obstacle or next((name for name in wanted if wanted[name]), None)
         if self._chunked and not obstacle:
-            tolerances = request.rtol, request.atol
-            with np.errstate(all="ignore"):
-                each = self._chunked.solve_each(b, x0, tolerances, options, request.counts_steps)
-                return combined(list(each))
+            # The work is done on other threads and machines, so only the wall clock shows it.
+            return self._chunked.solve(b, x0, None, request, Stopwatch(wall_time))
         if self._loaded is None:
             warnings.warn(
                 f"A is a Dask array, but {obstacle} cannot be had on its chunks, so all its "
                 f"{self._A.nbytes:,} bytes are loaded. Pass A.compute() if that is meant",
                 stacklevel=4,
             )
-            self._loaded = Setup(self._A.compute(), self._choices, self._sides)
-        return self._loaded.solve(b, x0, x_star, request, called_at)
+            self._loaded = Setup(Coefficients(self._A.compute()), self._choices, self._sides)
+        return self._loaded.solve(b, x0, x_star, request, stopwatch)
 
 
 def _is_complex(value: Any) -> bool:
@@ -93,9 +96,15 @@ def _obstacle_among(choices: Choices) -> str | None:
     settings, name = choices.settings, choices.method.name
     if choices.bounds is not None:
         return "bounds"
-    if settings.is_tuned:
+    if (
+        settings.rule
+        or settings.gamma
+        or settings.omega != 1
+        or settings.block_size
+        or settings.blocks is not None
+    ):
         return "a rule, momentum, relaxation or blocks"
-    is_factored = settings.preconditioner in ("normal", "sketch")
-    if not is_factored and (choices.G is not None or settings.preconditioner):
+    has_factored_G = is_factored(settings.preconditioner)
+    if not has_factored_G and (choices.G is not None or settings.preconditioner):
         return "this G"
-    return None if name == "auto" or (name == "cg_ls" and is_factored) else f"method={name!r}"
+    return None if name == "auto" or (name == "cg_ls" and has_factored_G) else f"method={name!r}"

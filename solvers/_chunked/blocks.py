@@ -6,65 +6,61 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers._checks import real_array
-from solvers._kernels import products
-from solvers._kernels.lanes import aligned_zeros
 from solvers._methods.factors.normal import dense_product
 from solvers._methods.factors.sketch import SignSketch
-from solvers._problem.matrix import Matrix, norm, two_dimensional
+from solvers._problem.matrix import Matrix, two_dimensional
+from solvers._problem.norms import norms
+from solvers._problem.residuals import Residuals
 from solvers._types import Floats
-
-NORMS = 2
-"""The last so many entries of a share are norms, and the others are terms of a sum."""
 
 
 class Block(NamedTuple):
     A: Matrix
-    b: Floats
+    B: Floats
     first_row: int
 
-    def residual(self, x: Floats) -> Floats:
-        return self.A.times(x) - self.b if x.any() else -self.b
+    def residuals(self, X: Floats) -> Residuals:
+        return self.A.residuals(X, self.B)
 
 
 Share = Callable[[Block], tuple[Any, ...]]
-"""Gives an array of terms, and then up to `NORMS` norms."""
+"""Gives an array of terms that are to be added up, and then any norms that are to be combined."""
 
 
-def flat_share(share: Share, firsts: Any, A: Any, b: Any = None, block_id: Any = None) -> Floats:
+def flat_share(share: Share, firsts: Any, A: Any, B: Any = None, block_id: Any = None) -> Floats:
     first = int(firsts[block_id[0]])
     name, rows = f"A[{first}:]", two_dimensional(f"A[{first}:]", A)
     if isinstance(rows, np.ndarray):
         rows = np.require(rows, np.float64, ["C", "A"])  # A block may arrive at any address.
-    side = np.empty(0) if b is None else real_array(f"b[{first}:]", np.ravel(b))
+    sides = np.empty((0, 0))
+    if B is not None:
+        given = np.ravel(B) if B.shape[1] == 1 else B
+        sides = real_array(f"b[{first}:]", given).reshape(B.shape)
     with np.errstate(all="ignore"):
-        terms, *norms = share(Block(Matrix(rows, name), side, first))
-    return np.concatenate([np.ravel(terms), norms, np.zeros(NORMS - len(norms))])[None]
+        parts = share(Block(Matrix(rows, name), sides, first))
+    return np.concatenate([np.ravel(part) for part in parts], dtype=float)[None]
 
 
-def combined(shares: Floats, axis: Any, keepdims: bool) -> Floats:
+def combined(terms: int, shares: Floats, axis: Any, keepdims: bool) -> Floats:
+    """The first so many entries of a share are terms of a sum, and the others are norms."""
     with np.errstate(all="ignore"):
-        total = np.append(shares[:, :-NORMS].sum(axis=0), np.hypot.reduce(shares[:, -NORMS:]))
+        total = np.append(shares[:, :terms].sum(axis=0), np.hypot.reduce(shares[:, terms:]))
     return total[None] if keepdims else total
 
 
-def gradient(x: Floats, block: Block) -> tuple[Floats, float, float]:
-    """Aᵀr, ‖r‖ and ‖b‖."""
-    residual = block.residual(x)
-    return block.A.accurate_transposed_times(residual), norm(residual), norm(block.b)
+def gradients(X: Floats, with_product: bool, block: Block) -> tuple[Floats, Floats, Floats]:
+    """Aᵀr for each residual r and then AᵀA, if that is wanted; each ‖r‖; and each ‖b‖."""
+    residuals = block.residuals(X)
+    terms = block.A.accurate_transposed_times(residuals.vectors)
+    if with_product:
+        terms = np.append(terms, dense_product(block.A.array).T)
+    return terms, residuals.norms, norms(block.B)
 
 
-def product_and_gradient(x: Floats, block: Block) -> tuple[Floats, float, float]:
-    terms, *norms = gradient(x, block)
-    return np.append(dense_product(block.A.array).T, terms), norms[0], norms[1]
-
-
-def normal_image(vectors: Floats, block: Block) -> tuple[Floats, float]:
-    """AᵀAv, and for a single vector ‖Av‖."""
-    A = block.A
-    if vectors.ndim == 2:
-        return A.normal_times(vectors), 0.0
-    image = aligned_zeros(vectors.size)
-    return image, products.normal_product(A.rows, A.shape[0], np.array(vectors), image) ** 0.5
+def curvature(directions: Floats, block: Block) -> tuple[Floats, Floats]:
+    """AᵀAd and ‖Ad‖ for each column d."""
+    images, squares = block.A.curvature(directions)
+    return images, np.sqrt(squares)
 
 
 def sight(vector: Floats, least: float, block: Block) -> tuple[bool, float]:
@@ -91,5 +87,5 @@ class Draw(NamedTuple):
     def times_matrix(self, block: Block) -> tuple[Floats]:
         return (self._of(block).times_rows(block.A),)
 
-    def times_residual(self, x: Floats, block: Block) -> tuple[Floats]:
-        return (self._of(block).times(block.residual(x)),)
+    def times_residuals(self, X: Floats, block: Block) -> tuple[Floats]:
+        return (self._of(block).times(block.residuals(X).vectors),)

@@ -1,4 +1,4 @@
-"""A tall Dask array, or its damped form [A; dI], as a matrix known only by sums over its rows."""
+"""A tall Dask array as a matrix known only by sums over its rows."""
 
 import math
 from functools import cached_property, partial
@@ -8,7 +8,9 @@ import dask.array as da
 import numpy as np
 
 from solvers._chunked import blocks
-from solvers._problem.matrix import Matrix, norm
+from solvers._problem.matrix import Matrix
+from solvers._problem.residuals import Columns, Residuals
+from solvers._problem.system import Coefficients, checked_columns
 from solvers._types import Floats
 
 _FAN_IN = 4
@@ -19,23 +21,30 @@ class Chunked(Matrix):
     """It has no `array`, and no product whose result is as long as a column."""
 
     is_chunked = True
+    sparse = on_disk = False
+    rows = complex_form = None
 
-    def __init__(self, given: Any, damp: float) -> None:
+    def __init__(self, given: Any, *, forms_product: bool) -> None:
         if len(given.chunks[1]) > 1:
             given = given.rechunk({0: "auto", 1: -1})
         if 0 in given.chunks[0]:
             given = given.rechunk({0: tuple(filter(None, given.chunks[0]))})
-        self._given, self.damp, self.name = given, damp, "A"
-        self.shape, self.size = given.shape, given.size
+        self._given, self._forms_product, self.name = given, forms_product, "A"
+        self.shape, self.size, self.pass_cost = given.shape, given.size, given.size
+        self.product: Floats | None = None
+        """With `forms_product`, AᵀA, which the pass for the first residuals sums as well."""
 
-    def aligned(self, b: Any) -> Any:
-        """A right-hand side as a column, in the blocks of A."""
-        if isinstance(b, da.Array):
-            return b[:, None].rechunk((self._given.chunks[0], 1))
-        return da.from_array(b[:, None], (self._given.chunks[0], 1), name=False)
+    def aligned(self, B: Any) -> Any:
+        """Right-hand sides as columns, in the blocks of A."""
+        chunks = self._given.chunks[0], B.shape[1]
+        return (
+            B.rechunk(chunks) if isinstance(B, da.Array) else da.from_array(B, chunks, name=False)
+        )
 
-    def total(self, share: blocks.Share, size: int, b: Any = None) -> tuple[Floats, Floats]:
-        """One pass on Dask's active scheduler: the sum of `size` terms, and the norms."""
+    def total(
+        self, share: blocks.Share, size: int, norms: int = 0, B: Any = None
+    ) -> tuple[Floats, Floats]:
+        """One pass on Dask's active scheduler: the sum of `size` terms, and so many norms."""
         heights = self._given.chunks[0]
         # Every task carries these, so those of equal blocks are not listed.
         is_even = len(set(heights[:-1])) <= 1
@@ -46,35 +55,78 @@ class Chunked(Matrix):
         shares = da.map_blocks(
             partial(blocks.flat_share, share, firsts),
             self._given,
-            *([] if b is None else [b]),
-            chunks=((1,) * len(heights), (size + blocks.NORMS,)),
+            *([] if B is None else [B]),
+            chunks=((1,) * len(heights), (size + norms,)),
             **options,
         )
         options["meta"] = np.empty(0)
+        combine = partial(blocks.combined, size)
         total = da.reduction(
-            shares, blocks.combined, blocks.combined, axis=0, split_every=_FAN_IN, **options
+            shares, combine, combine, axis=0, split_every=_FAN_IN, **options
         ).compute()
         return total[:size], total[size:]
 
-    def curvature(self, vectors: Floats) -> tuple[Floats, float]:
-        """AᵀAv and, for a single vector, ‖Av‖²."""
-        image, (size, _) = self.total(partial(blocks.normal_image, vectors), vectors.size)
-        pull = self.damp * vectors
-        return image.reshape(vectors.shape) + self.damp * pull, size**2 + norm(pull.ravel()) ** 2
+    def residuals(self, X: Floats, B: Any) -> Residuals:  # type: ignore[override]
+        (n, count), B = X.shape, self.aligned(B)
+        with_product = self._forms_product and self.product is None
+        share = partial(blocks.gradients, X, with_product)
+        sums, sizes = self.total(share, X.size + with_product * n * n, 2 * count, B)
+        if with_product:
+            self.product = sums[X.size :].reshape(n, n)
+        return ChunkedResiduals(X, B, sums[: X.size].reshape(X.shape), sizes[:count], sizes[count:])
+
+    def curvature(self, directions: Floats) -> tuple[Floats, Floats]:
+        share = partial(blocks.curvature, directions)
+        images, sizes = self.total(share, directions.size, directions.shape[1])
+        return images.reshape(directions.shape), sizes**2
 
     def normal_times(self, vector: Floats) -> Floats:
-        return self.curvature(vector)[0]
+        return self.curvature(vector.reshape(len(vector), -1))[0].reshape(vector.shape)
 
     def image_norm(self, vector: Floats) -> float:
-        return math.sqrt(self.curvature(vector)[1])
+        return math.sqrt(self.curvature(vector[:, None])[1][0])
 
     def sight(self, vector: Floats, least: float) -> tuple[float, bool]:
-        (count,), (size, _) = self.total(partial(blocks.sight, vector, least), 1)
-        return math.hypot(size, self.damp * norm(vector)), bool(count or self.damp)
+        (count,), (size,) = self.total(partial(blocks.sight, vector, least), 1, 1)
+        return size, bool(count)
 
     def check_entries(self) -> None:
         _ = self.column_squares
 
     @cached_property
     def column_squares(self) -> Floats:
-        return self.total(blocks.check, self.shape[1])[0] + self.damp**2
+        return self.total(blocks.check, self.shape[1])[0]
+
+
+class ChunkedResiduals(Residuals):
+    """They have no `vectors`, which stay on the workers. X and B can give them again there."""
+
+    side_norms: Floats
+
+    def __init__(
+        self, X: Floats, B: Any, gradients: Floats, norms: Floats, side_norms: Floats
+    ) -> None:
+        self.X, self.B, self.norms, self.side_norms = X, B, norms, side_norms
+        self.gradients = gradients / self.units
+
+    def select(self, columns: Columns) -> Residuals:
+        gradients = (self.gradients * self.units)[:, columns]
+        sizes = self.norms[columns], self.side_norms[columns]
+        return ChunkedResiduals(
+            self.X[:, columns], self.B[:, columns].rechunk({1: -1}), gradients, *sizes
+        )
+
+
+class ChunkedCoefficients(Coefficients):
+    """A real Dask array as the caller's A. Its right-hand sides may be Dask arrays too."""
+
+    def __init__(self, A: Any, *, forms_product: bool) -> None:
+        self._chunked = Chunked(A, forms_product=forms_product)
+        self.shape, self.is_complex, self._matrices = A.shape, False, {"real": self._chunked}
+
+    def right_sides(self, b: Any) -> Any:
+        m = self.shape[0]
+        is_lazy = isinstance(b, da.Array) and b.ndim in (1, 2) and len(b) == m and b.size
+        return self._chunked.aligned(
+            b.reshape(m, -1) if is_lazy else checked_columns("b", b, m, "rows", None)
+        )

@@ -10,7 +10,7 @@ from solvers._kernels.averaged import Averaged, DrawnBlock, FarRows
 from solvers._kernels.lanes import aligned_zeros
 from solvers._methods import recipes
 from solvers._methods.blocks import partition_rows
-from solvers._methods.engine import CostModel, Plan, unchanged
+from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.layout import Layout
 from solvers._methods.sampled import SampledEngine
 from solvers._methods.sampling import SamplerBuilder
@@ -24,7 +24,7 @@ _FDBK_SWEEP = 10
 _STEP_OVERHEAD, _ROW_OVERHEAD = 300, 35
 
 
-def prepare_rabk(A: Matrix, settings: Settings) -> Plan:
+def prepare_rabk(A: Matrix, settings: Settings) -> Preparation:
     (m, n), partition = A.shape, partition_rows(A.shape[0], settings)
     size = float(partition.sizes.mean())
     layout = _layout(A, settings, size)
@@ -42,16 +42,18 @@ def prepare_rabk(A: Matrix, settings: Settings) -> Plan:
         window=math.ceil(16 / size),
         fewest_steps=math.ceil(min(m, n) / size),
     )
-    return replace(_plan(layout, selection, costs), sketches=partition.count)
+    return replace(_preparation(layout, selection, costs), sketches=partition.count)
 
 
-def prepare_fdbk(A: Matrix, settings: Settings) -> Plan:
+def prepare_fdbk(A: Matrix, settings: Settings) -> Preparation:
     m, layout = A.shape[0], _layout(A, settings, A.shape[0])
     costs = CostModel(
         _STEP_OVERHEAD + m * (_ROW_OVERHEAD + layout.sketched.probes.row_cost),
         sweep=_FDBK_SWEEP + min(A.shape),
     )
-    return _plan(layout, lambda: FarRows(_FDBK_THETA, A.frobenius**2, np.zeros(m, np.int64)), costs)
+    return _preparation(
+        layout, lambda: FarRows(_FDBK_THETA, A.frobenius**2, np.zeros(m, np.int64)), costs
+    )
 
 
 def _layout(A: Matrix, settings: Settings, rows_read: float) -> Layout:
@@ -60,8 +62,10 @@ def _layout(A: Matrix, settings: Settings, rows_read: float) -> Layout:
     return layout
 
 
-def _plan(layout: Layout, selection: Callable[[], DrawnBlock | FarRows], costs: CostModel) -> Plan:
-    return Plan(
+def _preparation(
+    layout: Layout, selection: Callable[[], DrawnBlock | FarRows], costs: CostModel
+) -> Preparation:
+    return Preparation(
         lambda: _AveragedEngine(layout, selection()), costs, unchanged, setup_work=layout.setup_work
     )
 

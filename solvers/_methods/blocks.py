@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from solvers._checks import Breakdown, check_memory
 from solvers._kernels import passes
 from solvers._kernels.rows import Rows
-from solvers._problem.matrix import Matrix, reciprocal
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import reciprocal
 from solvers._problem.settings import Settings
 from solvers._types import EPSILON, Array2D, Floats, Indices
 

@@ -11,18 +11,21 @@ from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.steps import Fixed
 from solvers._kernels.symmetric import Symmetric
 from solvers._kernels.vectors import Eager
-from solvers._methods.engine import CostModel, Origin, Plan
+from solvers._methods.engine import CostModel, Origin, Preparation
 from solvers._problem.definite import diagonal_factor
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, norm, reciprocal
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.norms import norm, reciprocal
 from solvers._problem.settings import Settings
 from solvers._problem.work import krylov_step_work
-from solvers._types import EPSILON, Floats
+from solvers._types import Floats
 
+ORTHOGONAL = 1e-13
+"""In a consistent system, the cosines fall so low only if its condition number is beyond 1e13."""
 _LOOP_COST = 300
 """What a step takes on a system of no size."""
 
 
-def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = False) -> Plan:
+def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = False) -> Preparation:
     A.check_entries()
     assert settings.gamma != "adaptive"
     momentum = Fixed(settings.omega, settings.gamma)
@@ -32,7 +35,7 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
     rows = A.fastest(settings.memory)
     cost = (1 + normal) * rows.pass_cost + 20 * sum(A.shape)
     cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size + factor.low_rank.entries.size
-    return Plan(
+    return Preparation(
         start=lambda: DescentEngine(rows, factor, momentum, conjugate=conjugate, normal=normal),
         costs=CostModel(step_cost=cost, sweep=4, drifts=True, overhead=_LOOP_COST),
         times_B=A.normal_times if normal else A.times,
@@ -41,7 +44,12 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
 
 def cosine_noise(A: Matrix) -> float:
     """The rounding error in the norm of the cosines between a vector and the columns of A."""
-    return EPSILON * math.sqrt(4 + A.size / A.shape[0])
+    return A.epsilon * math.sqrt(4 + A.size / A.shape[0])
+
+
+def least_cosine(A: Matrix) -> float:
+    """A vector is orthogonal to the columns of A if the norm of its cosines is at most this."""
+    return max(ORTHOGONAL, 2 * cosine_noise(A))
 
 
 class DescentEngine:

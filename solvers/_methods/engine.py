@@ -1,6 +1,6 @@
-"""What the driver needs from a method.
+"""What an iteration needs from its method.
 
-An engine never sees b. At each residual check the driver hands it the true residual r at the
+An engine never sees b. At each residual check the iteration hands it the true residual r at the
 current x, and it goes on to solve A z = −r from z = 0 with its momentum intact. That is the same
 iteration, but rounding errors now shrink with z, and a kept residual cannot drift for long.
 """
@@ -11,8 +11,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from solvers._kernels.loop import Snapshots, Thresholds
-from solvers._methods.factors.inverse import Inverse
 from solvers._problem.definite import DefiniteMatrix
 from solvers._rules import Rule
 from solvers._types import Floats
@@ -100,7 +101,7 @@ class PythonEngine(ABC):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Preparation:
     """The part of a method's set-up that all right-hand sides share."""
 
     start: Callable[[], Engine]
@@ -110,11 +111,15 @@ class Plan:
     losses: Callable[[Floats], Floats] | None = None
     """All f_i, from Ax − b. None for a single sketch with f = ½‖x − x*‖²_B."""
     G: DefiniteMatrix | None = None
-    inverse: Inverse | None = None
-    """The factorisation of a `FactoredEngine`."""
     setup_work: float = 0.0
     sketches: int = 1
     """The steps that make up one of the caller's `sweeps`."""
+
+
+def no_snapshots(n: int, *, average: bool) -> Snapshots:
+    """Room for no copies of the iterate."""
+    summed = n if average else 0
+    return Snapshots(2**62, np.empty((0, n)), np.zeros(summed), np.empty((0, summed)))
 
 
 def unchanged(vector: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers._kernels import loop
 from solvers._methods import recipes
-from solvers._methods.engine import Origin, Plan, unchanged
+from solvers._methods.engine import Origin, Preparation, unchanged
 from solvers._methods.layout import Layout
 from solvers._methods.sampled import SampledEngine
 from solvers._problem.matrix import Matrix
@@ -20,7 +20,7 @@ from solvers._rules import Cyclic, Greedy, RowNorm, Shuffled, Uniform
 from solvers._types import Floats
 
 
-def prepare(A: Matrix, settings: Settings) -> Plan:
+def prepare(A: Matrix, settings: Settings) -> Preparation:
     if A.on_disk:
         raise ValueError(
             "A is a memory map, and extended_kaczmarz would copy it to read its columns: "
@@ -36,7 +36,7 @@ def prepare(A: Matrix, settings: Settings) -> Plan:
         may_keep=False,
     )
     costs = replace(rows.costs, step_cost=rows.costs.step_cost + columns.costs.step_cost)
-    return Plan(
+    return Preparation(
         lambda: _ExtendedEngine(A, rows, columns),
         costs,
         unchanged,

@@ -15,14 +15,15 @@ from solvers._methods.engine import (
     PYTHON_STEP_COST,
     CostModel,
     Origin,
-    Plan,
+    Preparation,
     PythonEngine,
     unchanged,
 )
 from solvers._methods.factors.inverse import Inverse
 from solvers._methods.factors.normal import dense_normal
 from solvers._methods.factors.qr import QR
-from solvers._problem.matrix import SQUARE_RANGE, Matrix, norm, reciprocal
+from solvers._problem.matrix import SQUARE_RANGE, Matrix
+from solvers._problem.norms import norm, reciprocal
 from solvers._problem.settings import Settings
 from solvers._types import Floats, Indices
 
@@ -50,9 +51,9 @@ def step_cost(A: Matrix) -> float:
     )
 
 
-def prepare(A: Matrix, settings: Settings) -> Plan:
+def prepare(A: Matrix, settings: Settings) -> Preparation:
     check_memory("A greedy block", block_bytes(A), settings.memory, 'use method="kaczmarz"')
-    return Plan(
+    return Preparation(
         lambda: _GreedyBlockEngine(A, settings),
         CostModel(step_cost(A), sweep=1, overhead=4 * PYTHON_STEP_COST),
         unchanged,

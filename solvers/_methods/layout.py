@@ -14,7 +14,8 @@ from solvers._methods.engine import CostModel
 from solvers._methods.gram_rows import gram_rows, row_work
 from solvers._methods.sampling import candidates, is_plain_scan, looks_at_all, picking_cost
 from solvers._methods.sketched import Sketched, row_products
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, reciprocal, two_dimensional
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, two_dimensional
+from solvers._problem.norms import reciprocal
 from solvers._problem.settings import Settings
 from solvers._rules import AdaptiveGreedy, Greedy, MaxDistance, Rule, check_fits
 from solvers._types import Floats

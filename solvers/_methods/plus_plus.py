@@ -18,7 +18,7 @@ from solvers._methods.engine import (
     PYTHON_STEP_COST,
     CostModel,
     Origin,
-    Plan,
+    Preparation,
     PythonEngine,
     unchanged,
 )
@@ -49,9 +49,7 @@ class _Mixed:
     most_blocks: int
 
 
-def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Plan:
-    if settings.blocks is not None:
-        raise ValueError("blocks is given, but this method draws its own: use block_size")
+def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Preparation:
     A.check_entries()
     (m, n), rank = A.shape, min(A.shape)
     size = block_size(m, settings, min(_BLOCK_SIZE, math.ceil(rank / _FEWEST_BLOCKS)))
@@ -74,7 +72,7 @@ def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Plan:
         sweep=math.ceil(_WINDOW + 2 * rank / size),
         fewest_steps=math.ceil(rank / size),
     )
-    return Plan(
+    return Preparation(
         lambda: _Engine(system, np.random.default_rng(settings.stream(0))),
         costs,
         A.times if definite else unchanged,

@@ -13,7 +13,7 @@ from solvers._kernels.rows import Identity
 from solvers._kernels.samplers import Best, Sampler, Scan
 from solvers._kernels.screen import ERROR, PRODUCTS, Screen
 from solvers._kernels.vectors import Boxed, Eager, Recurrence, StateVector, assign, read
-from solvers._methods.engine import Origin, Plan
+from solvers._methods.engine import Origin, Preparation
 from solvers._methods.layout import Layout
 from solvers._methods.sampling import SamplerBuilder
 from solvers._methods.sketched import Sketched
@@ -25,12 +25,12 @@ from solvers._types import Floats, Indices
 Recipe = Callable[[Matrix, Settings], Sketched]
 
 
-def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Plan:
+def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Preparation:
     A.check_entries()
     sketched = recipe(A, settings)
     rule = settings.rule or (AdaptiveGreedy() if sketched.partition is None else Uniform())
     layout = Layout(sketched, rule, settings)
-    return Plan(
+    return Preparation(
         start=lambda: SampledEngine(layout, settings.stream(0)),
         costs=layout.costs,
         times_B=sketched.times_B,

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from solvers._kernels.rows import Identity, Rows
 from solvers._methods.blocks import Partition, Whitening
 from solvers._methods.engine import unchanged
-from solvers._problem.matrix import Matrix, reciprocal
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import reciprocal
 from solvers._types import Floats
 
 

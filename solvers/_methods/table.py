@@ -8,18 +8,15 @@ from solvers import _rules
 from solvers._methods import (
     averaged,
     descent,
-    direct,
     extended,
     greedy_block,
     plus_plus,
     preconditioners,
     recipes,
-    refinement,
     sampled,
 )
 from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
-from solvers._methods.engine import Plan
-from solvers._problem.damping import Stacked, Widened
+from solvers._methods.engine import Preparation
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 
@@ -45,8 +42,8 @@ class Method:
     takes_damp: bool = False
     takes_operator: bool = False
     _recipe: sampled.Recipe | None = field(default=None, repr=False)
-    """For a method that only chooses sketches and B. Any other method has `_prepare`."""
-    _prepare: Callable[[Matrix, Settings], Plan] | None = field(default=None, repr=False)
+    """For a method that only chooses sketches and B. Any other iteration has `_prepare`."""
+    _prepare: Callable[[Matrix, Settings], Preparation] | None = field(default=None, repr=False)
     _vectors: Callable[[_Shape], int] = field(default=lambda shape: shape[0], repr=False)
     _applies_factors: bool = field(default=False, repr=False)
     """Whether it takes a factored G as it is. Any other method has it formed as a matrix."""
@@ -61,23 +58,13 @@ class Method:
         vectors = self._vectors(shape) if self.takes_rule else 1
         return -(-vectors // (block_size or DEFAULT_BLOCK_SIZE)) if self.takes_blocks else vectors
 
-    def _damped(self, A: Matrix, damp: float, settings: Settings) -> Matrix:
-        """Factors are those of the shorter side, so a wide A stays wide for them."""
-        factors = self.name == "direct" or (
-            self._applies_factors and preconditioners.is_factored(settings)
-        )
-        stacks = self._stacks and not (factors and A.shape[0] < A.shape[1])
-        return Stacked(A, damp) if stacks else Widened(A, damp)
-
-    def _plan(self, A: Matrix, settings: Settings) -> Plan:
-        if self._applies_factors and preconditioners.is_factored(settings):
-            return refinement.plan(preconditioners.factored(A, settings))
+    def _preparation(self, A: Matrix, settings: Settings) -> Preparation:
         settings = preconditioners.with_matrix(A, settings, definite=self.needs_positive_definite)
-        plan = self._plan_with(A, settings)
-        work = plan.setup_work + (settings.G.setup_work if settings.G else 0)
-        return replace(plan, G=settings.G, setup_work=work)
+        preparation = self._preparation_with(A, settings)
+        work = preparation.setup_work + (settings.G.setup_work if settings.G else 0)
+        return replace(preparation, G=settings.G, setup_work=work)
 
-    def _plan_with(self, A: Matrix, settings: Settings) -> Plan:
+    def _preparation_with(self, A: Matrix, settings: Settings) -> Preparation:
         if self._recipe:
             return sampled.prepare(self._recipe, A, settings)
         assert self._prepare
@@ -94,7 +81,7 @@ METHODS: Mapping[str, Method] = {
     for method in [
         _untuned(
             name="auto",
-            revision=3,
+            revision=4,
             takes_G=False,
             takes_complex=True,
             takes_bounds=True,
@@ -116,7 +103,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _projecting(
             name="cd_ls",
-            revision=2,
+            revision=3,
             _recipe=recipes.cd_ls,
             _vectors=lambda shape: shape[1],
             finds_least_squares=True,
@@ -141,7 +128,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _untuned(
             name="cg_ls",
-            revision=2,
+            revision=3,
             _prepare=partial(descent.prepare, conjugate=True, normal=True),
             _applies_factors=True,
             _stacks=True,
@@ -193,7 +180,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _untuned(
             name="direct",
-            _prepare=direct.prepare,
+            revision=2,
             _stacks=True,
             takes_damp=True,
             finds_least_squares=True,

@@ -4,25 +4,30 @@ x is the least-squares solution of [A; dI] x = [b; d x0]. With v = (b − Ax)/d,
 solution of the consistent system [A, dI][x; v] = b that is nearest to [x0; 0]. Neither copies A.
 """
 
-from dataclasses import dataclass
+import math
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from solvers._kernels import damped
 from solvers._problem.matrix import Matrix
-from solvers._types import Floats
-
-Bounds = tuple[Floats, Floats]
+from solvers._problem.norms import norm, norms
+from solvers._problem.residuals import Residuals
+from solvers._types import Array2D, Floats
 
 
 class _Form(Matrix):
-    """It has no `array`."""
+    """A damped form of the matrix `base`."""
 
     def __init__(self, base: Matrix, damp: float, shape: tuple[int, int]) -> None:
         self._base, self.damp, self.shape, self.complex_form = base, damp, shape, None
         self.name, self.sparse, self.on_disk = base.name, base.sparse, base.on_disk
-        self.is_operator = base.is_operator
+        self.is_operator, self.is_chunked, self.epsilon = (
+            base.is_operator,
+            base.is_chunked,
+            base.epsilon,
+        )
         self._m, self._n = base.shape
         self.size, self.pass_cost = base.size + min(shape), base.pass_cost + min(shape)
         self.row_cost = self.pass_cost / shape[0]
@@ -38,7 +43,12 @@ class _Form(Matrix):
         self._base.check_entries()
 
     def fastest(self, memory: int) -> Matrix:
-        base = self._base.fastest(memory)
+        return self._on(self._base.fastest(memory))
+
+    def with_entries(self) -> Matrix:
+        return self._on(self._base.with_entries())
+
+    def _on(self, base: Matrix) -> Matrix:
         return self if base is self._base else type(self)(base, self.damp)  # type: ignore[call-arg]
 
     def _filled(self, rows: int, columns: int) -> Floats:
@@ -65,6 +75,22 @@ class Stacked(_Form):
 
     def absolute_times(self, vector: Floats) -> Floats:
         return np.append(self._base.absolute_times(vector), self.damp * np.abs(vector))
+
+    def curvature(self, directions: Floats) -> tuple[Floats, Floats]:
+        (images, squares), pulls = self._base.curvature(directions), self.damp * directions
+        return images + self.damp * pulls, squares + norms(pulls) ** 2
+
+    def normal_times(self, vector: Floats) -> Floats:
+        return self._base.normal_times(vector) + self.damp * (self.damp * vector)
+
+    def image_norm(self, vector: Floats) -> float:
+        return math.hypot(self._base.image_norm(vector), self.damp * norm(vector))
+
+    def sight(self, vector: Floats, least: float) -> tuple[float, bool]:
+        return self.image_norm(vector), True  # The rows dI see every vector.
+
+    def as_sparse(self) -> Array2D:
+        return sp.vstack([self._base.as_sparse(), self.damp * sp.eye_array(self._n)], format="csr")
 
     @cached_property
     def row_squares(self) -> Floats:
@@ -109,44 +135,21 @@ class Widened(_Form):
     def transposed(self) -> Matrix:
         return Stacked(self._base.transposed(), self.damp)
 
+    def as_sparse(self) -> Array2D:
+        return sp.hstack([self._base.as_sparse(), self.damp * sp.eye_array(self._m)], format="csr")
+
+    def unknowns(self, X: Floats) -> Floats:
+        return np.vstack([X, np.zeros((self._m, X.shape[1]))])
+
+    def own_residuals(self, residuals: Residuals, unknowns: Floats) -> Residuals:
+        return Residuals(self, residuals.misfits.vectors + self.damp * unknowns[self._n :])
+
+
+def damped_form(A: Matrix, damp: float, *, stacked: bool) -> Matrix:
+    """A itself if there is no damping."""
+    return (Stacked if stacked else Widened)(A, damp) if damp else A
+
 
 def padded(vector: Floats, A: Matrix, value: float = 0.0) -> Floats:
     """With an entry for each unknown of the form."""
     return np.append(vector, np.full(A.shape[1] - vector.size, value))
-
-
-@dataclass(frozen=True)
-class Penalty:
-    """One damped problem, and when it counts as solved. `x0` is as given, and not clipped."""
-
-    form: Matrix
-    x0: Floats
-    bounds: Bounds | None
-    rtol: float
-    """Of the gradient."""
-    atol: float
-    """Of ‖Ax − b‖."""
-
-    def right_side(self, b: Floats) -> Floats:
-        return np.append(b, self.form.damp * self.x0) if isinstance(self.form, Stacked) else b
-
-    def misfit(self, unknowns: Floats, residual: Floats) -> Floats:
-        """Ax − b, from the form's unknowns and its residual."""
-        m, n = self.form.base.shape
-        return residual[:m] if unknowns.size == n else residual - self.form.damp * unknowns[n:]
-
-    def gradient(self, unknowns: Floats, residual: Floats) -> Floats:
-        """Of half the objective."""
-        pull = self.form.damp * (self.form.damp * (unknowns[: self.x0.size] - self.x0))
-        return self.form.base.transposed_times(self.misfit(unknowns, residual)) + pull
-
-    def projected(self, unknowns: Floats, gradient: Floats) -> Floats:
-        """Without what the bounds hold back. An entry within rounding of a bound is on it."""
-        if not self.bounds:
-            return gradient
-        x, curvature = unknowns[: gradient.size], self.form.frobenius**2
-        lower, upper = (side[: x.size] for side in self.bounds)
-        room = [x - upper, x - lower]
-        for side in room:
-            side[np.abs(side) <= 4 * np.spacing(np.abs(x))] = 0
-        return np.clip(gradient, curvature * room[0], curvature * room[1])

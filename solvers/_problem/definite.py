@@ -23,10 +23,12 @@ _NO_ROWS: Any = kernel_rows(sp.csr_array((1, 1)))
 _NO_DENSE_ROWS: Any = kernel_rows(np.empty((0, 1)))
 
 
-def symmetric_lu(columns: Array2D) -> Any:
-    """SuperLU without pivoting: LDLᵀ, whose pivots are positive just if the matrix is definite."""
-    options = {"SymmetricMode": True}
-    return splu(columns, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+SYMMETRIC_MODE: dict[str, Any] = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0,
+    "options": {"SymmetricMode": True},
+}
+"""SuperLU without pivoting: LDLᵀ, whose pivots are positive just if the matrix is definite."""
 
 
 class DefiniteMatrix:
@@ -67,7 +69,7 @@ class DefiniteMatrix:
     def _decompose(self) -> None:
         try:
             if self.matrix.sparse:
-                self._lu = symmetric_lu(self.matrix.array.tocsc())
+                self._lu = splu(self.matrix.array.tocsc(), **SYMMETRIC_MODE)
                 self._order = np.argsort(self._lu.perm_c)
                 symmetric = np.array_equal(self._lu.perm_r, self._lu.perm_c)
                 self._pivots = self._lu.U.diagonal()[self._lu.perm_c] * symmetric

@@ -8,22 +8,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.linalg.blas import dnrm2
 
 from solvers._checks import not_finite, numeric_array
 from solvers._kernels import passes, products, symmetric
+from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense, Sparse
-from solvers._types import Array2D, Floats
+from solvers._problem.norms import norm, reciprocal
+from solvers._problem.residuals import Residuals
+from solvers._types import EPSILON, Array2D, Floats
 
 SPARSE_ENTRY_COST = 4
 """All costs are counted in multiply-adds of a dense row. A sparse entry takes about this many."""
 SQUARE_RANGE = 1e-280, 1e280
 _LARGE = 2**20
-
-
-def norm(vector: Floats) -> float:
-    """The Euclidean norm, safe from overflow and underflow."""
-    return float(dnrm2(vector)) if vector.size else 0.0
 
 
 def is_mapped(array: Any) -> bool:
@@ -72,9 +69,15 @@ def kernel_rows(array: Array2D) -> Dense | Sparse:
 
 
 class Matrix:
-    """Its entries are checked by the first pass that reads them all, not on construction."""
+    """A matrix in memory. Its entries are checked by the first pass that reads them all.
+
+    The other kinds of matrix offer less: an operator only products, a Dask array only sums over its
+    rows. Only this kind has an `array`, and a damped form reaches it through `base`.
+    """
 
     damp = 0.0
+    epsilon = EPSILON
+    """The relative rounding error of its products."""
     is_operator = is_chunked = False
 
     def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
@@ -106,6 +109,28 @@ class Matrix:
     def dense(self) -> Floats:
         return to_dense(self.array)
 
+    def with_entries(self) -> "Matrix":
+        """The same matrix, as one whose entries can be read."""
+        return self
+
+    def as_sparse(self) -> Array2D:
+        return sp.csr_array(self.array)
+
+    def unknowns(self, X: Floats) -> Floats:
+        """The starting values of its unknowns, of which a damped form may have more than x."""
+        return X
+
+    def own_residuals(self, residuals: Residuals, unknowns: Floats) -> Residuals:
+        """The residuals of its own equations, from those of the objective."""
+        return residuals
+
+    def residuals(self, X: Floats, B: Floats) -> Residuals:
+        if not X.any():
+            return Residuals(self, -B)
+        image = self.times(X[:, 0].copy())[:, None] if X.shape[1] == 1 else self.times(X)
+        image -= B
+        return Residuals(self, image)
+
     def transposed(self) -> "Matrix":
         return Matrix(two_dimensional("Aᵀ", self.array.T), "Aᵀ")
 
@@ -133,20 +158,32 @@ class Matrix:
     def normal_times(self, vector: Floats) -> Floats:
         return self.transposed_times(self.times(vector))
 
+    def curvature(self, directions: Floats) -> tuple[Floats, Floats]:
+        """AᵀAd and ‖Ad‖² for each column d. A single one takes a single pass."""
+        if directions.shape[1] > 1:
+            images = self.times(directions)
+            return self.transposed_times(images), np.einsum("ij,ij->j", images, images)
+        image = aligned_zeros(self.shape[1])
+        square = products.normal_product(self.rows, self.shape[0], directions[:, 0].copy(), image)
+        return image[:, None], np.array([square])
+
     def image_norm(self, vector: Floats) -> float:
         return norm(self.times(vector))
 
     def sight(self, vector: Floats, least: float) -> tuple[float, bool]:
+        """As the function `sight`, for A times the vector."""
         return sight(self.times(vector), self.row_squares, least)
 
-    def accurate_transposed_times(self, vector: Floats) -> Floats:
-        """The rounding of Aᵀr is what limits a least-squares solution."""
-        m, n = self.shape
+    def accurate_transposed_times(self, vectors: Floats) -> Floats:
+        """Aᵀ times each column. The rounding of Aᵀr is what limits a least-squares solution."""
+        if vectors.shape[1] > 1:
+            return self.transposed_times(vectors)
+        (m, n), vector = self.shape, np.require(vectors[:, 0], requirements=["C", "W"])
         # Sums of √m terms lose the least, as long as adding up their results stays cheap.
         block = math.ceil(max(math.sqrt(m), 8 * n / max(self.row_cost, 1)))
         partial, out = np.zeros((2, n))
         products.blocked_transposed_product(self.rows, vector, block, partial, out)
-        return out
+        return out[:, None]
 
     def _by_kernel(self, product: Any, vector: Floats, length: int) -> Floats:
         """For entries of another type, all of which NumPy would convert first."""
@@ -195,6 +232,11 @@ class Matrix:
         squares = np.zeros(self.shape[1])
         passes.add_column_squares(self.rows, self.shape[0], squares)
         return squares
+
+    @cached_property
+    def column_lengths(self) -> Floats:
+        """About the norms of the columns. A factorisation that has found them sets this."""
+        return np.sqrt(self.column_squares)
 
     @cached_property
     def frobenius(self) -> float:
@@ -267,17 +309,6 @@ class Matrix:
 def sight(image: Floats, row_squares: Floats, least: float) -> tuple[float, bool]:
     """‖Av‖, and whether some row of A, scaled to unit length, makes more than `least` of v."""
     return norm(image), bool((np.abs(image) * np.sqrt(reciprocal(row_squares))).max() > least)
-
-
-def spread(values: Floats) -> float:
-    """The ratio of the largest to the least positive value."""
-    positive = values[values > 0]
-    return float(positive.max() / positive.min()) if positive.size else 1.0
-
-
-def reciprocal(values: Floats) -> Floats:
-    """1/values, with 0 where they are not positive, as in a pseudo-inverse."""
-    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
 
 
 def to_dense(array: Array2D) -> Floats:

@@ -8,8 +8,9 @@ from weakref import proxy
 import numpy as np
 
 from solvers._kernels.callback import Callback, Called
-from solvers._problem.matrix import Matrix, norm
-from solvers._types import Floats
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm
+from solvers._types import EPSILON, Floats
 
 _PROBES = 4
 """Random products that give the norms of rows or columns, mostly within a factor of 2."""
@@ -24,14 +25,18 @@ def is_operator(A: Any) -> bool:
 
 
 class Operator(Matrix):
-    """If `paired`, vectors hold real and imaginary parts in turn."""
+    """A complex vector holds its real and imaginary parts in turn. A complex x makes Ax complex."""
 
     is_operator = True
 
-    def __init__(self, given: Any, *, paired: bool) -> None:
-        self._given, self._paired = given, paired
-        self._is_complex = np.dtype(getattr(given, "dtype", None) or float).kind == "c"
-        m, n = self.shape = (1 + paired) * int(given.shape[0]), (1 + paired) * int(given.shape[1])
+    def __init__(self, given: Any, *, complex_b: bool, complex_x: bool) -> None:
+        kind = np.dtype(getattr(given, "dtype", None) or float)
+        self._given, self._is_complex = given, kind.kind == "c"
+        self._complex_b, self._complex_x = complex_b, complex_x
+        if kind.kind in "fc":
+            self.epsilon = max(float(np.finfo(kind).eps), EPSILON)
+        rows, columns = map(int, given.shape)
+        m, n = self.shape = (1 + complex_b) * rows, (1 + complex_x) * columns
         self.name, self.complex_form, self.sparse, self.on_disk = "A", None, False, False
         self.size, self.pass_cost = m * n, int(_CALL_COST + _ENTRY_COST * (m + n))
         self.row_cost = self.pass_cost / m
@@ -53,16 +58,25 @@ class Operator(Matrix):
             self._listen()  # For the next solve.
             raise errors[0]
 
-    def _apply(self, name: str, vector: Floats, length: int) -> Floats:
+    def _apply(self, name: str, vector: Floats, *, adjoint: bool) -> Floats:
         if vector.ndim == 2:
-            return np.column_stack([self._apply(name, column, length) for column in vector.T])
-        if self._paired and not self._is_complex:  # A real operator may drop an imaginary part.
-            parts = (self._call(name, vector[i::2].copy(), length // 2, float) for i in range(2))
-            return np.column_stack(list(parts)).ravel()
-        kind = complex if self._paired else float
-        return self._call(name, vector.copy().view(kind), length // (1 + self._paired), kind).view(
-            float
-        )
+            return np.column_stack([self._apply(name, part, adjoint=adjoint) for part in vector.T])
+        kinds = self._complex_x, self._complex_b
+        takes_complex, gives_complex = kinds[::-1] if adjoint else kinds
+        length = int(self._given.shape[adjoint])
+        given = np.array(vector).view(complex if takes_complex else float)
+        if self._is_complex:
+            image = self._call(name, given.astype(complex), length, complex)
+        elif takes_complex:  # A real operator may drop an imaginary part.
+            real, imaginary = (
+                self._call(name, p.copy(), length, float) for p in (given.real, given.imag)
+            )
+            image = real + 1j * imaginary
+        else:
+            image = self._call(name, given, length, float)
+        return np.array(
+            image if gives_complex else image.real, complex if gives_complex else float
+        ).view(float)
 
     def _call(self, name: str, vector: np.ndarray, length: int, kind: type) -> np.ndarray:
         image = np.asarray(getattr(self._given, name)(vector))
@@ -74,10 +88,24 @@ class Operator(Matrix):
         return np.array(image, kind).ravel()
 
     def times(self, vector: Floats) -> Floats:
-        return self._apply("matvec", vector, self.shape[0])
+        return self._apply("matvec", vector, adjoint=False)
 
     def transposed_times(self, vector: Floats) -> Floats:
-        return self._apply(self._adjoint, vector, self.shape[1])
+        return self._apply(self._adjoint, vector, adjoint=True)
+
+    accurate_transposed_times = transposed_times  # type: ignore[assignment]
+
+    def dense(self) -> Floats:
+        """Its entries, from a product for each column or for each row, whichever are fewer."""
+        m, n = self.shape
+        return self.times(np.eye(n)) if n <= m else self.transposed_times(np.eye(m)).T
+
+    def with_entries(self) -> Matrix:
+        return self._entries
+
+    @cached_property
+    def _entries(self) -> Matrix:
+        return Matrix(self.dense())
 
     def _probes(self, length: int) -> Floats:
         return np.random.default_rng([length, _PROBES]).standard_normal((_PROBES, length)).T
@@ -97,7 +125,7 @@ class Operator(Matrix):
         try:
             if not hasattr(self._given, "rmatvec"):
                 raise NotImplementedError
-            back = self._apply("rmatvec", u, n)
+            back = self._apply("rmatvec", u, adjoint=True)
         except NotImplementedError:
             if self._is_symmetric:
                 return "matvec"

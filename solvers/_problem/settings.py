@@ -33,15 +33,6 @@ class Settings:
     tentative: bool = False
     """Whether a better method stands by, so that this one may raise `Breakdown` at once."""
 
-    @property
-    def is_blocked(self) -> bool:
-        return bool(self.block_size) or self.blocks is not None
-
-    @property
-    def is_tuned(self) -> bool:
-        """Whether the caller has set something that only a sampled method has."""
-        return bool(self.is_blocked or self.rule or self.gamma or self.omega != 1)
-
     def stream(self, number: Literal[0, 1, 2]) -> Indices:
         """A fresh state for one of the kernels' generators."""
         return self.entropy[number : number + 1].copy()

@@ -31,6 +31,9 @@ class Coefficients:
         self.is_complex = np.dtype(getattr(self._given, "dtype", None) or float).kind == "c"
         self._matrices: dict[Kind, Matrix] = {}
 
+    def right_sides(self, b: Any) -> Any:
+        return checked_columns("b", b, self.shape[0], "rows", None)
+
     def matrix(self, kind: Kind) -> Matrix:
         if kind not in self._matrices:
             self._matrices[kind] = self._make(kind)
@@ -39,9 +42,7 @@ class Coefficients:
     def _make(self, kind: Kind) -> Matrix:
         array = self._given
         if self.is_operator:
-            if kind == "split":
-                raise ValueError("bounds needs the rows of A, which a LinearOperator does not give")
-            return Operator(array, paired=kind == "paired")
+            return Operator(array, complex_b=kind != "real", complex_x=kind == "paired")
         if kind == "real":
             return Matrix(array)
         if kind == "split":
@@ -50,10 +51,11 @@ class Coefficients:
 
 
 class System:
+    """A real matrix, with the right-hand sides, starts and known solutions as real columns."""
+
     def __init__(self, A: Any, b: Any, x0: Any, x_star: Any, *, real_x: bool = False) -> None:
         A = A if isinstance(A, Coefficients) else Coefficients(A)
-        m, n = A.shape
-        right_sides = checked_columns("b", b, m, "rows", None)
+        n, right_sides = A.shape[1], A.right_sides(b)
         count = right_sides.shape[1]
         starts = checked_columns("x0", np.zeros(n) if x0 is None else x0, n, "columns", count)
         solutions = (
@@ -65,16 +67,30 @@ class System:
         is_complex = A.is_complex or np.iscomplexobj(right_sides) or complex_x
         self.kind: Kind = "real" if not is_complex else "split" if real_x else "paired"
         self.paired, self.A = self.kind == "paired", A.matrix(self.kind)
-        self.right_sides = _as_real_rows(right_sides, is_complex)
-        self.starts = _as_real_rows(starts, self.paired)
-        self.solutions = None if solutions is None else _as_real_rows(solutions, self.paired)
+        self.right_sides = right_sides if self.A.is_chunked else as_real(right_sides, is_complex)
+        self.starts = as_real(starts, self.paired)
+        self.solutions = None if solutions is None else as_real(solutions, self.paired)
+
+    def solution(self, column: int) -> Floats | None:
+        return None if self.solutions is None else self.solutions[:, column].copy()
 
     def restore(self, x: Floats) -> NDArray[Any]:
-        return x.view(np.complex128) if self.paired else x
+        """A copy of x, which is complex if the caller's system is."""
+        return as_complex(x) if self.paired else x.copy()
 
 
-def _as_real_rows(columns: NDArray[Any], is_complex: bool) -> Floats:
-    return np.array(columns.T, dtype=complex if is_complex else float, order="C").view(np.float64)
+def as_real(values: NDArray[Any], is_complex: bool) -> Floats:
+    """A vector or matrix in float64. If complex, each row becomes its real and imaginary part."""
+    if not is_complex:
+        return np.asarray(values, float)
+    return np.stack([values.real, values.imag], axis=1, dtype=float).reshape(-1, *values.shape[1:])
+
+
+def as_complex(values: Floats) -> NDArray[Any]:
+    """The reverse of `as_real`."""
+    if values.ndim == 1:
+        return np.array(values).view(complex)
+    return np.array(values.T, order="C").view(complex).T
 
 
 def checked_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
@@ -107,7 +123,7 @@ def checked_columns(name: str, value: Any, length: int, of: str, count: int | No
         )
     check_finite(name, array)
     array = array.reshape(length, -1)
-    return np.broadcast_to(array, (length, count)) if count else array
+    return np.repeat(array, count, axis=1) if count and array.shape[1] < count else array
 
 
 def _as_real_matrix(array: Array2D, width: int = 2) -> Array2D:

@@ -30,6 +30,11 @@ def sparse_lu_work(entries: float, n: float) -> float:
     return entries * entries / (4 * n)
 
 
+def svd_work(rows: float, columns: float) -> float:
+    n, m = sorted((rows, columns))
+    return 3 * m * n * n + 10 * n**3
+
+
 def eigh_work(n: float) -> float:
     return 4.5 * n**3
 

@@ -8,16 +8,14 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from solvers._kernels.loop import Thresholds
 from solvers._kernels.steps import Fixed
-from solvers._methods.descent import DescentEngine, cosine_noise
-from solvers._methods.engine import Origin
+from solvers._methods.descent import ORTHOGONAL, DescentEngine, least_cosine
+from solvers._methods.engine import Origin, no_snapshots
 from solvers._methods.factors.inverse import probe
 from solvers._problem.definite import diagonal_factor
-from solvers._problem.matrix import Matrix, norm, reciprocal
-from solvers._run.trace import no_snapshots
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm, reciprocal
 from solvers._types import Floats
 
-_ORTHOGONAL = 1e-13
-"""In a consistent system, the cosines fall so low only if its condition number is beyond 1e13."""
 _ROUND_FALL = 1e-7
 """The rounding of Av has a part that CG cannot remove, so Av is recomputed after such a fall."""
 _CHUNK = 4
@@ -27,11 +25,6 @@ _UNSEEN = 1e-6
 
 Clock = Callable[[], bool]
 """Whether the time is up."""
-
-
-def least_cosine(A: Matrix) -> float:
-    """At most this much of `cosines` makes a vector orthogonal to the columns of A."""
-    return max(_ORTHOGONAL, 2 * cosine_noise(A))
 
 
 def cosines(A: Matrix, vector: Floats) -> float:
@@ -82,11 +75,12 @@ def null_part(
     """
     weights = np.ones(start.size) if diagonal is None else diagonal
     roots, v, k = np.sqrt(weights), start, 0
+    unseen = ORTHOGONAL if A.epsilon == Matrix.epsilon else least_cosine(A)
     while k < steps:
         if (size := norm(roots * v)) <= enough:
             return v
         image = A.times(v)
-        if norm(image) <= _ORTHOGONAL * norm(np.sqrt(A.column_squares) * v):
+        if norm(image) <= unseen * norm(np.sqrt(A.column_squares) * v):
             return v
         unit = norm(image)
         if not math.isfinite(unit + size):
@@ -95,7 +89,7 @@ def null_part(
         engine = DescentEngine(A, factor, Fixed(1.0, 0.0), conjugate=True, normal=normal)
         low, origin = _ROUND_FALL**2 * engine.restart(Origin(v, image / unit, unit)), v
         # Stop short of what rounding allows for this v, or CG would run off along the null space.
-        wanted = _ORTHOGONAL / 2 * norm(np.sqrt(A.column_squares) * v) / unit
+        wanted = unseen / 2 * norm(np.sqrt(A.column_squares) * v) / unit
         low, alarmed = max(low, low * (wanted / _ROUND_FALL) ** 2), False
         while k < steps and not alarmed and size > enough:
             if out_of_time():
@@ -117,5 +111,5 @@ def determines_the_rest(A: Matrix, rows: np.ndarray) -> bool:
         dtype=float,
     )
     v = probe(n)
-    seen = lsqr(some, some @ v, atol=0, btol=_ORTHOGONAL, conlim=0, iter_lim=10 * n + 100)[0]
+    seen = lsqr(some, some @ v, atol=0, btol=ORTHOGONAL, conlim=0, iter_lim=10 * n + 100)[0]
     return norm(A.times(scale * (v - seen))) <= _UNSEEN * norm(A.times(scale * v))

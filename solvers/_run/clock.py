@@ -2,6 +2,8 @@
 
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
@@ -46,3 +48,24 @@ def cpu_time() -> float:
 
 def wall_time() -> float:
     return time.perf_counter() - _compiling.wall
+
+
+class Stopwatch:
+    """Hands out the time of a call in laps, without the parts that are excused."""
+
+    def __init__(self, clock: Callable[[], float] = cpu_time) -> None:
+        self._clock, self._mark = clock, clock()
+
+    def lap(self) -> float:
+        """The seconds since the last lap."""
+        before, self._mark = self._mark, self._clock()
+        return self._mark - before
+
+    def excuse(self, seconds: float) -> None:
+        self._mark += seconds
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        began = self._clock()
+        yield
+        self.excuse(self._clock() - began)

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numba.extending import is_jitted
 
 from solvers._kernels.loop import Snapshots, Thresholds
-from solvers._methods.engine import Engine, Origin, PythonEngine
-from solvers._problem.matrix import norm
+from solvers._methods.engine import Engine, Origin, PythonEngine, no_snapshots
+from solvers._plan.resources import Iterative
+from solvers._problem.norms import norm
 from solvers._rules import Custom
 from solvers._run.clock import cpu_time
-from solvers._run.stage import Stage
-from solvers._run.trace import no_snapshots
 from solvers._types import Floats
 
 _SCOUTED_ENTRIES = 2**16
@@ -49,7 +48,7 @@ class ErrorStop:
     def __init__(
         self,
         engine: Engine,
-        stage: Stage,
+        means: Iterative,
         wanted: Neighbourhood,
         iterate: Callable[[Floats], Floats],
         excuse: Callable[[float], None],
@@ -58,14 +57,14 @@ class ErrorStop:
         self._engine, self._wanted, self._iterate, self._excuse = engine, wanted, iterate, excuse
         self._scout: Engine | None = None
         self.has_arrived = False
-        rule = stage.plan.rule
+        rule = means.preparation.rule
         self._may_stray = isinstance(rule, Custom)
         calls_python = isinstance(rule, Custom) and not is_jitted(rule.choose)
         if not calls_python and not isinstance(engine, PythonEngine):
             with self._unseen():
-                # With a plan of its own, or it would fill the caches of the timed engine.
-                self._scout = replace(stage).plan.start()
-                n = stage.A.shape[1]
+                # With a set-up of its own, or it would fill the caches of the timed engine.
+                self._scout = means.prepare().start()
+                n = means.A.shape[1]
                 room = max(_SCOUTED_ENTRIES // n, 1)
                 self._copies = no_snapshots(n, average=False)._replace(
                     stride=1, iterates=np.empty((room, n)), sums=np.empty((room, 0))

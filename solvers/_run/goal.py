@@ -1,4 +1,4 @@
-"""What a run is to reach, and the outcome of a check on it."""
+"""The system that an iteration runs on, with its tolerance, and the outcome of a check on it."""
 
 import math
 from dataclasses import dataclass
@@ -7,16 +7,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._problem.damping import Penalty
-from solvers._problem.matrix import norm
+from solvers._problem.damping import Stacked
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm
+from solvers._problem.problem import Side
 from solvers._result import Status
 from solvers._types import Floats
 
-NEAR_FLOOR = 50
-"""Momentum and long rows keep a residual up to this many times above its own rounding error."""
-
 Rows = slice | np.ndarray
 ALL_ROWS = slice(None)
+
+
+class Penalty:
+    """Reads a damped problem off the unknowns and the residual of one of its two forms."""
+
+    def __init__(self, form: Matrix, side: Side) -> None:
+        self.form, self.side, self.x0 = form, side, side.x0
+        self.rtol, self.atol, _ = side.problem.tolerance
+
+    def misfit(self, unknowns: Floats, residual: Floats) -> Floats:
+        """Ax − b."""
+        m, n = self.form.base.shape
+        return residual[:m] if unknowns.size == n else residual - self.form.damp * unknowns[n:]
+
+    def gradient(self, unknowns: Floats, residual: Floats) -> Floats:
+        """The gradient of half the objective."""
+        pull = self.form.damp * (self.form.damp * (unknowns[: self.x0.size] - self.x0))
+        return self.form.base.transposed_times(self.misfit(unknowns, residual)) + pull
+
+    def projected(self, unknowns: Floats, gradient: Floats) -> Floats:
+        """The gradient without what the bounds hold back. Within rounding of a bound is on it."""
+        if not (bounds := self.side.problem.objective.bounds):
+            return gradient
+        x, curvature = unknowns[: gradient.size], self.form.frobenius**2
+        room = [x - bounds[1], x - bounds[0]]
+        for side in room:
+            side[np.abs(side) <= 4 * np.spacing(np.abs(x))] = 0
+        return np.clip(gradient, curvature * room[0], curvature * room[1])
 
 
 @dataclass(frozen=True)
@@ -25,9 +52,9 @@ class Goal:
     rtol: float
     atol: float
     counts_steps: bool
-    """With `sweeps`, or `maxiter` and no tolerance, a run never ends for lack of progress."""
+    """As in `Tolerance`."""
     penalty: Penalty | None = None
-    """If the system is a form of a damped problem, which then has the tolerances."""
+    """The damped problem, if the system is a form of one. That then has the tolerances."""
 
     def target(self, rows: Rows = ALL_ROWS) -> float:
         return max(self.rtol * self.size(rows), self.atol)
@@ -40,8 +67,17 @@ class Goal:
         return norm(self.b)
 
 
+def goal_of(side: Side, form: Matrix) -> Goal:
+    """The goal of an iteration on `form`, which is the problem's A or a damped form of it."""
+    tolerance = side.problem.tolerance
+    if not form.damp:
+        return Goal(side.b, *tolerance)
+    b = np.append(side.b, form.damp * side.x0) if isinstance(form, Stacked) else side.b
+    return Goal(b, 0, 0, tolerance.counts_steps, Penalty(form, side))
+
+
 class Assessment(NamedTuple):
-    """The outcome of a check: a status that ends the stage, or else how far it has come."""
+    """The outcome of a check: a status that ends the iteration, or else how far it has come."""
 
     status: Status | None
     residual: float = math.nan
@@ -51,3 +87,5 @@ class Assessment(NamedTuple):
     """The factor by which it has fallen so far."""
     least_residual: Floats | None = None
     """With `inconsistent`, a part of every residual that no x can remove."""
+    gap: float = 0.0
+    """With `least_squares`, as in `Outcome`."""

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 from solvers._methods.engine import CostModel
-from solvers._result import Progress
-from solvers._run.clock import wall_time
+from solvers._problem.norms import norm
+from solvers._problem.problem import Side
+from solvers._result import Progress, Status
+from solvers._run.clock import Stopwatch, wall_time
 from solvers._types import Floats
 
 _BATCH_SECONDS = 0.025
@@ -18,13 +21,13 @@ _DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
 
 
 class Deadline:
-    """One for all right-hand sides of a call."""
+    """The end of the time limit, which all right-hand sides of a call share."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds, self._at = seconds, wall_time() + seconds
 
     def has_passed(self) -> bool:
-        return wall_time() >= self._at
+        return self._at < math.inf and wall_time() >= self._at
 
     def postpone(self, seconds: float) -> None:
         self._at += seconds
@@ -42,13 +45,55 @@ class RunOptions:
     cesaro: bool
     error_tol: float | None = None
     sweeps: float | None = None
-    paid_for: list[object] = field(default_factory=list)
-    """The stages and factors whose set-up some earlier run has counted as its work."""
-    error_metric: Callable[[Floats], Floats] | None = None
-    """For the trace, in place of the first stage's own: times the matrix of the error's norm."""
+
+    @property
+    def watches_steps(self) -> bool:
+        """Whether the caller wants to see more than the last x."""
+        return bool(self.callback or self.trace or self.cesaro or self.error_tol is not None)
 
     def out_of_time(self) -> bool:
         return self.deadline.has_passed()
+
+
+@dataclass(slots=True)
+class Call:
+    """What the runs of one call share."""
+
+    options: RunOptions
+    stopwatch: Stopwatch
+    restore: Callable[[Floats], Any]
+    """Gives a copy of x as the caller knows it, which may be complex."""
+    memory: int
+    error_metric: Callable[[Floats], Floats] | None
+    """Where several methods may run, the one norm in which a trace has the errors of all."""
+    interruption: Status | None = None
+    """Once one run has been stopped or is out of time, all are."""
+
+    def excuse(self, seconds: float) -> None:
+        """Take these seconds off both the recorded time and the time limit."""
+        self.stopwatch.excuse(seconds)
+        self.options.deadline.postpone(seconds)
+
+    def interrupted(
+        self,
+        k: int,
+        side: Side,
+        iterate: Callable[[], Floats],
+        misfit: Callable[[], Floats] | None = None,
+    ) -> Status | None:
+        """Ask the callback and the clock. `misfit` gives Ax − b, if that needs no product."""
+        if callback := self.options.callback:
+            with self.stopwatch.paused():
+                x, known = iterate(), norm(misfit()) if misfit else None
+
+                def residual() -> float:
+                    return side.evaluate(x).misfit if known is None else known
+
+                if callback(Progress(k, self.restore(x), side.target, residual)):
+                    self.interruption = Status.STOPPED
+        if not self.interruption and self.options.out_of_time():
+            self.interruption = Status.TIME_LIMIT
+        return self.interruption
 
 
 def default_maxiter(costs: CostModel, n: int) -> int:

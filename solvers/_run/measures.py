@@ -1,18 +1,21 @@
 """What a trace reports of an iterate."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from solvers._kernels import passes
-from solvers._methods.engine import unchanged
+from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.expectation import expected_loss
 from solvers._problem.damping import Stacked
-from solvers._problem.matrix import norm
-from solvers._run.limits import RunOptions
-from solvers._run.stage import Stage
+from solvers._problem.norms import norm
+from solvers._problem.problem import Side
+from solvers._run.limits import Call
 from solvers._types import Floats
 
+Metric = Callable[[Floats], Floats]
+"""Multiplies by the matrix of a norm."""
 _GROUP = 16
 """So many iterates share one pass over A."""
 _CACHED_ENTRIES = 2**15
@@ -22,26 +25,37 @@ _CACHED_ENTRIES = 2**15
 class Measures:
     def __init__(
         self,
-        stage: Stage,
-        b: Floats,
-        x0: Floats,
+        side: Side,
         x_star: Floats | None,
-        unit: float,
-        options: RunOptions,
+        times_B: Metric,
+        preparation: Preparation | None,
+        call: Call,
     ) -> None:
-        self._A, self._plan, is_damped = stage.A.base, stage.plan, bool(stage.A.damp)
-        (m, n), G = self._A.shape, stage.plan.G
-        self._b, self._x_star, self._unit = b[:m], x_star, unit
-        self._loss = options.loss and not is_damped
-        metric = options.error_metric or (G.times if G else stage.plan.times_B)
-        if stage.A.shape[1] > n and metric is not unchanged:  # It is for the longer [x; v].
-            metric = Stacked(self._A, stage.A.damp).normal_times
+        """Errors are in the norm of the caller's G if there is one, and else in the B-norm."""
+        self._A, damp, x0 = side.problem.A, side.problem.objective.damp, side.start.x
+        self._b, self._x_star, self._preparation, self._times_B = (
+            side.b,
+            x_star,
+            preparation,
+            times_B,
+        )
+        self._unit, self._loss = (
+            float(side.start.residuals.units[side.start.column]),
+            call.options.loss and not damp,
+        )
+        metric = call.error_metric or times_B
+        if preparation and preparation.G and not call.error_metric:
+            metric = preparation.G.times
+        if (
+            damp and metric is times_B and metric is not unchanged
+        ):  # It may be for the longer [x; v].
+            metric = Stacked(self._A, damp).normal_times
         self._times_metric = metric
-        first = np.ones(2) if x_star is None else self._norms((x0[:n] - x_star)[None])[0]
+        first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
         self._first_errors = np.where(first == 0, 1.0, first)
 
     def __call__(self, iterates: Floats) -> Floats:
-        table, iterates = np.full((len(iterates), 4), np.nan), iterates[:, : self._A.shape[1]]
+        table = np.full((len(iterates), 4), np.nan)
         for first in range(0, len(iterates), _GROUP):
             group = slice(first, first + _GROUP)
             table[group, 0] = self._residual_norms(iterates[group])
@@ -72,9 +86,11 @@ class Measures:
         return (sizes * np.sqrt(np.abs([own, euclidean]))).T
 
     def _expected_loss(self, x: Floats) -> float:
-        if self._plan.losses:
-            return expected_loss(self._plan.rule, self._plan.losses(self._A.times(x) - self._b))
+        if self._preparation and self._preparation.losses:
+            return expected_loss(
+                self._preparation.rule, self._preparation.losses(self._A.times(x) - self._b)
+            )
         if self._x_star is None:
             return math.nan
         error = x - self._x_star
-        return float(error @ self._plan.times_B(error)) / 2
+        return float(error @ self._times_B(error)) / 2

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from solvers._kernels.loop import Thresholds
+from solvers._plan.resources import Iterative
 from solvers._run.goal import Assessment
-from solvers._run.stage import Stage
 from solvers._run.stopping import DIVERGENT_GROWTH
 
 _CHECK_OVERHEAD = 3e5
@@ -35,23 +35,24 @@ _COUNTING_GROWTH = 10
 
 
 class Schedule:
-    def __init__(self, stage: Stage, first_step: int) -> None:
-        self._costs, self._first_step = stage.plan.costs, first_step
-        self._patience = stage.patience_in_steps
-        check_cost = stage.A.pass_cost + _CHECK_OVERHEAD
+    def __init__(self, means: Iterative, patience: float) -> None:
+        """`patience` is the most steps that may pass without a check."""
+        self._costs, self._patience = means.preparation.costs, patience
+        check_cost = means.A.pass_cost + _CHECK_OVERHEAD
         self._affordable = math.ceil(_WORK_PER_CHECK * check_cost / self._costs.step_cost)
         self._promised = math.inf
         """The residual that the last alarm stood for."""
 
     def next(
-        self, k: int, estimate: float, latest: Assessment, alarmed: bool
+        self, k: int, steps: int, estimate: float, latest: Assessment, alarmed: bool
     ) -> tuple[Thresholds, int]:
         """The alarm to set after a check at step k, and the step of the next check without it.
 
+        `steps` counts this iteration's own steps, and k those of earlier attempts too.
         `estimate` is the engine's value for the squared residual at that check, or ∞ without one.
         """
         has_estimate, remaining = math.isfinite(estimate), min(latest.remaining, 1.0)
-        muted, gap = self._intervals(k - self._first_step, latest, has_estimate, alarmed)
+        muted, gap = self._intervals(steps, latest, has_estimate, alarmed)
         refresh = _KEPT_FALL if self._costs.drifts else _FALL
         fall = max(remaining, refresh)
         self._promised = latest.residual * max(remaining, _ESTIMATE_SLACK * refresh)
@@ -61,7 +62,7 @@ class Schedule:
             earliest=k + int(muted),
             window=self._costs.window,
             state=np.array([k, 0.0]),
-            first_step=self._first_step,
+            first_step=k - steps,
         )
         return thresholds, k + max(int(min(gap, self._patience + 1)), 1)
 

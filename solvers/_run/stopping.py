@@ -5,25 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers._problem.matrix import norm, reciprocal
+from solvers._methods.descent import least_cosine
+from solvers._plan.resources import Iterative
+from solvers._problem.norms import norm, reciprocal
+from solvers._problem.problem import MEANINGFUL_FLOOR, NEAR_FLOOR
 from solvers._result import Status
 from solvers._rules import Quantile
 from solvers._run.certificate import (
     Clock,
     cosines,
     determines_the_rest,
-    least_cosine,
     least_squares_residual,
     null_part,
 )
-from solvers._run.goal import ALL_ROWS, NEAR_FLOOR, Assessment, Goal, Rows
-from solvers._run.stage import Stage
-from solvers._types import EPSILON, Floats
+from solvers._run.goal import ALL_ROWS, Assessment, Goal, Rows
+from solvers._types import Floats
 
 DIVERGENT_GROWTH = 1e10
 """A run has diverged once its distances to the equations have grown by this factor."""
-_MEANINGFUL_FLOOR = 1e-4
-"""A rounding error above this share of the data means that x is too large to be judged."""
 _OUTLYING = 1e4
 """An equation this many times farther than the quantile is corrupted, not just slow."""
 _NULL_CURVATURE = 1e-11
@@ -79,26 +78,29 @@ class Halvings:
 
 
 class StoppingCriteria:
-    """Follows one stage of a run. Its steps are counted from that stage's start."""
+    """Follows one iteration, whose steps are counted from its own start."""
 
     error_estimate = None
 
     def __init__(
         self,
-        stage: Stage,
+        means: Iterative,
         goal: Goal,
         x: Floats,
         residual: Floats,
+        patience: float,
         out_of_time: Clock,
     ) -> None:
-        self._A, self._stage, self._goal, self._out_of_time = stage.A, stage, goal, out_of_time
+        """It ends as `maxiter` after `patience` steps that have not halved the residual."""
+        self._A, self._method, self._preparation = means.A, means.method, means.preparation
+        self._goal, self._patience, self._out_of_time = goal, patience, out_of_time
         self._x0, self._first_residual, self._first = x, residual, norm(residual)
         self._target, self._x0_size = goal.target(), norm(x)
-        self._halvings = Halvings(self._first, stage.plan.costs.sweep)
+        self._halvings = Halvings(self._first, means.preparation.costs.sweep)
         self._next_proof: float = 0
         self._x_at_halving = x
         self._examined: tuple[Floats | None, bool] = None, False
-        self._first_cosine = cosines(self._A, residual) if stage.method.finds_least_squares else 0.0
+        self._first_cosine = cosines(self._A, residual) if means.method.finds_least_squares else 0.0
         self._least_cosine = least_cosine(self._A)
 
     @cached_property
@@ -124,12 +126,12 @@ class StoppingCriteria:
             return self._inconsistency(k, x, residual, floor) or Assessment(Status.DIVERGED)
         if self._goal.counts_steps:
             return Assessment(None, size, self._target / size, size / self._first)
-        if isinstance(rule := self._stage.plan.rule, Quantile):
+        if isinstance(rule := self._preparation.rule, Quantile):
             return self._assess_inliers(k, x, residual, rule.quantile)
         progress, floor = self._assess_rows(k, x, residual, ALL_ROWS)
         if progress.status:
             return progress
-        if self._stage.method.finds_least_squares:
+        if self._method.finds_least_squares:
             return self._assess_least_squares(k, x, residual, floor, progress)
 
         empty_rows_disagree = norm(residual[self._empty_rows]) > self._target
@@ -138,7 +140,7 @@ class StoppingCriteria:
             return Assessment(Status.INCONSISTENT, least_residual=on_empty_rows)
         if inconsistent := self._inconsistency(k, x, residual, floor):
             return inconsistent
-        out_of_patience = self._halvings.idle(k) > self._stage.patience_in_steps
+        out_of_patience = self._halvings.idle(k) > self._patience
         return Assessment(Status.MAXITER) if out_of_patience else progress
 
     def assess_last(self, k: int, x: Floats, residual: Floats) -> Assessment:
@@ -192,9 +194,9 @@ class StoppingCriteria:
         hidden = cosine <= noise or (cosine <= most_noise * noise and self._halvings.stalled(k))
         least = self._proof(k, residual, floor, sure=True) if hidden and not orthogonal else None
         allowed = max(NEAR_FLOOR * floor, _SAME_RESIDUAL * size)
-        near_least = least is not None and norm(residual - least) <= allowed
-        if orthogonal or near_least:
-            return Assessment(Status.LEAST_SQUARES)
+        gap = 0.0 if orthogonal else math.inf if least is None else norm(residual - least)
+        if gap <= allowed:
+            return Assessment(Status.LEAST_SQUARES, gap=gap)
         return progress._replace(
             remaining=max(progress.remaining, max(self._least_cosine, noise) / (cosine or 1)),
             achieved=min(progress.achieved, cosine / (self._first_cosine or 1)),
@@ -232,7 +234,7 @@ class StoppingCriteria:
 
     def _has_run_off(self, x: Floats, residual: Floats) -> bool:
         """Whether x has moved along the null space of a semidefinite A, finding no solution."""
-        if not self._stage.method.needs_positive_definite:
+        if not self._method.needs_positive_definite:
             return False
         if x is not self._examined[0]:
             direction = x - self._x0
@@ -248,21 +250,23 @@ class StoppingCriteria:
         b_size = self._goal.size(rows)
         if not b_size:
             x = np.maximum(np.abs(x), np.abs(self._x0))
-        floor = EPSILON * (self._A.frobenius * norm(x) + b_size)
+        floor = self._A.epsilon * (self._A.frobenius * norm(x) + b_size)
         if size <= NEAR_FLOOR * floor:
-            floor = EPSILON * norm(self._A.absolute_times(x)[rows] + np.abs(self._goal.b[rows]))
-        return min(floor, _MEANINGFUL_FLOOR * (self._A.frobenius * self._x0_size + b_size))
+            floor = self._A.epsilon * norm(
+                self._A.absolute_times(x)[rows] + np.abs(self._goal.b[rows])
+            )
+        return min(floor, MEANINGFUL_FLOOR * (self._A.frobenius * self._x0_size + b_size))
 
     def _proof(self, k: int, residual: Floats, floor: float, *, sure: bool) -> Floats | None:
         """The least residual, if it is provably too large."""
-        work = k * self._stage.plan.costs.step_cost
+        work = k * self._preparation.costs.step_cost
         steps = int(work / (_PROOF_PASSES * self._A.pass_cost + _PROOF_OVERHEAD))
         if sure:
             steps = _SURE_PROOF * max(steps, _SHORTEST_PROOF)
         if k < self._next_proof or steps < _SHORTEST_PROOF:
             return None
         enough = max(self._target, _PROOF_MARGIN * floor)
-        if self._stage.method.needs_positive_definite:  # The latest residual may have blown up.
+        if self._method.needs_positive_definite:  # The latest residual may have blown up.
             least = null_part(self._A, self._first_residual, enough, steps, self._out_of_time)
         else:
             least = least_squares_residual(self._A, residual, enough, steps, self._out_of_time)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers._kernels.loop import Snapshots
 from solvers._result import Trace
 from solvers._types import Floats
 
@@ -20,18 +19,13 @@ Measure = Callable[[Floats], Floats]
 """For each iterate, a row of residual, relative error, loss and Euclidean error."""
 
 
-def no_snapshots(n: int, *, average: bool) -> Snapshots:
-    """Room for no copies of the iterate."""
-    summed = n if average else 0
-    return Snapshots(2**62, np.empty((0, n)), np.zeros(summed), np.empty((0, summed)))
-
-
 class WorkLog:
     """The work at each residual check. Unlike the ends of batches, these follow no clock."""
 
-    def __init__(self) -> None:
-        self.total = 0.0
-        self._totals = {0: 0.0}
+    __slots__ = ("_totals", "total")
+
+    def __init__(self, first: float) -> None:
+        self.total, self._totals = first, {0: first}
 
     def add(self, k: int, work: float) -> None:
         self.total += work
@@ -42,32 +36,27 @@ class WorkLog:
 
 
 class Recorder:
-    def __init__(
-        self, snapshots: Snapshots, measure: Measure, expected_steps: int, memory: int
-    ) -> None:
-        n, summed = snapshots.iterates.shape[1], snapshots.running_sum.size
+    def __init__(self, first: Floats, measure: Measure, expected_steps: int, memory: int) -> None:
+        """`first` has as rows x0 and, if the trace is to have it, x0 again as the average."""
         self._measure = measure
-        self._deferred = 8 * (n + summed) * CHECKPOINTS <= max(memory // 2, 2**23)
-        room = min(max(2**20 // n, 1), CHECKPOINTS)
-        stride = max(expected_steps // CHECKPOINTS, 1)
-        self.snapshots = Snapshots(
-            stride, np.empty((room, n)), snapshots.running_sum, np.empty((room, summed))
-        )
+        self._deferred = 8 * first.size * CHECKPOINTS <= max(memory // 2, 2**23)
+        self.stride = max(expected_steps // CHECKPOINTS, 1)
         self._steps, self._times = np.zeros(CHECKPOINTS, np.int64), np.zeros(CHECKPOINTS)
-        self._contents = np.empty((CHECKPOINTS, 2 if summed else 1, n if self._deferred else 4))
+        self._contents = np.empty(
+            (CHECKPOINTS, len(first), first.shape[1] if self._deferred else 4)
+        )
         """For each slot the iterate and perhaps its average, or else their measures."""
         self._slots, self._count = np.arange(CHECKPOINTS), 0
         """The first `_count` slots hold the checkpoints in order, and the others are free."""
+        self.add(np.zeros(1, int), np.zeros(1), first[None])
 
-    def full_at(self, k: int) -> int:
-        """The step by which the snapshots must be collected."""
-        room = min(len(self.snapshots.iterates), CHECKPOINTS - self._count)
-        return (k // self.snapshots.stride + room) * self.snapshots.stride
+    def full_at(self, k: int, room: int) -> int:
+        """The step by which a kernel's copies must be collected, if it has room for so many."""
+        return (k // self.stride + min(room, CHECKPOINTS - self._count)) * self.stride
 
     def steps_between(self, start: int, end: int) -> np.ndarray:
         """The steps after which the kernel took a snapshot, in a batch from `start` to `end`."""
-        stride = self.snapshots.stride
-        return np.arange(start // stride + 1, end // stride + 1) * stride
+        return np.arange(start // self.stride + 1, end // self.stride + 1) * self.stride
 
     def add(self, steps: np.ndarray, times: Floats, points: Floats) -> None:
         """`points[i]` holds as rows the iterate, and perhaps its average, after `steps[i]`."""
@@ -76,7 +65,7 @@ class Recorder:
         self._contents[slots] = points if self._deferred else list(map(self._measure, points))
         self._count += steps.size
         if self._count == CHECKPOINTS:  # One place stays free for the last iterate.
-            self.snapshots = self.snapshots._replace(stride=2 * self.snapshots.stride)
+            self.stride *= 2
             self._slots = np.concatenate([self._slots[::2], self._slots[1::2]])
             self._count = CHECKPOINTS // 2
 

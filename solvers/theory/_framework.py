@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from solvers._checks import check_integer
 from solvers._methods.preconditioners import find_preconditioner, with_matrix
 from solvers._methods.recipes import Sketches
-from solvers._methods.support import check_support, find_method
+from solvers._methods.support import Combination, check_support, find_method
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix, to_dense, two_dimensional
 from solvers._problem.settings import Settings, entropy_of
@@ -52,7 +52,7 @@ def framework(
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
         blocks=blocks,
     )
-    check_support(chosen, matrix, settings)
+    check_support(Combination.of(chosen, matrix, settings))
     settings = with_matrix(matrix, settings, definite=chosen.needs_positive_definite)
     given = None if settings.G is None else to_dense(settings.G.matrix.array)
     if chosen.name == "steepest":

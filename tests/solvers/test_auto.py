@@ -55,7 +55,8 @@ def test_it_chooses_by_shape_density_and_cost():
     assert ran(solve(tall, rng.standard_normal(40_000), seed=0)) == ("cg_ls", "normal")
     hard = conditioned(rng, 40_000, 100, 1e10)
     assert ran(solve(hard, rng.standard_normal(40_000), seed=0)) == ("cg_ls", "sketch")
-    assert ran(solve(laplacian(20_000, shift=1e-9), np.arange(20_000))) == ("direct", "ldl")
+    assert ran(solve(laplacian(20_000, shift=1e-9), np.arange(20_000))) == ("direct", "cholesky")
+    assert ran(solve(laplacian(150, 150), np.arange(22_500) % 7)) == ("direct", "ldl")
     cube = laplacian(30, 30, 30, shift=0.1)
     assert ran(solve(cube, rng.standard_normal(27_000))) == ("cg", None)
     assert solve(small @ small.T + np.eye(40), np.ones(40), rule=Greedy(2)).method == "cd"

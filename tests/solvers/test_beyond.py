@@ -34,7 +34,8 @@ def test_non_negativity_recovers_what_the_equations_alone_do_not():
     assert result.x.min() >= 0
     assert_allclose(result.x, nnls(A, A @ x)[0], atol=1e-7)
     assert norm(solve(A, A @ x).x - x) > 0.1
-    assert solve(np.eye(2), [-1, 1], bounds=(0, None), maxiter=9999).status == "maxiter"
+    infeasible = solve(np.eye(2), [-1, 1], method="kaczmarz", bounds=(0, None), maxiter=9999)
+    assert infeasible.status == "maxiter"
 
 
 @pytest.mark.first_case
@@ -74,7 +75,8 @@ def test_several_right_sides_equal_separate_solves(options):
     together = solve(A, B, seed=1, **options)
     apart = [solve(A, b, seed=1, **options) for b in B.T]
     assert together.converged
-    assert np.array_equal(together.x, np.column_stack([result.x for result in apart]))
+    # Factors take all right-hand sides in one product, which rounds differently.
+    assert_allclose(together.x, np.column_stack([r.x for r in apart]), rtol=0 if options else 1e-12)
     assert [c.iterations for c in together.columns] == [result.iterations for result in apart]
     B[0, 0] += 1
     mixed = solve(A, B, seed=1, **options)

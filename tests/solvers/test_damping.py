@@ -304,7 +304,7 @@ def test_stopping_at_the_noise_level(damp):
         ({"bounds": (0, 1), "x0": [1j, 0]}, "makes x real"),
         ({"sweeps": 0}, "sweeps is 0"),
         ({"sweeps": 2, "maxiter": 2}, "only one"),
-        ({"sweeps": 2, "method": "direct"}, "use damp"),
+        ({"sweeps": 2, "method": "direct"}, "sweeps cannot stop early.*leave out sweeps"),
     ],
     ids=str,
 )

@@ -58,7 +58,7 @@ def test_a_diverged_run_returns_nothing_worse_than_its_start_and_traces_what_hap
 
 
 @pytest.mark.parametrize(
-    "options", [{"bounds": (0, None)}, {"method": "kaczmarz"}, {"method": "greedy_block"}], ids=str
+    "options", [{"method": "kaczmarz", "bounds": (0, None)}, {"method": "kaczmarz"}, {"method": "greedy_block"}], ids=str
 )
 def test_an_empty_row_does_not_keep_the_others_from_being_solved(options):
     rng = np.random.default_rng(0)
@@ -100,7 +100,7 @@ def test_the_default_budget_counts_what_a_rule_costs():
     A = Matrix(np.random.default_rng(0).standard_normal((50, 5)))
 
     def budget(rule):
-        costs = METHODS["kaczmarz"]._plan(A, Settings(entropy_of(0), rule=rule)).costs
+        costs = METHODS["kaczmarz"]._preparation(A, Settings(entropy_of(0), rule=rule)).costs
         return default_maxiter(costs, 5)
 
     assert budget(Quantile()) < budget(Capped()) / 5

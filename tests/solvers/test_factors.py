@@ -131,11 +131,9 @@ def test_the_fill_is_counted_exactly_and_bounded_for_any_pivoting():
     A = laplacian(9, 8, 7, shift=1)
     order = np.argsort(_colamd(abs(A).sign() + 504 * sp.eye_array(504)))
     factor = np.linalg.cholesky(A.toarray()[order][:, order])
-    assert Fill(Matrix(A), symmetric=True, memory=2**30)._counted.entries == np.count_nonzero(
-        factor
-    )
+    assert Fill(Matrix(A), 2**30).count(definite=True).entries == np.count_nonzero(factor)
     A.data = np.random.default_rng(0).standard_normal(A.nnz)
-    assert splu(A.tocsc()).U.nnz <= Fill(Matrix(A), symmetric=False, memory=2**30)._counted.entries
+    assert splu(A.tocsc()).U.nnz <= Fill(Matrix(A), 2**30).count(definite=False).entries
 
 
 def test_factors_that_would_not_fit_are_refused_before_they_are_made():

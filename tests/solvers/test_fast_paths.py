@@ -39,7 +39,9 @@ def slow_system(n):
 def test_lazy_momentum(method, gamma):
     A, b = slow_system(401)
     settings = Settings(entropy_of(0), rule=Cyclic(), gamma=gamma)
-    assert isinstance(METHODS[method]._plan(Matrix(sp.csr_array(A)), settings).start().x, Lazy)
+    assert isinstance(
+        METHODS[method]._preparation(Matrix(sp.csr_array(A)), settings).start().x, Lazy
+    )
     options = {"method": method, "rule": Cyclic(), "gamma": gamma, "rtol": 0, "maxiter": 40_000}
     expected = plain(A, b, 40_000, gamma, method, greedy=False)
     assert_allclose(solve(sp.csr_array(A), b, **options).x, expected, rtol=1e-9, atol=1e-9)

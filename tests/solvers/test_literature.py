@@ -171,7 +171,7 @@ def test_the_mixing_of_more_rows_than_fit_the_cache():
 
 def test_what_the_plus_plus_methods_refuse_and_how_they_keep_to_memory():
     A, b = system("square")
-    with pytest.raises(ValueError, match="draws its own"):
+    with pytest.raises(ValueError, match="does not support blocks"):
         solve(A, b, method="cd_plus_plus", blocks=[range(23)])
     with pytest.raises(ValueError, match="The mixed A needs"):
         solve(A, b, method="cd_plus_plus", memory=8 * 32 * 32 - 1)

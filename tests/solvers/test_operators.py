@@ -119,7 +119,7 @@ def operator(matvec=TALL.__matmul__, rmatvec=TALL.T.__matmul__):
             if not METHODS[name].takes_operator
         ),
         (operator(), {"rule": Greedy(2)}, "gives only products"),
-        (operator(), {"bounds": (0, 1), "damp": 1}, "gives only products"),
+        (operator(), {"bounds": (0, 1), "rule": Greedy(2)}, "gives only products"),
         (operator(), {"G": "sketch"}, "entries of A"),
         (operator(), {"method": "cg_ls", "G": "columns"}, "entries of A"),
         (operator(), {"method": "cg"}, "not symmetric"),

@@ -1,4 +1,7 @@
-"""What SuperLU would need for a sparse square matrix. Once started, it cannot be stopped."""
+"""What the factors of a sparse square matrix would cost, as a band or by SuperLU.
+
+Costs are in multiply-adds of a dense row. SuperLU cannot be stopped once it has started.
+"""
 
 import math
 from functools import cached_property
@@ -6,112 +9,147 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import (
-    connected_components,
-    maximum_bipartite_matching,
-    reverse_cuthill_mckee,
-)
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from solvers._kernels import symbolic
 from solvers._problem.matrix import Matrix, kernel_rows
-from solvers._types import Array2D
+from solvers._types import Array2D, Indices
 
+ENTRY_BYTES = 24
+"""A value and an index, in L and in U."""
 _ENTRY_COST, _COLUMN_COST = 200, 1000
-"""What SuperLU spends even without any fill, in multiply-adds of a dense row."""
+"""What SuperLU spends even without any fill."""
 _OPERATION_COST = 0.4
 """For each of the Σ (column length)² of LDLᵀ. LU takes twice as long."""
 _FILL_COST = 50
 """For each entry of L, which the minimum degree ordering of LDLᵀ has to follow."""
+_BAND_SPEEDUP, _BAND_ENTRY_COST = 3, 16
+"""LAPACK's gain over a pass in its multiply-adds, and the cost of storing and solving an entry."""
 _QUICKLY_REORDERED = 200_000
 """With fewer entries, reordering takes a few milliseconds at most."""
 _COUNTING_COST = 8000
 """For each entry: four times what the exact count costs, so that it is a small part of a solve."""
-_ENTRY_BYTES = 24
-"""A value and an index, in L and in U."""
 
 
-class _Size(NamedTuple):
+class Size(NamedTuple):
+    """The size of a triangular factor."""
+
     entries: float
     operations: float
 
     @classmethod
-    def of(cls, lengths: np.ndarray) -> "_Size":
+    def of(cls, lengths: np.ndarray) -> "Size":
         lengths = lengths + 1.0
         return cls(float(lengths.sum()), float(lengths @ lengths))
 
 
+class Profile(NamedTuple):
+    """How far the entries lie from the diagonal, with the rows and columns in some order."""
+
+    order: Indices | None
+    envelope: Size
+    """A bound on the factor in this order. SuperLU's own ordering seldom does worse."""
+    width: int
+
+
 class Fill:
-    """Estimates, each dearer and sharper than the last, which are made only if they could pay."""
+    def __init__(self, A: Matrix, memory: int) -> None:
+        self._A, self._memory, self.most_entries = A, memory, memory // ENTRY_BYTES
+        self.least_cost = _ENTRY_COST * A.size + _COLUMN_COST * A.shape[0]
+        """What SuperLU takes if there is no fill at all."""
+        self.counting_cost = _COUNTING_COST * A.size
+        self._counts: dict[bool, Size] = {}
 
-    def __init__(self, A: Matrix, *, symmetric: bool, memory: int) -> None:
-        self._A, self._symmetric, self._most = A, symmetric, memory // _ENTRY_BYTES
-        self.least_cost = _ENTRY_COST * A.array.nnz + _COLUMN_COST * A.shape[0]
+    @cached_property
+    def has_full_diagonal(self) -> bool:
+        """Without one, rows must change places, and no estimate from the pattern is near the truth."""
+        A = self._A
+        return bool((A.diagonal if A.complex_form is None else A.complex_form.diagonal()).all())
 
-    def cost(self, worth: float) -> float:
-        """∞ if the factors do not fit in memory, or if it is not `worth` finding out."""
-        entries, cost = self._A.array.nnz, math.inf
-        if worth < self.least_cost:
-            return cost
-        worth_counting = worth > _COUNTING_COST * entries
-        estimates = [
-            (True, lambda: self._banded),
-            (worth_counting or entries < _QUICKLY_REORDERED, lambda: self._reordered),
-            (not self._symmetric and entries < _QUICKLY_REORDERED, lambda: self._reduced),
-            (worth_counting, lambda: self._counted),
-        ]
-        for is_affordable, estimate in estimates:
-            if is_affordable and (cost > worth or cost == math.inf):
-                cost = min(cost, self._cost(estimate()))
+    @cached_property
+    def profile(self) -> Profile:
+        """In the given order or, if that is wide and another is quickly found, in the better one."""
+        A = self._A
+        array = A.array if A.complex_form is None else A.complex_form
+        given = _profile(array, None)
+        is_narrow = self._band_arithmetic(given, False) <= self.least_cost
+        if is_narrow or A.size > _QUICKLY_REORDERED or not self.has_full_diagonal:
+            return given
+        order = reverse_cuthill_mckee(array, symmetric_mode=not A.positive_definite_fault)
+        other = _profile(array, order)
+        narrower = other if other.width < given.width else given
+        return narrower._replace(envelope=min(given.envelope, other.envelope))
+
+    def band_cost(self, definite: bool) -> float:
+        """∞ if the band does not fit in memory."""
+        if 8 * self._band_entries(self.profile, definite) > self._memory:
+            return math.inf
+        return self.least_cost / 3 + self._band_arithmetic(self.profile, definite)
+
+    def _band_entries(self, profile: Profile, definite: bool) -> int:
+        return self._A.shape[0] * (profile.width * (1 if definite else 3) + 1)
+
+    def _band_arithmetic(self, profile: Profile, definite: bool) -> float:
+        operations = self._A.shape[0] * profile.width**2 * (1 / 2 if definite else 2)
+        operations *= 1 if self._A.complex_form is None else 2
+        return operations / _BAND_SPEEDUP + _BAND_ENTRY_COST * self._band_entries(profile, definite)
+
+    def sparse_cost(self, definite: bool, budget: float = 0.0) -> float:
+        """SuperLU's cost, or ∞ beyond the memory. The fill is counted if the `budget` allows it."""
+        cost = self._cost(self.profile.envelope, definite)
+        if cost > budget >= self.counting_cost:
+            cost = min(cost, self.counted_cost(definite))
         return cost
 
-    def _cost(self, size: _Size) -> float:
-        if size.entries > self._most:
+    def counted_cost(self, definite: bool) -> float:
+        """SuperLU's cost by the exact count, which holds however it pivots."""
+        if definite not in self._counts:
+            self._counts[definite] = self.count(definite)
+        return self._cost(self._counts[definite], definite)
+
+    @property
+    def highest_cost(self) -> float:
+        """That of the dearest factors that fit in memory, which are dense."""
+        order = min(self._A.shape[0], math.sqrt(2 * self.most_entries))
+        return self.least_cost + 2 * _OPERATION_COST * order**3 / 3
+
+    def _cost(self, size: Size, definite: bool) -> float:
+        if self._A.complex_form is not None:
+            size = Size(2 * size.entries, 4 * size.operations)
+        # Exchanging rows lengthens those of U.
+        if size.entries * (1 if definite else 1.5) > self.most_entries:
             return math.inf
-        arithmetic = size.operations * _OPERATION_COST * (2 - self._symmetric)
-        return self.least_cost + arithmetic + size.entries * _FILL_COST * self._symmetric
+        arithmetic = size.operations * _OPERATION_COST * (2 - definite)
+        return self.least_cost + arithmetic + size.entries * _FILL_COST * definite
 
-    def _envelope(self, place: np.ndarray) -> _Size:
-        """SuperLU's own ordering seldom does worse."""
-        widths = np.zeros(place.size, np.int64)
-        symbolic.envelope(self._A.rows, place, widths)
-        size = _Size.of(widths)
-        # Exchanging rows can double the band of U.
-        return size if self._symmetric else size._replace(entries=1.5 * size.entries)
-
-    @cached_property
-    def _banded(self) -> _Size:
-        return self._envelope(np.arange(self._A.shape[0]))
-
-    @cached_property
-    def _reordered(self) -> _Size:
-        order = reverse_cuthill_mckee(self._A.array, symmetric_mode=self._symmetric)
-        return self._envelope(np.argsort(order))
-
-    @cached_property
-    def _reduced(self) -> _Size:
-        """Only the diagonal blocks of the block triangular form take much arithmetic."""
-        array = self._A.array
-        rows = maximum_bipartite_matching(array)
-        if rows.min() < 0:
-            return self._reordered
-        sizes = np.bincount(connected_components(array[rows], connection="strong")[1])
-        return self._reordered._replace(operations=float((sizes**3.0).sum()) / 3)
-
-    @cached_property
-    def _counted(self) -> _Size:
+    def count(self, definite: bool) -> Size:
         """The Cholesky factor of A or, as a bound for any pivoting, of AᵀA (George and Ng)."""
-        array, n = self._A.array, self._A.shape[0]
+        array = self._A.array if self._A.complex_form is None else self._A.complex_form
+        n = array.shape[0]
         pattern = sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
         pattern = pattern + n * sp.eye_array(n)
         place = _colamd(pattern)
-        order = np.argsort(place)
-        if not self._symmetric:  # A row joins all its columns to the first of them.
+        order, dense_rows = np.argsort(place), 0
+        if not definite:
+            # A dense row would fill AᵀA, but adds only itself to L. COLAMD sets it aside too.
+            is_dense = np.diff(pattern.indptr) > 10 * math.sqrt(n)
+            pattern, dense_rows = pattern[~is_dense], int(is_dense.sum())
+            # A row joins all its columns to the first of them.
             place = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
             pattern = pattern.T.tocsr()
         work, counts = np.zeros((2, n), np.int64), np.zeros(n, np.int64)
-        fits = symbolic.column_counts(kernel_rows(pattern), order, place, self._most, work, counts)
-        return _Size.of(counts) if fits else _Size(math.inf, math.inf)
+        rows = kernel_rows(pattern)
+        fits = symbolic.column_counts(rows, order, place, self.most_entries, work, counts)
+        return Size.of(counts + dense_rows) if fits else Size(math.inf, math.inf)
+
+
+def _profile(array: Array2D, order: Indices | None) -> Profile:
+    n = array.shape[0]
+    place, widths = np.arange(n) if order is None else np.argsort(order), np.zeros(n, np.int64)
+    pattern = array if array.dtype == float else abs(array)
+    symbolic.envelope(kernel_rows(pattern), place, widths)
+    return Profile(order, Size.of(widths), int(widths.max()))
 
 
 def _colamd(pattern: Array2D) -> np.ndarray:

@@ -15,7 +15,9 @@ from solvers._methods.factors.inverse import (
     probe,
     rank_tolerance,
 )
-from solvers._problem.matrix import SQUARE_RANGE, Matrix, norm, sight
+from solvers._problem.matrix import SQUARE_RANGE, Matrix, sight
+from solvers._problem.norms import norm, reciprocal, scaled
+from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Array2D, Floats
 
 _SLAB_ENTRIES = 2**20
@@ -70,7 +72,7 @@ class Gram(Inverse):
         lengths: Floats,
         factors: ScaledGram,
         setup_work: float,
-        first_step: Callable[[Floats], Floats] | None = None,
+        first_step: Callable[[Residuals], Floats] | None = None,
     ) -> None:
         self.name, self.A, self.lengths, self.tall = name, A, lengths, is_tall(A)
         self.setup_work, self.solve_work = setup_work, factors.solve_work
@@ -78,6 +80,10 @@ class Gram(Inverse):
         """For a sketch, an approximate A†r that is far better than a step of CG."""
         self.is_exact = name != "sketch"
         self._factors, self._live = factors, np.flatnonzero(lengths)
+        self._scale = reciprocal(lengths[self._live])
+        if self.tall:  # This spares the check of the answer a pass over A.
+            own = np.sqrt(np.maximum(lengths**2 - A.damp**2, 0))
+            vars(A.base).setdefault("column_lengths", own)
         self.sensitivity = factors.sensitivity
         self.gap_sensitivity = self.sensitivity if self.tall else 1.0
         self.null = NullSpace(self._verified_null_basis(), np.flatnonzero(lengths == 0))
@@ -89,8 +95,8 @@ class Gram(Inverse):
 
     def solve(self, vector: Floats) -> Floats:
         """A solution of Gy = vector, whose part in the null space is arbitrary."""
-        y, lengths = np.zeros(self.lengths.size), self.lengths[self._live]
-        y[self._live] = self._factors.solve(vector[self._live] / lengths) / lengths
+        y, scale = np.zeros(vector.shape), self._scale
+        y[self._live] = scaled(scale, self._factors.solve(scaled(scale, vector[self._live])))
         return y
 
     def times(self, vector: Floats) -> Floats:
@@ -100,9 +106,9 @@ class Gram(Inverse):
 
     def _verified_null_basis(self) -> Floats:
         """G can lose a direction that M has, to rounding or to the luck of a sketch."""
-        scaled = self._factors.null_basis()
-        basis = np.zeros((self.lengths.size, scaled.shape[1]))
-        basis[self._live] = scaled / self.lengths[self._live, None]
+        of_factors = self._factors.null_basis()
+        basis = np.zeros((self.lengths.size, of_factors.shape[1]))
+        basis[self._live] = scaled(self._scale, of_factors)
         if not basis.size:
             return basis
         for refinements in range(_NULL_REFINEMENTS + 1):
@@ -110,8 +116,7 @@ class Gram(Inverse):
                 return basis
             for part in np.array_split(np.arange(basis.shape[1]), self._parts(basis.shape[1])):
                 if refinements < _NULL_REFINEMENTS:
-                    gradients = self._times_MtM(basis[:, part])
-                    basis[:, part] -= np.column_stack([self.solve(g) for g in gradients.T])
+                    basis[:, part] -= self.solve(self._times_MtM(basis[:, part]))
         raise Breakdown(f"G={self.name!r} has lost a direction of A")
 
     def _parts(self, columns: int) -> int:
@@ -150,15 +155,12 @@ class Gram(Inverse):
         largest = largest_eigenvalue(lambda v: self.times(v / size) / size, self.lengths.size)
         return max(math.sqrt(largest) * size * self._inverse_norm, 1.0)
 
-    def floor(self, x: Floats, b: Floats) -> float:
-        if not self.tall:
-            return super().floor(x, b)
-        return EPSILON * (norm(self.lengths * x) + norm(b))  # Its typical size, without a pass.
-
-    def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
+    def rounding_error(self, x: Floats, residual: float) -> float:
         if not self.tall and not self.null.dimension:
             return EPSILON * self.sensitivity * norm(x)
-        change = self.floor(x, b) + EPSILON * self.sensitivity * norm(residual)
-        if self.null.dimension:  # It turns, and takes in some of x.
+        terms = norm(self.lengths * x if self.tall else self.A.absolute_times(x))
+        change = EPSILON * (2 * terms + self.sensitivity * residual)
+        if self.null.dimension:
+            # Rounding rotates the null space, which adds an error in proportion to ‖x‖.
             change += EPSILON * self.lengths.max() * norm(x)
         return self._inverse_norm * change

@@ -4,14 +4,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from solvers._problem.matrix import Matrix, norm
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm
 from solvers._types import EPSILON, Floats
 
+FINE_CUTOFF, COARSE_CUTOFF = 1e-12, 1e-11
+"""The first is above any `rank_tolerance`. The second keeps x small enough for its residual to
+have four digits."""
 _POWER_STEPS = 2
 """From a random start these come within a small factor of a norm."""
 
@@ -48,50 +51,61 @@ def largest_eigenvalue(times: Callable[[Floats], Floats], size: int) -> float:
     return norm(vector)
 
 
+def orthonormal(basis: Floats) -> Floats:
+    """A basis of the same span. With sorted rows and pivoting, small entries stay accurate."""
+    order, found = np.argsort(-np.abs(basis).max(axis=1)), np.empty(basis.shape)
+    options = {"mode": "economic", "pivoting": True, "check_finite": False}
+    found[order] = scipy.linalg.qr(basis[order], **options)[0]
+    return found
+
+
 class NullSpace:
-    """Spanned by the columns of `basis`, and by the coordinates in `dead`, which it is zero on."""
+    """The span of the columns of `basis` and of the coordinates in `dead`, where `basis` is zero."""
 
     def __init__(self, basis: Floats, dead: np.ndarray | None = None) -> None:
         self._dead = np.empty(0, int) if dead is None else dead
         self.dimension = basis.shape[1] + self._dead.size
-        self._basis = basis
-        if basis.size:
-            # With sorted rows and pivoting, small entries keep their relative accuracy.
-            order = np.argsort(-np.abs(basis).max(axis=1))
-            options = {"mode": "economic", "pivoting": True, "check_finite": False}
-            self._basis = np.empty(basis.shape)
-            self._basis[order] = scipy.linalg.qr(basis[order], **options)[0]
+        self._basis = orthonormal(basis) if basis.size else basis
 
     def remove(self, vector: Floats) -> Floats:
         if not self.dimension:
             return vector
         for _ in range(2):  # The second removes what cancellation left in the first.
-            vector = vector - self._basis @ (vector @ self._basis)
+            vector = vector - self._basis @ (self._basis.T @ vector)
         vector[self._dead] = 0
         return vector
 
 
-class Gap(NamedTuple):
-    """Estimates of how far an x is from the least-squares solution x*."""
+class ComplementOfRows:
+    """A null space that is known by its complement, the span of the columns of `basis`."""
 
-    residual: float
-    """‖A(x − x*)‖."""
-    error: float
-    """‖x − x*‖."""
-    gradient: float = 0.0
-    """‖Aᵀ(Ax − b)‖ with unit columns, where a backward stable x does not follow from the first."""
+    def __init__(self, basis: Floats) -> None:
+        self._basis = orthonormal(basis) if basis.size else basis
+
+    def remove(self, vector: Floats) -> Floats:
+        return self._basis @ (self._basis.T @ vector)
 
 
-class Inverse(ABC):
+class Factors:
+    """What refinement needs to know of any set-up that it works with."""
+
     name: str
     A: Matrix
-    rank: int
+    """The caller's matrix, or a damped form of it."""
     setup_work: float
     solve_work: float
     is_exact = True
-    """Whether it is a factorisation of A itself, and one step all but solves a system."""
+    """Whether one round all but solves a system, so that a further one is cheap."""
     gap_sensitivity = 1.0
-    """Rounding leaves ε‖Ax − b‖ times this in `Gap.residual`."""
+    """Rounding leaves ε‖Ax − b‖ times this in an estimate of ‖A(x − x*)‖."""
+    cutoff = FINE_CUTOFF
+    """With unit columns, a direction that is weaker than this may have been taken as null."""
+
+
+class Inverse(Factors, ABC):
+    """A factorisation that can apply A†, to a vector or to the columns of a matrix."""
+
+    rank: int
 
     @abstractmethod
     def solve_roughly(self, residual: Floats) -> Floats:
@@ -106,20 +120,19 @@ class Inverse(ABC):
         return self._estimate_condition()
 
     @abstractmethod
-    def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
-        """An estimate of how far x* moves when A and b change by their rounding errors."""
+    def rounding_error(self, x: Floats, residual: float) -> float:
+        """An estimate of how far x* moves when A and b change by their rounding errors.
 
-    def floor(self, x: Floats, b: Floats) -> float:
-        """The rounding error of a residual."""
-        return EPSILON * norm(self.A.absolute_times(x) + np.abs(b))
+        x is near x*, and `residual` is ‖Ax − b‖.
+        """
 
 
 class Direct(Inverse):
     """A factorisation that applies A† in one step."""
 
     @abstractmethod
-    def solve(self, residual: Floats) -> tuple[Floats, float]:
-        """A†r, and ‖AA†r‖."""
+    def solve(self, residual: Floats) -> tuple[Floats, Floats]:
+        """A†r, and the part of r that A can reach, in any orthonormal basis."""
 
     @abstractmethod
     def solve_transposed(self, vector: Floats) -> Floats:
@@ -137,13 +150,13 @@ class Direct(Inverse):
         inverse = norm(self.solve(left / (norm(left) or 1))[0])
         return max(math.sqrt(largest) * size * inverse, 1.0)
 
-    def rounding_error(self, x: Floats, residual: Floats, b: Floats) -> float:
+    def rounding_error(self, x: Floats, residual: float) -> float:
         A, (m, n) = self.A, self.A.shape
-        rounding = EPSILON * (A.absolute_times(x) + np.abs(b))
+        rounding = 2 * EPSILON * A.absolute_times(x)  # That of Ax, and as much again for b.
         error = norm(self.solve(rounding * uneven_signs(m))[0])
-        if self.rank < m:  # The range turns, and takes in some of the residual.
+        if self.rank < m:  # Rounding rotates the range, which adds an error in proportion to ‖r‖.
             turn = EPSILON * np.sqrt(A.column_squares) * probe(n, 3)
-            error += norm(self.solve(self.solve_transposed(turn))[0]) * norm(residual)
-        if self.rank < n:  # The null space turns, and takes in some of x.
+            error += norm(self.solve(self.solve_transposed(turn))[0]) * residual
+        if self.rank < n:  # It rotates the null space too, which adds one in proportion to ‖x‖.
             error += EPSILON * norm(np.sqrt(A.row_squares) * self.solve_transposed(x))
         return error

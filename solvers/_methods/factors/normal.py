@@ -1,6 +1,7 @@
 """G = MᵀM itself, by Cholesky. It is the cheapest G, but it squares the condition number."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +13,8 @@ from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs,
 from solvers._methods.factors.inverse import probe
 from solvers._methods.factors.lu import LU
 from solvers._methods.factors.triangle import Triangle, inverse_norm
-from solvers._problem.matrix import Matrix, kernel_rows, norm, to_dense, two_dimensional
+from solvers._problem.matrix import Matrix, kernel_rows, to_dense, two_dimensional
+from solvers._problem.norms import norm
 from solvers._problem.work import dense_lu_work, normal_product_work
 from solvers._types import Array2D, Floats
 
@@ -80,8 +82,8 @@ def factored_product(A: Matrix, product: Floats, work: float) -> Gram:
 
 
 class _SparseFactors:
-    def __init__(self, product: Matrix, most_nullity: int) -> None:
-        self._lu = LU(product, symmetric=True, sparse=True, most_nullity=most_nullity)
+    def __init__(self, product: Matrix, lu: LU) -> None:
+        self._lu = lu
         self.setup_work, self.solve_work = self._lu.setup_work, self._lu.solve_work
         self.times = product.times
         self.sensitivity = inverse_norm(self.solve, product.shape[0])
@@ -93,8 +95,14 @@ class _SparseFactors:
         return self._lu.null_basis
 
 
-def sparse_product(A: Matrix) -> tuple[Floats, Matrix]:
-    """The lengths of the columns of M, and MᵀM for those that are not zero, scaled to 1."""
+class SparseProduct(NamedTuple):
+    lengths: Floats
+    """The norms of the columns of M."""
+    matrix: Matrix
+    """MᵀM for the columns that are not zero, scaled to a unit diagonal."""
+
+
+def sparse_product(A: Matrix) -> SparseProduct:
     A.check_entries()
     M = taller_side(A)
     lengths = np.sqrt(A.column_squares if is_tall(A) else A.row_squares)
@@ -106,11 +114,12 @@ def sparse_product(A: Matrix) -> tuple[Floats, Matrix]:
     product = M.T.tocsr() @ M
     if A.damp:
         product = product + sp.diags_array((A.damp / lengths) ** 2)
-    return lengths, Matrix(two_dimensional("AᵀA", product))
+    return SparseProduct(lengths, Matrix(two_dimensional("AᵀA", product)))
 
 
-def sparse_normal(A: Matrix, lengths: Floats, product: Matrix, most_nullity: int) -> Gram:
-    factors = _SparseFactors(product, most_nullity)
+def sparse_normal(A: Matrix, product: SparseProduct, lu: LU) -> Gram:
+    """G from the sparse factors `lu` of the product."""
+    lengths, factors = product.lengths, _SparseFactors(product.matrix, lu)
     if not _agrees(A, lengths, factors):
         raise Breakdown("A is too ill-conditioned for the normal equations")
     work = normal_product_work(taller_side(A)) + factors.setup_work
@@ -131,8 +140,8 @@ def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseFactors) -> b
     return bool(1 / 2 < size**2 / (start @ scaled) < 2)
 
 
-def sample_suits(A: Matrix, generator: np.random.Generator) -> bool:
-    """Whether 2n rows of M have safe normal equations, in which case M is likely to."""
+def dense_normal_if_sampled(A: Matrix, generator: np.random.Generator) -> Gram:
+    """As `dense_normal`, but it gives up early if 2n rows of M have unsafe normal equations."""
     M = taller_side(A)
     rows = generator.choice(M.shape[0], min(2 * M.shape[1], M.shape[0]), replace=False)
     sample = to_dense(M[rows])
@@ -142,4 +151,6 @@ def sample_suits(A: Matrix, generator: np.random.Generator) -> bool:
     product /= lengths
     product /= lengths[:, None]
     upper, failed = lapack.dpotrf(product, overwrite_a=True)
-    return not failed and Triangle.whole(upper).sensitivity <= MOST_SENSITIVITY
+    if failed or not Triangle.whole(upper).sensitivity <= MOST_SENSITIVITY:
+        raise Breakdown("a sample of A is too ill-conditioned for the normal equations")
+    return dense_normal(A)

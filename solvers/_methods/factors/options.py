@@ -1,27 +1,29 @@
-"""The factorisations that a matrix allows, and what each would cost.
+"""The factorisations that a matrix allows, and what each would cost. Listing them builds none.
 
 Costs are in multiply-adds of a dense row, and include the steps that follow the set-up.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from solvers._checks import Breakdown
-from solvers._methods.factors import normal, sketch
-from solvers._methods.factors.fill import Fill
+from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.factors import elimination, normal, sketch
 from solvers._methods.factors.gram import is_tall
-from solvers._methods.factors.inverse import Inverse
-from solvers._methods.factors.lu import LU
 from solvers._methods.factors.qr import QR
+from solvers._methods.factors.sparse import NormalFactors, SquareFactors
+from solvers._methods.factors.svd import TruncatedSVD
+from solvers._problem.damping import damped_form
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
-from solvers._problem.work import dense_lu_work, qr_work
+from solvers._problem.work import dense_lu_work, qr_work, svd_work
 
-_FACTOR_SPEEDUP = 5
+FACTOR_SPEEDUP = 5
 """How many more multiply-adds a second LAPACK does in a factorisation than a pass does."""
 _QR_SPEEDUP = 8
 """Likewise in a QR factorisation of a tall matrix, which is mostly products."""
@@ -38,127 +40,149 @@ _SKETCH_DIGITS = 9
 """The digits that CG must gain after a sketch: from 14 down to 4, by the condition number."""
 ZETAS = 3, 8
 """The entries in a column of S: first enough for all but a rare draw, and then for that too."""
-_DEFLATED_NULLITY = 24
-"""Each null vector of a sparse LU costs three solves, so this many cost about as much as it did."""
-_DEFLATED_SIZE = 200
-"""A smaller singular matrix goes to QR, which is surer of the rank."""
+_CHEAP_TRY = 1 / 4
+"""Normal equations that cost less than this share of the alternative are simply tried."""
+_ALL_DIGITS = 1.4
+"""A sketch takes so much longer than predicted on a well-conditioned A, which has more to gain."""
+_WORTH_SAMPLING = COST_PER_SECOND / 200
+"""Below 5 ms, a failed try costs hardly more than the sample that would foresee it."""
 
 
-@dataclass(eq=False)
-class Option:
-    cost: Callable[[float], float]
-    """From the most that it may cost and still be of use. ∞ if it does not fit in memory."""
-    build: Callable[[], Inverse]
-    at_least: float | None = None
-    """A bound on the cost, where that takes work to find."""
-    only_after: "Option | None" = None
-    """A cheaper one, which is likely to work."""
+@dataclass(eq=False, slots=True)
+class Factorisation:
+    """One way to factor a matrix. It is built at most once, for all right-hand sides."""
+
+    name: str
+    cost: float
+    """Its predicted cost or, where that is not known beforehand, the budget that it keeps to."""
+    make: Callable[[], Any] = field(repr=False)
+    forecast: Callable[[], float] | None = field(default=None, repr=False)
+    """Finds the cost, if `cost` is only a budget."""
+    is_last_resort: bool = False
+    """Whether it is only for a system on which other factors gave an x that failed the check."""
+    built: Any = field(default=None, repr=False)
+    """The factors, or the `Breakdown` that they ended in."""
 
     @property
-    def least_cost(self) -> float:
-        return self.cost(0) if self.at_least is None else self.at_least
+    def is_ready(self) -> bool:
+        return self.built is not None and not isinstance(self.built, Breakdown)
 
-    @cached_property
-    def inverse(self) -> Inverse | None:
-        """None if it breaks down on this matrix."""
-        try:
-            return self.build()
-        except Breakdown:
-            return None
-
-
-def first_that_works(options: list[Option]) -> Inverse | None:
-    built = (option.inverse for option in options if option.cost(math.inf) < math.inf)
-    return next(filter(None, built), None)
-
-
-def _fixed(cost: float, size: float, memory: int) -> Callable[[float], float]:
-    return lambda _: cost if size <= memory else math.inf
+    def build(self) -> Any:
+        """The factors. Raises `Breakdown` if they do not suit this matrix."""
+        if self.built is None:
+            try:
+                self.built = self.make()
+            except Breakdown as error:
+                self.built = type(error)(
+                    *error.args
+                )  # Its traceback would hold on to large arrays.
+        if isinstance(self.built, Breakdown):
+            raise type(self.built)(*self.built.args)
+        return self.built
 
 
-def _qr_cost(rows: float, n: float) -> float:
+def by_cost(factorisations: list[Factorisation]) -> list[Factorisation]:
+    return sorted(factorisations, key=lambda one: (one.is_last_resort, one.cost))
+
+
+def reading_cost(A: Matrix) -> float:
+    """The cost of finding the entries of an operator, by products."""
+    return min(A.base.shape) * A.pass_cost if A.is_operator else 0.0
+
+
+def qr_cost(rows: float, n: float) -> float:
     return qr_work(rows, n) / _QR_SPEEDUP + _COPY_PASSES * rows * n
 
 
-def qr_option(A: Matrix, settings: Settings) -> Option:
+def orthogonal(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """QR and the SVD of a dense copy, which suit any matrix that fits."""
     n, m = sorted(A.shape)
-    cost = _qr_cost(m, n) + _REFINEMENT_PASSES * (A.pass_cost + m * n)
-    if m == n:  # LU comes first, so A is singular, which takes a second and a pivoted QR.
+    cost = reading_cost(A) + qr_cost(m, n) + _REFINEMENT_PASSES * (A.pass_cost + m * n)
+    if m == n and not A.is_operator:  # LU comes first, so A is singular, and is factored thrice.
         cost *= 4
-    return Option(_fixed(cost, A.dense_size(), settings.memory), partial(QR, A))
+    found = []
+    if A.dense_size() <= settings.memory:
+        found.append(Factorisation("qr", cost, lambda: QR(A.with_entries())))
+    stacked = damped_form(A.base, A.damp, stacked=True)
+    if 3 * stacked.dense_size() <= settings.memory:
+        cost += svd_work(*stacked.shape) / FACTOR_SPEEDUP
+        found.append(
+            Factorisation(
+                "svd", cost, lambda: TruncatedSVD(stacked.with_entries()), is_last_resort=True
+            )
+        )
+    return found
 
 
-def lu_options(A: Matrix, settings: Settings) -> list[Option]:
-    m, n = A.shape
-    if m != n:
-        return []
-    options: list[Option] = []
-    for symmetric in [False] if A.positive_definite_fault else [True, False]:
-        first = options[0] if options and A.sparse else None
-        if A.sparse:
-            fill = Fill(A, symmetric=symmetric, memory=settings.memory)
-            most = _DEFLATED_NULLITY if n > _DEFLATED_SIZE else 0
-            build = partial(LU, A, symmetric=symmetric, sparse=True, most_nullity=most)
-            options.append(Option(fill.cost, build, fill.least_cost, first))
-        operations = dense_lu_work(n, symmetric=symmetric) / (1 + settings.paired)
-        cost = operations / _FACTOR_SPEEDUP + (_COPY_PASSES + 2 * _REFINEMENT_PASSES) * n * n
-        build = partial(LU, A, symmetric=symmetric, sparse=False)
-        options.append(Option(_fixed(cost, A.dense_size(), settings.memory), build))
-    return options
+def dense_triangular(
+    A: Matrix, settings: Settings, square: SquareFactors | None = None
+) -> list[Factorisation]:
+    """Cholesky, if the square A looks definite, and LU of a dense copy."""
+    n, square, found = A.shape[0], square or SquareFactors(A, settings.memory), []
+    for name in square.names if A.dense_size() <= settings.memory else ():
+        operations = dense_lu_work(n, symmetric=name != "lu") / (1 + settings.paired)
+        cost = operations / FACTOR_SPEEDUP + (_COPY_PASSES + 2 * _REFINEMENT_PASSES) * n * n
+        found.append(Factorisation(name, cost, partial(square.factor, name, elimination.dense)))
+    return found
 
 
-def normal_options(A: Matrix, settings: Settings) -> list[Option]:
-    """With a sparse factor, if A is sparse, and with a dense one."""
-    n, m = sorted(A.shape)
-    rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
+def triangular(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """Cholesky and LU of a square A: dense, and for a sparse one also as a band and by SuperLU."""
+    square = SquareFactors(A, settings.memory)
+    found = dense_triangular(A, settings, square)
+    for name in square.names if A.sparse and A.size else ():
+        if (cost := square.fill.band_cost(name != "lu")) < math.inf:
+            banded = partial(elimination.banded, order=square.fill.profile.order)
+            found.append(Factorisation(name, cost, partial(square.factor, name, banded)))
+    return found + _rungs(square) if A.sparse else found
+
+
+def _rungs(factors: SquareFactors | NormalFactors) -> list[Factorisation]:
+    return [
+        Factorisation("sparse", budget, partial(factors.build, budget), factors.forecast)
+        for budget in factors.budgets()
+    ]
+
+
+def product_costs(A: Matrix) -> tuple[float, float]:
+    """The costs of the smaller of AᵀA and AAᵀ, by BLAS and by sparse outer products."""
     lengths = None
     if A.sparse:
         array = A.base.array
         lengths = np.diff(array.indptr) if is_tall(A) else np.bincount(array.indices)
-    by_blas, by_rows = normal.product_costs((m, n), lengths)
-    options = [_sparse_normal_option(A, settings, by_rows, rest)] if by_rows < by_blas else []
-    product = min(by_blas, by_rows)
-    cost = product + n**3 / 6 / _FACTOR_SPEEDUP + 2 * _COPY_PASSES * n * n + rest
-    return [
-        *options,
-        Option(_fixed(cost, 16 * n * n, settings.memory), partial(normal.dense_normal, A)),
-    ]
+    return normal.product_costs(A.shape, lengths)
 
 
-def _sparse_normal_option(A: Matrix, settings: Settings, by_rows: float, rest: float) -> Option:
-    n = min(A.shape)
-    entries = min(by_rows, n * n)
-    forming = _SPARSE_PRODUCT_SLOWDOWN * by_rows + 2 * _GRAM_OVERHEAD + rest
-
-    @cache
-    def formed() -> tuple[np.ndarray, Matrix, Fill]:
-        lengths, product = normal.sparse_product(A)
-        return lengths, product, Fill(product, symmetric=True, memory=settings.memory)
-
-    def cost(worth: float) -> float:
-        # Forming the product is the price of a better estimate, so it must be small beside that.
-        if 12 * entries > settings.memory or worth < 4 * forming or not A.frobenius:
-            return math.inf
-        return forming + formed()[2].cost(worth)
-
-    return Option(
-        cost, lambda: normal.sparse_normal(A, *formed()[:2], _DEFLATED_NULLITY), 2 * forming
-    )
+def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """With a sparse factor, if A is sparse, and with a dense one."""
+    n, found = min(A.shape), []
+    rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
+    by_blas, by_rows = product_costs(A)
+    if by_rows < by_blas and 12 * min(by_rows, n * n) <= settings.memory:
+        forming = _SPARSE_PRODUCT_SLOWDOWN * by_rows + 2 * _GRAM_OVERHEAD + rest
+        found += _rungs(NormalFactors(A, settings.memory, forming))
+    if 16 * n * n <= settings.memory:
+        cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * _COPY_PASSES * n * n + rest
+        found.append(Factorisation("normal", cost, partial(normal.dense_normal, A)))
+    return by_cost(found)
 
 
 def sketch_sizes(shape: tuple[int, int]) -> list[int]:
-    """Those that are much shorter than A. A few columns need relatively more rows."""
+    """The heights of sketches that are much shorter than A. A few columns need relatively more."""
     n, m = sorted(shape)
     return [rows for size in _SKETCH_SIZES if 2 * (rows := (n + 8) * size) <= m]
 
 
-def sketch_options(A: Matrix, settings: Settings) -> list[Option]:
+def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
     n, m = sorted(A.shape)
     step = A.pass_cost * (1 if is_tall(A) else 2) + 2 * n * n
 
     def cost(rows: int) -> float:
         steps = _SKETCH_DIGITS / math.log10(math.sqrt(rows / n))
-        return _qr_cost(rows, n) + steps * step
+        return qr_cost(rows, n) + steps * step
+
+    def make(zeta: int) -> Any:
+        return sketch.sketch(A, rows, zeta, settings.generator())
 
     sizes = [rows for rows in sketch_sizes(A.base.shape) if 16 * rows * n <= settings.memory]
     if not sizes:
@@ -166,9 +190,32 @@ def sketch_options(A: Matrix, settings: Settings) -> list[Option]:
     rows = min(sizes, key=cost)
     rest = cost(rows) + _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
     return [
-        Option(
-            _fixed(rest + zeta * (A.pass_cost + 100 * m), 0, 0),
-            lambda zeta=zeta: sketch.sketch(A, rows, zeta, settings.generator()),  # type: ignore[misc]
-        )
+        Factorisation("sketch", rest + zeta * (A.pass_cost + 100 * m), partial(make, zeta))
         for zeta in ZETAS
     ]
+
+
+def direct(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """Those of method="direct". A sparse rectangular A may go through its normal equations."""
+    found = orthogonal(A, settings)
+    if A.shape[0] == A.shape[1]:
+        found += triangular(A, settings)
+    elif A.sparse:
+        found += normal_equations(A, settings)
+    return by_cost(found)
+
+
+def every(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """All that method="auto" chooses from."""
+    if A.is_operator:  # Its rank is not clear if its products have less than double precision.
+        return orthogonal(A, settings) if A.epsilon == Matrix.epsilon else []
+    if A.shape[0] == A.shape[1]:
+        return direct(A, settings)
+    stable = [*sketches(A, settings), *orthogonal(A, settings)]
+    cheap = normal_equations(A, settings)
+    if cheap and stable and not A.sparse:
+        cost, alternative = cheap[0].cost, min(one.cost for one in stable)
+        if max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost < _ALL_DIGITS * alternative:
+            make = partial(normal.dense_normal_if_sampled, A, settings.generator())
+            cheap = [Factorisation("normal", min(cost, alternative), make)]
+    return by_cost(cheap + stable)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from solvers._checks import Breakdown
 from solvers._kernels import passes
 from solvers._kernels.factor import Factor
 from solvers._problem.definite import DefiniteMatrix, diagonal_factor
@@ -23,7 +24,7 @@ _BLOCK, _FEWEST_BLOCKS = 100, 20
 _MOST_RANK = 1 / 8
 """Of n. The set-up then costs a seventh of a Cholesky factorisation."""
 _FLAT = 2.5
-"""A column of F takes about μ from a flat spectrum. Growth ends when they take so few times μ."""
+"""Stop adding columns to F when each new one captures less than this many times μ."""
 _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
 """A shift shows as a tenth of their eigenvalues within this factor of the least."""
 _LEAST_PIVOT = 0.01
@@ -64,7 +65,7 @@ class LowRankPlusShift(DefiniteMatrix):
 
 
 def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
-    """It has the rank 0 if the first pivots show a flat spectrum."""
+    """G has the rank 0 if the first pivots show a flat spectrum. A tentative one then gives up."""
     n, draw = A.shape[0], settings.generator()
     block = min(_BLOCK, math.ceil(n / _FEWEST_BLOCKS))
     most = min(max(int(_MOST_RANK * n), min(n, _BLOCK)), settings.memory // (8 * n))
@@ -82,6 +83,8 @@ def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
         rank, left = rank + len(new), np.maximum(left - taken, 0)
         if is_flat:
             break
+    if settings.tentative and not rank:
+        raise Breakdown("no eigenvalues of A stand out")
     return LowRankPlusShift(rows[:rank], max(shift + left.mean(), least), work)
 
 

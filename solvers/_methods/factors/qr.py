@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from solvers._methods.factors.inverse import Direct, NullSpace
+from solvers._methods.factors.inverse import ComplementOfRows, Direct, NullSpace
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
-from solvers._problem.matrix import Matrix, norm, spread
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import scaled, spread
 from solvers._problem.work import qr_work
 from solvers._types import Floats, Indices
 
@@ -31,7 +32,7 @@ def _balanced_rank(M: Floats) -> tuple[Triangle, Floats]:
 
 
 class QR(Direct):
-    """Of M, which is A or Aᵀ, whichever is the taller."""
+    """The QR factors of M, which is A or Aᵀ, whichever is the taller."""
 
     name = "qr"
 
@@ -58,30 +59,35 @@ class QR(Direct):
             factors = Householder(M, pivoting=stiff)
             self._basic = triangle.basic[factors.order]
         self._factors, self._triangle = factors, Triangle.whole(factors.R)
-        self._null = NullSpace(triangle.null_basis() / null_scale[:, None])
         self.rank = self._basic.size
+        self._null: NullSpace | ComplementOfRows
+        if 2 * self.rank < null_scale.size and spread(null_scale) <= _STIFF:
+            self._null = ComplementOfRows(scaled(null_scale, triangle.row_basis()))
+        else:
+            self._null = NullSpace(triangle.null_basis() / null_scale[:, None])
         self.setup_work, self.solve_work = qr_work(*given.shape), 2.0 * given.size
 
-    def solve(self, residual: Floats) -> tuple[Floats, float]:
+    def solve(self, residual: Floats) -> tuple[Floats, Floats]:
         if self._tall:
             return self._least_squares(residual)
         reachable = self._null.remove(residual)
-        return self._least_norm(reachable), norm(reachable)
+        return self._least_norm(reachable), reachable
 
     def solve_transposed(self, vector: Floats) -> Floats:
         if self._tall:
             return self._least_norm(self._null.remove(vector))
         return self._least_squares(vector)[0]
 
-    def _least_squares(self, vector: Floats) -> tuple[Floats, float]:
-        """M† vector, and the norm of its image."""
-        projected, y = self._factors.project(vector[self._rows]), np.zeros(self._scale.size)
+    def _least_squares(self, vector: Floats) -> tuple[Floats, Floats]:
+        """M† vector, and its image in the basis Q."""
+        projected = self._factors.project(vector[self._rows])
+        y = np.zeros((self._scale.size, *vector.shape[1:]))
         y[self._basic] = self._triangle.divide(projected)
-        return self._null.remove(y / self._scale), norm(projected)
+        return self._null.remove((y.T / self._scale).T), projected
 
     def _least_norm(self, vector: Floats) -> Floats:
         """M†ᵀ vector, for a vector in the range of Mᵀ."""
-        coefficients = self._triangle.divide((vector / self._scale)[self._basic], transposed=True)
-        y = np.empty(max(self.A.shape))
-        y[self._rows] = self._factors.combine(coefficients)
+        basic = (vector.T / self._scale).T[self._basic]
+        y = np.empty((max(self.A.shape), *vector.shape[1:]))
+        y[self._rows] = self._factors.combine(self._triangle.divide(basic, transposed=True))
         return y

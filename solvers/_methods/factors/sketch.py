@@ -14,6 +14,8 @@ from solvers._kernels import products
 from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
 from solvers._problem.matrix import Matrix, kernel_rows
+from solvers._problem.norms import scaled
+from solvers._problem.residuals import Residuals
 from solvers._problem.work import qr_work
 from solvers._types import Floats
 
@@ -46,21 +48,26 @@ class SignSketch:
         products.add_sketch(A.rows, self._targets, self._signs, out)
         return out
 
-    def times(self, vector: Floats) -> np.ndarray:
-        head, tail = np.split(vector, [len(self._signs)])
-        weights = self._signs * head[:, None]
-        return np.append(np.bincount(self._targets.ravel(), weights.ravel(), self.rows), tail)
+    def times(self, vectors: Floats) -> Floats:
+        """S times each column. Any rows that damping has added stay as they are."""
+        head, tail = np.split(vectors, [len(self._signs)])
+        out = np.zeros((self.rows, vectors.shape[1]))
+        if vectors.shape[1] == 1:
+            out[:, 0] = np.bincount(self._targets.ravel(), (self._signs * head).ravel(), self.rows)
+        else:
+            products.add_sketch(kernel_rows(head), self._targets, self._signs, out)
+        return np.vstack([out, tail])
 
 
 def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> Gram:
     S = SignSketch(rows, max(A.base.shape), zeta, generator)
-    return factored_sketch(A, S.times_matrix(A), zeta, S.times)
+    return factored_sketch(A, S.times_matrix(A), zeta, lambda left: S.times(left.vectors))
 
 
 def factored_sketch(
-    A: Matrix, sketched: Floats, zeta: int, times: Callable[[Floats], Floats]
+    A: Matrix, sketched: Floats, zeta: int, times: Callable[[Residuals], Floats]
 ) -> Gram:
-    """From SM. `times` gives Sr for the residual of a first step."""
+    """G from the product SM. `times` multiplies the residuals of a first step by S."""
     lengths = checked_lengths(A, column_norms(sketched) ** 2)
     live = np.flatnonzero(lengths)
     if live.size < lengths.size:
@@ -68,12 +75,12 @@ def factored_sketch(
         if np.count_nonzero(squares) > live.size:
             raise Breakdown("the sketch has lost a column of A")
         sketched = sketched[:, live]
-    scaled = np.empty(sketched.shape, order="F")
-    for first in range(0, len(scaled), 256):  # In parts that stay in the cache as they turn.
-        scaled[first : first + 256] = sketched[first : first + 256] / lengths[live]
-    factors = Householder(scaled)
+    unit = np.empty(sketched.shape, order="F")
+    for first in range(0, len(unit), 256):  # In parts that stay in the cache as they turn.
+        unit[first : first + 256] = sketched[first : first + 256] / lengths[live]
+    factors = Householder(unit)
     triangle = Triangle.revealing(factors.R)
-    work = zeta * A.size + qr_work(len(scaled), live.size)
+    work = zeta * A.size + qr_work(len(unit), live.size)
     if not is_tall(A):
         return Gram("sketch", A, lengths, triangle, work)
     # Without full rank, the sketched problem is solved on the basic columns of R.
@@ -82,12 +89,11 @@ def factored_sketch(
         basic = Householder(np.asfortranarray(factors.R[:, triangle.basic]))
     last = triangle if basic is None else Triangle.whole(basic.R)
 
-    def solve_sketched(residual: Floats) -> Floats:
-        projected, z = factors.project(times(residual)), np.zeros(lengths.size)
-        columns = live[triangle.basic]
-        z[columns] = (
-            last.divide(basic.project(projected) if basic else projected) / lengths[columns]
-        )
+    def solve_sketched(residuals: Residuals) -> Floats:
+        projected, columns = factors.project(times(residuals)), live[triangle.basic]
+        z = np.zeros((lengths.size, projected.shape[1]))
+        y = last.divide(basic.project(projected) if basic else projected)
+        z[columns] = scaled(1 / lengths[columns], y)
         return z
 
     return Gram("sketch", A, lengths, triangle, work, solve_sketched)

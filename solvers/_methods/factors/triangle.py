@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from solvers._methods.factors.inverse import probe, rank_tolerance
-from solvers._problem.matrix import norm
+from solvers._problem.norms import norm
 from solvers._types import Floats, Indices
 
 _CLEARLY_FULL_RANK = 100
@@ -70,11 +70,15 @@ class Triangle:
         return inverse_norm(self.solve, self.order.size)
 
     def divide(self, vector: Floats, *, transposed: bool = False) -> Floats:
-        return blas.dtrsv(self.upper, vector, trans=transposed) if vector.size else vector
+        if not vector.size:
+            return vector
+        if vector.size == len(vector):
+            return blas.dtrsv(self.upper, vector.ravel(), trans=transposed).reshape(vector.shape)
+        return blas.dtrsm(1.0, self.upper, vector, trans_a=transposed)
 
     def solve(self, vector: Floats) -> Floats:
         """A solution of MᵀM y = vector that is zero off the basic columns."""
-        y = np.zeros(self.order.size)
+        y = np.zeros(vector.shape)
         y[self.basic] = self.divide(self.divide(vector[self.basic], transposed=True))
         return y
 
@@ -85,6 +89,12 @@ class Triangle:
         product = np.empty(vectors.shape)
         product[self.basic], product[free] = self.upper.T @ image, self.rest.T @ image
         return product
+
+    def row_basis(self) -> Floats:
+        """Columns that span the row space."""
+        basis = np.empty((self.order.size, len(self.upper)))
+        basis[self.order] = np.hstack([self.upper, self.rest]).T
+        return basis
 
     def null_basis(self) -> Floats:
         rank, nullity = self.rest.shape
@@ -118,15 +128,19 @@ class Householder:
 
     def combine(self, coefficients: Floats) -> Floats:
         """Q coefficients."""
-        return self._reflect(np.append(coefficients, np.zeros(self._rows - len(self.R))), "N")
+        zeros = np.zeros((self._rows - len(self.R), *coefficients.shape[1:]))
+        return self._reflect(np.concatenate([coefficients, zeros]), "N")
 
     def _reflect(self, vector: Floats, trans: str) -> Floats:
         if not self.R.size:
             return vector
-        column = vector[:, None]
+        columns = vector.reshape(len(vector), -1)
         if self._pivoting:
-            return lapack.dormqr("L", trans, self._vectors, self._factors, column, 1)[0][:, 0]
-        return lapack.dgemqrt(self._vectors, self._factors, column, trans=trans)[0][:, 0]
+            room = _PANEL * columns.shape[1] if columns.shape[1] > 1 else 1
+            image = lapack.dormqr("L", trans, self._vectors, self._factors, columns, room)[0]
+        else:
+            image = lapack.dgemqrt(self._vectors, self._factors, columns, trans=trans)[0]
+        return image.reshape(vector.shape)
 
 
 def column_norms(M: Floats) -> Floats:

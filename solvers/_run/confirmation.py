@@ -5,10 +5,12 @@ from scipy.sparse.csgraph import connected_components
 
 from solvers._methods.factors.inverse import probe
 from solvers._methods.preconditioners import jacobi
-from solvers._problem.matrix import Matrix, norm, reciprocal
-from solvers._run.certificate import Clock, null_part
-from solvers._run.goal import Goal
-from solvers._types import Floats
+from solvers._plan.resources import Iterative
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm, reciprocal
+from solvers._problem.problem import Point, Side
+from solvers._run.certificate import null_part
+from solvers._run.run import Run
 
 _DOMINANCE_MARGIN, _ROUNDING = 1e-8, 1e-14
 """A row is strictly dominant by the first share of its diagonal, and weakly within the second."""
@@ -30,23 +32,34 @@ def _is_dominant(A: Matrix) -> bool:
     return np.unique(parts[strict]).size == count
 
 
-def may_have_null_space(A: Matrix, steps: int, *, definite: bool, out_of_time: Clock) -> bool:
-    """With one, scaled and coordinate steps end at a solution that is not the nearest.
+def may_have_null_space(means: Iterative, run: Run, affordable: float) -> bool:
+    """With a null space, scaled and coordinate steps end at a solution that is not the nearest.
 
-    CG takes a random vector to 0 if there is none, in about the `steps` that the solve took.
+    CG takes a random vector to 0 if there is none, in about as many steps as the solve took. It
+    may take at most the `affordable` number.
     """
+    A, definite, out_of_time = (
+        means.A,
+        means.method.needs_positive_definite,
+        run.call.options.out_of_time,
+    )
     if definite and _is_dominant(A):
         return False
     diagonal = jacobi(A, definite)
     roots, n = np.sqrt(diagonal), diagonal.size
     # The ones see to it that a null vector of one sign, as of a Laplacian, is never missed.
-    start, most = (probe(n) + 1) / roots, _PROBE_PATIENCE * (steps + n + 10)
+    start, most = (
+        (probe(n) + 1) / roots,
+        int(min(_PROBE_PATIENCE * (run.k + n + 10), affordable + 1)),
+    )
     v = null_part(A, start, _PROBE_LEFT, most, out_of_time, normal=not definite, diagonal=diagonal)
     return v is None or norm(roots * v) > _PROBE_LEFT
 
 
-def neglects_short_rows(A: Matrix, residual: Floats, goal: Goal) -> bool:
+def neglects_short_rows(side: Side, point: Point) -> bool:
     """Whether the tolerance is met only because a few long rows make up all of b."""
-    scale, size = np.sqrt(reciprocal(A.row_squares)), norm(goal.b)
-    allowed = _ROW_SLACK * goal.target() / size * norm(scale * goal.b) if size else np.inf
-    return norm(scale * residual) > allowed
+    if not side.b_size:
+        return False
+    scale = np.sqrt(reciprocal(side.problem.A.row_squares))
+    allowed = _ROW_SLACK * side.target / side.b_size * norm(scale * side.b)
+    return norm(scale * point.residuals.vectors[:, point.column]) > allowed

@@ -1,1 +1,0 @@
-"""What method="auto" tries, and when."""

@@ -1,0 +1,96 @@
+"""The way through a solve: a problem, a plan, its attempts with the check of each, and the result."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solvers._call.arguments import Choices, Request
+from solvers._methods.support import Combination, check_support
+from solvers._plan.estimates import Case
+from solvers._plan.policy import plan
+from solvers._plan.resources import Resources
+from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.objective import Objective
+from solvers._problem.problem import Problem
+from solvers._problem.system import Coefficients, Kind, System, checked_bounds
+from solvers._result import Result, Status
+from solvers._run.clock import Stopwatch
+from solvers._run.executor import execute
+from solvers._run.limits import Call
+from solvers._run.run import Run
+
+_FROM_BEST_TO_WORST = {status: rank for rank, status in enumerate(Status)}
+
+
+class Setup:
+    """One A and the choice of method, with all that has been built for them."""
+
+    def __init__(self, A: Coefficients, choices: Choices, expected_sides: int = 1) -> None:
+        self._A, self._choices, self._sides = A, choices, expected_sides
+        self._settings, G, bounds = choices.settings, choices.G, choices.bounds
+        if G is not None or bounds is not None:
+            with np.errstate(all="ignore"):
+                self._settings = replace(
+                    choices.settings,
+                    G=None if G is None else DefiniteMatrix("G", G, A.shape[1]),
+                    bounds=None if bounds is None else checked_bounds(bounds, A.shape[1]),
+                )
+        self._resources: dict[tuple[Kind, bool], Resources] = {}
+
+    def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
+        options, tolerance, settings = request.options, request.tolerance, self._settings
+        if options.error_tol is not None and x_star is None:
+            raise ValueError(
+                "error_tol is given, but no x_star to measure the error from: pass both"
+            )
+        # A diverging run overflows, and that is reported as its status.
+        with np.errstate(all="ignore"):
+            system = System(self._A, b, x0, x_star, real_x=settings.bounds is not None)
+            resources = self._resources_for(system, by_sweeps=bool(options.sweeps))
+            objective = Objective(self._choices.damp, settings.bounds)
+            problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
+
+            metric = resources.error_metric() if options.trace else None
+            call = Call(options, stopwatch, system.restore, settings.memory, metric)
+            runs = [Run(side, system.solution(side.column), call) for side in problem.sides]
+            is_idle = all(run.status_at_start() for run in runs)
+            sides, seconds = max(self._sides, len(runs)), options.deadline.seconds
+            case = Case(resources, sides, options.maxiter, tolerance.counts_steps, seconds, is_idle)
+
+            execute(plan(case), runs, resources)
+            return _combined([run.result() for run in runs])
+
+    def _resources_for(self, system: System, *, by_sweeps: bool) -> Resources:
+        """Raises an error if the method and the options cannot run together on this system."""
+        key, damp = (system.kind, by_sweeps), self._choices.damp
+        if key not in self._resources:
+            settings = replace(self._settings, paired=True) if system.paired else self._settings
+            asked = Combination.of(
+                self._choices.method, system.A, settings, damp=damp > 0, sweeps=by_sweeps
+            )
+            check_support(asked)
+            self._resources[key] = Resources(system.A, damp, asked, settings)
+        return self._resources[key]
+
+
+def _combined(results: list[Result]) -> Result:
+    """The worst column's status, with the solutions side by side and the work summed."""
+    if len(results) == 1:
+        return results[0]
+    averages = [result.x_average for result in results if result.x_average is not None]
+    errors = [result.error_estimate for result in results if result.error_estimate is not None]
+    return replace(
+        max(results, key=lambda result: _FROM_BEST_TO_WORST[result.status]),
+        x=np.array([result.x for result in results]).T.copy(),
+        iterations=sum(result.iterations for result in results),
+        residual=math.hypot(*(result.residual for result in results)),
+        setup_time=sum(result.setup_time for result in results),
+        solve_time=sum(result.solve_time for result in results),
+        work=sum(result.work for result in results),
+        trace=None,
+        x_average=np.column_stack(averages) if averages else None,
+        columns=tuple(results),
+        error_estimate=max(errors) if len(errors) == len(results) else None,
+    )

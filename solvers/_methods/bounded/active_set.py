@@ -1,0 +1,125 @@
+"""The active-set method of Lawson and Hanson, with two-sided bounds (Stark and Parker, 1995).
+
+Each step frees one variable. The QR factors of the free columns are updated, and the residual is
+kept orthogonal to them, so that a gain can be seen even where it is far below the rounding of Ax.
+"""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from solvers._methods.bounded.rounds import BoundedFactors, BoundedRounds, Steps
+from solvers._methods.factors.inverse import COARSE_CUTOFF
+from solvers._methods.factors.triangle import Householder
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm, norms, reciprocal
+from solvers._problem.problem import Side
+from solvers._problem.residuals import Residuals
+from solvers._problem.work import qr_work
+from solvers._types import EPSILON, Floats
+
+_STEPS_PER_UNKNOWN = 10
+"""It seldom takes over three. Rounding could make it cycle."""
+_LEAST_COSINE = 8 * EPSILON
+"""A column that is nearer to a right angle with the residual has nothing to gain."""
+
+
+class ActiveSet(BoundedFactors):
+    name = "active_set"
+    cutoff = COARSE_CUTOFF
+
+    def __init__(self, A: Matrix) -> None:
+        A.check_entries()
+        given = A.dense()
+        self.A, self.lengths, (m, n) = A, norms(given), A.shape
+        self.columns = np.multiply(given, reciprocal(self.lengths), order="F")
+        """A with unit columns or, if it is tall, the triangle that stands for that."""
+        self._reduction = Householder(self.columns) if m > n else None
+        if self._reduction:
+            self.columns = np.asfortranarray(self._reduction.R)
+        self.setup_work = qr_work(m, n) if m > n else float(m * n)
+        self.solve_work = 4.0 * self.columns.size
+
+    def reduced(self, residual: Floats) -> Floats:
+        """The residual in the rows of `columns`."""
+        return self._reduction.project(residual) if self._reduction else residual
+
+    def start(self, side: Side) -> BoundedRounds:
+        return _Rounds(self, side)
+
+
+class _Rounds(BoundedRounds):
+    def __init__(self, factors: ActiveSet, side: Side) -> None:
+        super().__init__(factors, side)
+        self._factors, self._M = factors, factors.columns
+        self._free: list[int] = []
+        self._Q, self._R = np.empty((len(self._M), 0)), np.empty((0, 0))
+
+    def steps(self, residuals: Residuals, aim: float) -> Steps:
+        first = self._factors.reduced(residuals.vectors[:, 0] / -self.unit)
+        self._left = first.copy()
+        """What A times the correction has yet to supply."""
+        self._is_barred = np.zeros(self.y.size, bool)
+        """The variables that are no use to free, with these others free."""
+        self._descend()
+        for _ in range(_STEPS_PER_UNKNOWN * self.y.size + 100):
+            if norm(self._left) <= aim or not self._free_one():
+                return norm(first - self._left)
+            self._descend()
+            yield
+        return math.inf
+
+    def _free_one(self) -> bool:
+        """Free the variable that promises the most. False if none promises anything."""
+        pulls = self._left @ self._M
+        pulls[np.where(pulls > 0, self.y >= self.high, self.y <= self.low) | self._is_barred] = 0
+        pulls[self._free] = 0
+        least = _LEAST_COSINE * norm(self._left)
+        while abs(pulls[j := int(np.abs(pulls).argmax())]) > least:
+            if self._append(j):
+                return True
+            self._is_barred[j], pulls[j] = True, 0
+        return False
+
+    def _append(self, j: int) -> bool:
+        """Add a column to the factors, unless it all but depends on those there."""
+        Q, rest, along = self._Q, self._M[:, j], np.zeros(len(self._R))
+        for _ in range(2):  # The second removes what cancellation left in the first.
+            part = rest @ Q
+            rest, along = rest - Q @ part, along + part
+        if (length := norm(rest)) <= COARSE_CUTOFF:
+            return False
+        self._Q = np.vstack([Q.T, rest / length]).T
+        self._R = np.pad(self._R, (0, 1))
+        self._R[:, -1] = np.append(along, length)
+        self._free.append(j)
+        return True
+
+    def _descend(self) -> None:
+        """Move the free variables to their optimum, and bind each one that meets a bound on the way."""
+        y = self.y
+        while free := self._free:
+            along = self._left @ self._Q
+            move = scipy.linalg.solve_triangular(self._R, along, check_finite=False)
+            ends = np.where(move > 0, self.high[free], self.low[free])
+            shares = np.divide(ends - y[free], move, out=np.ones(move.size), where=move != 0)
+            share = min(float(shares[first := int(shares.argmin())]), 1.0)
+            y[free] = np.clip(y[free] + share * move, self.low[free], self.high[free])
+            self._left -= self._Q @ (share * along)
+            if share == 1:
+                self._left -= self._Q @ (self._left @ self._Q)
+                return
+            y[free[first]] = ends[first]
+            if share > 0:
+                self._is_barred[:] = False
+            else:  # Rounding has made it look promising.
+                self._is_barred[free[first]] = True
+            self._remove(first)
+
+    def _remove(self, place: int) -> None:
+        del self._free[place]
+        Q, R, count = self._Q, self._R, len(self._free)
+        if place < count:
+            Q, R = scipy.linalg.qr_delete(Q, R, place, which="col", check_finite=False)
+        self._Q, self._R = Q[:, :count], R[:count, :count]

@@ -1,0 +1,44 @@
+"""The bounded methods that a matrix allows, and what each would cost."""
+
+from solvers._methods.bounded.active_set import ActiveSet
+from solvers._methods.bounded.block_pivoting import TYPICAL_STEPS, BlockPivoting
+from solvers._methods.bounded.projected_cg import ProjectedCG
+from solvers._methods.engine import PYTHON_STEP_COST
+from solvers._methods.factors.options import (
+    FACTOR_SPEEDUP,
+    Factorisation,
+    product_costs,
+    qr_cost,
+    reading_cost,
+)
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
+from solvers._problem.work import dense_lu_work
+
+_PASSES = 8
+"""Those of refinement."""
+
+
+def by_products(A: Matrix) -> Factorisation:
+    """Projected CG, whose set-up costs nothing and whose steps cannot be foreseen."""
+    return Factorisation(ProjectedCG.name, 0, lambda: ProjectedCG(A))
+
+
+def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """For an A that is stacked if there is damping. The cheaper comes first."""
+    if A.epsilon > Matrix.epsilon:  # The rank of an operator in single precision is not clear.
+        return []
+    (m, n), found = A.shape, []
+    shared = reading_cost(A) + _PASSES * A.pass_cost
+    if m >= n and 32 * n * n + A.is_operator * A.dense_size() <= settings.memory:
+        step = dense_lu_work(n, symmetric=True) / FACTOR_SPEEDUP + 10 * n * n
+        cost = shared + min(product_costs(A)) + TYPICAL_STEPS * step
+        found.append(
+            Factorisation(BlockPivoting.name, cost, lambda: BlockPivoting(A.with_entries()))
+        )
+    if 3 * A.dense_size() <= settings.memory:
+        rank = min(m, n)
+        cost = shared + qr_cost(m, rank) + rank * (4 * rank * n + PYTHON_STEP_COST)
+        cost = max([cost, *(one.cost for one in found)])
+        found.append(Factorisation(ActiveSet.name, cost, lambda: ActiveSet(A.with_entries())))
+    return found

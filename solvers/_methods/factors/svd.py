@@ -1,0 +1,38 @@
+"""The truncated SVD of A with unit columns: the last resort, where rounding spoils other answers.
+
+It bounds the size of x, so that its residual can be trusted. Of many solutions it gives the one
+that is nearest to x0 with the columns scaled, as the Euclidean one is then lost to rounding.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from solvers._methods.factors.inverse import COARSE_CUTOFF, Direct
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norms, reciprocal, scaled
+from solvers._problem.work import svd_work
+from solvers._types import Floats
+
+
+class TruncatedSVD(Direct):
+    name = "svd"
+    cutoff = COARSE_CUTOFF
+
+    def __init__(self, A: Matrix) -> None:
+        A.check_entries()
+        self.A, given = A, A.dense()
+        self._scale = reciprocal(norms(given))
+        try:
+            U, values, Vt = scipy.linalg.svd(given * self._scale, False, check_finite=False)
+        except np.linalg.LinAlgError:  # The quick driver fails to converge on rare matrices.
+            U, values, Vt = scipy.linalg.svd(given * self._scale, False, lapack_driver="gesvd")
+        self.rank = int((values > self.cutoff).sum())
+        self._left, self._right = U[:, : self.rank], Vt[: self.rank].T / values[: self.rank]
+        self.setup_work, self.solve_work = svd_work(*A.shape), float(sum(A.shape) * self.rank)
+
+    def solve(self, residual: Floats) -> tuple[Floats, Floats]:
+        projected = self._left.T @ residual
+        return scaled(self._scale, self._right @ projected), projected
+
+    def solve_transposed(self, vector: Floats) -> Floats:
+        return self._left @ (self._right.T @ (self._scale * vector))

@@ -1,0 +1,41 @@
+"""One entry of a plan."""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+from solvers._methods.factors.options import Factorisation
+from solvers._plan.resources import Iterative
+
+
+class Finding(Enum):
+    """What an attempt has shown, on which later ones may depend."""
+
+    SINGULAR = "A may have a null space"
+    NO_SOLUTION = "the system has no solution"
+    DIVERGED = "the method diverged or broke down"
+    DOUBT = "long rows may hide an error in x"
+
+
+class Attempt(NamedTuple):
+    """An iteration, or a factorisation with refinement. Costs are in multiply-adds of a dense row."""
+
+    means: Iterative | Factorisation
+    budget: float = math.inf
+    """The cost of the next attempt. An iteration pauses once it is expected to cost more."""
+    patience: float = math.inf
+    """An iteration gives up after spending this much without halving its residual."""
+    only_if: Finding | None = None
+    unless: tuple[Finding, ...] = ()
+    needs_full_rank: bool = False
+    """Whether it would find the wrong one of many solutions."""
+    deflates: bool = False
+    """Whether it solves the consistent system that is left when the least residual is taken off b."""
+    is_too_slow: bool = False
+    """Whether it is predicted to overrun the time limit, and so is only reported."""
+
+    def __str__(self) -> str:
+        words = [self.means.name]
+        words += [f"within {self.budget:.2g}"] * (self.budget < math.inf)
+        words += [f"if {self.only_if.value}"] if self.only_if else []
+        return ", ".join(words + [f"unless {finding.value}" for finding in self.unless])

@@ -1,0 +1,133 @@
+"""The few estimates that "auto" needs beside the costs of factorisations.
+
+Costs are in multiply-adds of a dense row, for one right-hand side. None depends on a clock.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._methods import greedy_block
+from solvers._methods.bounded import projected_cg
+from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.factors.options import Factorisation
+from solvers._plan.resources import Resources
+from solvers._problem.damping import damped_form
+from solvers._problem.norms import norm, spread
+
+_FEWEST_STEPS, _FEWEST_DENSE_STEPS, _FEWEST_BOUNDED_STEPS = 8, 40, 100
+"""An iteration seldom ends in fewer steps, so a factorisation that costs less goes first."""
+_HEAD_START_OVERHEAD = COST_PER_SECOND / 400
+"""The checks of an iteration take about 2.5 ms, even on a small system."""
+_FEW_STEPS = 50
+"""A `maxiter` below this is not spent on an iteration if factoring takes under a second."""
+_VERY_TALL = 10
+"""From this m/n on, a consistent system is often solved before all its rows have been read."""
+_BLOCK_STEPS, _SPARSE_BLOCK_STEPS = 2, 8
+"""The steps that `greedy_block` is expected to take. Rare columns of a sparse A take several."""
+_ROW_PASSES = 50
+"""Kaczmarz is tried on a very tall A if factoring costs more passes over A than this."""
+_SWEEPS = 10
+"""Ten digits take about this many times 1 + ‖a_i‖²/damp² sweeps of damped Kaczmarz."""
+_CG_STEPS = 3
+"""They tend to take this many times ‖[A; damp·I]‖/damp steps of CG, each as dear as a sweep."""
+_SCALING_SPREAD = 4
+"""A diagonal that varies less saves at most half of the steps, which checking the rank would cost."""
+_LARGE_DEFINITE, _KERNEL_SPREAD = 1000, 100
+"""A low-rank G is tried from this n on, unless the diagonal varies by more than this factor."""
+
+
+class Case(NamedTuple):
+    """What a plan is made for."""
+
+    resources: Resources
+    sides: int
+    """The right-hand sides that are expected to share a factorisation."""
+    maxiter: int | None
+    counts_steps: bool
+    seconds: float
+    """The time limit."""
+    is_idle: bool
+    """Whether no step is needed, or none allowed."""
+
+    @property
+    def has_few_steps(self) -> bool:
+        return self.counts_steps or (self.maxiter is not None and self.maxiter < _FEW_STEPS)
+
+    def cost(self, factorisation: Factorisation) -> float:
+        """The share of one right-hand side in what is still to be paid."""
+        return 0.0 if factorisation.is_ready else factorisation.cost / self.sides
+
+    @property
+    def least_factoring_cost(self) -> float:
+        return min(map(self.cost, self.resources.factorisations), default=math.inf)
+
+
+def least_iteration_cost(case: Case) -> float:
+    """What an iteration costs even if it goes well."""
+    A = case.resources.A
+    if A.is_operator:  # To read its entries may take far longer than predicted.
+        return 0.0
+    if case.resources.asked.bounds:
+        steps, step = _FEWEST_BOUNDED_STEPS, projected_cg.step_cost(A)
+    else:
+        steps = _FEWEST_STEPS if A.sparse else _FEWEST_DENSE_STEPS
+        step = A.pass_cost * (2 if case.resources.damp or A.positive_definite_fault else 1)
+    cost = steps * step + _HEAD_START_OVERHEAD
+    return max(cost, COST_PER_SECOND, (case.maxiter or 0) * step) if case.has_few_steps else cost
+
+
+def is_very_tall(case: Case) -> bool:
+    """Whether a plain system has so many rows that a few of them may solve it."""
+    A, asked = case.resources.A, case.resources.asked
+    is_plain = not (asked.G or asked.damp or asked.bounds or A.is_operator)
+    return A.shape[0] >= _VERY_TALL * A.shape[1] and is_plain and not case.has_few_steps
+
+
+def greedy_block_cost(case: Case) -> float | None:
+    """None unless it is below that of factoring. On disk, Kaczmarz may spare most of the reading."""
+    A, memory = case.resources.A, case.resources.settings.memory
+    steps = _SPARSE_BLOCK_STEPS if A.sparse else _BLOCK_STEPS
+    cost = steps * greedy_block.step_cost(A)
+    is_cheap = cost < min(case.least_factoring_cost, steps * _ROW_PASSES * A.pass_cost)
+    return cost if is_cheap and not A.on_disk and greedy_block.block_bytes(A) <= memory else None
+
+
+def single_rows_pay(case: Case) -> bool:
+    """For a very tall A. A caller's `maxiter` is meant for steps that read all of A."""
+    A = case.resources.A
+    least = 0 if A.on_disk else _ROW_PASSES * A.pass_cost
+    return case.maxiter is None and case.least_factoring_cost > least
+
+
+def damped_kaczmarz_cost(case: Case) -> float | None:
+    """None unless it beats CG, as it does where the damping is about as strong as a row."""
+    A, damp = case.resources.A, case.resources.damp
+    if not damp or case.resources.asked.G or A.is_operator:
+        return None
+    if case.least_factoring_cost < 2 * _SWEEPS * A.pass_cost:
+        return None
+    sweeps = _SWEEPS * (1 + A.row_squares.max() / damp**2)
+    # Entries of one sign, as in imaging, make the ones all but the leading singular vector.
+    largest = norm(A.times(np.ones(A.shape[1]))) / math.sqrt(A.shape[1])
+    return sweeps * A.pass_cost if sweeps < _CG_STEPS * math.hypot(1, largest / damp) else None
+
+
+def may_be_a_kernel(resources: Resources) -> bool:
+    """Whether a definite A is large and dense, so that its leading eigenvalues may stand out."""
+    A = resources.A
+    if A.sparse or A.is_operator or resources.asked.G or A.shape[0] < _LARGE_DEFINITE:
+        return False
+    return spread(A.diagonal) <= _KERNEL_SPREAD
+
+
+def scaling(resources: Resources, method: str) -> str | None:
+    """The diagonal G that would speed up "cg" or "cg_ls", if there is one."""
+    A = damped_form(resources.A, resources.damp, stacked=True)
+    if resources.asked.G or A.shape[0] < A.shape[1] or A.is_operator:
+        return None
+    A.check_entries()
+    if method == "cg":
+        return "jacobi" if spread(A.diagonal) > _SCALING_SPREAD else None
+    return "columns" if spread(A.column_squares) > _SCALING_SPREAD**3 else None

@@ -1,0 +1,135 @@
+"""The attempts of a call, in order. A right-hand side leaves the plan with its first answer.
+
+The cost of a factorisation can be predicted, and that of an iteration cannot. So "auto" gives an
+iteration as much as the next factorisation would cost, and a wrong guess costs a small factor.
+To see a plan, `print(*plan(case), sep="\\n")`.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.factors.options import Factorisation
+from solvers._methods.preconditioners import is_factored
+from solvers._methods.support import delegates
+from solvers._plan import estimates
+from solvers._plan.attempt import Attempt, Finding
+from solvers._plan.estimates import Case
+from solvers._rules import Shuffled
+
+_ROW_PATIENCE = 8
+"""The passes over a very tall A for which Kaczmarz may go without halving its residual."""
+_BOUNDED_PATIENCE = 1000
+"""Likewise with bounds, which may leave it no solution to find."""
+_SHARE_OF_TIME = 1 / 2
+"""A factorisation cannot be stopped, so "auto" must expect it to fit in this share of the limit."""
+
+
+def plan(case: Case) -> Iterator[Attempt]:
+    resources, asked = case.resources, case.resources.asked
+    has_factored_G = is_factored(asked.G) and asked.method.name in ("auto", "cg_ls")
+    is_factoring = has_factored_G or asked.method.name == "direct" or asked.is_chunked
+    if asked.method.name != "auto" and not is_factoring:
+        yield Attempt(resources.as_asked(asked.method))
+        return
+    if asked.is_tuned or asked.sweeps:
+        yield from _as_tuned(case)
+    if is_factoring:
+        yield from (_factoring(case, one, share=1) for one in _by_cost(case))
+    elif not asked.sweeps:
+        yield from _automatic(case)
+
+
+def _as_tuned(case: Case) -> Iterator[Attempt]:
+    """The caller's rule, momentum, blocks or sweeps, in the first method that takes them."""
+    resources, asked = case.resources, case.resources.asked
+    if asked.bounds and asked.is_operator:
+        yield Attempt(resources.projected_cg)
+        return
+    patience = _BOUNDED_PATIENCE * resources.A.pass_cost if asked.bounds else math.inf
+    for place, method in enumerate(delegates(asked)):
+        yield Attempt(
+            resources.as_asked(method),
+            patience=math.inf if asked.sweeps else patience,
+            only_if=Finding.DIVERGED if place else None,
+            # Without a G, coordinate steps move x along the null space too.
+            needs_full_rank=method.needs_positive_definite and not asked.G,
+        )
+
+
+def _automatic(case: Case) -> Iterator[Attempt]:
+    resources, pass_cost = case.resources, case.resources.A.pass_cost
+    if case.is_idle:
+        yield Attempt(
+            resources.projected_cg if resources.asked.bounds else resources.untuned("cg_ls")
+        )
+        return
+    # With few steps on an operator, the caller means CG to stop early.
+    keeps_to_products = resources.A.is_operator and case.has_few_steps
+    factorisations = [] if keeps_to_products else _by_cost(case)
+
+    if estimates.is_very_tall(case):
+        if cost := estimates.greedy_block_cost(case):
+            yield Attempt(resources.untuned("greedy_block", tentative=True), patience=cost)
+        elif estimates.single_rows_pay(case):
+            yield Attempt(resources.untuned("kaczmarz"), patience=_ROW_PATIENCE * pass_cost)
+    if cost := estimates.damped_kaczmarz_cost(case):
+        yield from (_factoring(case, one) for one in factorisations if case.cost(one) <= cost)
+        yield Attempt(resources.untuned("kaczmarz", rule=Shuffled()), patience=cost / 2)
+
+    least = estimates.least_iteration_cost(case)
+    for one in factorisations:
+        attempt = _factoring(case, one)
+        if case.cost(one) > least and not attempt.is_too_slow:
+            yield from _iterations(case, budget=case.cost(one))
+        yield attempt
+    yield from _iterations(case, budget=math.inf)
+
+
+def _iterations(case: Case, budget: float) -> Iterator[Attempt]:
+    """One that has paused goes on. One that has ended without an answer gives way to the next."""
+    resources, asked = case.resources, case.resources.asked
+    if asked.bounds:
+        yield Attempt(resources.projected_cg, budget)
+        return
+    untuned = replace(asked, rule=None, gamma=0.0, omega=1.0, block_size=None, blocks=False)
+    for name in (method.name for method in delegates(untuned)):
+        attempt = plain = Attempt(resources.untuned(name), budget, unless=(Finding.DOUBT,))
+        if (
+            name == "cg"
+        ):  # On an indefinite A it may wander for ever, where a definite one would end.
+            plain = plain._replace(
+                patience=(10 * resources.A.shape[1] + 100) * resources.A.pass_cost
+            )
+            attempt = plain._replace(unless=(Finding.DOUBT, Finding.NO_SOLUTION))
+        if name == "cg" and estimates.may_be_a_kernel(resources):
+            yield attempt._replace(
+                means=resources.untuned(name, preconditioner="rp_cholesky", tentative=True)
+            )
+        if G := estimates.scaling(resources, name):
+            scaled, unless = (
+                resources.untuned(name, preconditioner=G),
+                (*attempt.unless, Finding.SINGULAR),
+            )
+            yield attempt._replace(means=scaled, unless=unless, needs_full_rank=not asked.damp)
+        yield attempt._replace(only_if=Finding.SINGULAR if G else None)
+        if name == "cg":
+            yield plain._replace(only_if=Finding.NO_SOLUTION, deflates=True)
+
+
+def _by_cost(case: Case) -> list[Factorisation]:
+    """Those that an earlier solve has built come first."""
+    return sorted(
+        case.resources.factorisations, key=lambda one: one.is_last_resort or not one.is_ready
+    )
+
+
+def _factoring(case: Case, one: Factorisation, share: float = _SHARE_OF_TIME) -> Attempt:
+    asked = case.resources.asked
+    is_too_slow = not one.is_ready and one.cost > share * case.seconds * COST_PER_SECOND
+    if asked.G and not (asked.damp or is_factored(asked.G)):
+        return Attempt(
+            one, unless=(Finding.SINGULAR,), needs_full_rank=True, is_too_slow=is_too_slow
+        )
+    return Attempt(one, is_too_slow=is_too_slow)

@@ -1,0 +1,135 @@
+"""The iterations and factorisations of one A. Each is set up on first use, and then kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solvers._checks import Breakdown
+from solvers._methods import preconditioners
+from solvers._methods.bounded import options as bounded
+from solvers._methods.engine import Preparation, unchanged
+from solvers._methods.factors import options
+from solvers._methods.factors.options import Factorisation
+from solvers._methods.support import Combination
+from solvers._methods.table import METHODS, Method
+from solvers._problem.damping import damped_form, padded
+from solvers._problem.matrix import Matrix
+from solvers._problem.settings import Settings
+from solvers._rules import Shuffled
+from solvers._types import Floats
+
+
+@dataclass(eq=False)
+class Iterative:
+    """An iterative method with its settings, on A or on the damped form of A that it needs."""
+
+    A: Matrix
+    method: Method
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        G = self.settings.preconditioner
+        return self.method.name + (f" with G={G}" if G else "")
+
+    def prepare(self) -> Preparation:
+        """A set-up that shares no cache with any other."""
+        settings = self.settings
+        streams = self.A.on_disk and self.method.name == "kaczmarz" and not settings.preconditioner
+        return self.method._preparation(
+            self.A, replace(settings, memory=0) if streams else settings
+        )
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        return self.prepare()
+
+
+class Resources:
+    """All right-hand sides share these, also those of later calls to a `Solver`."""
+
+    def __init__(self, A: Matrix, damp: float, asked: Combination, settings: Settings) -> None:
+        self.A, self.damp, self.asked, self.settings = A, damp, asked, settings
+        self.may_be_singular: bool | None = None
+        """None until an attempt has had to find out."""
+        self.paid_for: set[object] = set()
+        """The set-ups that some result has counted in its work."""
+        self._iterations: dict[Any, Iterative] = {}
+
+    def as_asked(self, method: Method) -> Iterative:
+        """An iteration with the caller's rule, momentum, relaxation and blocks."""
+        is_chosen = self.asked.method.name == "auto"
+        shuffles = method.takes_rule and (self.asked.sweeps or (is_chosen and self.damp))
+        rule = self.settings.rule or (Shuffled() if shuffles else None)
+        return self._iteration(method, rule=rule)
+
+    def untuned(self, name: str, **changes: Any) -> Iterative:
+        """An iteration with its own defaults, but for these changes to its settings."""
+        defaults = {"rule": None, "gamma": 0.0, "omega": 1.0, "block_size": None, "blocks": None}
+        return self._iteration(METHODS[name], **defaults | changes)
+
+    def _iteration(self, method: Method, **changes: Any) -> Iterative:
+        key = method.name, *((name, repr(value)) for name, value in changes.items())
+        if key not in self._iterations:
+            A, settings = damped_form(self.A, self.damp, stacked=method._stacks), self.settings
+            if bounds := settings.bounds:
+                changes["bounds"] = padded(bounds[0], A, -np.inf), padded(bounds[1], A, np.inf)
+            self._iterations[key] = Iterative(A, method, replace(settings, **changes))
+        return self._iterations[key]
+
+    @cached_property
+    def factorisations(self) -> list[Factorisation]:
+        """Those that the call allows and that fit in memory, in the order to try them."""
+        A, settings, (m, n) = self._factored_form, self.settings, self.A.shape
+        if A.is_chunked:
+            from solvers._chunked.factors import factorisations  # It imports Dask.
+
+            return factorisations(A, settings)
+        if settings.bounds:
+            return bounded.with_entries(A, settings)
+        if preconditioners.is_factored(settings.preconditioner):
+            return preconditioners.factorisations(A, settings)
+        if self.asked.method.name == "direct":
+            return options.direct(A, settings)
+        # Of many solutions, factors find the one that is nearest in the Euclidean norm, not G's.
+        return [] if self.asked.G and m < n and not self.damp else options.every(A, settings)
+
+    @cached_property
+    def projected_cg(self) -> Factorisation:
+        return bounded.by_products(self._factored_form)
+
+    @cached_property
+    def _factored_form(self) -> Matrix:
+        """Factors are those of the shorter side, so without bounds a wide A stays wide."""
+        m, n = self.A.shape
+        return damped_form(self.A, self.damp, stacked=m >= n or self.asked.bounds)
+
+    def error_metric(self) -> Callable[[Floats], Floats] | None:
+        """Under "auto", a product with the caller's G or with I. Any other method has its own norm."""
+        settings, A = self.settings, damped_form(self.A, self.damp, stacked=True)
+        if self.asked.method.name != "auto":
+            return None
+        if not preconditioners.is_factored(settings.preconditioner):
+            settings = preconditioners.with_matrix(
+                A, settings, definite=not A.positive_definite_fault
+            )
+        return settings.G.times if settings.G else unchanged
+
+    def dead_end(self, last: Breakdown | None) -> Breakdown:
+        """The error for a plan of which no attempt could be set up. `last` is why the last failed."""
+        settings = self.settings
+        if self.A.is_chunked:
+            advice = "leave G to its default" if settings.preconditioner else "pass damp"
+            return Breakdown(f"A is too ill-conditioned to be factored on its chunks: {advice}")
+        if self.asked.method.name == "direct":
+            cause = f", since those that fit have failed, as {last}" if last else ""
+            return Breakdown(
+                f"The factors of A need more than memory={settings.memory}{cause}. "
+                'Raise memory, or use method="cg_ls"'
+            )
+        if last and "factorisations" not in vars(self):
+            return last
+        return preconditioners.out_of_memory(settings)

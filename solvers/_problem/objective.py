@@ -1,0 +1,62 @@
+"""What counts as an answer: the x within the bounds that minimises ‖Ax − b‖² + damp²‖x − x0‖².
+
+Without damping and bounds, that is a solution of Ax = b or, if there is none, a least-squares one.
+The objective's *value* at x is the root of that sum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers._problem.norms import norm
+from solvers._problem.residuals import DampedResiduals, Residuals
+from solvers._result import Status
+from solvers._types import Floats
+
+Bounds = tuple[Floats, Floats]
+
+ERROR_PER_RTOL = 1e3
+"""A damped iteration aims at a relative error in x of this many times `rtol`."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    damp: float = 0.0
+    bounds: Bounds | None = None
+
+    def project(self, X: Floats) -> Floats:
+        """The nearest point within the bounds, for each column."""
+        return np.clip(X.T, *self.bounds).T if self.bounds else X
+
+    def residuals(self, misfits: Residuals, X: Floats, X0: Floats) -> Residuals:
+        """The residuals whose norms are the objective's values, from those of Ax = b."""
+        return DampedResiduals(misfits, self.damp * (X - X0), self.damp) if self.damp else misfits
+
+    def target(self, b_size: float, rtol: float, atol: float) -> float:
+        """The ‖Ax − b‖ at which a run has converged. With damping, `rtol` is the gradient's."""
+        return atol if self.damp else max(rtol * b_size, atol)
+
+    def slopes(self, x: Floats, scaled_gradient: Floats, lengths: Floats) -> Floats:
+        """How far the residual would move if each unknown alone went to its best value.
+
+        The gradient is divided by the `lengths` of the columns. The slopes are zero at the
+        optimum x*, and none exceeds the root of value(x)² − value(x*)².
+        """
+        if not self.bounds:
+            return scaled_gradient
+        most, least = (np.where(lengths > 0, lengths * (x - bound), 0) for bound in self.bounds)
+        return np.clip(scaled_gradient, least, most)
+
+    def tolerated_slope(self, x: Floats, x0: Floats, first_gradient: float, rtol: float) -> float:
+        """The norm of the slope at which a damped iteration may end.
+
+        The gradient must have fallen by `rtol`. The error of x is at most the slope over damp², and
+        that bound must be small too.
+        """
+        error = ERROR_PER_RTOL * rtol * norm(x - x0)
+        return min(rtol * first_gradient, error * self.damp**2)
+
+    def status_of_fit(self, status: Status) -> Status:
+        """A method that has solved the equations of a damped problem has found its optimum."""
+        is_fit = status in (Status.CONVERGED, Status.PRECISION_FLOOR)
+        return Status.LEAST_SQUARES if self.damp and is_fit else status

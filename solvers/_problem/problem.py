@@ -1,0 +1,137 @@
+"""Step 1 of a solve: the matrix, the right-hand sides and the objective, all checked and real."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm, norms
+from solvers._problem.objective import Objective
+from solvers._problem.residuals import Columns, Residuals
+from solvers._types import Floats
+
+NEAR_FLOOR = 50
+"""Momentum and long rows keep a residual up to this many times above its own rounding error."""
+MEANINGFUL_FLOOR = 1e-4
+"""No rounding error above this share of the data is allowed for. Such an x is too large to judge."""
+
+
+class Tolerance(NamedTuple):
+    rtol: float
+    atol: float
+    counts_steps: bool
+    """With `sweeps`, or `maxiter` and no tolerance, a run never ends for lack of progress."""
+
+
+class Point(NamedTuple):
+    """An x, with its residual computed from the caller's A and b."""
+
+    x: Floats
+    misfit: float
+    """‖Ax − b‖."""
+    value: float
+    """The objective's value, which is `misfit` unless there is damping."""
+    residuals: Residuals
+    column: int
+    """Where in `residuals` its own is."""
+
+    def gradient(self) -> tuple[Floats, float]:
+        """The gradient of half the squared value, as a vector and the unit that it is in."""
+        return self.residuals.gradients[:, self.column], float(self.residuals.units[self.column])
+
+
+class Points(NamedTuple):
+    """The columns of X, with their residuals."""
+
+    X: Floats
+    residuals: Residuals
+
+    def each(self) -> list[Point]:
+        residuals = self.residuals
+        sizes = zip(
+            self.X.T, residuals.misfits.norms.tolist(), residuals.norms.tolist(), strict=True
+        )
+        return [Point(*own, residuals, column) for column, own in enumerate(sizes)]
+
+
+class Problem:
+    """B and X0 have a column for each right-hand side. B is a Dask array if A is one."""
+
+    def __init__(
+        self, A: Matrix, B: Any, X0: Floats, objective: Objective, tolerance: Tolerance
+    ) -> None:
+        self.A, self.B, self.X0, self.objective, self.tolerance = A, B, X0, objective, tolerance
+        self._everything = list(range(X0.shape[1]))
+        self._start = start = self.evaluate(objective.project(X0), self._everything)
+        if not math.isfinite(start.residuals.norms.max()):
+            A.check_entries()
+            raise ValueError("A @ x0 - b overflows: scale b and x0 down")
+        b_sizes = start.residuals.misfits.side_norms
+        b_sizes = norms(B) if b_sizes is None else b_sizes
+        each = zip(self._everything, b_sizes.tolist(), start.each(), strict=True)
+        self.sides = [Side(self, *own) for own in each]
+
+    def start(self, columns: Columns) -> Points:
+        """x0, moved within the bounds, for some of the right-hand sides."""
+        if columns == self._everything:
+            return self._start
+        return Points(self._start.X[:, columns], self._start.residuals.select(columns))
+
+    def evaluate(self, X: Floats, columns: Columns, misfits: Residuals | None = None) -> Points:
+        """X has a column for each of these right-hand sides. Pass `misfits` if they are known."""
+        is_whole = columns == self._everything
+        if misfits is None:
+            misfits = self.A.residuals(X, self.B if is_whole else self.B[:, columns])
+        X0 = self.X0 if is_whole else self.X0[:, columns]
+        return Points(X, self.objective.residuals(misfits, X, X0))
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The norms of the columns of [A; damp·I]."""
+        damp = self.objective.damp
+        return np.hypot(self.A.column_lengths, damp) if damp else self.A.column_lengths
+
+
+class Side:
+    """One right-hand side of a problem."""
+
+    __slots__ = ("b_size", "column", "problem", "start", "target")
+
+    def __init__(self, problem: Problem, column: int, b_size: float, start: Point) -> None:
+        self.problem, self.column, self.b_size, self.start = problem, column, b_size, start
+        self.target = problem.objective.target(b_size, *problem.tolerance[:2])
+        """The ‖Ax − b‖ at which it has converged."""
+
+    @property
+    def b(self) -> Floats:
+        return np.ascontiguousarray(self.problem.B[:, self.column])
+
+    @property
+    def x0(self) -> Floats:
+        """As it was given, and not moved within the bounds."""
+        return self.problem.X0[:, self.column].copy()
+
+    def evaluate(self, x: Floats, misfit: Floats | None = None) -> Point:
+        """Pass `misfit` if Ax − b is known."""
+        known = None if misfit is None else Residuals(self.problem.A, misfit[:, None])
+        return self.problem.evaluate(x[:, None], [self.column], known).each()[0]
+
+    def rounding(self, x: Floats, *, exact: bool = False) -> float:
+        """ε‖|A||x| + |b|‖, the rounding error of the objective's value.
+
+        Unless it is to be `exact`, it is estimated from below without a pass over A.
+        """
+        problem, A = self.problem, self.problem.A
+        if not self.b_size:  # Or it would shrink with x, as x goes to the solution 0.
+            x = np.maximum(np.abs(x), np.abs(self.start.x))
+        size = norm(problem.lengths * x) + self.b_size
+        if exact and not A.is_chunked:
+            size = max(size, norm(A.absolute_times(np.array(x)) + np.abs(self.b)))
+        return A.epsilon * size
+
+    def floor(self, x: Floats, *, exact: bool = False) -> float:
+        """The rounding error that x may be allowed. It stops growing with x at a share of the data."""
+        data = self.b_size + norm(self.problem.lengths * self.start.x)
+        return min(self.rounding(x, exact=exact), MEANINGFUL_FLOOR * data)

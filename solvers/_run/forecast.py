@@ -1,0 +1,43 @@
+"""What the rest of an iteration is expected to cost, from its rate so far."""
+
+import math
+
+from solvers._methods.engine import COST_PER_SECOND
+
+_OPTIMISM = 2
+"""Krylov methods slow down after their first steps, and take about this many times the forecast."""
+_TRUSTED_FORECAST, _BOLDNESS = COST_PER_SECOND / 10, 8
+"""A plateau forecasts no end. So beyond 0.1 s, a forecast is at most this many times the past."""
+_FIRST_REVIEWS = 4, 24
+"""The first review comes within these steps, after about a sixteenth of the budget."""
+_MOST_BUDGETS = 2
+"""Whatever its forecast, an iteration pauses once it has spent its budget so many times."""
+
+
+class Forecast:
+    """It is reviewed each time that the number of steps has doubled."""
+
+    def __init__(self, step_cost: float, remaining: float) -> None:
+        """`remaining` is the factor by which the residual must yet fall."""
+        self._step_cost, self._reviewed, self._rest = step_cost, (0, remaining), 0.0
+
+    def steps_to_review(self, budget: float, steps: int) -> float:
+        return max(self._review_step(budget) - steps, 1) if budget < math.inf else math.inf
+
+    def _review_step(self, budget: float) -> float:
+        affordable, (fewest, most) = budget / self._step_cost, _FIRST_REVIEWS
+        step = 2 * self._reviewed[0] or min(max(affordable / 16, fewest), most)
+        return math.ceil(min(step, _MOST_BUDGETS * affordable))
+
+    def review(self, budget: float, steps: int, remaining: float, steps_left: int) -> None:
+        if budget == math.inf or steps < self._review_step(budget):
+            return
+        (then, earlier), self._reviewed, self._rest = self._reviewed, (steps, remaining), 0.0
+        if 0 < remaining < 1 and earlier > 0:
+            rate = math.log(remaining / earlier) / (steps - then)
+            needed = _OPTIMISM * -math.log(remaining) / rate if rate > 0 else math.inf
+            trusted = max(_BOLDNESS * steps * self._step_cost, _TRUSTED_FORECAST)
+            self._rest = min(needed * self._step_cost, trusted) if needed <= steps_left else trusted
+
+    def exceeds(self, budget: float, steps: int) -> bool:
+        return max(self._rest, steps * self._step_cost / _MOST_BUDGETS) >= budget

@@ -1,0 +1,239 @@
+"""An attempt by an iterative method: batches of kernel steps, with true residuals in between."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solvers._kernels.loop import Thresholds
+from solvers._methods.descent import least_cosine
+from solvers._methods.engine import Engine, Origin
+from solvers._methods.factors.inverse import FINE_CUTOFF
+from solvers._plan.attempt import Attempt
+from solvers._plan.resources import Iterative
+from solvers._problem.damping import padded
+from solvers._problem.norms import norm
+from solvers._result import Status
+from solvers._run.damped import criteria_for
+from solvers._run.error_stop import ErrorStop
+from solvers._run.forecast import Forecast
+from solvers._run.goal import Goal, goal_of
+from solvers._run.limits import BatchSize, default_maxiter
+from solvers._run.observer import Observer
+from solvers._run.outcome import Outcome, Source
+from solvers._run.run import Run
+from solvers._run.schedule import Schedule
+from solvers._types import Floats
+
+_DRIFT = 1e-6
+"""An x that moves so far while its residual only grows is following rounding errors."""
+_DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
+"""A deflated system is solved to these shares of b and of the least residual, at the least."""
+
+
+class Iteration:
+    """It starts from x0. If it pauses for its budget, it can go on with a larger one."""
+
+    def __init__(self, attempt: Attempt, means: Iterative, run: Run) -> None:
+        self.attempt, self._means, self._run, self._A = attempt, means, run, means.A
+        self._preparation, settings, side = means.preparation, means.settings, run.side
+        self._source = Source(
+            means.method.name,
+            settings.preconditioner,
+            self._preparation.rule,
+            settings.gamma,
+            settings.omega,
+        )
+        self._own_goal = goal = goal_of(side, self._A)
+        self._x = self._x0 = padded(side.start.x, self._A)
+        self._product = self._A.times(self._x) if self._x.any() else np.zeros(goal.b.size)
+        self._unit = math.ldexp(0.5, math.frexp(norm(self._product - goal.b))[1])
+        run.start_trace(self._preparation.times_B, self._preparation)
+        self._observer = Observer(run, self._x.size, self._unit)
+        self.is_paused = False
+        self._aim_at(self._deflated(goal) if attempt.deflates else goal)
+
+    def _deflated(self, goal: Goal) -> Goal:
+        """With the least residual taken off b, the system is consistent, and any method will do."""
+        least = self._run.least_residual
+        assert least is not None
+        rtol = min(goal.rtol, _DEFLATED_RTOL, _DEFLATED_SHARE * norm(least) / (norm(goal.b) or 1))
+        return replace(goal, b=goal.b + least, rtol=rtol, atol=0.0)
+
+    def _aim_at(self, goal: Goal) -> None:
+        """Start a fresh engine from the present x."""
+        run, preparation, options = self._run, self._preparation, self._run.call.options
+        self._goal, self._residual = goal, self._product - goal.b
+        self._engine: Engine = preparation.start()
+        self._steps, self._counted_work, self._alarmed = 0, 0.0, False
+        self._lowest = math.inf, self._x, self._product
+        self._status = run.status_at_start() if self._x is self._x0 else None
+        if self._status is not Status.ACCURATE and norm(self._residual) <= goal.target():
+            self._status = Status.CONVERGED
+        self._criteria = None
+        if self._status:
+            return
+        self._most_steps = (
+            math.inf if options.maxiter else default_maxiter(preparation.costs, self._x.size)
+        )
+        if options.sweeps:
+            self._most_steps = math.ceil(options.sweeps * preparation.sketches)
+        patience = self.attempt.patience / preparation.costs.step_cost
+        self._criteria = criteria_for(
+            self._means, goal, self._x, self._residual, patience, options.out_of_time
+        )
+        self._latest = self._criteria.at_start()
+        self._schedule = Schedule(self._means, patience)
+        self._forecast = Forecast(preparation.costs.step_cost, self._latest.remaining)
+        self._batch = BatchSize(preparation.costs)
+        if run.wanted:
+            self._engine = ErrorStop(
+                self._engine, self._means, run.wanted, self._iterate, run.call.excuse
+            )
+
+    def go_on(self, budget: float) -> Outcome:
+        """Iterate to the end, or until the rest is expected to cost more than `budget`."""
+        status, run = self._status or self._loop(budget), self._run
+        self.is_paused = status is None
+        if status is Status.INCONSISTENT:
+            least = run.least_residual = self._latest.least_residual
+            if (
+                least is not None
+                and self._goal is self._own_goal
+                and not least[self._A.row_squares > 0].any()
+            ):
+                # Only empty rows are at fault so far, and the other equations may have a solution.
+                self._aim_at(replace(self._goal, b=self._goal.b + least))
+                rest = self._status or self._loop(budget)
+                status = (
+                    rest if rest in (Status.STOPPED, Status.DIVERGED, Status.ACCURATE) else status
+                )
+        return self._claim(status or Status.MAXITER)
+
+    def _loop(self, budget: float) -> Status | None:
+        run, options, status = self._run, self._run.call.options, None
+        steps_left = min(self._most_steps - self._steps, (options.maxiter or math.inf) - run.k)
+        last_step = run.k + int(steps_left)
+        self._observer.resume()
+        while not (status := status or run.call.interruption) and run.k < last_step:
+            if self._forecast.exceeds(budget, self._steps):
+                break
+            thresholds, check_step = self._next_check(budget)
+            before = run.k
+            interruption = self._advance(thresholds, min(check_step, last_step))
+            self._steps += run.k - before
+            status = self._check(budget, last_step - run.k)
+            if not interruption and status is not Status.ACCURATE:
+                interruption = self._interrupted(is_between_checks=False)
+            if interruption and status in (None, Status.MAXITER):
+                status = interruption
+        self._observer.suspend()
+        if status is not Status.ACCURATE and norm(self._residual) <= self._goal.target():
+            return Status.CONVERGED
+        if status or run.k < last_step:
+            return status
+        return Status.SWEPT if options.sweeps and run.k else Status.MAXITER
+
+    def _next_check(self, budget: float) -> tuple[Thresholds, int]:
+        """Move the engine's origin to x. Return its alarm, and the step of the check without one."""
+        k, penalty = self._run.k, self._goal.penalty
+        origin = Origin(self._x, self._residual / self._unit, self._unit)
+        if penalty and not self._steps:
+            origin = origin._replace(excess=(padded(penalty.x0, self._A) - self._x) / self._unit)
+        estimate = self._engine.restart(origin)
+        thresholds, step = self._schedule.next(
+            k, self._steps, estimate, self._latest, self._alarmed
+        )
+        gap = self._forecast.steps_to_review(budget, self._steps)
+        if penalty and penalty.atol:  # No engine's estimate follows ‖Ax − b‖ of a damped problem.
+            gap = min(gap, self._preparation.sketches)
+        return thresholds, int(min(step, k + gap))
+
+    def _advance(self, thresholds: Thresholds, check_step: int) -> Status | None:
+        """Step to the next check, in batches. Return what has interrupted that."""
+        run, observer = self._run, self._observer
+        while True:
+            start, started = run.k, run.time()
+            until = min(check_step, start + self._batch.steps, observer.full_at(start))
+            run.k, self._alarmed = self._engine.advance(
+                thresholds, observer.snapshots(), start, until
+            )
+            seconds = run.time() - started
+            self._batch.adapt(run.k - start, seconds)
+            observer.record(start, seconds, self._x, self._iterate)
+            if self._alarmed or run.k == check_step:
+                return None
+            if interruption := self._interrupted(is_between_checks=True):
+                return interruption
+
+    def _check(self, budget: float, steps_left: int) -> Status | None:
+        """Compute the true residual, and ask the stopping criteria."""
+        run, engine = self._run, self._engine
+        work, counted = engine.work(self._steps), self._counted_work
+        if isinstance(engine, ErrorStop) and engine.has_arrived:
+            with (
+                run.call.stopwatch.paused()
+            ):  # This residual is for the result, and decides nothing.
+                self._move_origin()
+            run.work.add(run.k, work - counted)
+            return Status.ACCURATE
+        self._move_origin()
+        run.work.add(run.k, work - counted + self._A.size)
+        self._counted_work = work
+        assert self._criteria
+        self._latest = latest = self._criteria.assess(self._steps, self._x, self._residual)
+        if not latest.status:
+            self._forecast.review(budget, self._steps, latest.remaining, steps_left)
+        return latest.status
+
+    def _move_origin(self) -> None:
+        self._observer.move_origin(self._x)
+        x = self._x = self._iterate(self._engine.correction())
+        self._product = self._A.times(x)
+        self._residual = self._product - self._goal.b
+        if (size := norm(self._residual)) < self._lowest[0]:
+            self._lowest = size, x, self._product
+        misfit = value = (
+            size if self._goal is self._own_goal and not self._A.damp else norm(self._misfit())
+        )
+        if penalty := self._goal.penalty:
+            x = x[: penalty.x0.size]
+            value = math.hypot(misfit, self._A.damp * norm(x - penalty.x0))
+        self._run.meet(value, misfit, x, self._source)
+
+    def _iterate(self, z: Floats) -> Floats:
+        x, bounds = self._x + self._unit * z, self._means.settings.bounds
+        return np.clip(x, *bounds) if bounds else x
+
+    def _misfit(self) -> Floats:
+        """The caller's Ax − b, at the origin."""
+        goal = self._own_goal
+        residual = self._product - goal.b
+        return goal.penalty.misfit(self._x, residual) if goal.penalty else residual
+
+    def _interrupted(self, *, is_between_checks: bool) -> Status | None:
+        run, n = self._run, self._run.side.start.x.size
+        if is_between_checks:
+            return run.call.interrupted(
+                run.k, run.side, lambda: self._iterate(self._engine.correction())[:n]
+            )
+        return run.call.interrupted(run.k, run.side, lambda: self._x[:n], self._misfit)
+
+    def _claim(self, status: Status) -> Outcome:
+        side, gap = self._run.side, 0.0
+        _, lowest, product = self._lowest
+        if status is Status.PRECISION_FLOOR and norm(self._x - lowest) > _DRIFT * norm(
+            lowest - self._x0
+        ):
+            self._x, self._product = lowest, product
+        if self.attempt.deflates and status in (Status.CONVERGED, Status.PRECISION_FLOOR):
+            status, gap = Status.LEAST_SQUARES, norm(self._product - self._goal.b)
+        elif status is Status.LEAST_SQUARES:
+            gap = self._latest.gap
+        point = side.evaluate(self._x[: side.start.x.size], self._misfit())
+        status, cutoff = (
+            side.problem.objective.status_of_fit(status),
+            max(FINE_CUTOFF, 2 * least_cosine(self._A)),
+        )
+        error_estimate = self._criteria.error_estimate if self._criteria else None
+        return Outcome(status, point, self._source, gap, cutoff, error_estimate)

@@ -1,0 +1,75 @@
+"""Collects what a kernel leaves behind between two checks, for the trace and the Cesàro average."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers._kernels.loop import Snapshots
+from solvers._methods.engine import no_snapshots
+from solvers._run.run import Run
+from solvers._run.trace import CHECKPOINTS
+from solvers._types import Floats
+
+
+class Observer:
+    def __init__(self, run: Run, unknowns: int, unit: float) -> None:
+        """The iterate is x + unit · z, and has more `unknowns` than x in a widened system."""
+        self._run, self._unit, self._n = run, unit, run.side.start.x.size
+        self._snapshots = blank = no_snapshots(unknowns, average=bool(run.sum.size))
+        if run.recorder:
+            room = min(max(2**20 // unknowns, 1), CHECKPOINTS)
+            iterates, sums = np.empty((room, unknowns)), np.empty((room, blank.running_sum.size))
+            self._snapshots = blank._replace(iterates=iterates, sums=sums)
+
+    def resume(self) -> None:
+        run = self._run
+        self._first_step = self._origin_step = run.k
+        self._began = self._stepped_until = run.time() if run.has_begun else 0.0
+
+    def snapshots(self) -> Snapshots:
+        """The room for a kernel's copies of z."""
+        if (recorder := self._run.recorder) and recorder.stride != self._snapshots.stride:
+            self._snapshots = self._snapshots._replace(stride=recorder.stride)
+        return self._snapshots
+
+    def full_at(self, k: int) -> int:
+        """The step by which the copies must be collected."""
+        recorder = self._run.recorder
+        return recorder.full_at(k, len(self._snapshots.iterates)) if recorder else 2**62
+
+    def record(
+        self, start: int, seconds: float, x: Floats, iterate: Callable[[Floats], Floats]
+    ) -> None:
+        """Collect the copies of a batch. Their times are those of the steps alone, for now."""
+        run, recorder, started = self._run, self._run.recorder, self._stepped_until
+        self._stepped_until += seconds
+        if not recorder or start // recorder.stride == run.k // recorder.stride:
+            return
+        with run.call.stopwatch.paused():
+            steps = recorder.steps_between(start, run.k)
+            points = iterate(self._snapshots.iterates[: steps.size])[:, None, : self._n]
+            if run.sum.size:
+                column = steps[:, None]
+                averages = self._summed(column, x, self._snapshots.sums[: steps.size]) / column
+                points = np.concatenate([points, averages[:, None]], axis=1)
+            recorder.add(steps, started + (steps - start) * (seconds / (run.k - start)), points)
+
+    def move_origin(self, x: Floats) -> None:
+        """To be called while x is still the old origin."""
+        run = self._run
+        if run.sum.size:
+            run.sum = self._summed(run.k, x, self._snapshots.running_sum)
+            self._snapshots.running_sum[:] = 0
+        self._origin_step = run.k
+
+    def _summed(self, steps: np.ndarray | int, x: Floats, z_sum: Floats) -> Floats:
+        n = self._n
+        return self._run.sum + (steps - self._origin_step) * x[:n] + self._unit * z_sum[..., :n]
+
+    def suspend(self) -> None:
+        """Spread the time of the checks evenly over the steps since `resume`."""
+        run = self._run
+        if run.recorder and self._stepped_until > self._began:
+            factor = (run.time() - self._began) / (self._stepped_until - self._began)
+            with run.call.stopwatch.paused():
+                run.recorder.stretch(self._first_step, self._began, factor)

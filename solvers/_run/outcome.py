@@ -1,0 +1,45 @@
+"""How an attempt has ended, for one right-hand side."""
+
+from typing import NamedTuple
+
+from solvers._methods.factors.inverse import Inverse
+from solvers._problem.problem import Point
+from solvers._result import Status
+from solvers._rules import Rule
+from solvers._types import Floats, Gamma
+
+
+class Source(NamedTuple):
+    """What has produced an x, as the result names it."""
+
+    method: str
+    preconditioner: str | None = None
+    rule: Rule | None = None
+    gamma: Gamma = 0.0
+    omega: float = 1.0
+    inverse: Inverse | None = None
+    """The factors, which can estimate the condition number."""
+
+
+class Outcome(NamedTuple):
+    """The status that an attempt claims for its last x, with the evidence for it."""
+
+    status: Status
+    point: Point
+    source: Source
+    gap: float = 0.0
+    """With `least_squares`, an estimate of the root of value(x)² − value(x*)²."""
+    cutoff: float = 0.0
+    """With unit columns, the method may have overlooked a direction that is weaker than this."""
+    error_estimate: float | None = None
+    objection: str | None = None
+    """Why x is no answer, although the attempt can do no better."""
+
+
+class Met(NamedTuple):
+    """An x that a run has passed through."""
+
+    value: float
+    misfit: float
+    x: Floats
+    source: Source

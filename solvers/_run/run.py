@@ -1,0 +1,159 @@
+"""The record of one right-hand side across all attempts, and the result that is made of it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from solvers._methods.engine import Preparation
+from solvers._plan.attempt import Finding
+from solvers._problem.norms import norm
+from solvers._problem.problem import Side
+from solvers._result import AttemptReport, Result, Status
+from solvers._rules import Quantile
+from solvers._run.error_stop import Neighbourhood
+from solvers._run.limits import Call
+from solvers._run.measures import Measures, Metric
+from solvers._run.outcome import Met, Outcome, Source
+from solvers._run.trace import Recorder, WorkLog
+from solvers._types import Floats
+
+_CLEARLY_BETTER = 2
+"""An earlier iterate replaces the last of an unfinished run if its value is so much smaller."""
+_UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIVERGED
+
+
+class Run:
+    """Attempts take turns, and share its step count, its time and its trace."""
+
+    # Most runs never change these, and a call may have thousands of runs.
+    k = 0
+    setup_time = solve_time = 0.0
+    has_begun = is_over = _starts_accurate = False
+    last: Outcome | None = None
+    reserve: Outcome | None = None
+    """An outcome that stands unless a later attempt finds an answer."""
+    least: Met | None = None
+    findings: frozenset[Finding] = frozenset()
+    least_residual: Floats | None = None
+    """With `Finding.NO_SOLUTION`, a part of every residual that no x can remove."""
+    paused: Any = None
+    """The iteration that has used up its budget, and may be given more."""
+    ended: tuple[object, ...] = ()
+    """What has been tried to its end."""
+    reports: tuple[AttemptReport, ...] = ()
+    recorder: Recorder | None = None
+    wanted: Neighbourhood | None = None
+    sum = np.empty(0)
+    """With `cesaro`, x_0 + x_1 + … up to the last check."""
+
+    def __init__(self, side: Side, x_star: Floats | None, call: Call) -> None:
+        self.side, self.call, self._x_star = side, call, x_star
+        self.work = WorkLog(math.nan if side.problem.A.is_operator else 0.0)
+        if call.options.cesaro:
+            self.sum = np.zeros(side.start.x.size)
+        if x_star is not None and call.options.error_tol is not None:
+            first = norm(side.start.x - x_star)
+            self.wanted = Neighbourhood(x_star, call.options.error_tol * first)
+            self._starts_accurate = first <= self.wanted.radius
+
+    @property
+    def is_spent(self) -> bool:
+        return self.k == self.call.options.maxiter or self.call.interruption is not None
+
+    def status_at_start(self) -> Status | None:
+        """The status of an attempt that needs no step, or may take none."""
+        if self._starts_accurate:
+            return Status.ACCURATE
+        if self.side.start.misfit <= self.side.target:
+            return Status.CONVERGED
+        return (self.call.interruption or Status.MAXITER) if self.is_spent else None
+
+    def meet(self, value: float, misfit: float, x: Floats, source: Source) -> None:
+        if value < (self.least.value if self.least else math.inf):
+            self.least = Met(value, misfit, x, source)
+
+    def report(self, source: Source, steps: int, ending: str) -> None:
+        """A line that only repeats the last one is left out."""
+        line = AttemptReport(source.method, source.preconditioner, steps, ending)
+        if steps or line not in self.reports:
+            self.reports += (line,)
+
+    def charge(self, seconds: float) -> None:
+        """Time counts as set-up until the first step."""
+        if self.has_begun:
+            self.solve_time += seconds
+        else:
+            self.setup_time += seconds
+
+    def time(self) -> float:
+        """The seconds since the first step, which the first call of this marks."""
+        self.charge(self.call.stopwatch.lap())
+        self.has_begun = True
+        return self.solve_time
+
+    def start_trace(self, metric: Metric, preparation: Preparation | None = None) -> None:
+        """The first attempt to call this decides in which norm a trace has its errors."""
+        options, side = self.call.options, self.side
+        if not options.trace or self.recorder:
+            return
+        with self.call.stopwatch.paused():
+            measures = Measures(side, self._x_star, metric, preparation, self.call)
+            fewest = preparation.costs.fewest_steps if preparation else 1
+            expected = int(min(fewest, options.maxiter or math.inf))
+            memory = 0 if side.problem.A.on_disk else self.call.memory
+            self.recorder = Recorder(self.with_average(side.start.x), measures, expected, memory)
+
+    def with_average(self, x: Floats) -> Floats:
+        """As rows, x and, if it is wanted, the average of the iterates before it."""
+        if not self.sum.size:
+            return x[None]
+        return np.array([x, self.sum / self.k if self.k else x])
+
+    def result(self) -> Result:
+        side, last, trace = self.side, self.last, None
+        assert last
+        if self.k == 0:
+            side.problem.A.check_entries()
+        outcome = self.reserve if self.reserve and not last.status.solved else last
+        status, point, source = outcome[:3]
+        x, misfit, error_estimate = point.x, point.misfit, outcome.error_estimate
+        if status in _UNFINISHED and (better := self._better_than(outcome)):
+            (_, misfit, x, source), error_estimate = better, None
+            status = Status.CONVERGED if misfit <= side.target else status
+        if self.recorder:
+            ends = side.start.misfit, last.point.misfit
+            rows = self.with_average(last.point.x)
+            trace = self.recorder.finish(self.k, self.solve_time, rows, ends, self.work)
+        return Result(
+            x=self.call.restore(x),
+            status=status,
+            iterations=self.k,
+            residual=misfit,
+            method=source.method,
+            rule=source.rule,
+            gamma=source.gamma,
+            omega=source.omega,
+            setup_time=self.setup_time,
+            solve_time=self.solve_time,
+            trace=trace,
+            x_average=self.call.restore(self.with_average(x)[1]) if self.sum.size else None,
+            preconditioner=source.preconditioner,
+            condition=source.inverse.condition if source.inverse else None,
+            error_estimate=error_estimate,
+            work=self.work.total,
+            attempts=self.reports,
+        )
+
+    def _better_than(self, outcome: Outcome) -> Met | None:
+        """An earlier x to return in place of the last one of an unfinished run."""
+        # Under the quantile rule, the least residual belongs to an x that fits the outliers.
+        if self.side.problem.tolerance.counts_steps or isinstance(outcome.source.rule, Quantile):
+            return None
+        best, start = self.least, self.side.start
+        # The residual can grow while the error falls, so x0 only replaces a failure.
+        has_failed = outcome.objection or outcome.status in (Status.DIVERGED, Status.INCONSISTENT)
+        if has_failed and not (best and best.value < start.value):
+            best = Met(start.value, start.misfit, start.x, outcome.source)
+        margin = 1 if outcome.objection else _CLEARLY_BETTER
+        return best if best and not outcome.point.value <= margin * best.value else None
