@@ -27,7 +27,9 @@ def _row(
         warm_up=repeats > 1,
     )
     assert found["ours"].solved
-    assert np.linalg.norm(found["ours"].x - found["theirs"]) < 1e-7 * np.linalg.norm(found["theirs"])
+    assert np.linalg.norm(found["ours"].x - found["theirs"]) < 1e-7 * np.linalg.norm(
+        found["theirs"]
+    )
     return [work, ran(found["ours"]), *Comparison(work, beside, ours, theirs).cells()[1:]]
 
 
@@ -54,7 +56,9 @@ def _rows() -> Iterator[list[str]]:
     yield _row(work, tall, noise, "`lstsq`", lambda: np.linalg.lstsq(tall, noise)[0], 3)
     square, sides = gaussian(1000, 1000), rng.standard_normal((1000, 200))
     work = "200 right-hand sides, dense 1000 × 1000"
-    yield _row(work, square, sides, "`numpy.linalg.solve`", lambda: np.linalg.solve(square, sides), 7)
+    yield _row(
+        work, square, sides, "`numpy.linalg.solve`", lambda: np.linalg.solve(square, sides), 7
+    )
     olm = read_matrix(next(Path(os.environ["SKETCHSOLVE_DATA"]).glob("field/olm500.*")))
     olm = sp.csr_array(olm)
     yield _by_superlu("200 right-hand sides, olm500", olm, olm @ sides[:500], 15)

@@ -67,7 +67,9 @@ def solve(
 ) -> Result:
     """Solve Ax = b by stochastic steepest descent: x⁺ = x − ωαg + γ(x − x⁻).
 
-    Of all solutions, the iterates go to the one nearest to x0 in the G-norm.
+    Of all solutions, the iterates go to the one nearest to x0 in the G-norm. With `bounds`, that
+    does not hold: if many x fit equally well, you get one of them, and which one depends on x0 and
+    on the method. Add a small `damp` to get the one nearest to x0.
 
     Args:
         A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator or Dask array.
@@ -96,12 +98,13 @@ def solve(
         cesaro: Also average the iterates, at a cost of O(n) a step.
         block_size: The rows in a block of a seeded partition. The default is 16.
         blocks: Your own sets of row indices instead.
-        bounds: (lower, upper) for Kaczmarz, each None, a number or n numbers. x is then real.
+        bounds: (lower, upper), each None, a number or n numbers. x is then real. "auto" minimises
+            the residual within them, and "kaczmarz" looks for a solution within them.
         memory: The most bytes for a cache, a derived matrix or a factorisation.
 
     Returns:
         A `Result`. Its `status` says why the run ended, and `solved` whether x is an answer.
-        Failing to converge raises no error.
+        Failing to converge raises no error. `attempts` lists what was tried.
 
     Raises:
         ValueError, TypeError: For a bad argument, or a combination that is not supported.

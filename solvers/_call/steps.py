@@ -1,4 +1,4 @@
-"""The way through a solve: a problem, a plan, its attempts with the check of each, and the result."""
+"""The way through a solve: a problem, a plan, its attempts with their checks, and the result."""
 
 import math
 from dataclasses import replace

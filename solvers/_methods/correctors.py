@@ -47,7 +47,7 @@ class Corrector(ABC):
 
     @abstractmethod
     def step(self, aims: Floats) -> bool:
-        """Return whether the round has ended, as it has once each ‖A(x − x*)‖ is down to its aim."""
+        """Return whether the round has ended, as it has once each ‖A(x − x*)‖ is at its aim."""
 
     @abstractmethod
     def iterate(self) -> Floats:

@@ -18,7 +18,7 @@ class Finding(Enum):
 
 
 class Attempt(NamedTuple):
-    """An iteration, or a factorisation with refinement. Costs are in multiply-adds of a dense row."""
+    """An iteration, or a factorisation with refinement. Costs are in dense multiply-adds."""
 
     means: Iterative | Factorisation
     budget: float = math.inf
@@ -30,7 +30,7 @@ class Attempt(NamedTuple):
     needs_full_rank: bool = False
     """Whether it would find the wrong one of many solutions."""
     deflates: bool = False
-    """Whether it solves the consistent system that is left when the least residual is taken off b."""
+    """Whether it first takes the least residual off b, which leaves a consistent system."""
     is_too_slow: bool = False
     """Whether it is predicted to overrun the time limit, and so is only reported."""
 

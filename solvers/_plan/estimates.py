@@ -33,7 +33,7 @@ _SWEEPS = 10
 _CG_STEPS = 3
 """They tend to take this many times ‖[A; damp·I]‖/damp steps of CG, each as dear as a sweep."""
 _SCALING_SPREAD = 4
-"""A diagonal that varies less saves at most half of the steps, which checking the rank would cost."""
+"""A diagonal that varies less saves at most half of the steps, as much as a rank check costs."""
 _LARGE_DEFINITE, _KERNEL_SPREAD = 1000, 100
 """A low-rank G is tried from this n on, unless the diagonal varies by more than this factor."""
 
@@ -86,7 +86,7 @@ def is_very_tall(case: Case) -> bool:
 
 
 def greedy_block_cost(case: Case) -> float | None:
-    """None unless it is below that of factoring. On disk, Kaczmarz may spare most of the reading."""
+    """None unless it is below that of factoring. On disk, Kaczmarz reads far fewer rows."""
     A, memory = case.resources.A, case.resources.settings.memory
     steps = _SPARSE_BLOCK_STEPS if A.sparse else _BLOCK_STEPS
     cost = steps * greedy_block.step_cost(A)

@@ -108,7 +108,7 @@ class Resources:
         return damped_form(self.A, self.damp, stacked=m >= n or self.asked.bounds)
 
     def error_metric(self) -> Callable[[Floats], Floats] | None:
-        """Under "auto", a product with the caller's G or with I. Any other method has its own norm."""
+        """Under "auto", a product with the caller's G or I. Other methods have their own norm."""
         settings, A = self.settings, damped_form(self.A, self.damp, stacked=True)
         if self.asked.method.name != "auto":
             return None
@@ -119,7 +119,7 @@ class Resources:
         return settings.G.times if settings.G else unchanged
 
     def dead_end(self, last: Breakdown | None) -> Breakdown:
-        """The error for a plan of which no attempt could be set up. `last` is why the last failed."""
+        """The error if no attempt could be set up. `last` is why the last one failed."""
         settings = self.settings
         if self.A.is_chunked:
             advice = "leave G to its default" if settings.preconditioner else "pass damp"

@@ -15,7 +15,7 @@ from solvers._types import Floats
 NEAR_FLOOR = 50
 """Momentum and long rows keep a residual up to this many times above its own rounding error."""
 MEANINGFUL_FLOOR = 1e-4
-"""No rounding error above this share of the data is allowed for. Such an x is too large to judge."""
+"""Rounding is allowed for up to this share of the data. Beyond it, x is too large to judge."""
 
 
 class Tolerance(NamedTuple):
@@ -132,6 +132,6 @@ class Side:
         return A.epsilon * size
 
     def floor(self, x: Floats, *, exact: bool = False) -> float:
-        """The rounding error that x may be allowed. It stops growing with x at a share of the data."""
+        """The rounding error that x is allowed. It stops growing at a share of the data."""
         data = self.b_size + norm(self.problem.lengths * self.start.x)
         return min(self.rounding(x, exact=exact), MEANINGFUL_FLOOR * data)

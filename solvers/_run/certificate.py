@@ -79,7 +79,7 @@ def null_part(
     while k < steps:
         if (size := norm(roots * v)) <= enough:
             return v
-        image = A.times(v)
+        image, k = A.times(v), k + 2  # A fresh start costs as much as two steps.
         if norm(image) <= unseen * norm(np.sqrt(A.column_squares) * v):
             return v
         unit = norm(image)

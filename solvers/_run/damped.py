@@ -104,7 +104,7 @@ class DampedCriteria:
         side, damp = self._penalty.side, self._form.damp
         value = math.hypot(misfit, damp * norm(x - self._penalty.x0))
         allowed = allowed_gap(side, value, side.floor(x, exact=True))
-        # The residual of the widened system is the duality gap. That of the stacked one is the value.
+        # The widened system's residual is the duality gap, and the stacked one's is the value.
         if (gap := min(slope / damp, norm(residual))) <= allowed:
             return gap
         if isinstance(self._form, Widened) or k < self._next_proof:

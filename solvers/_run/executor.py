@@ -124,11 +124,12 @@ def _factor(
     try:
         factors = means.build()
         if attempt.needs_full_rank and factors.rank < resources.A.shape[1]:
-            resources.may_be_singular = True
             raise Singular(
                 "A has a null space, and factors would not find the x nearest in G's norm"
             )
     except Breakdown as error:
+        if isinstance(error, Singular):
+            resources.may_be_singular = True
         for run in runs:
             _leave(attempt, run, source, 0, str(error))
         return Breakdown(*error.args)

@@ -135,7 +135,7 @@ class Iteration:
         return Status.SWEPT if options.sweeps and run.k else Status.MAXITER
 
     def _next_check(self, budget: float) -> tuple[Thresholds, int]:
-        """Move the engine's origin to x. Return its alarm, and the step of the check without one."""
+        """Move the engine's origin to x. Return its alarm, and the step of the next check."""
         k, penalty = self._run.k, self._goal.penalty
         origin = Origin(self._x, self._residual / self._unit, self._unit)
         if penalty and not self._steps:

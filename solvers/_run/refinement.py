@@ -58,6 +58,7 @@ class _Refinement:
         self._problem, self._call = runs[0].side.problem, runs[0].call
         self._n, self._steps = self._problem.A.shape[1], 0
         self._settling: dict[Run, Settling] = {}
+        self._rounding: float | None = None
         self._corrector: Corrector
         if isinstance(factors, BoundedFactors):
             self._corrector = factors.start(runs[0].side)
@@ -174,13 +175,15 @@ class _Refinement:
         inverse = self._factors
         if not isinstance(inverse, Inverse):
             return 0.0, math.inf
+        weights = uneven_signs(len(each)) * reciprocal(lengths) if len(each) > 1 else np.ones(1)
+        if self._rounding is None or not isinstance(inverse, Direct):  # Then x still changes much.
+            is_sound = np.isfinite(lengths + own.norms)
+            x = X @ weights if is_sound.all() else X[:, is_sound] @ weights[is_sound]
+            error = inverse.rounding_error(x, norm((own.norms * weights)[is_sound]))
+            self._rounding = _SAFETY * error / (norm(x) or 1.0)
+        rounding = self._rounding
         if len(each) == 1:
-            error = inverse.rounding_error(X[:, 0].copy(), float(own.norms[0]))
-            return _SAFETY * error / (float(lengths[0]) or 1.0), math.inf
-        weights = np.nan_to_num(uneven_signs(len(each)) * reciprocal(lengths))
-        x = np.nan_to_num(X) @ weights
-        error = inverse.rounding_error(x, norm(np.nan_to_num(own.norms) * weights))
-        rounding = _SAFETY * error / (norm(x) or 1.0)
+            return rounding, math.inf
         is_met = all(p.misfit <= run.side.target for run, p in zip(self._runs, each, strict=True))
         if not (is_met and isinstance(inverse, Direct)) or inverse.A.damp:
             return rounding, math.inf

@@ -41,7 +41,7 @@ class Settling:
     ) -> Status | None:
         """The status after a round, or None if another is due.
 
-        `size` is the norm of the residual of the factored matrix, and `length` that of its unknowns.
+        `size` and `length` are the norms of the factored system's residual and unknowns.
         `rounding` is the relative error that rounding leaves open in them.
         """
         side, is_exact, tolerance = self._side, self._factors.is_exact, self._side.problem.tolerance
@@ -78,7 +78,7 @@ class Settling:
     def _excess_over_rounding(
         self, x: Floats, size: float, gap: Gap, floor: float
     ) -> tuple[float, float]:
-        """How many times the gap exceeds its own rounding error, and the gap at which it would not."""
+        """The gap as a multiple of its own rounding error, and the gap to aim for."""
         epsilon, sensitivity = self._side.problem.A.epsilon, self._factors.gap_sensitivity
         noise = floor + size * max(_GAP_NOISE * EPSILON * sensitivity, _GRADIENT_NOISE * epsilon)
         gradient_noise = _GRADIENT_NOISE * math.sqrt(x.size) * (epsilon * size + floor)

@@ -46,7 +46,13 @@ def draw(seed):
     if is_operator := rng.random() < 0.15:
         given = aslinearoperator(given)
     words += f" {B.shape[1]} sides damp {options.get('damp', 0):.1e}"
-    return A, given, B, options, words + " bounds" * ("bounds" in options) + " operator" * is_operator
+    return (
+        A,
+        given,
+        B,
+        options,
+        words + " bounds" * ("bounds" in options) + " operator" * is_operator,
+    )
 
 
 def lengths_of(A):
@@ -84,13 +90,19 @@ def audit(seed):
         bounds = [np.broadcast_to(free if side is None else side, n) for side, free in sides]
     M = np.vstack([A, damp * np.eye(n)]) if damp else A
     for b, result in zip(B.T, whole.columns or [whole], strict=True):
-        said, x = f"seed {seed}: {words} → {result.status} {[*map(tuple, result.attempts)]}", result.x
+        said, x = (
+            f"seed {seed}: {words} → {result.status} {[*map(tuple, result.attempts)]}",
+            result.x,
+        )
         right_side = np.append(b, damp * x0) if damp else b
         if not result.solved:
             return "no answer", said
         if bounds and not ((bounds[0] <= x) & (x <= bounds[1])).all():
             return "out of bounds", said
-        (ours, own_rounding), target = value(M, right_side, x), 1e-10 * np.linalg.norm(b) * (not damp)
+        (ours, own_rounding), target = (
+            value(M, right_side, x),
+            1e-10 * np.linalg.norm(b) * (not damp),
+        )
         if result.converged and value(M[:m], b, x)[0] > target + 50 * own_rounding:
             return "false status", said
         theirs, rounding = value(M, right_side, reference(M, right_side, bounds))

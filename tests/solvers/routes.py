@@ -58,6 +58,7 @@ ROUTES = {
     "an operator": lambda: noisy(aslinearoperator(dense(200, 30))),
     "damped": lambda: noisy(dense(200, 30), damp=0.1),
     "damped and bounded": lambda: noisy(dense(200, 30), damp=0.1, bounds=(0, None)),
+    "bounded, without factors": lambda: noisy(dense(200, 30), bounds=(0, None), memory=0),
     "bounded": lambda: planted(dense(200, 30), bounds=(-1, 1)),
     "by sweeps": lambda: noisy(dense(200, 30), sweeps=3),
     "with a rule": lambda: planted(dense(200, 30), rule=Greedy(3)),

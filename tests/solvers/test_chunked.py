@@ -137,3 +137,22 @@ def test_what_needs_the_whole_matrix_loads_it_and_says_so(options):
 def test_dask_is_not_imported_for_other_arrays():
     program = "import sys, solvers; solvers.solve([[1.0]], [1.0]); sys.exit('dask' in sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_solver_survives_a_right_side_that_it_refuses():
+    A, b = system()
+    solver = Solver(da.from_array(A, (200, -1)), G="normal")
+    with pytest.raises(ValueError, match="is nan"):
+        solver.solve(da.from_array(np.append(b[:-1], np.nan), 200))
+    np.testing.assert_allclose(solver.solve(b).x, nearest(A, b))
+
+
+@pytest.mark.parametrize("G", ["normal", "sketch"])
+def test_several_right_sides_share_their_passes(G):
+    A, b = system(1e3)
+    (lazy, reads), sides = counted(A), np.column_stack([b, 0 * b, A[:, 0], -b])
+    solve(lazy, b, G=G, seed=0)
+    alone = len(reads)
+    result = solve(lazy, sides, G=G, seed=0)
+    np.testing.assert_allclose(result.x, np.linalg.lstsq(A, sides)[0], atol=1e-7)
+    assert len(reads) - alone < 1.5 * alone

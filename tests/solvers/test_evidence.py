@@ -58,7 +58,13 @@ def test_a_diverged_run_returns_nothing_worse_than_its_start_and_traces_what_hap
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "kaczmarz", "bounds": (0, None)}, {"method": "kaczmarz"}, {"method": "greedy_block"}], ids=str
+    "options",
+    [
+        {"method": "kaczmarz", "bounds": (0, None)},
+        {"method": "kaczmarz"},
+        {"method": "greedy_block"},
+    ],
+    ids=str,
 )
 def test_an_empty_row_does_not_keep_the_others_from_being_solved(options):
     rng = np.random.default_rng(0)

@@ -86,7 +86,10 @@ def out_of_range():
         ({"method": Sketches(sp.csr_array(1j * A))}, "S is complex"),
         ({"method": "cg", "gamma": 0.3}, "'cg' does not support gamma=0.3"),
         ({"method": "steepest", "rule": Greedy(2)}, "q = 1"),
-        ({"method": "cd", "rule": Quantile()}, "does not support rule=Quantile.*use method auto or kaczmarz"),
+        (
+            {"method": "cd", "rule": Quantile()},
+            "does not support rule=Quantile.*use method auto or kaczmarz",
+        ),
         ({"method": "cd", "bounds": (0, None)}, "does not support bounds"),
         ({"method": "cd_ls", "b": B * 1j}, "does not support a complex system"),
         ({"method": "kaczmarz", "block_size": 2}, "does not support block_size"),

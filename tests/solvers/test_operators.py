@@ -132,3 +132,38 @@ def operator(matvec=TALL.__matmul__, rmatvec=TALL.T.__matmul__):
 def test_refusals(A, options, cause):
     with pytest.raises(ValueError, match=cause):
         solve(A, np.ones(40), **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"damp": 0.1}, {"bounds": (0, None)}], ids=str)
+@pytest.mark.parametrize("kind", ["derivative", "stack", "convolution", "Fourier"])
+def test_operators_of_pylops(kind, options):
+    import pylops
+
+    derivative = pylops.FirstDerivative((6, 5), axis=0, edge=True)
+    A = {
+        "derivative": derivative,
+        "stack": pylops.VStack([derivative, pylops.Identity(30)]),
+        "convolution": pylops.signalprocessing.Convolve1D(30, np.array([1.0, 3, 1]), offset=1),
+        "Fourier": pylops.signalprocessing.FFT(16),
+    }[kind]
+    dense = np.column_stack([A.matvec(e.astype(A.dtype)) for e in np.eye(A.shape[1])])
+    b = np.random.default_rng(0).standard_normal(A.shape[0])
+    result, by_entries = solve(A, b, **options), solve(dense, b, **options)
+    assert result.solved and result.residual == pytest.approx(by_entries.residual, abs=1e-8)
+    assert "bounds" in options or np.allclose(result.x, by_entries.x)
+
+
+@pytest.mark.parametrize("options", [{}, {"damp": 0.5}, {"bounds": (0, None)}], ids=str)
+def test_the_precision_of_an_operator_follows_its_dtype(options):
+    single, b = TALL.astype("f4"), np.cos(np.arange(40))
+    products = (lambda v: single @ v.astype("f4")), (lambda u: u.astype("f4") @ single)
+    result = solve(LinearOperator(TALL.shape, *products, dtype="f4"), b, **options)
+    assert result.status == "least_squares" and result.iterations < 200
+    assert_allclose(result.x, solve(TALL, b, **options).x, atol=1e-5)
+
+
+def test_an_operator_with_a_column_of_timestamps_gets_its_optimum():
+    A = np.column_stack([np.ones(40), 1.7e9 + 1e7 * TALL[:, 0], TALL[:, 1:]])
+    result, lengths = solve(aslinearoperator(A), np.cos(np.arange(40))), np.linalg.norm(A, axis=0)
+    assert result.status == "least_squares"
+    assert_allclose(result.x, np.linalg.lstsq(A / lengths, np.cos(np.arange(40)))[0] / lengths)

@@ -97,7 +97,7 @@ class _Rounds(BoundedRounds):
         return True
 
     def _descend(self) -> None:
-        """Move the free variables to their optimum, and bind each one that meets a bound on the way."""
+        """Move the free variables to their optimum, and bind each that meets a bound first."""
         y = self.y
         while free := self._free:
             along = self._left @ self._Q

@@ -1,6 +1,7 @@
 """Gaussian elimination in each kind of storage: dense or banded by LAPACK, and sparse by SuperLU.
 
-Each function takes a matrix, and whether to treat it as positive definite. It raises `Breakdown` at a pivot that it cannot use.
+Each function takes a matrix, and whether to treat it as positive definite. It raises
+`Breakdown` at a pivot that it cannot use.
 """
 
 from collections.abc import Callable

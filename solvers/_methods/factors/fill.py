@@ -5,7 +5,7 @@ Costs are in multiply-adds of a dense row. SuperLU cannot be stopped once it has
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,7 +28,7 @@ _BAND_SPEEDUP, _BAND_ENTRY_COST = 3, 16
 """LAPACK's gain over a pass in its multiply-adds, and the cost of storing and solving an entry."""
 _QUICKLY_REORDERED = 200_000
 """With fewer entries, reordering takes a few milliseconds at most."""
-_COUNTING_COST = 8000
+COUNTING_COST = 8000
 """For each entry: four times what the exact count costs, so that it is a small part of a solve."""
 
 
@@ -58,25 +58,25 @@ class Fill:
         self._A, self._memory, self.most_entries = A, memory, memory // ENTRY_BYTES
         self.least_cost = _ENTRY_COST * A.size + _COLUMN_COST * A.shape[0]
         """What SuperLU takes if there is no fill at all."""
-        self.counting_cost = _COUNTING_COST * A.size
+        self.counting_cost = COUNTING_COST * A.size
         self._counts: dict[bool, Size] = {}
 
     @cached_property
     def has_full_diagonal(self) -> bool:
-        """Without one, rows must change places, and no estimate from the pattern is near the truth."""
+        """Without a full diagonal, rows change places, and the pattern predicts the fill badly."""
         A = self._A
         return bool((A.diagonal if A.complex_form is None else A.complex_form.diagonal()).all())
 
     @cached_property
     def profile(self) -> Profile:
-        """In the given order or, if that is wide and another is quickly found, in the better one."""
+        """The profile in the given order or, if that is wide, in the reverse Cuthill–McKee one."""
         A = self._A
         array = A.array if A.complex_form is None else A.complex_form
         given = _profile(array, None)
         is_narrow = self._band_arithmetic(given, False) <= self.least_cost
         if is_narrow or A.size > _QUICKLY_REORDERED or not self.has_full_diagonal:
             return given
-        order = reverse_cuthill_mckee(array, symmetric_mode=not A.positive_definite_fault)
+        order = reverse_cuthill_mckee(array, symmetric_mode=True)  # Any pattern gives an order.
         other = _profile(array, order)
         narrower = other if other.width < given.width else given
         return narrower._replace(envelope=min(given.envelope, other.envelope))
@@ -147,8 +147,8 @@ class Fill:
 def _profile(array: Array2D, order: Indices | None) -> Profile:
     n = array.shape[0]
     place, widths = np.arange(n) if order is None else np.argsort(order), np.zeros(n, np.int64)
-    pattern = array if array.dtype == float else abs(array)
-    symbolic.envelope(kernel_rows(pattern), place, widths)
+    pattern: Any = kernel_rows(array)
+    symbolic.envelope(pattern._replace(entries=pattern.entries.view(float)), place, widths)
     return Profile(order, Size.of(widths), int(widths.max()))
 
 

@@ -60,7 +60,7 @@ def orthonormal(basis: Floats) -> Floats:
 
 
 class NullSpace:
-    """The span of the columns of `basis` and of the coordinates in `dead`, where `basis` is zero."""
+    """The span of the columns of `basis`, and of the coordinates `dead`, where those are zero."""
 
     def __init__(self, basis: Floats, dead: np.ndarray | None = None) -> None:
         self._dead = np.empty(0, int) if dead is None else dead
@@ -142,13 +142,17 @@ class Direct(Inverse):
         return self.solve(residual)[0]
 
     def _estimate_condition(self) -> float:
-        A, size = self.A, self.A.frobenius or 1.0
-        n = A.shape[1]
-        largest = largest_eigenvalue(lambda v: A.transposed_times(A.times(v) / size) / size, n)
+        A, longest = self.A, np.zeros(self.A.shape[0])
+        longest[A.row_squares.argmax()] = 1
+        row = A.transposed_times(longest)
+        largest = norm(A.times(row / (norm(row) or 1)))
         # The gap between the least singular values is usually wide, so one step is enough.
-        left = self.solve_transposed(probe(n))
-        inverse = norm(self.solve(left / (norm(left) or 1))[0])
-        return max(math.sqrt(largest) * size * inverse, 1.0)
+        left = self._weak_image()
+        return max(largest * norm(self.solve(left / (norm(left) or 1))[0]), 1.0)
+
+    def _weak_image(self) -> Floats:
+        """A vector that is rich in the weakest left singular vector."""
+        return self.solve_transposed(probe(self.A.shape[1]))
 
     def rounding_error(self, x: Floats, residual: float) -> float:
         A, (m, n) = self.A, self.A.shape

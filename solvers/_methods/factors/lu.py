@@ -22,6 +22,8 @@ Eliminate = Callable[[Any, bool], Eliminated]
 """One of the functions in `elimination`."""
 _TRUSTED_MISS = 0.1
 """A solve that misses a random right side by more has an unstable or a singular factor."""
+_MILD_SCALING = 64
+"""Scales that differ by less than this factor hardly change which directions are weak."""
 _SETTLED, _SETTLING_ROUNDS = 1e-3, 4
 """Refinement moves a singular system's y by its own length, and so little only by chance."""
 
@@ -52,7 +54,10 @@ def _balanced(A: Matrix, definite: bool, sparse: bool) -> tuple[Any, Floats, Flo
 
 
 class LU(Direct):
-    """The factors of B = diag(left) A diag(right). Over `most_nullity` null vectors raise `Singular`."""
+    """The factors of B = diag(left) A diag(right).
+
+    It raises `Singular` if B has more null vectors than `most_nullity`.
+    """
 
     def __init__(
         self, A: Matrix, name: str, eliminate: Eliminate, *, most_nullity: int = 0
@@ -91,7 +96,7 @@ class LU(Direct):
         size = norm(y)
         if not np.isfinite(size):
             raise Breakdown("the factors of A overflow")
-        u = self._divide(y / (size or 1), adjoint=True)
+        u = self._weakest = self._divide(y / (size or 1), adjoint=True)
         if norm(u) * self._tolerance < 1 / 100:  # Far from singular, if the factors are stable.
             miss = self._times(y) - _without(self._left_null, start)
             if norm(miss) <= _TRUSTED_MISS * norm(start):
@@ -108,6 +113,12 @@ class LU(Direct):
         if not norm(image - least * u) <= _TRUSTED_MISS * least:
             raise Breakdown("the factors of A are inaccurate")
         return None
+
+    def _weak_image(self) -> Floats:
+        """The search for null vectors has left one, unless scaling has changed which is weakest."""
+        if any(scale.max() > _MILD_SCALING * scale.min() for scale in (self._left, self._right)):
+            return super()._weak_image()
+        return self._left * self._weakest
 
     def _refines(self, right_side: Floats, y: Floats) -> bool:
         """A matrix that is only badly scaled looks singular too, but its solutions settle."""

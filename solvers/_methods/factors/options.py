@@ -158,12 +158,14 @@ def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
     n, found = min(A.shape), []
     rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
     by_blas, by_rows = product_costs(A)
+    by_dense_factor: Callable[[], Any] = partial(normal.dense_normal, A)
     if by_rows < by_blas and 12 * min(by_rows, n * n) <= settings.memory:
         forming = _SPARSE_PRODUCT_SLOWDOWN * by_rows + 2 * _GRAM_OVERHEAD + rest
-        found += _rungs(NormalFactors(A, settings.memory, forming))
+        factors = NormalFactors(A, settings.memory, forming)
+        found, by_dense_factor = _rungs(factors), factors.dense
     if 16 * n * n <= settings.memory:
         cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * _COPY_PASSES * n * n + rest
-        found.append(Factorisation("normal", cost, partial(normal.dense_normal, A)))
+        found.append(Factorisation("normal", cost, by_dense_factor))
     return by_cost(found)
 
 

@@ -1,4 +1,4 @@
-"""Sparse factors of A within a budget: of A or AᵀA if that works, and else of the augmented matrix."""
+"""Sparse factors within a budget: of A or AᵀA if that works, and else of the augmented matrix."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from solvers._checks import Breakdown, Singular
 from solvers._methods.factors import elimination, normal
 from solvers._methods.factors.augmented import Augmented, augmented_matrix
-from solvers._methods.factors.fill import ENTRY_BYTES, Fill
+from solvers._methods.factors.fill import COUNTING_COST, ENTRY_BYTES, Fill
 from solvers._methods.factors.inverse import Inverse
 from solvers._methods.factors.lu import LU, Eliminate
 from solvers._problem.matrix import Matrix
@@ -17,8 +17,8 @@ _DEFLATED_NULLITY = 24
 _DEFLATED_SIZE = 200
 """A smaller singular matrix goes to QR, which is surer of the rank."""
 _RUNG_RATIO = 4
-"""Each budget of a ladder is so many times the last. It takes factors that cost up to twice itself."""
-_TYPICAL_FILL_COST, _MOST_TRIED_FILL = 10, 20
+"""Each budget is so many times the last. Factors may cost up to twice their budget."""
+_TYPICAL_FILL_COST, _MOST_TRIED_FILL = 5, 20
 """Where the fill cannot be foreseen, SuperLU is expected to take the first times its least cost,
 and is let fill in by the second factor."""
 _QUICK_WORST_CASE = 4e9
@@ -61,8 +61,8 @@ class SparseFactors:
         return K, Fill(K, self._memory)
 
     def _augmented(self, budget: float) -> Inverse:
+        _check_cost(COUNTING_COST * self._A.size, budget)
         K, fill = self._augmented_matrix
-        _check_cost(fill.least_cost, budget)
         _check_cost(fill.counted_cost(definite=False), budget)
         return Augmented(self._A, K)
 
@@ -164,6 +164,11 @@ class NormalFactors(SparseFactors):
     def forecast(self) -> float:
         fill = self._product[1]
         return self._forming + fill.sparse_cost(True, fill.counting_cost)
+
+    def dense(self) -> Inverse:
+        """The normal equations with a dense factor. If they fail, so would a sparse factor."""
+        self._ways = [way for way in self._ways if way != self._normal]
+        return normal.dense_normal(self._A)
 
     def _normal(self, budget: float) -> Inverse:
         product, fill = self._product

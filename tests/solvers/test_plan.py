@@ -1,0 +1,117 @@
+"""The way through `solve`: what is tried and left, and the check of an answer at its exit."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.linalg import lstsq, norm
+from numpy.testing import assert_allclose
+
+from solvers import Status, solve
+from solvers._methods.factors.options import Factorisation
+from solvers._problem.matrix import Matrix
+from solvers._problem.objective import Objective
+from solvers._problem.problem import Problem, Tolerance
+from solvers._run.outcome import Met, Outcome, Source
+from solvers._run.verdict import verdict
+from tests.solvers import random_objectives
+from tests.solvers.problems import conditioned, laplacian
+
+
+@pytest.mark.first_case
+@pytest.mark.parametrize("first", range(0, 300, 30))
+def test_random_objectives_agree_with_an_independent_solver(first):
+    for seed in range(first, first + 30):
+        outcome, words = random_objectives.audit(seed)
+        assert outcome == "right", words
+
+
+def test_the_attempts_tell_what_was_tried_and_why_it_was_left():
+    rng = np.random.default_rng(0)
+    result = solve(conditioned(rng, 30, 30, 10, rank=20), rng.standard_normal(30))
+    assert [tuple(attempt) for attempt in result.attempts] == [
+        ("direct", "lu", 0, "A is singular"),
+        ("direct", "qr", result.iterations, "least_squares"),
+    ]
+
+
+def test_an_iteration_costs_little_more_than_the_factors_that_follow_it():
+    A = laplacian(150, 150, shift=1e-9)
+    b = np.random.default_rng(0).standard_normal(A.shape[0])
+    result = solve(A, b, rtol=1e-8)
+    assert [attempt.method for attempt in result.attempts] == ["cg", "direct"]
+    assert result.iterations < solve(A, b, method="cg", rtol=1e-8).iterations / 4
+
+
+@pytest.mark.parametrize(("method", "last"), [("direct", "direct"), ("auto", "cg_ls")])
+def test_nothing_is_started_that_would_overrun_the_time_limit(method, last, monkeypatch):
+    monkeypatch.setattr(Factorisation, "build", lambda _: pytest.fail("it has factored"))
+    A = np.random.default_rng(0).standard_normal((1500, 1500))
+    result = solve(A, np.ones(1500), method=method, time_limit=0.01)
+    assert (result.status, result.method) == ("time_limit", last)
+    assert "overrun time_limit" in result.attempts[0].ending
+
+
+def test_a_sparse_system_with_hundreds_of_null_vectors_stays_sparse():
+    rng = np.random.default_rng(0)
+    blocks = rng.standard_normal((300, 6, 6))
+    blocks[:, -1] = blocks[:, 0] - blocks[:, 2]
+    A, b = sp.block_diag(list(blocks), format="csr"), rng.standard_normal((300, 6))
+    result = solve(A, b.ravel(), method="direct", memory=10**7)
+    assert (result.status, result.preconditioner) == ("least_squares", "augmented")
+    assert_allclose(result.x, np.matvec(np.linalg.pinv(blocks, 1e-12), b).ravel(), atol=1e-7)
+
+
+def test_columns_that_are_all_but_zero_do_not_pass_for_a_precise_fit():
+    rng = np.random.default_rng(1)
+    t = np.append(0.3 * rng.random(400), 0.9 + 0.1 * rng.random(100))
+    A = np.exp(-(((t[:, None] - np.linspace(0, 1, 200)) / 0.01) ** 2) / 2)
+    b = np.cos(5 * t) + 0.1 * rng.standard_normal(500)
+    result = solve(A, b)
+    assert result.status == "least_squares"
+    assert norm(A @ result.x - b) < 1.01 * norm(A @ lstsq(A, b)[0] - b)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "cg_ls", "maxiter": 3000}])
+def test_a_plateau_under_one_heavy_equation_is_not_the_damped_optimum(options):
+    rng = np.random.default_rng(0)
+    A = np.vstack([1e7 * rng.random((1, 200)), conditioned(rng, 500, 200, 30)])
+    b = A @ rng.random(200) + 0.1 * rng.standard_normal(501)
+    Q, R = np.linalg.qr(np.vstack([A, 0.01 * np.eye(200)]))
+    best = np.linalg.solve(R, b @ Q[:501])
+    result = solve(sp.csr_array(A), b, damp=0.01, **options)
+    assert result.solved or options
+    assert not result.solved or norm(result.x - best) < 1e-3 * norm(best)
+
+
+@pytest.mark.parametrize(
+    ("claim", "x", "met", "stands"),
+    [
+        ("least_squares", [1, 0], None, True),
+        ("least_squares", [1.1, 0], None, False),
+        ("converged", [1, 0], None, False),
+        ("precision_floor", [1e30, -1e30], None, False),  # Its own rounding error is 1e14.
+        ("least_squares", [1, 0], 0.5, False),
+    ],
+)
+def test_the_check_refuses_what_the_problem_does_not_bear_out(claim, x, met, stands):
+    A, b = Matrix(np.array([[1.0, 1], [1, 1]])), np.array([[0.0], [2]])
+    [side] = Problem(A, b, np.zeros((2, 1)), Objective(), Tolerance(1e-10, 0, False)).sides
+    outcome = Outcome(Status(claim), side.evaluate(np.array(x, float)), Source("any"))
+    least = met and Met(met, met, np.ones(2), Source("another"))
+    assert verdict(side, outcome, least).status == (claim if stands else "maxiter")
+
+
+def test_many_right_sides_of_all_kinds_are_each_judged_alone():
+    rng = np.random.default_rng(0)
+    A = conditioned(rng, 3000, 40, 1e5)
+    B = A @ rng.standard_normal((40, 60)) * np.geomspace(1e-100, 1e100, 60)
+    B[:, ::3] *= 1 + 1e-3 * rng.standard_normal((3000, 20))
+    B[:, 1] = 0
+    result = solve(A, B)
+    assert [column.status for column in result.columns] == [
+        "least_squares",
+        *["converged"] * 2,
+    ] * 20
+    scale = np.maximum(abs(B).max(axis=0), 1e-200)
+    best = lstsq(A, B / scale)[0]
+    assert (norm(result.x / scale - best, axis=0) <= 1e-5 * norm(best, axis=0)).all()
