@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import threading
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import wait
@@ -89,16 +90,27 @@ class Cluster:
             return statuses
 
         unconcluded: dict[int, list[RunRecord]] = {}
+        delivering, has_ended = threading.Lock(), threading.Event()
 
         def deliver(index: int, outcome: Any) -> bool:
             latest = RunRecord("error", error=outcome.text) if type(outcome) is Failure else outcome
-            records = [*unconcluded.pop(index, []), latest]
-            if (record := conclude(records)) is None:
-                unconcluded[index] = records
-                return True
-            writer.add(tasks[index].run, record)
+            with delivering:
+                if has_ended.is_set():
+                    return False
+                records = [*unconcluded.pop(index, []), latest]
+                if (record := conclude(records)) is None:
+                    unconcluded[index] = records
+                    return True
+                writer.add(tasks[index].run, record)
             statuses[record.status] += 1
             return False
+
+        def store_unconcluded() -> None:
+            """A run that was waiting to be timed again has finished, and must not be lost."""
+            with self._signals.deferred(), delivering:
+                has_ended.set()
+                for index, records in unconcluded.items():
+                    writer.add(tasks[index].run, records[0])
 
         def watch(unsettled: int, seconds_left: float | None, note: str) -> None:
             writer.check()
@@ -111,10 +123,11 @@ class Cluster:
             for i, t in enumerate(tasks)
         ]
         with Display(len(tasks)) as display:
-            if self._config.kind == "serial":
-                self._in_process(items, work, matrices, deliver, watch)
-            else:
-                self._on_workers(items, work, matrices, deliver, watch)
+            compute = self._in_process if self._config.kind == "serial" else self._on_workers
+            try:
+                compute(items, work, matrices, deliver, watch)
+            finally:
+                store_unconcluded()
             with self._signals.deferred():
                 writer.flush()
             display.update(0, None)

@@ -9,7 +9,7 @@ def total_time(record: RunRecord) -> float:
 
 
 def quickest(records: list[RunRecord]) -> RunRecord:
-    """Of those that are the first one again. A solver that ignores its seed gets no second try."""
+    """The fastest of the repeats that reproduced the first run."""
     first = records[0]
     outcome = first.iterations, first.final_residual
     same = (record for record in records if (record.iterations, record.final_residual) == outcome)

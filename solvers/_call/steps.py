@@ -68,7 +68,12 @@ class Setup:
         if key not in self._resources:
             settings = replace(self._settings, paired=True) if system.paired else self._settings
             asked = Combination.of(
-                self._choices.method, system.A, settings, damp=damp > 0, sweeps=by_sweeps
+                self._choices.method,
+                system.A,
+                settings,
+                damp=damp > 0,
+                sweeps=by_sweeps,
+                is_complex=system.kind != "real",
             )
             check_support(asked)
             self._resources[key] = Resources(system.A, damp, asked, settings)

@@ -57,7 +57,6 @@ class Combination:
             settings.block_size,
             settings.blocks is not None,
             settings.bounds is not None,
-            is_complex=settings.paired,
             is_operator=A.is_operator,
             is_chunked=A.is_chunked,
             is_wide=A.shape[0] < A.shape[1],
@@ -142,7 +141,7 @@ def _faults(asked: Combination) -> Iterator[tuple[str, ...]]:
     ]:
         if is_refused:
             yield f"does not support {what}", option
-    if asked.is_complex and not method.takes_complex:
+    if asked.is_complex and not (asked.bounds or method.takes_complex):  # Bounds make x real.
         yield "does not support a complex system", *(n for n in _TUNING if _is_set(asked, n))
     if asked.damp and G and not method._stacks:
         yield "takes no G with damp, as G would change the norm that damp penalises", "G", "damp"

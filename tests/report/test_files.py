@@ -196,6 +196,16 @@ def test_the_report_says_what_momentum_did_and_how_surely(tmp_path):
     assert float(a["its iterations ÷ γ = 0 low"]) < 0.5 < float(a["its iterations ÷ γ = 0 high"])
 
 
+def test_the_best_gamma_is_found_although_some_settings_fail(tmp_path):
+    runs = seeded(9000, 1.0, tau=5.0, status="maxiter")
+    for gamma, cost in [(0.0, None), (0.3, 3200), (0.4, 2600)]:
+        runs += seeded(9000, 1.0, tau=1.0, gamma=gamma, status="maxiter")
+        runs += seeded(cost, 1.0, tau=5.0, gamma=gamma) if cost else []
+    write_files(store(runs), tmp_path, without_drawing)
+    (row,) = rows_of(tmp_path / "tables/momentum.csv")
+    assert (row["best γ by iterations"], row["ties by iterations"]) == ("0.4", "")
+
+
 def test_settings_that_the_seeds_cannot_tell_apart_tie(tmp_path):
     runs = [
         *seeded(1000, 3.0, tau=5.0),

@@ -60,7 +60,8 @@ def test_it_chooses_by_shape_density_and_cost():
     cube = laplacian(30, 30, 30, shift=0.1)
     assert ran(solve(cube, rng.standard_normal(27_000))) == ("cg", None)
     assert solve(small @ small.T + np.eye(40), np.ones(40), rule=Greedy(2)).method == "cd"
-    assert solve(tall, tall[:, 0], rule=Greedy(5), gamma=0.9, seed=0).status == "diverged"
+    mistuned = solve(tall, tall[:, 0], rule=Greedy(5), gamma=0.9, seed=0)
+    assert mistuned.converged and mistuned.attempts[0].ending == "diverged"
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from pipeline._report.document.calls import call
 from pipeline._report.document.findings import clock_warning, listed
 from pipeline._report.document.tables import Cell, Table, as_text
 from pipeline._report.statistics.ranking import level_with, median_residual, ranked
-from pipeline._report.statistics.ratios import paired_ratio
+from pipeline._report.statistics.ratios import MIN_SEEDS, paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
 
 _ILL_CONDITIONED = 1e8
@@ -36,6 +36,8 @@ def best_table(results: Results) -> Table:
 
 
 def _ties(best: Runs, measure: Measure) -> str:
+    if len(best) < MIN_SEEDS:
+        return "too few seeds to tell"
     return listed([best.results.label(runs.setting) for runs in level_with(best, measure)])
 
 
@@ -68,6 +70,8 @@ def _winners(dataset: str, order: list[Runs], finishers: list[Runs]) -> Iterator
     rival = next((runs for runs in finishers if runs.setting.is_baseline != scipy_wins), None)
     level = _ties(best, "total_time")
     level = level and f" It ties with these, as far as the seeds can tell: {level}."
+    if len(best) < MIN_SEEDS:
+        level = f" It takes {MIN_SEEDS} seeds to tell which settings tie with it."
     if scipy_wins:
         others = " No other method finished." if not rival else ""
         yield Advice(f"{dataset}: SciPy wins, with {_timed(best)}.{others}{level}", call(best))

@@ -101,7 +101,7 @@ def _note(results: Results, baseline: str, has_slow: bool) -> str:
         f"{baseline}'s time divided by it."
     )
     if not results.variable("finished").all():
-        note += " A dash means that not every run got there."
+        note += " A dash means that not every run got there, or for a speed-up, not the baseline's."
     if has_slow:
         note += f" † takes its steps in Python, and the others are compiled. {CLOCK_ADVICE}"
     return note

@@ -40,9 +40,14 @@ def _families(results: Results, dataset: str) -> list[dict[float, Runs]]:
 
 
 def _effect(families: list[dict[float, Runs]], measure: Measure) -> Effect:
-    costs = {g: pooled(family[g].costs(measure) for family in families) for g in families[0]}
+    # A setting that fails whatever γ is says nothing about γ, and would hide the others.
+    telling = [f for f in families if any(runs.finished.any() for runs in f.values())] or families
+    costs = {g: pooled(family[g].costs(measure) for family in telling) for g in families[0]}
     ratios = {g: paired_ratio(costs[g], costs[0], len(costs) - 1) for g in costs if g}
     gamma = min(ratios, key=lambda g: (isnan(ratios[g].value), ratios[g].value))
+    for rival in ratios if ratios[gamma].value == 0 else ():  # γ = 0 failed, so it ranks nothing.
+        if paired_ratio(costs[rival], costs[gamma]).value < 1:
+            gamma = rival
     if isnan(ratios[gamma].value):
         return Effect(gamma, ratios[gamma], None, [])
     best = gamma if ratios[gamma].value < 1 else 0.0
@@ -84,7 +89,9 @@ def _sentence(word: str, effects: dict[str, Effect]) -> str:
     for name, effect in effects.items():
         names[faster(effect.ratio)].append(name)
     helped, total = names[Outcome.YES], len(effects)
-    text = f"By {word}, momentum clearly helped on {len(helped)} of {total} data sets"
+    text = f"By {word}, momentum clearly helped on {len(helped)} of {total} data set" + "s" * (
+        total > 1
+    )
     if helped:
         best = min(helped, key=lambda name: effects[name].ratio.value)
         text += f", most on {best}, where γ = {effects[best].gamma:g} costs {effects[best].ratio}"

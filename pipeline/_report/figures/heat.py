@@ -40,7 +40,7 @@ def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[
     if values.count():
         row, column = divmod(int(values.argmin()), len(columns))
         axes.add_patch(Rectangle((column, row), 1, 1, fill=False, edgecolor=RED, clip_on=False))
-    else:
+    elif not np.isinf(heat.values).any():
         axes.text(0.5, 0.5, "not recorded", ha="center", color=GREY, transform=axes.transAxes)
     for axis, labels in ((axes.xaxis, columns), (axes.yaxis, rows)):
         step = ceil(len(labels) / _MOST_LABELS)

@@ -16,7 +16,7 @@ from solvers._methods.factors.inverse import (
     rank_tolerance,
 )
 from solvers._problem.matrix import SQUARE_RANGE, Matrix, sight
-from solvers._problem.norms import norm, reciprocal, scaled
+from solvers._problem.norms import norm
 from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Array2D, Floats
 
@@ -80,7 +80,6 @@ class Gram(Inverse):
         """For a sketch, an approximate A†r that is far better than a step of CG."""
         self.is_exact = name != "sketch"
         self._factors, self._live = factors, np.flatnonzero(lengths)
-        self._scale = reciprocal(lengths[self._live])
         if self.tall:  # This spares the check of the answer a pass over A.
             own = np.sqrt(np.maximum(lengths**2 - A.damp**2, 0))
             vars(A.base).setdefault("column_lengths", own)
@@ -95,8 +94,9 @@ class Gram(Inverse):
 
     def solve(self, vector: Floats) -> Floats:
         """A solution of Gy = vector, whose part in the null space is arbitrary."""
-        y, scale = np.zeros(vector.shape), self._scale
-        y[self._live] = scaled(scale, self._factors.solve(scaled(scale, vector[self._live])))
+        y, lengths = np.zeros(vector.shape), self.lengths[self._live]
+        lengths = lengths if vector.ndim == 1 else lengths[:, None]
+        y[self._live] = self._factors.solve(vector[self._live] / lengths) / lengths
         return y
 
     def times(self, vector: Floats) -> Floats:
@@ -108,7 +108,7 @@ class Gram(Inverse):
         """G can lose a direction that M has, to rounding or to the luck of a sketch."""
         of_factors = self._factors.null_basis()
         basis = np.zeros((self.lengths.size, of_factors.shape[1]))
-        basis[self._live] = scaled(self._scale, of_factors)
+        basis[self._live] = of_factors / self.lengths[self._live, None]
         if not basis.size:
             return basis
         for refinements in range(_NULL_REFINEMENTS + 1):
