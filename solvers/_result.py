@@ -24,7 +24,8 @@ class Status(StrEnum):
     PRECISION_FLOOR = "precision_floor"
     """The residual is as small as rounding allows, and the tolerance is smaller still."""
     LEAST_SQUARES = "least_squares"
-    """x minimises the residual of a system that has no solution, or the damped objective."""
+    """x minimises the residual of a system that has no solution, or within the bounds, or the
+    damped objective."""
     OUTLIERS_REJECTED = "outliers_rejected"
     """Under the `Quantile` rule, x meets the tolerance on all but some far-off equations."""
     SWEPT = "swept"
@@ -113,7 +114,8 @@ class Result:
     work: float = math.nan
     """The multiply-adds of set-up, steps and residuals, counted by formula and not by a clock."""
     attempts: tuple[AttemptReport, ...] = field(default=(), repr=False)
-    """What was tried, in order: each `method`, `preconditioner`, `iterations` and `ending`."""
+    """What was tried, in order: each `method`, `preconditioner`, `iterations` and `ending`.
+    With several right-hand sides, those of the one whose status this result has."""
 
     @property
     def solved(self) -> bool:

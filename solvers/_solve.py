@@ -69,7 +69,7 @@ def solve(
 
     Of all solutions, the iterates go to the one nearest to x0 in the G-norm. With `bounds`, that
     does not hold: if many x fit equally well, you get one of them, and which one depends on x0 and
-    on the method. Add a small `damp` to get the one nearest to x0.
+    on the method. A small `damp`, such as 1e-6·‖A‖, gives the one nearest to x0.
 
     Args:
         A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator or Dask array.
@@ -93,8 +93,8 @@ def solve(
         callback: Called with a `Progress` many times a second. A true return stops the run.
         trace: Record a `Trace`. "full" adds the expected loss f(x).
         x_star: The solution, for the trace's relative error and for `error_tol`.
-        error_tol: Also stop at the first step with ‖x − x*‖ ≤ error_tol·‖x0 − x*‖. The check is
-            on no clock. With rtol=0, no residual ends the run before that.
+        error_tol: Also stop at the first step with ‖x − x*‖ ≤ error_tol·‖x0 − x*‖. The time of this
+            check is not counted. With rtol=0, no residual ends the run before that.
         cesaro: Also average the iterates, at a cost of O(n) a step.
         block_size: The rows in a block of a seeded partition. The default is 16.
         blocks: Your own sets of row indices instead.

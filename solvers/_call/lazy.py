@@ -61,7 +61,7 @@ class _LazySetup:
             return self._chunked.solve(b, x0, None, request, Stopwatch(wall_time))
         if self._loaded is None:
             warnings.warn(
-                f"A is a Dask array, but {obstacle} cannot be had on its chunks, so all its "
+                f"A is a Dask array, but {obstacle} is not supported on chunks, so all its "
                 f"{self._A.nbytes:,} bytes are loaded. Pass A.compute() if that is meant",
                 stacklevel=4,
             )

@@ -104,7 +104,10 @@ def obstacle(asked: Combination) -> Obstacle | None:
     if not asked.is_tuned and (asked.is_operator or not asked.sweeps):
         asked = replace(asked, bounds=False)  # A method that has no name of its own takes them.
     obstacles = [obstacle(replace(asked, method=method)) for method in _delegates(asked)]
-    return obstacles[-1] if all(obstacles) else None
+    if not all(obstacles) or not (last := obstacles[-1]):
+        return None
+    reason = f"would run {last.method!r} for these options, which {last.reason}"
+    return Obstacle("auto", reason, (*last.options, *_TUNING))
 
 
 def delegates(asked: Combination) -> list[Method]:

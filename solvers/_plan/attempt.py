@@ -14,6 +14,7 @@ class Finding(Enum):
     SINGULAR = "A may have a null space"
     NO_SOLUTION = "the system has no solution"
     DIVERGED = "the method diverged or broke down"
+    BOUNDS_BIND = "the optimum without bounds lies outside them"
     DOUBT = "long rows may hide an error in x"
 
 

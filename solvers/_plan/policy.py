@@ -132,4 +132,4 @@ def _factoring(case: Case, one: Factorisation, share: float = _SHARE_OF_TIME) ->
         return Attempt(
             one, unless=(Finding.SINGULAR,), needs_full_rank=True, is_too_slow=is_too_slow
         )
-    return Attempt(one, is_too_slow=is_too_slow)
+    return Attempt(one, unless=(Finding.BOUNDS_BIND,) * one.ignores_bounds, is_too_slow=is_too_slow)

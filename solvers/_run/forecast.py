@@ -34,7 +34,7 @@ class Forecast:
             return
         (then, earlier), self._reviewed, self._rest = self._reviewed, (steps, remaining), 0.0
         if 0 < remaining < 1 and earlier > 0:
-            rate = math.log(remaining / earlier) / (steps - then)
+            rate = (math.log(remaining) - math.log(earlier)) / (steps - then)
             needed = _OPTIMISM * -math.log(remaining) / rate if rate > 0 else math.inf
             trusted = max(_BOLDNESS * steps * self._step_cost, _TRUSTED_FORECAST)
             self._rest = min(needed * self._step_cost, trusted) if needed <= steps_left else trusted

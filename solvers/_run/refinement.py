@@ -15,8 +15,9 @@ from solvers._methods.engine import CostModel, unchanged
 from solvers._methods.factors.gram import Gram
 from solvers._methods.factors.inverse import Direct, Factors, Inverse, uneven_signs
 from solvers._methods.factors.options import Factorisation
+from solvers._plan.attempt import Finding
 from solvers._problem.norms import norm, norms, reciprocal
-from solvers._problem.problem import Point, Points
+from solvers._problem.problem import NEAR_FLOOR, Point, Points
 from solvers._problem.residuals import Residuals
 from solvers._result import Status
 from solvers._run.clock import cpu_time
@@ -74,17 +75,25 @@ class _Refinement:
         aims = np.array([Settling.first_aim(run.side) for run in self._runs])
         while True:
             X, interruption = self._round(X, aims, most)
+            # Factors that know nothing of the bounds can only show that none of them binds.
+            is_outside = self._inside(X) is not X
+            X = self._inside(X)
             points = problem.evaluate(X[: self._n], [run.side.column for run in self._runs])
             own = A.own_residuals(points.residuals, X)
             for run, claim in zip(self._runs, self._assess(X, points, own), strict=True):
-                if interruption is Status.ACCURATE:
-                    outcomes[run] = claim._replace(status=interruption, objection=None)
+                ending = interruption
+                if not ending and (run.is_spent or self._steps >= most):
+                    ending = Status.SWEPT if self._call.options.sweeps else Status.MAXITER
+                if ending is Status.ACCURATE or (ending and claim.status is Status.MAXITER):
+                    outcomes[run] = claim._replace(status=ending, objection=None)
+                elif is_outside:
+                    run.findings |= {Finding.BOUNDS_BIND}
+                    reason = Finding.BOUNDS_BIND.value
+                    outcomes[run] = Outcome(
+                        Status.MAXITER, claim.point, self._source, objection=reason
+                    )
                 elif claim.status is not Status.MAXITER or claim.objection:
                     outcomes[run] = claim
-                elif interruption or run.is_spent or self._steps >= most:
-                    has_swept = self._call.options.sweeps
-                    ending = interruption or (Status.SWEPT if has_swept else Status.MAXITER)
-                    outcomes[run] = claim._replace(status=ending)
             going = [place for place, run in enumerate(self._runs) if run not in outcomes]
             if not going:
                 return outcomes
@@ -92,6 +101,11 @@ class _Refinement:
                 self._runs, X = [self._runs[place] for place in going], X[:, going]
                 self._corrector.begin(X, own.select(going))
             aims = np.array([self._settling[run].aim for run in self._runs])
+
+    def _inside(self, X: Floats) -> Floats:
+        """X itself if it is within the bounds, and else its projection."""
+        projected = self._problem.objective.project(X)
+        return X if projected is X or np.array_equal(projected, X) else projected
 
     def _start(self) -> Points:
         """With bounds no solution is the nearest, so the best x so far is the best start."""
@@ -120,7 +134,7 @@ class _Refinement:
         while not (has_ended or interruption or taken >= max(room, 1)):
             has_ended, taken = corrector.step(aims), taken + 1
             if options.watches_steps:
-                before, X = X, corrector.iterate()
+                before, X = X, self._inside(corrector.iterate())
                 interruption = _watch(runs[0], taken, before[: self._n, 0], X[: self._n, 0])
             elif options.out_of_time():
                 interruption = self._call.interruption = Status.TIME_LIMIT
@@ -195,7 +209,7 @@ class _Refinement:
             return (gap.error + rounding) / length if length else 0.0
         if not (damp and length and gap.residual < math.inf):
             return None
-        return (gap.residual + run.side.rounding(point.x)) / damp / length
+        return (gap.residual + NEAR_FLOOR * run.side.rounding(point.x)) / damp / length
 
 
 def _watch(run: Run, taken: int, before: Floats, x: Floats) -> Status | None:

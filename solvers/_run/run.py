@@ -74,9 +74,12 @@ class Run:
             self.least = Met(value, misfit, x, source)
 
     def report(self, source: Source, steps: int, ending: str) -> None:
-        """A line that only repeats the last one is left out."""
+        """An attempt that has gone on from the last line is added to that line."""
         line = AttemptReport(source.method, source.preconditioner, steps, ending)
-        if steps or line not in self.reports:
+        if self.reports and self.reports[-1]._replace(iterations=steps) == line:
+            *earlier, last = self.reports
+            self.reports = (*earlier, last._replace(iterations=last.iterations + steps))
+        elif steps or line not in self.reports:
             self.reports += (line,)
 
     def charge(self, seconds: float) -> None:

@@ -19,7 +19,7 @@ from solvers._run.certificate import (
     null_part,
 )
 from solvers._run.goal import ALL_ROWS, Assessment, Goal, Rows
-from solvers._types import Floats
+from solvers._types import EPSILON, Floats
 
 DIVERGENT_GROWTH = 1e10
 """A run has diverged once its distances to the equations have grown by this factor."""
@@ -98,6 +98,7 @@ class StoppingCriteria:
         self._target, self._x0_size = goal.target(), norm(x)
         self._halvings = Halvings(self._first, means.preparation.costs.sweep)
         self._next_proof: float = 0
+        self._first_optimal = math.inf
         self._x_at_halving = x
         self._examined: tuple[Floats | None, bool] = None, False
         self._first_cosine = cosines(self._A, residual) if means.method.finds_least_squares else 0.0
@@ -195,12 +196,17 @@ class StoppingCriteria:
         least = self._proof(k, residual, floor, sure=True) if hidden and not orthogonal else None
         allowed = max(NEAR_FLOOR * floor, _SAME_RESIDUAL * size)
         gap = 0.0 if orthogonal else math.inf if least is None else norm(residual - least)
-        if gap <= allowed:
+        if gap <= allowed and self._has_lasted(k):
             return Assessment(Status.LEAST_SQUARES, gap=gap)
         return progress._replace(
             remaining=max(progress.remaining, max(self._least_cosine, noise) / (cosine or 1)),
             achieved=min(progress.achieved, cosine / (self._first_cosine or 1)),
         )
+
+    def _has_lasted(self, k: int) -> bool:
+        """In single precision, an x can look optimal while CG still has digits to gain."""
+        self._first_optimal = min(self._first_optimal, k)
+        return self._A.epsilon == EPSILON or k >= 2 * self._first_optimal + _SHORTEST_PROOF
 
     def _inconsistency(
         self, k: int, x: Floats, residual: Floats, floor: float

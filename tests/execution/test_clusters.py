@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_info
 
 from pipeline._config.cluster import ClusterConfig, check_cluster
 from pipeline._errors import ClusterError
-from pipeline._execution import open_cluster
-from storage._store import load
+from pipeline._execution import Task, open_cluster
+from storage._store import Run, Writer, load
 
 from . import toy
 
@@ -196,3 +196,22 @@ def test_bad_settings_are_named(settings, message):
 def test_the_shipped_files_show_the_true_defaults(kind):
     shipped = OmegaConf.load(toy.ROOT / "conf" / "cluster" / f"{kind}.yaml")
     assert OmegaConf.to_object(OmegaConf.merge(ClusterConfig, shipped)) == ClusterConfig(kind=kind)
+
+
+def test_runs_that_await_a_repeat_are_stored_when_a_sweep_ends_early(cluster, tmp_path):
+    seen = []
+
+    def conclude(records):
+        seen.append(records)
+        if len(seen) == 3:
+            raise ClusterError("ended early")
+
+    runs = [Run(f"run{seed}", {"dataset": "a", "seed": seed}) for seed in range(40)]
+    tasks = [Task(run, (str(tmp_path), seed, 0.0, None), "a") for seed, run in enumerate(runs)]
+    with (
+        pytest.raises(ClusterError, match="ended early"),
+        open_cluster(ClusterConfig(kind="serial")) as serial,
+        Writer(tmp_path / "out") as writer,
+    ):
+        (cluster or serial).execute(tasks, toy.work, {"a": [1.0]}, writer, conclude)
+    assert [*toy.stored(tmp_path).values()].count("converged") >= 2

@@ -10,6 +10,7 @@ import sys
 from collections import Counter
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import aslinearoperator
@@ -20,6 +21,8 @@ from tests.solvers import random_systems
 EPS = np.finfo(float).eps
 WEAKEST = 1e-10
 """With unit columns, the reference leaves out directions that are weaker than this."""
+CUTOFF = 1e-11
+"""With unit columns, `solve` may leave out directions that are weaker than this."""
 FAULTS = "false status", "worse than the reference", "out of bounds", "no answer"
 
 
@@ -37,7 +40,7 @@ def draw(seed):
     if rng.random() < 0.35:
         options["damp"] = float(np.median(lengths) * 10 ** rng.uniform(-10, 1))
     if rng.random() < 0.35 and not np.iscomplexobj(A) and min(A.shape) < 100 and A.shape[1] < 400:
-        reach = np.linalg.norm(b) / lengths * 10 ** rng.uniform(-2, 1)
+        reach = scipy.linalg.norm(b) / lengths * 10 ** rng.uniform(-2, 1)
         options["bounds"] = [(0, None), (-reach, reach), (None, reach)][rng.integers(3)]
     B = b[:, None]
     if rng.random() < 0.2:
@@ -62,7 +65,7 @@ def lengths_of(A):
 
 def reference(M, right_side, bounds):
     """A minimiser of ‖Mx − right_side‖ within the bounds, by NumPy or SciPy on unit columns."""
-    lengths, size = lengths_of(M), np.linalg.norm(right_side) or 1.0
+    lengths, size = lengths_of(M), abs(right_side).max() or 1.0
     unit, right_side, n = M / lengths, right_side / size, M.shape[1]
     if bounds is None:
         return np.linalg.lstsq(unit, right_side, rcond=WEAKEST)[0] * size / lengths
@@ -101,13 +104,17 @@ def audit(seed):
             return "out of bounds", said
         (ours, own_rounding), target = (
             value(M, right_side, x),
-            1e-10 * np.linalg.norm(b) * (not damp),
+            1e-10 * scipy.linalg.norm(b) * (not damp),
         )
         if result.converged and value(M[:m], b, x)[0] > target + 50 * own_rounding:
             return "false status", said
-        theirs, rounding = value(M, right_side, reference(M, right_side, bounds))
+        best = reference(M, right_side, bounds)
+        theirs, rounding = value(M, right_side, best)
+        assert np.isfinite(theirs), said
+        if bounds:  # Its ridge only damps the directions below our cutoff, and so gains a little.
+            theirs += CUTOFF * scipy.linalg.norm(lengths_of(M) * best)
         # Of many solutions we give the nearest to x0, whose rounding may exceed the reference's.
-        size = np.linalg.norm(right_side) + np.linalg.norm(abs(M) @ abs(x0))
+        size = scipy.linalg.norm(right_side) + scipy.linalg.norm(abs(M) @ abs(x0))
         rounding = max(rounding, min(own_rounding, 1e-4 * size))
         if ours > (1 + 1e-6) * theirs + target + 100 * rounding:
             return "worse than the reference", f"{said}: {ours:.6e} > {theirs:.6e}"

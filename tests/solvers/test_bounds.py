@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear, nnls
 from scipy.sparse.linalg import aslinearoperator
 
 from solvers import Greedy, Solver, solve
-from tests.solvers.problems import conditioned
+from tests.solvers.problems import conditioned, laplacian
 
 
 def noisy(m, n, condition=10, **options):
@@ -64,3 +64,30 @@ def test_a_rule_that_finds_no_solution_within_the_bounds_gives_way():
     result = solve(A, b, bounds=(0, None), rule=Greedy(3), seed=0)
     assert [attempt.method for attempt in result.attempts] == ["kaczmarz", "block_pivoting"]
     assert_allclose(result.x, nnls(A, b)[0], atol=1e-10)
+
+
+def test_bounds_that_do_not_bind_cost_one_plain_solve():
+    A, x = laplacian(3000, shift=1e-6), 1.5 + np.sin(np.arange(3000)) / 2
+    result = solve(A, A @ x, bounds=(0, None))
+    assert (result.status, result.method) == ("converged", "direct")
+    assert_allclose(result.x, x, rtol=1e-6)
+
+
+@pytest.mark.parametrize("bounds", [(0, None), (0.5, None)])
+def test_the_imaginary_part_of_b_does_not_move_a_real_x(bounds):
+    A, noise = noisy(40, 25, 1e9)
+    b = A @ np.linspace(0.4, 2, 25)
+    real, mixed = (solve(A, side, bounds=bounds) for side in (b, b + 1j * noise))
+    assert mixed.solved and norm(mixed.x - real.x) < 1e-4 * norm(real.x)
+
+
+@pytest.mark.parametrize("store", [np.asarray, aslinearoperator])
+def test_a_run_that_is_cut_short_says_why_and_keeps_to_the_bounds(store):
+    A, b = noisy(80, 20)
+    for ending, options in {
+        "stopped": {"callback": lambda _: True},
+        "maxiter": {"maxiter": 1},
+    }.items():
+        result = solve(store(A), b, bounds=(0, None), **options)
+        assert result.status == result.attempts[-1].ending == ending
+        assert result.x.min() >= 0

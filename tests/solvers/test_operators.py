@@ -162,6 +162,17 @@ def test_the_precision_of_an_operator_follows_its_dtype(options):
     assert_allclose(result.x, solve(TALL, b, **options).x, atol=1e-5)
 
 
+def test_single_precision_does_not_stop_at_the_first_x_that_looks_optimal():
+    A, b = np.vstack([np.full(9, 1e4), TALL]), np.append(1e4, np.cos(np.arange(40)))
+    single = A.astype("f4")
+    products = (lambda v: single @ v.astype("f4")), (lambda u: u.astype("f4") @ single)
+    result, best = (
+        solve(LinearOperator(A.shape, *products, dtype="f4"), b),
+        np.linalg.lstsq(A, b)[0],
+    )
+    assert result.solved and np.linalg.norm(result.x - best) < 0.02 * np.linalg.norm(best)
+
+
 def test_an_operator_with_a_column_of_timestamps_gets_its_optimum():
     A = np.column_stack([np.ones(40), 1.7e9 + 1e7 * TALL[:, 0], TALL[:, 1:]])
     result, lengths = solve(aslinearoperator(A), np.cos(np.arange(40))), np.linalg.norm(A, axis=0)

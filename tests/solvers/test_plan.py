@@ -25,6 +25,12 @@ def test_random_objectives_agree_with_an_independent_solver(first):
         assert outcome == "right", words
 
 
+@pytest.mark.parametrize("seed", [2768, 3573, 4579])
+def test_rare_draws(seed):
+    """In two, the active set makes x large on its way. In one, a forecast's rate underflows."""
+    assert random_objectives.audit(seed)[0] == "right"
+
+
 def test_the_attempts_tell_what_was_tried_and_why_it_was_left():
     rng = np.random.default_rng(0)
     result = solve(conditioned(rng, 30, 30, 10, rank=20), rng.standard_normal(30))

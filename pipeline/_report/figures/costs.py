@@ -36,7 +36,8 @@ def profile_figure(results: Results) -> Figure:
         label = f"{word} ÷ the least"
         panels.append(Plot(label, "share of systems", series, log_x=True, is_share=True, name=word))
     seeds, slow = len(set(results.variable("seed"))), results.handicapped(settings)
-    detail = f"{len(results.datasets)} data set{'s' * (len(results.datasets) > 1)}, {seeds} seeds{detail}"
+    count = len(results.datasets)
+    detail = f"{count} data set{'s' * (count > 1)}, {seeds} seeds{detail}"
     blocks = [Block("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
     caption = (
         "The share of systems (a data set with a seed) that each setting solves within a factor of "

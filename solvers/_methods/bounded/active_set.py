@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from solvers._methods.bounded.rounds import BoundedFactors, BoundedRounds, Steps
-from solvers._methods.factors.inverse import COARSE_CUTOFF
+from solvers._methods.factors.inverse import COARSE_CUTOFF, rank_tolerance
 from solvers._methods.factors.triangle import Householder
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, norms, reciprocal
@@ -21,6 +21,8 @@ from solvers._types import EPSILON, Floats
 
 _STEPS_PER_UNKNOWN = 10
 """It seldom takes over three. Rounding could make it cycle."""
+_GROWTH = 4
+"""A step along a direction that is weaker than the cutoff may be so many times as long as x."""
 _LEAST_COSINE = 8 * EPSILON
 """A column that is nearer to a right angle with the residual has nothing to gain."""
 
@@ -32,7 +34,9 @@ class ActiveSet(BoundedFactors):
     def __init__(self, A: Matrix) -> None:
         A.check_entries()
         given = A.dense()
-        self.A, self.lengths, (m, n) = A, norms(given), A.shape
+        self._rows = given.any(axis=1)  # Rounding would leak the b of an empty row into x.
+        given = given if self._rows.all() else given[self._rows]
+        self.A, self.lengths, (m, n) = A, norms(given), given.shape
         self.columns = np.multiply(given, reciprocal(self.lengths), order="F")
         """A with unit columns or, if it is tall, the triangle that stands for that."""
         self._reduction = Householder(self.columns) if m > n else None
@@ -43,6 +47,7 @@ class ActiveSet(BoundedFactors):
 
     def reduced(self, residual: Floats) -> Floats:
         """The residual in the rows of `columns`."""
+        residual = residual[self._rows]
         return self._reduction.project(residual) if self._reduction else residual
 
     def start(self, side: Side) -> BoundedRounds:
@@ -88,13 +93,22 @@ class _Rounds(BoundedRounds):
         for _ in range(2):  # The second removes what cancellation left in the first.
             part = rest @ Q
             rest, along = rest - Q @ part, along + part
-        if (length := norm(rest)) <= COARSE_CUTOFF:
+        if (length := norm(rest)) <= COARSE_CUTOFF and not self._keeps_x_small(rest, length):
             return False
         self._Q = np.vstack([Q.T, rest / length]).T
         self._R = np.pad(self._R, (0, 1))
         self._R[:, -1] = np.append(along, length)
         self._free.append(j)
         return True
+
+    def _keeps_x_small(self, rest: Floats, length: float) -> bool:
+        """Whether a weak direction has its gain within about the present size of x.
+
+        Earlier steps may have made x large, and such a direction is then the way back.
+        """
+        size = norm(self.y + self.x * (self.lengths / self.unit))
+        is_real = length > rank_tolerance(self.y.size)
+        return is_real and abs(rest @ self._left) <= _GROWTH * size * length**2
 
     def _descend(self) -> None:
         """Move the free variables to their optimum, and bind each that meets a bound first."""

@@ -1,5 +1,7 @@
 """The bounded methods that a matrix allows, and what each would cost."""
 
+from dataclasses import replace
+
 from solvers._methods.bounded.active_set import ActiveSet
 from solvers._methods.bounded.block_pivoting import TYPICAL_STEPS, BlockPivoting
 from solvers._methods.bounded.projected_cg import ProjectedCG
@@ -7,6 +9,8 @@ from solvers._methods.engine import PYTHON_STEP_COST
 from solvers._methods.factors.options import (
     FACTOR_SPEEDUP,
     Factorisation,
+    by_cost,
+    every,
     product_costs,
     qr_cost,
     reading_cost,
@@ -15,6 +19,8 @@ from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._problem.work import dense_lu_work
 
+_LONG_SHOT = 4
+"""Factors that ignore the bounds may well be in vain, so they count as this many times as dear."""
 _PASSES = 8
 """Those of refinement."""
 
@@ -25,7 +31,7 @@ def by_products(A: Matrix) -> Factorisation:
 
 
 def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """For an A that is stacked if there is damping. The cheaper comes first."""
+    """For an A that is stacked if there is damping. The cheapest comes first."""
     if A.epsilon > Matrix.epsilon:  # The rank of an operator in single precision is not clear.
         return []
     (m, n), found = A.shape, []
@@ -41,4 +47,7 @@ def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:
         cost = shared + qr_cost(m, rank) + rank * (4 * rank * n + PYTHON_STEP_COST)
         cost = max([cost, *(one.cost for one in found)])
         found.append(Factorisation(ActiveSet.name, cost, lambda: ActiveSet(A.with_entries())))
-    return found
+    for one in every(A, settings):
+        if not one.is_last_resort:
+            found.append(replace(one, cost=_LONG_SHOT * one.cost, ignores_bounds=True))
+    return by_cost(found)

@@ -117,7 +117,7 @@ class Gram(Inverse):
             for part in np.array_split(np.arange(basis.shape[1]), self._parts(basis.shape[1])):
                 if refinements < _NULL_REFINEMENTS:
                     basis[:, part] -= self.solve(self._times_MtM(basis[:, part]))
-        raise Breakdown(f"G={self.name!r} has lost a direction of A")
+        raise Breakdown("its factors have lost a direction of A")
 
     def _parts(self, columns: int) -> int:
         if self.A.is_chunked:

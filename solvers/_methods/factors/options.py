@@ -60,6 +60,8 @@ class Factorisation:
     """Finds the cost, if `cost` is only a budget."""
     is_last_resort: bool = False
     """Whether it is only for a system on which other factors gave an x that failed the check."""
+    ignores_bounds: bool = False
+    """Whether it is for a bounded problem, which it solves only if no bound binds."""
     built: Any = field(default=None, repr=False)
     """The factors, or the `Breakdown` that they ended in."""
 

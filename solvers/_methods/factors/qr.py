@@ -45,6 +45,9 @@ class QR(Direct):
         row_lengths = column_norms(M.T)
         stiff = spread(row_lengths) > _STIFF
         self._rows = np.argsort(-row_lengths) if stiff else slice(None)
+        if not stiff and not row_lengths.all():  # Placed last, empty rows leak none of their b.
+            self._rows = np.argsort(row_lengths == 0, kind="stable")
+            M = np.asfortranarray(M[self._rows])
 
         factors = Householder(M)
         triangle, null_scale = Triangle.revealing(factors.R), self._scale
