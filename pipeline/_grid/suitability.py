@@ -37,7 +37,7 @@ def _obstacle(method: Method, setting: Setting, **facts: Any) -> str | None:
     """The reason that `solve` would give for refusing the setting."""
     asked = Combination(
         method,
-        gamma=setting.gamma or 0.0,
+        gamma="adaptive" if isinstance(setting.gamma, str) else setting.gamma or 0.0,
         omega=setting.omega or 1.0,
         G=None if setting.G == "B" else setting.G if setting.G in METRICS else OWN_G,
         block_size=setting.block_size,

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from solvers._kernels.compilation import case
-from solvers._kernels.products import add_normal
 from solvers._kernels.rows import (
     add_row,
     add_row_and_dot,
@@ -11,7 +10,6 @@ from solvers._kernels.rows import (
     at,
     dot,
     entry,
-    inner,
     multiply,
     multiply_transposed,
     signed,
@@ -121,11 +119,3 @@ def _(rows: Stacked, vector: Floats, out: Floats) -> None:
     multiply_transposed(rows.rows, vector[: rows.height], out)
     for j in range(out.size):
         out[j] += rows.damp * vector[rows.height + j]
-
-
-@case(add_normal, Stacked)
-def _(rows: Stacked, count: int, vector: Floats, out: Floats) -> float:
-    square = add_normal(rows.rows, rows.height, vector, out)
-    for j in range(out.size):
-        out[j] += rows.damp * (rows.damp * vector[j])
-    return square + rows.damp * rows.damp * inner(vector, vector)

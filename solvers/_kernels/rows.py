@@ -73,7 +73,7 @@ def _(rows: Dense, i: int) -> range:
 
 @case(entry, Dense)
 def _(rows: Dense, i: int, p: int) -> tuple[int, float]:
-    return at(p), float(rows.entries[at(i * rows.width + p)])
+    return at(p), np.float64(rows.entries[at(i * rows.width + p)])  # float() keeps a float32.
 
 
 @case(span, Sparse)

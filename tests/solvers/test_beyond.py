@@ -126,3 +126,13 @@ def test_adaptive_greedy_samples_widely_when_few_equations_matter():
         for rule in (Uniform(), Greedy(4), AdaptiveGreedy())
     }
     assert steps[AdaptiveGreedy()] < steps[Greedy(4)] / 2 < steps[Uniform()] / 4
+
+
+@pytest.mark.slow
+def test_a_memory_map_of_float32_is_computed_in_float64(tmp_path):
+    A = np.random.default_rng(0).standard_normal((50, 30)).astype("f4")
+    np.save(tmp_path / "A.npy", A)
+    first = A[0].astype(float)
+    mapped = np.load(tmp_path / "A.npy", mmap_mode="r")
+    result = solve(mapped, np.ones(50), method="kaczmarz", rule=Cyclic(), maxiter=1, rtol=0)
+    assert_allclose(result.x, first / (first @ first), rtol=1e-14)

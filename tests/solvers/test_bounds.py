@@ -91,3 +91,10 @@ def test_a_run_that_is_cut_short_says_why_and_keeps_to_the_bounds(store):
         result = solve(store(A), b, bounds=(0, None), **options)
         assert result.status == result.attempts[-1].ending == ending
         assert result.x.min() >= 0
+
+
+@pytest.mark.parametrize("options", [{"bounds": (-99, 99)}, {"method": "cd_ls", "G": "sketch"}])
+def test_a_wide_matrix_that_only_damping_makes_tall_is_not_sketched(options):
+    A, b = noisy(4, 300)
+    best = A.T @ np.linalg.solve(A @ A.T + np.eye(4), b)
+    assert_allclose(solve(A, b, damp=1, seed=0, **options).x, best, atol=1e-7)

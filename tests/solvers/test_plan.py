@@ -40,6 +40,18 @@ def test_the_attempts_tell_what_was_tried_and_why_it_was_left():
     ]
 
 
+def test_a_plan_can_be_printed_and_builds_nothing(monkeypatch):
+    def show(plan, *_):
+        raise LookupError("\n".join(map(str, plan)))
+
+    monkeypatch.setattr(Factorisation, "build", lambda _: pytest.fail("it has factored"))
+    monkeypatch.setattr("solvers._call.steps.execute", show)
+    with pytest.raises(
+        LookupError, match=r"(?s)^cg, within .*\nsparse\n.*\ncg_ls, unless long rows"
+    ):
+        solve(laplacian(150, 150, shift=1e-9), np.ones(22_500))
+
+
 def test_an_iteration_costs_little_more_than_the_factors_that_follow_it():
     A = laplacian(150, 150, shift=1e-9)
     b = np.random.default_rng(0).standard_normal(A.shape[0])

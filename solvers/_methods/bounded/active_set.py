@@ -108,7 +108,7 @@ class _Rounds(BoundedRounds):
         """
         size = norm(self.y + self.x * (self.lengths / self.unit))
         is_real = length > rank_tolerance(self.y.size)
-        return is_real and abs(rest @ self._left) <= _GROWTH * size * length**2
+        return is_real and abs(float(rest @ self._left)) <= _GROWTH * size * length**2
 
     def _descend(self) -> None:
         """Move the free variables to their optimum, and bind each that meets a bound first."""

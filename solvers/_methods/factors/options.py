@@ -189,7 +189,8 @@ def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
         return sketch.sketch(A, rows, zeta, settings.generator())
 
     sizes = [rows for rows in sketch_sizes(A.base.shape) if 16 * rows * n <= settings.memory]
-    if not sizes:
+    # Damping may be all that makes A tall, and a sketch keeps those rows as they are.
+    if not sizes or is_tall(A) != is_tall(A.base):
         return []
     rows = min(sizes, key=cost)
     rest = cost(rows) + _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
