@@ -39,7 +39,7 @@ class Gaps(NamedTuple):
 class Corrector(ABC):
     step_work: float
     longest_round: float = 100
-    """In steps. With a sound G, CG takes under 50."""
+    """The most steps of a round. With a sound G, CG takes under 50."""
 
     @abstractmethod
     def begin(self, X: Floats, residuals: Residuals) -> Gaps:

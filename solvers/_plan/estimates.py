@@ -86,7 +86,7 @@ def is_very_tall(case: Case) -> bool:
 
 
 def greedy_block_cost(case: Case) -> float | None:
-    """None unless it is below that of factoring. On disk, Kaczmarz reads far fewer rows."""
+    """The cost of `greedy_block`, or None if factoring is cheaper or A is on disk."""
     A, memory = case.resources.A, case.resources.settings.memory
     steps = _SPARSE_BLOCK_STEPS if A.sparse else _BLOCK_STEPS
     cost = steps * greedy_block.step_cost(A)
@@ -95,14 +95,14 @@ def greedy_block_cost(case: Case) -> float | None:
 
 
 def single_rows_pay(case: Case) -> bool:
-    """For a very tall A. A caller's `maxiter` is meant for steps that read all of A."""
+    """Whether to try Kaczmarz on a very tall A. Its small steps would use up a `maxiter`."""
     A = case.resources.A
     least = 0 if A.on_disk else _ROW_PASSES * A.pass_cost
     return case.maxiter is None and case.least_factoring_cost > least
 
 
 def damped_kaczmarz_cost(case: Case) -> float | None:
-    """None unless it beats CG, as it does where the damping is about as strong as a row."""
+    """The cost of Kaczmarz if it beats CG, as it does where damp is about as large as a row."""
     A, damp = case.resources.A, case.resources.damp
     if not damp or case.resources.asked.G or A.is_operator:
         return None

@@ -21,7 +21,7 @@ from solvers._rules import Shuffled
 _ROW_PATIENCE = 8
 """The passes over a very tall A for which Kaczmarz may go without halving its residual."""
 _BOUNDED_PATIENCE = 1000
-"""Likewise with bounds, which may leave it no solution to find."""
+"""The passes for which Kaczmarz may do so with bounds, which may leave it no solution to find."""
 _SHARE_OF_TIME = 1 / 2
 """A factorisation cannot be stopped, so "auto" must expect it to fit in this share of the limit."""
 
@@ -88,41 +88,47 @@ def _automatic(case: Case) -> Iterator[Attempt]:
 
 
 def _iterations(case: Case, budget: float) -> Iterator[Attempt]:
-    """One that has paused goes on. One that has ended without an answer gives way to the next."""
+    """A paused iteration goes on. One that has ended without an answer gives way to the next."""
     resources, asked = case.resources, case.resources.asked
     if asked.bounds:
         yield Attempt(resources.projected_cg, budget)
         return
     untuned = replace(asked, rule=None, gamma=0.0, omega=1.0, block_size=None, blocks=False)
-    for name in (method.name for method in delegates(untuned)):
-        attempt = plain = Attempt(resources.untuned(name), budget, unless=(Finding.DOUBT,))
-        if (
-            name == "cg"
-        ):  # On an indefinite A it may wander for ever, where a definite one would end.
-            plain = plain._replace(
-                patience=(10 * resources.A.shape[1] + 100) * resources.A.pass_cost
-            )
-            attempt = plain._replace(unless=(Finding.DOUBT, Finding.NO_SOLUTION))
-        if name == "cg" and estimates.may_be_a_kernel(resources):
-            yield attempt._replace(
-                means=resources.untuned(name, preconditioner="rp_cholesky", tentative=True)
-            )
-        if G := estimates.scaling(resources, name):
-            scaled, unless = (
-                resources.untuned(name, preconditioner=G),
-                (*attempt.unless, Finding.SINGULAR),
-            )
-            yield attempt._replace(means=scaled, unless=unless, needs_full_rank=not asked.damp)
-        yield attempt._replace(only_if=Finding.SINGULAR if G else None)
-        if name == "cg":
-            yield plain._replace(only_if=Finding.NO_SOLUTION, deflates=True)
+    for method in delegates(untuned):
+        attempt = Attempt(resources.untuned(method.name), budget, unless=(Finding.DOUBT,))
+        if method.name == "cg":
+            yield from _definite(case, attempt)
+        else:
+            yield from _scaled_or_plain(case, method.name, attempt)
+
+
+def _definite(case: Case, attempt: Attempt) -> Iterator[Attempt]:
+    """CG on a matrix that looks definite. On one that is not, it could wander for ever."""
+    resources, A = case.resources, case.resources.A
+    attempt = attempt._replace(patience=(10 * A.shape[1] + 100) * A.pass_cost)
+    solvable = attempt._replace(unless=(*attempt.unless, Finding.NO_SOLUTION))
+    if estimates.may_be_a_kernel(resources):
+        low_rank = resources.untuned("cg", preconditioner="rp_cholesky", tentative=True)
+        yield solvable._replace(means=low_rank)
+    yield from _scaled_or_plain(case, "cg", solvable)
+    yield attempt._replace(only_if=Finding.NO_SOLUTION, deflates=True)
+
+
+def _scaled_or_plain(case: Case, method: str, plain: Attempt) -> Iterator[Attempt]:
+    """A diagonal G saves steps, but on a singular A it changes which solution is found."""
+    if G := estimates.scaling(case.resources, method):
+        yield plain._replace(
+            means=case.resources.untuned(method, preconditioner=G),
+            unless=(*plain.unless, Finding.SINGULAR),
+            needs_full_rank=not case.resources.damp,
+        )
+    yield plain._replace(only_if=Finding.SINGULAR if G else None)
 
 
 def _by_cost(case: Case) -> list[Factorisation]:
-    """Those that an earlier solve has built come first."""
-    return sorted(
-        case.resources.factorisations, key=lambda one: one.is_last_resort or not one.is_ready
-    )
+    """The factorisations in their order, but with any that an earlier solve has built first."""
+    found = case.resources.factorisations
+    return sorted(found, key=lambda one: one.is_last_resort or not one.is_ready)
 
 
 def _factoring(case: Case, one: Factorisation, share: float = _SHARE_OF_TIME) -> Attempt:

@@ -82,7 +82,7 @@ class Resources:
 
     @cached_property
     def factorisations(self) -> list[Factorisation]:
-        """Those that the call allows and that fit in memory, in the order to try them."""
+        """The factorisations that the call allows and that fit in memory, in the order to try."""
         A, settings, (m, n) = self._factored_form, self.settings, self.A.shape
         if A.is_chunked:
             from solvers._chunked.factors import factorisations  # It imports Dask.

@@ -119,7 +119,7 @@ class Operator(Matrix):
 
     @cached_property
     def _adjoint(self) -> str:
-        """The method that applies it. One that does not would make any status meaningless."""
+        """The name of the method that applies Aᵀ. A wrong one would make any status meaningless."""
         m, n = self.shape
         u, v = self._probes(m)[:, 1], self._probes(n)[:, 0]
         try:
@@ -160,7 +160,7 @@ class Operator(Matrix):
 
     @property
     def diagonal(self) -> Floats:
-        """About an upper bound."""
+        """The norms of the rows, which roughly bound the diagonal from above."""
         return np.sqrt(self.row_squares)
 
     def absolute_times(self, vector: Floats) -> Floats:

@@ -37,7 +37,7 @@ class Residuals:
 
     @property
     def misfits(self) -> "Residuals":
-        """Those of the caller's own equations, without any rows that damping adds."""
+        """The residuals of the caller's own equations, without any rows that damping adds."""
         return self
 
     def select(self, columns: Columns) -> "Residuals":

@@ -13,7 +13,7 @@ _KRYLOV_VECTORS = 5
 
 
 def krylov_step_work(A: Array2D, *, normal: bool) -> float:
-    """Of CG on A or, if `normal`, of CG on AᵀA, LSQR or LSMR."""
+    """The work of one step of CG on A or, if `normal`, of CG on AᵀA, LSQR or LSMR."""
     return float((1 + normal) * A.size + _KRYLOV_VECTORS * sum(A.shape) / 2)
 
 
@@ -26,7 +26,7 @@ def dense_lu_work(n: float, *, symmetric: bool) -> float:
 
 
 def sparse_lu_work(entries: float, n: float) -> float:
-    """From the entries of L and U. A lower bound, met if all columns are equally long."""
+    """A lower bound on the work of a sparse LU whose factors have so many entries."""
     return entries * entries / (4 * n)
 
 
@@ -40,7 +40,7 @@ def eigh_work(n: float) -> float:
 
 
 def normal_product_work(M: Array2D) -> float:
-    """Of MᵀM, for a dense or a CSR matrix."""
+    """The work of forming MᵀM, for a dense or a CSR matrix."""
     if sp.issparse(M):
         return float(np.square(np.diff(M.indptr), dtype=float).sum()) / 2
     return float(M.size * M.shape[1] / 2)

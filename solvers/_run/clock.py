@@ -42,7 +42,7 @@ for _kind in ("numba:compiler_lock", LOADING):
 
 
 def cpu_time() -> float:
-    """Of this thread alone, so that other work in the process is not counted."""
+    """The CPU seconds of this thread alone, so that other work in the process is not counted."""
     return time.thread_time() - _compiling.cpu
 
 

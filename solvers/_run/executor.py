@@ -87,7 +87,7 @@ def _iterate(
 def _confirmed(
     attempt: Attempt, means: Iterative, run: Run, outcome: Outcome, resources: Resources
 ) -> Outcome:
-    """An iteration sees only the residual, which can be right although x is not."""
+    """Withdraw the answer of an iteration if its residual is right although x may not be."""
     if not outcome.status.solved or outcome.status is Status.ACCURATE or run.is_spent or not run.k:
         return outcome
     if attempt.needs_full_rank:

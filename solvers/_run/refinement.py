@@ -146,7 +146,7 @@ class _Refinement:
         return corrector.iterate(), interruption
 
     def _assess(self, X: Floats, points: Points, own: Residuals) -> list[Outcome]:
-        """A claim of `maxiter` without an objection means that another round is worth making."""
+        """The claim of each run. `maxiter` without an objection asks for another round."""
         factors, source, each = self._factors, self._source, points.each()
         for run, point in zip(self._runs, each, strict=True):
             run.meet(point.value, point.misfit, point.x, source)

@@ -95,7 +95,7 @@ class Schedule:
 
 
 def _predicted_steps(steps: int, latest: Assessment) -> float:
-    """Those that remain at the rate so far."""
+    """The steps that remain at the rate so far."""
     if latest.remaining > 0 and 0 < latest.achieved < 1:
         return steps * math.log(latest.remaining) / math.log(latest.achieved)
     return math.inf

@@ -145,7 +145,7 @@ class StoppingCriteria:
         return Assessment(Status.MAXITER) if out_of_patience else progress
 
     def assess_last(self, k: int, x: Floats, residual: Floats) -> Assessment:
-        """For an x that will improve no further, and so has stalled."""
+        """Assess an x that will improve no further, and so counts as stalled."""
         latest = self.assess(k, x, residual)
         if latest.status:
             return latest

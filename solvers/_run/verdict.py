@@ -70,7 +70,7 @@ def _not_optimal(side: Side, claim: Outcome) -> str | None:
 
 
 def _not_the_best(side: Side, point: Point, least: Met | None) -> str | None:
-    """The value of an earlier x counts as too low by up to its own rounding error."""
+    """Object if an earlier x has a lower value, by more than its own rounding error."""
     for earlier in (side.start, least):
         if earlier is None or point.value <= earlier.value:
             continue

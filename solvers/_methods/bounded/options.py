@@ -22,7 +22,7 @@ from solvers._problem.work import dense_lu_work
 _LONG_SHOT = 4
 """Factors that ignore the bounds may well be in vain, so they count as this many times as dear."""
 _PASSES = 8
-"""Those of refinement."""
+"""The passes over A that refinement takes."""
 
 
 def by_products(A: Matrix) -> Factorisation:
@@ -31,7 +31,7 @@ def by_products(A: Matrix) -> Factorisation:
 
 
 def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """For an A that is stacked if there is damping. The cheapest comes first."""
+    """The methods that read the entries of A, the cheapest first. A damped A is stacked."""
     if A.epsilon > Matrix.epsilon:  # The rank of an operator in single precision is not clear.
         return []
     (m, n), found = A.shape, []

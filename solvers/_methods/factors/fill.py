@@ -21,15 +21,15 @@ ENTRY_BYTES = 24
 _ENTRY_COST, _COLUMN_COST = 200, 1000
 """What SuperLU spends even without any fill."""
 _OPERATION_COST = 0.4
-"""For each of the Σ (column length)² of LDLᵀ. LU takes twice as long."""
+"""The cost for each of the Σ (column length)² operations of LDLᵀ. LU takes twice as long."""
 _FILL_COST = 50
-"""For each entry of L, which the minimum degree ordering of LDLᵀ has to follow."""
+"""The cost for each entry of L, which the minimum degree ordering of LDLᵀ has to follow."""
 _BAND_SPEEDUP, _BAND_ENTRY_COST = 3, 16
 """LAPACK's gain over a pass in its multiply-adds, and the cost of storing and solving an entry."""
 _QUICKLY_REORDERED = 200_000
 """With fewer entries, reordering takes a few milliseconds at most."""
 COUNTING_COST = 8000
-"""For each entry: four times what the exact count costs, so that it is a small part of a solve."""
+"""The budget for each entry of A at which the fill is counted: four times what counting costs."""
 
 
 class Size(NamedTuple):
@@ -82,7 +82,7 @@ class Fill:
         return narrower._replace(envelope=min(given.envelope, other.envelope))
 
     def band_cost(self, definite: bool) -> float:
-        """∞ if the band does not fit in memory."""
+        """The cost of factoring A as a band, or ∞ if that does not fit in memory."""
         if 8 * self._band_entries(self.profile, definite) > self._memory:
             return math.inf
         return self.least_cost / 3 + self._band_arithmetic(self.profile, definite)
@@ -110,7 +110,7 @@ class Fill:
 
     @property
     def highest_cost(self) -> float:
-        """That of the dearest factors that fit in memory, which are dense."""
+        """The cost of the dearest factors that fit in memory, which are dense."""
         order = min(self._A.shape[0], math.sqrt(2 * self.most_entries))
         return self.least_cost + 2 * _OPERATION_COST * order**3 / 3
 

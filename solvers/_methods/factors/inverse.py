@@ -16,7 +16,7 @@ FINE_CUTOFF, COARSE_CUTOFF = 1e-12, 1e-11
 """The first is above any `rank_tolerance`. The second keeps x small enough for its residual to
 have four digits."""
 _POWER_STEPS = 2
-"""From a random start these come within a small factor of a norm."""
+"""From a random start, so many power steps come within a small factor of a norm."""
 
 
 def rank_tolerance(terms: float) -> float:
@@ -44,7 +44,7 @@ def uneven_signs(size: int) -> Floats:
 
 
 def largest_eigenvalue(times: Callable[[Floats], Floats], size: int) -> float:
-    """A lower estimate, for a positive semidefinite operator."""
+    """An estimate from below of the largest eigenvalue of a positive semidefinite operator."""
     vector = probe(size)
     for _ in range(_POWER_STEPS):
         vector = times(vector / (norm(vector) or 1))

@@ -29,7 +29,7 @@ _TERM_COST, _BLAS_SPEEDUP, _DENSIFYING_COST = 1.5, 10, 8
 
 
 def product_costs(shape: tuple[int, int], lengths: np.ndarray | None) -> tuple[float, float]:
-    """Of MᵀM by BLAS, and by outer products of rows of these lengths if M is sparse."""
+    """The costs of MᵀM by BLAS and, for sparse rows with so many entries, by outer products."""
     n, m = sorted(shape)
     by_blas = m * n * n / 2 / _BLAS_SPEEDUP
     if lengths is None:
@@ -60,7 +60,7 @@ def dense_normal(A: Matrix) -> Gram:
 
 
 def factored_product(A: Matrix, product: Floats, work: float) -> Gram:
-    """From `dense_product`, which took this work and is overwritten."""
+    """G from the result of `dense_product`, which took this work and is overwritten."""
     product[np.diag_indices(len(product))] += A.damp**2
     lengths = checked_lengths(A, product.diagonal())
     live = lengths > 0

@@ -26,7 +26,7 @@ from solvers._problem.work import dense_lu_work, qr_work, svd_work
 FACTOR_SPEEDUP = 5
 """How many more multiply-adds a second LAPACK does in a factorisation than a pass does."""
 _QR_SPEEDUP = 8
-"""Likewise in a QR factorisation of a tall matrix, which is mostly products."""
+"""The same speed-up for the QR factorisation of a tall matrix, which is mostly products."""
 _COPY_PASSES = 12
 """Making a scaled dense copy, in passes over it."""
 _REFINEMENT_PASSES = 6
@@ -35,7 +35,7 @@ _GRAM_OVERHEAD = 5e5
 _SPARSE_PRODUCT_SLOWDOWN = 8
 """A product with a sparse result takes this many times as long as one with a dense result."""
 _SKETCH_SIZES = 4, 6, 8, 12, 16, 24
-"""d/n. Below these a sketch distorts too much, and above them its QR costs more than it saves."""
+"""The rows of a sketch for each column. Fewer distort too much, and more make its QR too dear."""
 _SKETCH_DIGITS = 9
 """The digits that CG must gain after a sketch: from 14 down to 4, by the condition number."""
 ZETAS = 3, 8
@@ -156,7 +156,7 @@ def product_costs(A: Matrix) -> tuple[float, float]:
 
 
 def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """With a sparse factor, if A is sparse, and with a dense one."""
+    """The normal equations with a sparse factor, if A is sparse, and with a dense one."""
     n, found = min(A.shape), []
     rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
     by_blas, by_rows = product_costs(A)
@@ -201,7 +201,7 @@ def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
 
 
 def direct(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """Those of method="direct". A sparse rectangular A may go through its normal equations."""
+    """The factorisations of method="direct". A sparse rectangular A may use normal equations."""
     found = orthogonal(A, settings)
     if A.shape[0] == A.shape[1]:
         found += triangular(A, settings)
@@ -211,7 +211,7 @@ def direct(A: Matrix, settings: Settings) -> list[Factorisation]:
 
 
 def every(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """All that method="auto" chooses from."""
+    """All the factorisations that method="auto" chooses from."""
     if A.is_operator:  # Its rank is not clear if its products have less than double precision.
         return orthogonal(A, settings) if A.epsilon == Matrix.epsilon else []
     if A.shape[0] == A.shape[1]:

@@ -22,15 +22,15 @@ from solvers._types import Array2D, Floats
 _BLOCK, _FEWEST_BLOCKS = 100, 20
 """Pivots are drawn so many at a time, or a twentieth of a smaller matrix."""
 _MOST_RANK = 1 / 8
-"""Of n. The set-up then costs a seventh of a Cholesky factorisation."""
+"""The highest rank, as a share of n. The set-up then costs a seventh of a Cholesky factor."""
 _FLAT = 2.5
 """Stop adding columns to F when each new one captures less than this many times μ."""
 _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
 """A shift shows as a tenth of their eigenvalues within this factor of the least."""
 _LEAST_PIVOT = 0.01
-"""Of σ. A smaller pivot could be made of the error in σ."""
+"""The least pivot, as a share of σ. A smaller pivot could be made of the error in σ."""
 _LEAST_SHIFT = 1e-9
-"""Of the trace. Below it, G⁻¹ would lift rounding errors along a null space of A into sight."""
+"""The least μ, as a share of the trace. Below it, G⁻¹ would magnify errors along a null space."""
 
 
 class LowRankPlusShift(DefiniteMatrix):

@@ -42,13 +42,13 @@ class Triangle:
 
     @classmethod
     def truncated(cls, factor: Floats, pivots: Indices, rank: int) -> Self:
-        """From LAPACK's pivoted QR or Cholesky."""
+        """The triangle of LAPACK's pivoted QR or Cholesky."""
         upper = np.asfortranarray(np.triu(factor[:rank, :rank]))
         return cls(upper, factor[:rank, rank:], pivots - 1)
 
     @classmethod
     def revealing(cls, R: Floats) -> Self:
-        """From the R of a QR factorisation without pivoting."""
+        """Find the rank from the R of a QR factorisation that was made without pivoting."""
         n, tolerance = R.shape[1], rank_tolerance(R.shape[1])
         if len(R) == n and (whole := cls.whole(R)).sensitivity * tolerance < 1 / _CLEARLY_FULL_RANK:
             return whole
