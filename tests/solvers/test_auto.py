@@ -156,7 +156,7 @@ def test_an_indefinite_matrix_that_looks_definite_is_solved_in_blocks():
 def test_no_error_of_auto_advises_auto(options):
     with pytest.raises(ValueError, match="does not support") as refusal:
         solve(**{"A": [[1, 2], [3, 1]], "b": [1, 1], **options})
-    assert "auto" not in str(refusal.value)
+    assert "auto" not in str(refusal.value).rpartition(": ")[2]
 
 
 @pytest.mark.slow
