@@ -22,7 +22,7 @@ class Singular(Breakdown):
 
 
 def check_integer(name: str, value: Any, *, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} is {value!r}: pass an integer")
     if int(value) < least:
         raise ValueError(f"{name} is {value}: pass an integer of at least {least}")
@@ -30,7 +30,7 @@ def check_integer(name: str, value: Any, *, least: int) -> int:
 
 
 def check_number(name: str, value: Any, wanted: str, holds: Callable[[float], bool]) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise TypeError(f"{name} is {value!r}: pass a number {wanted}")
     if not (math.isfinite(value) and holds(float(value))):
         raise ValueError(f"{name} is {value}: pass a finite number {wanted}")

@@ -20,7 +20,7 @@ from solvers._problem.damping import damped_form
 from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem, Tolerance
-from solvers._problem.settings import Settings, entropy_of
+from solvers._problem.settings import Entropy, Settings
 from solvers._problem.system import System
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
@@ -60,7 +60,7 @@ class OutsideCriteria:
             damped_form(system.A, damp, stacked=True),
             complex if system.paired else float,
         )
-        means = Iterative(self._A, METHODS["cg_ls"], Settings(entropy_of(0), memory=0))
+        means = Iterative(self._A, METHODS["cg_ls"], Settings(Entropy(0), memory=0))
         with np.errstate(all="ignore"):
             tolerance = Tolerance(rtol, atol, counts_steps)
             problem = Problem(
@@ -114,7 +114,7 @@ def named_diagonal(G: str, A: Any, *, definite: bool) -> Floats | None:
 def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
     """A forecast for "direct", "sparse", "dense" or a factored G. ∞ beyond the default memory."""
     system = System(A, np.zeros(A.shape[0]), None, None)
-    matrix, settings = system.A, Settings(entropy_of(0), paired=system.paired)
+    matrix, settings = system.A, Settings(Entropy(0), paired=system.paired)
     (m, n), square = matrix.shape, matrix.shape[0] == matrix.shape[1] and not damp
     matrix = damped_form(matrix, damp or 0.0, stacked=m >= n)
     if how in PRECONDITIONERS:

@@ -10,7 +10,7 @@ from solvers._methods.support import find_method
 from solvers._methods.table import Method
 from solvers._problem.matrix import SQUARE_RANGE
 from solvers._problem.problem import Tolerance
-from solvers._problem.settings import Settings, entropy_of
+from solvers._problem.settings import Entropy, Settings
 from solvers._rules import RULES, Rule
 from solvers._run.limits import Deadline, RunOptions
 from solvers._types import Gamma
@@ -45,7 +45,7 @@ def checked_choices(
     if is_named:
         find_preconditioner(G)
     settings = Settings(
-        entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
+        entropy=Entropy(None if seed is None else check_integer("seed", seed, least=0)),
         rule=_checked_rule(rule),
         gamma=_checked_gamma(gamma),
         omega=check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2),

@@ -16,10 +16,12 @@ from solvers._run.clock import Stopwatch, wall_time
 
 def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":
     lazy = _dask_array(A)
-    return (
-        Setup(Coefficients(A), choices, expected_sides)
-        if lazy is None
-        else _LazySetup(lazy, choices, expected_sides)
+    if lazy is not None:
+        return _LazySetup(lazy, choices, expected_sides)
+    # The iterates of a method that the caller has chosen depend on how A is stored.
+    is_free = choices.method.name == "auto" and not choices.settings.is_tuned
+    return Setup(
+        Coefficients(A, room=choices.settings.memory // 2 * is_free), choices, expected_sides
     )
 
 
@@ -96,13 +98,7 @@ def _obstacle_among(choices: Choices) -> str | None:
     settings, name = choices.settings, choices.method.name
     if choices.bounds is not None:
         return "bounds"
-    if (
-        settings.rule
-        or settings.gamma
-        or settings.omega != 1
-        or settings.block_size
-        or settings.blocks is not None
-    ):
+    if settings.is_tuned:
         return "a rule, momentum, relaxation or blocks"
     has_factored_G = is_factored(settings.preconditioner)
     if not has_factored_G and (choices.G is not None or settings.preconditioner):

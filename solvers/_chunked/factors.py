@@ -32,7 +32,7 @@ def factorisations(A: Matrix, settings: Settings) -> list[Factorisation]:
         size = np.clip(settings.memory // (_SKETCH_SHARE * 8 * n * n), *_SKETCH_SIZES)
         for zeta in ZETAS:
             rows = math.ceil(size * (n + 8) / zeta) * zeta
-            draw = blocks.Draw(rows, zeta, int(settings.entropy[3]))
+            draw = blocks.Draw(rows, zeta, int(settings.entropy.words[3]))
             found.append(Factorisation("sketch", 0, partial(_sketch, A, chunks, draw)))
     return found
 

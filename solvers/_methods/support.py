@@ -13,7 +13,7 @@ from solvers._methods import recipes
 from solvers._methods.preconditioners import PRECONDITIONERS, is_factored
 from solvers._methods.table import METHODS, Method
 from solvers._problem.matrix import Matrix
-from solvers._problem.settings import Settings
+from solvers._problem.settings import UNTUNED, Settings
 from solvers._rules import Capped, Greedy, MaxDistance, Quantile, Rule, Uniform, check_fits
 from solvers._types import Gamma
 
@@ -31,7 +31,7 @@ class Combination:
     omega: float = 1.0
     G: str | None = None
     block_size: int | None = None
-    blocks: bool = False
+    blocks: bool | None = None
     bounds: bool = False
     damp: bool = False
     sweeps: bool = False
@@ -55,7 +55,7 @@ class Combination:
             settings.omega,
             settings.preconditioner or (OWN_G if settings.G else None),
             settings.block_size,
-            settings.blocks is not None,
+            None if settings.blocks is None else True,
             settings.bounds is not None,
             is_operator=A.is_operator,
             is_chunked=A.is_chunked,
@@ -71,7 +71,7 @@ class Combination:
     @property
     def is_tuned(self) -> bool:
         """Whether the caller has set something that only a sampled method has."""
-        return bool(self.is_blocked or self.rule or self.gamma or self.omega != 1)
+        return any(getattr(self, name) != default for name, default in UNTUNED.items())
 
 
 class Obstacle(NamedTuple):
@@ -181,7 +181,7 @@ def _fault_of_G(asked: Combination, G: str) -> str | None:
 
 
 _PAPERS_RULES = Uniform, Greedy, MaxDistance, Capped
-_TUNING = "rule", "gamma", "omega", "block_size", "blocks", "sweeps"
+_TUNING = *UNTUNED, "sweeps"
 _DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Combination)}
 
 

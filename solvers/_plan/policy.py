@@ -16,6 +16,7 @@ from solvers._methods.support import delegates
 from solvers._plan import estimates
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.estimates import Case
+from solvers._problem.settings import UNTUNED
 from solvers._rules import Shuffled
 
 _ROW_PATIENCE = 8
@@ -93,8 +94,7 @@ def _iterations(case: Case, budget: float) -> Iterator[Attempt]:
     if asked.bounds:
         yield Attempt(resources.projected_cg, budget)
         return
-    untuned = replace(asked, rule=None, gamma=0.0, omega=1.0, block_size=None, blocks=False)
-    for method in delegates(untuned):
+    for method in delegates(replace(asked, **UNTUNED)):
         attempt = Attempt(resources.untuned(method.name), budget, unless=(Finding.DOUBT,))
         if method.name == "cg":
             yield from _definite(case, attempt)

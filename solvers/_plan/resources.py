@@ -17,7 +17,7 @@ from solvers._methods.support import Combination
 from solvers._methods.table import METHODS, Method
 from solvers._problem.damping import damped_form, padded
 from solvers._problem.matrix import Matrix
-from solvers._problem.settings import Settings
+from solvers._problem.settings import UNTUNED, Settings
 from solvers._rules import Shuffled
 from solvers._types import Floats
 
@@ -55,9 +55,14 @@ class Resources:
         self.A, self.damp, self.asked, self.settings = A, damp, asked, settings
         self.may_be_singular: bool | None = None
         """None until an attempt has had to find out."""
-        self.paid_for: set[object] = set()
-        """The set-ups that some result has counted in its work."""
+        self._paid_for: set[object] = set()
         self._iterations: dict[Any, Iterative] = {}
+
+    def unpaid(self, means: object, setup_work: float) -> float:
+        """The work of a set-up the first time that it is asked for, and 0 after that."""
+        is_new = means not in self._paid_for
+        self._paid_for.add(means)
+        return setup_work * is_new
 
     def as_asked(self, method: Method) -> Iterative:
         """An iteration with the caller's rule, momentum, relaxation and blocks."""
@@ -68,8 +73,7 @@ class Resources:
 
     def untuned(self, name: str, **changes: Any) -> Iterative:
         """An iteration with its own defaults, but for these changes to its settings."""
-        defaults = {"rule": None, "gamma": 0.0, "omega": 1.0, "block_size": None, "blocks": None}
-        return self._iteration(METHODS[name], **defaults | changes)
+        return self._iteration(METHODS[name], **UNTUNED | changes)
 
     def _iteration(self, method: Method, **changes: Any) -> Iterative:
         key = method.name, *((name, repr(value)) for name, value in changes.items())
@@ -130,6 +134,6 @@ class Resources:
                 f"The factors of A need more than memory={settings.memory}{cause}. "
                 'Raise memory, or use method="cg_ls"'
             )
-        if last and "factorisations" not in vars(self):
+        if last and not preconditioners.is_factored(settings.preconditioner):
             return last
         return preconditioners.out_of_memory(settings)

@@ -43,15 +43,21 @@ def two_dimensional(name: str, value: Any) -> Array2D:
     if array.dtype != kind:
         array = array.tocoo(copy=True)
         array.data = array.data.astype(kind)
-    array = sp.csr_array(array)
     try:
-        array.check_format(full_check=True)  # The kernels do not check their indices.
+        array = sp.csr_array(array)  # This checks the lengths of its three arrays.
+        if not _has_valid_indices(array):  # The kernels do not check them.
+            array.check_format(full_check=True)
     except ValueError as error:
         raise ValueError(f"{name} is not a valid sparse matrix: {error}") from error
     if not array.has_canonical_format:
         array = array.copy()
         array.sum_duplicates()
     return array
+
+
+def _has_valid_indices(array: Array2D) -> bool:
+    starts, columns = array.indptr, array.indices.view(f"u{array.indices.itemsize}")
+    return columns.max(initial=0) < array.shape[1] and not (starts[1:] < starts[:-1]).any()
 
 
 def _read_only(array: NDArray[Any], kind: Any = None) -> NDArray[Any]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,30 @@ from solvers._rules import Rule
 from solvers._types import Floats, Gamma, Indices
 
 DEFAULT_MEMORY = 2**30
+UNTUNED: dict[str, Any] = {
+    "rule": None,
+    "gamma": 0.0,
+    "omega": 1.0,
+    "block_size": None,
+    "blocks": None,
+}
+"""The settings that only a sampled method has, with their defaults."""
+
+
+class Entropy:
+    """Four seeded words, from which all randomness comes. A direct solve never draws them."""
+
+    def __init__(self, seed: int | None) -> None:
+        self._seed = seed
+
+    @cached_property
+    def words(self) -> Indices:
+        return np.random.SeedSequence(self._seed).generate_state(4, np.uint64)
 
 
 @dataclass(frozen=True)
 class Settings:
-    entropy: Indices
-    """Four seeded words, from which all randomness comes."""
+    entropy: Entropy
     rule: Rule | None = None
     gamma: Gamma = 0.0
     omega: float = 1.0
@@ -33,14 +52,15 @@ class Settings:
     tentative: bool = False
     """Whether a better method stands by, so that this one may raise `Breakdown` at once."""
 
+    @property
+    def is_tuned(self) -> bool:
+        """Whether any of the settings in `UNTUNED` has been changed."""
+        return self.blocks is not None or any(getattr(self, k) != v for k, v in UNTUNED.items())
+
     def stream(self, number: Literal[0, 1, 2]) -> Indices:
         """A fresh state for one of the kernels' generators."""
-        return self.entropy[number : number + 1].copy()
+        return self.entropy.words[number : number + 1].copy()
 
     def generator(self) -> np.random.Generator:
         """A fresh generator for what NumPy draws: partitions, sketches and blocks."""
-        return np.random.default_rng(int(self.entropy[3]))
-
-
-def entropy_of(seed: int | None) -> Indices:
-    return np.random.SeedSequence(seed).generate_state(4, np.uint64)
+        return np.random.default_rng(int(self.entropy.words[3]))

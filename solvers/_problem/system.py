@@ -4,6 +4,7 @@ A complex system becomes a real one of twice the size, in which each entry a is 
 [[Re a, −Im a], [Im a, Re a]]. Norms and projections are the same in both.
 """
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -22,9 +23,14 @@ Kind = Literal["real", "paired", "split"]
 class Coefficients:
     """The caller's A, and each real matrix that has been made of it."""
 
-    def __init__(self, A: Any) -> None:
+    def __init__(self, A: Any, *, room: int = 0) -> None:
+        """A sparse A that would be smaller as a dense one is made so, if that fits in `room`."""
         self.is_operator = is_operator(A)
-        self._given = A if self.is_operator else two_dimensional("A", A)
+        self._given = given = A if self.is_operator else two_dimensional("A", A)
+        if sp.issparse(given):
+            dense_size = given.dtype.itemsize * math.prod(given.shape)
+            if dense_size <= min(given.data.nbytes + given.indices.nbytes, room):
+                self._given = given.toarray()
         self.shape = tuple(map(int, self._given.shape))
         if len(self.shape) != 2 or 0 in self.shape:
             raise ValueError(f"A has shape {self.shape}: pass one with rows and columns")

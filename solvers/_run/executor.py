@@ -18,6 +18,7 @@ from solvers._run.run import Run
 from solvers._run.verdict import verdict
 
 _FINDINGS = {Status.INCONSISTENT: Finding.NO_SOLUTION, Status.DIVERGED: Finding.DIVERGED}
+_PAUSED = "the next attempt was expected to cost less"
 
 
 def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> None:
@@ -63,9 +64,8 @@ def _iterate(
         return None
     before = run.k
     try:
-        if means not in resources.paid_for:
-            run.work.add(run.k, means.preparation.setup_work)
-            resources.paid_for.add(means)
+        if work := resources.unpaid(means, means.preparation.setup_work):
+            run.work.add(run.k, work)
         iteration, run.paused = run.paused or Iteration(attempt, means, run), None
         claim = iteration.go_on(attempt.budget)
     except Breakdown as error:
@@ -76,7 +76,7 @@ def _iterate(
     if iteration.is_paused:
         run.paused, run.last = iteration, claim
         if run.k > before:
-            run.report(claim.source, run.k - before, "the next attempt was expected to cost less")
+            run.report(claim.source, run.k - before, _PAUSED)
     else:
         outcome = verdict(run.side, claim, run.least)
         _conclude(attempt, run, _confirmed(attempt, means, run, outcome, resources), run.k - before)
@@ -113,8 +113,9 @@ def _confirmed(
 def _factor(
     attempt: Attempt, means: Factorisation, runs: list[Run], resources: Resources
 ) -> Breakdown | None:
-    source, stopwatch = source_of(means), runs[0].call.stopwatch
+    stopwatch = runs[0].call.stopwatch
     if attempt.is_too_slow:
+        source = source_of(means)
         for run in runs:
             run.last = run.last or verdict(
                 run.side, Outcome(Status.TIME_LIMIT, run.side.start, source), None
@@ -131,11 +132,10 @@ def _factor(
         if isinstance(error, Singular):
             resources.may_be_singular = True
         for run in runs:
-            _leave(attempt, run, source, 0, str(error))
+            _leave(attempt, run, source_of(means), 0, str(error))
         return Breakdown(*error.args)
-    if means not in resources.paid_for:
-        runs[0].work.add(runs[0].k, factors.setup_work)
-        resources.paid_for.add(means)
+    if work := resources.unpaid(means, factors.setup_work):
+        runs[0].work.add(runs[0].k, work)
     for group in _groups(runs):
         group[0].charge(stopwatch.lap())
         before = [run.k for run in group]
@@ -175,7 +175,7 @@ def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
         run.findings |= {_FINDINGS[status]}
     is_out_of_budget = isinstance(attempt.means, Factorisation) and attempt.budget < math.inf
     if is_out_of_budget and not outcome.objection and not run.is_spent:
-        run.report(outcome.source, steps, "the next attempt was expected to cost less")
+        run.report(outcome.source, steps, _PAUSED)
     else:
         _leave(attempt, run, outcome.source, steps, ending)
 

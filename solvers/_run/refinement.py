@@ -76,8 +76,8 @@ class _Refinement:
         while True:
             X, interruption = self._round(X, aims, most)
             # Factors that know nothing of the bounds can only show that none of them binds.
-            is_outside = self._inside(X) is not X
-            X = self._inside(X)
+            unbounded, X = X, self._inside(X)
+            is_outside = X is not unbounded
             points = problem.evaluate(X[: self._n], [run.side.column for run in self._runs])
             own = A.own_residuals(points.residuals, X)
             for run, claim in zip(self._runs, self._assess(X, points, own), strict=True):

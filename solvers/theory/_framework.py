@@ -13,7 +13,7 @@ from solvers._methods.recipes import Sketches
 from solvers._methods.support import Combination, check_support, find_method
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix, to_dense, two_dimensional
-from solvers._problem.settings import Settings, entropy_of
+from solvers._problem.settings import Entropy, Settings
 from solvers._types import Floats
 
 
@@ -46,7 +46,7 @@ def framework(
         find_preconditioner(name)
     metric = None if G is None or name else DefiniteMatrix("G", G, len(identity))
     settings = Settings(
-        entropy=entropy_of(None if seed is None else check_integer("seed", seed, least=0)),
+        entropy=Entropy(None if seed is None else check_integer("seed", seed, least=0)),
         G=metric,
         preconditioner=name,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),

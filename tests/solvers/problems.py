@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers import Sketches
-from solvers._problem.settings import entropy_of
+from solvers._problem.settings import Entropy
 
 SEED = 3
 POSITIVE_DEFINITE = {"cd", "block_cd", "spectral", "steepest", "cg", "cd_plus_plus"}
@@ -71,7 +71,7 @@ def definition(name, A, rng):
         case "block_kaczmarz" | "block_cd":
             return {"method": name, "blocks": blocks}, columns, A if "cd" in name else identity
         case "gaussian":
-            drawn = np.random.default_rng(int(entropy_of(SEED)[3]))
+            drawn = np.random.default_rng(int(Entropy(SEED).words[3]))
             S = drawn.standard_normal((4 * min(m, n), m))
             return {"method": name}, list(S[:, :, None]), identity
         case "own_vectors":

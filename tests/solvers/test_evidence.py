@@ -13,7 +13,7 @@ from scipy.linalg import hilbert
 from pipeline._report.statistics.results import FINISHED
 from solvers import Capped, Custom, Greedy, Quantile, Status, solve
 from solvers._problem.matrix import Matrix
-from solvers._problem.settings import Settings, entropy_of
+from solvers._problem.settings import Entropy, Settings
 from solvers._run.limits import default_maxiter
 from solvers.registry import METHODS
 from tests.solvers.problems import conditioned, laplacian
@@ -106,7 +106,7 @@ def test_the_default_budget_counts_what_a_rule_costs():
     A = Matrix(np.random.default_rng(0).standard_normal((50, 5)))
 
     def budget(rule):
-        costs = METHODS["kaczmarz"]._preparation(A, Settings(entropy_of(0), rule=rule)).costs
+        costs = METHODS["kaczmarz"]._preparation(A, Settings(Entropy(0), rule=rule)).costs
         return default_maxiter(costs, 5)
 
     assert budget(Quantile()) < budget(Capped()) / 5

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from solvers import Capped, Cyclic, Greedy, MaxDistance, Uniform, solve
 from solvers._kernels.vectors import Lazy
 from solvers._problem.matrix import Matrix
-from solvers._problem.settings import Settings, entropy_of
+from solvers._problem.settings import Entropy, Settings
 from solvers.registry import METHODS
 
 
@@ -38,7 +38,7 @@ def slow_system(n):
 @pytest.mark.parametrize("method", ["kaczmarz", "cd"])
 def test_lazy_momentum(method, gamma):
     A, b = slow_system(401)
-    settings = Settings(entropy_of(0), rule=Cyclic(), gamma=gamma)
+    settings = Settings(Entropy(0), rule=Cyclic(), gamma=gamma)
     assert isinstance(
         METHODS[method]._preparation(Matrix(sp.csr_array(A)), settings).start().x, Lazy
     )

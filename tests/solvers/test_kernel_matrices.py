@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from solvers import solve
 from solvers._methods.factors.pivoted import rp_cholesky
 from solvers._problem.matrix import Matrix
-from solvers._problem.settings import Settings, entropy_of
+from solvers._problem.settings import Entropy, Settings
 from tests.solvers import problems
 
 
@@ -19,7 +19,7 @@ def kernel(n, shift=1e-3):
 
 def test_G_is_a_nystrom_approximation_of_the_kernel_plus_about_its_shift():
     A = kernel(300)
-    G = rp_cholesky(Matrix(A), Settings(entropy_of(0)))
+    G = rp_cholesky(Matrix(A), Settings(Entropy(0)))
     low_rank = G.times(np.eye(300)) - G.size * np.eye(300)
     pivots = np.argsort((A - low_rank).diagonal())[: G.rank]
     shift = (A - low_rank)[pivots[0], pivots[0]]
@@ -36,7 +36,7 @@ def test_G_is_a_nystrom_approximation_of_the_kernel_plus_about_its_shift():
 @pytest.mark.parametrize("method", ["cg", "steepest"])
 def test_the_iterates_are_those_with_G_as_a_matrix(method, storage):
     A, b = kernel(200), np.cos(np.arange(200))
-    G = rp_cholesky(Matrix(A), Settings(entropy_of(1))).times(np.eye(200))
+    G = rp_cholesky(Matrix(A), Settings(Entropy(1))).times(np.eye(200))
     options = {"method": method, "rtol": 0, "maxiter": 4, "seed": 1}
     named = solve(problems.stored(A, storage), b, G="rp_cholesky", **options)
     assert_allclose(named.x, solve(A, b, G=(G + G.T) / 2, **options).x, rtol=1e-6, atol=1e-6)

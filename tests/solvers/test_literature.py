@@ -11,7 +11,7 @@ from scipy.linalg import hadamard
 from scipy.stats import chisquare
 
 from solvers import BaiWu, Cyclic, RowNorm, solve
-from solvers._problem.settings import entropy_of
+from solvers._problem.settings import Entropy
 from storage import read_matrix
 from tests.solvers import literal, problems
 
@@ -108,7 +108,7 @@ def test_rabk_with_lazy_momentum_on_a_long_sparse_x():
 
 
 def literal_plus_plus(A, b, k, steps, seed, definite):
-    m, n, entropy = len(A), min(A.shape), entropy_of(seed)
+    m, n, entropy = len(A), min(A.shape), Entropy(seed).words
     size = 2 ** int(np.ceil(np.log2(m)))
     signs = np.random.default_rng(int(entropy[3])).choice([-1.0, 1.0], m)
     Q, draw = hadamard(size)[:, :m] * signs / size**0.5, np.random.default_rng(entropy[:1])

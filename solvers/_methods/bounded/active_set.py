@@ -1,13 +1,15 @@
 """The active-set method of Lawson and Hanson, with two-sided bounds (Stark and Parker, 1995).
 
-Each step frees one variable. The QR factors of the free columns are updated, and the residual is
-kept orthogonal to them, so that a gain can be seen even where it is far below the rounding of Ax.
+The variables that start between their bounds are freed together, and each step frees one more. The
+QR factors of the free columns are updated, and the residual is kept orthogonal to them, so that a
+gain can be seen even where it is far below the rounding of Ax.
 """
 
 import math
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from solvers._methods.bounded.rounds import BoundedFactors, BoundedRounds, Steps
 from solvers._methods.factors.inverse import COARSE_CUTOFF, rank_tolerance
@@ -25,6 +27,8 @@ _GROWTH = 4
 """A step along a direction that is weaker than the cutoff may be so many times as long as x."""
 _LEAST_COSINE = 8 * EPSILON
 """A column that is nearer to a right angle with the residual has nothing to gain."""
+_CLEARLY_INDEPENDENT = 1e-8
+"""Of the columns that are freed together, each is at least this far from the span of the others."""
 
 
 class ActiveSet(BoundedFactors):
@@ -59,7 +63,13 @@ class _Rounds(BoundedRounds):
         super().__init__(factors, side)
         self._factors, self._M = factors, factors.columns
         self._free: list[int] = []
-        self._Q, self._R = np.empty((len(self._M), 0)), np.empty((0, 0))
+        most = min(self._M.shape)
+        self._room = np.empty((len(self._M), most), order="F"), np.zeros((most, most), order="F")
+        """Q and R fill the first columns of these, and are updated in place."""
+
+    @property
+    def _Q(self) -> Floats:
+        return self._room[0][:, : len(self._free)]
 
     def steps(self, residuals: Residuals, aim: float) -> Steps:
         first = self._factors.reduced(residuals.vectors[:, 0] / -self.unit)
@@ -67,6 +77,8 @@ class _Rounds(BoundedRounds):
         """What A times the correction has yet to supply."""
         self._is_barred = np.zeros(self.y.size, bool)
         """The variables that are no use to free, with these others free."""
+        if not self._free:
+            self._free_the_interior()
         self._descend()
         for _ in range(_STEPS_PER_UNKNOWN * self.y.size + 100):
             if norm(self._left) <= aim or not self._free_one():
@@ -74,6 +86,18 @@ class _Rounds(BoundedRounds):
             self._descend()
             yield
         return math.inf
+
+    def _free_the_interior(self) -> None:
+        """After projected CG, most variables that are between their bounds will stay there."""
+        inside = np.flatnonzero((self.low < 0) & (self.high > 0))
+        if not (inside.size and len(self._M)):
+            return
+        Q, R, order = scipy.linalg.qr(
+            self._M[:, inside], mode="economic", pivoting=True, check_finite=False
+        )
+        count = int((np.abs(R.diagonal()) > _CLEARLY_INDEPENDENT).sum())
+        self._free = inside[order[:count]].tolist()
+        self._Q[:], self._room[1][:count, :count] = Q[:, :count], R[:count, :count]
 
     def _free_one(self) -> bool:
         """Free the variable that promises the most. False if none promises anything."""
@@ -89,15 +113,17 @@ class _Rounds(BoundedRounds):
 
     def _append(self, j: int) -> bool:
         """Add a column to the factors, unless it all but depends on those there."""
-        Q, rest, along = self._Q, self._M[:, j], np.zeros(len(self._R))
+        Q, rest, count = self._Q, self._M[:, j], len(self._free)
+        if count == len(self._room[1]):
+            return False
+        along = np.zeros(count)
         for _ in range(2):  # The second removes what cancellation left in the first.
             part = rest @ Q
             rest, along = rest - Q @ part, along + part
         if (length := norm(rest)) <= COARSE_CUTOFF and not self._keeps_x_small(rest, length):
             return False
-        self._Q = np.vstack([Q.T, rest / length]).T
-        self._R = np.pad(self._R, (0, 1))
-        self._R[:, -1] = np.append(along, length)
+        self._room[0][:, count], R = rest / length, self._room[1]
+        R[:count, count], R[count, :count], R[count, count] = along, 0, length
         self._free.append(j)
         return True
 
@@ -113,9 +139,9 @@ class _Rounds(BoundedRounds):
     def _descend(self) -> None:
         """Move the free variables to their optimum, and bind each that meets a bound first."""
         y = self.y
-        while free := self._free:
-            along = self._left @ self._Q
-            move = scipy.linalg.solve_triangular(self._R, along, check_finite=False)
+        while self._free:
+            free, along = np.array(self._free), self._left @ self._Q
+            move = lapack.dtrtrs(self._room[1][:, : free.size], along)[0]
             ends = np.where(move > 0, self.high[free], self.low[free])
             shares = np.divide(ends - y[free], move, out=np.ones(move.size), where=move != 0)
             share = min(float(shares[first := int(shares.argmin())]), 1.0)
@@ -132,8 +158,8 @@ class _Rounds(BoundedRounds):
             self._remove(first)
 
     def _remove(self, place: int) -> None:
+        count = len(self._free)
+        if place < count - 1:
+            Q, R = self._Q, self._room[1][:count, :count]
+            scipy.linalg.qr_delete(Q, R, place, which="col", overwrite_qr=True, check_finite=False)
         del self._free[place]
-        Q, R, count = self._Q, self._R, len(self._free)
-        if place < count:
-            Q, R = scipy.linalg.qr_delete(Q, R, place, which="col", check_finite=False)
-        self._Q, self._R = Q[:, :count], R[:count, :count]
