@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from storage._formats import read_matrix, read_vector
+from storage._formats import ReadWarning, read_matrix, read_vector
 
 if TYPE_CHECKING:
     from storage._store import cube, load
 
-__all__ = ["cube", "load", "read_matrix", "read_vector"]
+__all__ = ["ReadWarning", "cube", "load", "read_matrix", "read_vector"]
 
 
 def __getattr__(name: str) -> Any:

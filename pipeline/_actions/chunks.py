@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import UsageError
 from pipeline._execution import open_cluster
-from storage._datasets import DatasetSpec, with_rhs
+from storage._datasets import Data, DatasetSpec, with_rhs
 from storage._formats import is_zarr, open_chunked
 
 _LARGE_BYTES = 2**30
@@ -24,9 +23,7 @@ def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def open_system(
-    spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool
-) -> tuple[Any, Any] | None:
+def open_system(spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool) -> Data | None:
     """A and b, unless A is better read whole. `is_plain` says that the call suits chunks."""
     if spec.path is None or spec.fingerprint or spec.read.given().keys() - {"variable"}:
         return None
@@ -45,7 +42,7 @@ def open_system(
         return with_rhs(A, spec, say=say)
     if len(b) != len(A):
         raise UsageError(f"{spec.rhs} has {len(b):,} values, but {spec.name} has {len(A):,} rows.")
-    return A, b
+    return Data(A, b)
 
 
 @contextmanager

@@ -49,7 +49,7 @@ def make_plan(config: Config, design: Design) -> Plan:
     for name, member in design.datasets.items():
         settings = design.settings[name]
         try:
-            A, rhs = member.obtain(plan.notes.append)
+            A, rhs, _ = member.obtain(plan.notes.append)
         except Unavailable as error:
             plan.missing[name] = str(error)
             settings = [
@@ -142,7 +142,10 @@ def _file_misfit(setting: Setting, problem: Problem) -> str | None:
 
 
 def _ways_out(axis: str) -> str:
-    return f" ({axis}_read.header=true or {axis}_read.index=true leaves out a row or a column)"
+    return (
+        f" ({axis}_read.header=true or {axis}_read.index=true leaves out a row or a column, "
+        "and false keeps it)"
+    )
 
 
 def _add_tasks(

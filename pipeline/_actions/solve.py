@@ -29,6 +29,7 @@ from storage._formats import write_vector
 
 _LINE_SECONDS = 5.0
 _FEW_DIGITS = 1e-6
+_FEW_COLUMNS = 30
 _NO_RHS = "action=solve needs a right-hand side, as in rhs=b.csv or read.target=COLUMN"
 _DAMPED = "x minimises ‖Ax − b‖² + damp²‖x − x0‖²."
 _ANSWERS = {
@@ -58,7 +59,7 @@ def solve_one(config: Config, library: Library) -> int:
     is_plain = suits_chunks(**arguments) and not config.solver.sweeps
     try:
         on_disk = open_system(spec, config.cluster, is_plain)
-        A, b = on_disk or replace(member, spec=spec).obtain(say)
+        A, b, names = on_disk or replace(member, spec=spec).obtain(say)
     except Unavailable as error:
         raise UsageError(str(error)) from None
     if b is None:
@@ -87,12 +88,21 @@ def solve_one(config: Config, library: Library) -> int:
         remedy = _REMEDIES.get(result.status, "")
         print(f"error: there is no answer, so nothing was written. {remedy}", file=sys.stderr)
         return 1
+    if 0 < len(names) <= _FEW_COLUMNS:
+        _print_coefficients(names, result.x)
     if output:
         write_vector(output, result.x)
     saved = f"x is in {output}." if output else "To save x, add output=x.csv."
     is_damped = setting.damp and result.status is Status.LEAST_SQUARES
     print(f"{_DAMPED if is_damped else _ANSWERS[result.status]} {saved}".strip())
     return 0
+
+
+def _print_coefficients(names: tuple[str, ...], x: Any) -> None:
+    shown = ["".join(filter(str.isprintable, name))[:40] for name in names]
+    print("x:")
+    for name, value in zip(shown, x, strict=True):
+        print(f"  {name:<{max(map(len, shown))}}  {value: .6g}")
 
 
 def _print_estimates(result: Result) -> None:
@@ -120,7 +130,11 @@ def _design(config: Config, library: Library) -> Design:
         raise UsageError(
             "solver.error_tol is for sweeps, which know the solution. Use solver.rtol."
         )
-    grid = replace(config.grid, dataset=[config.matrix], method=config.grid.method or ["auto"])
+    matrix = config.matrix
+    if matrix in library.names("dataset") and Path(matrix).is_file():
+        say(f"Using the file {matrix} in the working folder, not the data set of that name.")
+        matrix = f"./{matrix}"
+    grid = replace(config.grid, dataset=[matrix], method=config.grid.method or ["auto"])
     if config.damp is not None:
         if grid.damp:
             raise UsageError("damp= and grid.damp say the same. Give one.")

@@ -18,7 +18,6 @@ _PACKAGE = ROOT / "pipeline"
 # A wheel holds conf/ inside the package, a checkout beside it.
 BUILT_IN = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else ROOT / "conf"
 _SUFFIXES = (".yaml", ".yml")
-_LATIN_PAGES = "cp1250", "cp1252", "cp1254"
 
 
 def is_yaml(name: str) -> bool:
@@ -77,18 +76,17 @@ class Library:
         return path if path.exists() or not found else found.pop()
 
 
-def _is_surely_western(text: str) -> bool:
-    """Accents within Latin words, on which the Latin code pages agree. Other scripts have runs."""
-    for run in re.finditer(r"[^\0-\x7f]+", text):
-        data, around = (
-            run[0].encode("latin-1", "replace"),
-            text[max(run.start() - 1, 0) : run.end() + 1],
+def _check_western(text: str, path: Path) -> None:
+    """A code page cannot be told from its bytes, but only other scripts have runs of such bytes."""
+    words = re.findall(r"\w*[^\0-\x7f]\w*", text)
+    if re.search(r"[^\0-\x7f]{3}|\ufffd", text):
+        raise UsageError(f"{path} is in a code page that cannot be told. Save it as UTF-8.")
+    if words:
+        print(
+            f"{path} is not Unicode. It is read as Windows-1252, in which it has the word "
+            f"{words[0]!r}. If that is wrong, save it as UTF-8.",
+            file=sys.stderr,
         )
-        if len(data) > 2 or any(data.decode(page, "replace") != run[0] for page in _LATIN_PAGES):
-            return False
-        if not re.search("[A-Za-z]", around):
-            return False
-    return True
 
 
 def read_yaml(path: Path, schema: Any) -> dict[Any, Any]:
@@ -105,8 +103,8 @@ def read_yaml(path: Path, schema: Any) -> dict[Any, Any]:
     try:
         if not isinstance(node := yaml.compose(text, yaml.SafeLoader), yaml.MappingNode):
             raise UsageError(f"{path} must hold `key: value` lines.")
-        if is_legacy and not _is_surely_western(yaml.serialize(node, allow_unicode=True)):
-            raise UsageError(f"{path} is in a code page that cannot be told. Save it as UTF-8.")
+        if is_legacy:
+            _check_western(yaml.serialize(node, allow_unicode=True), path)
         if quote_text(node, schema):
             text = yaml.serialize(node)
         return dict(OmegaConf.to_container(OmegaConf.create(text)))  # type: ignore[arg-type]

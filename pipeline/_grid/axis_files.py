@@ -1,15 +1,13 @@
 """The files that the axes G and weights name."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pipeline._config.keys import conform
 from pipeline._config.schema import Config
-from storage._formats import Ambiguous, ReadOptions, Source, read
-
-_SHOWN_BY_SIZE = "header", "index", "triplets"
-"""The plain reading is safe in these doubts: if it is wrong, it does not fit the matrix."""
+from storage._formats import ReadOptions, Source, read, summary
 
 
 def axis_source(path: Path, axis: str, config: Config) -> Source:
@@ -18,11 +16,12 @@ def axis_source(path: Path, axis: str, config: Config) -> Source:
     return replace(Source.named(str(path), None), options=options, prefix=f"{key}.")
 
 
-def read_plainly(source: Source, *, vector: bool) -> Any:
-    try:
-        return read(replace(source, vector=vector))
-    except Ambiguous as doubt:
-        if doubt.option not in _SHOWN_BY_SIZE:
-            raise
-        plain: dict[str, Any] = {doubt.option: False}
-    return read_plainly(replace(source, options=replace(source.options, **plain)), vector=vector)
+def read_axis_file(source: Source, *, may_be_matrix: bool = False) -> Any:
+    """A vector, or perhaps a matrix. A wrong reading would not fit A, so no doubt is reported."""
+    source = replace(source.afresh(source.options), vector=not may_be_matrix)
+    found = read(source)
+    if may_be_matrix and 1 in found.shape:
+        return read_axis_file(source)
+    if source.notes:
+        print(summary(found, source), file=sys.stderr)
+    return found

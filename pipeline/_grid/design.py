@@ -8,7 +8,7 @@ from pipeline._config.datasets import existing_file
 from pipeline._config.library import Library
 from pipeline._config.schema import AXES, Axes, Config
 from pipeline._errors import UsageError, unknown
-from pipeline._grid.axis_files import axis_source, read_plainly
+from pipeline._grid.axis_files import axis_source, read_axis_file
 from pipeline._grid.catalogue import Catalogue, read_catalogue
 from pipeline._grid.expand import Expansion
 from pipeline._grid.labels import label_entry
@@ -55,9 +55,8 @@ def design(config: Config, library: Library) -> Design:
             f"Shrink it, or raise the limit with grid.limit={count}."
         )
     weights = {
-        name: read_plainly(
-            axis_source(existing_file(name, "file of weights", library), "weights", config),
-            vector=True,
+        name: read_axis_file(
+            axis_source(existing_file(name, "file of weights", library), "weights", config)
         )
         for name in {name for part in parts for name in part.weights or []}
     }

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
-from pipeline._grid.axis_files import read_plainly
+from pipeline._grid.axis_files import read_axis_file
 from pipeline._grid.design import Design
 from pipeline._grid.setting import Setting
 from pipeline._work.facts import Facts, dense
@@ -140,11 +140,8 @@ class Problem:
 
 def read_files(design: Design) -> dict[str, Any]:
     """The contents of the files that the axes G and weights name."""
-    files = dict(design.weights)
-    for name, source in design.G_files.items():
-        G = read_plainly(source, vector=False)
-        files[name] = read_plainly(source, vector=True) if 1 in G.shape else G
-    return files
+    Gs = {name: read_axis_file(one, may_be_matrix=True) for name, one in design.G_files.items()}
+    return design.weights | Gs
 
 
 def G_argument(name: str, files: dict[str, Any]) -> Any:

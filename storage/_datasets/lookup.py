@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -16,7 +16,7 @@ import platformdirs
 from storage._datasets.generate import generate
 from storage._datasets.identity import mismatch, suitesparse_group
 from storage._datasets.spec import DatasetSpec, spec_for
-from storage._formats import Ambiguous, FormatError, Matrix, Source, read
+from storage._formats import FormatError, Matrix, Reading, Source, matched, read, summary
 
 T = TypeVar("T")
 Say = Callable[[str], object]
@@ -25,6 +25,8 @@ Say = Callable[[str], object]
 class Data(NamedTuple):
     matrix: Matrix
     rhs: np.ndarray | None
+    names: tuple[str, ...] = ()
+    """Those of the matrix's columns, if its file has any."""
 
 
 class Unavailable(Exception):
@@ -34,7 +36,7 @@ class Unavailable(Exception):
 def obtain(spec: DatasetSpec, *, limit: int | None = None, say: Say | None = None) -> Data:
     """Read, download or generate a data set. `limit` is as for `read_matrix`.
 
-    `say` is told how each of the user's own files was understood.
+    `say` is told how each of the user's own files was understood, and of any doubt about that.
 
     Raises `Unavailable` for a named file that cannot be had. A fault in the description or in the
     user's own file raises `ValueError` or `OSError`.
@@ -46,66 +48,65 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None, say: Say | None = Non
             f"but sets {' and '.join(given) or 'none'}"
         )
 
-    def read_verified(path: Path) -> Matrix:
+    def read_verified(path: Path) -> Reading:
         source = replace(Source.named(str(path), limit), options=spec.read, prefix="read.")
-        matrix = _reported(source, say if spec.path else None)
+        matrix = read(source)
         if spec.fingerprint and (difference := mismatch(matrix, spec.fingerprint)):
             raise FormatError(f"{path}: this is not {spec.name or 'the data set'}: {difference}")
-        return matrix
+        if spec.fingerprint:  # It has settled any doubt.
+            source.doubts.clear()
+            source.first_row.clear()
+        return Reading(matrix, source)
 
-    if spec.gaussian is not None:
-        matrix = generate(spec.gaussian, Source.named(f"data set {spec.name!r}", limit))
-    else:
-        matrix = _find(spec, read_verified, limit)
+    if spec.gaussian is None:
+        return _system(_find(spec, read_verified, limit), spec, limit, say, is_told=bool(spec.path))
+    matrix = generate(spec.gaussian, Source.named(f"data set {spec.name!r}", limit))
     return with_rhs(matrix, spec, limit=limit, say=say)
 
 
 def with_rhs(
     matrix: Matrix, spec: DatasetSpec, *, limit: int | None = None, say: Say | None = None
 ) -> Data:
+    """For a matrix that was not read from a file of its own."""
+    return _system(Reading(matrix, Source.named(spec.name, limit)), spec, limit, say, is_told=False)
+
+
+def _system(
+    A: Reading, spec: DatasetSpec, limit: int | None, say: Say | None, *, is_told: bool
+) -> Data:
+    """With `is_told`, `say` hears of A even if nothing about it is in doubt."""
     if spec.rhs is not None:
         origin, options, prefix = spec_for(spec.rhs), spec.rhs_read, "rhs_read."
-    elif spec.read.target is not None:
-        origin, options, prefix = spec, replace(spec.read, shape=None), "read."
     else:
-        return Data(matrix, None)
-    rows = matrix.shape[0]
+        origin, options, prefix = spec, replace(spec.read, shape=None), "read."
 
-    def read_side(path: Path) -> np.ndarray:
-        source = replace(
-            Source.named(str(path), limit, vector=True), options=options, prefix=prefix
-        )
-        try:
-            return _reported(source, say if origin.path else None)
-        except Ambiguous as doubt:
-            if doubt.option != "header":
-                raise
-        # Only one of the two readings can have the matrix's length.
-        unheaded = replace(source, options=replace(options, header=False), notes=[])
-        has_header = len(read(unheaded)) == rows + 1
-        source = replace(source, options=replace(options, header=has_header), notes=[])
-        return _reported(source, say if origin.path else None)
+    def read_side(path: Path) -> Reading:
+        source = Source.named(str(path), limit, vector=True)
+        source = replace(source, options=options, prefix=prefix)
+        return Reading(read(source), source)
 
-    rhs = _find(origin, read_side, limit)
-    if len(rhs) != rows:
+    b = None
+    if spec.rhs is not None:
+        A, b = matched(A, _find(origin, read_side, limit))
+    elif spec.read.target is not None:
+        b = _find(origin, read_side, limit)
+        b.source.doubts.clear()  # They are those of A.
+    if say:
+        for reading, is_own in [(A, is_told), *([(b, bool(origin.path))] if b else [])]:
+            lines = [f"warning: {doubt.message}." for doubt in reading.source.doubts]
+            for line in [summary(*reading)] * is_own + lines:
+                say(line)
+    if b and (length := len(b.values)) != (rows := A.values.shape[0]):
         hints = {
             1: f"; if its first row is a header, pass {prefix}header=true",
             -1: f"; pass read.header=true if the matrix begins with a header, or "
             f"{prefix}header=false if this does not",
         }
         raise FormatError(
-            f"{spec.rhs}: the right-hand side has {len(rhs)} values, "
-            f"but {spec.name or 'the matrix'} has {rows} rows{hints.get(len(rhs) - rows, '')}"
+            f"{spec.rhs}: the right-hand side has {length} values, "
+            f"but {spec.name or 'the matrix'} has {rows} rows{hints.get(length - rows, '')}"
         )
-    return Data(matrix, rhs)
-
-
-def _reported(source: Source, say: Say | None) -> Any:
-    found = read(source)
-    if say:
-        size = f"{len(found):,} values" if source.vector else "{:,} × {:,}".format(*found.shape)
-        say(f"Read {Path(source.name).name}: {', '.join([size, *source.notes])}.")
-    return found
+    return Data(A.values, b.values if b else None, tuple(A.source.names))
 
 
 def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:

@@ -1,8 +1,10 @@
-"""What a cell of a table holds: a number, as some spreadsheet spells it, or a word."""
+"""What cells of a table hold: numbers, as some spreadsheet spells them, words or an index."""
 
 import cmath
 import re
 from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
 
 from storage._formats.options import MARK_NAMES
 from storage._formats.source import Source, quote
@@ -20,6 +22,14 @@ _DIGITS = r"(?>\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d++)?"
 _COMPLEX = re.compile(rf"\(?(?:[-+]?{_DIGITS} ?(?=[-+]))?[-+]{{0,2}} ?{_DIGITS}(?:im|[ijIJ])\)?")
 BOOLEANS = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|missing|true|false|#.+", re.I)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d\S*)?")
+_WHOLE = re.compile(r"[-+]?\d+")
+_COLUMNS = 50
+"""The spelling of a wide table is judged by so many of its columns."""
+UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|__index_level_\d+__", re.I)
+"""What pandas and R call a column that has no name."""
+INDEX = re.compile(r"#|id|idx|index|level_0|row|row[._ ]?(id|names?)", re.I)
+_PERHAPS_INDEX = re.compile(r"i|no\.?|nr\.?", re.I)
 
 
 def is_number(cell: str) -> bool:
@@ -38,6 +48,52 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Whether the cell is a name, rather than a number, a mistyped one or a missing one."""
     return bool(re.search(r"^[^\w.]*[^\W\d]|[^\W\d]{2}", cell)) and not _MISSING.fullmatch(cell)
+
+
+def names_index(name: str) -> bool:
+    return bool(name) and any(p.fullmatch(name) for p in (UNNAMED, INDEX, _PERHAPS_INDEX))
+
+
+def are_labels(cells: list[str]) -> bool:
+    """Whether no cell is a number, and most are names or dates. "150 kg" is not a name."""
+    names = ((is_word(cell) and not cell[0].isdigit()) or _DATE.fullmatch(cell) for cell in cells)
+    return not any(map(is_number, cells)) and 2 * sum(map(bool, names)) > len(cells)
+
+
+def are_keys(cells: list[str]) -> bool:
+    """Whether the cells are distinct whole numbers without a sign."""
+    return bool(cells) and all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
+
+
+def count_from(cells: list[str], *starts: int) -> bool:
+    return bool(cells) and any(all(c == str(i) for i, c in enumerate(cells, s)) for s in starts)
+
+
+def number_rows(cells: list[str]) -> bool:
+    """Whether the cells count from 0 or 1, or are such a count from 0, shuffled or repeated."""
+    if count_from(cells, 0, 1) or len(cells) < 4:
+        return count_from(cells, 0, 1)
+    if count_from(cells[:4], 0) and all(map(str.isdecimal, cells)):
+        return all(b in ("0", str(int(a) + 1)) for a, b in pairwise(cells)) or are_keys(cells)
+    return set(cells) == set(map(str, range(len(cells))))
+
+
+class Spelling(NamedTuple):
+    """How the cells beside or below some whole numbers are written."""
+
+    all_decimals: bool
+    mostly_decimals: bool
+    has_floats: bool
+    """Whether a column has 150.0 for a whole number. Its writer would not put 150 in it too."""
+
+    @classmethod
+    def of(cls, rows: list[list[str]]) -> "Spelling":
+        columns = list(zip(*(row[:_COLUMNS] for row in rows), strict=False))
+        counts = [sum(not _WHOLE.fullmatch(cell) for cell in column) for column in columns]
+        decimals, size = sum(counts), len(rows) * len(columns)
+        floats = (c for c, count in zip(columns, counts, strict=True) if count == len(rows))
+        has_floats = any(re.search(r"[.,]0+$", cell) for column in floats for cell in column)
+        return cls(0 < decimals == size, 2 * decimals >= max(size, 3), has_floats)
 
 
 def decimal_mark(rows: Iterable[tuple[int, list[str]]], semicolons: bool, source: Source) -> str:

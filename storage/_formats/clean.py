@@ -6,6 +6,7 @@ None, and the readers that can explain a fault take over.
 """
 
 import inspect
+import io
 import re
 import warnings
 from array import array
@@ -15,12 +16,12 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
-from storage._formats.source import Source, TooLarge
+from storage._formats.source import Source
 
 LEAST_BYTES = 2**18
 """A smaller file gains less than importing pandas costs."""
-_PIECE_BYTES, _PIECE_CELLS = 2**19, 2**18
-_NO_LABEL = re.compile(r"\s*([#%/`]|[-=_]{3}|total|sum|sep=)", re.IGNORECASE)
+_PIECE_BYTES, _TABLE_PIECE_BYTES = 2**19, 2**22
+_NO_LABEL = re.compile(r"^\s*([#%/`]|[-=_]{3}|sep=)|\b((sub)?totals?|sum)\b", re.IGNORECASE)
 
 
 def pieces(stream: IO[bytes]) -> Iterator[bytes]:
@@ -39,42 +40,46 @@ def matrix_market(file: Any) -> Any:
 
 
 def table(
-    stream: IO[bytes], separator: str, mark: str, labels: int, width: int, source: Source
+    stream: IO[bytes], separator: str, mark: str, kept: list[int], width: int, source: Source
 ) -> np.ndarray | None:
-    """The rest of the stream, each line of which has `labels` cells before its values."""
+    """The columns `kept` of the rest of the stream, each line of which has `width` cells."""
     import pandas as pd
 
-    start = stream.tell()
-    if any(b"\0" in piece for piece in pieces(stream)):  # pandas would end a cell there.
-        return None
-    stream.seek(start)
     options: dict[str, Any] = {
         "sep": r"\s+" if separator == " " else separator,
         "decimal": mark,
         "header": None,
         "na_filter": False,
         "encoding_errors": "replace",
-        "dtype": dict.fromkeys(range(labels), object),
-        "chunksize": max(_PIECE_CELLS // (width + 8 * labels), 1),
         "low_memory": False,
     }
     if "float_precision" in inspect.signature(pd.read_csv).parameters:
         options["float_precision"] = "round_trip"  # Older versions are off by a bit without it.
     values = array("d")
-    try:
-        with warnings.catch_warnings(action="ignore"), pd.read_csv(stream, **options) as frames:
-            for frame in frames:
-                cells = frame.iloc[:, labels:]
-                if cells.shape[1] != width or any(kind.kind not in "if" for kind in cells.dtypes):
-                    return None
-                if labels and any(map(_NO_LABEL.match, frame[0].tolist())):
-                    return None
-                source.allow(8 * (len(values) + cells.size), "the matrix")
-                if not np.isfinite(part := cells.to_numpy(float)).all():
-                    return None
-                values.frombytes(part.tobytes())
-    except TooLarge:
-        raise
-    except (ValueError, OverflowError):
+    # Each piece is parsed alone. In its own chunks, pandas 2 cuts a long first line in silence.
+    while piece := stream.read(max(_TABLE_PIECE_BYTES, 2**12 * width)) + stream.readline():
+        if b"\0" in piece:  # pandas would end a cell there.
+            return None
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                frame = pd.read_csv(io.BytesIO(piece), **options)
+        except (ValueError, OverflowError):
+            return None
+        if (part := _numbers(frame, kept, width)) is None:
+            return None
+        source.allow(8 * (len(values) + part.size), "the matrix")
+        values.frombytes(part.tobytes())
+    return np.frombuffer(values).reshape(-1, len(kept))
+
+
+def _numbers(frame: Any, kept: list[int], width: int) -> np.ndarray | None:
+    is_numeric = [kind.kind in "if" for kind in frame.dtypes]
+    if len(is_numeric) != width or not all(is_numeric[j] for j in kept):
         return None
-    return np.frombuffer(values).reshape(-1, width)
+    if not is_numeric[0] and any(map(_NO_LABEL.search, map(str, frame[0].tolist()))):
+        return None
+    last = frame[width - 1]  # It is empty in a line that lacks a cell.
+    if last.isna().any() or not (is_numeric[-1] or (last != "").all()):
+        return None
+    part = (frame if kept == list(range(width)) else frame.iloc[:, kept]).to_numpy(float)
+    return part if np.isfinite(part).all() else None

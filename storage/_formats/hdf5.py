@@ -1,6 +1,9 @@
 """HDF5 files, of which MATLAB's version 7.3 is one kind."""
 
+import importlib
+import posixpath
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO, Any
 
 import numpy as np
@@ -23,6 +26,16 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 _DEPTH = 16
 
 
+def is_hdf5(stream: IO[bytes], size: int) -> bool:
+    """The signature is at the start, or after a user block of 512 bytes times a power of two."""
+    found = False
+    for offset in [0, *(2**power for power in range(9, size.bit_length()))]:
+        stream.seek(offset)
+        found = found or stream.read(len(MAGIC)) == MAGIC
+    stream.seek(0)
+    return found
+
+
 def read(stream: IO[bytes], source: Source, *, is_matlab: bool) -> Matrix:
     h5py = optional("h5py", "HDF5 and MATLAB 7.3", source)
     if stream.read(16).startswith((b"HDF5-based Julia", b"Julia data")):
@@ -35,6 +48,9 @@ def read(stream: IO[bytes], source: Source, *, is_matlab: bool) -> Matrix:
             name.replace("/", ".") if is_matlab else name: node
             for name, node in _variables(file, "", h5py, source)
         }
+        wanted = (source.options.variable or ("b" if source.vector else "A")).removeprefix("/")
+        if not is_matlab and (target := _link_target(file, wanted, h5py)) in found:
+            found[wanted] = found[target]
         shapes = {name: _shape(node, is_matlab) for name, node in found.items()}
         name = choose(shapes, source)
         node, shape = found[name], shapes[name]
@@ -44,6 +60,7 @@ def read(stream: IO[bytes], source: Source, *, is_matlab: bool) -> Matrix:
         if {"scale_factor", "add_offset"} & set(node.attrs):
             raise source.error(not_read("a netCDF variable of packed values"))
         values = np.atleast_2d(_values(node, source))
+        _check_filled(values, node, source)
         return values.T if is_matlab else values
 
 
@@ -71,6 +88,50 @@ def _variables(group: Any, path: str, h5py: Any, source: Source) -> Iterator[tup
                 yield path + name, node
 
 
+def _link_target(file: Any, name: str, h5py: Any) -> str:
+    """The path that a name stands for, with the soft links in it resolved."""
+    path, rest = "/", name.split("/")
+    for _ in range(_DEPTH**2):
+        if not rest:
+            break
+        here = posixpath.normpath(posixpath.join(path, rest.pop(0)))
+        is_group = isinstance(file.get(path), h5py.Group)
+        link = file.get(here, getlink=True) if is_group and here != "/" else h5py.HardLink()
+        if isinstance(link, h5py.SoftLink):
+            path = "/" if link.path.startswith("/") else path
+            rest = [*filter(None, link.path.split("/")), *rest]
+        elif isinstance(link, h5py.HardLink):
+            path = here
+        else:
+            return ""
+    return path[1:]
+
+
+def _check_filled(values: np.ndarray, node: Any, source: Source) -> None:
+    """netCDF marks a missing value by a number of the writer's choice. A 0 is taken as a zero."""
+    for attribute in {"_FillValue", "missing_value"} & set(node.attrs):
+        marks = np.ravel(node.attrs[attribute])
+        if marks.dtype.kind in "iuf" and (found := np.isin(values, marks[marks != 0])).any():
+            i, j = np.argwhere(found)[0]
+            where = f"row {i + 1}, column {j + 1}"
+            raise source.error(
+                f"the value in {where} is missing: {values[i, j]} is its {attribute}"
+            )
+
+
+def _check_filters(node: Any, source: Source) -> None:
+    h5py, plan = importlib.import_module("h5py"), node.id.get_create_plist()
+    for number, *_, name in map(plan.get_filter, range(plan.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # It registers its filters.
+        if not h5py.h5z.filter_avail(number):
+            raise source.error(
+                f"{node.name} is compressed with the HDF5 filter {number} {_text(name)}".rstrip()
+                + ", which is not installed; the package hdf5plugin has the common ones"
+            )
+
+
 def _shape(node: Any, is_matlab: bool) -> tuple[int, ...]:
     if hasattr(node, "dtype"):
         return node.shape[::-1] if is_matlab else node.shape
@@ -84,7 +145,11 @@ def _values(node: Any, source: Source) -> np.ndarray:
     if node.external or node.is_virtual or node.file.id != node.parent.file.id:
         raise source.error(f"{node.name} lies in another file; read that one")
     source.allow(node.size * max(node.dtype.itemsize, 8), f"an array of shape {node.shape}")
-    values = np.asarray(node[()])
+    try:
+        values = np.asarray(node[()])
+    except OSError:
+        _check_filters(node, source)
+        values = np.asarray(node[()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 

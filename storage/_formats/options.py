@@ -14,8 +14,15 @@ OF_TABLES = (
     "decimal",
     "triplets",
     "base",
-    "target",
 )
+
+
+def _listed(columns: Any) -> Any:
+    """One column, or any sequence of them, as a list of Python's own strings and integers."""
+    if columns is None:
+        return None
+    is_one = isinstance(columns, str) or not hasattr(columns, "__iter__")
+    return [one.item() if hasattr(one, "item") else one for one in [columns] * is_one or columns]
 
 
 @dataclass
@@ -33,6 +40,11 @@ class ReadOptions:
     shape: list[int] | None = None
     variable: str | None = None
     target: str | None = None
+    columns: list[str] | None = None
+    drop: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        self.columns, self.drop = _listed(self.columns), _listed(self.drop)
 
     def given(self) -> dict[str, Any]:
         return {f.name: v for f in fields(self) if (v := getattr(self, f.name)) is not None}
@@ -45,6 +57,10 @@ def _is_count(value: Any, least: int) -> bool:
 def _is_shape(value: Any) -> bool:
     is_pair = isinstance(value, list | tuple) and len(value) == 2
     return is_pair and all(_is_count(size, 1) for size in value)
+
+
+def _is_column(value: Any) -> bool:
+    return isinstance(value, str) or _is_count(value, -(2**62))
 
 
 def _one_of(names: dict[str, str]) -> tuple[Any, str]:
@@ -65,7 +81,9 @@ _VALID = {
     "base": (lambda value: _is_count(value, 0) and value <= 1, "0 or 1"),
     "shape": (_is_shape, "the numbers of rows and of columns"),
     "variable": (lambda value: isinstance(value, str), "a name"),
-    "target": (lambda v: isinstance(v, str) or type(v) is int, "a column's name or number"),
+    "target": (_is_column, "a column's name or number"),
+    "columns": (lambda v: v and all(map(_is_column, v)), "a list of column names or numbers"),
+    "drop": (lambda v: all(map(_is_column, v)), "a list of column names or numbers"),
 }
 
 

@@ -1,9 +1,13 @@
 """Recognise a file by its content, read it, and check what came out."""
 
 import io
+import logging
 import os
 import re
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from storage._formats import (
+    choice,
     clean,
     harwell_boeing,
     hdf5,
@@ -26,20 +31,19 @@ from storage._formats import (
 from storage._formats.chunked import is_zarr, read_zarr
 from storage._formats.options import OF_TABLES, ReadOptions, check_options
 from storage._formats.signatures import refusal
-from storage._formats.source import Matrix, Source, TooLarge
+from storage._formats.source import Matrix, ReadWarning, Source, TooLarge
 from storage._formats.text import decode
 from storage._formats.unpack import ZIP_MAGIC, unpacked, zip_kind
 
 _HEAD = 2**16
 _HEAD_LINES = 12
-_TEXT_COPIES = 5
-"""Text that is not clean is held as bytes, as a string, and as the numbers on their way."""
+_LOG = logging.getLogger("storage")
 _TAKEN = {
     "mtx": ("Matrix Market",),
     "hb": ("Harwell-Boeing",),
-    "octave": ("a file of variables", "variable"),
+    "octave": ("a file of variables", "variable", *choice.OPTIONS),
     "libsvm": ("LIBSVM", "base"),
-    "table": ("a table", *OF_TABLES),
+    "table": ("a table", *OF_TABLES, *choice.OPTIONS),
 }
 
 
@@ -50,6 +54,9 @@ def read_matrix(
 
     Reads Matrix Market, LIBSVM, MATLAB, Octave, HDF5, Harwell-Boeing, Rutherford-Boeing, NumPy,
     Zarr, Excel, Parquet and delimited text, also compressed or alone in an archive.
+
+    What is left out of a table, such as its header, goes to the logger "storage" as one line.
+    If the file also has another plausible reading, a `ReadWarning` names that and its option.
 
     Args:
         path: The file.
@@ -62,7 +69,9 @@ def read_matrix(
         triplets, base: Whether a table lists entries as row, column, value, and if from 0 or 1.
         shape: That of listed entries. Any other matrix is checked against it.
         variable: The array of a container, or the sheet of a workbook.
-        target: A column to leave out, by name or by number from 1. `read_vector` gives it.
+        columns, drop: The columns to take, or to leave out. Each is a name, or a number that
+            counts the file's own columns from 1, or from -1 for the last.
+        target: The column that is the right-hand side. `read_vector` gives it.
 
     Returns:
         A C-ordered array from a dense format, a CSR array from a sparse one. The values are
@@ -73,7 +82,7 @@ def read_matrix(
             the line and the cause, and the option that settles a doubt.
         OSError: The file cannot be opened.
     """
-    return read(replace(Source.named(os.fspath(path), limit), options=ReadOptions(**options)))
+    return _reported(replace(Source.named(os.fspath(path), limit), options=ReadOptions(**options)))
 
 
 def read_vector(
@@ -81,7 +90,21 @@ def read_vector(
 ) -> np.ndarray:
     """Read one row or column, or the right-hand side of a file that holds a whole system."""
     source = Source.named(os.fspath(path), limit, vector=True)
-    return read(replace(source, options=ReadOptions(**options)))
+    return _reported(replace(source, options=ReadOptions(**options)))
+
+
+def _reported(source: Source) -> Any:
+    found = read(source)
+    _LOG.info("%s", summary(found, source))
+    for doubt in source.doubts:
+        warnings.warn(doubt.message, ReadWarning, stacklevel=3)
+    return found
+
+
+def summary(found: Any, source: Source) -> str:
+    """One line on what has been read from the source, and on what was left out."""
+    size = f"{len(found):,} values" if source.vector else "{:,} × {:,}".format(*found.shape)
+    return f"Read {Path(source.name).name}: {', '.join([size, *source.notes])}."
 
 
 def read(source: Source) -> Any:
@@ -90,7 +113,7 @@ def read(source: Source) -> Any:
     path = Path(source.name).expanduser()
     try:
         if is_zarr(path):
-            matrix = _checked(read_zarr(path, source), source)
+            matrix = _checked(_chosen(partial(read_zarr, path), source), source)
         else:
             with unpacked(path, source) as (stream, source):
                 matrix = _checked(_parse(stream, source), source)
@@ -107,29 +130,44 @@ def read(source: Source) -> Any:
     return (matrix if isinstance(matrix, np.ndarray) else matrix.toarray()).ravel()
 
 
+def _chosen(read_array: Callable[[Source], Matrix], source: Source) -> Matrix:
+    """An array from a format without column names, less the columns that the options leave out."""
+    if source.options.given().keys().isdisjoint(choice.OPTIONS):
+        return read_array(source)
+    options = replace(source.options, columns=None, drop=None, target=None)
+    array = read_array(replace(source, options=options, vector=False))
+    return choice.select(sparse.csr_array(array) if sparse.issparse(array) else array, source)
+
+
 def _parse(stream: IO[bytes], source: Source) -> Matrix:
     head, size = stream.read(_HEAD), stream.seek(0, io.SEEK_END)
     stream.seek(0)
     if head.startswith(numpy_files.NPY_MAGIC):
-        source.takes("a .npy file")
-        return numpy_files.read_npy(stream, source)
+        source.takes("a .npy file", *choice.OPTIONS)
+        return _chosen(partial(numpy_files.read_npy, stream), source)
     zipped = zip_kind(stream, source) if head.startswith(ZIP_MAGIC) else None
     if zipped == "archive":
         raise source.error("an archive within an archive is not read; unpack the outer one")
     if zipped == "workbook" or head.startswith(workbook.OLD_EXCEL):
-        source.takes("a workbook", "variable", *set(OF_TABLES) - {"separator"})
+        source.takes("a workbook", "variable", *set(OF_TABLES) - {"separator"}, *choice.OPTIONS)
         return workbook.read(stream, source)
     if head.startswith(parquet.MAGIC) and b"\0" in head:
-        source.takes("Parquet", "index", "triplets", "base", "target")
+        source.takes("Parquet", "index", "triplets", "base", *choice.OPTIONS)
         return parquet.read(stream, source)
-    is_hdf5 = hdf5.MAGIC in (head[:8], head[512:520]) or matlab.is_version_7_3(head)
+    is_hdf5 = hdf5.is_hdf5(stream, size) or matlab.is_version_7_3(head)
     if not (zipped or is_hdf5 or matlab.is_matlab(head)):
         if cause := refusal(head):
             raise source.error(cause)
         if not matlab.is_version_4(head):
             return _parse_text(stream, size, source)
-    source.takes("a file of variables", "variable")
-    if zipped:
+    source.takes("a file of variables", "variable", *choice.OPTIONS)
+    return _chosen(partial(_parse_variables, stream, head, bool(zipped), is_hdf5), source)
+
+
+def _parse_variables(
+    stream: IO[bytes], head: bytes, is_zip: bool, is_hdf5: bool, source: Source
+) -> Matrix:
+    if is_zip:
         return numpy_files.read_npz(stream, source)
     if is_hdf5:
         return hdf5.read(stream, source, is_matlab=matlab.is_matlab(head))
@@ -137,9 +175,10 @@ def _parse(stream: IO[bytes], source: Source) -> Matrix:
 
 
 def _parse_text(stream: IO[bytes], size: int, source: Source) -> Matrix:
-    if size >= clean.LEAST_BYTES and (matrix := _parse_clean(stream, source)) is not None:
-        return matrix
-    source.allow(_TEXT_COPIES * size, "reading this text")
+    if size >= clean.LEAST_BYTES:
+        if (matrix := _parse_clean(stream, source)) is not None:
+            return matrix
+        source.forget()
     stream.seek(0)
     text = decode(stream.read(), source.name).replace("\N{MINUS SIGN}", "-")
     match _text_format(text[:_HEAD], source):
@@ -152,7 +191,7 @@ def _parse_text(stream: IO[bytes], size: int, source: Source) -> Matrix:
         case "libsvm":
             return libsvm.read(text, source)
         case "octave":
-            return octave.read(text, source)
+            return _chosen(partial(octave.read, text), source)
     return table.read(text, source)
 
 
@@ -199,9 +238,7 @@ def _checked(matrix: Matrix, source: Source) -> Matrix:
         raise source.error(f"its shape is {matrix.shape}, and not {source.option('shape', shape)}")
     dtype = np.dtype(complex if matrix.dtype.kind == "c" else float)
     if isinstance(matrix, np.ndarray):
-        is_copied = matrix.dtype != dtype or not matrix.flags.c_contiguous
-        size = matrix.size * dtype.itemsize + is_copied * matrix.nbytes
-        source.allow(size, "the matrix in double precision")
+        source.allow(matrix.size * dtype.itemsize, "the matrix in double precision")
         with np.errstate(over="ignore", invalid="ignore"):
             values = matrix = np.require(matrix, dtype, ["C", "W", "A"])
     else:

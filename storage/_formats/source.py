@@ -1,8 +1,9 @@
 """What every reader shares: the file's name, the user's options, and the limit on its size."""
 
 import os
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,16 +14,21 @@ Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
 DEFAULT_LIMIT = 4 * 2**30
 LIMIT_VARIABLE = "SKETCHSOLVE_READ_LIMIT"
+_MOST_DOUBTS = 10
 
 
 class FormatError(ValueError):
     """A file is damaged, ambiguous or not a matrix."""
 
 
-class Ambiguous(FormatError):
-    """A file has two readings, between which `option` chooses."""
+class ReadWarning(UserWarning):
+    """A file has been read in one of two ways. The message names the other, and its option."""
 
-    option = ""
+
+class Doubt(NamedTuple):
+    option: str
+    """The option that settles it."""
+    message: str
 
 
 class TooLarge(ValueError):
@@ -41,6 +47,11 @@ class Source:
     """Before an option's name, where it is a key of the configuration."""
     notes: list[str] = field(default_factory=list)
     """How the file was understood, in phrases such as "without line 1"."""
+    doubts: list[Doubt] = field(default_factory=list)
+    first_row: list[tuple[list[str], bool]] = field(default_factory=list)
+    """If a table's first row may be a header or data: its cells, and whether it was left out."""
+    names: list[str] = field(default_factory=list)
+    """The names of the matrix's columns, if the file has any."""
 
     @classmethod
     def named(cls, name: str, limit: int | None, *, vector: bool = False) -> "Source":
@@ -54,6 +65,15 @@ class Source:
             raise ValueError(f"{setting} must be a number of bytes, such as 8e9, got {given!r}")
         return cls(name, size, vector)
 
+    def afresh(self, options: ReadOptions) -> "Source":
+        """The same file, with nothing yet found out about it."""
+        return replace(self, options=options, notes=[], doubts=[], first_row=[], names=[])
+
+    def forget(self) -> None:
+        """Drop what a reader that gave up had found out."""
+        for findings in (self.notes, self.doubts, self.first_row, self.names):
+            findings.clear()
+
     def error(self, cause: str, line: int | None = None) -> FormatError:
         return FormatError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
 
@@ -61,16 +81,25 @@ class Source:
         """As the user would write it."""
         if not self.prefix:
             return f"{name}={value!r}"
+        if isinstance(value, list):
+            items = [v if re.fullmatch(r"[-\w.]+", v) else repr(v) for v in map(str, value)]
+            value = f"[{','.join(items)}]"
         return f"{self.prefix}{name}={str(value).lower() if isinstance(value, bool) else value}"
 
     def ask(
         self, cause: str, name: str, line: int | None, values: tuple[Any, Any] = (True, False)
-    ) -> Ambiguous:
+    ) -> FormatError:
         """`cause` names two readings, in the order of the option's `values`."""
         first, second = (self.option(name, value) for value in values)
-        error = Ambiguous(*self.error(f"{cause}; pass {first} or {second} to say which", line).args)
-        error.option = name
-        return error
+        return self.error(f"{cause}; pass {first} or {second} to say which", line)
+
+    def doubt(
+        self, taken: str, other: str, confirming: tuple[str, Any], line: int | None = None
+    ) -> None:
+        """Note how something was `taken`. `other` is the case and the remedy of another reading."""
+        cause = f"{taken}. If {other}; if this reading is right, pass {self.option(*confirming)}"
+        if (doubt := Doubt(confirming[0], str(self.error(cause, line)))) not in self.doubts:
+            self.doubts.extend([doubt] * (len(self.doubts) < _MOST_DOUBTS))
 
     def takes(self, kind: str, *names: str) -> None:
         """Refuse an option that this kind of file would ignore."""
@@ -90,8 +119,8 @@ class Source:
     ) -> None:
         # Even without entries, a system has a vector of each length.
         size = 16 * entries + 8 * (rows + columns)
-        if mirrored:  # It gains the other triangle, and is compared with its transpose.
-            size = 3 * (size + 16 * entries)
+        if mirrored:  # It gains the other triangle, and its transpose has vectors of its own.
+            size += 16 * (entries + rows + columns)
         self.allow(size, f"a {rows} × {columns} matrix with {entries} entries")
 
 

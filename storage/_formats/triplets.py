@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy import sparse
 
-from storage._formats.source import Source
+from storage._formats.source import Matrix, Source
 
 _NAMES = re.compile(
     r"(i|rows?|row_?(id|idx|ind|index)) (j|cols?|columns?|col_?(id|idx|ind|index)) "
@@ -20,7 +20,21 @@ def names_triplets(names: list[str]) -> bool:
     return _NAMES.fullmatch(" ".join(names)) is not None
 
 
-def look_like_triplets(table: np.ndarray) -> bool:
+def interpret(table: np.ndarray, names: list[str], line: int, source: Source) -> Matrix:
+    """The table itself, or the matrix whose entries it lists if its options or names say so."""
+    options = source.options
+    if options.triplets is not None or options.target is not None:
+        return _to_sparse(table, names, source) if options.triplets else table
+    if options.base is not None or names_triplets(names):
+        return _to_sparse(table, names, source)
+    has_words = any(name and not re.fullmatch(r"[VX]?\d+", name) for name in names)
+    if not (has_words or source.vector) and _look_like_triplets(table):
+        other = f"they list entries as row, column, value, pass {source.option('triplets', True)}"
+        source.doubt("the rows are read as a dense matrix", other, ("triplets", False), line)
+    return table
+
+
+def _look_like_triplets(table: np.ndarray) -> bool:
     if table.shape[1] != 3 or len(table) < 2:
         return False
     places = table[:, :2]
@@ -39,7 +53,7 @@ def look_like_triplets(table: np.ndarray) -> bool:
     return (is_sorted and distinct == len(table)) or (covers and 2 * distinct >= len(table))
 
 
-def to_sparse(table: np.ndarray, names: list[str], source: Source) -> sparse.csr_array:
+def _to_sparse(table: np.ndarray, names: list[str], source: Source) -> sparse.csr_array:
     """Repeated entries are summed. A fourth column holds imaginary parts."""
     if table.shape[1] not in (3, 4):
         raise source.error(f"triplets take three columns, but the table has {table.shape[1]}")
@@ -62,5 +76,6 @@ def to_sparse(table: np.ndarray, names: list[str], source: Source) -> sparse.csr
     m, n = shape or (int(largest) + 1 for largest in indices.max(axis=0))
     source.allow_sparse(m, n, len(table))
     values = table[:, 2] if table.shape[1] == 3 else table[:, 2] + 1j * table[:, 3]
+    source.names.clear()
     source.notes.append(f"as {len(table):,} entries with indices from {base}")
     return sparse.csr_array((values, tuple(indices.astype(np.int64).T)), shape=(m, n))

@@ -5,28 +5,19 @@ from dataclasses import replace
 from typing import IO, Any
 
 from storage._formats import table
-from storage._formats.cells import EMPTY_CELL
-from storage._formats.source import FormatError, Matrix, Source
+from storage._formats.source import FormatError, Matrix, Source, quote
 from storage._formats.variables import choose, optional, reporting_damage
+from storage._formats.workbook_cells import NO_VALUE, Cells, survey
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_NO_VALUE = "the cell is empty, or has an error such as #DIV/0!"
-_CELL_BYTES = 150
-"""A cell as the library holds it, as a Python object, and as text."""
+_UNCOMPUTED = "a formula has no value until a spreadsheet program has saved the workbook"
+_CELL_BYTES, _LOADED_CELL_BYTES = 150, 32
+"""A cell as a Python object and as text, and a cell as the library alone holds it."""
+_Sheet = list[list[Any]]
 
 
 def read(stream: IO[bytes], source: Source) -> Matrix:
-    calamine = optional("python_calamine", "A workbook", source)
-    with reporting_damage("workbook", source):
-        book = calamine.CalamineWorkbook.from_filelike(stream)
-        wanted = source.options.variable
-        sheets: dict[str, list[list[Any]]] = {}
-        cells = 0
-        for name in [name for name in book.sheet_names if name == wanted] or book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
-            rows, columns = (last + 1 for last in sheet.end or (-1, -1))
-            source.allow(_CELL_BYTES * (cells := cells + rows * columns), "its cells")
-            sheets[name] = sheet.to_python(skip_empty_area=False) if rows else []
+    sheets = _sheets(stream, source)
     # Numbers typed as text count only if there are no others, as a sheet of notes has such.
     numeric = [name for name, rows in sheets.items() if any(map(_has_number, rows))]
     names = numeric or [name for name in sheets if sheets[name]]
@@ -39,9 +30,52 @@ def read(stream: IO[bytes], source: Source) -> Matrix:
     options = replace(source.options, separator="tab")
     try:
         return table.read("\n".join(lines), replace(source, options=options))
-    except FormatError as error:  # The library gives no text for a formula that failed.
-        error.args = (str(error).replace(EMPTY_CELL, _NO_VALUE),)
+    except FormatError as error:
+        error.args = (str(error).replace(f"{quote(NO_VALUE)} is not a number", _UNCOMPUTED),)
         raise
+
+
+def _sheets(stream: IO[bytes], source: Source) -> dict[str, _Sheet]:
+    """The sheet that is named, else the visible ones, and the hidden ones if those lack numbers."""
+    calamine = optional("python_calamine", "A workbook", source)
+    with reporting_damage("workbook", source):
+        surveyed, nothing = survey(stream), Cells(0, {})
+        source.allow(_LOADED_CELL_BYTES * surveyed.get("", nothing).size, "its cells")
+        stream.seek(0)
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+        shown = calamine.SheetVisibleEnum.Visible
+        visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == shown]
+        names = [name for name in book.sheet_names if name == source.options.variable]
+        sheets: dict[str, _Sheet] = {}
+        cells = 0
+        for name in names or sorted(book.sheet_names, key=lambda name: name not in visible):
+            if name not in visible and any(
+                any(map(_has_number, sheets[n])) for n in visible[: len(sheets)]
+            ):
+                source.notes.append(f"without its hidden sheet {quote(name)}")
+                continue
+            count, faults = surveyed.get(name, nothing)
+            what = f"the cells of its sheet {quote(name)}, up to the last that is in use,"
+            source.allow(_CELL_BYTES * (cells + count), what)
+            sheet = book.get_sheet_by_name(name)
+            rows, columns = (last + 1 for last in sheet.end or (-1, -1))
+            source.allow(_CELL_BYTES * (cells := cells + rows * columns), what)
+            sheets[name] = _with_faults(
+                sheet.to_python(skip_empty_area=False) if rows else [], faults
+            )
+    return sheets
+
+
+def _with_faults(rows: _Sheet, faults: dict[tuple[int, int], str]) -> _Sheet:
+    if not faults:
+        return rows
+    height, width = (max(places) + 1 for places in zip(*faults, strict=True))
+    rows += [[]] * (height - len(rows))
+    width = max(width, len(rows[0]))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    for (i, j), text in faults.items():
+        rows[i][j] = text if rows[i][j] == "" else rows[i][j]
+    return rows
 
 
 def _has_number(row: list[Any]) -> bool:

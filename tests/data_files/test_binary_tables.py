@@ -1,11 +1,14 @@
 """HDF5, MATLAB 7.3, workbooks, Parquet and zip archives, as their own libraries write them."""
 
+import struct
 import sys
 import zipfile
 
 import h5py
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow.parquet
 import pytest
 from scipy import sparse
 
@@ -79,6 +82,7 @@ def test_a_workbook(tmp_path, frame):
         read_vector(path, variable="Load")
 
 
+@pytest.mark.filterwarnings("ignore::storage.ReadWarning")
 def test_parquet(tmp_path):
     path = tmp_path / "x.parquet"
     for frame in (FRAME, FRAME.reset_index(), FRAME.rename(columns={"u": "0", "v": "1"})):
@@ -108,8 +112,111 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
         read_matrix(tmp_path / "x")
 
 
-def test_a_failed_formula_is_not_called_a_zero(tmp_path):
-    frame = pd.DataFrame({"u": [1.5, "#DIV/0!", 3.5], "v": [2.5, 0.5, 1.5]})
-    frame.to_excel(tmp_path / "book.xlsx", index=False)
-    with pytest.raises(ValueError, match=r"line 3: .* an error such as #DIV/0!"):
-        read_matrix(tmp_path / "book.xlsx")
+def workbook(path, rows, **cells):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for place, value in cells.items():
+        book.active[place] = value
+    book.save(path)
+    return book
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"A2": "#DIV/0!"}, "line 2: in column 1, '#DIV/0!' is not a number"),
+        ({"A4": "#N/A", "B4": "#N/A"}, "line 4: in column 1, '#N/A' is not a number"),
+        (
+            {f"C{k}": f"=A{k}*B{k}" for k in (1, 2, 3)},
+            "line 1: in column 3, a formula has no value",
+        ),
+    ],
+)
+def test_a_failed_formula_never_vanishes(tmp_path, cells, message):
+    workbook(path := tmp_path / "x.xlsx", A.tolist(), **cells)
+    with pytest.raises(ValueError, match=message):
+        read_matrix(path)
+
+
+def test_a_hidden_sheet_is_read_only_by_name(tmp_path):
+    book = workbook(path := tmp_path / "x.xlsx", A.tolist())
+    book.create_sheet("lookup", 0).append([7.5, 2.5])
+    book["lookup"].sheet_state, book.active = "hidden", 1
+    book.save(path)
+    assert read_matrix(path).tolist() == A.tolist()
+    assert read_matrix(path, variable="lookup").tolist() == [[7.5, 2.5]]
+
+
+def test_a_stray_cell_is_refused_before_the_sheet_is_loaded(tmp_path):
+    book = workbook(path := tmp_path / "x.xlsx", A.tolist())
+    book.active["XFD1048576"].number_format = "0.0"  # A format alone takes no room.
+    book.save(path)
+    assert read_matrix(path, limit=10**7).tolist() == A.tolist()
+    workbook(path, A.tolist(), XFD1048576=1)
+    with pytest.raises(ValueError, match=r"sheet 'Sheet'.* over the limit"):
+        read_matrix(path)
+    with zipfile.ZipFile(path, "w") as binary:
+        binary.writestr("xl/workbook.bin", "")
+        size = b"\x94\x01\x10" + struct.pack("<4I", 0, 2**20 - 1, 0, 2**14 - 1)
+        binary.writestr("xl/worksheets/sheet1.bin", size)
+    with pytest.raises(ValueError, match="over the limit"):
+        read_matrix(path)
+
+
+def test_an_open_document_and_its_repeated_cells(tmp_path):
+    FRAME.to_excel(path := tmp_path / "x.ods", engine="odf")
+    assert read_matrix(path, limit=10**6).tolist() == A.tolist()
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+
+    def with_last_row(cell, repeats=1):
+        row = f'<table:table-row table:number-rows-repeated="{repeats}">{cell}</table:table-row>'
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, data in members.items():
+                archive.writestr(
+                    name, data.replace(b"</table:table>", f"{row}</table:table>".encode())
+                )
+        return path
+
+    empty = '<table:table-cell table:number-columns-repeated="1000"/>'
+    assert read_matrix(with_last_row(empty, 10**6), limit=10**6).tolist() == A.tolist()
+    full = empty.replace("/>", ' office:value-type="float" office:value="1"/>')
+    with pytest.raises(ValueError, match="over the limit"):
+        read_matrix(with_last_row(full, 10**6))
+    with pytest.raises(ValueError, match=r"line 5: .*a formula has no value"):
+        read_matrix(with_last_row('<table:table-cell table:formula="of:=1/0"/>' * 3))
+
+
+def test_parquet_text_is_not_loaded(tmp_path):
+    names = pd.Categorical(["n" * 20_000] * 50_000)
+    frame = pd.DataFrame({"u": 1.5, "name": names, "v": np.arange(50_000) / 2})
+    pyarrow.parquet.write_table(
+        pyarrow.Table.from_pandas(frame), path := tmp_path / "x.parquet", store_schema=False
+    )
+    before = pyarrow.default_memory_pool().total_bytes_allocated()
+    with pytest.raises(ValueError, match=r"drop=\['name'\]"):
+        read_matrix(path, limit=10**7)
+    assert read_matrix(path, drop="name", limit=10**7).shape == (50_000, 2)
+    assert pyarrow.default_memory_pool().total_bytes_allocated() - before < 10**7
+
+
+def test_hdf5_links_user_blocks_fill_values_and_filters(tmp_path):
+    with h5py.File(path := tmp_path / "x.h5", "w", userblock_size=2048) as file:
+        file["raw/m"], file["raw/gaps"] = A, np.where(A == 8, -9999, A)
+        file["raw/m"].attrs["_FillValue"] = file["raw/gaps"].attrs["_FillValue"] = -9999.0
+        file["latest"], file["A"] = h5py.SoftLink("raw"), h5py.SoftLink("/latest/m")
+        file["loop"] = h5py.SoftLink("loop")
+        packed = file.create_dataset(
+            "z", A.shape, float, compression=32999, allow_unknown_filter=True
+        )
+        packed.id.write_direct_chunk((0, 0), b"packed")
+    for name in (None, "A", "latest/m"):
+        assert read_matrix(path, variable=name).tolist() == A.tolist()
+    for name, message in {
+        "raw/gaps": "row 2, column 2 is missing",
+        "z": "filter 32999.* not installed",
+        "loop": "no numeric variable",
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            read_matrix(path, variable=name)

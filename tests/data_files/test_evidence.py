@@ -1,4 +1,4 @@
-"""Tables as pandas, R, Julia and Octave save them: read right, or refused with the way out."""
+"""Tables as pandas, R, Julia and Octave save them: read right, or told how to be."""
 
 import re
 
@@ -9,8 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from storage import read_matrix, read_vector
-from storage._datasets import DatasetSpec, obtain
+from storage import ReadWarning, read_matrix, read_vector
 from storage._formats import clean
 from tests.data_files.writers import WRITERS, dense, read, saved
 
@@ -34,7 +33,6 @@ BOEING = "t\n 3 1 1 1 0\nRUA 2 2 2 0\n(1X,3I1) (2(1X,I3)) (2(1P,E10.3))\n 123\n 
         ('"400","450"\n6.5,0.25\n3,8\n', SQUARE),
         ("u,v\n4,6.5,0.25\n9,3.0,8.0\n", SQUARE),
         ("id,u,v\n4,6.5,0.25\n9,3,8\n", SQUARE),
-        ("u,id,v\n6.5,4.0,0.25\n3,9.0,8\n", SQUARE),
         ("u,index\n6.5,-1\n3,8\n", [[6.5, -1], [3, 8]]),
         ("Unnamed: 0,u,v\n0,0,6.5,0.25\n1,1,3.0,8.0\n", SQUARE),
         ('"id" "u" "v"\n"1" 4 6.5 0.25\n"2" 9 3 8\n', SQUARE),
@@ -61,6 +59,7 @@ BOEING = "t\n 3 1 1 1 0\nRUA 2 2 2 0\n(1X,3I1) (2(1X,I3)) (2(1P,E10.3))\n 123\n 
         ("1 1 0.5\n1 2 1.5\n1 3 2.5\n", [[1, 1, 0.5], [1, 2, 1.5], [1, 3, 2.5]]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::storage.ReadWarning")
 def test_the_evidence_settles_it(tmp_path, content, expected):
     assert read(tmp_path, content).tolist() == expected
 
@@ -68,22 +67,15 @@ def test_the_evidence_settles_it(tmp_path, content, expected):
 @pytest.mark.parametrize(
     ("content", "option", "readings"),
     [
-        ("1,2\n6.5,0.25\n3.0,8.0\n", "header", {True: SQUARE, False: [[1, 2], *SQUARE]}),
-        ("4,6.5\n9,3.0\n", "index", {True: [[6.5], [3]], False: [[4, 6.5], [9, 3]]}),
-        ("nr,u\n4,6.5\n9,3\n", "index", {True: [[6.5], [3]], False: [[4, 6.5], [9, 3]]}),
-        ("1 1 6.5\n2 2 8\n", "triplets", {True: DIAGONAL, False: [[1, 1, 6.5], [2, 2, 8]]}),
         ("row,col,value\n1,1,5\n", "base", {1: [[5]], 0: [[0, 0], [0, 5]]}),
         ("1,234;5\n", "decimal", {"comma": [[1.234, 5]], "point": [[1234, 5]]}),
         ("1.234;5\n", "decimal", {"point": [[1.234, 5]], "comma": [[1234, 5]]}),
         ("a,1.5\nb,2\nTotal,3.5\n", "footer", {1: [[1.5], [2]]}),
         ("u,v,3\n1,2,3\n", "header", {True: [[1, 2, 3]]}),
-        ("6,5\n-0,25\n", "decimal", {"comma": [[6.5], [-0.25]]}),
-        ("6,5\n3,05\n", "separator", {"comma": [[6, 5], [3, 5]]}),
         ("6\n0,25\n3,5\n", "decimal", {"comma": [[6], [0.25], [3.5]]}),
-        ("0,1.5\n1,1.5\n2,1.5\n3,1.5\n" * 2, "index", {True: [[1.5]] * 8}),
     ],
 )
-def test_a_doubt_names_the_option_that_ends_it(tmp_path, content, option, readings):
+def test_a_refusal_names_the_option_that_ends_it(tmp_path, content, option, readings):
     with pytest.raises(ValueError) as refusal:
         read(tmp_path, content)
     for value, expected in readings.items():
@@ -91,6 +83,7 @@ def test_a_doubt_names_the_option_that_ends_it(tmp_path, content, option, readin
         assert read(tmp_path, content, **{option: value}).tolist() == expected
 
 
+@pytest.mark.filterwarnings("error::storage.ReadWarning")
 @settings(max_examples=400, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 999),
@@ -113,6 +106,8 @@ def test_a_frame_comes_back_or_asks(tmp_path_factory, seed, shape, digits, names
     rng, (m, n) = np.random.default_rng(seed), shape
     # A column such as 1,3 above 0,9 is also two columns of whole numbers.
     assume(n > 1 or digits == 17 or options["decimal"] == "." or options["index"])
+    # One whole number above decimals is also how a vector such as exp(−t) begins.
+    assume(n > 1 or names in (None, "words") or not options["header"])
     columns = {
         "words": [f"x{j}" for j in range(n)],
         "from 1": range(1, n + 1),
@@ -138,8 +133,9 @@ def test_a_frame_comes_back_or_asks(tmp_path_factory, seed, shape, digits, names
         try:
             back = read(tmp_path_factory.getbasetemp(), content, **passed)
             break
-        except ValueError as error:
-            asked = (truth.keys() - passed.keys()) & set(re.findall(r"(\w+)=", str(error)))
+        except (ValueError, ReadWarning) as error:
+            named = re.findall(r"(\w+)=", str(error).replace("drop=", "index="))
+            asked = (truth.keys() - passed.keys()) & set(named)
             assert asked, f"{error}\n{content}"
             passed |= {name: truth[name] for name in asked}
     assert back.tolist() == expected.tolist(), content
@@ -148,8 +144,8 @@ def test_a_frame_comes_back_or_asks(tmp_path_factory, seed, shape, digits, names
 def test_shape_base_and_target(tmp_path):
     assert read(tmp_path, "1 1 5\n", triplets=True, base=0, shape=(2, 3))[1].tolist() == [0, 5, 0]
     assert read(tmp_path, "1 1:5\n", base=0, shape=(1, 3)).tolist() == [[0, 5, 0]]
-    path = saved(tmp_path, "id,u,y,v\n3,6.5,1,0.25\n8,3,2,8\n")
-    for target in ("y", 2, -2):
+    path = saved(tmp_path, ",u,y,v\n3,6.5,1,0.25\n8,3,2,8\n")
+    for target in ("y", 3, -2):
         assert read_matrix(path, target=target).tolist() == SQUARE
         assert read_vector(path, target=target).tolist() == [1, 2]
 
@@ -182,11 +178,14 @@ def test_refusals(tmp_path, content, options, message):
         read(tmp_path, content, **options)
 
 
-@pytest.mark.parametrize("expected", [[0.5, 1.5], [0, 0.5, 1.5]])
-def test_the_matrix_settles_whether_a_right_hand_side_has_a_header(tmp_path, expected):
-    np.save(tmp_path / "A.npy", np.eye(len(expected)))
-    spec = DatasetSpec(path=str(tmp_path / "A.npy"), rhs=str(saved(tmp_path, "0\n0.5\n1.5\n")))
-    assert obtain(spec).rhs.tolist() == expected
+@pytest.mark.first_case
+@pytest.mark.parametrize("place", [65536, 0, 69999])
+def test_a_long_line_is_never_cut(tmp_path, place, monkeypatch):
+    monkeypatch.setattr(clean, "_TABLE_PIECE_BYTES", 16 * 65536 - 1)
+    rows = ["1.5,2.5,3.5,4.5"] * 70000
+    rows[place] = "1,5,2.5,3.5,4.5"
+    with pytest.raises(ValueError, match=f"line {place + 1 if place else 2}: expected"):
+        read(tmp_path, "\n".join(rows))
 
 
 def outcome(path, least_bytes):
@@ -221,6 +220,7 @@ def test_a_clean_file_goes_to_a_library(tmp_path, content, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::storage.ReadWarning")
 @settings(max_examples=400, deadline=None, derandomize=True)
 @given(
     content=st.sampled_from(CLEAN),

@@ -95,7 +95,7 @@ edits = st.tuples(
 
 
 @pytest.mark.first_case
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::storage.ReadWarning")
 @pytest.mark.parametrize("kind", WRITERS)
 @settings(max_examples=100)
 @given(changes=st.lists(edits, min_size=1, max_size=3))

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from storage._formats import read_vector
+from storage import ReadWarning, read_vector
 from tests.data_files.writers import MATRIX, read, saved
 
 ROWS = "150,2,0\n2,3,0.5\n0,0.5,4\n"
@@ -51,11 +51,13 @@ def labelled(*labels):
         pd.DataFrame(MATRIX).to_csv(sep=";", decimal=","),
     ],
 )
+@pytest.mark.filterwarnings("ignore::storage.ReadWarning")
 def test_the_matrix_is_found_in_the_table(tmp_path, content):
     np.testing.assert_array_equal(read(tmp_path, content), MATRIX)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::storage.ReadWarning")
 @settings(max_examples=300)
 @given(
     A=arrays(
@@ -80,7 +82,7 @@ def test_no_way_of_saving_is_misread(tmp_path_factory, A, title, header, index, 
     content = title + frame.to_csv(header=header, index=index and header, **options)
     try:
         back = read(tmp_path_factory.getbasetemp(), content)
-    except ValueError as error:
+    except (ValueError, ReadWarning) as error:
         assert re.search(r"line .*pass \w+=", str(error))
     else:
         np.testing.assert_array_equal(back, A)
@@ -105,6 +107,7 @@ def test_no_way_of_saving_is_misread(tmp_path_factory, A, title, header, index, 
         ("1+2i,3\n-4j,5 - 1i\n", [[1 + 2j, 3], [-4j, 5 - 1j]]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::storage.ReadWarning")
 def test_numbers_are_read_as_they_were_meant(tmp_path, content, expected):
     assert read(tmp_path, content).tolist() == expected
 
@@ -118,7 +121,8 @@ def test_numbers_are_read_as_they_were_meant(tmp_path, content, expected):
         ("0.5;1\n0,5;1\n", "line 2: '0,5' and '0.5' on line 1 have different decimal marks"),
         (ROWS.replace(".", ","), "line 2: expected 3 values as on line 1, found 4"),
         ("u,v\n1,5,2,5\n3,5,4,5\n", "line 1: the header has 2 cells, but line 2 has 4"),
-        ("u,v,w\n1,2,\n3,4,\n", "line 1: the header has 3 cells, but line 2 has 2"),
+        ("u,v,w\n1,2\n3,4\n", "line 1: the header has 3 cells, but line 2 has 2"),
+        ("u,v,w\n1,2,\n3,4,\n", r"line 2: in column 3, the cell is empty.* drop=\['w'\]"),
         ("1,2\n3\n", "line 2: expected 2 values"),
         ("1\t\t2\n3\t4\t5\n", "line 1: in column 2, the cell is empty"),
         (",1,2\n3,4,5\n6,7,8\n", "line 1: in column 1, the cell is empty"),
@@ -131,9 +135,6 @@ def test_numbers_are_read_as_they_were_meant(tmp_path, content, expected):
         ("NA,NA,NA\n" + ROWS, "line 1: in column 1, 'NA' is not a number"),
         (labelled("1 kg", "2 kg", "3 kg"), "line 1: in column 1, '1 kg' is not a number"),
         (labelled("a", "b", "Total"), "line 3: a row of totals"),
-        ("0,1,2\n" + ROWS, "line 1: '0,1,2' may be column numbers or the first row"),
-        ("town,2020,2021,2022\n" + labelled("a", "b", "c"), "line 1: .* may be column numbers"),
-        ("Stiffness matrix\n1 5 6\n2 7 8\n", "line 1: .* the first column counts the rows"),
         ("row,col,value\n1,1,150\n2,1,2\n", "this lists entries.* base=1 or base=0"),
         ("<html><body>Sign in</body></html>\n", "line 1: expected a row of numbers"),
         ("\n\n", "holds no numbers"),
@@ -158,6 +159,7 @@ def test_what_is_faulty_or_ambiguous_is_refused(tmp_path, content, message):
         pd.Series([0, 1.05, 4]).to_csv(),
     ],
 )
+@pytest.mark.filterwarnings("ignore::storage.ReadWarning")
 def test_right_hand_sides(tmp_path, content):
     assert read_vector(saved(tmp_path, content)).tolist() == [0, 1.05, 4]
 

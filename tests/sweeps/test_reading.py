@@ -24,9 +24,9 @@ def assert_solved(*arguments):
     np.testing.assert_allclose(np.load("x.npy"), [2, 4])
 
 
-def test_numbered_columns_are_asked_about_and_then_reported(capsys):
-    assert main(["action=solve", "matrix=X.csv", "rhs=y.csv"]) == 2
-    assert "pass read.header=true or read.header=false" in capsys.readouterr().err
+def test_numbered_columns_are_warned_of_and_then_reported(capsys):
+    assert main(["action=solve", "matrix=X.csv", "rhs=y.csv"]) == 0
+    assert "If it names the columns, pass read.header=true" in capsys.readouterr().err
     assert_solved("matrix=X.csv", "rhs=y.csv", "read.header=true")
     result, said = capsys.readouterr()
     assert result.startswith("status: ") and "shape: 3 × 2" in result
@@ -36,7 +36,12 @@ def test_numbered_columns_are_asked_about_and_then_reported(capsys):
 
 def test_a_target_column_is_the_right_hand_side(capsys):
     assert_solved("matrix=table.csv", "read.target=y")
-    assert "without column 1 ('id'), without column 3 (the target)" in capsys.readouterr().err
+    result, said = capsys.readouterr()
+    assert "without column 3 (the target), without column 1 ('id')" in said
+    assert said.count("warning: ") == 1 and "read.drop=[id]" in said
+    assert "x:\n  u   2\n  v   4\n" in result
+    assert_solved("matrix=table.csv", "read.target=3", "read.columns=[u,-1]")
+    assert "warning" not in capsys.readouterr().err
     assert_solved("matrix=X.csv", "read.header=true", "rhs=table.csv", "rhs_read.target=y")
     Path("set.yaml").write_text("path: table.csv\nread: {target: y}\n")
     assert_solved("matrix=set.yaml")
@@ -75,10 +80,6 @@ def test_mistakes(capsys, arguments, message):
     ("name", "page"),
     [
         ("опыт", "cp1251"),
-        ("τ", "cp1253"),
-        ("Plzeň", "cp1250"),
-        ("ağaç", "cp1254"),
-        ("café", "mac_roman"),
         ("実験", "shift_jis"),
         ("run实验", "gbk"),
     ],
@@ -90,3 +91,18 @@ def test_a_sweep_in_a_code_page_that_cannot_be_told_is_refused(capsys, name, pag
     assert "Save it as UTF-8" in capsys.readouterr().err
     Path("legacy.yaml").write_bytes(f"name: plain  # {name}\n".encode(page))
     assert main(plan) == 0
+
+
+@pytest.mark.parametrize("name", ["système", "à", "größe"])
+def test_a_sweep_in_the_western_code_page_is_read_with_a_notice(capsys, name):
+    Path("legacy.yaml").write_bytes(f"name: {name}\n".encode("cp1252"))
+    plan = ["action=plan", "+sweep=legacy.yaml", "grid.dataset=[gaussian_9x2]", "grid.method=auto"]
+    assert main(plan) == 0
+    result, said = capsys.readouterr()
+    assert f"{name}: " in result and f"Windows-1252, in which it has the word {name!r}" in said
+
+
+def test_a_file_comes_before_the_data_set_of_its_name(capsys):
+    Path("crew1").write_text("u,v,y\n1,0.5,4\n2.5,3,17\n")
+    assert_solved("matrix=crew1", "read.target=y")
+    assert "Using the file crew1" in capsys.readouterr().err
