@@ -23,6 +23,7 @@ _COMPLEX = re.compile(rf"\(?(?:[-+]?{_DIGITS} ?(?=[-+]))?[-+]{{0,2}} ?{_DIGITS}(
 BOOLEANS = {"true": 1.0, "false": 0.0}
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|n/?a|null|none|missing|true|false|#.+", re.I)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d\S*)?")
+_PLAIN = re.compile(r"-?\d{1,99}(\.\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+]?\d+")
 _COLUMNS = 50
 """The spelling of a wide table is judged by so many of its columns."""
@@ -34,7 +35,7 @@ _PERHAPS_INDEX = re.compile(r"i|no\.?|nr\.?", re.I)
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
-    if cell.lower() in BOOLEANS:
+    if _PLAIN.fullmatch(cell) or cell.lower() in BOOLEANS:
         return True
     if _COMPLEX.fullmatch(cell) or any(pattern.fullmatch(cell) for pattern in _GROUPED.values()):
         return True

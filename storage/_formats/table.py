@@ -220,7 +220,7 @@ def _plain(body: _Cells, mark: str, source: Source) -> np.ndarray | None:
         if "_" in joined or (mark == "," and "." in joined):  # Python reads 1_0 as 10.
             return None
         try:
-            row = [float(cell.replace(mark, ".")) for cell in cells]
+            row = list(map(float, cells if mark == "." else [c.replace(",", ".") for c in cells]))
         except ValueError:
             return None
         if not math.isfinite(sum(row)):

@@ -12,12 +12,13 @@ from xml.etree import ElementTree
 
 NO_VALUE = "#NOVALUE!"
 """Stands for the value of a formula that was saved without one."""
-_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_CELL = re.compile(rb'<c (?:[^>]*? )??r="([A-Z]+)(\d+)"[^>]*+(?<!/)>')
 _FAULT = re.compile(
-    rb'\st="e"[^>]*>.{0,9999}?v>(#[^<]*)<'
-    rb"|(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^>]*/>)\s*(?:<(?:\w+:)?v\s*(?:/>|></(?:\w+:)?v>)\s*)?</",
+    rb'(<c [^>]*?\bt="e"[^>]*+(?<!/)>).*?(?:<v>([^<]*)|</c>)'
+    rb"|(<c [^>]*+(?<!/)>)\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v\s*/>|<v></v>)?\s*</c>",
     re.DOTALL,
 )
+"""A cell with an error, and that error; or else a cell with a formula and no value."""
 _XLSB_SIZE = re.compile(rb"\x94\x01\x10(.{16})", re.DOTALL)
 
 
@@ -68,16 +69,15 @@ def _place(letters: bytes, digits: bytes) -> tuple[int, int]:
 
 
 def _sheet(xml: bytes) -> Cells:
-    letters, rows = zip(*_CELL.findall(xml) or [(b"A", b"1")], strict=True)
-    last = _place(*(max(set(own), key=lambda text: (len(text), text)) for own in (letters, rows)))
+    if prefix := re.search(rb"<(\w+:)worksheet\b", xml[:1000]):
+        xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
+    letters, rows = map(set, zip(*_CELL.findall(xml) or [(b"A", b"1")], strict=True))
+    last = _place(*(max(own, key=lambda text: (len(text), text)) for own in (letters, rows)))
     faults = {}
-    for fault in _FAULT.finditer(xml) if b't="e"' in xml or re.search(rb"[<:]f[ >]", xml) else ():
-        cell = _CELL.search(xml, xml.rfind(b"<", 0, xml.rfind(b' r="', 0, fault.start() + 1)))
-        if fault[1]:  # Its position may follow its type.
-            cell = _CELL.match(xml, xml.rfind(b"<", 0, fault.start()))
+    for fault in _FAULT.finditer(xml) if b't="e"' in xml or b"<f" in xml else ():
         # A formula whose value is the empty text leaves its cell empty.
-        if cell and b't="str"' not in cell[0]:
-            faults[_place(cell[1], cell[2])] = (fault[1] or b"").decode() or NO_VALUE
+        if (cell := _CELL.match(fault[1] or fault[3])) and b't="str"' not in cell[0]:
+            faults[_place(cell[1], cell[2])] = (fault[2] or b"").decode() or NO_VALUE
     return Cells((last[0] + 1) * (last[1] + 1), faults)
 
 
