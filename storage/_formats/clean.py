@@ -21,7 +21,7 @@ from storage._formats.source import Source
 LEAST_BYTES = 2**18
 """A smaller file gains less than importing pandas costs."""
 _PIECE_BYTES = 2**19
-_COLUMN_BYTES, _MOST_TABLE_BYTES = 2**15, 2**25
+_COLUMN_BYTES, _MOST_TABLE_BYTES = 2**14, 2**25
 """A piece of a table is this much longer for each column, which costs pandas a call."""
 _NO_LABEL = re.compile(r"^\s*([#%/`]|[-=_]{3}|sep=)|\b((sub)?totals?|sum)\b", re.IGNORECASE)
 
@@ -58,7 +58,7 @@ def table(
     if "float_precision" in inspect.signature(pd.read_csv).parameters:
         options["float_precision"] = "round_trip"  # Older versions are off by a bit without it.
     values = array("d")
-    size = min(_PIECE_BYTES + _COLUMN_BYTES * width, _MOST_TABLE_BYTES)
+    size = min(4 * _PIECE_BYTES + _COLUMN_BYTES * width, _MOST_TABLE_BYTES)
     # Each piece is parsed alone. In its own chunks, pandas 2 cuts a long first line in silence.
     while piece := stream.read(size) + stream.readline():
         if b"\0" in piece:  # pandas would end a cell there.

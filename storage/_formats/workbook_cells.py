@@ -7,6 +7,7 @@ gigabytes. It also gives a failed formula as an empty cell.
 import re
 import struct
 import zipfile
+from collections.abc import Sequence
 from typing import IO, NamedTuple
 from xml.etree import ElementTree
 
@@ -68,17 +69,25 @@ def _place(letters: bytes, digits: bytes) -> tuple[int, int]:
     return int(digits) - 1, column - 1
 
 
+def _size(letters: Sequence[bytes], rows: Sequence[bytes]) -> int:
+    if not (letters and rows):
+        return 0
+    last = _place(*(max(set(own), key=lambda text: (len(text), text)) for own in (letters, rows)))
+    return (last[0] + 1) * (last[1] + 1)
+
+
 def _sheet(xml: bytes) -> Cells:
     if prefix := re.search(rb"<(\w+:)worksheet\b", xml[:1000]):
         xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
-    letters, rows = map(set, zip(*_CELL.findall(xml) or [(b"A", b"1")], strict=True))
-    last = _place(*(max(own, key=lambda text: (len(text), text)) for own in (letters, rows)))
+    size = _size(re.findall(rb'r="([A-Z]+)', xml), re.findall(rb'<row [^>]*?\br="(\d+)', xml))
+    if not 0 < size <= 2 * xml.count(b"</c>"):  # Cells that only have a format may be to blame.
+        size = _size(*zip(*_CELL.findall(xml) or [(b"A", b"1")], strict=True))
     faults = {}
     for fault in _FAULT.finditer(xml) if b't="e"' in xml or b"<f" in xml else ():
         # A formula whose value is the empty text leaves its cell empty.
         if (cell := _CELL.match(fault[1] or fault[3])) and b't="str"' not in cell[0]:
             faults[_place(cell[1], cell[2])] = (fault[2] or b"").decode() or NO_VALUE
-    return Cells((last[0] + 1) * (last[1] + 1), faults)
+    return Cells(size, faults)
 
 
 def _open_document(content: IO[bytes]) -> dict[str, Cells]:

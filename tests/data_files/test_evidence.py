@@ -182,7 +182,7 @@ def test_refusals(tmp_path, content, options, message):
 @pytest.mark.parametrize("place", [65536, 0, 69999])
 def test_a_long_line_is_never_cut(tmp_path, place, monkeypatch):
     monkeypatch.setattr(clean, "_COLUMN_BYTES", 0)
-    monkeypatch.setattr(clean, "_PIECE_BYTES", 16 * 65536 - 1)
+    monkeypatch.setattr(clean, "_PIECE_BYTES", 4 * 65536 - 1)
     rows = ["1.5,2.5,3.5,4.5"] * 70000
     rows[place] = "1,5,2.5,3.5,4.5"
     with pytest.raises(ValueError, match=f"line {place + 1 if place else 2}: expected"):
