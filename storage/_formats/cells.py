@@ -51,13 +51,21 @@ def is_word(cell: str) -> bool:
     return bool(re.search(r"^[^\w.]*[^\W\d]|[^\W\d]{2}", cell)) and not _MISSING.fullmatch(cell)
 
 
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
 def names_index(name: str) -> bool:
     return bool(name) and any(p.fullmatch(name) for p in (UNNAMED, INDEX, _PERHAPS_INDEX))
 
 
 def are_labels(cells: list[str]) -> bool:
     """Whether no cell is a number, and most are names or dates. "150 kg" is not a name."""
-    names = ((is_word(cell) and not cell[0].isdigit()) or _DATE.fullmatch(cell) for cell in cells)
+    names = (
+        (is_word(re.sub("^#(?=[ a-z])", "", cell)) and not cell[0].isdigit())
+        or _DATE.fullmatch(cell)
+        for cell in cells
+    )
     return not any(map(is_number, cells)) and 2 * sum(map(bool, names)) > len(cells)
 
 

@@ -82,4 +82,6 @@ def _find(option: str, wanted: Any, headers: list[list[str]], margin: int, sourc
     raise source.error(
         f"{source.option(option, wanted)} names no single column; "
         f"give {listed}a number from {margin + 1} to {width}, or -1 for the last"
+        + f"; if the first row has the names, pass {source.option('header', True)}"
+        * (not known)
     )

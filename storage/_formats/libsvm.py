@@ -10,7 +10,12 @@ from storage._formats.assemble import to_indices
 from storage._formats.source import Matrix, Source, quote
 from storage._formats.text import blocks, records
 
-ROW = re.compile(r"^[ \t]*[-+.\d][-+.,\deE]*[ \t]+(qid:\d+[ \t]+)?\d+: *[-+.\d]", re.MULTILINE)
+ROW = re.compile(
+    r"""^[ \t]* (?! \S*(\d-\d|\.\d+\.) ) [-+.\d][-+.,\deE]* [ \t]+ (qid:\d+[ \t]+)?
+    \d+:[ ]*[-+.\d] (?! \d(:\d\d\b|;|\t[-+.\d]++(?!:)) )""",
+    re.MULTILINE | re.VERBOSE,
+)
+"""A label and a pair, but not a date or a number that is followed by the time of day."""
 _SAYS_ZERO = re.compile(r"^#.*\b(zero|0)[- ](based|indexed)", re.MULTILINE | re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d): +(?=[-+.\d][^\s:]*+(?!:))")
 _LABEL = re.compile(r"[-+.\d][-+.,\deE]*")

@@ -10,6 +10,7 @@ OF_TABLES = (
     "index",
     "skip",
     "footer",
+    "comments",
     "separator",
     "decimal",
     "triplets",
@@ -42,6 +43,7 @@ class ReadOptions:
     target: str | None = None
     columns: list[str] | None = None
     drop: list[str] | None = None
+    comments: bool | None = None
 
     def __post_init__(self) -> None:
         self.columns, self.drop = _listed(self.columns), _listed(self.drop)
@@ -75,6 +77,7 @@ _VALID = {
     "index": (lambda v: isinstance(v, bool) or _is_count(v, 1), "true, false or a count from 1"),
     "skip": _ROWS,
     "footer": _ROWS,
+    "comments": _FLAG,
     "separator": _one_of(SEPARATOR_NAMES),
     "decimal": _one_of(MARK_NAMES),
     "triplets": _FLAG,

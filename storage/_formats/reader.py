@@ -65,6 +65,8 @@ def read_matrix(
         header, index: Whether a table has a row of column names, and a column of row labels.
             `index` may also count such columns.
         skip, footer: The lines to leave out at a table's top, and the rows at its end.
+        comments: Whether a line that begins with #, % or // is a comment even if it has the
+            shape of a labelled row.
         separator, decimal: Such as ";" and ",", or "semicolon" and "comma".
         triplets, base: Whether a table lists entries as row, column, value, and if from 0 or 1.
         shape: That of listed entries. Any other matrix is checked against it.

@@ -30,6 +30,7 @@ _COMMENT = re.compile(
     )""",
     re.VERBOSE,
 )
+_OPEN_QUOTE = re.compile(r'[,;\t|]"(?:[^"]|"")*+$')
 _Cells = Iterator[tuple[int, list[str]]]
 
 
@@ -83,22 +84,32 @@ class _Table:
         self.layout = find_layout(head, source)
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        for number, line in lines(self._text):
+        numbered = lines(self._text)
+        for number, line in numbered:
             if number <= (self._source.options.skip or 0):
                 continue
             if _COMMENT.match(line) and not self._is_row(number, line):
                 self._comments[number] = line
-            else:
-                yield number, re.sub(r"(?<=\d)\s+#\s.*", "", line) if "#" in line else line
+                continue
+            while line.count('"') % 2 and _OPEN_QUOTE.search(line):  # The cell has several lines.
+                if len(line) > csv.field_size_limit() or not (more := next(numbered, None)):
+                    raise self._source.error("a quotation mark is never closed", number)
+                line += f" {more[1]}"
+            yield number, re.sub(r"(?<=\d)\s+#\s.*", "", line) if "#" in line else line
 
     def _is_row(self, number: int, line: str) -> bool:
         """Whether a line that begins like a comment has the table's shape, as "% fat" may."""
-        cells = self._split(number, line) if self._shape else []
-        if not cells or list(map(is_number, cells)) != self._shape or not cells[0].strip("#%/"):
+        source = self._source
+        if source.options.comments or not self._shape:
             return False
-        if not cells[0].startswith("%") and self._source.options.index is None:
-            cause = f"{quote(line)} is read as a row"
-            self._source.doubt(cause, "it is a comment, delete it", ("index", True), number)
+        cells = self._split(number, line)
+        shape = list(map(is_number, cells))
+        is_alike = self.separator != " " and len(shape) == len(self._shape) and any(shape)
+        if not (cells and cells[0].strip("#%/") and (shape == self._shape or is_alike)):
+            return False
+        if not cells[0].startswith("%") and source.options.comments is None:
+            other = f"it is a comment, pass {source.option('comments', True)}"
+            source.doubt(f"{quote(line)} is read as a row", other, ("comments", False), number)
         return True
 
     def _split(self, number: int, line: str) -> list[str]:

@@ -44,7 +44,9 @@ def find_layout(head: Head, source: Source) -> Layout:
         width = len(header.cells)  # The first row ends in empty cells.
     full = [row.cells for row in head.above if len(row.cells) == width]
     if header and full and len(header.cells) < width == header.span:  # Such as units, with gaps.
-        header = header._replace(cells=header.cells + [""] * (width - len(header.cells)))
+        header = header._replace(cells=full[-1])
+    if header and full and header.cells[:1] == [""] and not kinds.are_keys(column(rows, 0)):
+        header = header._replace(cells=full[0] if full[0][0] else header.cells)  # It has no unit.
     guesses = list(_guesses(head, header, width, has_names=bool(full), source=source))
     left_out = [guess.column for guess in guesses if guess.is_left_out]
     labels = next(j for j in range(width + 1) if j not in left_out)
@@ -62,7 +64,8 @@ def find_layout(head: Head, source: Source) -> Layout:
     choice = chosen_columns([names, *headers], margin, left_out, source)
 
     for guess in guesses:
-        if guess.column not in choice.named and options.columns is None:
+        is_idle = options.columns is not None or (source.vector and choice.targets)
+        if guess.column not in choice.named and not is_idle:
             _report(guess, names[guess.column], rows[0].line, source)
     kept = choice.kept
     if not kept:
@@ -161,7 +164,9 @@ def _unnamed_index(head: Head, short: Row | None, source: Source) -> _Guess | No
         is_header = short.starts_quoted or is_number(short.cells[0])
         is_header = is_header or (head.separator != " " and len(short.cells) > 1)
         is_index = is_header and (is_numbered or beside.all_decimals)
-        return _Guess(0, is_index or kinds.count_from(cells, 0, 1), is_index)
+        may_be_halves = head.separator == "," and not beside.mostly_decimals  # As in 1,5.
+        is_counted = kinds.count_from(cells, 0, 1) and not may_be_halves
+        return _Guess(0, is_index or is_counted, is_index)
     stand_out = are_keys and len(rows) > 1 and (beside.mostly_decimals or beside.has_floats)
     return _Guess(0, False) if stand_out or (is_numbered and len(rows) > 2) else None
 

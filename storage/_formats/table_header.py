@@ -49,6 +49,9 @@ def find_head(sample: list[Row], comments: dict[int, str], separator: str, sourc
     count = len(above[-1].cells) if above else 0
     is_adjacent = bool(above) and above[-1].line + 1 == rows[0].line
     has_names = count == width or (is_adjacent and count == width - 1 > 1)
+    is_below_names = is_adjacent and width in (len(row.cells) for row in above)
+    has_units = is_below_names and above[-1].span == width
+    has_names = has_names or has_units or (is_below_names and bool(said))
     is_commented = bool(names) and all(map(is_word, names)) and is_number(rows[0].cells[0])
     if said is not None:
         is_header = said and not (has_names or (is_commented and not kinds.are_keys(rows[0].cells)))
@@ -64,9 +67,12 @@ def find_head(sample: list[Row], comments: dict[int, str], separator: str, sourc
         raise source.error(EMPTY_CELL, above[-1].line)
     for row in filter(lambda row: any(row.cells), above):
         source.notes.append(f"without line {row.line} ({quote(separator.join(row.cells))})")
-    if said is None and len(above) > 1 and is_adjacent and count < len(above[-2].cells) == width:
-        cause = f"{quote(separator.join(above[-1].cells))} is left out as a part of the header"
-        source.doubt(cause, "it is a row, fill it in", ("header", True), above[-1].line)
+    if not (said or is_header) and is_adjacent:
+        numbers, usual = (sum(map(is_number, row.cells)) for row in (above[-1], rows[-1]))
+        if (has_units and count < width) or usual <= numbers < count > width > usual:
+            cause = f"{quote(separator.join(above[-1].cells))} is left out as a part of the header"
+            other = f"it is a row, give it {width} cells"
+            source.doubt(cause, other, ("header", True), above[-1].line)
     return Head([] if said is False else above, rows, margin, separator, tuple(names))
 
 
@@ -92,6 +98,9 @@ def _is_title(row: Row, typical: Row, set_apart: bool) -> bool:
     cells, usual = list(filter(None, row.cells)), list(filter(None, typical.cells))
     words = sum(map(is_word, cells))
     if not any(map(is_number, cells)):
+        pairs = zip(cells, usual, strict=False)
+        if len(cells) == len(usual) and all(kinds.is_missing(a) for a, b in pairs if is_number(b)):
+            return False
         return words > 0 or len(cells) != len(usual)
     if set_apart and words and not is_number(cells[0]) and is_number(usual[0]):
         return True
@@ -100,6 +109,18 @@ def _is_title(row: Row, typical: Row, set_apart: bool) -> bool:
         return False
     # "about 5" could be a value in a single column, and "a, 5" a labelled row cut short.
     return words > (0 if is_number(usual[0]) and len(usual) > 1 else 1)
+
+
+def _is_name(cell: str, below: str) -> bool:
+    return is_word(cell) and is_number(below)
+
+
+def _doubt(top: Row, separator: str, source: Source, *, is_header: bool) -> None:
+    taken = "left out as a header" if is_header else "read as a row"
+    other = "is the first row" if is_header else "names the columns"
+    other = f"it {other}, pass {source.option('header', not is_header)}"
+    cause = f"{quote(separator.join(top.cells))} is {taken}"
+    source.doubt(cause, other, ("header", is_header), top.line)
 
 
 def _is_header(rows: list[Row], separator: str, source: Source) -> bool:
@@ -119,6 +140,12 @@ def _is_header(rows: list[Row], separator: str, source: Source) -> bool:
     )
     if corner == "" and names:
         return is_indexed or (all(labels) and (are_default_names or kinds.names_index(names[0])))
+    if len(top.cells) == width and any(map(_is_name, top.cells, rest[0].cells)):
+        numbers = list(filter(is_number, top.cells))
+        if kinds.count_from(numbers, 0) and (len(numbers) > 1 or below.mostly_decimals):
+            return True  # Columns with names, added to those that pandas has numbered.
+        if not corner:
+            _doubt(top, separator, source, is_header=False)
     if not kinds.are_keys(names) or len(top.cells) + is_short != width:
         return False
     if is_short:  # A lone 0 above 5,7 is a column of decimals.
@@ -136,11 +163,7 @@ def _is_header(rows: list[Row], separator: str, source: Source) -> bool:
     are_counted = is_wide and kinds.count_from(names, int(names[0][:18]) if corner else 0)
     looks_so = below.has_floats or (below.mostly_decimals and (is_wide or are_default_names))
     if looks_so := looks_so or is_header or (are_counted and max(len(rows), width) > 2):
-        taken = "left out as a header" if is_header else "read as a row"
-        other = "is the first row" if is_header else "names the columns"
-        other = f"it {other}, pass {source.option('header', not is_header)}"
-        cause = f"{quote(separator.join(top.cells))} is {taken}"
-        source.doubt(cause, other, ("header", is_header), top.line)
+        _doubt(top, separator, source, is_header=is_header)
     if looks_so or below.all_decimals or names == ["0"]:
         source.first_row.append((top.cells, is_header))
     return is_header

@@ -43,6 +43,7 @@ TIPS = "bill,tip,sex,day,size\n16.5,1.25,F,Sun,2\n10.25,1.5,M,,3\n21,3.5,M,Sat,7
             {"decimal": "comma"},
             [[6.5], [3.05]],
         ),
+        ("a,6.5\n#b,1\nc,3\n", [[6.5], [1], [3]], {"comments": False}, {"comments": True}, COLUMN),
         ("a,6.5\nb,3\nGrand Total,9.5\n", [*COLUMN, [9.5]], {"footer": 0}, {"footer": 1}, COLUMN),
         (
             "1 1 1\n1 2 1\n2 1 1\n2 2 5\n",
@@ -72,6 +73,10 @@ def test_a_warning_names_both_readings(tmp_path, content, taken, confirming, oth
         ("# u,v\n6.5,0.25\n#1,2\n3,8\n", SQUARE, "without 2 comment line(s)"),
         ("# u,v\n0,1\n6.5,0.25\n3.0,8.0\n", [[0, 1], *SQUARE], "3 × 2"),
         ("food,u,v\n% fat,6.5,0.25\n% a note\nsalt,3,8\n", SQUARE, "column 1 ('food')"),
+        ("0,y\n6.5,0.25\n3.5,8.5\n", [[6.5, 0.25], [3.5, 8.5]], "line 1"),
+        ("t,v\n,m\n6.5,0.25\n3,8\n", SQUARE, "line 2 (',m')."),
+        ("t,u,v\n2020-01-01 00:00:00,6.5,0.25\n2020-01-01 01:00:00,3,8\n", SQUARE, "column 1"),
+        ('u,v,c\n6.5,0.25,"two\nlines"\n3,8,one\n', SQUARE, "column 3"),
         ("a,u,v,b\nTesla,6.5,0.25,Model 3\nFiat,3,8,Abarth 500\n", SQUARE, "column 4 ('b')"),
     ],
 )
@@ -81,13 +86,26 @@ def test_a_sure_reading_is_only_logged(tmp_path, caplog, content, expected, logg
     assert logged in caplog.text
 
 
-def test_a_category_or_a_commented_row_is_never_passed_in_silence(tmp_path):
-    with pytest.warns(ReadWarning, match=r"'sex'.* columns=.* drop=\['sex'\]"):
-        assert read(tmp_path, "sex,u\nM,6.5\nM,3\n").tolist() == COLUMN
-    with pytest.warns(ReadWarning, match="line 2: '#b,3' is read as a row"):
-        assert read(tmp_path, "a,6.5\n#b,3\nc,1\n").tolist() == [*COLUMN, [1]]
-    with pytest.warns(ReadWarning, match="line 2: 'a' is left out as a part of the header"):
-        assert read(tmp_path, "name,u\na,\nb,6.5\nc,3\n").tolist() == COLUMN
+@pytest.mark.parametrize(
+    ("content", "message", "confirming"),
+    [
+        ("sex,u\nM,6.5\nM,3\n", "'sex'.* columns=", {"drop": ["sex"]}),
+        ("name,u\na,\nb,6.5\nc,3\n", "line 2: 'a' is left out", {"header": True}),
+        (",u\nidx,\n4,6.5\n6,3\n", "line 2: 'idx' is left out", {"header": True}),
+        ("n u\nNew York 1.5\nUlm 6.5\nKiel 3\n", "line 2: 'New York 1.5'", {"header": True}),
+    ],
+)
+def test_what_may_be_data_is_never_left_out_in_silence(tmp_path, content, message, confirming):
+    with pytest.warns(ReadWarning, match=message):
+        assert read(tmp_path, content).tolist() == COLUMN
+    assert read(tmp_path, content, **confirming).tolist() == COLUMN
+
+
+def test_decimal_commas_below_one_name_are_no_index(tmp_path):
+    path = saved(tmp_path, "y\n1,5\n2,25\n3,75\n")
+    with pytest.raises(ValueError, match="decimal='comma'"):
+        read_vector(path)
+    assert read_vector(path, decimal="comma").tolist() == [1.5, 2.25, 3.75]
 
 
 @pytest.mark.parametrize("kind", ["csv", "long csv", "xlsx", "parquet"])
@@ -146,6 +164,9 @@ def test_the_columns_of_an_array_can_be_chosen(tmp_path, suffix):
         (TIPS, {"columns": ["tip"], "target": "tip"}, "leave no column"),
         (TIPS + "3,4,M\n", {"columns": [1]}, "line 5: expected 5 values"),
         ("a,u,b,v\nx,,p,1\ny,3,q,8\n", {"drop": ["b"]}, "line 2: in column 2, the cell is empty"),
+        ("n,u,v\nAl,NA,NA\nBo,1.5,2\nCy,2.5,3\n", {}, "line 2: in column 2, 'NA'"),
+        ("n,u,k\nx,1.5,1\n#1,NA,2\nz,3.5,1\n", {"comments": False}, "line 3: in column 2, 'NA'"),
+        ("n,2019\nx,1.5\nz,2.5\n", {"target": "2019"}, "names no single column.*header=True"),
         ("u,ok\n1.5,yes\n2,no\n", {"target": -1}, "line 2: the target, column 2, holds words"),
     ],
 )
