@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     chunked,
     large,
+    large_sparse,
     literature,
     peers,
     processes,
@@ -31,6 +32,7 @@ COMPARISONS = {
 TABLES = {
     "real": real.tables,
     "shapes": shapes.table,
+    "large_sparse": large_sparse.table,
     "literature": literature.tables,
     "regularised": regularised.table,
     "chunked": chunked.table,

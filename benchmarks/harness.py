@@ -1,5 +1,6 @@
 """Timing side by side, and the table that the benchmarks print."""
 
+import ctypes
 import platform
 import statistics
 import time
@@ -73,3 +74,17 @@ def consistent_side(A: np.ndarray | sp.csr_array, seed: int = 0) -> np.ndarray:
 
 def geometric_mean(values: Iterable[float]) -> float:
     return statistics.geometric_mean(list(values))
+
+
+def added_memory(call: Callable[[], object]) -> int:
+    """The bytes by which the call raises this process's resident memory, at its peak."""
+
+    def status(key: str) -> int:
+        lines = Path("/proc/self/status").read_text().splitlines()
+        return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(key))
+
+    ctypes.CDLL(None).malloc_trim(0)  # Memory that earlier work has freed would be used unseen.
+    Path("/proc/self/clear_refs").write_text("5")  # It forgets the earlier peak.
+    before = status("VmRSS")
+    call()
+    return status("VmHWM") - before

@@ -13,7 +13,7 @@ import scipy.io
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import duration, medians, print_table
+from benchmarks.harness import added_memory, duration, medians, print_table
 from storage import read_matrix, read_vector
 
 VALUES = 5_000_000
@@ -26,16 +26,8 @@ READERS = {
 }
 
 
-def _status(key):
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(key))
-
-
 def print_peak(reader, path):
-    Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak of the imports.
-    before = _status("VmRSS")
-    READERS[reader](path)
-    print(_status("VmHWM") - before)
+    print(added_memory(partial(READERS[reader], path)))
 
 
 def _peak(reader, path):

@@ -37,6 +37,7 @@ __all__ = [
     "can_sketch",
     "checked_system",
     "dense_lu_work",
+    "is_approximation",
     "is_factored",
     "krylov_step_work",
     "named_diagonal",
@@ -45,6 +46,7 @@ __all__ = [
     "qr_work",
     "seconds_to_factor",
     "sparse_lu_work",
+    "unsuited",
     "wall_time",
 ]
 
@@ -102,6 +104,20 @@ def prepare_numba() -> None:
 
 def can_sketch(shape: tuple[int, int]) -> bool:
     return bool(options.sketch_sizes(shape))
+
+
+def is_approximation(G: str | None) -> bool:
+    return preconditioners.approximation(G) is not None
+
+
+def unsuited(A: Any, method: str, G: str | None) -> str | None:
+    """Why a method for square systems, or a G that approximates A, cannot run on this matrix."""
+    if not (METHODS[method].needs_square or is_approximation(G)):
+        return None
+    system = System(A, np.zeros(A.shape[0]), None, None)
+    settings = Settings(Entropy(0), preconditioner=G, paired=system.paired)
+    found = obstacle(Combination.of(METHODS[method], system.A, settings, is_complex=system.paired))
+    return found.reason if found else None
 
 
 def named_diagonal(G: str, A: Any, *, definite: bool) -> Floats | None:

@@ -23,7 +23,7 @@ _SCIPY_HABITS = {
     "tol": "pass rtol for a tolerance relative to ‖b‖, or atol for an absolute one",
     "btol": "pass rtol",
     "iter_lim": "pass maxiter",
-    "M": 'pass G="jacobi", G="sketch" or a matrix G ≈ A, which is the inverse of SciPy\'s M',
+    "M": 'pass G="jacobi", "amg", "ilu" or a matrix G ≈ A, which is the inverse of SciPy\'s M',
 }
 
 
@@ -64,6 +64,7 @@ def solve(
     blocks: Sequence[ArrayLike] | None = None,
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     memory: int = DEFAULT_MEMORY,
+    progress: bool = False,
 ) -> Result:
     """Solve Ax = b by stochastic steepest descent: x⁺ = x − ωαg + γ(x − x⁻).
 
@@ -82,7 +83,7 @@ def solve(
         gamma: The momentum γ ≥ 0, or "adaptive" for the one that minimises the error.
         omega: The relaxation, 0 < ω < 2.
         G: A positive definite matrix, its diagonal, or a name in `registry.PRECONDITIONERS`, such
-            as "jacobi" or "sketch". None is the method's own metric.
+            as "jacobi", "sketch" or "amg". None is the method's own metric.
         damp: Minimise ‖Ax − b‖² + damp²‖x − x0‖² instead. `rtol` is then that of its gradient.
         x0: The start. The default is 0.
         rtol, atol: The run has converged once ‖Ax − b‖ ≤ max(rtol·‖b‖, atol).
@@ -101,6 +102,7 @@ def solve(
         bounds: (lower, upper), each None, a number or n numbers. x is then real. "auto" minimises
             the residual within them, and "kaczmarz" looks for a solution within them.
         memory: The most bytes for a cache, a derived matrix or a factorisation.
+        progress: Show the attempt, the residual and the time left, on the standard error.
 
     Returns:
         A `Result`. Its `status` says why the run ended, and `solved` whether x is an answer.
@@ -121,7 +123,7 @@ def solve(
         ),
     )
     request = checked_request(
-        rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro
+        rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro, progress
     )
     return setup.solve(b, x0, x_star, request, stopwatch)
 
@@ -170,11 +172,21 @@ class Solver:
         x_star: ArrayLike | None = None,
         error_tol: float | None = None,
         cesaro: bool = False,
+        progress: bool = False,
     ) -> Result:
         """The first call does the set-up. Calls from several threads take turns."""
         with self._lock:
             stopwatch = Stopwatch()
             request = checked_request(
-                rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro
+                rtol,
+                atol,
+                maxiter,
+                sweeps,
+                time_limit,
+                callback,
+                trace,
+                error_tol,
+                cesaro,
+                progress,
             )
             return self._setup.solve(b, x0, x_star, request, stopwatch)

@@ -2,11 +2,16 @@
 parts:
   untuned:
     method: [auto, direct, extended_kaczmarz, scipy_lsqr, scipy_lsmr, scipy_cg, scipy_pcg,
-      scipy_splu, scipy_lu, scipy_cholesky, scipy_lstsq]
+      scipy_bicgstab, scipy_splu, scipy_lu, scipy_cholesky, scipy_lstsq]
     rule: [auto]
   cg:
     method: [cg]
-    G: [B, jacobi]
+    G: [B, jacobi, amg, approx_cholesky]
+  minres:
+    method: [minres]
+  bicgstab:
+    method: [bicgstab]
+    G: [B, jacobi, amg, ilu]
   cg_ls:
     method: [cg_ls]
     G: [B, columns, sketch, normal]

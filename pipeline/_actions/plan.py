@@ -22,8 +22,8 @@ from pipeline._grid.suitability import misfit
 from pipeline._work.facts import examine
 from pipeline._work.job import Job
 from pipeline._work.problem import Problem, read_files
-from solvers._inspection import is_factored, seconds_to_factor
-from solvers.registry import METHODS
+from solvers._inspection import is_approximation, is_factored, seconds_to_factor, unsuited
+from solvers.registry import METHODS, PRECONDITIONERS
 from storage._datasets import Unavailable, content_hash
 from storage._store import Run, revision_key
 
@@ -94,12 +94,15 @@ def _suitable(
     is_complex = any(np.iscomplexobj(part) for part in (problem.A, problem.rhs) if part is not None)
     catalogue, seconds = design.catalogue, cache(partial(seconds_to_factor, problem.A))
     for setting in design.settings[name]:
-        definite = catalogue.needs_positive_definite(setting.method.name)
+        method, G = setting.method.name, setting.G if setting.G in PRECONDITIONERS else None
+        definite = catalogue.needs_positive_definite(method) and not is_approximation(G)
         if definite and not problem.facts.positive_definite:
             reason: str | None = "needs a symmetric positive definite matrix"
         else:
             reason = misfit(setting, catalogue, problem.A.shape, is_complex)
             reason = reason or _file_misfit(setting, problem)
+        if not reason and catalogue.method(method):
+            reason = unsuited(problem.A, method, G)
         if not reason and (how := _factorisation(setting, catalogue)):
             reason = _too_costly(seconds(how, setting.damp), setting, time_limit)
         if reason:

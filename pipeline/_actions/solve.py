@@ -2,15 +2,12 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from pipeline._actions.chunks import computing, open_system, say
 from pipeline._config.datasets import existing_file, with_options
@@ -64,7 +61,8 @@ def solve_one(config: Config, library: Library) -> int:
         raise UsageError(str(error)) from None
     if b is None:
         raise UsageError(_NO_RHS)
-    with computing(config.cluster) if on_disk else _progress() as callback:
+    is_watched = sys.stderr.isatty()
+    with computing(config.cluster) if on_disk else nullcontext():
         result = solve(
             A,
             b,
@@ -76,7 +74,8 @@ def solve_one(config: Config, library: Library) -> int:
             maxiter=config.solver.budget(name),
             time_limit=config.solver.time_limit,
             seed=0,
-            callback=callback,
+            callback=None if on_disk or is_watched else _log_lines(),
+            progress=is_watched and not on_disk,
             **arguments,
         )
     print(f"status: {result.status}\nresidual: {result.residual:.3e}")
@@ -188,27 +187,15 @@ def _checked_output(name: str | None, spec: DatasetSpec) -> Path | None:
     return path
 
 
-@contextmanager
-def _progress() -> Iterator[Callable[[Any], None]]:
-    """A callback that shows how many of the digits to the target have been gained."""
-    console = Console(stderr=True)
-    columns = (BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn())
-    first, last_line = None, monotonic()
+def _log_lines() -> Callable[[Any], None]:
+    """A callback for a job's log, which gets a line now and then, and none from a quick solve."""
+    last_line = monotonic()
 
     def show(progress: Any) -> None:
-        nonlocal first, last_line
-        first = first or progress.residual
-        text = f"iteration {progress.iteration:,}, residual {progress.residual:.2e}"
-        goal = max(progress.target, 1e-16 * first)
-        if 0 < goal < progress.residual < first:
-            bar.update(task, completed=math.log(progress.residual / first, goal / first))
-        bar.update(task, description=text)
-        if not console.is_terminal and monotonic() - last_line > _LINE_SECONDS:
-            print(f"{text}, target {progress.target:.2e}", file=sys.stderr)
+        nonlocal last_line
+        if monotonic() - last_line > _LINE_SECONDS:
+            residuals = f"residual {progress.residual:.2e}, target {progress.target:.2e}"
+            say(f"iteration {progress.iteration:,}, {residuals}")
             last_line = monotonic()
 
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("preparing", total=1)
-        yield show
+    return show

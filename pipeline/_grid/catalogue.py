@@ -32,6 +32,7 @@ BASELINES = {
     "scipy_lsmr": Baseline(takes_damp=True, revision=2),
     "scipy_cg": Baseline(needs_positive_definite=True),
     "scipy_pcg": Baseline(needs_positive_definite=True),
+    "scipy_bicgstab": Baseline(needs_square=True),
     "scipy_splu": Baseline(needs_square=True, factors="sparse"),
     "scipy_lu": Baseline(needs_square=True, factors="dense"),
     "scipy_cholesky": Baseline(needs_positive_definite=True, factors="dense"),

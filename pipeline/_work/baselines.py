@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import cg, lsmr, lsqr, splu
+from scipy.sparse.linalg import bicgstab, cg, lsmr, lsqr, splu
 
 from pipeline._work.facts import dense
 from pipeline._work.monitor import ConvergenceMonitor, Spent, Stopwatch, norm
@@ -63,6 +63,14 @@ def _cg(
 _jacobi_cg = partial(_cg, jacobi=True)
 
 
+def _bicgstab(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray, int]:
+    calls: list[Any] = []
+    d = bicgstab(A, r, rtol=np.finfo(float).eps, atol=target, maxiter=limit, callback=calls.append)[
+        0
+    ]
+    return d, min(len(calls) + 1, limit)  # It does not report a last step that it ends halfway.
+
+
 def _splu(A: Any, r: np.ndarray, definite: bool) -> tuple[np.ndarray, float]:
     mode = {
         "permc_spec": "MMD_AT_PLUS_A",
@@ -94,6 +102,7 @@ _ITERATIVE: dict[str, Krylov] = {
     "scipy_lsmr": _lsmr,
     "scipy_cg": _cg,
     "scipy_pcg": _jacobi_cg,
+    "scipy_bicgstab": _bicgstab,
 }
 # (A, r, whether A is definite) -> (d with A d ≈ r, work)
 _DIRECT: dict[str, Callable[[Any, np.ndarray, bool], tuple[np.ndarray, float]]] = {
@@ -124,7 +133,7 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
     The recorded time is thus that of one undisturbed call.
     """
     krylov, limit = _ITERATIVE[name], min(1, monitor.maxiter)
-    step_work = krylov_step_work(monitor.A, normal=krylov in (_lsqr, _lsmr))
+    step_work = krylov_step_work(monitor.A, normal=krylov in (_lsqr, _lsmr, _bicgstab))
 
     def timed(limit: int) -> tuple[int, Spent, np.ndarray]:
         watch = Stopwatch()

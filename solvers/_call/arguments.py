@@ -91,6 +91,7 @@ def checked_request(
     trace: Any,
     error_tol: Any,
     cesaro: Any,
+    progress: Any,
 ) -> Request:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r}: pass a function of one argument, or None")
@@ -109,6 +110,7 @@ def checked_request(
         trace=bool(trace),
         loss=trace == "full",
         cesaro=bool(cesaro),
+        progress=bool(progress),
         error_tol=None if error_tol is None else check_non_negative("error_tol", error_tol),
     )
     rtol, atol = check_non_negative("rtol", rtol), check_non_negative("atol", atol)

@@ -17,6 +17,7 @@ from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System, checked_bounds
 from solvers._result import Result, Status
 from solvers._run.clock import Stopwatch
+from solvers._run.display import Display
 from solvers._run.executor import execute
 from solvers._run.limits import Call
 from solvers._run.run import Run
@@ -40,6 +41,26 @@ class Setup:
         self._resources: dict[tuple[Kind, bool], Resources] = {}
 
     def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
+        if not request.options.progress:
+            return self._solve(b, x0, x_star, request, stopwatch, None)
+        display, ending = Display(), "stopped"
+        try:
+            result = self._solve(b, x0, x_star, request, stopwatch, display)
+            display.begin(" with G=".join(filter(None, [result.method, result.preconditioner])))
+            ending = f"{result.status}, residual {result.residual:.1e},"
+            return result
+        finally:
+            display.close(ending)
+
+    def _solve(
+        self,
+        b: Any,
+        x0: Any,
+        x_star: Any,
+        request: Request,
+        stopwatch: Stopwatch,
+        display: Display | None,
+    ) -> Result:
         options, tolerance, settings = request.options, request.tolerance, self._settings
         if options.error_tol is not None and x_star is None:
             raise ValueError(
@@ -53,7 +74,9 @@ class Setup:
             problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
 
             metric = resources.error_metric() if options.trace else None
-            call = Call(options, stopwatch, system.restore, settings.memory, metric)
+            call = Call(
+                options, stopwatch, system.restore, settings.memory, metric, display=display
+            )
             runs = [Run(side, system.solution(side.column), call) for side in problem.sides]
             is_idle = all(run.status_at_start() for run in runs)
             sides, seconds = max(self._sides, len(runs)), options.deadline.seconds

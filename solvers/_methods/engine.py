@@ -15,6 +15,7 @@ import numpy as np
 
 from solvers._kernels.loop import Snapshots, Thresholds
 from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.graph import Components
 from solvers._rules import Rule
 from solvers._types import Floats
 
@@ -50,6 +51,8 @@ class CostModel:
     """Roughly the least that a solve can take."""
     overhead: float = 0.0
     """What else a step takes, such as a sort or a call to Python. It sets the default budget."""
+    is_erratic: bool = False
+    """Whether the residual may rise for long and then collapse, which no rate foretells."""
 
 
 class Engine(Protocol):
@@ -114,6 +117,8 @@ class Preparation:
     setup_work: float = 0.0
     sketches: int = 1
     """The steps that make up one of the caller's `sweeps`."""
+    null_space: Components | None = None
+    """The null space of a symmetric A, if the steps keep clear of it."""
 
 
 def no_snapshots(n: int, *, average: bool) -> Snapshots:

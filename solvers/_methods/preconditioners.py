@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers._checks import Breakdown, check_memory, unknown_name
+from solvers._methods import approximations
+from solvers._methods.approximations import Approximation
 from solvers._methods.factors import options
 from solvers._methods.factors.gram import Gram
 from solvers._methods.factors.options import Factorisation
@@ -22,10 +24,12 @@ class Preconditioner:
     """A diagonal; or a G ≈ A or a factored G ≈ AᵀA, which keep the Euclidean nearest solution."""
 
     diagonal: Callable[[Matrix, bool], Floats] | None = None
-    """From A, and whether the method needs A to be positive definite."""
+    """From A, and whether G is to stand for a square A itself, and not for AᵀA."""
     of_definite: Callable[[Matrix, Settings], DefiniteMatrix] | None = None
     factorisations: Callable[[Matrix, Settings], list[Factorisation]] | None = None
     """To be tried in order. The later ones give the same G more exactly, at a greater cost."""
+    approximation: Approximation | None = None
+    """A G of which only the inverse can be applied, which only a Krylov method can make use of."""
 
 
 def _columns(A: Matrix, _: bool) -> Floats:
@@ -34,7 +38,7 @@ def _columns(A: Matrix, _: bool) -> Floats:
 
 
 def jacobi(A: Matrix, definite: bool) -> Floats:
-    return _positive(A.diagonal) if definite else _columns(A, False)
+    return _positive(np.abs(A.diagonal)) if definite else _columns(A, False)
 
 
 def _positive(diagonal: Floats) -> Floats:
@@ -56,6 +60,9 @@ PRECONDITIONERS: Mapping[str, Preconditioner] = {
     "sketch": Preconditioner(factorisations=_sketch),
     "normal": Preconditioner(factorisations=_normal),
     "rp_cholesky": Preconditioner(of_definite=rp_cholesky),
+    "amg": Preconditioner(approximation=approximations.MULTIGRID),
+    "approx_cholesky": Preconditioner(approximation=approximations.APPROXIMATE_CHOLESKY),
+    "ilu": Preconditioner(approximation=approximations.INCOMPLETE_LU),
 }
 
 
@@ -69,6 +76,11 @@ def is_factored(name: str | None) -> bool:
     """Whether this G stands for AᵀA, and is applied by its factors."""
     found = PRECONDITIONERS.get(name or "")
     return found is not None and found.factorisations is not None
+
+
+def approximation(name: str | None) -> Approximation | None:
+    found = PRECONDITIONERS.get(name or "")
+    return found.approximation if found else None
 
 
 def factorisations(A: Matrix, settings: Settings) -> list[Factorisation]:
@@ -87,7 +99,7 @@ def out_of_memory(settings: Settings) -> Breakdown:
 def with_matrix(A: Matrix, settings: Settings, *, definite: bool) -> Settings:
     """The settings with their named G as a matrix. `definite` is what the method needs of A."""
     name, n = settings.preconditioner, A.shape[1]
-    if name is None:
+    if name is None or approximation(name):
         return settings
     if build := PRECONDITIONERS[name].of_definite:
         return replace(settings, G=build(A, settings))

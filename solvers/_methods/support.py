@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from solvers._checks import unknown_name
 from solvers._methods import recipes
-from solvers._methods.preconditioners import PRECONDITIONERS, is_factored
+from solvers._methods.preconditioners import PRECONDITIONERS, approximation, is_factored
 from solvers._methods.table import METHODS, Method
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
@@ -41,6 +41,8 @@ class Combination:
     is_wide: bool = False
     definite_fault: Callable[[], str | None] = lambda: None
     """What shows that A is not positive definite. Asking may take a pass over A."""
+    A: Matrix | None = None
+    """The matrix, if it is at hand, for what a method or a G needs of its shape and entries."""
 
     @classmethod
     def of(cls, method: Method, A: Matrix, settings: Settings, **options: bool) -> "Combination":
@@ -61,6 +63,7 @@ class Combination:
             is_chunked=A.is_chunked,
             is_wide=A.shape[0] < A.shape[1],
             definite_fault=definite_fault,
+            A=A,
             **options,
         )
 
@@ -97,6 +100,8 @@ def obstacle(asked: Combination) -> Obstacle | None:
     """Why the combination cannot run, or None if it can."""
     if asked.method.name != "auto":
         return next((Obstacle(asked.method.name, r, tuple(o)) for r, *o in _faults(asked)), None)
+    if (asked.damp or asked.bounds) and asked.A and not asked.A.has_adjoint:
+        return Obstacle("auto", _NO_ADJOINT, ("damp", "bounds"))
     if not (asked.is_tuned or asked.sweeps or asked.G):
         return None
     if asked.bounds and asked.G and not asked.is_tuned:
@@ -118,7 +123,8 @@ def delegates(asked: Combination) -> list[Method]:
 def _delegates(asked: Combination) -> list[Method]:
     by_rows = asked.is_tuned or (asked.sweeps and not asked.is_operator)
     prefix = "block_" if asked.is_blocked else ""
-    names = [f"{prefix}cd", f"{prefix}kaczmarz"] if by_rows else ["cg", "cg_ls"]
+    last = "bicgstab" if approximation(asked.G) else "cg_ls"
+    names = [f"{prefix}cd", f"{prefix}kaczmarz"] if by_rows else ["cg", last]
     return [METHODS[name] for name in names[asked.sweeps :]]
 
 
@@ -161,8 +167,32 @@ def _faults(asked: Combination) -> Iterator[tuple[str, ...]]:
         yield "solves at once with factors, which sweeps cannot stop early", "sweeps", "G"
     if G and (fault_of_G := _fault_of_G(asked, G)):
         yield fault_of_G, "G"
-    if method.needs_positive_definite and (fault := asked.definite_fault()):
-        yield (f"needs a symmetric positive definite matrix, but {fault}",)
+    if fault := _fault_of_A(asked):
+        yield (fault,)
+
+
+def _fault_of_A(asked: Combination) -> str | None:
+    method, A = asked.method, asked.A
+    if A and method.needs_square and A.shape[0] != A.shape[1]:
+        return "needs a square matrix"
+    if method.needs_positive_definite and not (A and approximation(asked.G)):
+        fault = asked.definite_fault()
+        return fault and f"needs a symmetric positive definite matrix, but {fault}"
+    if A and (method.needs_symmetric or method.needs_positive_definite) and A.symmetry_fault:
+        kind = (
+            "a Hermitian matrix"
+            if asked.is_complex
+            else f"a symmetric matrix, but {A.symmetry_fault}"
+        )
+        return f"needs {kind}"
+    if (
+        A
+        and A.is_operator
+        and A.shape[0] == A.shape[1]
+        and not (method.needs_square or A.has_adjoint)
+    ):
+        return _NO_ADJOINT
+    return None
 
 
 def _fault_of_G(asked: Combination, G: str) -> str | None:
@@ -171,15 +201,24 @@ def _fault_of_G(asked: Combination, G: str) -> str | None:
         return "takes only a named G for a complex system" if asked.is_complex else None
     if asked.is_operator and G != "identity":
         return f"cannot make G={G!r} without the entries of A, which a LinearOperator does not give"
+    if named := approximation(G):
+        if not method._steps or not (named.is_symmetric or method.name == "bicgstab"):
+            return f"does not take G={G!r}"
+        if asked.sweeps or (asked.is_complex and not named.takes_complex):
+            return f"does not take G={G!r} with {'sweeps' if asked.sweeps else 'a complex system'}"
+        A = asked.A
+        fault = named.fault(A) if A and A.shape[0] == A.shape[1] else None
+        return fault and f"cannot make G={G!r}, which needs {fault}"
     if PRECONDITIONERS[G].of_definite and not method.needs_positive_definite:
         return f"does not take G={G!r}, which stands for a positive definite A"
-    if is_factored(G) and method.needs_positive_definite:
+    if is_factored(G) and (method.needs_positive_definite or method.needs_square):
         return f"does not take G={G!r}, which stands for AᵀA"
     if is_factored(G) and asked.is_wide and not (asked.damp or method._applies_factors):
         return f"does not take G={G!r} on a wide matrix"
     return None
 
 
+_NO_ADJOINT = "needs products with Aᵀ here, but A has no rmatvec"
 _PAPERS_RULES = Uniform, Greedy, MaxDistance, Capped
 _TUNING = *UNTUNED, "sweeps"
 _DEFAULTS: dict[str, Any] = {field.name: field.default for field in fields(Combination)}

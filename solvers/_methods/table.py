@@ -10,6 +10,7 @@ from solvers._methods import (
     descent,
     extended,
     greedy_block,
+    krylov,
     plus_plus,
     preconditioners,
     recipes,
@@ -29,6 +30,8 @@ class Method:
     revision: int = 1
     """Raised when its iterates or statuses change, so that stored runs are computed again."""
     needs_positive_definite: bool = False
+    needs_symmetric: bool = False
+    needs_square: bool = False
     finds_least_squares: bool = False
     takes_rule: bool = True
     takes_gamma: bool = True
@@ -47,6 +50,8 @@ class Method:
     _vectors: Callable[[_Shape], int] = field(default=lambda shape: shape[0], repr=False)
     _applies_factors: bool = field(default=False, repr=False)
     """Whether it takes a factored G as it is. Any other method has it formed as a matrix."""
+    _steps: krylov.Steps | None = field(default=None, repr=False)
+    """Its steps for a G that is known only by its inverse and, without `_prepare`, for any G."""
     _stacks: bool = field(default=False, repr=False)
     """Whether it solves a damped problem by least squares. Any other method projects."""
 
@@ -59,7 +64,8 @@ class Method:
         return -(-vectors // (block_size or DEFAULT_BLOCK_SIZE)) if self.takes_blocks else vectors
 
     def _preparation(self, A: Matrix, settings: Settings) -> Preparation:
-        settings = preconditioners.with_matrix(A, settings, definite=self.needs_positive_definite)
+        is_square = self.needs_positive_definite or self.needs_square
+        settings = preconditioners.with_matrix(A, settings, definite=is_square)
         preparation = self._preparation_with(A, settings)
         work = preparation.setup_work + (settings.G.setup_work if settings.G else 0)
         return replace(preparation, G=settings.G, setup_work=work)
@@ -67,6 +73,10 @@ class Method:
     def _preparation_with(self, A: Matrix, settings: Settings) -> Preparation:
         if self._recipe:
             return sampled.prepare(self._recipe, A, settings)
+        if self._steps and (
+            preconditioners.approximation(settings.preconditioner) or not self._prepare
+        ):
+            return krylov.prepare(A, settings, steps=self._steps)
         assert self._prepare
         return self._prepare(A, settings)
 
@@ -74,6 +84,7 @@ class Method:
 _untuned = partial(Method, takes_rule=False, takes_gamma=False, takes_omega=False)
 _projecting = partial(Method, takes_adaptive=True)
 _averaging = partial(_projecting, takes_rule=False, takes_G=False, takes_damp=True)
+_square = partial(_untuned, needs_square=True, takes_operator=True, takes_complex=True)
 _plus_plus = partial(_untuned, takes_G=False, takes_blocks=True)
 
 METHODS: Mapping[str, Method] = {
@@ -81,7 +92,7 @@ METHODS: Mapping[str, Method] = {
     for method in [
         _untuned(
             name="auto",
-            revision=4,
+            revision=5,
             takes_G=False,
             takes_complex=True,
             takes_bounds=True,
@@ -122,6 +133,7 @@ METHODS: Mapping[str, Method] = {
         _untuned(
             name="cg",
             _prepare=partial(descent.prepare, conjugate=True),
+            _steps=krylov.conjugate_gradients,
             takes_operator=True,
             needs_positive_definite=True,
             takes_complex=True,
@@ -137,6 +149,8 @@ METHODS: Mapping[str, Method] = {
             finds_least_squares=True,
             takes_complex=True,
         ),
+        _square(name="minres", _steps=krylov.minres, needs_symmetric=True),
+        _square(name="bicgstab", _steps=krylov.bicgstab),
         _projecting(
             name="block_kaczmarz",
             _recipe=recipes.block_kaczmarz,

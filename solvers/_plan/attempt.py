@@ -34,6 +34,8 @@ class Attempt(NamedTuple):
     """Whether it first takes the least residual off b, which leaves a consistent system."""
     is_too_slow: bool = False
     """Whether it is predicted to overrun the time limit, and so is only reported."""
+    is_rival: bool = False
+    """Whether it starts while another iteration is paused. Any other waits for those to end."""
 
     def __str__(self) -> str:
         words = [self.means.name]

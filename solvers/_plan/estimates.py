@@ -123,11 +123,12 @@ def may_be_a_kernel(resources: Resources) -> bool:
 
 
 def scaling(resources: Resources, method: str) -> str | None:
-    """The diagonal G that would speed up "cg" or "cg_ls", if there is one."""
+    """The diagonal G that would speed up the method, if there is one."""
     A = damped_form(resources.A, resources.damp, stacked=True)
     if resources.asked.G or A.shape[0] < A.shape[1] or A.is_operator:
         return None
     A.check_entries()
-    if method == "cg":
-        return "jacobi" if spread(A.diagonal) > _SCALING_SPREAD else None
+    if method != "cg_ls":
+        sizes = np.abs(A.diagonal)
+        return "jacobi" if spread(sizes) > _SCALING_SPREAD and sizes.all() else None
     return "columns" if spread(A.column_squares) > _SCALING_SPREAD**3 else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers._checks import Breakdown
 from solvers._methods import preconditioners
+from solvers._methods.approximations import SETUP_SHARE
 from solvers._methods.bounded import options as bounded
 from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.factors import options
@@ -29,6 +30,7 @@ class Iterative:
     A: Matrix
     method: Method
     settings: Settings
+    _prepared: Preparation | Breakdown | None = None
 
     @property
     def name(self) -> str:
@@ -43,15 +45,38 @@ class Iterative:
             self.A, replace(settings, memory=0) if streams else settings
         )
 
-    @cached_property
+    @property
     def preparation(self) -> Preparation:
-        return self.prepare()
+        """Raises `Breakdown` if the set-up does not suit A. It is tried only once."""
+        if self._prepared is None:
+            try:
+                self._prepared = self.prepare()
+            except Breakdown as error:
+                self._prepared = Breakdown(*error.args)
+        if isinstance(self._prepared, Breakdown):
+            raise Breakdown(*self._prepared.args)
+        return self._prepared
+
+    @property
+    def is_ready(self) -> bool:
+        return isinstance(self._prepared, Preparation)
+
+    @property
+    def setup_cost(self) -> float:
+        """The predicted cost of a set-up that is still to be made and cannot be interrupted."""
+        named = preconditioners.approximation(self.settings.preconditioner)
+        return SETUP_SHARE * named.cost(self.A) if named and self._prepared is None else 0.0
 
 
 class Resources:
     """All right-hand sides share these, also those of later calls to a `Solver`."""
 
     def __init__(self, A: Matrix, damp: float, asked: Combination, settings: Settings) -> None:
+        self.preferred: Combination | None = None
+        """The call, if it gives "auto" an approximation of A as G, which defines no norm."""
+        if asked.method.name == "auto" and preconditioners.approximation(asked.G):
+            self.preferred, asked = asked, replace(asked, G=None)
+            settings = replace(settings, preconditioner=None)
         self.A, self.damp, self.asked, self.settings = A, damp, asked, settings
         self.may_be_singular: bool | None = None
         """None until an attempt has had to find out."""
@@ -73,10 +98,17 @@ class Resources:
 
     def untuned(self, name: str, **changes: Any) -> Iterative:
         """An iteration with its own defaults, but for these changes to its settings."""
+        changes["preconditioner"] = changes.get("preconditioner") or self.settings.preconditioner
         return self._iteration(METHODS[name], **UNTUNED | changes)
 
+    @property
+    def has_rival_ready(self) -> bool:
+        """Whether an earlier solve has set up an approximation of A."""
+        named = ((one, one.settings.preconditioner) for one in self._iterations.values())
+        return any(one.is_ready and preconditioners.approximation(G) for one, G in named)
+
     def _iteration(self, method: Method, **changes: Any) -> Iterative:
-        key = method.name, *((name, repr(value)) for name, value in changes.items())
+        key = method.name, *((name, repr(changes[name])) for name in sorted(changes))
         if key not in self._iterations:
             A, settings = damped_form(self.A, self.damp, stacked=method._stacks), self.settings
             if bounds := settings.bounds:

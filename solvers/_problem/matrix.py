@@ -13,6 +13,7 @@ from solvers._checks import not_finite, numeric_array
 from solvers._kernels import passes, products, symmetric
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense, Sparse
+from solvers._problem.graph import Graph
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Array2D, Floats
@@ -85,6 +86,8 @@ class Matrix:
     epsilon = EPSILON
     """The relative rounding error of its products."""
     is_operator = is_chunked = False
+    has_adjoint = True
+    """Whether it offers products with its transpose."""
 
     def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
         self.name = name
@@ -272,15 +275,27 @@ class Matrix:
             return f"{self.name} has shape {self.shape}, which is not square"
         if not self.is_large_and_dense:
             self.check_entries()
-        diagonal, _, is_exactly_symmetric = self._square_facts
+        diagonal = self.diagonal
         if not ((diagonal > 0) & (diagonal < np.inf)).all():
             self.check_entries()
             i = int(diagonal.argmin())
             return f"{self.name}[{i}, {i}] is {diagonal[i]:g}, so its diagonal is not positive"
+        return self.symmetry_fault
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.symmetry_fault is None
+
+    @cached_property
+    def symmetry_fault(self) -> str | None:
+        if self.shape[0] != self.shape[1]:
+            return f"{self.name} has shape {self.shape}, which is not square"
+        diagonal, _, is_exactly_symmetric = self._square_facts
         if is_exactly_symmetric:
             return None
         # One random product each way compares all entries with their mirror images, with no copy.
-        scale = diagonal**-0.5
+        sizes = diagonal if (diagonal > 0).all() else np.sqrt(self.row_squares)
+        scale = np.where(sizes > 0, sizes, sizes.max() or 1.0) ** -0.5
         vector = scale * np.random.default_rng(0).uniform(1, 2, scale.size)
         forward, backward = (scale * image for image in self._both_products(vector))
         gap = np.abs(forward - backward)
@@ -288,6 +303,12 @@ class Matrix:
             i = int(gap.argmax())
             return f"{self.name} is not symmetric: its row {i} differs from its column {i}"
         return None
+
+    @cached_property
+    def graph(self) -> Graph:
+        """For a square matrix."""
+        self.check_entries()
+        return Graph(self.as_sparse(), self.diagonal, self.absolute_row_sums(), self.is_symmetric)
 
     def _both_products(self, vector: Floats) -> tuple[Floats, Floats]:
         if not self.is_large_and_dense:

@@ -91,7 +91,18 @@ class Operator(Matrix):
         return self._apply("matvec", vector, adjoint=False)
 
     def transposed_times(self, vector: Floats) -> Floats:
-        return self._apply(self._adjoint, vector, adjoint=True)
+        if self._adjoint:
+            return self._apply(self._adjoint, vector, adjoint=True)
+        if "_entries" in vars(self):
+            return self._entries.transposed_times(vector)
+        raise ValueError(
+            'A has no rmatvec: define it. Without one, A must be symmetric, or square with "auto" '
+            'or "bicgstab" as the method, and neither damp nor bounds'
+        )
+
+    @property
+    def has_adjoint(self) -> bool:  # type: ignore[override]
+        return self.is_symmetric or self._adjoint is not None
 
     accurate_transposed_times = transposed_times  # type: ignore[assignment]
 
@@ -118,7 +129,7 @@ class Operator(Matrix):
         return images
 
     @cached_property
-    def _adjoint(self) -> str:
+    def _adjoint(self) -> str | None:
         """The name of the method that applies Aᵀ. A wrong one would make any status meaningless."""
         m, n = self.shape
         u, v = self._probes(m)[:, 1], self._probes(n)[:, 0]
@@ -127,26 +138,23 @@ class Operator(Matrix):
                 raise NotImplementedError
             back = self._apply("rmatvec", u, adjoint=True)
         except NotImplementedError:
-            if self._is_symmetric:
-                return "matvec"
-            raise ValueError(
-                "A has no rmatvec, which any method needs unless A is symmetric: define it"
-            ) from None
+            return "matvec" if self.is_symmetric else None
         if not abs(u @ self._images[:, 0] - back @ v) <= _MISMATCH * norm(self._images[:, 0]):
             raise ValueError("A.rmatvec is not the adjoint of A.matvec: ⟨u, Av⟩ ≠ ⟨Aᵀu, v⟩")
         return "rmatvec"
 
     @cached_property
-    def _is_symmetric(self) -> bool:
-        if self.shape[0] != self.shape[1]:
-            return False
-        products = self._probes(self.shape[1]).T @ self._images
-        return bool(np.abs(products - products.T).max() <= _MISMATCH * self.frobenius)
+    def symmetry_fault(self) -> str | None:
+        if self.shape[0] == self.shape[1]:
+            products = self._probes(self.shape[1]).T @ self._images
+            if np.abs(products - products.T).max() <= _MISMATCH * self.frobenius:
+                return None
+        return "A is not symmetric"
 
     @cached_property
     def positive_definite_fault(self) -> str | None:
-        if not self._is_symmetric:
-            return "A is not symmetric"
+        if self.symmetry_fault:
+            return self.symmetry_fault
         curvatures = (self._probes(self.shape[1]) * self._images).sum(axis=0)
         return None if (curvatures > 0).all() else "A has a direction v with vᵀAv ≤ 0"
 
@@ -156,6 +164,8 @@ class Operator(Matrix):
 
     @cached_property
     def column_squares(self) -> Floats:
+        if self.shape[0] == self.shape[1] and not self.has_adjoint:
+            return np.full(self.shape[1], self.row_squares.mean())
         return np.mean(self.transposed_times(self._probes(self.shape[0])) ** 2, axis=1)
 
     @property

@@ -1,19 +1,24 @@
 """Checks on an answer that "auto" got without a factorisation."""
 
-import numpy as np
-from scipy.sparse.csgraph import connected_components
+import math
 
+import numpy as np
+
+from solvers._kernels.loop import Thresholds
+from solvers._methods.engine import Origin, no_snapshots
 from solvers._methods.factors.inverse import probe
-from solvers._methods.preconditioners import jacobi
+from solvers._methods.preconditioners import approximation, jacobi
 from solvers._plan.resources import Iterative
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.problem import Point, Side
-from solvers._run.certificate import null_part
+from solvers._run.certificate import Clock, null_part
 from solvers._run.run import Run
 
-_DOMINANCE_MARGIN, _ROUNDING = 1e-8, 1e-14
-"""A row is strictly dominant by the first share of its diagonal, and weakly within the second."""
+_DOMINANCE_MARGIN = 1e-8
+"""A row is strictly dominant by this share of its diagonal."""
+_PROBE_BATCH = 16
+"""The steps between two looks at the true residual and the clock."""
 _PROBE_LEFT = 1e-3
 """A random vector has less than this along a null vector once in a thousand times."""
 _PROBE_PATIENCE = 10
@@ -22,20 +27,28 @@ _ROW_SLACK = 1e4
 """With unit rows, a residual may be this many times the tolerance before it casts doubt."""
 
 
-def _is_dominant(A: Matrix) -> bool:
-    """Whether each connected part of a symmetric A is diagonally dominant, some row strictly."""
-    excess = 2 - A.absolute_row_sums() / A.diagonal
-    strict = excess > _DOMINANCE_MARGIN
-    if strict.all() or excess.min() < -_ROUNDING or not A.sparse or not A.array.data.all():
-        return bool(strict.all())
-    count, parts = connected_components(A.array, connection="strong")
-    return np.unique(parts[strict]).size == count
+def _is_strictly_dominant(A: Matrix) -> bool:
+    return bool((A.absolute_row_sums() < (2 - _DOMINANCE_MARGIN) * np.abs(A.diagonal)).all())
 
 
-def may_have_null_space(means: Iterative, run: Run, affordable: float) -> bool:
+def _solves_probe(means: Iterative, steps: int, out_of_time: Clock) -> bool:
+    """Whether the iteration solves for a random right side, which a singular A cannot reach."""
+    A, engine = means.A, means.preparation.start()
+    x, right_side = np.zeros(A.shape[0]), probe(A.shape[0], 2) + 1
+    snapshots, k, residual = no_snapshots(x.size, average=False), 0, -right_side
+    while (size := norm(residual)) > _PROBE_LEFT and k < steps and not out_of_time():
+        low = engine.restart(Origin(x, residual, 1.0)) * (_PROBE_LEFT / 2 / size) ** 2
+        thresholds = Thresholds(low, math.inf, 0, 1, np.zeros(2))
+        k, _ = engine.advance(thresholds, snapshots, k, k + _PROBE_BATCH)
+        x = x + engine.correction()
+        residual = A.times(x) - right_side
+    return size <= _PROBE_LEFT
+
+
+def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: float) -> bool:
     """With a null space, scaled and coordinate steps end at a solution that is not the nearest.
 
-    CG takes a random vector to 0 if there is none, in about as many steps as the solve took. It
+    CG takes a random vector to 0 if there is none, in about as many `steps` as the solve took. It
     may take at most the `affordable` number.
     """
     A, definite, out_of_time = (
@@ -43,8 +56,12 @@ def may_have_null_space(means: Iterative, run: Run, affordable: float) -> bool:
         means.method.needs_positive_definite,
         run.call.options.out_of_time,
     )
-    if definite and _is_dominant(A):
+    if A.shape[0] == A.shape[1] and A.sparse and (null := A.graph.null_space):
+        return null.dimension > 0
+    if definite and _is_strictly_dominant(A):
         return False
+    if means.method.needs_square or approximation(means.settings.preconditioner):
+        return not _solves_probe(means, _PROBE_PATIENCE * (steps + 10), out_of_time)
     diagonal = jacobi(A, definite)
     roots, n = np.sqrt(diagonal), diagonal.size
     # The ones see to it that a null vector of one sign, as of a Laplacian, is never missed.

@@ -60,41 +60,51 @@ def _is_due(attempt: Attempt, run: Run, resources: Resources) -> bool:
 def _iterate(
     attempt: Attempt, means: Iterative, run: Run, resources: Resources
 ) -> Breakdown | None:
-    if run.paused and run.paused.attempt.means is not means:
+    key, before = (means, attempt.deflates), run.k
+    # What has been found since may have ruled out a paused iteration.
+    run.paused = {k: one for k, one in run.paused.items() if _is_due(one.attempt, run, resources)}
+    if run.paused and not (key in run.paused or attempt.is_rival):
         return None
-    before = run.k
+    source = Source(means.method.name, means.settings.preconditioner)
+    if attempt.is_too_slow:
+        _forgo(attempt, run, source)
+        return None
+    run.call.begin(means.name, means.setup_cost)
     try:
         if work := resources.unpaid(means, means.preparation.setup_work):
             run.work.add(run.k, work)
-        iteration, run.paused = run.paused or Iteration(attempt, means, run), None
+        iteration = run.paused.pop(key, None) or Iteration(attempt, means, run)
         claim = iteration.go_on(attempt.budget)
     except Breakdown as error:
         run.findings |= {Finding.DIVERGED}
-        source = Source(means.method.name, means.settings.preconditioner)
         _leave(attempt, run, source, run.k - before, str(error))
         return Breakdown(*error.args)
     if iteration.is_paused:
-        run.paused, run.last = iteration, claim
+        run.paused[key], run.last = iteration, claim
         if run.k > before:
             run.report(claim.source, run.k - before, _PAUSED)
     else:
         outcome = verdict(run.side, claim, run.least)
-        _conclude(attempt, run, _confirmed(attempt, means, run, outcome, resources), run.k - before)
+        _conclude(
+            attempt, run, _confirmed(attempt, iteration, run, outcome, resources), run.k - before
+        )
     run.charge(run.call.stopwatch.lap())
     return None
 
 
 def _confirmed(
-    attempt: Attempt, means: Iterative, run: Run, outcome: Outcome, resources: Resources
+    attempt: Attempt, iteration: Iteration, run: Run, outcome: Outcome, resources: Resources
 ) -> Outcome:
     """Withdraw the answer of an iteration if its residual is right although x may not be."""
     if not outcome.status.solved or outcome.status is Status.ACCURATE or run.is_spent or not run.k:
         return outcome
     if attempt.needs_full_rank:
+        means = iteration.means
         if resources.may_be_singular is None:
             affordable = attempt.budget / means.preparation.costs.step_cost
-            resources.may_be_singular = may_have_null_space(means, run, affordable)
+            resources.may_be_singular = may_have_null_space(means, run, iteration.steps, affordable)
         if resources.may_be_singular:
+            run.reserve = run.reserve if means.A.has_adjoint else outcome  # No other may follow.
             run.least = None  # The iterates so far lead to the wrong one of many solutions.
             return Outcome(
                 Status.MAXITER, run.side.start, outcome.source, objection=Finding.SINGULAR.value
@@ -115,13 +125,10 @@ def _factor(
 ) -> Breakdown | None:
     stopwatch = runs[0].call.stopwatch
     if attempt.is_too_slow:
-        source = source_of(means)
         for run in runs:
-            run.last = run.last or verdict(
-                run.side, Outcome(Status.TIME_LIMIT, run.side.start, source), None
-            )
-            _leave(attempt, run, source, 0, "it was predicted to overrun time_limit")
+            _forgo(attempt, run, source_of(means))
         return None
+    runs[0].call.begin(means.name, 0 if means.forecast or means.is_ready else means.cost)
     try:
         factors = means.build()
         if attempt.needs_full_rank and factors.rank < resources.A.shape[1]:
@@ -178,6 +185,12 @@ def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
         run.report(outcome.source, steps, _PAUSED)
     else:
         _leave(attempt, run, outcome.source, steps, ending)
+
+
+def _forgo(attempt: Attempt, run: Run, source: Source) -> None:
+    claim = Outcome(Status.TIME_LIMIT, run.side.start, source)
+    run.last = run.last or verdict(run.side, claim, None)
+    _leave(attempt, run, source, 0, "it was predicted to overrun time_limit")
 
 
 def _leave(attempt: Attempt, run: Run, source: Source, steps: int, reason: str) -> None:

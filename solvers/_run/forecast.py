@@ -2,7 +2,7 @@
 
 import math
 
-from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.engine import COST_PER_SECOND, CostModel
 
 _OPTIMISM = 2
 """Krylov methods slow down after their first steps, and take about this many times the forecast."""
@@ -12,14 +12,17 @@ _FIRST_REVIEWS = 4, 24
 """The first review comes within these steps, after about a sixteenth of the budget."""
 _MOST_BUDGETS = 2
 """Whatever its forecast, an iteration pauses once it has spent its budget so many times."""
+_ERRATIC_STEPS = 200
+"""An erratic method is not judged by its rate before so many steps, or half of its budget."""
 
 
 class Forecast:
     """It is reviewed each time that the number of steps has doubled."""
 
-    def __init__(self, step_cost: float, remaining: float) -> None:
+    def __init__(self, costs: CostModel, remaining: float) -> None:
         """`remaining` is the factor by which the residual must yet fall."""
-        self._step_cost, self._reviewed, self._rest = step_cost, (0, remaining), 0.0
+        self._step_cost, self._reviewed, self._rest = costs.step_cost, (0, remaining), 0.0
+        self._grace = _ERRATIC_STEPS * costs.is_erratic
 
     def steps_to_review(self, budget: float, steps: int) -> float:
         return max(self._review_step(budget) - steps, 1) if budget < math.inf else math.inf
@@ -40,4 +43,6 @@ class Forecast:
             self._rest = min(needed * self._step_cost, trusted) if needed <= steps_left else trusted
 
     def exceeds(self, budget: float, steps: int) -> bool:
-        return max(self._rest, steps * self._step_cost / _MOST_BUDGETS) >= budget
+        spent = steps * self._step_cost
+        is_judged = steps >= self._grace or spent >= budget / 2
+        return max(self._rest * is_judged, spent / _MOST_BUDGETS) >= budget

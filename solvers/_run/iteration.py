@@ -13,6 +13,7 @@ from solvers._plan.attempt import Attempt
 from solvers._plan.resources import Iterative
 from solvers._problem.damping import padded
 from solvers._problem.norms import norm
+from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
 from solvers._run.damped import criteria_for
 from solvers._run.error_stop import ErrorStop
@@ -35,7 +36,7 @@ class Iteration:
     """It starts from x0. If it pauses for its budget, it can go on with a larger one."""
 
     def __init__(self, attempt: Attempt, means: Iterative, run: Run) -> None:
-        self.attempt, self._means, self._run, self._A = attempt, means, run, means.A
+        self.attempt, self.means, self._run, self._A = attempt, means, run, means.A
         self._preparation, settings, side = means.preparation, means.settings, run.side
         self._source = Source(
             means.method.name,
@@ -51,12 +52,16 @@ class Iteration:
         run.start_trace(self._preparation.times_B, self._preparation)
         self._observer = Observer(run, self._x.size, self._unit)
         self.is_paused = False
-        self._aim_at(self._deflated(goal) if attempt.deflates else goal)
+        least = run.least_residual if attempt.deflates else None
+        if null := self._preparation.null_space:
+            least = null.part(self._product - goal.b)
+            if norm(least) <= max(goal.target(), NEAR_FLOOR * side.rounding(self._x)):
+                least = None
+        self._deflates = least is not None
+        self._aim_at(goal if least is None else self._deflated(goal, least))
 
-    def _deflated(self, goal: Goal) -> Goal:
+    def _deflated(self, goal: Goal, least: Floats) -> Goal:
         """With the least residual taken off b, the system is consistent, and any method will do."""
-        least = self._run.least_residual
-        assert least is not None
         rtol = min(goal.rtol, _DEFLATED_RTOL, _DEFLATED_SHARE * norm(least) / (norm(goal.b) or 1))
         return replace(goal, b=goal.b + least, rtol=rtol, atol=0.0)
 
@@ -65,7 +70,7 @@ class Iteration:
         run, preparation, options = self._run, self._preparation, self._run.call.options
         self._goal, self._residual = goal, self._product - goal.b
         self._engine: Engine = preparation.start()
-        self._steps, self._counted_work, self._alarmed = 0, 0.0, False
+        self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
         self._status = run.status_at_start() if self._x is self._x0 else None
         if self._status is not Status.ACCURATE and norm(self._residual) <= goal.target():
@@ -80,15 +85,15 @@ class Iteration:
             self._most_steps = math.ceil(options.sweeps * preparation.sketches)
         patience = self.attempt.patience / preparation.costs.step_cost
         self._criteria = criteria_for(
-            self._means, goal, self._x, self._residual, patience, options.out_of_time
+            self.means, goal, self._x, self._residual, patience, options.out_of_time
         )
         self._latest = self._criteria.at_start()
-        self._schedule = Schedule(self._means, patience)
-        self._forecast = Forecast(preparation.costs.step_cost, self._latest.remaining)
+        self._schedule = Schedule(self.means, patience)
+        self._forecast = Forecast(preparation.costs, self._latest.remaining)
         self._batch = BatchSize(preparation.costs)
         if run.wanted:
             self._engine = ErrorStop(
-                self._engine, self._means, run.wanted, self._iterate, run.call.excuse
+                self._engine, self.means, run.wanted, self._iterate, run.call.excuse
             )
 
     def go_on(self, budget: float) -> Outcome:
@@ -112,16 +117,16 @@ class Iteration:
 
     def _loop(self, budget: float) -> Status | None:
         run, options, status = self._run, self._run.call.options, None
-        steps_left = min(self._most_steps - self._steps, (options.maxiter or math.inf) - run.k)
+        steps_left = min(self._most_steps - self.steps, (options.maxiter or math.inf) - run.k)
         last_step = run.k + int(steps_left)
         self._observer.resume()
         while not (status := status or run.call.interruption) and run.k < last_step:
-            if self._forecast.exceeds(budget, self._steps):
+            if self._forecast.exceeds(budget, self.steps):
                 break
             thresholds, check_step = self._next_check(budget)
             before = run.k
             interruption = self._advance(thresholds, min(check_step, last_step))
-            self._steps += run.k - before
+            self.steps += run.k - before
             status = self._check(budget, last_step - run.k)
             if not interruption and status is not Status.ACCURATE:
                 interruption = self._interrupted(is_between_checks=False)
@@ -138,13 +143,11 @@ class Iteration:
         """Move the engine's origin to x. Return its alarm, and the step of the next check."""
         k, penalty = self._run.k, self._goal.penalty
         origin = Origin(self._x, self._residual / self._unit, self._unit)
-        if penalty and not self._steps:
+        if penalty and not self.steps:
             origin = origin._replace(excess=(padded(penalty.x0, self._A) - self._x) / self._unit)
         estimate = self._engine.restart(origin)
-        thresholds, step = self._schedule.next(
-            k, self._steps, estimate, self._latest, self._alarmed
-        )
-        gap = self._forecast.steps_to_review(budget, self._steps)
+        thresholds, step = self._schedule.next(k, self.steps, estimate, self._latest, self._alarmed)
+        gap = self._forecast.steps_to_review(budget, self.steps)
         if penalty and penalty.atol:  # No engine's estimate follows ‖Ax − b‖ of a damped problem.
             gap = min(gap, self._preparation.sketches)
         return thresholds, int(min(step, k + gap))
@@ -169,7 +172,7 @@ class Iteration:
     def _check(self, budget: float, steps_left: int) -> Status | None:
         """Compute the true residual, and ask the stopping criteria."""
         run, engine = self._run, self._engine
-        work, counted = engine.work(self._steps), self._counted_work
+        work, counted = engine.work(self.steps), self._counted_work
         if isinstance(engine, ErrorStop) and engine.has_arrived:
             with (
                 run.call.stopwatch.paused()
@@ -181,9 +184,11 @@ class Iteration:
         run.work.add(run.k, work - counted + self._A.size)
         self._counted_work = work
         assert self._criteria
-        self._latest = latest = self._criteria.assess(self._steps, self._x, self._residual)
+        self._latest = latest = self._criteria.assess(self.steps, self._x, self._residual)
+        if display := run.call.display:
+            display.expect(latest.remaining)
         if not latest.status:
-            self._forecast.review(budget, self._steps, latest.remaining, steps_left)
+            self._forecast.review(budget, self.steps, latest.remaining, steps_left)
         return latest.status
 
     def _move_origin(self) -> None:
@@ -202,7 +207,7 @@ class Iteration:
         self._run.meet(value, misfit, x, self._source)
 
     def _iterate(self, z: Floats) -> Floats:
-        x, bounds = self._x + self._unit * z, self._means.settings.bounds
+        x, bounds = self._x + self._unit * z, self.means.settings.bounds
         return np.clip(x, *bounds) if bounds else x
 
     def _misfit(self) -> Floats:
@@ -226,7 +231,7 @@ class Iteration:
             lowest - self._x0
         ):
             self._x, self._product = lowest, product
-        if self.attempt.deflates and status in (Status.CONVERGED, Status.PRECISION_FLOOR):
+        if self._deflates and status in (Status.CONVERGED, Status.PRECISION_FLOOR):
             status, gap = Status.LEAST_SQUARES, norm(self._product - self._goal.b)
         elif status is Status.LEAST_SQUARES:
             gap = self._latest.gap

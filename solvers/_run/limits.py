@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from solvers._methods.engine import CostModel
+from solvers._methods.engine import COST_PER_SECOND, CostModel
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import Progress, Status
 from solvers._run.clock import Stopwatch, wall_time
+from solvers._run.display import Display
 from solvers._types import Floats
 
 _BATCH_SECONDS = 0.025
@@ -45,6 +46,7 @@ class RunOptions:
     cesaro: bool
     error_tol: float | None = None
     sweeps: float | None = None
+    progress: bool = False
 
     @property
     def watches_steps(self) -> bool:
@@ -68,6 +70,16 @@ class Call:
     """Where several methods may run, the one norm in which a trace has the errors of all."""
     interruption: Status | None = None
     """Once one run has been stopped or is out of time, all are."""
+    display: Display | None = None
+
+    def begin(self, attempt: str, setup_cost: float) -> None:
+        if self.display:
+            self.display.begin(attempt, setup_cost / COST_PER_SECOND)
+
+    def show(self, k: int, side: Side, iterate: Callable[[], Floats]) -> None:
+        if self.display and self.display.is_due:
+            with self.stopwatch.paused():
+                self.display.show(k, side.evaluate(iterate()).misfit, side.target)
 
     def excuse(self, seconds: float) -> None:
         """Take these seconds off both the recorded time and the time limit."""
@@ -82,6 +94,7 @@ class Call:
         misfit: Callable[[], Floats] | None = None,
     ) -> Status | None:
         """Ask the callback and the clock. `misfit` gives Ax − b, if that needs no product."""
+        self.show(k, side, iterate)
         if callback := self.options.callback:
             with self.stopwatch.paused():
                 x, known = iterate(), norm(misfit()) if misfit else None

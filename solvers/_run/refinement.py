@@ -138,6 +138,11 @@ class _Refinement:
                 interruption = _watch(runs[0], taken, before[: self._n, 0], X[: self._n, 0])
             elif options.out_of_time():
                 interruption = self._call.interruption = Status.TIME_LIMIT
+            elif self._call.display and not self._problem.A.is_chunked:
+                first = runs[0]
+                self._call.show(
+                    first.k + taken, first.side, lambda: corrector.iterate()[: self._n, 0]
+                )
         self._steps += taken
         work = taken * corrector.step_work + self._factors.A.size
         for run in runs:

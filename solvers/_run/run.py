@@ -1,6 +1,7 @@
 """The record of one right-hand side across all attempts, and the result that is made of it."""
 
 import math
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,8 @@ class Run:
     findings: frozenset[Finding] = frozenset()
     least_residual: Floats | None = None
     """With `Finding.NO_SOLUTION`, a part of every residual that no x can remove."""
-    paused: Any = None
-    """The iteration that has used up its budget, and may be given more."""
+    paused: Any = MappingProxyType({})
+    """The iterations that have used up their budgets, and may be given more."""
     ended: tuple[object, ...] = ()
     """What has been tried to its end."""
     reports: tuple[AttemptReport, ...] = ()

@@ -269,7 +269,16 @@ class StoppingCriteria:
         steps = int(work / (_PROOF_PASSES * self._A.pass_cost + _PROOF_OVERHEAD))
         if sure:
             steps = _SURE_PROOF * max(steps, _SHORTEST_PROOF)
-        if k < self._next_proof or steps < _SHORTEST_PROOF:
+        if k < self._next_proof or steps < _SHORTEST_PROOF or not self._A.has_adjoint:
+            return None
+        is_square = self._method.needs_square or self._method.needs_positive_definite
+        if (
+            is_square
+            and self._A.sparse
+            and (null := self._A.graph.null_space)
+            and not null.dimension
+        ):
+            self._next_proof = math.inf  # A is not singular, so every b has a solution.
             return None
         enough = max(self._target, _PROOF_MARGIN * floor)
         if self._method.needs_positive_definite:  # The latest residual may have blown up.

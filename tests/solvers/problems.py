@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from solvers import Sketches
 from solvers._problem.settings import Entropy
+from solvers.registry import METHODS
 
 SEED = 3
 POSITIVE_DEFINITE = {"cd", "block_cd", "spectral", "steepest", "cg", "cd_plus_plus"}
@@ -96,3 +97,7 @@ def laplacian(*sides, shift=0.0):
         differences = sp.eye_array(side - 1, side) - sp.eye_array(side - 1, side, k=1)
         A = sp.kronsum(A, differences.T @ differences)
     return sp.csr_array(A + shift * sp.eye_array(A.shape[0]))
+
+
+def is_for_square(method):
+    return METHODS[method].needs_positive_definite or METHODS[method].needs_square

@@ -35,7 +35,7 @@ def assert_stops_first(A, x, tolerance, **options):
 @pytest.mark.first_case
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_stops_at_the_first_accurate_step(method):
-    A = TALL.T @ TALL if METHODS[method].needs_positive_definite else TALL
+    A = TALL.T @ TALL if problems.is_for_square(method) else TALL
     assert_stops_first(A, X, 0.02, method=method, seed=1)
 
 

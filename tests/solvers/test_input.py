@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from solvers import Capped, Greedy, Quantile, Sketches, Uniform, Weighted, solve
 from solvers.registry import METHODS
+from tests.solvers import problems
 
 A = np.array([[4.0, 1, 0], [1, 3, 1], [0, 1, 2]])
 X = np.array([1.0, -2, 3])
@@ -112,7 +113,7 @@ def test_refusals_name_their_cause(arguments, message):
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 @pytest.mark.parametrize("method", METHODS)
 def test_one_bad_entry_is_found_by_every_method(method, value, store):
-    matrix = A if METHODS[method].needs_positive_definite else np.tile(A, (200, 1))
+    matrix = A if problems.is_for_square(method) else np.tile(A, (200, 1))
     with pytest.raises(ValueError, match=rf"A\[1, 2\] is {value}"):
         solve(store(spoiled(matrix, (1, 2), value)), matrix @ X, method=method, seed=0)
 

@@ -17,7 +17,7 @@ from tests.solvers import problems
 def system(method="kaczmarz", m=300, n=30, seed=0):
     rng = np.random.default_rng(seed)
     A = rng.standard_normal((m, n))
-    A = A.T @ A if METHODS[method].needs_positive_definite else A
+    A = A.T @ A if problems.is_for_square(method) else A
     return A, A @ rng.standard_normal(n)
 
 
@@ -55,7 +55,7 @@ def test_extreme_scales_with_G_or_adaptive_momentum(method, scale):
 
 @pytest.mark.parametrize("noise", [1, 1e-7])
 @pytest.mark.parametrize("shape", ["tall", "deficient"])
-@pytest.mark.parametrize("method", [m for m in METHODS if not METHODS[m].needs_positive_definite])
+@pytest.mark.parametrize("method", [m for m in METHODS if not problems.is_for_square(m)])
 def test_a_system_without_a_solution(method, shape, noise):
     rng = np.random.default_rng(1)
     A = problems.matrix(shape, rng)

@@ -35,7 +35,7 @@ def records(name):
     A = np.random.default_rng(0).standard_normal((120, 40))
     baseline, method = BASELINES.get(name), METHODS.get(name)
     rows = np.random.default_rng(0).standard_normal((1100, 300))  # Enough of them to be screened.
-    if CATALOGUE.needs_positive_definite(name) or (baseline and baseline.needs_square):
+    if CATALOGUE.needs_positive_definite(name) or (baseline or method).needs_square:
         A = A.T @ A
     rules = (
         RULES + OTHER_RULES * (name == "kaczmarz") if method and method.takes_rule else [NO_RULE]

@@ -27,7 +27,7 @@ Measure = Literal["iterations", "total_work", "solve_time", "total_time"]
 # Ratios need positive costs, but a run can take no step, or less time than the clock resolves.
 _LEAST_COST = {"iterations": 1.0, "total_work": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
 _NOT_PARAMETERS = ("run", "run_id", "version", "revision", "dataset", "seed")
-_UNCOMPILED = ("cd_plus_plus", "kaczmarz_plus_plus", "greedy_block")
+_UNCOMPILED = ("cd_plus_plus", "kaczmarz_plus_plus", "greedy_block", "minres", "bicgstab")
 """Like SciPy's solvers, these are Python around a few large calls."""
 
 

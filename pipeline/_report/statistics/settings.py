@@ -35,8 +35,16 @@ _IN_A_NORM = (
     "scipy_cholesky",
 )
 _IN_NORMAL_NORM = ("cd_ls", "cg_ls")
+APPROXIMATIONS = ("amg", "approx_cholesky", "ilu")
+"""These G are known only by their inverses, so that they define no norm for the error."""
 EUCLIDEAN = "2-norm"
-_SCIPY_NAMES = {"pcg": "Jacobi CG", "splu": "splu", "cholesky": "Cholesky", "lstsq": "lstsq"}
+_SCIPY_NAMES = {
+    "bicgstab": "BiCGStab",
+    "pcg": "Jacobi CG",
+    "splu": "splu",
+    "cholesky": "Cholesky",
+    "lstsq": "lstsq",
+}
 _RULE_ORDER = ("none", "greedy", "max_distance", "capped")
 _RULE_NAMES = {
     "max_distance": "max-distance",
@@ -101,7 +109,7 @@ class Setting:
         """That of its `relative_error`."""
         if self["G"] == "identity":
             return EUCLIDEAN
-        if self["G"] != "B":
+        if self["G"] not in ("B", *APPROXIMATIONS):
             return "G-norm"
         if self.method in _IN_NORMAL_NORM:
             return "AᵀA-norm"

@@ -114,6 +114,18 @@ def sparse(M: Entries, definite: bool, *, most_fill: float | None = None) -> Eli
     )
 
 
+def incomplete(array: Array2D, dropped: float, most_fill: float) -> Any:
+    """SuperLU's factors without the entries below the share `dropped` of their column."""
+    columns = array.tocsc()
+    ordering = "MMD_AT_PLUS_A" if columns.diagonal().all() else "COLAMD"
+    try:
+        if _can_pivot(columns):
+            return spilu(columns, dropped, most_fill, permc_spec=ordering, **_PANELS)
+    except RuntimeError:
+        pass
+    raise Breakdown('a pivot of G="ilu" is zero: use another G, or method="direct"')
+
+
 def _superlu(columns: Array2D, definite: bool, most_fill: float | None) -> Any:
     """None at a pivot that is exactly zero."""
     options = _PANELS | (SYMMETRIC_MODE if definite else {"diag_pivot_thresh": 1})

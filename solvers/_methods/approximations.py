@@ -1,0 +1,215 @@
+"""A G ≈ A for a large sparse square A, of which a library applies the inverse.
+
+Costs are in multiply-adds of a dense row. They were measured on grids and graphs of 10⁵ to 10⁶
+nodes, and hold within a factor of about two.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from solvers._checks import Breakdown, check_memory
+from solvers._kernels.cache import load_library
+from solvers._methods.factors import elimination
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.settings import Settings
+from solvers._problem.system import as_complex, as_real
+from solvers._problem.work import sparse_lu_work
+from solvers._types import Array2D, Floats
+
+LEAST_COST = 3000
+"""For each entry of A, the cost of the quickest solves with any of these, set-up included."""
+_SOLID_COST = 7500
+"""The same for multigrid in three dimensions, whose coarse matrices are much fuller."""
+_FLAT_ROW = 5
+"""A grid in two dimensions has so many entries in a row."""
+_ILU_GROWTH = 70
+"""In three dimensions, SuperLU's ordering and dropping cost this times √n for each entry."""
+SETUP_SHARE = 1 / 2
+"""About this share of a solve goes into the set-up, which cannot be interrupted."""
+_COARSEST, _MOST_FACTORED = 200, 3000
+"""Coarsening ends at the first size. If it stalls above the second, the last level is smoothed."""
+_DROPPED, _MOST_FILL = 1e-2, 10
+_ENTRY_BYTES = 12
+
+
+class Applied(NamedTuple):
+    divide: Callable[[Floats], Floats]
+    """G⁻¹ times a vector."""
+    step_work: float
+    setup_work: float
+
+    @property
+    def step_cost(self) -> float:
+        return 2 * SPARSE_ENTRY_COST * self.step_work
+
+
+@dataclass(frozen=True, kw_only=True)
+class Approximation:
+    build: Callable[[Matrix, Settings], Applied]
+    cost: Callable[[Matrix], float]
+    """The cost of a whole solve, on a matrix that suits it."""
+    bytes_per_entry: int
+    """The memory that it is expected to need for each entry of A."""
+    fault: Callable[[Matrix], str | None] = lambda _: None
+    """What A lacks, as the end of a sentence that begins "G needs"."""
+    is_symmetric: bool = True
+    """Whether G is symmetric and definite if A is."""
+    takes_complex: bool = False
+
+    def applied(self, A: Matrix, settings: Settings) -> Applied:
+        what, size = f"G={settings.preconditioner!r}", self.bytes_per_entry * A.size
+        check_memory(what, size, settings.memory, 'use G="jacobi"')
+        with warnings.catch_warnings(action="ignore"):
+            return self.build(A, settings)
+
+
+def _grounded(A: Matrix) -> Array2D:
+    """sign·A as a copy, with one node held in each part of a Laplacian, so that it is definite."""
+    graph, diagonal = A.graph, np.abs(A.diagonal)
+    M = sp.csr_array(A.as_sparse() * graph.sign, dtype=float)
+    held = graph.null_space.members() if graph.null_space else np.empty(0, int)
+    if (held := np.union1d(held, np.flatnonzero(diagonal == 0))).size:
+        values = np.where(diagonal[held] > 0, diagonal[held], diagonal.max() or 1.0)
+        M = M + sp.csr_array((values, (held, held)), shape=M.shape)
+    M.eliminate_zeros()
+    M.indices, M.indptr = sp.safely_cast_index_arrays(M, np.int32)
+    return M
+
+
+def _multigrid(A: Matrix, settings: Settings) -> Applied:
+    """Ruge–Stüben coarsening for a matrix like a Laplacian, and else smoothed aggregation."""
+    pyamg, M, graph = load_library("pyamg"), _grounded(A), A.graph
+    options: dict[str, Any] = {
+        "presmoother": ("gauss_seidel", {"sweep": "forward"}),
+        "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
+        "max_coarse": _COARSEST,
+        "max_levels": 30,
+    }
+    # A row with k entries can put k² into a coarse matrix.
+    hubs = _ENTRY_BYTES * float(np.diff(M.indptr).max()) ** 2 * (not graph.is_like_laplacian)
+    check_memory("G='amg' on so long a row", hubs, settings.memory, 'use G="jacobi"')
+    try:
+        if graph.is_like_laplacian:
+            levels = pyamg.ruge_stuben_solver(M, interpolation="direct", **options).levels
+        else:  # PyAMG's default weight would draw from NumPy's global generator.
+            options["smooth"] = "jacobi", {"omega": 4 / 3, "weighting": "local"}
+            symmetry = "hermitian" if graph.is_symmetric else "nonsymmetric"
+            levels = pyamg.smoothed_aggregation_solver(M, symmetry=symmetry, **options).levels
+    except (ValueError, ArithmeticError) as error:
+        raise Breakdown(f"G='amg' found no coarse grids for A ({error})") from None
+    entries = sum(level.A.nnz for level in levels)
+    transfers = sum(level.P.nnz + level.R.nnz for level in levels[:-1])
+    check_memory("G='amg'", _ENTRY_BYTES * (entries + transfers), settings.memory, 'use G="jacobi"')
+    for level in levels[:-1]:  # Aggregation gives 1 × 1 blocks, which are slow to multiply by.
+        level.A, level.P, level.R = (sp.csr_array(one) for one in (level.A, level.P, level.R))
+    coarsest = _coarsest_solver(sp.csr_array(levels[-1].A))
+    relax = load_library("pyamg.relaxation.relaxation").gauss_seidel
+
+    def cycle(right_side: Floats, depth: int = 0) -> Floats:
+        if depth == len(levels) - 1:
+            return coarsest(right_side)
+        level, x = levels[depth], np.zeros(right_side.size)
+        relax(level.A, x, right_side, sweep="forward")
+        x += level.P @ cycle(level.R @ (right_side - level.A @ x), depth + 1)
+        relax(level.A, x, right_side, sweep="backward")
+        return x
+
+    work = 3.0 * entries + transfers
+    return Applied(_signed(cycle, graph.sign), work, work * transfers / M.shape[0])
+
+
+def _coarsest_solver(M: Array2D) -> Callable[[Floats], Floats]:
+    if not np.isfinite(M.data).all():
+        raise Breakdown("the coarse grids of G='amg' overflow")
+    if M.shape[0] <= _MOST_FACTORED:
+        factors = elimination.sparse(elimination.Entries(M.data, M.indices, M.indptr), False)
+        return lambda right_side: factors.solve(right_side, False)
+    relax = load_library("pyamg.relaxation.relaxation").gauss_seidel
+
+    def smoothed(right_side: Floats) -> Floats:
+        relax(M, x := np.zeros(right_side.size), right_side, sweep="symmetric")
+        return x
+
+    return smoothed
+
+
+def _signed(divide: Callable[[Floats], Floats], sign: float) -> Callable[[Floats], Floats]:
+    return divide if sign > 0 else lambda vector: -divide(vector)
+
+
+def _approximate_cholesky(A: Matrix, settings: Settings) -> Applied:
+    """The randomized factorisation of Gao, Kyng and Spielman."""
+    library, M = load_library("approx_chol"), _grounded(A)
+    config = library.Config(seed=int(settings.generator().integers(2**63)))
+    try:
+        factor = library.factorize(M, config)
+    except ValueError:  # It allows for no rounding in the symmetry, and little in the dominance.
+        edges = sp.triu(M, 1) + sp.triu(M, 1).T
+        M = sp.csr_array(edges + sp.diags_array(np.maximum(M.diagonal(), -edges.sum(axis=1))))
+        try:
+            factor = library.factorize(M, config)
+        except ValueError as error:
+            raise Breakdown(f"G='approx_cholesky' cannot be made: {error}") from None
+    # The library does not tell its fill, which its authors find to be about twice A.
+    return Applied(_signed(factor.solve, A.graph.sign), 4.0 * M.nnz, 20.0 * M.nnz)
+
+
+def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
+    is_complex = A.complex_form is not None
+    M = sp.csr_array(
+        A.complex_form if is_complex else _grounded(A) if A.graph.null_space else A.array
+    )
+    fill = min(_MOST_FILL, settings.memory / (2 * _ENTRY_BYTES * max(M.nnz, 1)))
+    factors = elimination.incomplete(M.astype(np.result_type(M.dtype, float)), _DROPPED, fill)
+    sign = A.graph.sign if A.graph.null_space and not is_complex else 1.0
+
+    def divide(vector: Floats) -> Floats:
+        if is_complex:
+            return as_real(factors.solve(as_complex(vector)), True)
+        return factors.solve(vector)
+
+    entries = factors.nnz * (1.0 + 3 * is_complex)
+    return Applied(_signed(divide, sign), entries, sparse_lu_work(entries, A.shape[0]))
+
+
+def _is_flat(A: Matrix) -> bool:
+    return A.size <= _FLAT_ROW * A.shape[0]
+
+
+def _multigrid_fault(A: Matrix) -> str | None:
+    return None if A.graph.has_definite_diagonal else "a diagonal of one sign, without zeros"
+
+
+def _laplacian_fault(A: Matrix) -> str | None:
+    if A.graph.is_symmetric and A.graph.is_like_laplacian:
+        return None
+    return "a symmetric, diagonally dominant A whose other entries are all of the opposite sign"
+
+
+MULTIGRID = Approximation(
+    build=_multigrid,
+    cost=lambda A: A.size * (LEAST_COST if _is_flat(A) else _SOLID_COST),
+    bytes_per_entry=100,
+    fault=_multigrid_fault,
+)
+APPROXIMATE_CHOLESKY = Approximation(
+    build=_approximate_cholesky,
+    cost=lambda A: A.size * LEAST_COST,
+    bytes_per_entry=100,
+    fault=_laplacian_fault,
+)
+INCOMPLETE_LU = Approximation(
+    build=_incomplete_lu,
+    cost=lambda A: (
+        A.size * max(_SOLID_COST, _ILU_GROWTH * math.sqrt(A.shape[0]) * (not _is_flat(A)))
+    ),
+    bytes_per_entry=4 * _ENTRY_BYTES,
+    is_symmetric=False,
+    takes_complex=True,
+)

@@ -1,0 +1,96 @@
+"""The iterations that "auto" races against its first one, on a large square system.
+
+A rival enters the race once the others are expected to cost more than its price.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._methods import approximations
+from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.preconditioners import approximation
+from solvers._plan.estimates import Case
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+
+_OVERHEAD = COST_PER_SECOND / 10
+"""Below 0.1 s, factors are about as quick as any rival, and more exact."""
+_RATIO = 2.5
+"""Each round of the race has so many times the budget of the last."""
+_STEPS_PER_UNKNOWN = 20
+"""The rounds end with a budget for so many passes for each unknown."""
+_STENCIL_ROW, _SMOOTH_SPREAD = 9, 100
+"""A grid has at most so many entries in a row, and its coefficients count as smooth up to here."""
+
+
+class Rival(NamedTuple):
+    method: str
+    G: str | None
+    price: float
+    """The predicted cost of its whole solve, or the least for which a race is worth while."""
+
+
+def can_race(case: Case) -> bool:
+    """Whether the problem is plain Ax = b with a square A, of which products are cheap."""
+    A, asked = case.resources.A, case.resources.asked
+    is_plain = not (asked.G or asked.damp or asked.bounds or case.has_few_steps)
+    return is_plain and A.shape[0] == A.shape[1] and (A.sparse or A.is_operator) and A.size > 0
+
+
+def budgets(case: Case) -> Iterator[float]:
+    """The budget of each round. The first is the lowest price that any rival can have."""
+    A = case.resources.A
+    budget = _lowest_price(A)
+    yield budget
+    while budget < _STEPS_PER_UNKNOWN * A.shape[0] * A.pass_cost:
+        yield (budget := budget * _RATIO)
+
+
+def _lowest_price(A: Matrix) -> float:
+    return approximations.LEAST_COST * A.pass_cost / SPARSE_ENTRY_COST + _OVERHEAD
+
+
+def first_method(A: Matrix) -> str:
+    """The cheap iteration to begin with, on a square A that does not look definite."""
+    if A.is_symmetric:
+        return "minres"
+    is_dominant = not A.is_operator and A.graph.is_dominant
+    return "bicgstab" if is_dominant or not A.has_adjoint else "cg_ls"
+
+
+def rivals(case: Case) -> list[Rival]:
+    """The most promising first. This looks at the entries of A, which takes a few passes."""
+    A = case.resources.A
+    method = "cg" if A.is_symmetric else "bicgstab"
+    found: list[Rival] = []
+    for G in _preconditioners(A):
+        named = approximation(G)
+        assert named
+        if not named.fault(A):
+            # One that follows another must wait until that has had a round to itself.
+            price = max([named.cost(A) + _OVERHEAD, *(_RATIO * one.price for one in found)])
+            found.append(Rival(method, G, price))
+    if not A.is_symmetric and A.has_adjoint:
+        other = "cg_ls" if first_method(A) == "bicgstab" else "bicgstab"
+        found.append(Rival(other, None, _lowest_price(A) * (_RATIO**2 if other == "cg_ls" else 1)))
+    return found
+
+
+def _preconditioners(A: Matrix) -> list[str]:
+    if A.is_operator:
+        return []
+    graph, is_real = A.graph, A.complex_form is None
+    if not A.is_symmetric:
+        return ["amg"] * (is_real and graph.is_like_laplacian) + ["ilu"]
+    if not (is_real and graph.is_diffusive):
+        return []
+    if not graph.is_like_laplacian:
+        return ["amg"]
+    # On an irregular graph, the coarse matrices of multigrid can be far fuller than A.
+    if np.diff(A.array.indptr).max() > _STENCIL_ROW:
+        return ["approx_cholesky"]
+    edges = np.abs(A.array.data)
+    is_smooth = edges.max() <= _SMOOTH_SPREAD * edges.min(initial=math.inf, where=edges > 0)
+    return ["amg", "approx_cholesky"] if is_smooth else ["approx_cholesky", "amg"]
