@@ -21,8 +21,9 @@ _PROBE_BATCH = 16
 """The steps between two looks at the true residual and the clock."""
 _PROBE_LEFT = 1e-3
 """A random vector has less than this along a null vector once in a thousand times."""
-_PROBE_PATIENCE = 10
-"""A random right side can be this many times harder than the caller's."""
+_PROBE_PATIENCE, _SOLVE_PATIENCE = 10, 3
+"""A random right side can be so many times harder than the caller's: for CG, and for the very
+iteration that has solved the caller's."""
 _ROW_SLACK = 1e4
 """With unit rows, a residual may be this many times the tolerance before it casts doubt."""
 
@@ -61,7 +62,7 @@ def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: floa
     if definite and _is_strictly_dominant(A):
         return False
     if means.method.needs_square or approximation(means.settings.preconditioner):
-        return not _solves_probe(means, _PROBE_PATIENCE * (steps + 10), out_of_time)
+        return not _solves_probe(means, _SOLVE_PATIENCE * (steps + 10), out_of_time)
     diagonal = jacobi(A, definite)
     roots, n = np.sqrt(diagonal), diagonal.size
     # The ones see to it that a null vector of one sign, as of a Laplacian, is never missed.

@@ -57,7 +57,7 @@ class Iteration:
             least = null.part(self._product - goal.b)
             if norm(least) <= max(goal.target(), NEAR_FLOOR * side.rounding(self._x)):
                 least = None
-        self._deflates = least is not None
+        self._least = least
         self._aim_at(goal if least is None else self._deflated(goal, least))
 
     def _deflated(self, goal: Goal, least: Floats) -> Goal:
@@ -231,7 +231,11 @@ class Iteration:
             lowest - self._x0
         ):
             self._x, self._product = lowest, product
-        if self._deflates and status in (Status.CONVERGED, Status.PRECISION_FLOOR):
+        if self._least is not None and status in (Status.CONVERGED, Status.PRECISION_FLOOR):
+            # What rounding has left of the least residual in b draws x along that null vector.
+            null = self._least / norm(self._least)
+            self._x = self._x - (null @ (self._x - self._x0)) * null
+            self._product = self._A.times(self._x)
             status, gap = Status.LEAST_SQUARES, norm(self._product - self._goal.b)
         elif status is Status.LEAST_SQUARES:
             gap = self._latest.gap

@@ -49,7 +49,7 @@ def no_factors(monkeypatch):
     """As on a system that is too large to factor, and on which the cheap iteration is slow."""
     monkeypatch.setattr(policy, "_by_cost", lambda _: [])
     monkeypatch.setattr(rivals, "_OVERHEAD", 0.0)
-    monkeypatch.setattr("solvers._run.forecast._TRUSTED_FORECAST", np.inf)
+    monkeypatch.setattr("solvers._run.forecast._TRUSTED_FORECAST", 1e12)
 
 
 @pytest.mark.parametrize(
@@ -236,3 +236,13 @@ def test_progress_shows_the_attempt_the_residual_and_the_time_left(monkeypatch, 
     *lines, last = screen.getvalue().strip().split("\r" if is_terminal else "\n")
     assert any("cg: step " in line and "residual" in line and "s left" in line for line in lines)
     assert last.startswith("cg: converged, residual ")
+
+
+def test_cg_without_the_least_residual_stays_clear_of_the_null_space():
+    path = np.array([[1.0, -1, 0], [-1, 301, -300], [0, -300, 300]])
+    A, sides = path @ path / 7, np.random.default_rng(0).standard_normal((20, 3))
+    results = [solve(sp.csr_array(A), b, memory=0, rtol=1e-13, maxiter=500) for b in sides]
+    assert sum(result.solved for result in results) >= 10
+    for b, result in zip(sides, results, strict=True):
+        error = norm(result.x - np.linalg.pinv(A, 1e-10) @ b)
+        assert not result.solved or error < 1e-6 * norm(result.x)
