@@ -41,7 +41,7 @@ def _scipy_call(runs: Runs, rtol: float, atol: float) -> str:
             f"x = cg(A, b, M=diags_array(1 / A.diagonal()), rtol={rtol!r}, atol={atol!r}, "
             f"maxiter={steps})[0]"
         )
-    if name == "cg":
+    if name in ("cg", "bicgstab"):
         arguments = f"rtol={rtol!r}, atol={atol!r}, maxiter={steps}"
     else:
         btol = f"max({rtol!r}, {atol!r} / (abs(b) ** 2).sum() ** 0.5)" if atol else repr(rtol)

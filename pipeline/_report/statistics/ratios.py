@@ -61,10 +61,25 @@ def paired_ratio(first: Costs, second: Costs, candidates: int = 1) -> Ratio:
     return Ratio(exp(centre), exp(centre - half_width), exp(centre + half_width), len(logs))
 
 
+_FAR_BEHIND = 1.5
+"""A setting that costs so many times the best on every seed does not tie with it."""
+
+
 def ties(best: Key, costs: Mapping[Key, Costs]) -> list[Key]:
     """The other keys whose costs the seeds cannot show to be higher than those of `best`."""
     others = [key for key in costs if key != best and costs[key] and inf not in costs[key].values()]
-    return [key for key in others if not paired_ratio(costs[key], costs[best], len(others)).low > 1]
+    return [
+        key
+        for key in others
+        if not paired_ratio(costs[key], costs[best], len(others)).low > 1
+        and not _is_far_behind(costs[key], costs[best])
+    ]
+
+
+def _is_far_behind(costs: Costs, best: Costs) -> bool:
+    """With few seeds the intervals are so wide that they would call any gap a tie."""
+    seeds = costs.keys() & best.keys()
+    return bool(seeds) and all(costs[seed] > _FAR_BEHIND * best[seed] for seed in seeds)
 
 
 def pooled(costs: Iterable[Costs]) -> Costs:
