@@ -11,6 +11,7 @@ from pipeline._config.schema import Axes
 from pipeline._errors import UsageError
 from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
 from pipeline._grid.setting import NO_RULE, NUMPY, NUMPY_METHODS, UNIFORM, Setting
+from solvers._inspection import is_approximation
 
 Values = dict[str, list[Any]]
 
@@ -109,6 +110,9 @@ class Expansion:
             axes["block_size"] = self._values("block_size", None)
         if method.takes_G:
             axes["G"] = self._values("G", "B")
+        elif name == "auto" and any(map(is_approximation, self.part.G or [])):
+            named = (G if is_approximation(G) else "B" for G in self._values("G", "B"))
+            axes["G"] = list(dict.fromkeys(named))
         if name in NUMPY_METHODS:
             given = self._values("implementation", _COMPILED)
             axes["implementation"] = [None if value == _COMPILED else value for value in given]

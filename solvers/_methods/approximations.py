@@ -60,7 +60,8 @@ class Approximation:
     """What A lacks, as the end of a sentence that begins "G needs"."""
     is_symmetric: bool = True
     """Whether G is symmetric and definite if A is."""
-    takes_complex: bool = False
+    is_complex: bool = False
+    """Whether it works on a complex A itself, and not on the real matrix that stands for it."""
 
     def applied(self, A: Matrix, settings: Settings) -> Applied:
         what, size = f"G={settings.preconditioner!r}", self.bytes_per_entry * A.size
@@ -187,9 +188,11 @@ def _multigrid_fault(A: Matrix) -> str | None:
 
 
 def _laplacian_fault(A: Matrix) -> str | None:
-    if A.graph.is_symmetric and A.graph.is_like_laplacian:
-        return None
-    return "a symmetric, diagonally dominant A whose other entries are all of the opposite sign"
+    if not A.is_symmetric:
+        return "a symmetric matrix"
+    if not A.graph.has_one_signed_edges:
+        return "all entries off the diagonal to have the opposite sign to those on it"
+    return None if A.graph.is_dominant else "a diagonally dominant matrix, to the last few digits"
 
 
 MULTIGRID = Approximation(
@@ -211,5 +214,5 @@ INCOMPLETE_LU = Approximation(
     ),
     bytes_per_entry=4 * _ENTRY_BYTES,
     is_symmetric=False,
-    takes_complex=True,
+    is_complex=True,
 )

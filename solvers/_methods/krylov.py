@@ -160,7 +160,9 @@ def prepare(A: Matrix, settings: Settings, *, steps: Steps) -> Preparation:
     if steps is minres and approximation(settings.preconditioner) and A.graph.sign < 0:
         G = G._replace(divide=lambda vector, divide=G.divide: -divide(vector))  # type: ignore[misc]
     rows, (n, _), products = A.fastest(settings.memory), A.shape, 1 + (steps is bicgstab)
-    system = System(rows.times, G.divide, complex if settings.paired else float)
+    named = approximation(settings.preconditioner)
+    is_complex = settings.paired and (named is None or named.is_complex)
+    system = System(rows.times, G.divide, complex if is_complex else float)
     cost = products * (rows.pass_cost + G.step_cost + _VECTOR_COST * n + _PYTHON_COST)
     work = products * (krylov_step_work(A, normal=False) + G.step_work)
     return Preparation(

@@ -112,6 +112,7 @@ def obstacle(asked: Combination) -> Obstacle | None:
     if not all(obstacles) or not (last := obstacles[-1]):
         return None
     reason = f"would run {last.method!r} for these options, which {last.reason}"
+    reason = last.reason if approximation(asked.G) and not asked.is_tuned else reason
     return Obstacle("auto", reason, (*last.options, *_TUNING))
 
 
@@ -204,8 +205,8 @@ def _fault_of_G(asked: Combination, G: str) -> str | None:
     if named := approximation(G):
         if not method._steps or not (named.is_symmetric or method.name == "bicgstab"):
             return f"does not take G={G!r}"
-        if asked.sweeps or (asked.is_complex and not named.takes_complex):
-            return f"does not take G={G!r} with {'sweeps' if asked.sweeps else 'a complex system'}"
+        if asked.sweeps:
+            return f"does not take G={G!r} with sweeps"
         A = asked.A
         fault = named.fault(A) if A and A.shape[0] == A.shape[1] else None
         return fault and f"cannot make G={G!r}, which needs {fault}"

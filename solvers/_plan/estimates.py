@@ -130,5 +130,6 @@ def scaling(resources: Resources, method: str) -> str | None:
     A.check_entries()
     if method != "cg_ls":
         sizes = np.abs(A.diagonal)
-        return "jacobi" if spread(sizes) > _SCALING_SPREAD and sizes.all() else None
+        is_full = method == "cg" or sizes.all()
+        return "jacobi" if is_full and spread(sizes) > _SCALING_SPREAD else None
     return "columns" if spread(A.column_squares) > _SCALING_SPREAD**3 else None

@@ -129,8 +129,9 @@ def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Att
     methods = [method.name for method in delegates(replace(asked, **UNTUNED))]
     if _lacks_adjoint(case):
         methods = ["bicgstab"]
-    elif rivals.can_race(case) and (first := rivals.first_method(A)) != "cg_ls":
-        methods.insert(-1, first)
+    elif rivals.can_race(case):
+        first = ["cg"] if "cg" in methods else [rivals.first_method(A)]
+        methods = list(dict.fromkeys([*first, *["minres"] * A.is_symmetric, "cg_ls"]))
     for place, method in enumerate(methods):
         attempt = Attempt(resources.untuned(method), budget, unless=(Finding.DOUBT,))
         attempt = attempt._replace(is_rival=first_races and not place)

@@ -3,7 +3,6 @@
 A rival enters the race once the others are expected to cost more than its price.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.preconditioners import approximation
 from solvers._plan.estimates import Case
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.norms import spread
 
 _OVERHEAD = COST_PER_SECOND / 10
 """Below 0.1 s, factors are about as quick as any rival, and more exact."""
@@ -22,7 +22,7 @@ _RATIO = 2.5
 _STEPS_PER_UNKNOWN = 20
 """The rounds end with a budget for so many passes for each unknown."""
 _STENCIL_ROW, _SMOOTH_SPREAD = 9, 100
-"""A grid has at most so many entries in a row, and its coefficients count as smooth up to here."""
+"""A grid has at most so many entries in a row, and is smooth if its diagonal varies by so much."""
 
 
 class Rival(NamedTuple):
@@ -54,8 +54,8 @@ def _lowest_price(A: Matrix) -> float:
 
 def first_method(A: Matrix) -> str:
     """The cheap iteration to begin with, on a square A that does not look definite."""
-    if A.is_symmetric:
-        return "minres"
+    if A.is_symmetric:  # A Laplacian may be negative, or have the empty rows of lone nodes.
+        return "cg" if not A.is_operator and A.graph.has_definite_diagonal else "minres"
     is_dominant = not A.is_operator and A.graph.is_dominant
     return "bicgstab" if is_dominant or not A.has_adjoint else "cg_ls"
 
@@ -81,16 +81,15 @@ def rivals(case: Case) -> list[Rival]:
 def _preconditioners(A: Matrix) -> list[str]:
     if A.is_operator:
         return []
-    graph, is_real = A.graph, A.complex_form is None
+    graph = A.graph
     if not A.is_symmetric:
-        return ["amg"] * (is_real and graph.is_like_laplacian) + ["ilu"]
-    if not (is_real and graph.is_diffusive):
+        return ["amg"] * graph.is_like_laplacian + ["ilu"]
+    if not graph.is_diffusive:
         return []
     if not graph.is_like_laplacian:
-        return ["amg"]
+        return ["amg"] * (A.complex_form is None)
     # On an irregular graph, the coarse matrices of multigrid can be far fuller than A.
     if np.diff(A.array.indptr).max() > _STENCIL_ROW:
         return ["approx_cholesky"]
-    edges = np.abs(A.array.data)
-    is_smooth = edges.max() <= _SMOOTH_SPREAD * edges.min(initial=math.inf, where=edges > 0)
+    is_smooth = spread(np.abs(A.diagonal)) <= _SMOOTH_SPREAD
     return ["amg", "approx_cholesky"] if is_smooth else ["approx_cholesky", "amg"]

@@ -57,6 +57,8 @@ def no_factors(monkeypatch):
     [
         (POISSON, "cg", "amg", 15),
         (-POISSON, "cg", "amg", 15),
+        (POISSON + 0j, "cg", "amg", 15),
+        (CONVECTION + 0j, "bicgstab", "amg", 10),
         (-POISSON, "minres", "amg", 15),
         (POISSON @ POISSON + sp.eye_array(900), "cg", "amg", 40),
         (POISSON, "cg", "approx_cholesky", 40),
@@ -104,6 +106,7 @@ def test_a_laplacian_gets_the_least_squares_solution_nearest_to_x0(G, sign):
     ("A", "winner"),
     [
         (grid(150), ("cg", "amg")),
+        (sp.block_diag([-laplacian(150), sp.csr_array((3, 3))], "csr"), ("cg", "amg")),
         (laplacian(100, 3), ("cg", "approx_cholesky")),
         (grid(200, (-1.5, 2.5, -1.0)), ("bicgstab", "amg")),
         (grid(100, (-3.0, 2.0, 1.0)), ("bicgstab", "ilu")),
@@ -188,10 +191,11 @@ def test_the_seed_alone_decides_the_bits():
         (CONVECTION, {"method": "minres"}, "needs a symmetric matrix.*bicgstab"),
         (CONVECTION[:99], {"method": "bicgstab"}, "needs a square matrix"),
         (CONVECTION[:99], {"G": "amg"}, "needs a square matrix"),
-        (POISSON @ POISSON, {"G": "approx_cholesky"}, "diagonally dominant"),
+        (POISSON @ POISSON, {"G": "approx_cholesky"}, "opposite sign"),
+        (INDEFINITE, {"G": "approx_cholesky"}, "diagonally dominant"),
         (POISSON, {"method": "cg", "G": "ilu"}, "does not take G='ilu'.*bicgstab"),
         (POISSON, {"method": "kaczmarz", "G": "amg"}, "does not take G='amg'"),
-        (POISSON * 1j, {"G": "amg"}, "complex"),
+        (POISSON * 1j, {"G": "amg"}, "a diagonal of one sign"),
         (POISSON, {"G": "amg", "damp": 1.0}, "damp"),
         (POISSON, {"method": "cg", "G": "amg", "memory": 10**4}, "raise memory"),
     ],
@@ -246,3 +250,13 @@ def test_cg_without_the_least_residual_stays_clear_of_the_null_space():
     for b, result in zip(sides, results, strict=True):
         error = norm(result.x - np.linalg.pinv(A, 1e-10) @ b)
         assert not result.solved or error < 1e-6 * norm(result.x)
+
+
+def test_a_graph_without_small_separators_is_not_factored_on_trial(monkeypatch):
+    monkeypatch.delattr("solvers._methods.factors.sparse.SquareFactors._try_capped")
+    n, rng = 20_000, np.random.default_rng(0)
+    A = (
+        sp.random_array((n, n), density=3 / n, rng=rng)
+        + 3 * sp.eye_array(n).tocsr()[rng.permutation(n)]
+    )
+    assert solve(A, side_for(A), method="direct", time_limit=1).status == "time_limit"

@@ -106,3 +106,10 @@ def test_a_file_comes_before_the_data_set_of_its_name(capsys):
     Path("crew1").write_text("u,v,y\n1,0.5,4\n2.5,3,17\n")
     assert_solved("matrix=crew1", "read.target=y")
     assert "Using the file crew1" in capsys.readouterr().err
+
+
+def test_auto_takes_a_preconditioner_by_name(capsys):
+    np.save("A.npy", [[2.0, -1], [-1, 2]])
+    np.save("b.npy", [0.0, 6])
+    assert_solved("matrix=A.npy", "rhs=b.npy", "grid.G=amg")
+    assert "method: cg (amg)" in capsys.readouterr().out

@@ -67,6 +67,8 @@ _FAR_BEHIND = 1.5
 
 def ties(best: Key, costs: Mapping[Key, Costs]) -> list[Key]:
     """The other keys whose costs the seeds cannot show to be higher than those of `best`."""
+    if len(costs[best]) < MIN_SEEDS:
+        return []
     others = [key for key in costs if key != best and costs[key] and inf not in costs[key].values()]
     return [
         key

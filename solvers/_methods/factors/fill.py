@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from solvers._kernels import symbolic
@@ -107,6 +107,22 @@ class Fill:
         if definite not in self._counts:
             self._counts[definite] = self.count(definite)
         return self._cost(self._counts[definite], definite)
+
+    @cached_property
+    def front_cost(self) -> float:
+        """A hopeful cost for any pivoting: that of the widest level of a breadth-first search.
+
+        On a graph without small separators, even factors with a cap on their fill take that long.
+        """
+        array = self._A.array if self._A.complex_form is None else self._A.complex_form
+        pattern = sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
+        graph = sp.block_array([[None, pattern], [pattern.T, None]], format="csr")
+        degrees = np.diff(graph.indptr)
+        if (is_dense := degrees > 10 * math.sqrt(array.shape[0])).any():  # They are put last.
+            graph, degrees = graph[~is_dense][:, ~is_dense], degrees[~is_dense]
+        levels = dijkstra(graph, unweighted=True, indices=int(degrees.argmax()))
+        width = float(np.bincount(levels[np.isfinite(levels)].astype(int)).max())
+        return 2 * _OPERATION_COST * width**3 / 3
 
     @property
     def highest_cost(self) -> float:

@@ -93,6 +93,10 @@ class SquareFactors(SparseFactors):
     def fill(self) -> Fill:
         return Fill(self._A, self._memory)
 
+    @property
+    def _is_quick(self) -> bool:
+        return self.fill.highest_cost <= _QUICK_WORST_CASE
+
     def factor(self, name: str, eliminate: Eliminate) -> LU:
         """In any storage. Once A has proved too singular for one, none is tried again."""
         if self._is_singular:
@@ -116,12 +120,13 @@ class SquareFactors(SparseFactors):
     def forecast(self) -> float:
         """The cost of the first factors, by the sharpest estimate."""
         if not self.fill.has_full_diagonal:
-            return min(self.budgets(), default=math.inf)
+            first = min(self.budgets(), default=math.inf)
+            return first if self._is_quick else max(first, self.fill.front_cost)
         return self.fill.sparse_cost(self.is_definite, self.fill.counting_cost)
 
     def _superlu(self, name: str, budget: float) -> Inverse:
         fill, most_fill = self.fill, None
-        is_small = fill.highest_cost <= _QUICK_WORST_CASE
+        is_small = self._is_quick
         if not fill.has_full_diagonal and not (
             is_small and self._A.shape[0] ** 2 < fill.most_entries
         ):
@@ -129,6 +134,7 @@ class SquareFactors(SparseFactors):
         if fill.has_full_diagonal or self._has_tried_unforeseen:
             _check_cost(0 if self._is_singular else fill.sparse_cost(name == "ldl", budget), budget)
         elif most_fill:
+            _check_cost(0 if is_small else fill.front_cost, budget)
             return self._try_capped(min(most_fill, _MOST_TRIED_FILL))
         return self.factor(name, partial(elimination.sparse, most_fill=most_fill))
 
