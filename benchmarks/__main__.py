@@ -9,6 +9,7 @@ from benchmarks import (
     large,
     large_sparse,
     literature,
+    objectives,
     peers,
     processes,
     reading,
@@ -28,6 +29,8 @@ COMPARISONS = {
     "sparse_momentum": peers.sparse_momentum,
     "whole_call": peers.whole_call,
     "trace": peers.trace,
+    "inequalities": objectives.inequalities,
+    "sparse_kaczmarz": objectives.sparse_kaczmarz,
 }
 TABLES = {
     "real": real.tables,

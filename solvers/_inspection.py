@@ -10,10 +10,11 @@ from numba.core.registry import cpu_target
 from solvers._checks import numeric_array
 from solvers._methods import preconditioners
 from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
+from solvers._methods.combination import OWN_G, Combination
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
 from solvers._methods.preconditioners import PRECONDITIONERS, is_factored
-from solvers._methods.support import OWN_G, Combination, obstacle
+from solvers._methods.support import obstacle
 from solvers._methods.table import METHODS
 from solvers._plan.resources import Iterative
 from solvers._problem.damping import damped_form

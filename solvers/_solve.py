@@ -65,6 +65,8 @@ def solve(
     bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
     memory: int = DEFAULT_MEMORY,
     progress: bool = False,
+    inequalities: bool | ArrayLike = False,
+    l1: float = 0.0,
 ) -> Result:
     """Solve Ax = b by stochastic steepest descent: x⁺ = x − ωαg + γ(x − x⁻).
 
@@ -103,6 +105,9 @@ def solve(
             the residual within them, and "kaczmarz" looks for a solution within them.
         memory: The most bytes for a cache, a derived matrix or a factorisation.
         progress: Show the attempt, the residual and the time left, on the standard error.
+        inequalities: Find an x with Ax ≤ b instead, and measure the residual as ‖(Ax − b)⁺‖. With
+            a boolean for each row, the rows that are marked false stay equations.
+        l1: Find the solution that minimises l1·‖x‖₁ + ½‖x − x0‖², which is sparse for a large `l1`.
 
     Returns:
         A `Result`. Its `status` says why the run ended, and `solved` whether x is an answer.
@@ -119,7 +124,19 @@ def solve(
     setup = set_up(
         A,
         checked_choices(
-            method, rule, gamma, omega, G, damp, seed, block_size, blocks, bounds, memory
+            method,
+            rule,
+            gamma,
+            omega,
+            G,
+            damp,
+            seed,
+            block_size,
+            blocks,
+            bounds,
+            memory,
+            inequalities,
+            l1,
         ),
     )
     request = checked_request(
@@ -150,9 +167,23 @@ class Solver:
         blocks: Sequence[ArrayLike] | None = None,
         bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
         memory: int = DEFAULT_MEMORY,
+        inequalities: bool | ArrayLike = False,
+        l1: float = 0.0,
     ) -> None:
         choices = checked_choices(
-            method, rule, gamma, omega, G, damp, seed, block_size, blocks, bounds, memory
+            method,
+            rule,
+            gamma,
+            omega,
+            G,
+            damp,
+            seed,
+            block_size,
+            blocks,
+            bounds,
+            memory,
+            inequalities,
+            l1,
         )
         self._setup, self._lock = set_up(A, choices, expected_sides=_MANY_SIDES), threading.RLock()
 

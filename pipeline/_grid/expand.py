@@ -17,6 +17,8 @@ Values = dict[str, list[Any]]
 
 _DEFAULT_METHOD, _DEFAULT_RULE, _DEFAULT_TAU = "kaczmarz", "greedy", 5
 _COMPILED = "compiled"
+_TUNING = "gamma", "omega", "block_size", "tau", "theta", "quantile"
+"""These axes also reach the parameters of the same name in a user's solver."""
 _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
         lambda v: v == "adaptive" or (type(v) in (int, float) and 0 <= v < math.inf),
@@ -71,8 +73,12 @@ class Expansion:
 
     def _arguments(self, method: str) -> Values:
         self.catalogue.check_method(method)
-        own = self.catalogue.solvers.get(method)
-        return own.axes() if own else {}
+        if not (own := self.catalogue.solvers.get(method)):
+            return {}
+        given = [axis for axis in _TUNING if getattr(self.part, axis)]
+        reached = own.open_parameters().intersection(given) if given else ()
+        axes = own.axes() | {axis: self._values(axis, None) for axis in reached}
+        return dict(sorted(axes.items()))
 
     def _rules(self, method: str) -> dict[str, Values]:
         ours = self.catalogue.method(method)

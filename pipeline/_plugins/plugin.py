@@ -32,6 +32,12 @@ class Plugin:
     def axes(self) -> dict[str, list[Value]]:
         return {name: list(values) for name, values in self.arguments.items()}
 
+    def open_parameters(self) -> set[str]:
+        """The parameters of its function to which its entry gives no value."""
+        self.source.activate()
+        found = self._make(Choice(self.name), lambda target, _: parameters_of(target))
+        return found.difference(self.arguments)
+
     def rule(self, choice: Choice) -> Any:
         return self._build(choice, _rule)
 
@@ -51,7 +57,7 @@ class Plugin:
         return _built[key]
 
     def _make(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
-        arguments = {name: self.arguments[name][value] for name, value in choice.arguments}
+        arguments = {name: self.arguments.get(name, {}).get(v, v) for name, v in choice.arguments}
         try:
             return make(self.source.load(self.target), arguments)
         except (Exception, SystemExit) as error:
@@ -150,6 +156,12 @@ def parameters_of(solver: Any) -> set[str]:
 def free_parameters(solver: Any) -> set[str]:
     """Those that the user has given no value."""
     return parameters_of(solver).difference(getattr(solver, "keywords", ()))
+
+
+def required_parameters(solver: Any) -> set[str]:
+    """Those that have no value, not even a default."""
+    parameters = _signature(solver).parameters.values()
+    return {one.name for one in parameters if one.default is inspect.Parameter.empty}
 
 
 def _is_rule(candidate: Any) -> bool:

@@ -43,7 +43,7 @@ class ConvergenceMonitor:
         self, A: Any, system: System, limits: SolverConfig, maxiter: int | None, in_A_norm: bool
     ) -> None:
         self.A, self.system, self._in_A_norm = A, system, in_A_norm
-        self.rtol = limits.rtol
+        self.rtol, self._atol = limits.rtol, limits.atol
         self.target = limits.atol if system.damp else max(self.rtol * norm(system.b), limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
@@ -81,11 +81,13 @@ class ConvergenceMonitor:
         if len(self._points) == CHECKPOINTS:
             self._points, self.stride = self._points[::2], 2 * self.stride
         with np.errstate(all="ignore"):
-            residual = norm(self.A @ x - self.system.b)
+            residual = norm(misfit := self.A @ x - self.system.b)
             errors = self._errors(x) / self._first_errors
         self._points.append((iteration, spent.cpu, spent.work, residual, *errors))
         if self.is_accurate(x):
             return Status.ACCURATE
+        if self._rejects_outliers(misfit):
+            return Status.OUTLIERS_REJECTED
         if status := self._criteria.status(iteration, x, is_last=is_last):
             return status
         if iteration >= self.maxiter:
@@ -99,6 +101,13 @@ class ConvergenceMonitor:
         return RunRecord(
             status, iterations, spent.cpu, 0.0, residual, trace=trace, total_work=spent.work
         )
+
+    def _rejects_outliers(self, misfit: np.ndarray) -> bool:
+        """Whether the tolerance is met on the equations that the sweep has not corrupted."""
+        sound = self.system.sound_rows
+        if sound is None or self.system.damp or not sound.size:
+            return False
+        return norm(misfit[sound]) <= max(self.rtol * norm(self.system.b[sound]), self._atol)
 
     def _errors(self, x: np.ndarray) -> np.ndarray:
         """In the method's norm, and in the Euclidean one."""

@@ -17,20 +17,26 @@ Steps = Iterator[tuple[np.ndarray, float]]
 _DRAWN_AT_ONCE = 1024
 
 
+def row_reader(A: Any) -> Callable[[int], tuple[Any, np.ndarray]]:
+    """A function from i to the columns of the entries in row i, and their values."""
+    if not sparse.issparse(A):
+        return lambda i: (slice(None), A[i])
+    columns, entries, starts = A.indices, A.data, A.indptr
+
+    def row(i: int) -> tuple[Any, np.ndarray]:
+        start, stop = starts[i], starts[i + 1]
+        return columns[start:stop], entries[start:stop]
+
+    return row
+
+
 class _System:
     def __init__(self, A: Any, b: np.ndarray, seed: int) -> None:
         self.A, self.b, self.random = A, b, np.random.default_rng(seed)
-        self.is_sparse = sparse.issparse(A)
+        self.is_sparse, self.row = sparse.issparse(A), row_reader(A)
         self.squares = (A * A).sum(axis=1) if self.is_sparse else np.vecdot(A, A)
         self.total = self.squares.sum()
         self.weights = np.divide(1, self.squares, out=np.zeros(len(b)), where=self.squares > 0)
-
-    def row(self, i: int) -> tuple[Any, np.ndarray]:
-        """The columns of its entries, and their values."""
-        if not self.is_sparse:
-            return slice(None), self.A[i]
-        start, stop = self.A.indptr[i], self.A.indptr[i + 1]
-        return self.A.indices[start:stop], self.A.data[start:stop]
 
     def residuals(self, rows: np.ndarray | None, x: np.ndarray) -> np.ndarray:
         if rows is None:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline._plugins.plugin import free_parameters, parameters_of
+from pipeline._plugins.plugin import free_parameters, parameters_of, required_parameters
 from pipeline._work.monitor import ConvergenceMonitor, Stopwatch, norm
+from pipeline._work.numpy_methods import row_reader
 from storage._store import RunRecord
 
 _warm: set[tuple[Any, type]] = set()
@@ -82,6 +83,8 @@ def _call(
     keywords: dict[str, Any],
 ) -> Any:
     extra = {"x0": x0, "callback": callback}
+    if "row" in required_parameters(solver):
+        keywords = keywords | {"row": row_reader(A)}
     result = solver(A, b, **keywords, **{k: extra[k] for k in extra.keys() & parameters_of(solver)})
     if not hasattr(result, "__next__"):
         return result[0] if isinstance(result, tuple) else getattr(result, "x", result)

@@ -30,6 +30,8 @@ class System:
     # Consistent and unconstrained, as the theory assumes.
     is_plain: bool
     damp: float = 0.0
+    sound_rows: np.ndarray | None = None
+    """With outliers, the equations that have none."""
 
 
 @dataclass
@@ -89,14 +91,16 @@ class Problem:
             x_star = solution
         else:
             x_star = None if setting.is_bounded else self._project(b, x0, G, solution)
+        sound = None
         if setting.outliers:
             rows = for_outliers.choice(m, max(1, round(setting.outliers * m)), replace=False)
             b = b.copy()
             b[rows] += _OUTLIER_SIZE * typical * for_outliers.standard_normal(len(rows))
+            sound = np.delete(np.arange(m), rows)
         is_plain = not (setting.noise or setting.outliers or setting.is_bounded or setting.damp)
         if is_plain and self.rhs is not None and x_star is not None:
             is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
-        return System(b, x0, x_star, argument, is_plain, setting.damp or 0.0)
+        return System(b, x0, x_star, argument, is_plain, setting.damp or 0.0, sound)
 
     def _damped(self, b: np.ndarray, x0: np.ndarray, damp: float) -> np.ndarray | None:
         r = b - self.A @ x0

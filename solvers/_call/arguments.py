@@ -26,6 +26,8 @@ class Choices:
     G: Any
     """G as a matrix, or None if the caller gave its name."""
     bounds: Any
+    inequalities: Any
+    """None if there are none."""
 
 
 def checked_choices(
@@ -40,6 +42,8 @@ def checked_choices(
     blocks: Any,
     bounds: Any,
     memory: Any,
+    inequalities: Any = False,
+    l1: Any = 0.0,
 ) -> Choices:
     chosen, is_named = find_method(method), isinstance(G, str)
     if is_named:
@@ -52,12 +56,14 @@ def checked_choices(
         preconditioner=G if is_named else None,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
         blocks=blocks,
+        l1=check_non_negative("l1", l1),
         memory=check_integer("memory", memory, least=0),
     )
     damp, (least, most) = check_non_negative("damp", damp), map(math.sqrt, SQUARE_RANGE)
     if damp and not least <= damp <= most:
         raise ValueError(f"damp is {damp}: pass 0, or a number from {least:g} to {most:g}")
-    return Choices(chosen, settings, damp, None if is_named else G, bounds)
+    inequalities = None if inequalities is False else inequalities
+    return Choices(chosen, settings, damp, None if is_named else G, bounds, inequalities)
 
 
 def _checked_rule(rule: Any) -> Rule | None:

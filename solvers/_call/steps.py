@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from solvers._call.arguments import Choices, Request
-from solvers._methods.support import Combination, check_support
+from solvers._methods.combination import Combination
+from solvers._methods.support import check_support
 from solvers._plan.estimates import Case
 from solvers._plan.policy import plan
 from solvers._plan.resources import Resources
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem
-from solvers._problem.system import Coefficients, Kind, System, checked_bounds
+from solvers._problem.system import Coefficients, Kind, System, checked_bounds, checked_floors
 from solvers._result import Result, Status
 from solvers._run.clock import Stopwatch
 from solvers._run.display import Display
@@ -38,6 +39,9 @@ class Setup:
                     G=None if G is None else DefiniteMatrix("G", G, A.shape[1]),
                     bounds=None if bounds is None else checked_bounds(bounds, A.shape[1]),
                 )
+        if choices.inequalities is not None:
+            floors = checked_floors(choices.inequalities, A.shape[0])
+            self._settings = replace(self._settings, floors=floors)
         self._resources: dict[tuple[Kind, bool], Resources] = {}
 
     def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
@@ -70,7 +74,7 @@ class Setup:
         with np.errstate(all="ignore"):
             system = System(self._A, b, x0, x_star, real_x=settings.bounds is not None)
             resources = self._resources_for(system, by_sweeps=bool(options.sweeps))
-            objective = Objective(self._choices.damp, settings.bounds)
+            objective = Objective(self._choices.damp, settings.bounds, settings.floors, settings.l1)
             problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
 
             metric = resources.error_metric() if options.trace else None

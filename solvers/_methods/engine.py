@@ -34,7 +34,7 @@ class Origin(NamedTuple):
     unit: float
     """A power of two near the first residual's norm, which keeps all squares in range."""
     excess: Floats | None = None
-    """At the start of a damped problem, what the bounds have cut off x0, over `unit`."""
+    """At the start, what bounds or shrinkage have cut off x0, over `unit`."""
 
 
 @dataclass(frozen=True)

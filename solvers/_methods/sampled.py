@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from solvers._kernels import loop, steps
 from solvers._kernels.draws import DRAWN, END, NEXT
 from solvers._kernels.gram import COMPUTED, Gram
+from solvers._kernels.half_spaces import OneSided
 from solvers._kernels.lanes import aligned_zeros, lane_zeros
 from solvers._kernels.rows import Identity
 from solvers._kernels.samplers import Best, Sampler, Scan
 from solvers._kernels.screen import ERROR, PRODUCTS, Screen
-from solvers._kernels.vectors import Boxed, Eager, Recurrence, StateVector, assign, read
+from solvers._kernels.shrinkage import Shrunk
+from solvers._kernels.vectors import Boxed, Eager, Recurrence, assign, read
 from solvers._methods.engine import Origin, Preparation
 from solvers._methods.layout import Layout
 from solvers._methods.sampling import SamplerBuilder
@@ -47,11 +50,15 @@ class SampledEngine:
         sketched = layout.sketched
         vectors, self._n = sketched.probes.shape
         self.offsets = np.zeros(vectors)
-        self.x: StateVector = layout.state_vector(aligned_zeros(self._n), layout.x_touched)
+        self.x: Any = layout.state_vector(aligned_zeros(self._n), layout.x_touched)
         if layout.settings.bounds:
             values, lower, upper, unclipped = np.zeros((4, self._n))
             self.x = Boxed(values, lower, upper, unclipped[: self._n * bool(sketched.probes.damp)])
+        if layout.settings.l1:
+            sizes = self._n, self._n, self._n * bool(layout.settings.gamma), self._n, 1
+            self.x = Shrunk(*map(aligned_zeros, sizes))
 
+        floors = layout.settings.floors
         probes, probed = sketched.probes.rows, Recurrence(self.x, layout.direction_rows)
         follower, kept = Recurrence(None, None), None
         self._keeps_exactly = layout.gram is not None and not layout.screens
@@ -60,7 +67,8 @@ class SampledEngine:
             residual = layout.state_vector(storage[:vectors], layout.residual_touched)
             rows = layout.gram.rows if isinstance(layout.gram, Matrix) else layout.gram
             probed, follower = Recurrence(residual, rows), probed
-            kept = storage if isinstance(residual, Eager) and not layout.blocked else None
+            is_as_measured = floors is None and not layout.blocked
+            kept = storage if isinstance(residual, Eager) and is_as_measured else None
         weights = np.ones(sketched.count) if layout.blocked else sketched.weights
         common = steps.Sketching(
             probes=Identity(vectors) if self._keeps_exactly else probes,
@@ -70,7 +78,10 @@ class SampledEngine:
             follower=follower,
             momentum=self._momentum(probed),
         )
-        step = self._block(common) if layout.blocked else steps.VectorStep(common, layout.lengths)
+        step: Any = (
+            self._block(common) if layout.blocked else steps.VectorStep(common, layout.lengths)
+        )
+        step = step if floors is None else OneSided(common, layout.lengths, floors)
         self._sampling = SamplerBuilder(sketched, weights, kept, layout.overhead, stream)
         self.process = loop.Sampled(step, self._sampler())
         self._fastest: loop.Process = self.process
@@ -128,6 +139,11 @@ class SampledEngine:
             is_first = origin.excess is not None
             self.x.unclipped[:] = origin.excess if is_first else self.x.unclipped - self.x.values
         assign(self.x, np.zeros(self._n))
+        if isinstance(x := self.x, Shrunk):
+            x.origin[:], x.threshold[0] = origin.x / origin.unit, layout.settings.l1 / origin.unit
+            if origin.excess is not None:
+                x.dual[:] = x.origin + origin.excess
+            x.values[:] = x.dual - np.clip(x.dual, -x.threshold, x.threshold) - x.origin
         if self._keeps_exactly:
             assign(self.process.step.common.probed.vector, sketched)
         else:
@@ -139,6 +155,8 @@ class SampledEngine:
             self.x.lower[:] = (lower - origin.x) / origin.unit
             self.x.upper[:] = (upper - origin.x) / origin.unit
         self._sampling.loss_unit[0] = origin.unit * origin.unit / 2
+        if (floors := layout.settings.floors) is not None:
+            sketched = np.maximum(sketched, floors)
         # Corrupted equations would swamp the estimate.
         return math.inf if isinstance(layout.rule, Quantile) else float(sketched @ sketched)
 

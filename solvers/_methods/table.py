@@ -44,6 +44,8 @@ class Method:
     takes_quantile: bool = False
     takes_damp: bool = False
     takes_operator: bool = False
+    takes_inequalities: bool = False
+    takes_l1: bool = False
     _recipe: sampled.Recipe | None = field(default=None, repr=False)
     """For a method that only chooses sketches and B. Any other iteration has `_prepare`."""
     _prepare: Callable[[Matrix, Settings], Preparation] | None = field(default=None, repr=False)
@@ -93,6 +95,8 @@ METHODS: Mapping[str, Method] = {
         _untuned(
             name="auto",
             revision=5,
+            takes_inequalities=True,
+            takes_l1=True,
             takes_G=False,
             takes_complex=True,
             takes_bounds=True,
@@ -107,6 +111,8 @@ METHODS: Mapping[str, Method] = {
             takes_bounds=True,
             takes_complex=True,
             takes_quantile=True,
+            takes_inequalities=True,
+            takes_l1=True,
             takes_damp=True,
         ),
         _projecting(
@@ -154,6 +160,7 @@ METHODS: Mapping[str, Method] = {
         _projecting(
             name="block_kaczmarz",
             _recipe=recipes.block_kaczmarz,
+            takes_l1=True,
             takes_blocks=True,
             takes_damp=True,
         ),

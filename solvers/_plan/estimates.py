@@ -16,6 +16,8 @@ from solvers._plan.resources import Resources
 from solvers._problem.damping import damped_form
 from solvers._problem.norms import norm, spread
 
+SHARE_OF_TIME = 1 / 2
+"""A set-up cannot be stopped, so "auto" must expect it to fit in this share of the time limit."""
 _FEWEST_STEPS, _FEWEST_DENSE_STEPS, _FEWEST_BOUNDED_STEPS = 8, 40, 100
 """An iteration seldom ends in fewer steps, so a factorisation that costs less goes first."""
 _HEAD_START_OVERHEAD = COST_PER_SECOND / 400

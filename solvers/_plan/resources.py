@@ -11,10 +11,10 @@ from solvers._checks import Breakdown
 from solvers._methods import preconditioners
 from solvers._methods.approximations import SETUP_SHARE
 from solvers._methods.bounded import options as bounded
+from solvers._methods.combination import Combination
 from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
-from solvers._methods.support import Combination
 from solvers._methods.table import METHODS, Method
 from solvers._problem.damping import damped_form, padded
 from solvers._problem.matrix import Matrix

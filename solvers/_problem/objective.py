@@ -1,7 +1,9 @@
 """What counts as an answer: the x within the bounds that minimises ‖Ax − b‖² + damp²‖x − x0‖².
 
 Without damping and bounds, that is a solution of Ax = b or, if there is none, a least-squares one.
-The objective's *value* at x is the root of that sum.
+With inequalities, only the violated part of Ax − b counts. With `l1`, the answer is the solution
+that minimises l1·‖x‖₁ + ½‖x − x0‖², which its method ensures for any solution that it finds.
+The objective's *value* at x is the root of the first sum.
 """
 
 from dataclasses import dataclass
@@ -23,6 +25,17 @@ ERROR_PER_RTOL = 1e3
 class Objective:
     damp: float = 0.0
     bounds: Bounds | None = None
+    floors: Floats | None = None
+    """With inequalities, the least residual that counts: 0 for each, and −∞ for an equation."""
+    l1: float = 0.0
+
+    def start(self, X0: Floats) -> Floats:
+        """The first iterates, for the columns of x0."""
+        return self.project(X0 - np.clip(X0, -self.l1, self.l1) if self.l1 else X0)
+
+    def violations(self, residuals: Floats) -> Floats:
+        """What counts of Ax − b, which may have a column for each right-hand side."""
+        return residuals if self.floors is None else np.maximum(residuals.T, self.floors).T
 
     def project(self, X: Floats) -> Floats:
         """The nearest point within the bounds, for each column."""
@@ -30,6 +43,8 @@ class Objective:
 
     def residuals(self, misfits: Residuals, X: Floats, X0: Floats) -> Residuals:
         """The residuals whose norms are the objective's values, from those of Ax = b."""
+        if self.floors is not None:
+            return misfits.replaced(self.violations(misfits.vectors))
         return DampedResiduals(misfits, self.damp * (X - X0), self.damp) if self.damp else misfits
 
     def target(self, b_size: float, rtol: float, atol: float) -> float:

@@ -64,7 +64,7 @@ class Problem:
     ) -> None:
         self.A, self.B, self.X0, self.objective, self.tolerance = A, B, X0, objective, tolerance
         self._everything = list(range(X0.shape[1]))
-        self._start = start = self.evaluate(objective.project(X0), self._everything)
+        self._start = start = self.evaluate(objective.start(X0), self._everything)
         if not math.isfinite(start.residuals.norms.max()):
             A.check_entries()
             raise ValueError("A @ x0 - b overflows: scale b and x0 down")

@@ -40,8 +40,11 @@ class Residuals:
         """The residuals of the caller's own equations, without any rows that damping adds."""
         return self
 
+    def replaced(self, vectors: Floats) -> "Residuals":
+        return Residuals(self._A, vectors)
+
     def select(self, columns: Columns) -> "Residuals":
-        some = Residuals(self._A, self.vectors[:, columns])
+        some = self.replaced(self.vectors[:, columns])
         if "gradients" in vars(self):
             some.units, some.gradients = self.units[columns], self.gradients[:, columns]
         return some

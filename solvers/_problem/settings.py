@@ -46,6 +46,9 @@ class Settings:
     block_size: int | None = None
     blocks: Sequence[ArrayLike] | None = None
     bounds: tuple[Floats, Floats] | None = None
+    floors: Floats | None = None
+    """As in `Objective`."""
+    l1: float = 0.0
     memory: int = DEFAULT_MEMORY
     paired: bool = False
     """Whether rows 2i and 2i + 1 are the real and imaginary part of one complex equation."""

@@ -118,6 +118,17 @@ def checked_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
     return lower, upper
 
 
+def checked_floors(inequalities: Any, m: int) -> Floats | None:
+    """The `floors` of an objective, from the caller's flag or mask."""
+    mask = numeric_array("inequalities", inequalities)
+    if mask.shape not in ((), (m,)) or not np.isin(mask, (0, 1)).all():
+        raise ValueError(
+            f"inequalities is {np.array2string(mask, threshold=6)}: "
+            f"pass True, or one boolean for each of the {m} rows"
+        )
+    return np.where(np.broadcast_to(mask, m), 0.0, -np.inf) if mask.any() else None
+
+
 def checked_columns(name: str, value: Any, length: int, of: str, count: int | None) -> NDArray[Any]:
     """A vector, or `count` of them side by side, as the columns of a matrix."""
     array = numeric_array(name, value)

@@ -48,7 +48,8 @@ class Iteration:
         self._own_goal = goal = goal_of(side, self._A)
         self._x = self._x0 = padded(side.start.x, self._A)
         self._product = self._A.times(self._x) if self._x.any() else np.zeros(goal.b.size)
-        self._unit = math.ldexp(0.5, math.frexp(norm(self._product - goal.b))[1])
+        self._objective = side.problem.objective
+        self._unit = math.ldexp(0.5, math.frexp(norm(self._residual_for(goal)))[1])
         run.start_trace(self._preparation.times_B, self._preparation)
         self._observer = Observer(run, self._x.size, self._unit)
         self.is_paused = False
@@ -60,6 +61,9 @@ class Iteration:
         self._least = least
         self._aim_at(goal if least is None else self._deflated(goal, least))
 
+    def _residual_for(self, goal: Goal) -> Floats:
+        return self._objective.violations(self._product - goal.b)
+
     def _deflated(self, goal: Goal, least: Floats) -> Goal:
         """With the least residual taken off b, the system is consistent, and any method will do."""
         rtol = min(goal.rtol, _DEFLATED_RTOL, _DEFLATED_SHARE * norm(least) / (norm(goal.b) or 1))
@@ -68,7 +72,7 @@ class Iteration:
     def _aim_at(self, goal: Goal) -> None:
         """Start a fresh engine from the present x."""
         run, preparation, options = self._run, self._preparation, self._run.call.options
-        self._goal, self._residual = goal, self._product - goal.b
+        self._goal, self._residual = goal, self._residual_for(goal)
         self._engine: Engine = preparation.start()
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
@@ -142,9 +146,10 @@ class Iteration:
     def _next_check(self, budget: float) -> tuple[Thresholds, int]:
         """Move the engine's origin to x. Return its alarm, and the step of the next check."""
         k, penalty = self._run.k, self._goal.penalty
-        origin = Origin(self._x, self._residual / self._unit, self._unit)
-        if penalty and not self.steps:
-            origin = origin._replace(excess=(padded(penalty.x0, self._A) - self._x) / self._unit)
+        origin = Origin(self._x, (self._product - self._goal.b) / self._unit, self._unit)
+        if (penalty or self._objective.l1) and not self.steps:
+            x0 = padded(self._run.side.x0, self._A)
+            origin = origin._replace(excess=(x0 - self._x) / self._unit)
         estimate = self._engine.restart(origin)
         thresholds, step = self._schedule.next(k, self.steps, estimate, self._latest, self._alarmed)
         gap = self._forecast.steps_to_review(budget, self.steps)
@@ -195,7 +200,7 @@ class Iteration:
         self._observer.move_origin(self._x)
         x = self._x = self._iterate(self._engine.correction())
         self._product = self._A.times(x)
-        self._residual = self._product - self._goal.b
+        self._residual = self._residual_for(self._goal)
         if (size := norm(self._residual)) < self._lowest[0]:
             self._lowest = size, x, self._product
         misfit = value = (
@@ -213,7 +218,7 @@ class Iteration:
     def _misfit(self) -> Floats:
         """The caller's Ax − b, at the origin."""
         goal = self._own_goal
-        residual = self._product - goal.b
+        residual = self._residual_for(goal)
         return goal.penalty.misfit(self._x, residual) if goal.penalty else residual
 
     def _interrupted(self, *, is_between_checks: bool) -> Status | None:

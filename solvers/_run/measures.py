@@ -43,7 +43,7 @@ class Measures:
             float(side.start.residuals.units[side.start.column]),
             call.options.loss and not damp,
         )
-        metric = call.error_metric or times_B
+        self._objective, metric = side.problem.objective, call.error_metric or times_B
         if preparation and preparation.G and not call.error_metric:
             metric = preparation.G.times
         if (
@@ -69,9 +69,12 @@ class Measures:
             table[:, 2] = [self._expected_loss(x) for x in iterates]
         return table
 
+    def _residual(self, x: Floats) -> Floats:
+        return self._objective.violations(self._A.times(x) - self._b)
+
     def _residual_norms(self, iterates: Floats) -> Floats:
-        if len(iterates) <= 2 or self._A.is_operator:
-            return np.array([norm(self._A.times(x) - self._b) for x in iterates])
+        if len(iterates) <= 2 or self._A.is_operator or self._objective.floors is not None:
+            return np.array([norm(self._residual(x)) for x in iterates])
         columns, squares = np.zeros((iterates.shape[1], _GROUP)), np.empty(_GROUP)
         columns[:, : len(iterates)] = iterates.T
         passes.residual_squares(self._A.rows, columns, self._b, 1 / self._unit, squares)
@@ -88,7 +91,7 @@ class Measures:
     def _expected_loss(self, x: Floats) -> float:
         if self._preparation and self._preparation.losses:
             return expected_loss(
-                self._preparation.rule, self._preparation.losses(self._A.times(x) - self._b)
+                self._preparation.rule, self._preparation.losses(self._residual(x))
             )
         if self._x_star is None:
             return math.nan

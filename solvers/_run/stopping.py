@@ -97,6 +97,7 @@ class StoppingCriteria:
         self._x0, self._first_residual, self._first = x, residual, norm(residual)
         self._target, self._x0_size = goal.target(), norm(x)
         self._halvings = Halvings(self._first, means.preparation.costs.sweep)
+        self._has_inequalities = means.settings.floors is not None
         self._next_proof: float = 0
         self._first_optimal = math.inf
         self._x_at_halving = x
@@ -139,6 +140,8 @@ class StoppingCriteria:
         if empty_rows_disagree:
             on_empty_rows = np.where(self._A.row_squares == 0, residual, 0)
             return Assessment(Status.INCONSISTENT, least_residual=on_empty_rows)
+        if self._has_inequalities:  # A least residual of Ax = b proves nothing about Ax ≤ b.
+            return progress
         if inconsistent := self._inconsistency(k, x, residual, floor):
             return inconsistent
         out_of_patience = self._halvings.idle(k) > self._patience

@@ -7,7 +7,8 @@ import re
 from pathlib import Path
 
 from solvers import Greedy, Quantile
-from solvers._methods.support import OWN_G, Combination, obstacle
+from solvers._methods.combination import OWN_G, Combination
+from solvers._methods.support import obstacle
 from solvers.registry import METHODS
 
 PAGE = Path(__file__).parents[2] / "docs/methods.md"
@@ -24,6 +25,8 @@ COLUMNS = {
     "`block_size`": {"block_size": 4},
     "`damp`": {"damp": True},
     "`bounds`": {"bounds": True},
+    "`inequalities`": {"inequalities": True},
+    "`l1`": {"l1": True},
     "`sweeps`": {"sweeps": True},
 }
 

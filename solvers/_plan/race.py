@@ -1,0 +1,112 @@
+"""The iterations of "auto": the cheap ones in their order, and the rivals that race them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from solvers._methods.engine import COST_PER_SECOND
+from solvers._methods.preconditioners import approximation
+from solvers._methods.support import delegates
+from solvers._plan import estimates, rivals
+from solvers._plan.attempt import Attempt, Finding
+from solvers._plan.estimates import SHARE_OF_TIME, Case
+from solvers._plan.resources import Iterative
+from solvers._problem.settings import UNTUNED
+
+
+class Race:
+    """Rounds of growing budgets. In each, the paused iterations go on, and a rival may enter."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._last = case, 0.0
+        self._budgets = list(rivals.budgets(case)) if rivals.can_race(case) else []
+        self._rivals: list[rivals.Rival] | None = None
+
+    def up_to(self, budget: float) -> Iterator[Attempt]:
+        case, resources = self._case, self._case.resources
+        for now in [*(one for one in self._budgets if self._last < one < budget), budget]:
+            if self._budgets and (self._last >= self._budgets[0] or resources.has_rival_ready):
+                self._rivals = self._rivals or rivals.rivals(case)
+            for method, G, price in self._rivals or []:
+                means = resources.untuned(
+                    method, preconditioner=G or estimates.scaling(resources, method)
+                )
+                if price <= self._last or (G and means.is_ready):
+                    yield square_attempt(case, means, now)._replace(is_rival=True)
+            yield from _iterations(case, now, first_races=bool(self._rivals))
+            self._last = max(self._last, now)
+
+
+def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Attempt]:
+    """The cheap iterations. One that has ended without an answer gives way to the next."""
+    resources, asked, A = case.resources, case.resources.asked, case.resources.A
+    if asked.bounds:
+        yield Attempt(resources.projected_cg, budget)
+        return
+    methods = [method.name for method in delegates(replace(asked, **UNTUNED))]
+    if lacks_adjoint(case):
+        methods = ["bicgstab"]
+    elif rivals.can_race(case):
+        first = ["cg"] if "cg" in methods else [rivals.first_method(A)]
+        methods = list(dict.fromkeys([*first, *["minres"] * A.is_symmetric, "cg_ls"]))
+    for place, method in enumerate(methods):
+        attempt = Attempt(resources.untuned(method), budget, unless=(Finding.DOUBT,))
+        attempt = attempt._replace(is_rival=first_races and not place)
+        if method == "cg":
+            yield from _definite(case, attempt)
+        elif method == "cg_ls":
+            yield from _scaled_or_plain(case, method, attempt)
+        else:
+            means = resources.untuned(method, preconditioner=estimates.scaling(resources, method))
+            yield square_attempt(case, means, budget)._replace(is_rival=attempt.is_rival)
+
+
+def lacks_adjoint(case: Case) -> bool:
+    """Whether A is a square operator without `rmatvec`, on which only BiCGStab can run."""
+    A = case.resources.A
+    return A.shape[0] == A.shape[1] and not (case.resources.damp or A.has_adjoint)
+
+
+def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
+    """An iteration for a square A. On a singular one, most would find the wrong solution."""
+    A, G = case.resources.A, means.settings.preconditioner
+    is_too_slow = means.setup_cost > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
+    attempt = Attempt(
+        means, budget, _patience(case), unless=(Finding.DOUBT,), is_too_slow=is_too_slow
+    )
+    if approximation(G) and A.is_symmetric and A.graph.null_space:
+        return attempt
+    if means.method.finds_least_squares:
+        attempt = attempt._replace(patience=math.inf)
+    else:
+        attempt = attempt._replace(unless=(*attempt.unless, Finding.NO_SOLUTION))
+    if G or means.method.name == "bicgstab":
+        return attempt._replace(unless=(*attempt.unless, Finding.SINGULAR), needs_full_rank=True)
+    return attempt
+
+
+def _patience(case: Case) -> float:
+    """In exact arithmetic, a Krylov method would have ended ten times over."""
+    return (10 * case.resources.A.shape[1] + 100) * case.resources.A.pass_cost
+
+
+def _definite(case: Case, attempt: Attempt) -> Iterator[Attempt]:
+    """CG on a matrix that looks definite. On one that is not, it could wander for ever."""
+    resources, attempt = case.resources, attempt._replace(patience=_patience(case))
+    solvable = attempt._replace(unless=(*attempt.unless, Finding.NO_SOLUTION))
+    if estimates.may_be_a_kernel(resources):
+        low_rank = resources.untuned("cg", preconditioner="rp_cholesky", tentative=True)
+        yield solvable._replace(means=low_rank)
+    yield from _scaled_or_plain(case, "cg", solvable)
+    yield attempt._replace(only_if=Finding.NO_SOLUTION, deflates=True)
+
+
+def _scaled_or_plain(case: Case, method: str, plain: Attempt) -> Iterator[Attempt]:
+    """A diagonal G saves steps, but on a singular A it changes which solution is found."""
+    if G := estimates.scaling(case.resources, method):
+        yield plain._replace(
+            means=case.resources.untuned(method, preconditioner=G),
+            unless=(*plain.unless, Finding.SINGULAR),
+            needs_full_rank=not case.resources.damp,
+        )
+    yield plain._replace(only_if=Finding.SINGULAR if G else None)
