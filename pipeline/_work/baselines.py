@@ -65,10 +65,9 @@ _jacobi_cg = partial(_cg, jacobi=True)
 
 def _bicgstab(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndarray, int]:
     calls: list[Any] = []
-    d = bicgstab(A, r, rtol=np.finfo(float).eps, atol=target, maxiter=limit, callback=calls.append)[
-        0
-    ]
-    return d, min(len(calls) + 1, limit)  # It does not report a last step that it ends halfway.
+    floor = np.finfo(float).eps
+    d, _ = bicgstab(A, r, rtol=floor, atol=target, maxiter=limit, callback=calls.append)
+    return d, min(len(calls) + 1, limit)  # Its last step may end halfway, and is then not reported.
 
 
 def _splu(A: Any, r: np.ndarray, definite: bool) -> tuple[np.ndarray, float]:

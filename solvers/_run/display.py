@@ -57,11 +57,9 @@ class Display:
         self._write(f"{self._attempt}: {ending} after {self._elapsed()}", "\n")
 
     def _tick(self) -> None:
-        while not self._is_over.wait(
-            _LIVE_SECONDS if self._is_live else _LOG_SECONDS - _LIVE_SECONDS
-        ):
+        while not self._is_over.wait(0 if self._is_live else _LOG_SECONDS - _LIVE_SECONDS):
             self.is_due = True
-            if not self._is_over.wait(0 if self._is_live else _LIVE_SECONDS):
+            if not self._is_over.wait(_LIVE_SECONDS):  # Meanwhile, the solve updates the residual.
                 self._draw()
 
     def _elapsed(self) -> str:

@@ -63,9 +63,9 @@ def find_layout(head: Head, source: Source) -> Layout:
     left_out = [guess.column for guess in guesses if guess.is_left_out]
     choice = chosen_columns([names, *headers], margin, left_out, source)
 
+    is_chosen = options.columns is not None or (source.vector and choice.targets)
     for guess in guesses:
-        is_idle = options.columns is not None or (source.vector and choice.targets)
-        if guess.column not in choice.named and not is_idle:
+        if guess.column not in choice.named and not is_chosen:
             _report(guess, names[guess.column], rows[0].line, source)
     kept = choice.kept
     if not kept:

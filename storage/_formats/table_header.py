@@ -42,10 +42,9 @@ def find_head(sample: list[Row], comments: dict[int, str], separator: str, sourc
     rows = [row._replace(cells=row.cells[margin:], span=row.span - margin) for row in sample]
     above, rows = rows[:start], rows[start:]
     width, said = len(rows[-1].cells), source.options.header
-    comment = re.split(r"\s*[,;|\t]\s*", comments.get(rows[0].line - 1, "").strip("#%/ \t"))
-    names = comment if len(comment) == width else comment[0].split()
-    names = [name.strip('"') for name in names] if len(names) == width else []
+    names, are_separated = _names_in(comments.get(rows[0].line - 1, ""), width)
 
+    # A first row of numbers can only be the header if no line above it names the columns.
     count = len(above[-1].cells) if above else 0
     is_adjacent = bool(above) and above[-1].line + 1 == rows[0].line
     has_names = count == width or (is_adjacent and count == width - 1 > 1)
@@ -57,7 +56,7 @@ def find_head(sample: list[Row], comments: dict[int, str], separator: str, sourc
         is_header = said and not (has_names or (is_commented and not kinds.are_keys(rows[0].cells)))
     else:
         is_named = has_names and is_adjacent and (separator != " " or width == 1)
-        is_named = is_named or (is_commented and (len(comment) == width or separator == " "))
+        is_named = is_named or (is_commented and (are_separated or separator == " "))
         is_header = not is_named and len(rows) > 1 and _is_header(rows, separator, source)
     if is_header:
         above.append(rows.pop(0))
@@ -69,11 +68,19 @@ def find_head(sample: list[Row], comments: dict[int, str], separator: str, sourc
         source.notes.append(f"without line {row.line} ({quote(separator.join(row.cells))})")
     if not (said or is_header) and is_adjacent:
         numbers, usual = (sum(map(is_number, row.cells)) for row in (above[-1], rows[-1]))
-        if (has_units and count < width) or usual <= numbers < count > width > usual:
+        has_split_label = usual <= numbers < count and usual < width < count  # As "New York 1.5".
+        if (has_units and count < width) or has_split_label:
             cause = f"{quote(separator.join(above[-1].cells))} is left out as a part of the header"
             other = f"it is a row, give it {width} cells"
             source.doubt(cause, other, ("header", True), above[-1].line)
     return Head([] if said is False else above, rows, margin, separator, tuple(names))
+
+
+def _names_in(comment: str, width: int) -> tuple[list[str], bool]:
+    """Its words if it has one for each column, and whether more than spaces stand between them."""
+    parts = re.split(r"\s*[,;|\t]\s*", comment.strip("#%/ \t"))
+    names = parts if len(parts) == width else parts[0].split()
+    return [name.strip('"') for name in names if len(names) == width], len(parts) == width
 
 
 def _first_with_numbers(sample: list[Row], source: Source) -> int:
