@@ -40,7 +40,7 @@ _ENTRY_BYTES = 12
 
 class Applied(NamedTuple):
     divide: Callable[[Floats], Floats]
-    """G⁻¹ times a vector."""
+    """G⁻¹ times a vector. G may stand for −A, as its sign changes no Krylov iterate."""
     step_work: float
     setup_work: float
 
@@ -122,7 +122,7 @@ def _multigrid(A: Matrix, settings: Settings) -> Applied:
         return x
 
     work = 3.0 * entries + transfers
-    return Applied(_signed(cycle, graph.sign), work, work * transfers / M.shape[0])
+    return Applied(cycle, work, work * transfers / M.shape[0])
 
 
 def _coarsest_solver(M: Array2D) -> Callable[[Floats], Floats]:
@@ -140,10 +140,6 @@ def _coarsest_solver(M: Array2D) -> Callable[[Floats], Floats]:
     return smoothed
 
 
-def _signed(divide: Callable[[Floats], Floats], sign: float) -> Callable[[Floats], Floats]:
-    return divide if sign > 0 else lambda vector: -divide(vector)
-
-
 def _approximate_cholesky(A: Matrix, settings: Settings) -> Applied:
     """The randomized factorisation of Gao, Kyng and Spielman."""
     library, M = load_library("approx_chol"), _grounded(A)
@@ -157,8 +153,8 @@ def _approximate_cholesky(A: Matrix, settings: Settings) -> Applied:
             factor = library.factorize(M, config)
         except ValueError as error:
             raise Breakdown(f"G='approx_cholesky' cannot be made: {error}") from None
-    # The library does not tell its fill, which its authors find to be about twice A.
-    return Applied(_signed(factor.solve, A.graph.sign), 4.0 * M.nnz, 20.0 * M.nnz)
+    # The library does not tell its fill, so that is taken to be twice the entries of A.
+    return Applied(factor.solve, 4.0 * M.nnz, 20.0 * M.nnz)
 
 
 def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
@@ -168,7 +164,6 @@ def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
     )
     fill = min(_MOST_FILL, settings.memory / (2 * _ENTRY_BYTES * max(M.nnz, 1)))
     factors = elimination.incomplete(M.astype(np.result_type(M.dtype, float)), _DROPPED, fill)
-    sign = A.graph.sign if A.graph.null_space and not is_complex else 1.0
 
     def divide(vector: Floats) -> Floats:
         if is_complex:
@@ -176,7 +171,7 @@ def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
         return factors.solve(vector)
 
     entries = factors.nnz * (1.0 + 3 * is_complex)
-    return Applied(_signed(divide, sign), entries, sparse_lu_work(entries, A.shape[0]))
+    return Applied(divide, entries, sparse_lu_work(entries, A.shape[0]))
 
 
 def _is_flat(A: Matrix) -> bool:

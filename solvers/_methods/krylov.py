@@ -15,6 +15,7 @@ from solvers._methods.approximations import Applied
 from solvers._methods.engine import CostModel, Origin, Preparation, PythonEngine, unchanged
 from solvers._methods.factors.inverse import probe
 from solvers._methods.preconditioners import approximation
+from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.graph import Components
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
 from solvers._problem.settings import Settings
@@ -154,13 +155,13 @@ class KrylovEngine(PythonEngine):
 
 def prepare(A: Matrix, settings: Settings, *, steps: Steps) -> Preparation:
     A.check_entries()
-    G, null = _inverse(A, settings), None
-    if approximation(settings.preconditioner) and (null := A.graph.null_space) and null.dimension:
-        G = G._replace(divide=_within_range(G.divide, null))
-    if steps is minres and approximation(settings.preconditioner) and A.graph.sign < 0:
-        G = G._replace(divide=lambda vector, divide=G.divide: -divide(vector))  # type: ignore[misc]
-    rows, (n, _), products = A.fastest(settings.memory), A.shape, 1 + (steps is bicgstab)
     named = approximation(settings.preconditioner)
+    G = named.applied(A, settings) if named else _inverse(A, settings.G)
+    null = A.graph.null_space if named else None
+    null = null if null and null.dimension else None
+    if null:
+        G = G._replace(divide=_within_range(G.divide, null))
+    rows, (n, _), products = A.fastest(settings.memory), A.shape, 1 + (steps is bicgstab)
     is_complex = settings.paired and (named is None or named.is_complex)
     system = System(rows.times, G.divide, complex if is_complex else float)
     cost = products * (rows.pass_cost + G.step_cost + _VECTOR_COST * n + _PYTHON_COST)
@@ -170,14 +171,12 @@ def prepare(A: Matrix, settings: Settings, *, steps: Steps) -> Preparation:
         costs=CostModel(step_cost=cost, sweep=4, drifts=True, is_erratic=steps is bicgstab),
         times_B=A.times if steps is conjugate_gradients else unchanged,
         setup_work=G.setup_work,
-        null_space=null if null and null.dimension else None,
+        null_space=null,
     )
 
 
-def _inverse(A: Matrix, settings: Settings) -> Applied:
-    if named := approximation(settings.preconditioner):
-        return named.applied(A, settings)
-    if (G := settings.G) is None:
+def _inverse(A: Matrix, G: DefiniteMatrix | None) -> Applied:
+    if G is None:
         return Applied(unchanged, 0.0, 0.0)
     if G.is_diagonal:
         inverse = G.divide_rows(np.ones((1, A.shape[1])))[0]

@@ -27,6 +27,8 @@ _PLAIN = re.compile(r"-?\d{1,99}(\.\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+]?\d+")
 _COLUMNS = 50
 """The spelling of a wide table is judged by so many of its columns."""
+TOTAL = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
+"""A word that marks a row of totals in its label."""
 UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|__index_level_\d+__", re.I)
 """What pandas and R call a column that has no name."""
 INDEX = re.compile(r"#|id|idx|index|level_0|row|row[._ ]?(id|names?)", re.I)

@@ -16,6 +16,7 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
+from storage._formats.cells import TOTAL
 from storage._formats.source import Source
 
 LEAST_BYTES = 2**18
@@ -23,7 +24,7 @@ LEAST_BYTES = 2**18
 _PIECE_BYTES = 2**19
 _COLUMN_BYTES, _MOST_TABLE_BYTES = 2**14, 2**25
 """A piece of a table is this much longer for each column, which costs pandas a call."""
-_NO_LABEL = re.compile(r"^\s*([#%/`]|[-=_]{3}|sep=)|\b((sub)?totals?|sum)\b", re.IGNORECASE)
+_NO_LABEL = re.compile(r"^\s*([#%/`]|[-=_]{3}|sep=)|" + TOTAL.pattern, re.IGNORECASE)
 
 
 def pieces(stream: IO[bytes]) -> Iterator[bytes]:

@@ -12,7 +12,15 @@ from typing import IO
 import numpy as np
 
 from storage._formats import clean, triplets
-from storage._formats.cells import BOOLEANS, EMPTY_CELL, decimal_mark, is_number, is_word, to_number
+from storage._formats.cells import (
+    BOOLEANS,
+    EMPTY_CELL,
+    TOTAL,
+    decimal_mark,
+    is_number,
+    is_word,
+    to_number,
+)
 from storage._formats.separators import SEPARATORS, find_separator, split
 from storage._formats.source import FormatError, Matrix, Source, quote
 from storage._formats.table_columns import Layout, find_layout
@@ -21,7 +29,6 @@ from storage._formats.text import lines
 
 SAMPLE_ROWS = 200
 """The layout of a table is found from so many of its first rows."""
-_TOTAL = re.compile(r"\b((sub)?totals?|sum)\b", re.IGNORECASE)
 # A comment, a ruled line or Excel's "sep=;", but not a row whose first cell is #N/A, #### or #.
 _COMMENT = re.compile(
     r"""\s*(
@@ -154,7 +161,7 @@ class _Table:
                 cells = cells + [""] * (width - len(cells))
             if len(cells) != width or any(cells[:margin]):
                 raise self._misfit(row)
-            if is_labelled and _TOTAL.search(cells[margin]):
+            if is_labelled and TOTAL.search(cells[margin]):
                 self._note_total(cells[margin], row.line)
             some = cells[columns[0] : columns[-1] + 1] if is_run else [cells[j] for j in columns]
             yield row.line, some
@@ -162,7 +169,7 @@ class _Table:
     def _note_total(self, label: str, line: int) -> None:
         source = self._source
         remedy = f"pass {source.option('footer', 1)}"
-        if _TOTAL.fullmatch(label):
+        if TOTAL.fullmatch(label):
             cause = f"a row of totals is no part of a matrix; to leave out the last row, {remedy}"
             raise source.error(f"{cause}, and to keep it, {source.option('footer', 0)}", line)
         cause = f"{quote(label)} is read as a row of the matrix"
@@ -261,7 +268,7 @@ def _spelled(body: _Cells, mark: str, layout: Layout, source: Source) -> np.ndar
 
 
 def _hint(cell: str, line: int, j: int, layout: Layout, source: Source) -> str:
-    if _TOTAL.search(cell):
+    if TOTAL.search(cell):
         return f"; to leave out a last row, pass {source.option('footer', 1)}"
     if line == layout.first_line and is_word(cell) and not layout.has_header:
         hint = f"; if this row is a header, pass {source.option('header', True)}"

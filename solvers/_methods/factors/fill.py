@@ -114,11 +114,10 @@ class Fill:
 
         On a graph without small separators, even factors with a cap on their fill take that long.
         """
-        array = self._A.array if self._A.complex_form is None else self._A.complex_form
-        pattern = sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
+        pattern = self._pattern()
         graph = sp.block_array([[None, pattern], [pattern.T, None]], format="csr")
         degrees = np.diff(graph.indptr)
-        if (is_dense := degrees > 10 * math.sqrt(array.shape[0])).any():  # They are put last.
+        if (is_dense := degrees > 10 * math.sqrt(pattern.shape[0])).any():  # They are put last.
             graph, degrees = graph[~is_dense][:, ~is_dense], degrees[~is_dense]
         levels = dijkstra(graph, unweighted=True, indices=int(degrees.argmax()))
         width = float(np.bincount(levels[np.isfinite(levels)].astype(int)).max())
@@ -139,11 +138,15 @@ class Fill:
         arithmetic = size.operations * _OPERATION_COST * (2 - definite)
         return self.least_cost + arithmetic + size.entries * _FILL_COST * definite
 
+    def _pattern(self) -> Array2D:
+        """A matrix with a one for each stored entry of A."""
+        array = self._A.array if self._A.complex_form is None else self._A.complex_form
+        return sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
+
     def count(self, definite: bool) -> Size:
         """The Cholesky factor of A or, as a bound for any pivoting, of AᵀA (George and Ng)."""
-        array = self._A.array if self._A.complex_form is None else self._A.complex_form
-        n = array.shape[0]
-        pattern = sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
+        pattern = self._pattern()
+        n = pattern.shape[0]
         pattern = pattern + n * sp.eye_array(n)
         place = _colamd(pattern)
         order, dense_rows = np.argsort(place), 0
