@@ -12,46 +12,15 @@ import scipy.sparse as sp
 from matplotlib.figure import Figure
 
 from solvers import solve
+from storage.problems import projector, tomography
 
 SIDE, ANGLES, SWEEPS = 64, 16, 300
 BINNING, DAMP, EARLY_SWEEPS = 4, 10, 2
 
 
-def pixel_centres(side: int) -> np.ndarray:
-    """In pixels, from the middle."""
-    return np.indices((side, side)).reshape(2, -1) - (side - 1) / 2
-
-
-def projector(side: int, rays: int, angles: np.ndarray) -> sp.csr_array:
-    """A row for each parallel ray. A pixel shares its density between the two nearest rays."""
-    y, x = pixel_centres(side)
-    pixels, views = np.tile(np.arange(x.size, dtype=np.int32), 2), []
-    for angle in angles:
-        ray, share = np.divmod(x * np.cos(angle) + y * np.sin(angle) + (rays - 1) / 2, 1)
-        rows, weights = np.append(ray, ray + 1).astype(np.int32), np.append(1 - share, share)
-        hit = (rows >= 0) & (rows < rays)
-        views.append(sp.csr_array((weights[hit], (rows[hit], pixels[hit])), shape=(rays, x.size)))
-    return sp.vstack(views, format="csr")
-
-
-def phantom() -> np.ndarray:
-    """A dense shell around soft tissue, with two cavities and a lump."""
-    y, x = pixel_centres(SIDE) * 2 / SIDE
-    image = np.zeros(SIDE * SIDE)
-    for centre_x, centre_y, width, height, density in [
-        (0, 0, 0.72, 0.9, 1.0),
-        (0, 0, 0.62, 0.8, 0.3),
-        (-0.25, -0.1, 0.14, 0.38, 0.0),
-        (0.25, -0.1, 0.12, 0.28, 0.0),
-        (0, 0.48, 0.2, 0.16, 1.0),
-    ]:
-        image[np.hypot((x - centre_x) / width, (y - centre_y) / height) <= 1] = density
-    return image
-
-
 def phantom_images() -> dict[str, np.ndarray]:
     A = projector(SIDE, 3 * SIDE // 2, np.linspace(0, np.pi, ANGLES, endpoint=False))
-    images = {"Original": (truth := phantom())}
+    images = {"Original": (truth := tomography(SIDE, views=1)["x_true"])}
     for name, bounds in [("Kaczmarz", None), ("With 0 ≤ x ≤ 1", (0, 1))]:
         x = solve(A, A @ truth, bounds=bounds, sweeps=SWEEPS, seed=0).x
         images[f"{name}: error {np.linalg.norm(x - truth) / np.linalg.norm(truth):.1%}"] = x

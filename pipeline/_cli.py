@@ -17,14 +17,12 @@ from pipeline._errors import ClusterError, UsageError, unknown
 from pipeline._garbage import OBJECTS_PER_COLLECTION
 
 _HELP = """\
-usage: sketchsolve +sweep=NAME [action=NAME] [key=value ...] [--config-dir FOLDER]
-       (python -m pipeline is the same)
-Sweeps (or +sweep=my.yaml for your own):
+usage: sketchsolve (or python -m pipeline) +sweep=NAME [action=NAME] [key=value ...]
+Sweeps (or +sweep=my.yaml for your own; --config-dir FOLDER names a folder of them):
 {sweeps}
 Actions:
 {actions}
-Common overrides:
-  'grid.dataset=[nos4,my.mtx]'  'grid.gamma=[0,0.4]'  'grid.tau=[1,5]'  grid.seeds=3
+Common overrides:  'grid.dataset=[nos4,my.mtx]'  'grid.gamma=[0,0.4]'  grid.tau=5  grid.seeds=3
   'grid.method=[kaczmarz,cd]'   'grid.rule=[greedy,capped]'  solver.rtol=1e-8  solver.maxiter=1e6
   output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|existing  cluster.workers=4
   '~parts.NAME'  'grid.method=glob(*cd*)'  --cfg job (print the keys)  -m (multirun)  --version

@@ -14,7 +14,7 @@ from pipeline._config.library import Library
 from pipeline._errors import UsageError
 from storage import load
 
-_TAKE_FUNCTIONS = ("solvers", "rules", "datasets")
+_TAKE_FUNCTIONS = ("solvers", "rules", "datasets", "metrics")
 
 
 def run(
@@ -25,9 +25,9 @@ def run(
     Args:
         sweep: A name such as "literature", a YAML file, or a dictionary with a file's content.
         **keys: Keys of the configuration, merged over the sweep's, as in `grid={"seeds": 3}` or
-            `output="out"`. Under `solvers`, `rules` and `datasets`, a function may stand for an
-            entry or for its `_target_`. `cluster` may be a name. `report=False` writes no report,
-            and None in place of a part drops it.
+            `output="out"`. Under `solvers`, `rules`, `datasets` and `metrics`, a function may stand
+            for an entry or for its `_target_`. `cluster` may be a name. `report=False` writes no
+            report, and None in place of a part drops it.
 
     Returns:
         The runs of this grid, as `storage.load` gives them. Failed runs and missing data sets
@@ -73,7 +73,11 @@ def _with_targets(content: Mapping[str, Any], library: Library) -> dict[str, Any
 def _entry(key: str, entry: Any, library: Library) -> Any:
     if entry is None:
         return None
-    entry = dict(entry) if type(entry) is dict else {"_target_": entry}
+    if key.startswith("metrics.") and isinstance(entry, str | bool):
+        library.passed.pop(key, None)
+        return entry
+    is_entry = type(entry) is dict and ("_target_" in entry or "A" not in entry)
+    entry = dict(entry) if is_entry else {"_target_": entry}
     if isinstance(target := entry.get("_target_"), str):
         library.passed.pop(key, None)
     elif target is not None:

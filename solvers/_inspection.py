@@ -22,19 +22,28 @@ from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem, Tolerance
 from solvers._problem.settings import Entropy, Settings
-from solvers._problem.system import System
+from solvers._problem.system import System, checked_floors
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
+from solvers._rules import Uniform
 from solvers._run.clock import wall_time
 from solvers._run.damped import DampedCriteria, criteria_for
 from solvers._run.goal import goal_of
+from solvers._run.spacing import Even, Logarithmic, Spacing
+from solvers._run.study import TESTED_STEPS, Study
 from solvers._types import Floats
 
 __all__ = [
     "DEFAULT_BLOCK_SIZE",
     "OWN_G",
+    "TESTED_STEPS",
     "Combination",
+    "Even",
+    "Logarithmic",
     "OutsideCriteria",
+    "Spacing",
+    "Study",
+    "Tolerance",
     "can_sketch",
     "checked_system",
     "dense_lu_work",
@@ -56,18 +65,27 @@ class OutsideCriteria:
     """The stopping criteria of `solve`, as for a method that may find a least-squares solution."""
 
     def __init__(
-        self, A: Any, b: Any, x0: Any, rtol: float, atol: float, damp: float, *, counts_steps: bool
+        self, A: Any, b: Any, x0: Any, tolerance: Tolerance, damp: float, inequalities: Any
     ) -> None:
+        """`inequalities` is a mask of rows, or None."""
         system = System(A, b, x0, None)
         self._A, self._kind = (
             damped_form(system.A, damp, stacked=True),
             complex if system.paired else float,
         )
-        means = Iterative(self._A, METHODS["cg_ls"], Settings(Entropy(0), memory=0))
+        floors = None if inequalities is None else checked_floors(inequalities, A.shape[0])
+        settings = Settings(Entropy(0), memory=0)
+        means = (
+            Iterative(self._A, METHODS["cg_ls"], settings)
+            if floors is None
+            else Iterative(
+                self._A, METHODS["kaczmarz"], replace(settings, rule=Uniform(), floors=floors)
+            )
+        )
+        self._objective = Objective(damp, floors=floors)
         with np.errstate(all="ignore"):
-            tolerance = Tolerance(rtol, atol, counts_steps)
             problem = Problem(
-                system.A, system.right_sides, system.starts, Objective(damp), tolerance
+                system.A, system.right_sides, system.starts, self._objective, tolerance
             )
             self._goal = goal_of(problem.sides[0], self._A)
             self._criteria = criteria_for(means, self._goal, *self._at(x0), math.inf, lambda: False)
@@ -82,7 +100,7 @@ class OutsideCriteria:
 
     def _at(self, x: Any) -> tuple[Floats, Floats]:
         real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)
-        return real, self._A.times(real) - self._goal.b
+        return real, self._objective.violations(self._A.times(real) - self._goal.b)
 
 
 def checked_system(A: Any, b: Any) -> tuple[Any, Any]:

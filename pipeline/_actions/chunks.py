@@ -11,7 +11,7 @@ from time import monotonic
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import UsageError
 from pipeline._execution import open_cluster
-from storage._datasets import Data, DatasetSpec, with_rhs
+from storage._datasets import Data, DatasetSpec, stated, with_rhs
 from storage._formats import is_zarr, open_chunked
 
 _LARGE_BYTES = 2**30
@@ -26,6 +26,8 @@ def say(text: str) -> None:
 def open_system(spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool) -> Data | None:
     """A and b, unless A is better read whole. `is_plain` says that the call suits chunks."""
     if spec.path is None or spec.fingerprint or spec.read.given().keys() - {"variable"}:
+        return None
+    if spec.labels or spec.inequalities:
         return None
     path, is_chosen = Path(spec.path), cluster.kind != "serial" and cluster != ClusterConfig()
     if not is_zarr(path) and not (is_plain and (is_chosen or path.stat().st_size > _LARGE_BYTES)):
@@ -42,7 +44,7 @@ def open_system(spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool) -> Da
         return with_rhs(A, spec, say=say)
     if len(b) != len(A):
         raise UsageError(f"{spec.rhs} has {len(b):,} values, but {spec.name} has {len(A):,} rows.")
-    return Data(A, b)
+    return stated(Data(A, b), spec, None, say)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -10,28 +11,29 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from pipeline._config.schema import Config
+from pipeline._config.schema import Config, SolverConfig
 from pipeline._errors import UsageError
 from pipeline._execution import Task
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.design import Design
-from pipeline._grid.identity import run_id, versions_of
+from pipeline._grid.identity import data_versions, run_id, versions_of
 from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
-from pipeline._grid.suitability import misfit
-from pipeline._work.facts import examine
+from pipeline._grid.suitability import conflict_with_inequalities, misfit
+from pipeline._work.facts import Facts, examine
 from pipeline._work.job import Job
 from pipeline._work.problem import Problem, read_files
 from solvers._inspection import is_approximation, is_factored, seconds_to_factor, unsuited
 from solvers.registry import METHODS, PRECONDITIONERS
-from storage._datasets import Unavailable, content_hash
+from storage._datasets import Data, Unavailable, content_hash
 from storage._store import Run, revision_key
 
 
 @dataclass
 class Plan:
     tasks: list[Task] = field(default_factory=list)
-    problems: dict[str, Problem] = field(default_factory=dict)
+    # By the name of the data set or, where each seed draws its own, by the name and the seed.
+    problems: dict[Hashable, Problem] = field(default_factory=dict)
     # The next two become attributes of the store.
     matrices: dict[str, dict[str, Any]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
@@ -46,32 +48,34 @@ def make_plan(config: Config, design: Design) -> Plan:
     files = read_files(design)
     plan = Plan(notes=list(design.notes))
     plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
+    seeds = range(config.grid.seeds)
     for name, member in design.datasets.items():
-        settings = design.settings[name]
+        before = len(plan.tasks)
         try:
-            A, rhs, _ = member.obtain(plan.notes.append)
+            for drawn in [[seed] for seed in seeds] if member.per_seed else [list(seeds)]:
+                data = member.obtain(plan.notes.append, drawn[0])
+                with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
+                    facts = examine(data.matrix)
+                problem = Problem(data.matrix, data.rhs, facts, files, **data.extras)  # type: ignore[arg-type]
+                description = _describe(member, data, facts)
+                plan.matrices.setdefault(name, description)
+                _add_tasks(plan, config, design, member, problem, description["hash"], drawn)
+            plan.counts[name] = len(plan.tasks) - before
         except Unavailable as error:
             plan.missing[name] = str(error)
-            settings = [
-                setting
-                for setting in settings
-                if member.spec.positive_definite
+            plan.counts[name] = len(seeds) * sum(
+                member.spec.positive_definite
                 or not design.catalogue.needs_positive_definite(setting.method.name)
-            ]
-        else:
-            with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
-                problem = plan.problems[name] = Problem(A, rhs, examine(A), files)
-            plan.matrices[name] = _describe(member, problem)
-            settings = _suitable(name, problem, design, config.solver.time_limit, plan.notes)
-            _add_tasks(plan, config, design, name, settings)
-        plan.counts[name] = len(settings) * config.grid.seeds
+                for setting in design.settings[name]
+            )
+    plan.notes = list(dict.fromkeys(plan.notes))
     if not plan.tasks and not plan.missing:
         raise UsageError(" ".join(["no run is possible.", *plan.notes[-3:]]))
     return plan
 
 
-def _describe(member: Member, problem: Problem) -> dict[str, Any]:
-    A, facts = problem.A, problem.facts
+def _describe(member: Member, data: Data, facts: Facts) -> dict[str, Any]:
+    A: Any = data.matrix
     return {
         "shape": list(A.shape),
         "nnz": int(A.count_nonzero() if sparse.issparse(A) else np.count_nonzero(A)),
@@ -79,20 +83,25 @@ def _describe(member: Member, problem: Problem) -> dict[str, Any]:
         "condition": facts.condition,
         "condition_is_estimate": facts.is_estimate,
         "positive_definite": facts.positive_definite,
-        "hash": content_hash(A, problem.rhs),
+        "hash": content_hash(A, data.rhs, **data.extras),
         "credit": member.spec.credit,
         "source": member.source(),
         "family": member.choice.name,
         "parameters": member.parameters(),
+        "gives": list(data.extras),
+        "per_seed": member.per_seed,
     }
 
 
 def _suitable(
-    name: str, problem: Problem, design: Design, time_limit: float | None, notes: list[str]
+    name: str, problem: Problem, design: Design, solver: SolverConfig, notes: list[str]
 ) -> list[Setting]:
     kept, left_out = [], defaultdict[str, dict[str, None]](dict)
-    is_complex = any(np.iscomplexobj(part) for part in (problem.A, problem.rhs) if part is not None)
+    vectors = problem.A, problem.rhs, problem.x_true, problem.x0
+    is_complex = any(np.iscomplexobj(part) for part in vectors if part is not None)
     catalogue, seconds = design.catalogue, cache(partial(seconds_to_factor, problem.A))
+    if is_complex and problem.inequalities is not None:
+        raise UsageError(f"data set {name} has inequalities, which need real numbers.")
     for setting in design.settings[name]:
         method, G = setting.method.name, setting.G if setting.G in PRECONDITIONERS else None
         definite = catalogue.needs_positive_definite(method) and not is_approximation(G)
@@ -101,10 +110,15 @@ def _suitable(
         else:
             reason = misfit(setting, catalogue, problem.A.shape, is_complex)
             reason = reason or _file_misfit(setting, problem)
+        if not reason and problem.inequalities is not None:
+            are_all = bool(problem.inequalities.all())
+            reason = conflict_with_inequalities(setting, catalogue, design.weights, are_all=are_all)
+        if not reason and solver.epochs is not None:
+            reason = _lacks_epochs(setting, catalogue, problem.A.shape)
         if not reason and catalogue.method(method):
             reason = unsuited(problem.A, method, G)
         if not reason and (how := _factorisation(setting, catalogue)):
-            reason = _too_costly(seconds(how, setting.damp), setting, time_limit)
+            reason = _too_costly(seconds(how, setting.damp), setting, solver.time_limit)
         if reason:
             left_out[reason][setting.method.name] = None
         else:
@@ -113,6 +127,14 @@ def _suitable(
         subject = ("each of " if len(methods) > 1 else "") + ", ".join(methods)
         notes.append(f"Left out on {name}: {subject} {reason}.")
     return kept
+
+
+def _lacks_epochs(setting: Setting, catalogue: Catalogue, shape: tuple[int, int]) -> str | None:
+    if not math.isnan(catalogue.steps_per_epoch(setting, shape)):
+        return None
+    if setting.method.name in catalogue.solvers:
+        return "needs a line such as `_epoch_: rows` in its entry, for solver.epochs"
+    return "has no fixed number of steps in an epoch, as solver.epochs needs"
 
 
 def _factorisation(setting: Setting, catalogue: Catalogue) -> str | None:
@@ -152,23 +174,44 @@ def _ways_out(axis: str) -> str:
 
 
 def _add_tasks(
-    plan: Plan, config: Config, design: Design, name: str, settings: list[Setting]
+    plan: Plan,
+    config: Config,
+    design: Design,
+    member: Member,
+    problem: Problem,
+    content: str,
+    seeds: list[int],
 ) -> None:
-    maxiter, matrix_hash = config.solver.budget(name), plan.matrices[name]["hash"]
-    of_matrix = design.datasets[name].parameters()
-    for setting in settings:
-        versions = versions_of(
-            setting, name, matrix_hash, plan.file_hashes, config, design.catalogue
-        )
+    """The runs of these seeds, which share a problem whose hash is `content`."""
+    name, catalogue, of_matrix = member.spec.name, design.catalogue, member.parameters()
+    draw = seeds[0] if member.per_seed else None
+    key = name if draw is None else (name, draw)
+    plan.problems[key] = problem
+    hashes = data_versions(name, content, draw)
+    for setting in _suitable(name, problem, design, config.solver, plan.notes):
+        versions = versions_of(setting, name, hashes, plan.file_hashes, config, catalogue)
         plan.versions.update({revision_key(setting.method.name): "1", **versions})
-        parameters = {"dataset": name, **of_matrix, **setting.parameters(of_matrix)}
-        definite = design.catalogue.needs_positive_definite(setting.method.name)
-        cost = _cost(setting, plan.problems[name], maxiter, definite)
-        for seed in range(config.grid.seeds):
-            seeded = {**parameters, "seed": seed}
+        of_setting = setting.parameters(of_matrix)
+        for shared in of_matrix.keys() & of_setting.keys():
+            raise UsageError(f"{shared} is an axis, and an argument of {name}. Rename that.")
+        maxiter = _budget(name, setting, config.solver, catalogue, problem.A.shape)
+        definite = catalogue.needs_positive_definite(setting.method.name)
+        cost = _cost(setting, problem, maxiter, definite)
+        for seed in seeds:
+            seeded = {"dataset": name, **of_matrix, **of_setting, "seed": seed}
             run = Run(run_id(seeded, versions), seeded, versions)
             job = Job(setting, seed, maxiter)
-            plan.tasks.append(Task(run, job, name, cost, (name, setting), round=seed))
+            plan.tasks.append(Task(run, job, key, cost, (name, setting), round=seed))
+
+
+def _budget(
+    dataset: str, setting: Setting, solver: SolverConfig, catalogue: Catalogue, shape: Any
+) -> int | None:
+    maxiter = solver.budget(dataset)
+    if solver.epochs is None:
+        return maxiter
+    steps = math.ceil(solver.epochs * catalogue.steps_per_epoch(setting, shape))
+    return steps if maxiter is None else min(steps, maxiter)
 
 
 def _cost(setting: Setting, problem: Problem, maxiter: int | None, definite: bool) -> float:

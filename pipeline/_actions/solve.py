@@ -17,7 +17,7 @@ from pipeline._errors import UsageError
 from pipeline._grid.design import Design, design
 from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
-from pipeline._work.job import method_arguments
+from pipeline._work.job import method_arguments, problem_arguments
 from pipeline._work.problem import G_argument, read_files
 from solvers import Result, Status, solve
 from solvers._call.lazy import suits_chunks
@@ -52,22 +52,24 @@ def solve_one(config: Config, library: Library) -> int:
     output = _checked_output(config.output, spec)
     files = read_files(asked)
     arguments = method_arguments(setting, asked.catalogue, files)
-    arguments.update(G=G_argument(setting.G, files), bounds=setting.bounds)
-    is_plain = suits_chunks(**arguments) and not config.solver.sweeps
+    arguments["G"] = G_argument(setting.G, files)
+    is_plain = suits_chunks(**arguments, bounds=setting.bounds)
+    is_plain &= not (config.solver.sweeps or setting.l1)
     try:
         on_disk = open_system(spec, config.cluster, is_plain)
-        A, b, names = on_disk or replace(member, spec=spec).obtain(say)
+        data = on_disk or replace(member, spec=spec).obtain(say)
     except Unavailable as error:
         raise UsageError(str(error)) from None
+    A, b, names = data.matrix, data.rhs, data.names
     if b is None:
         raise UsageError(_NO_RHS)
+    start = [config.problem.x0] * A.shape[1] if config.problem.x0 else None
     is_watched = sys.stderr.isatty()
     with computing(config.cluster) if on_disk else nullcontext():
         result = solve(
             A,
             b,
-            x0=[config.problem.x0] * A.shape[1] if config.problem.x0 else None,
-            damp=setting.damp or 0.0,
+            x0=start if data.x0 is None else data.x0,
             sweeps=config.solver.sweeps,
             rtol=config.solver.rtol,
             atol=config.solver.atol,
@@ -76,6 +78,7 @@ def solve_one(config: Config, library: Library) -> int:
             seed=0,
             callback=None if on_disk or is_watched else _log_lines(),
             progress=is_watched and not on_disk,
+            **problem_arguments(setting, data.inequalities),
             **arguments,
         )
     print(f"status: {result.status}\nresidual: {result.residual:.3e}")
@@ -128,6 +131,10 @@ def _design(config: Config, library: Library) -> Design:
     if config.solver.error_tol is not None:
         raise UsageError(
             "solver.error_tol is for sweeps, which know the solution. Use solver.rtol."
+        )
+    if config.metrics or config.solver.stopping_metrics or config.solver.epochs is not None:
+        raise UsageError(
+            "metrics and solver.epochs are for sweeps. action=solve takes solver.sweeps."
         )
     matrix = config.matrix
     if matrix in library.names("dataset") and Path(matrix).is_file():

@@ -9,7 +9,7 @@ from pipeline._actions.summary import print_lost, print_missing, print_report, p
 from pipeline._config.datasets import resolve_datasets
 from pipeline._config.library import Library
 from pipeline._config.report import ReportConfig
-from pipeline._config.schema import AXES, Config
+from pipeline._config.schema import Config
 from pipeline._execution import open_cluster
 from pipeline._report import write_report
 from storage._store import Writer, find_root, merge, peek
@@ -56,8 +56,8 @@ def report(config: Config, output: Path, only: Mapping[str, Sequence[Any]]) -> i
 def filters(config: Config, arguments: Sequence[str], library: Library) -> dict[str, list[Any]]:
     """Of `config.grid`, only the keys among the command line's `arguments` filter the runs."""
     keys = [argument.partition("=")[0].lstrip("+") for argument in arguments]
-    grid = vars(config.grid)
-    only = {axis: grid[axis] for axis in AXES if f"grid.{axis}" in keys and grid[axis] is not None}
+    grid = config.grid
+    only = {axis: grid.values(axis) or [] for axis in grid.axes if f"grid.{axis}" in keys}
     if "dataset" in only:  # An entry may be a path, of a file that this machine lacks.
         with suppress(ValueError):
             specs = resolve_datasets(only["dataset"], library)

@@ -52,6 +52,7 @@ def run(
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
         print_lost(writer.lost)
+        writer.declare((), asked.catalogue.metrics)
         attributes = {
             "config": asdict(config),
             "command": command,
@@ -86,7 +87,7 @@ def show_plan(config: Config, library: Library, output: Path) -> int:
     print_lost(seen.lost)
     plan = make_plan(config, asked)
     _print_notes(plan)
-    done = Counter(task.matrix for task in plan.tasks if seen.is_done(task.run.run_id))
+    done = Counter(t.run.parameters["dataset"] for t in plan.tasks if seen.is_done(t.run.run_id))
     width = max(map(len, ["data set", *plan.counts]))
     print(f"{'data set':<{width}} {'runs':>9} {'done':>9} {'to do':>9}")
     for name, count in plan.counts.items():

@@ -9,12 +9,12 @@ from omegaconf import DictConfig, OmegaConf
 
 from pipeline._config.keys import conform, type_at
 from pipeline._config.overrides import matching
-from pipeline._config.schema import Config
+from pipeline._config.schema import ARGUMENTS, AXES, Config
 from pipeline._errors import UsageError, unknown
 
 DELETE = object()
 _OWN_SECTIONS = {"dataset": "datasets", "method": "solvers", "rule": "rules"}
-_NAMED_SECTIONS = ("parts", *_OWN_SECTIONS.values())
+_NAMED_SECTIONS = ("parts", *_OWN_SECTIONS.values(), "metrics")
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,8 @@ def _delete(config: DictConfig, key: str) -> None:
     for name in [*path, last]:
         known = list(map(str, node)) if isinstance(node, DictConfig) else []
         if name not in known:
+            if prefix.endswith(f".{ARGUMENTS}."):  # It may be one of our axes, mistyped.
+                known, prefix = [*known, *AXES], prefix.removesuffix(f"{ARGUMENTS}.")
             raise unknown("key", name, known, prefix=prefix)
         parent, node, prefix = node, node[name], f"{prefix}{name}."
     if is_dataclass(schema := type_at(Config, ".".join(path)) if path else Config):
@@ -84,7 +86,7 @@ def _require_existing(config: DictConfig, key: str) -> None:
     if section in _NAMED_SECTIONS:
         node, path = config[section], f"{section}."
         for name in names:
-            if not isinstance(node, DictConfig):
+            if not isinstance(node, DictConfig) or (section, name) == ("parts", ARGUMENTS):
                 return
             if name not in list(node):
                 error = unknown("key", name, map(str, node), prefix=path)

@@ -4,8 +4,8 @@ Hydra reads UTF-8 only, prefers our files to the user's, and lets unknown keys t
 sees the original files: each is found, decoded and checked here, and handed over as a clean copy.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, fields
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
@@ -20,9 +20,9 @@ from omegaconf.errors import OmegaConfBaseException
 from pipeline._config import overrides
 from pipeline._config.changes import DELETE, Change, apply, changes_of
 from pipeline._config.cluster import ClusterConfig
-from pipeline._config.keys import conform, type_at
+from pipeline._config.keys import conform, in_full, type_at
 from pipeline._config.library import BUILT_IN, Library, read_yaml
-from pipeline._config.schema import Config
+from pipeline._config.schema import ARGUMENTS, Config
 from pipeline._errors import UsageError, first_line, nearest, unknown
 
 _GROUPS = {"sweep": (Config, "_global_"), "cluster": (ClusterConfig, "cluster")}
@@ -44,10 +44,11 @@ def compose_config(
     changes = []
     for argument in arguments:
         if argument.startswith("~"):
-            changes.append(Change(argument[1:].partition("=")[0], DELETE))
+            changes.append(Change(in_full(Config, argument[1:].partition("=")[0]), DELETE))
             continue
         key, text = overrides.split(argument)
         if key not in _GROUPS:
+            key = in_full(Config, key)
             changes.append(Change(key, _value_of(key, text), argument.startswith("+")))
         elif key in choices:
             raise UsageError(f"{key} is given twice. Choose one.")
@@ -57,13 +58,28 @@ def compose_config(
     try:
         config = _compose_files(choices, library, sweep)
         apply(changes, config, lambda axis: library.names(axis) or built_in(axis))
-        return cast(Config, OmegaConf.to_object(config))
+        composed = cast(Config, OmegaConf.to_object(config))
     except OmegaConfBaseException as error:
         raise UsageError(f"{error.full_key or 'configuration'}: {first_line(error)}") from None
     except HydraException as error:
         # Its first line names our copy of the file, and the cause follows.
         cause = first_line(ValueError(str(error).partition("\n")[2] or error))
         raise UsageError(f"{choices.get('sweep', 'configuration')}: {cause}") from None
+    if not (composed.solvers or composed.rules or composed.datasets):
+        check_arguments(composed, library, known=())
+    return composed
+
+
+def check_arguments(config: Config, library: Library, known: Collection[str]) -> None:
+    """Refuse a key under `grid` or a part that is neither an axis nor a `known` parameter."""
+    sections = {"grid": config.grid, **{f"parts.{name}": one for name, one in config.parts.items()}}
+    for key, section in sections.items():
+        for name in section.arguments:
+            if name not in known:
+                ours = [field.name for field in fields(section)]
+                error = unknown("key", name, [*ours, *known], prefix=f"{key}.")
+                file = library.origins.get(name)
+                raise UsageError(f"{file}: {error}" if file else error)
 
 
 def as_yaml(config: Config, package: str | None) -> str:
@@ -137,6 +153,9 @@ class _Stage:
             content = conform(content, schema)
         except UsageError as error:
             raise UsageError(f"{path}: {error}") from None
+        for axes in (content.get("grid"), *content.get("parts", {}).values()):
+            own = axes.get(ARGUMENTS, ()) if isinstance(axes, dict) else ()
+            self.library.origins |= dict.fromkeys(own, path)
         if "maxiter" in content.get("solver", {}):  # Likewise for a file that builds on another.
             content["solver"].setdefault("maxiter_for", None)
         defaults = [self._default(group, entry, (*users, path)) for entry in entries]

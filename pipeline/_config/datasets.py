@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -79,6 +79,7 @@ def _resolve(entry: str, library: Library) -> DatasetSpec:
 def _read(path: Path) -> DatasetSpec:
     content = read_yaml(path, DatasetSpec)
     try:
+        content = _in_our_words(content)
         merged = OmegaConf.merge(OmegaConf.structured(DatasetSpec), conform(content, DatasetSpec))
         spec = cast(DatasetSpec, OmegaConf.to_object(merged))
     except (UsageError, OmegaConfBaseException) as error:
@@ -88,12 +89,30 @@ def _read(path: Path) -> DatasetSpec:
         name=spec.name or path.stem,
         path=_beside(spec.path, path),
         rhs=_beside(spec.rhs, path),
+        x_true=_beside(spec.x_true, path),
+        x0=_beside(spec.x0, path),
+        inequalities=_beside(spec.inequalities, path),
     )
 
 
-def _beside(name: str | None, description: Path) -> str | None:
+def _in_our_words(content: dict[Any, Any]) -> dict[Any, Any]:
+    """A file may use the keys that a data set's function and its entry have."""
+    content = dict(content)
+    for theirs, ours in (("A", "path"), ("b", "rhs")):
+        if theirs in content:
+            if ours in content:
+                raise UsageError(f"{theirs} and {ours} say the same. Give one.")
+            content[ours] = content.pop(theirs)
+    if content.pop("per_seed", False):
+        if not isinstance(content.get("gaussian"), dict):
+            raise UsageError("per_seed is for a generated matrix, as files are the same each time.")
+        content["gaussian"] = content["gaussian"] | {"per_seed": True}
+    return content
+
+
+def _beside(name: Any, description: Path) -> Any:
     """A relative path starts at the YAML file's folder or, failing that, at the working folder."""
-    if name is None or spec_for(name).path is None:
+    if not isinstance(name, str) or spec_for(name).path is None:
         return name
     for folder in (description.parent, Path()):
         if (path := folder / Path(name).expanduser()).exists():

@@ -9,6 +9,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import yaml
 
+from pipeline._config.schema import ARGUMENTS, Axes
 from pipeline._config.text import as_text
 from pipeline._errors import UsageError, unknown
 
@@ -22,6 +23,20 @@ def type_at(schema: Any, key: str) -> Any:
         schema = _required(_child(schema, name, path))
         path += f"{name}."
     return schema
+
+
+def in_full(schema: Any, key: str) -> str:
+    """A dotted key, in which `grid.k`, for an argument k of the user's, is `grid.arguments.k`."""
+    parent, _, name = key.rpartition(".")
+    if parent and _is_argument(type_at(schema, parent), name):
+        return f"{parent}.{ARGUMENTS}.{name}"
+    return key
+
+
+def _is_argument(schema: Any, name: Any) -> bool:
+    """Whether a key under `grid` or a part can only be a parameter of a user's function."""
+    is_axes = isinstance(schema, type) and issubclass(schema, Axes)
+    return is_axes and str(name).isidentifier() and name not in schema.__dataclass_fields__
 
 
 def conform(value: Any, schema: Any, key: str = "") -> Any:
@@ -38,9 +53,15 @@ def conform(value: Any, schema: Any, key: str = "") -> Any:
             raise UsageError(f"{key} needs a value.")
         return {}
     if _is_section(required):
+        if key == "metrics" and isinstance(value, list | str):  # The names of ready-made ones.
+            value = {name: name for name in conform(value, list[str], key)}
         if not isinstance(value, dict):
             raise UsageError(f"{key or 'the file'} must hold `key: value` pairs, not {value!r}.")
         path = f"{key}." if key else ""
+        if own := {name: value[name] for name in value if _is_argument(required, name)}:
+            rest = {name: item for name, item in value.items() if name not in own}
+            written = conform(value.get(ARGUMENTS), dict[str, Any], path + ARGUMENTS)
+            value = rest | {ARGUMENTS: written | own}
         return {
             str(name): conform(item, _child(required, str(name), path), f"{path}{name}")
             for name, item in value.items()

@@ -37,6 +37,8 @@ class Library:
         self.homes: list[Path] = []
         # What Python passed in place of a `_target_`, by keys such as "solvers.mine".
         self.passed: dict[str, Any] = {}
+        # The file that has put each name under `grid` or a part, if it is none of our axes.
+        self.origins: dict[str, Path] = {}
 
     def names(self, group: str) -> dict[str, Path]:
         return {

@@ -9,7 +9,7 @@ from urllib.parse import quote
 from hydra.core.override_parser.types import Glob
 
 from pipeline._config import overrides
-from pipeline._config.keys import type_at
+from pipeline._config.keys import in_full, type_at
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
@@ -36,7 +36,9 @@ def _choices(argument: str, library: Library) -> list[str]:
     values, is_group = overrides.swept_values(key, text), key in ("sweep", "cluster")
     if values is None:
         return [argument]
-    if not is_group and ((schema := type_at(Config, key)) is Any or get_origin(schema) is list):
+    if not is_group and (
+        (schema := type_at(Config, in_full(Config, key))) is Any or get_origin(schema) is list
+    ):
         return [argument]
     if isinstance(values, Glob):
         if not is_group:

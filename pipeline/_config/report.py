@@ -14,7 +14,10 @@ NAMED_FIGURES = (
     "profile",
     "against",
     "heatmap",
+    "images",
 )
+BANDS = {"range": (0.0, 1.0), "quartiles": (0.25, 0.75), "none": None}
+"""The quantiles of the seeds between which a figure shades."""
 
 
 @dataclass
@@ -36,8 +39,16 @@ class ReportConfig:
     against: list[str] = field(default_factory=list)
     # The two axes of the figure `heatmap`.
     heatmap: list[str] = field(default_factory=lambda: ["tau", "gamma"])
+    # What figures shade around a line: one of BANDS.
+    band: str = "range"
+    # The height and the width of x in the figure `images`. Empty: it is square.
+    image: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        if self.band not in BANDS:
+            raise ValueError(f"report.band is {self.band!r}. Use {', '.join(BANDS)}.")
+        if self.image and (len(self.image) != 2 or min(self.image) < 1):
+            raise ValueError(f"report.image is {self.image}. Give a height and a width in pixels.")
         if self.cost not in ("time", "work"):
             raise ValueError(f"report.cost is {self.cost!r}. Use time or work.")
         if len(set(self.heatmap)) != 2 or len(self.heatmap) != 2:

@@ -1,9 +1,9 @@
 """Every configuration key, with its type and default."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pipeline._config.cluster import ClusterConfig
 from pipeline._config.report import ReportConfig
@@ -42,6 +42,7 @@ class Axes:
     noise: list[float] | None = None
     outliers: list[float] | None = None
     damp: list[float] | None = None
+    l1: list[float] | None = None
     implementation: list[str] | None = None
     # Of generated matrices.
     rows: list[int] | None = None
@@ -50,9 +51,28 @@ class Axes:
     rank: list[int | None] | None = None
     density: list[float | None] | None = None
     coherence: list[float | None] | None = None
+    spectrum: list[str | None] | None = None
+    per_seed: list[bool] | None = None
+    # Of the user's own functions. They may also be written beside the other axes.
+    arguments: dict[str, list[Any]] = field(default_factory=dict)
+
+    def values(self, axis: str) -> list[Any] | None:
+        """Those of one of our axes, or of an argument of the user's."""
+        return getattr(self, axis) if axis in AXES else self.arguments.get(axis)
+
+    def having(self, axis: str, values: list[Any]) -> Self:
+        if axis in AXES:
+            return replace(self, **{axis: values})  # type: ignore[arg-type]
+        return replace(self, arguments={**self.arguments, axis: values})
+
+    @property
+    def axes(self) -> list[str]:
+        """Those that have values."""
+        return [axis for axis in (*AXES, *self.arguments) if self.values(axis) is not None]
 
 
-AXES = tuple(axis.name for axis in fields(Axes))
+ARGUMENTS = "arguments"
+AXES = tuple(axis.name for axis in fields(Axes) if axis.name != ARGUMENTS)
 
 
 @dataclass
@@ -83,16 +103,24 @@ class SolverConfig:
     cutoff: float | None = None
     error_tol: float | None = None
     sweeps: float | None = None
+    epochs: float | None = None
+    # By the name of a metric, the value at which it ends a run.
+    stop_below: dict[str, float] | None = None
+    stop_above: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         limits = {f"maxiter_for.{name}": self.budget(name) for name in self.maxiter_for or {}}
-        for key, value in {**vars(self), **limits, "maxiter_for": None}.items():
-            if value is not None and not 0 <= value < math.inf:
+        for key, value in {**vars(self), **limits}.items():
+            if isinstance(value, int | float) and not 0 <= value < math.inf:
                 raise UsageError(f"solver.{key} is {value}; use a finite number, 0 or more.")
         if self.cutoff is not None and self.cutoff < 1:
             raise UsageError(f"solver.cutoff is {self.cutoff}; use a factor of 1 or more, or null.")
         if self.time_limit == 0:
             raise UsageError("solver.time_limit is 0; give it in seconds, or null for no limit.")
+
+    @property
+    def stopping_metrics(self) -> list[str]:
+        return [*(self.stop_below or {}), *(self.stop_above or {})]
 
     def budget(self, dataset: str) -> int | None:
         return (self.maxiter_for or {}).get(dataset, self.maxiter)
@@ -113,6 +141,7 @@ class TimingConfig:
 @dataclass
 class ProblemConfig:
     x0: float = 0.0
+    inequalities: bool = False
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.x0):
@@ -126,6 +155,8 @@ class TraceConfig:
     loss: bool = False
     cesaro: bool = False
     bounds: bool = False
+    x: bool = False
+    log_steps: bool = False
 
 
 @dataclass
@@ -139,6 +170,8 @@ class Config:
     rules: dict[str, Any] = field(default_factory=dict)
     solvers: dict[str, Any] = field(default_factory=dict)
     datasets: dict[str, Any] = field(default_factory=dict)
+    # Likewise, or the name of a ready-made metric.
+    metrics: dict[str, Any] = field(default_factory=dict)
     problem: ProblemConfig = field(default_factory=ProblemConfig)
     solver: SolverConfig = field(default_factory=SolverConfig)
     trace: TraceConfig = field(default_factory=TraceConfig)
@@ -156,6 +189,10 @@ class Config:
     damp: float | None = None
     sources: list[str] | None = None
 
+    @property
+    def grids(self) -> list[Axes]:
+        return [self.grid, *self.parts.values()]
+
     def folder(self) -> Path:
         return Path(self.output or Path("results", self.name)).expanduser()
 
@@ -167,7 +204,7 @@ class Config:
         if self.action != "solve" and self.damp is not None:
             raise UsageError("damp= belongs to action=solve. A sweep has the axis grid.damp.")
         if self.action != "solve" and self.solver.sweeps is not None:
-            raise UsageError("solver.sweeps belongs to action=solve. Use solver.maxiter here.")
+            raise UsageError("solver.sweeps belongs to action=solve. Use solver.epochs here.")
         if self.action != "solve" and (self.matrix or self.rhs):
             raise UsageError(
                 "matrix= and rhs= belong to action=solve. "

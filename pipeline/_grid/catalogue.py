@@ -1,17 +1,20 @@
-"""The methods and rules that a grid can name: the registry's, SciPy's and the user's own."""
+"""The methods, rules and metrics that a sweep can name: ours, SciPy's and the user's own."""
 
-from collections.abc import Mapping, Set
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+from pipeline import _epochs
 from pipeline._config.choice import Choice
 from pipeline._config.library import Library
 from pipeline._config.schema import AXES, Config
 from pipeline._errors import UsageError, unknown
-from pipeline._grid.setting import METRICS, NO_RULE, UNIFORM
+from pipeline._grid.setting import METRICS, NO_RULE, UNIFORM, Setting
 from pipeline._plugins.plugin import Plugin, read_plugins
+from pipeline._plugins.ready_metrics import READY_METRICS
 from solvers import Custom, Uniform
 from solvers.registry import METHODS, RULES, Method
+from storage._store._schema import metric_fault
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ AUTO_RULE = Choice("auto")
 class Catalogue:
     rules: dict[str, Plugin]
     solvers: dict[str, Plugin]
+    metrics: dict[str, Plugin | str] = field(default_factory=dict)
+    """By the name of its curve, the user's own metric or the name of a ready-made one."""
 
     def method(self, name: str) -> Method | None:
         return None if name in self.solvers else METHODS.get(name)
@@ -67,6 +72,19 @@ class Catalogue:
         """A user's solver is told from its earlier forms by its source instead."""
         built_in = self.method(name) or self.baseline(name)
         return built_in.revision if built_in else 1
+
+    def metric_functions(self) -> dict[str, Callable[..., Any]]:
+        return {
+            name: READY_METRICS[metric] if isinstance(metric, str) else metric.metric()
+            for name, metric in self.metrics.items()
+        }
+
+    def steps_per_epoch(self, setting: Setting, shape: tuple[int, int]) -> float:
+        """NaN if that is not known."""
+        if own := self.solvers.get(setting.method.name):
+            block_size = dict(setting.method.arguments).get("block_size")
+            return _epochs.stated_steps_per_epoch(own.epoch, shape, block_size)
+        return _epochs.steps_per_epoch(setting.method.name, shape, setting.block_size)
 
     def is_compiled(self, choice: Choice) -> bool:
         """Whether a user's rule runs inside the compiled loop."""
@@ -100,19 +118,45 @@ class Catalogue:
 
 def rule_defaults(name: str) -> dict[str, Any]:
     """The grid axes of a rule in the registry, with its default (or MISSING) for each."""
-    return {field.name: field.default for field in fields(RULES[name]) if field.name in AXES}
+    return {axis.name: axis.default for axis in fields(RULES[name]) if axis.name in AXES}
 
 
 def read_catalogue(config: Config, library: Library) -> Catalogue:
     def section(key: str, taken: Set[str]) -> dict[str, Plugin]:
         if clashes := getattr(config, key).keys() & taken:
             raise UsageError(f"{key}.{min(clashes)} has a built-in's name. Choose another.")
-        return read_plugins(key, getattr(config, key), library)
+        return read_plugins(key, getattr(config, key), library, config.grids)
 
     return Catalogue(
         section("rules", {*_built_in_rules(), NO_RULE.name} - _LATER_RULES),
         section("solvers", _FIRST_METHODS),
+        _read_metrics(config, library),
     )
+
+
+def _read_metrics(config: Config, library: Library) -> dict[str, Plugin | str]:
+    entries = {name: entry for name, entry in config.metrics.items() if entry is not False}
+    entries |= {name: name for name in config.solver.stopping_metrics if name not in entries}
+    metrics: dict[str, Plugin | str] = {}
+    for name, entry in sorted(entries.items()):
+        entry = name if entry is True else entry
+        if isinstance(entry, str) and "." not in entry:
+            if entry not in READY_METRICS:
+                raise unknown("metric", entry, [*READY_METRICS, *entries.keys() - {name}])
+            metrics[name] = entry
+        else:
+            written = {"_target_": entry} if isinstance(entry, str) else entry
+            metrics[name] = plugin = read_plugins("metrics", {name: written}, library)[name]
+            for argument, values in plugin.arguments.items():
+                if len(values) > 1:
+                    raise UsageError(
+                        f"metrics.{name}.{argument} has several values. Give each a metric of its "
+                        "own or, to pass the list as one value, nest it."
+                    )
+            plugin.metric()
+        if fault := metric_fault(name):
+            raise UsageError(f"the name of the metric {name!r} {fault}. Choose another.")
+    return metrics
 
 
 def built_in_names(axis: str) -> list[str]:

@@ -1,12 +1,14 @@
 """The settings of each data set: what a configuration asks for, before any matrix is read."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pipeline._config.compose import check_arguments
 from pipeline._config.datasets import existing_file
 from pipeline._config.library import Library
-from pipeline._config.schema import AXES, Axes, Config
+from pipeline._config.schema import Axes, Config
 from pipeline._errors import UsageError, unknown
 from pipeline._grid.axis_files import axis_source, read_axis_file
 from pipeline._grid.catalogue import Catalogue, read_catalogue
@@ -16,6 +18,7 @@ from pipeline._grid.matrices import Member, families
 from pipeline._grid.parts import narrow
 from pipeline._grid.setting import METRICS, Setting
 from pipeline._grid.suitability import conflict
+from pipeline._plugins.plugin import read_plugins
 from storage._formats import Source
 
 _LATER_NAMES = set(METRICS) - {"B", "identity", "jacobi"}
@@ -44,6 +47,10 @@ def design(config: Config, library: Library) -> Design:
     narrowed = narrow(config.grid, config.parts)
     parts = [_with_G_files(part, library) for part in narrowed.values()]
     matrices, catalogue = families(parts, config, library), read_catalogue(config, library)
+    if any(grid.arguments for grid in config.grids):
+        functions = read_plugins("datasets", config.datasets, library)
+        plugins = *catalogue.rules.values(), *catalogue.solvers.values(), *functions.values()
+        check_arguments(config, library, {name for one in plugins for name in one.parameters()})
     expansions = [Expansion(part, catalogue) for part in parts]
     count = config.grid.seeds * sum(
         expansion.count() * sum(family.count() for family in own)
@@ -75,11 +82,12 @@ def design(config: Config, library: Library) -> Design:
         for member in (member for family in own for member in family.members()):
             datasets[member.spec.name] = member
             settings.setdefault(member.spec.name, {}).update(dict.fromkeys(kept))
-        expansion.used.update(axis for family in own if not family.function for axis in family.axes)
+        expansion.used.update(axis for family in own for axis in family.axes_from_grid)
         if part.label:
             labels.append(label_entry(config.parts[name], part, kept))
     for name in {*(config.solver.maxiter_for or {})} - {*settings, *library.names("dataset")}:
         left_out.append(f"solver.maxiter_for.{name} names no data set.")
+    _check_metric_names(catalogue, datasets, settings)
     return Design(
         datasets,
         {name: list(unique) for name, unique in settings.items()},
@@ -91,12 +99,44 @@ def design(config: Config, library: Library) -> Design:
     )
 
 
+def _check_metric_names(
+    catalogue: Catalogue, datasets: Mapping[str, Member], settings: Mapping[str, Iterable[Setting]]
+) -> None:
+    """The store has one array for each name, whatever its case."""
+    if not catalogue.metrics:
+        return
+    distinct = {setting for own in settings.values() for setting in own}
+    taken = {name.lower() for one in (*datasets.values(), *distinct) for name in one.parameters()}  # type: ignore[attr-defined]
+    for name in catalogue.metrics:
+        if name.lower() in taken:
+            raise UsageError(f"the metric {name} has the name of a parameter or another metric.")
+        taken.add(name.lower())
+
+
 def _unused(config: Config, expansions: list[Expansion]) -> list[str]:
     used = set().union(*(expansion.used for expansion in expansions))
     notes = [
         f"grid.{axis} has no effect: none of the chosen methods, rules and data sets takes it."
-        for axis in AXES
-        if getattr(config.grid, axis) is not None and axis not in used
+        for axis in config.grid.axes
+        if axis not in used
+    ]
+    notes += [
+        f"parts.{name}.{axis} has no effect: none of its methods, rules and data sets takes it."
+        for name, part in config.parts.items()
+        for axis in part.arguments
+        if axis not in used
+    ]
+    notes += [
+        f"{section}.{name} keeps its own {axis}, whatever the grid says."
+        for section in ("rules", "solvers", "datasets")
+        for name, entry in getattr(config, section).items()
+        for axis in entry
+        if any(axis in grid.arguments for grid in config.grids)
+    ]
+    notes += [
+        f"{name} has no epochs: its entry needs a line such as `_epoch_: rows`."
+        for name, solver in expansions[0].catalogue.solvers.items()
+        if not solver.epoch and "epochs" in expansions[0].catalogue.metrics.values()
     ]
     for section, axis in (("rules", "rule"), ("solvers", "method"), ("datasets", "dataset")):
         listed = {name for each in expansions for name in getattr(each.part, axis) or []}

@@ -1,7 +1,7 @@
 """Expand one part of a sweep into settings. The grid is ragged: each method has its own axes."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import MISSING
 from itertools import product
 from typing import Any
@@ -11,14 +11,17 @@ from pipeline._config.schema import Axes
 from pipeline._errors import UsageError
 from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
 from pipeline._grid.setting import NO_RULE, NUMPY, NUMPY_METHODS, UNIFORM, Setting
+from pipeline._plugins.plugin import Plugin
 from solvers._inspection import is_approximation
 
 Values = dict[str, list[Any]]
 
 _DEFAULT_METHOD, _DEFAULT_RULE, _DEFAULT_TAU = "kaczmarz", "greedy", 5
 _COMPILED = "compiled"
-_TUNING = "gamma", "omega", "block_size", "tau", "theta", "quantile"
-"""These axes also reach the parameters of the same name in a user's solver."""
+_OF_RULES = "tau", "theta", "tau1", "tau2", "quantile"
+"""These axes also reach the parameters of the same name in a user's rule or solver."""
+_OF_METHODS = "gamma", "omega", "block_size", "l1"
+"""These reach those of a user's solver."""
 _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
         lambda v: v == "adaptive" or (type(v) in (int, float) and 0 <= v < math.inf),
@@ -31,6 +34,7 @@ _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "noise": (lambda v: 0 <= v < math.inf, "a share of ‖b‖ that is 0 or more"),
     "outliers": (lambda v: 0 <= v < 1, "a share of the rows, from 0 to below 1"),
     "damp": (lambda v: v == 0 or 1e-140 <= v <= 1e140, "0, or a number from 1e-140 to 1e140"),
+    "l1": (lambda v: 0 <= v < math.inf, "a number that is 0 or more"),
     "implementation": (lambda v: v in (_COMPILED, NUMPY), f"{_COMPILED} or {NUMPY}"),
 }
 
@@ -75,10 +79,13 @@ class Expansion:
         self.catalogue.check_method(method)
         if not (own := self.catalogue.solvers.get(method)):
             return {}
-        given = [axis for axis in _TUNING if getattr(self.part, axis)]
-        reached = own.open_parameters().intersection(given) if given else ()
-        axes = own.axes() | {axis: self._values(axis, None) for axis in reached}
-        return dict(sorted(axes.items()))
+        return self._reaching(own, (*_OF_METHODS, *_OF_RULES))
+
+    def _reaching(self, own: Plugin, ours: Sequence[str]) -> Values:
+        """The axes of a user's function: its entry's, its own in this part, and some of ours."""
+        axes = own.axes_with({name: self.part.values(name) for name in ours} | self.part.arguments)
+        self.used.update(axes.keys() - own.arguments.keys())
+        return axes
 
     def _rules(self, method: str) -> dict[str, Values]:
         ours = self.catalogue.method(method)
@@ -88,7 +95,7 @@ class Expansion:
 
     def _rule_axes(self, rule: str) -> Values:
         if rule in self.catalogue.rules:
-            return self.catalogue.rules[rule].axes()
+            return self._reaching(self.catalogue.rules[rule], _OF_RULES)
         axes = {}
         for axis, default in ({} if rule == AUTO_RULE.name else rule_defaults(rule)).items():
             if default is MISSING and axis == "tau":
@@ -114,6 +121,8 @@ class Expansion:
         axes["omega"] = self._values("omega", 1.0) if method.takes_omega else [1.0]
         if method.takes_blocks:
             axes["block_size"] = self._values("block_size", None)
+        if method.takes_l1:
+            axes["l1"] = [value or None for value in self._values("l1", None)]
         if method.takes_G:
             axes["G"] = self._values("G", "B")
         elif name == "auto" and any(map(is_approximation, self.part.G or [])):

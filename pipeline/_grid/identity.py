@@ -8,36 +8,52 @@ from pipeline._config.choice import Value
 from pipeline._config.schema import Config
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.setting import Setting
-from storage._store import revision_key
+from pipeline._plugins.plugin import Plugin
+from storage._store import WORK_KEY, revision_key
 
 
 def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
     # As floats, and without a signed zero, so that 0, 0.0 and -0.0 name the same run.
     values = {key: v if isinstance(v, str) else v + 0.0 for key, v in parameters.items()}
-    return hashlib.sha256(json.dumps([values, versions], sort_keys=True).encode()).hexdigest()[:20]
+    # How work is counted changes no iterate, so it is no reason to compute old runs again.
+    decisive = {key: value for key, value in versions.items() if key != WORK_KEY}
+    return hashlib.sha256(json.dumps([values, decisive], sort_keys=True).encode()).hexdigest()[:20]
+
+
+def data_versions(dataset: str, content_hash: str, seed: int | None) -> dict[str, str]:
+    """The versions that stand for a data set's content or, with a `seed`, for that of one draw."""
+    if seed is None:
+        return {f"dataset:{dataset}": content_hash}
+    return {f"dataset:{dataset}": "per seed", f"draw:{seed}:{dataset}": content_hash}
 
 
 def versions_of(
     setting: Setting,
     dataset: str,
-    matrix_hash: str,
+    hashes: Mapping[str, str],
     file_hashes: Mapping[str, str],
     config: Config,
     catalogue: Catalogue,
 ) -> dict[str, str]:
-    """What a run rests on beside its parameters."""
+    """What a run rests on beside its parameters. `hashes` are from `data_versions`."""
     solver = config.solver
     versions = {
         "solver": f"rtol={solver.rtol} atol={solver.atol} time_limit={solver.time_limit}",
         "x0": str(config.problem.x0),
         "trace": " ".join(key for key, is_on in vars(config.trace).items() if is_on),
-        f"dataset:{dataset}": matrix_hash,
+        **hashes,
+        WORK_KEY: "without checks",
         f"maxiter:{dataset}": str(solver.budget(dataset)),
     }
-    if solver.cutoff is not None:
-        versions["solver"] += f" cutoff={solver.cutoff}"
-    if solver.error_tol is not None:
-        versions["solver"] += f" error_tol={solver.error_tol}"
+    for key in ("cutoff", "error_tol", "epochs"):
+        if (value := getattr(solver, key)) is not None:
+            versions["solver"] += f" {key}={value}"
+    for key in ("stop_below", "stop_above"):
+        if limits := getattr(solver, key):
+            versions["solver"] += f" {key}={sorted(limits.items())}"
+    for name, metric in catalogue.metrics.items():
+        own = isinstance(metric, Plugin) and f"{_code_of(metric)} {metric.axes()}"
+        versions["trace"] += f" {name}={own or metric}"
     if (revision := catalogue.revision(setting.method.name)) > 1:  # The first is in no run_id.
         versions[revision_key(setting.method.name)] = str(revision)
     for kind, choice, plugins in (
@@ -45,8 +61,12 @@ def versions_of(
         ("method", setting.method, catalogue.solvers),
     ):
         if plugin := plugins.get(choice.name):
-            versions[f"{kind}:{choice.name}"] = f"{plugin.target} {plugin.source.digest}"
+            versions[f"{kind}:{choice.name}"] = _code_of(plugin)
     for file in (setting.G, dict(setting.rule.arguments).get("weights")):
         if isinstance(file, str) and file in file_hashes:
             versions[f"file:{file}"] = file_hashes[file]
     return versions
+
+
+def _code_of(plugin: Plugin) -> str:
+    return f"{plugin.target} {plugin.source.digest}" + f" {plugin.epoch}" * bool(plugin.epoch)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline._config.schema import AXES, Part
+from pipeline._config.schema import Part
 from pipeline._grid.setting import UNIFORM, Setting
 
 
@@ -18,7 +18,7 @@ def label_entry(written: Part, narrowed: Part, settings: Sequence[Setting]) -> d
         has_rule = setting.rule.name == "none" or rules.intersection(written.rule or rules)
         return setting.method.name in (written.method or [setting.method.name]) and bool(has_rule)
 
-    changed = [axis for axis in AXES if getattr(written, axis) != getattr(narrowed, axis)]
+    changed = [axis for axis in narrowed.axes if written.values(axis) != narrowed.values(axis)]
     return {
         "label": written.label,
         "shown": [axis for axis in changed if not (axis == "rule" and written.rule)],

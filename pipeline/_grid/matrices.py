@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -9,12 +10,16 @@ from pipeline._config.choice import Choice, Value
 from pipeline._config.datasets import resolve_datasets, with_options
 from pipeline._config.library import Library
 from pipeline._config.schema import Axes, Config
-from pipeline._errors import UsageError
+from pipeline._errors import UsageError, unknown
 from pipeline._grid.expand import Values, choices, size
 from pipeline._grid.setting import is_reserved
 from pipeline._plugins.plugin import Plugin, read_plugins
 from solvers._inspection import checked_system
 from storage._datasets import SHAPING, Data, DatasetSpec, fault_of, obtain, with_rhs
+
+_KEYS = "A", "b", "x_true", "x0", "inequalities"
+"""Those of the mapping that a data set's function may return."""
+_PER_SEED = "per_seed"
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,8 @@ class Member:
     spec: DatasetSpec
     choice: Choice
     function: Plugin | None = None
+    per_seed: bool = False
+    """Whether each seed draws a matrix of its own."""
 
     def parameters(self) -> dict[str, Value]:
         """Its coordinates in the store."""
@@ -37,17 +44,42 @@ class Member:
     def source(self) -> str:
         return self.function.target if self.function else self.spec.source()
 
-    def obtain(self, say: Callable[[str], object] | None = None) -> Data:
+    def obtain(self, say: Callable[[str], object] | None = None, seed: int = 0) -> Data:
+        spec, choice = self.spec, self.choice
         if not self.function:
-            return obtain(self.spec, say=say)
+            if self.per_seed and spec.gaussian:
+                spec = replace(
+                    spec, gaussian=replace(spec.gaussian, seed=spec.gaussian.seed + seed)
+                )
+            return obtain(spec, say=say)
+        if self.per_seed:
+            choice = replace(choice, arguments=(*choice.arguments, ("seed", seed)))
         with threadpool_limits(1):  # Its bits must not depend on the number of cores.
-            made = self.function.data(self.choice)
-        A, b = made if isinstance(made, tuple) and len(made) == 2 else (made, None)
+            parts = _named_parts(self.function.data(choice), spec.name)
         try:
-            A, b = checked_system(A, b)
+            A, b = checked_system(parts.pop("A"), parts.pop("b", None))
         except (TypeError, ValueError) as error:
-            raise UsageError(f"{self.spec.name} must give A or (A, b), but {error}") from None
-        return with_rhs(A, self.spec, say=say) if self.spec.rhs else Data(A, b)
+            raise UsageError(
+                f"{spec.name} must give A or (A, b), or a mapping with them, but {error}"
+            ) from None
+        data = with_rhs(A, spec, say=say) if spec.rhs else Data(A, b)
+        try:
+            return data.having(**{"inequalities": spec.inequalities, **parts})
+        except ValueError as error:
+            raise UsageError(f"data set {spec.name}: {error}.") from None
+
+
+def _named_parts(made: Any, name: str) -> dict[str, Any]:
+    """What a data set's function has returned, as a mapping."""
+    if isinstance(made, tuple) and len(made) == 2:
+        return {"A": made[0], "b": made[1]}
+    if not isinstance(made, Mapping) or hasattr(made, "shape"):  # SciPy's DOK array is a mapping.
+        return {"A": made}
+    for key in made.keys() - set(_KEYS):
+        raise UsageError(f"data set {name}: {unknown('key', str(key), _KEYS)}")
+    if "A" not in made:
+        raise UsageError(f"data set {name} gives a mapping without the key 'A'.")
+    return dict(made)
 
 
 @dataclass(frozen=True)
@@ -55,6 +87,11 @@ class Family:
     spec: DatasetSpec
     function: Plugin | None = None
     axes: Values = field(default_factory=dict)
+    per_seed: bool = False
+
+    @property
+    def axes_from_grid(self) -> set[str]:
+        return self.axes.keys() - (self.function.arguments if self.function else ())
 
     def count(self) -> int:
         return size(self.axes)
@@ -67,7 +104,8 @@ class Family:
                 spec.gaussian = replace(spec.gaussian, **dict(choice.arguments))  # type: ignore[arg-type]
                 if fault := fault_of(spec.gaussian):
                     raise UsageError(f"data set {spec.name}: {fault}.")
-            yield Member(spec, choice, self.function)
+            per_seed = self.per_seed or bool(spec.gaussian and spec.gaussian.per_seed)
+            yield Member(spec, choice, self.function, per_seed)
 
 
 def _spelled(value: Value) -> str:
@@ -79,7 +117,8 @@ def _spelled(value: Value) -> str:
 
 def families(parts: Iterable[Axes], config: Config, library: Library) -> list[list[Family]]:
     """Those of each part."""
-    parts, functions = list(parts), read_plugins("datasets", config.datasets, library)
+    parts = list(parts)
+    functions = read_plugins("datasets", config.datasets, library, config.grids)
     entries = [entry for part in parts for entry in part.dataset or [] if entry not in functions]
     specs = {
         entry: with_options(spec, config)
@@ -87,6 +126,9 @@ def families(parts: Iterable[Axes], config: Config, library: Library) -> list[li
     }
     if config.read and not any(spec.path for spec in specs.values()):
         raise UsageError(f"read.{min(config.read)} is for your own files, and the grid has none.")
+    specs |= {name: DatasetSpec(name=name) for name in functions}
+    for spec in specs.values():
+        spec.inequalities = spec.inequalities or config.problem.inequalities
     return [
         [_family(entry, part, specs, functions) for entry in dict.fromkeys(part.dataset or [])]
         for part in parts
@@ -96,9 +138,9 @@ def families(parts: Iterable[Axes], config: Config, library: Library) -> list[li
 def _family(
     entry: str, part: Axes, specs: Mapping[str, DatasetSpec], functions: Mapping[str, Plugin]
 ) -> Family:
-    if function := functions.get(entry):
-        return Family(DatasetSpec(name=entry), function, function.axes())
     spec = specs[entry]
+    if function := functions.get(entry):
+        return _of_function(spec, function, part)
     if spec.gaussian is None:
         return Family(spec)
     sizes = () if spec.gaussian.rows else ("rows", "columns")
@@ -107,4 +149,16 @@ def _family(
             f"the data set {entry} needs grid.rows and grid.columns, or a size: {entry}_1000x50."
         )
     given = {axis: getattr(part, axis) for axis in (*sizes, *SHAPING)}
+    given[_PER_SEED] = ["true" if is_on else None for is_on in part.per_seed or []]
     return Family(spec, axes={axis: list(dict.fromkeys(v)) for axis, v in given.items() if v})
+
+
+def _of_function(spec: DatasetSpec, function: Plugin, part: Axes) -> Family:
+    axes = function.axes_with(part.arguments)
+    if _PER_SEED not in axes or _PER_SEED in function.parameters():
+        return Family(spec, function, axes)
+    if (written := axes.pop(_PER_SEED)) not in (["true"], ["false"]):
+        raise UsageError(f"datasets.{spec.name}.per_seed must be true or false.")
+    if written == ["true"] and "seed" in axes:
+        raise UsageError(f"datasets.{spec.name} has per_seed, which sets its seed. Leave seed out.")
+    return Family(spec, function, axes, per_seed=written == ["true"])

@@ -1,9 +1,8 @@
 """Apply `grid` to the parts of a sweep."""
 
-from dataclasses import replace
 from typing import Any
 
-from pipeline._config.schema import AXES, Axes, Part
+from pipeline._config.schema import Axes, Part
 from pipeline._errors import UsageError
 
 
@@ -15,23 +14,23 @@ def narrow(grid: Axes, parts: dict[str, Part]) -> dict[str, Part]:
     stay with the parts that list them. A value that no part would take goes to all of them.
     """
     for name, axes in {"grid": grid, **{f"parts.{key}": parts[key] for key in parts}}.items():
-        for axis in AXES:
-            if getattr(axes, axis) == []:
+        for axis in axes.axes:
+            if axes.values(axis) == []:
                 raise UsageError(f"{name}.{axis} is an empty list. Give it a value.")
         if axes is not grid and axes.dataset is None and grid.dataset is None:
             raise UsageError(f"there is no data set for {name}. Give 'grid.dataset=[my.mtx]'.")
     if not parts and grid.dataset is None:
         raise UsageError("there is no data set. Give +sweep=NAME or 'grid.dataset=[my.mtx]'.")
     narrowed = parts or {"": Part()}
-    for axis in AXES:
-        if (values := getattr(grid, axis)) is not None:
-            shares = [_share(values, getattr(part, axis), axis) for part in narrowed.values()]
-            unclaimed = [value for value in values if not any(value in share for share in shares)]
-            narrowed = {
-                name: replace(part, **{axis: share + unclaimed})  # type: ignore[arg-type]
-                for (name, part), share in zip(narrowed.items(), shares, strict=True)
-                if share or unclaimed
-            }
+    for axis in grid.axes:
+        values = grid.values(axis) or []
+        shares = [_share(values, part.values(axis), axis) for part in narrowed.values()]
+        unclaimed = [value for value in values if not any(value in share for share in shares)]
+        narrowed = {
+            name: part.having(axis, share + unclaimed)
+            for (name, part), share in zip(narrowed.items(), shares, strict=True)
+            if share or unclaimed
+        }
     return narrowed
 
 

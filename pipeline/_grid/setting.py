@@ -42,6 +42,7 @@ class Setting:
     damp: float | None = None
     implementation: str | None = None
     """None for the compiled one, or else NUMPY."""
+    l1: float | None = None
 
     @property
     def is_bounded(self) -> bool:

@@ -30,7 +30,26 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
             return f"has no NumPy version with the rule {setting.rule.name}"
         if setting.is_bounded or setting.G != "B" or setting.gamma == "adaptive":
             return "has no NumPy version with bounds, a G or adaptive momentum"
+        if setting.l1:
+            return "has no NumPy version with l1"
     return None
+
+
+def conflict_with_inequalities(
+    setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any], *, are_all: bool
+) -> str | None:
+    """A reason that holds for any system with inequalities, which may be all of its rows."""
+    name = setting.method.name
+    if method := catalogue.method(name):
+        rule = catalogue.rule(setting.rule, weights)
+        reason = _obstacle(method, setting, rule=rule, inequalities=True)
+        return reason or (setting.implementation and "has no NumPy version for inequalities")
+    if name not in catalogue.solvers or setting.damp:
+        return "takes no inequalities" + " with damp" * bool(setting.damp)
+    is_told = "inequalities" in free_parameters(catalogue.solvers[name].solver(setting.method))
+    return (
+        None if are_all or is_told else "has no parameter inequalities, to be told which they are"
+    )
 
 
 def _obstacle(method: Method, setting: Setting, **facts: Any) -> str | None:
@@ -43,6 +62,7 @@ def _obstacle(method: Method, setting: Setting, **facts: Any) -> str | None:
         block_size=setting.block_size,
         bounds=setting.is_bounded,
         damp=bool(setting.damp),
+        l1=bool(setting.l1),
         **facts,
     )
     return found.reason if (found := obstacle(asked)) else None

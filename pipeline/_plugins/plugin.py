@@ -1,22 +1,27 @@
-"""Turn an entry under `rules:`, `solvers:` or `datasets:` into what it names."""
+"""Turn an entry under `rules:`, `solvers:`, `datasets:` or `metrics:` into what it names."""
 
 import inspect
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipeline import _epochs
 from pipeline._config.choice import Choice, Value
 from pipeline._config.library import Library
+from pipeline._config.schema import Axes
 from pipeline._errors import UsageError, first_line
 from pipeline._plugins.passed import Passed
+from pipeline._plugins.ready_metrics import METRIC_ARGUMENTS
 from pipeline._plugins.source import Source, find_source
 from pipeline._siblings import SIBLINGS
 from solvers import Custom
 from solvers.registry import RULES
 
+_SUPPLIED = {"A", "b", "x0", "seed", "callback", "row", "rtol", "atol", "maxiter", "inequalities"}
+"""The parameters that the pipeline itself fills in for a solver."""
 _built: dict[tuple[str, str, str, Choice], Any] = {}
 
 
@@ -28,21 +33,34 @@ class Plugin:
     target: str
     arguments: dict[str, dict[Value, Any]]
     source: Source | Passed
+    from_grid: Mapping[str, dict[Value, Any]] = field(default_factory=dict)
+    """As `arguments`, for those that `grid` or a part may give it."""
+    epoch: Any = None
+    """What a solver's entry says of its epochs."""
 
     def axes(self) -> dict[str, list[Value]]:
         return {name: list(values) for name, values in self.arguments.items()}
 
-    def open_parameters(self) -> set[str]:
-        """The parameters of its function to which its entry gives no value."""
-        self.source.activate()
-        found = self._make(Choice(self.name), lambda target, _: parameters_of(target))
-        return found.difference(self.arguments)
+    def parameters(self) -> set[str]:
+        """The parameters of its function that a user can set."""
+        return self._make(Choice(self.name), lambda target, _: _settable(target))
+
+    def axes_with(self, given: Mapping[str, list[Any] | None]) -> dict[str, list[Value]]:
+        """Its entry's axes, and those of the `given` ones that are its other parameters."""
+        given = {name: values for name, values in given.items() if values}
+        reached = self.parameters() & given.keys() if given else ()
+        axes = {name: list(_by_stored_form(given[name] or [])) for name in reached}
+        return dict(sorted((axes | self.axes()).items()))
 
     def rule(self, choice: Choice) -> Any:
         return self._build(choice, _rule)
 
     def solver(self, choice: Choice) -> Callable[..., Any]:
         return self._build(choice, _solver)
+
+    def metric(self) -> Callable[..., Any]:
+        arguments = tuple((name, *values) for name, values in self.arguments.items())
+        return self._build(Choice(self.name, arguments), _metric)  # type: ignore[arg-type]
 
     def data(self, choice: Choice) -> Any:
         """What a data set's function returns. From Python, that itself may have been passed."""
@@ -57,7 +75,8 @@ class Plugin:
         return _built[key]
 
     def _make(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
-        arguments = {name: self.arguments.get(name, {}).get(v, v) for name, v in choice.arguments}
+        values = {**self.from_grid, **self.arguments}
+        arguments = {name: values.get(name, {}).get(v, v) for name, v in choice.arguments}
         try:
             return make(self.source.load(self.target), arguments)
         except (Exception, SystemExit) as error:
@@ -71,8 +90,22 @@ class Plugin:
             ) from error
 
 
-def read_plugins(section: str, entries: dict[str, Any], library: Library) -> dict[str, Plugin]:
-    return {name: _read(f"{section}.{name}", name, entries[name], library) for name in entries}
+def read_plugins(
+    section: str, entries: dict[str, Any], library: Library, grids: Iterable[Axes] = ()
+) -> dict[str, Plugin]:
+    """`grids` are those that may give them further arguments."""
+    from_grid: dict[str, dict[Value, Any]] = {}
+    for grid in grids:
+        for name, values in _arguments("grid", grid.arguments).items():
+            from_grid.setdefault(name, {}).update(values)
+    plugins = {}
+    for name, entry in entries.items():
+        key = f"{section}.{name}"
+        plugin, epoch = _read(key, name, entry, library), entry.get(_epochs.KEY)
+        if epoch is not None and not _epochs.is_valid(epoch):
+            raise UsageError(f"{key}.{_epochs.KEY} is {epoch!r}. Use rows, columns or a number.")
+        plugins[name] = replace(plugin, from_grid=from_grid, epoch=epoch)
+    return plugins
 
 
 def _read(key: str, name: str, entry: Any, library: Library) -> Plugin:
@@ -94,17 +127,34 @@ def _read(key: str, name: str, entry: Any, library: Library) -> Plugin:
 def _arguments(key: str, entry: dict[str, Any]) -> dict[str, dict[Value, Any]]:
     arguments = {}
     for argument, given in sorted(entry.items(), key=str):
-        if argument in ("_target_", "_partial_"):
+        if argument in ("_target_", "_partial_", _epochs.KEY):
             continue
         values = given if isinstance(given, list) else [given]
         if not values or not str(argument).isidentifier() or "_target_" in json.dumps(values):
             raise UsageError(f"{key}.{argument} must be an argument with one or more plain values.")
-        arguments[argument] = {_stored(value): value for value in values}
+        arguments[argument] = _by_stored_form(values)
     return arguments
 
 
-def _stored(value: Any) -> Value:
-    return value if type(value) in (int, float, str) else json.dumps(value, sort_keys=True)
+def _by_stored_form(values: Iterable[Any]) -> dict[Value, Any]:
+    return {v if type(v) in (int, float, str) else json.dumps(v, sort_keys=True): v for v in values}
+
+
+def _settable(target: Any) -> set[str]:
+    if _is_rule(target) or not callable(target):
+        return set()
+    names = list(_signature(target).parameters)
+    return set(names[3:] if names[1:3] == ["u", "k"] else names) - _SUPPLIED
+
+
+def _metric(target: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
+    _signature(target).bind_partial(**arguments)
+    metric = partial(target, **arguments)
+    if lacking := required_parameters(target).difference(METRIC_ARGUMENTS, arguments):
+        raise TypeError(
+            f"it has the parameter {min(lacking)}, and a metric gets {', '.join(METRIC_ARGUMENTS)}"
+        )
+    return metric
 
 
 def _rule(target: Any, arguments: dict[str, Any]) -> Any:
@@ -161,7 +211,8 @@ def free_parameters(solver: Any) -> set[str]:
 def required_parameters(solver: Any) -> set[str]:
     """Those that have no value, not even a default."""
     parameters = _signature(solver).parameters.values()
-    return {one.name for one in parameters if one.default is inspect.Parameter.empty}
+    named = (one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD))
+    return {one.name for one in named if one.default is inspect.Parameter.empty}
 
 
 def _is_rule(candidate: Any) -> bool:

@@ -10,14 +10,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pipeline._config.report import NAMED_FIGURES, PAPER_FIGURES, ReportConfig
+from pipeline._config.report import BANDS, NAMED_FIGURES, PAPER_FIGURES, ReportConfig
 from pipeline._errors import UsageError, unknown
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.spellings import SPELLINGS
+from pipeline._report.figures.general import group_figure
 from pipeline._report.figures.pages import Block, Figure, Panel
 from pipeline._report.figures.selection import named_figures
 from pipeline._report.figures.single import draw_alone
-from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.results import Results, View, stored_config
 from pipeline._report.writer import write_file
 
 
@@ -33,7 +34,8 @@ def table(
             `report.baseline`, or else the first.
 
     Returns:
-        A row for each data set. A cost is infinite if some run did not finish.
+        A row for each data set. A cost is infinite if some run did not finish. Each metric adds its
+        mean final value. With a fixed budget, the final residual and error replace the speed-ups.
     """
     results = _results(runs)
     made = methods_table(results, baseline or results.report.baseline)
@@ -53,39 +55,55 @@ def plot(
     dataset: str | None = None,
     over: str | Sequence[str] | None = None,
     ax: Axes | None = None,
+    band: str | None = None,
+    tex: bool = False,
 ) -> Any:
     """Draw one panel of a report's figure in the current Matplotlib style.
 
     Args:
         runs: What `run` or `storage.load` returned, or a selection of it.
         figure: A name or number from docs/report.md, or the stem of a file in `figures/`.
-        panel: "steps", "work" or "time". For curves, "residual" or "error" joined to one of these,
-            as in "error-steps". Or its place in the row, from 0.
+        panel: "steps", "work", "time" or a metric; with a fixed budget, "residual", "error" or a
+            metric. For curves, any stored curve joined to "steps", "epochs", "work" or "time", as
+            in "error-steps". Or its place in the row, from 0.
         dataset: The heading of its row, if the figure has several.
         over: The axis of "against", or the two of "heatmap".
         ax: The axes to draw on. The default is those of a new pyplot figure.
+        band: What to shade around each line: the "range" of the seeds, their "quartiles", or
+            "none". The default is the sweep's `report.band`.
+        tex: Render what stands between dollar signs in a label as TeX. Without it, labels are text.
 
     Returns:
         The Matplotlib figure.
     """
-    results = _results(runs, "work" if str(panel).endswith("work") else "time")
-    rows = _rows(_figures(results, str(figure), over), dataset)
-    (whole, block), chosen = rows, _panel(rows[1], panel)
+    results = _results(runs, str(panel), band)
+    whole, block = _row(_figures(results, str(figure), over), dataset, panel)
+    chosen = _panel(block, panel)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
     slow = block.in_python if chosen.name.endswith("time") else ()
-    draw_alone(ax, chosen, whole.keys, {key: f"{key} (Python)" for key in slow})
+    draw_alone(ax, chosen, whole.keys, {key: f"{key} (Python)" for key in slow}, tex=tex)
     return ax.figure
 
 
-def _results(runs: xr.Dataset, cost: str = "time") -> Results:
+def _results(runs: xr.Dataset, panel: str = "", band: str | None = None) -> Results:
     if not isinstance(runs, xr.Dataset) or "status" not in runs or runs["status"].ndim > 1:
         raise TypeError("runs must be what pipeline.run or storage.load returns, or a selection")
     if not runs["status"].size:
         raise UsageError("there are no runs in this selection.")
-    return Results(runs, cost)
+    if band is not None and band not in BANDS:
+        raise unknown("band", band, BANDS)
+    curve, _, along = panel.rpartition("-")
+    is_other = curve in runs and curve != "residual" and "checkpoint" in runs[curve].dims
+    view = View(
+        cost="work" if along == "work" else "time",
+        band=band or stored_config(runs).band,
+        by_epochs={"epochs": True, "steps": False}.get(along),
+        curves=[curve] * is_other,
+    )
+    return Results(runs, view)
 
 
 def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> list[Figure]:
@@ -95,7 +113,9 @@ def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> l
             raise UsageError(f"over is for the figures 'against' and 'heatmap', not for {name!r}.")
         axes: Any = {name: [over] if isinstance(over, str) else list(over)}
         config = replace(config, **axes)
-    if name in (*PAPER_FIGURES, *NAMED_FIGURES):
+    if name == "curves":  # A report would split so many lines among several figures.
+        found = [group_figure(results, 1, results.settings)]
+    elif name in (*PAPER_FIGURES, *NAMED_FIGURES):
         found = named_figures(results, name, config, [])
     else:
         families = [family for family in NAMED_FIGURES if name.startswith(family)]
@@ -109,7 +129,7 @@ def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> l
     return found
 
 
-def _rows(figures: list[Figure], dataset: str | None) -> tuple[Figure, Block]:
+def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[Figure, Block]:
     rows = [(figure, block) for figure in figures for block in figure.blocks]
     headings = list(dict.fromkeys(block.heading for _, block in rows))
     if dataset is not None and dataset not in headings:
@@ -117,6 +137,9 @@ def _rows(figures: list[Figure], dataset: str | None) -> tuple[Figure, Block]:
     if dataset is None and len(headings) > 1:
         raise UsageError(f"name a row with dataset=, from: {'; '.join(headings)}.")
     rows = [(figure, block) for figure, block in rows if dataset in (None, block.heading)]
+    rows = [row for row in rows if any(one.name == panel for one in row[1].panels)] or rows
+    if panel == "true":  # Every row of images has the same true x.
+        return rows[0]
     if len(names := dict.fromkeys(figure.name for figure, _ in rows)) > 1:
         raise UsageError(f"that is several figures. Name one of: {', '.join(names)}.")
     if len(rows) > 1:

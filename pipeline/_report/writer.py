@@ -14,7 +14,7 @@ from pipeline._report.document.tables import as_csv
 from pipeline._report.figures.pages import drawn
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
-from pipeline._report.statistics.results import Results, stored_config
+from pipeline._report.statistics.results import Results, View, stored_config
 
 _MANIFEST = ".written"
 
@@ -23,7 +23,7 @@ def write_files(
     store: xr.Dataset, output: Path, map: Map = map, config: ReportConfig | None = None
 ) -> Report:
     config = config or stored_config(store)
-    results = Results(store, config.cost)
+    results = Results(store, View(config.cost, config.band))
     document = build_document(results, config)
     # The numbers are written first, so that they exist even if drawing is interrupted.
     paths = [write_file(output / "summary.csv", as_csv(summary_table(results)))]

@@ -116,7 +116,7 @@ def run_baseline(name: str, monitor: ConvergenceMonitor, *, definite: bool) -> R
     if name in _ITERATIVE:
         return _run_iterative(name, monitor)
     x, work = monitor.system.x0, math.nan
-    steps = 0 if monitor.is_accurate(x) else min(monitor.maxiter, 1)
+    steps = 0 if monitor.is_accurate(0, x) else min(monitor.maxiter, 1)
     r, watch = monitor.system.b - monitor.A @ x, Stopwatch()
     # On a singular matrix they raise, warn or give infinities. x then stays as it was.
     with suppress(RuntimeError, linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
@@ -141,7 +141,7 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
 
     while True:
         steps, spent, x = timed(limit)
-        if monitor.has_arrived(x):
+        if monitor.has_arrived(steps, x):
             return monitor.finish(*timed(_first_arrival(krylov, monitor, steps)))
         if steps < limit or monitor.note(steps, spent, x):
             return monitor.finish(steps, spent, x)
@@ -151,19 +151,19 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
 def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> int:
     """The first step that has arrived, given one that has."""
     if krylov is _jacobi_cg:  # Of these methods, its error alone can rise again.
-        x0, accurate = monitor.system.x0, [monitor.is_accurate(monitor.system.x0)]
+        x0, accurate = monitor.system.x0, [monitor.is_accurate(0, monitor.system.x0)]
         r = monitor.system.b - monitor.A @ x0
         _jacobi_cg(
             monitor.A,
             r,
             monitor.target,
             known,
-            lambda d: accurate.append(monitor.is_accurate(x0 + d)),
+            lambda d: accurate.append(monitor.is_accurate(len(accurate), x0 + d)),
         )
         if any(accurate):
             return accurate.index(True)
     return bisect_left(
-        range(known), True, key=lambda steps: monitor.has_arrived(_solve(krylov, monitor, steps)[0])
+        range(known), True, key=lambda k: monitor.has_arrived(k, _solve(krylov, monitor, k)[0])
     )
 
 

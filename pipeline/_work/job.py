@@ -15,12 +15,13 @@ from pipeline._grid.setting import UNIFORM, Setting
 from pipeline._provenance import machine_and_software
 from pipeline._work import numpy_methods
 from pipeline._work.baselines import run_baseline
+from pipeline._work.metrics import Metrics
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import Problem, System
 from pipeline._work.timing import quickest, total_time
 from solvers import Status, solve
-from solvers._inspection import wall_time
+from solvers._inspection import Even, Logarithmic, Study, wall_time
 from storage._store import CURVES, RunRecord
 
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
@@ -47,6 +48,16 @@ def method_arguments(
         "gamma": setting.gamma,
         "omega": setting.omega,
         "block_size": setting.block_size,
+    }
+
+
+def problem_arguments(setting: Setting, inequalities: np.ndarray | None) -> dict[str, Any]:
+    """The keywords of `solve` that say what counts as an answer."""
+    return {
+        "bounds": setting.bounds,
+        "damp": setting.damp or 0.0,
+        "l1": setting.l1 or 0.0,
+        "inequalities": False if inequalities is None else inequalities,
     }
 
 
@@ -83,6 +94,7 @@ class Work:
             setting.G,
             setting.is_bounded,
             bool(setting.damp),
+            bool(setting.l1),
             setting.implementation,
         )
         records = [self._run(job, problem)]
@@ -95,7 +107,7 @@ class Work:
         # The first call of a method imports and loads things, which must not count against it.
         self._run(replace(job, maxiter=1), problem)
         setting = job.setting
-        system = setting.noise, setting.outliers, setting.bounds, setting.damp
+        system = setting.noise, setting.outliers, setting.bounds, setting.damp, setting.l1
         if system not in problem.leaders:
             problem.leaders[system] = self._time_of_auto(job, problem)
         limit = max(cutoff * problem.leaders[system], _SHORTEST_LIMIT)
@@ -109,7 +121,7 @@ class Work:
         """So that there is a leader from the first run on."""
         axes = {
             axis: getattr(job.setting, axis)
-            for axis in ("noise", "outliers", "lower", "upper", "damp")
+            for axis in ("noise", "outliers", "lower", "upper", "damp", "l1")
         }
         auto = Setting(Choice("auto"), gamma=0.0, omega=1.0, **axes)
         plain = replace(self, trace=TraceConfig())
@@ -123,10 +135,24 @@ class Work:
             raise ValueError(
                 "solver.error_tol needs x*, which is not known for this system: use solver.rtol"
             )
+        A, epoch = problem.A, self.catalogue.steps_per_epoch(job.setting, problem.A.shape)
+        functions = self.catalogue.metric_functions()
+        metrics = Metrics(functions, A, system, epoch, self.solver, self.trace)
         if self.catalogue.method(name) and not job.setting.implementation:
-            return self._solve(job, problem, system)
-        monitor = ConvergenceMonitor(problem.A, system, self.solver, job.maxiter, in_A_norm)
-        if self.catalogue.baseline(name):
+            return self._solve(job, problem, system, metrics)
+        is_baseline = self.catalogue.baseline(name) is not None
+        monitor = ConvergenceMonitor(
+            A,
+            system,
+            self.solver,
+            job.maxiter,
+            in_A_norm,
+            metrics,
+            Logarithmic() if self.trace.log_steps else Even(),
+            # A method that samples rows needs their norms. Ours are charged that pass too.
+            setup_work=0.0 if is_baseline else float(A.size),
+        )
+        if is_baseline:
             return run_baseline(name, monitor, definite=problem.facts.positive_definite)
         return run_own_solver(self._function(job.setting), monitor, job.seed)
 
@@ -135,23 +161,28 @@ class Work:
             return self.catalogue.solvers[setting.method.name].solver(setting.method)
         return _in_numpy(**method_arguments(setting, self.catalogue, {}))
 
-    def _solve(self, job: Job, problem: Problem, system: System) -> RunRecord:
+    def _solve(self, job: Job, problem: Problem, system: System, metrics: Metrics) -> RunRecord:
         arguments = method_arguments(job.setting, self.catalogue, problem.files)
         arguments.update(G=system.G, seed=job.seed)
+        study: Any = Study(
+            self.trace.loss,
+            self.trace.log_steps,
+            None if metrics.is_idle else metrics.see,
+            metrics.is_reached if metrics.can_stop else None,
+        )
         result = solve(
             problem.A,
             system.b,
             x0=system.x0,
             x_star=system.x_star,
             error_tol=self.solver.error_tol,
-            bounds=job.setting.bounds,
-            damp=system.damp,
             rtol=self.solver.rtol,
             atol=self.solver.atol,
             maxiter=job.maxiter,
             time_limit=self.solver.time_limit,
-            trace="full" if self.trace.loss else True,
+            trace=study,
             cesaro=self.trace.cesaro,
+            **problem_arguments(job.setting, system.inequalities),
             **arguments,
         )
         names = [*CURVES, *["loss"] * self.trace.loss]
@@ -160,7 +191,7 @@ class Work:
         curves = {name: getattr(result.trace, name) for name in names}
         if self.trace.bounds and system.is_plain:
             curves |= _bounds(problem.A, system, curves["iteration"], arguments)
-        return RunRecord(
+        record = RunRecord(
             status=result.status,
             iterations=result.iterations,
             solve_time=result.solve_time,
@@ -169,6 +200,7 @@ class Work:
             trace=curves,
             total_work=result.work,
         )
+        return metrics.added_to(record, result.x)
 
 
 @cache

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import linalg
 
 from pipeline._config.schema import SolverConfig
+from pipeline._work.metrics import Metrics
 from pipeline._work.problem import System
 from solvers import Status
-from solvers._inspection import OutsideCriteria
+from solvers._inspection import TESTED_STEPS, OutsideCriteria, Spacing, Tolerance
 from solvers.registry import CHECKPOINTS
 from storage._store import CURVES, RunRecord
 
@@ -40,37 +41,49 @@ class ConvergenceMonitor:
     """Recomputes every residual from A and b, and keeps the trace. No solver's word is taken."""
 
     def __init__(
-        self, A: Any, system: System, limits: SolverConfig, maxiter: int | None, in_A_norm: bool
+        self,
+        A: Any,
+        system: System,
+        limits: SolverConfig,
+        maxiter: int | None,
+        in_A_norm: bool,
+        metrics: Metrics,
+        spacing: Spacing,
+        setup_work: float,
     ) -> None:
         self.A, self.system, self._in_A_norm = A, system, in_A_norm
+        self._metrics, self.spacing, self.setup_work = metrics, spacing, setup_work
         self.rtol, self._atol = limits.rtol, limits.atol
         self.target = limits.atol if system.damp else max(self.rtol * norm(system.b), limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
-        counts_steps = (
-            limits.rtol == limits.atol == 0 and maxiter is not None and limits.error_tol is None
-        )
+        has_goal = limits.rtol or limits.atol or limits.error_tol is not None or metrics.can_stop
+        tolerance = Tolerance(limits.rtol, limits.atol, not has_goal and maxiter is not None)
         self._criteria = OutsideCriteria(
-            A, system.b, system.x0, limits.rtol, limits.atol, system.damp, counts_steps=counts_steps
+            A, system.b, system.x0, tolerance, system.damp, system.inequalities
         )
         self._first_errors = self._errors(system.x0)
         self._radius = (
             None if limits.error_tol is None else limits.error_tol * self._first_errors[1]
         )
         self._points: list[tuple[float, ...]] = []
-        self.stride = 1
-        self.status_at_start = self.note(0, Spent(work=0.0), system.x0)
+        self.status_at_start = self.note(0, Spent(work=setup_work), system.x0)
 
     @property
     def checks_every_step(self) -> bool:
-        return self._radius is not None
+        return self._radius is not None or self._metrics.can_stop
 
-    def is_accurate(self, x: np.ndarray) -> bool:
-        return self._radius is not None and norm(x - self.system.x_star) <= self._radius
+    def is_accurate(self, k: int, x: np.ndarray) -> bool:
+        """Whether the iterate of step k meets `error_tol` or, on a tested step, a metric's goal."""
+        if self._radius is not None and norm(x - self.system.x_star) <= self._radius:
+            return True
+        return self._metrics.can_stop and k in TESTED_STEPS and self._metrics.is_reached(k, x)
 
-    def has_arrived(self, x: np.ndarray) -> bool:
+    def has_arrived(self, k: int, x: np.ndarray) -> bool:
         """At a goal that SciPy's solvers cannot be given."""
-        return self.is_accurate(x) or self._criteria.is_damped_optimum(x)
+        if self._metrics.is_reached(k, x):
+            return True
+        return self.is_accurate(k, x) or self._criteria.is_damped_optimum(x)
 
     def note(
         self, iteration: int, spent: Spent, x: np.ndarray, *, is_last: bool = False
@@ -79,12 +92,14 @@ class ConvergenceMonitor:
         if self._points and self._points[-1][0] == iteration:
             self._points.pop()
         if len(self._points) == CHECKPOINTS:
-            self._points, self.stride = self._points[::2], 2 * self.stride
+            self.spacing = self.spacing.thinned()
+            self._points = [point for point in self._points if int(point[0]) in self.spacing]
         with np.errstate(all="ignore"):
-            residual = norm(misfit := self.A @ x - self.system.b)
+            residual = norm(misfit := self.system.residual(self.A, x))
             errors = self._errors(x) / self._first_errors
         self._points.append((iteration, spent.cpu, spent.work, residual, *errors))
-        if self.is_accurate(x):
+        self._metrics.see(iteration, x)
+        if self.is_accurate(iteration, x):
             return Status.ACCURATE
         if self._rejects_outliers(misfit):
             return Status.OUTLIERS_REJECTED
@@ -98,9 +113,10 @@ class ConvergenceMonitor:
         status = self.note(iterations, spent, x, is_last=True) or Status.STOPPED
         trace = dict(zip(CURVES, zip(*self._points, strict=True), strict=True))
         residual = trace["residual"][-1]
-        return RunRecord(
+        record = RunRecord(
             status, iterations, spent.cpu, 0.0, residual, trace=trace, total_work=spent.work
         )
+        return self._metrics.added_to(record, x)
 
     def _rejects_outliers(self, misfit: np.ndarray) -> bool:
         """Whether the tolerance is met on the equations that the sweep has not corrupted."""

@@ -94,7 +94,7 @@ def kaczmarz(
 ) -> Steps:
     system, x, velocity = _System(A, b, seed), x0, np.zeros(x0.size)
     choose, rows_read = _chooser(system, rule)
-    setup, work = A.size, (rows_read + 2) * A.size / len(b) + x.size * bool(gamma)
+    work = (rows_read + 2) * A.size / len(b) + x.size * bool(gamma)
     while True:
         i = choose(x)
         columns, entries = system.row(i)
@@ -105,8 +105,7 @@ def kaczmarz(
             x += velocity
         else:
             x[columns] += step
-        yield x, setup + work
-        setup = 0
+        yield x, work
 
 
 def _averaged(
@@ -114,7 +113,6 @@ def _averaged(
     x: np.ndarray,
     gamma: float,
     omega: float,
-    setup: float,
 ) -> Steps:
     """`sketch` gives, at x, the transpose of some rows and η on them."""
     velocity = np.zeros(x.size)
@@ -124,8 +122,7 @@ def _averaged(
         step = omega * (eta @ eta) / (g @ g or np.inf) * g
         velocity = gamma * velocity + step if gamma else step
         x += velocity
-        yield x, setup + 2 * transposed.size + x.size * (2 + bool(gamma))
-        setup = 0
+        yield x, 2 * transposed.size + x.size * (2 + bool(gamma))
 
 
 def fdbk(A: Any, b: np.ndarray, x0: np.ndarray, seed: int, gamma: float, omega: float) -> Steps:
@@ -135,7 +132,7 @@ def fdbk(A: Any, b: np.ndarray, x0: np.ndarray, seed: int, gamma: float, omega: 
         r = b - A @ x
         return transposed, r * system.far_rows(r, 0.5)
 
-    return _averaged(sketch, x0, gamma, omega, A.size)
+    return _averaged(sketch, x0, gamma, omega)
 
 
 def rabk(
@@ -159,7 +156,7 @@ def rabk(
         block, transposed, right_side = blocks[i]
         return transposed, right_side - block @ x
 
-    return _averaged(sketch, x0, gamma, omega, A.size)
+    return _averaged(sketch, x0, gamma, omega)
 
 
 METHODS: dict[str, Callable[..., Steps]] = {"kaczmarz": kaczmarz, "rabk": rabk, "fdbk": fdbk}

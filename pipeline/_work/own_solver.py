@@ -27,7 +27,8 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     # A solver without x0 starts from zero, so it is asked for the correction to x0.
     offset = np.zeros_like(x0) if "x0" in parameters else x0
     b = b - A @ offset
-    iterations, last, work, checks_every_step = 0, x0, 0.0, monitor.checks_every_step
+    iterations, last, work = 0, x0, monitor.setup_work
+    checks_every_step, due = monitor.checks_every_step, 1
 
     def iterate(x: Any) -> np.ndarray:
         if np.shape(x) not in (x0.shape, (*x0.shape, 1)):
@@ -36,18 +37,21 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         return np.ravel(x) + offset
 
     def callback(x: Any, step_work: float = math.nan) -> None:
-        nonlocal iterations, last, work
+        nonlocal iterations, last, work, due
         iterations, work = iterations + 1, work + step_work
-        is_due = iterations % monitor.stride == 0 or iterations >= monitor.maxiter
-        if is_due or checks_every_step:
+        if iterations == due or checks_every_step:
             spent = watch.read(work)
             last = iterate(x)
-            reason = (is_due or monitor.is_accurate(last)) and monitor.note(iterations, spent, last)
+            reason = None
+            if iterations == due or monitor.is_accurate(iterations, last):
+                reason = monitor.note(iterations, spent, last)
+                stride = monitor.spacing.stride_after(iterations)
+                due = min((iterations // stride + 1) * stride, monitor.maxiter)
             watch.resume(spent)
             if reason:
                 raise _Stop
 
-    offered = {
+    offered: dict[str, Any] = {
         "rtol": monitor.target / (norm(b) or 1.0),
         "atol": monitor.target,
         "maxiter": monitor.maxiter,
@@ -55,6 +59,10 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     }
     if damp := monitor.system.damp:
         offered |= {"damp": damp, "rtol": monitor.rtol}
+    if (mask := monitor.system.inequalities) is not None:
+        offered["inequalities"] = mask.copy()
+    elif "inequalities" in required_parameters(solver):
+        offered["inequalities"] = np.zeros(len(b), bool)
     free = free_parameters(solver)
     keywords = {name: value for name, value in offered.items() if name in free}
     if (solver, type(A)) not in _warm:

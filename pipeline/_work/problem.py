@@ -32,6 +32,12 @@ class System:
     damp: float = 0.0
     sound_rows: np.ndarray | None = None
     """With outliers, the equations that have none."""
+    inequalities: np.ndarray | None = None
+
+    def residual(self, A: Any, x: np.ndarray) -> np.ndarray:
+        """Ax − b, of which an inequality that holds contributes nothing."""
+        r = A @ x - self.b
+        return r if self.inequalities is None else np.where(self.inequalities & (r < 0), 0, r)
 
 
 @dataclass
@@ -41,6 +47,10 @@ class Problem:
     facts: Facts
     # The contents of the files that the axes G and weights name.
     files: dict[str, Any] = field(default_factory=dict)
+    # What the data set says of the problem, as in `Data`.
+    x_true: np.ndarray | None = None
+    x0: np.ndarray | None = None
+    inequalities: np.ndarray | None = None
     # For `solver.cutoff`: the least seconds in which this worker has seen each system solved.
     leaders: dict[tuple[Any, ...], float] = field(default_factory=dict, repr=False)
     # The kinds of run that this worker has done on it.
@@ -60,6 +70,7 @@ class Problem:
             setting.noise,
             setting.outliers,
             setting.damp,
+            bool(setting.l1),
         )
         if key not in self._systems:
             if 16 * sum(self.A.shape) * len(self._systems) > _SYSTEMS_BYTES:
@@ -71,10 +82,14 @@ class Problem:
         m, n = self.A.shape
         # Streams of their own: default_rng(seed) could repeat a row of a generated matrix.
         for_x, for_noise, for_outliers = np.random.default_rng([seed, 2012, 13087]).spawn(3)
-        x0, x_true = np.full(n, start), for_x.standard_normal(n)
+        x0 = centre = np.full(n, start) if self.x0 is None else self.x0
+        x_true = for_x.standard_normal(n)
         if setting.is_bounded:
             x0, x_true = (np.clip(x, setting.lower, setting.upper) for x in (x0, x_true))
+        x_true = x_true if self.x_true is None else self.x_true
         b = self.A @ x_true if self.rhs is None else self.rhs
+        if self.rhs is None and self.inequalities is not None:
+            b = b + self.inequalities * abs(for_x.standard_normal(m))
         typical = linalg.norm(b) / np.sqrt(m)
         if setting.noise:
             noise = for_noise.standard_normal(m)
@@ -84,8 +99,12 @@ class Problem:
             G = named_diagonal(G, self.A, definite=in_A_norm)
         solution = x_true if self.rhs is None and not setting.noise else None
         x_star: np.ndarray | None
-        if setting.damp:  # Its centre is the start as it was given.
-            x0 = np.full(n, start)
+        x0 = centre if setting.damp else x0  # The penalty's centre is the start as it was given.
+        if self.x_true is not None:
+            x_star = self.x_true
+        elif self.inequalities is not None or (setting.l1 and not self.facts.full_column_rank):
+            x_star = None
+        elif setting.damp:
             x_star = None if setting.is_bounded else self._damped(b, x0, setting.damp)
         elif solution is not None and (self.facts.full_column_rank or (in_A_norm and G is None)):
             x_star = solution
@@ -98,9 +117,13 @@ class Problem:
             b[rows] += _OUTLIER_SIZE * typical * for_outliers.standard_normal(len(rows))
             sound = np.delete(np.arange(m), rows)
         is_plain = not (setting.noise or setting.outliers or setting.is_bounded or setting.damp)
+        is_plain &= self.inequalities is None and not setting.l1
+        is_plain &= self.x_true is None or self.facts.full_column_rank
         if is_plain and self.rhs is not None and x_star is not None:
             is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
-        return System(b, x0, x_star, argument, is_plain, setting.damp or 0.0, sound)
+        return System(
+            b, x0, x_star, argument, is_plain, setting.damp or 0.0, sound, self.inequalities
+        )
 
     def _damped(self, b: np.ndarray, x0: np.ndarray, damp: float) -> np.ndarray | None:
         r = b - self.A @ x0

@@ -13,6 +13,7 @@ from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
 from solvers._rules import RULES, Rule
 from solvers._run.limits import Deadline, RunOptions
+from solvers._run.study import Study
 from solvers._types import Gamma
 
 
@@ -101,7 +102,8 @@ def checked_request(
 ) -> Request:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r}: pass a function of one argument, or None")
-    if trace not in (False, True, "full"):
+    study = trace if isinstance(trace, Study) else None
+    if not study and trace not in (False, True, "full"):
         raise ValueError(f"trace is {trace!r}: pass False, True or 'full'")
     if sweeps is not None and maxiter is not None:
         raise ValueError("sweeps and maxiter both say how far to go: pass only one")
@@ -114,12 +116,13 @@ def checked_request(
         deadline=Deadline(math.inf if unlimited else check_non_negative("time_limit", time_limit)),
         callback=callback,
         trace=bool(trace),
-        loss=trace == "full",
+        loss=study.loss if study else trace == "full",
+        study=study,
         cesaro=bool(cesaro),
         progress=bool(progress),
         error_tol=None if error_tol is None else check_non_negative("error_tol", error_tol),
     )
     rtol, atol = check_non_negative("rtol", rtol), check_non_negative("atol", atol)
-    has_no_tolerance = rtol == atol == 0 and error_tol is None
+    has_no_tolerance = rtol == atol == 0 and error_tol is None and not (study and study.is_reached)
     counts_steps = sweeps is not None or (has_no_tolerance and maxiter is not None)
     return Request(Tolerance(rtol, atol, counts_steps), options)

@@ -1,5 +1,6 @@
 """Every method by name, with what it accepts. A new method is listed here."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -56,6 +57,8 @@ class Method:
     """Its steps for a G that is known only by its inverse and, without `_prepare`, for any G."""
     _stacks: bool = field(default=False, repr=False)
     """Whether it solves a damped problem by least squares. Any other method projects."""
+    _epoch: Callable[[_Shape, int | None], float] | None = field(default=None, repr=False)
+    """From the shape and the block size to the steps of an epoch, if its sketches do not tell."""
 
     def accepts(self, rule: _rules.Rule) -> bool:
         return self.takes_rule and (self.takes_quantile or not isinstance(rule, _rules.Quantile))
@@ -64,6 +67,14 @@ class Method:
         """q, the number of sketches that a rule chooses from."""
         vectors = self._vectors(shape) if self.takes_rule else 1
         return -(-vectors // (block_size or DEFAULT_BLOCK_SIZE)) if self.takes_blocks else vectors
+
+    def _steps_per_epoch(self, shape: _Shape, block_size: int | None) -> float:
+        """The steps that move along each row or column once, on average. NaN if that varies."""
+        if self._epoch:
+            return self._epoch(shape, block_size)
+        if self.takes_blocks:
+            return max(self._vectors(shape) / (block_size or DEFAULT_BLOCK_SIZE), 1)
+        return self.sketch_count(shape)
 
     def _preparation(self, A: Matrix, settings: Settings) -> Preparation:
         is_square = self.needs_positive_definite or self.needs_square
@@ -87,12 +98,15 @@ _untuned = partial(Method, takes_rule=False, takes_gamma=False, takes_omega=Fals
 _projecting = partial(Method, takes_adaptive=True)
 _averaging = partial(_projecting, takes_rule=False, takes_G=False, takes_damp=True)
 _square = partial(_untuned, needs_square=True, takes_operator=True, takes_complex=True)
-_plus_plus = partial(_untuned, takes_G=False, takes_blocks=True)
+_varying = partial(_untuned, _epoch=lambda *_: math.nan)
+_plus_plus = partial(
+    _untuned, takes_G=False, takes_blocks=True, _epoch=lambda shape, p: shape[0] / (p or math.nan)
+)
 
 METHODS: Mapping[str, Method] = {
     method.name: method
     for method in [
-        _untuned(
+        _varying(
             name="auto",
             revision=5,
             takes_inequalities=True,
@@ -189,17 +203,18 @@ METHODS: Mapping[str, Method] = {
             name="extended_kaczmarz",
             revision=2,
             _prepare=extended.prepare,
+            _epoch=lambda shape, _: 1 / (1 / shape[0] + 1 / shape[1]),
             takes_damp=True,
             finds_least_squares=True,
         ),
-        _untuned(
+        _varying(
             name="greedy_block",
             revision=2,
             _prepare=greedy_block.prepare,
             takes_G=False,
             takes_complex=True,
         ),
-        _untuned(
+        _varying(
             name="direct",
             revision=2,
             _stacks=True,

@@ -1,4 +1,4 @@
-"""Ending a run at the first step that is near enough to a known solution, off the clock."""
+"""Ending a run at the first step that is as accurate as was asked for, off the clock."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from solvers._plan.resources import Iterative
 from solvers._problem.norms import norm
 from solvers._rules import Custom
 from solvers._run.clock import cpu_time
+from solvers._run.study import TESTED_STEPS
 from solvers._types import Floats
 
 _SCOUTED_ENTRIES = 2**16
@@ -37,8 +38,28 @@ class Neighbourhood:
         return next((int(i) for i in near if iterates[i] in self), None)
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The iterates at which a run is accurate: those near x*, and those that a study accepts."""
+
+    near: Neighbourhood | None
+    is_reached: Callable[[int, Floats], bool] | None
+
+    def is_met(self, k: int, x: Floats) -> bool:
+        return bool(self.near and x in self.near) or self._is_accepted(k, x)
+
+    def first_met(self, k: int, iterates: Floats) -> int | None:
+        """The place of the first such iterate among those of the steps k, k + 1, …"""
+        first = self.near.first_inside(iterates) if self.near else None
+        earlier = enumerate(iterates[:first] if self.is_reached else ())
+        return next((i for i, x in earlier if self._is_accepted(k + i, x)), first)
+
+    def _is_accepted(self, k: int, x: Floats) -> bool:
+        return bool(self.is_reached and k in TESTED_STEPS and self.is_reached(k, x))
+
+
 class ErrorStop:
-    """An engine that also raises its alarm at the first iterate in a neighbourhood.
+    """An engine that also raises its alarm at the first iterate that is wanted.
 
     A check takes as long as a compiled step, or far longer. So a second engine, the scout, runs
     each batch first and is checked at every step, and the timed one then runs undisturbed as far as
@@ -49,7 +70,7 @@ class ErrorStop:
         self,
         engine: Engine,
         means: Iterative,
-        wanted: Neighbourhood,
+        wanted: Wanted,
         iterate: Callable[[Floats], Floats],
         excuse: Callable[[float], None],
     ) -> None:
@@ -91,7 +112,7 @@ class ErrorStop:
                     "choose gave other answers when a batch of steps was run again, as error_tol "
                     "needs: take all its randomness from u, or leave out its numba.njit"
                 )
-            self.has_arrived = x in self._wanted
+            self.has_arrived = self._wanted.is_met(k, x)
         return k, alarmed or self.has_arrived
 
     def _look_ahead(
@@ -103,7 +124,7 @@ class ErrorStop:
             start, stop = k, min(until, k + len(copies.iterates))
             k, alarmed = scout.advance(thresholds, copies, start, stop)
             iterates = self._iterate(copies.iterates[: k - start])
-            if (first := self._wanted.first_inside(iterates)) is not None:
+            if (first := self._wanted.first_met(start + 1, iterates)) is not None:
                 return start + first + 1, iterates[first]
             if alarmed or k == until:
                 return k, iterates[-1]
@@ -122,7 +143,7 @@ class ErrorStop:
             if k % snapshots.stride == 0:
                 rest = snapshots.iterates[1:], snapshots.sums[1:]
                 snapshots = snapshots._replace(iterates=rest[0], sums=rest[1])
-            self.has_arrived = self._iterate(self._engine.correction()) in self._wanted
+            self.has_arrived = self._wanted.is_met(k, self._iterate(self._engine.correction()))
         self._excuse(cpu_time() - began - max(stepping, 0.0))
         return k, alarmed or self.has_arrived
 

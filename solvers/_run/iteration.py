@@ -186,7 +186,7 @@ class Iteration:
             run.work.add(run.k, work - counted)
             return Status.ACCURATE
         self._move_origin()
-        run.work.add(run.k, work - counted + self._A.size)
+        run.work.add(run.k, work - counted, check=self._A.size)
         self._counted_work = work
         assert self._criteria
         self._latest = latest = self._criteria.assess(self.steps, self._x, self._residual)

@@ -11,6 +11,7 @@ from solvers._problem.problem import Side
 from solvers._result import Progress, Status
 from solvers._run.clock import Stopwatch, wall_time
 from solvers._run.display import Display
+from solvers._run.study import Study
 from solvers._types import Floats
 
 _BATCH_SECONDS = 0.025
@@ -47,6 +48,7 @@ class RunOptions:
     error_tol: float | None = None
     sweeps: float | None = None
     progress: bool = False
+    study: Study | None = None
 
     @property
     def watches_steps(self) -> bool:

@@ -11,6 +11,7 @@ from solvers._methods.expectation import expected_loss
 from solvers._problem.damping import Stacked
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
+from solvers._run.clock import wall_time
 from solvers._run.limits import Call
 from solvers._types import Floats
 
@@ -50,11 +51,20 @@ class Measures:
             damp and metric is times_B and metric is not unchanged
         ):  # It may be for the longer [x; v].
             metric = Stacked(self._A, damp).normal_times
-        self._times_metric = metric
+        self._times_metric, self._call = metric, call
         first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
         self._first_errors = np.where(first == 0, 1.0, first)
 
-    def __call__(self, iterates: Floats) -> Floats:
+    def __call__(self, steps: np.ndarray, points: Floats) -> Floats:
+        """As `Measure`. The first row of a point is its iterate."""
+        if (study := self._call.options.study) and study.see:
+            began = wall_time()
+            for k, point in zip(steps.tolist(), points, strict=True):
+                study.see(k, self._call.restore(point[0]))
+            self._call.options.deadline.postpone(wall_time() - began)
+        return self._table(points.reshape(-1, points.shape[2])).reshape(*points.shape[:2], -1)
+
+    def _table(self, iterates: Floats) -> Floats:
         table = np.full((len(iterates), 4), np.nan)
         for first in range(0, len(iterates), _GROUP):
             group = slice(first, first + _GROUP)

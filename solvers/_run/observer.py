@@ -28,8 +28,10 @@ class Observer:
 
     def snapshots(self) -> Snapshots:
         """The room for a kernel's copies of z."""
-        if (recorder := self._run.recorder) and recorder.stride != self._snapshots.stride:
-            self._snapshots = self._snapshots._replace(stride=recorder.stride)
+        if recorder := self._run.recorder:
+            stride = recorder.spacing.stride_after(self._run.k)
+            if stride != self._snapshots.stride:
+                self._snapshots = self._snapshots._replace(stride=stride)
         return self._snapshots
 
     def full_at(self, k: int) -> int:
@@ -43,7 +45,7 @@ class Observer:
         """Collect the copies of a batch. Their times are those of the steps alone, for now."""
         run, recorder, started = self._run, self._run.recorder, self._stepped_until
         self._stepped_until += seconds
-        if not recorder or start // recorder.stride == run.k // recorder.stride:
+        if not recorder or start // self._snapshots.stride == run.k // self._snapshots.stride:
             return
         with run.call.stopwatch.paused():
             steps = recorder.steps_between(start, run.k)

@@ -144,10 +144,9 @@ class _Refinement:
                     first.k + taken, first.side, lambda: corrector.iterate()[: self._n, 0]
                 )
         self._steps += taken
-        work = taken * corrector.step_work + self._factors.A.size
         for run in runs:
             run.k += taken
-            run.work.add(run.k, work)
+            run.work.add(run.k, taken * corrector.step_work, check=self._factors.A.size)
         return corrector.iterate(), interruption
 
     def _assess(self, X: Floats, points: Points, own: Residuals) -> list[Outcome]:
@@ -225,10 +224,10 @@ def _watch(run: Run, taken: int, before: Floats, x: Floats) -> Status | None:
         if run.sum.size:
             run.sum = run.sum + before
             rows = np.array([x, run.sum / k])
-        if run.recorder and k % run.recorder.stride == 0:
+        if run.recorder and k in run.recorder.spacing:
             run.recorder.add(np.array([k]), np.array([seconds]), rows[None])
         began = cpu_time()
-        if run.wanted and x in run.wanted:
+        if run.wanted and run.wanted.is_met(k, x):
             return Status.ACCURATE
         call.options.deadline.postpone(cpu_time() - began)
     return call.interrupted(k, run.side, lambda: x)

@@ -12,11 +12,13 @@ from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import AttemptReport, Result, Status
 from solvers._rules import Quantile
-from solvers._run.error_stop import Neighbourhood
+from solvers._run.clock import cpu_time
+from solvers._run.error_stop import Neighbourhood, Wanted
 from solvers._run.limits import Call
 from solvers._run.measures import Measures, Metric
 from solvers._run.outcome import Met, Outcome, Source
-from solvers._run.trace import Recorder, WorkLog
+from solvers._run.spacing import Even, Logarithmic
+from solvers._run.trace import CHECKPOINTS, Recorder, WorkLog
 from solvers._types import Floats
 
 _CLEARLY_BETTER = 2
@@ -44,19 +46,30 @@ class Run:
     """What has been tried to its end."""
     reports: tuple[AttemptReport, ...] = ()
     recorder: Recorder | None = None
-    wanted: Neighbourhood | None = None
+    wanted: Wanted | None = None
     sum = np.empty(0)
     """With `cesaro`, x_0 + x_1 + … up to the last check."""
 
     def __init__(self, side: Side, x_star: Floats | None, call: Call) -> None:
         self.side, self.call, self._x_star = side, call, x_star
-        self.work = WorkLog(math.nan if side.problem.A.is_operator else 0.0)
+        study, error_tol = call.options.study, call.options.error_tol
+        self.work = WorkLog(math.nan if side.problem.A.is_operator else 0.0, not study)
         if call.options.cesaro:
             self.sum = np.zeros(side.start.x.size)
-        if x_star is not None and call.options.error_tol is not None:
-            first = norm(side.start.x - x_star)
-            self.wanted = Neighbourhood(x_star, call.options.error_tol * first)
-            self._starts_accurate = first <= self.wanted.radius
+        near = None
+        if x_star is not None and error_tol is not None:
+            near = Neighbourhood(x_star, error_tol * norm(side.start.x - x_star))
+        is_reached = self._is_reached if study and study.is_reached else None
+        if near or is_reached:
+            self.wanted, began = Wanted(near, is_reached), cpu_time()
+            self._starts_accurate = self.wanted.is_met(0, side.start.x)
+            call.excuse(cpu_time() - began)
+
+    def _is_reached(self, k: int, unknowns: Floats) -> bool:
+        """Ask the study, about x as the caller knows it."""
+        study = self.call.options.study
+        assert study and study.is_reached
+        return study.is_reached(k, self.call.restore(unknowns[: self.side.start.x.size]))
 
     @property
     def is_spent(self) -> bool:
@@ -106,7 +119,9 @@ class Run:
             fewest = preparation.costs.fewest_steps if preparation else 1
             expected = int(min(fewest, options.maxiter or math.inf))
             memory = 0 if side.problem.A.on_disk else self.call.memory
-            self.recorder = Recorder(self.with_average(side.start.x), measures, expected, memory)
+            is_logarithmic = options.study and options.study.logarithmic
+            spacing = Logarithmic() if is_logarithmic else Even(max(expected // CHECKPOINTS, 1))
+            self.recorder = Recorder(self.with_average(side.start.x), measures, spacing, memory)
 
     def with_average(self, x: Floats) -> Floats:
         """As rows, x and, if it is wanted, the average of the iterates before it."""

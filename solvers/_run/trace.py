@@ -1,8 +1,8 @@
 """Checkpoints of a run whose length is not known beforehand.
 
-The kernel copies the iterate every `stride` steps. When there are too many copies, every other one
-is dropped and the stride doubles. They are measured at the end, for the survivors alone, unless
-the copies would not fit in memory.
+The kernel copies the iterate at the steps of a spacing. When there are too many copies, the spacing
+is thinned, and about every other one is dropped. They are measured at the end, for the survivors
+alone, unless the copies would not fit in memory.
 """
 
 from collections.abc import Callable
@@ -10,25 +10,27 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers._result import Trace
+from solvers._run.spacing import Spacing
 from solvers._types import Floats
 
 CHECKPOINTS = 128
 """The most that a trace has. A run of more steps than this has at least half as many."""
 
-Measure = Callable[[Floats], Floats]
-"""For each iterate, a row of residual, relative error, loss and Euclidean error."""
+Measure = Callable[[np.ndarray, Floats], Floats]
+"""From steps and their points, to a residual, relative error, loss and Euclidean error for each
+row of each point."""
 
 
 class WorkLog:
     """The work at each residual check. Unlike the ends of batches, these follow no clock."""
 
-    __slots__ = ("_totals", "total")
+    __slots__ = ("_counts_checks", "_totals", "total")
 
-    def __init__(self, first: float) -> None:
-        self.total, self._totals = first, {0: first}
+    def __init__(self, first: float, counts_checks: bool) -> None:
+        self.total, self._totals, self._counts_checks = first, {0: first}, counts_checks
 
-    def add(self, k: int, work: float) -> None:
-        self.total += work
+    def add(self, k: int, work: float, check: float = 0.0) -> None:
+        self.total += work + check * self._counts_checks
         self._totals[k] = self.total
 
     def at(self, steps: np.ndarray) -> Floats:
@@ -36,11 +38,11 @@ class WorkLog:
 
 
 class Recorder:
-    def __init__(self, first: Floats, measure: Measure, expected_steps: int, memory: int) -> None:
+    def __init__(self, first: Floats, measure: Measure, spacing: Spacing, memory: int) -> None:
         """`first` has as rows x0 and, if the trace is to have it, x0 again as the average."""
         self._measure = measure
         self._deferred = 8 * first.size * CHECKPOINTS <= max(memory // 2, 2**23)
-        self.stride = max(expected_steps // CHECKPOINTS, 1)
+        self.spacing = spacing
         self._steps, self._times = np.zeros(CHECKPOINTS, np.int64), np.zeros(CHECKPOINTS)
         self._contents = np.empty(
             (CHECKPOINTS, len(first), first.shape[1] if self._deferred else 4)
@@ -52,22 +54,26 @@ class Recorder:
 
     def full_at(self, k: int, room: int) -> int:
         """The step by which a kernel's copies must be collected, if it has room for so many."""
-        return (k // self.stride + min(room, CHECKPOINTS - self._count)) * self.stride
+        stride = self.spacing.stride_after(k)
+        full = (k // stride + min(room, CHECKPOINTS - self._count)) * stride
+        return min(full, self.spacing.changes_after(k))
 
     def steps_between(self, start: int, end: int) -> np.ndarray:
         """The steps after which the kernel took a snapshot, in a batch from `start` to `end`."""
-        return np.arange(start // self.stride + 1, end // self.stride + 1) * self.stride
+        stride = self.spacing.stride_after(start)
+        return np.arange(start // stride + 1, end // stride + 1) * stride
 
     def add(self, steps: np.ndarray, times: Floats, points: Floats) -> None:
         """`points[i]` holds as rows the iterate, and perhaps its average, after `steps[i]`."""
         slots = self._slots[self._count : self._count + steps.size]
         self._steps[slots], self._times[slots] = steps, times
-        self._contents[slots] = points if self._deferred else list(map(self._measure, points))
+        self._contents[slots] = points if self._deferred else self._measure(steps, points)
         self._count += steps.size
         if self._count == CHECKPOINTS:  # One place stays free for the last iterate.
-            self.stride *= 2
-            self._slots = np.concatenate([self._slots[::2], self._slots[1::2]])
-            self._count = CHECKPOINTS // 2
+            self.spacing = self.spacing.thinned()
+            stays = np.array([k in self.spacing for k in self._steps[self._slots].tolist()])
+            self._slots = np.concatenate([self._slots[stays], self._slots[~stays]])
+            self._count = int(stays.sum())
 
     def stretch(self, first_step: int, start: float, factor: float) -> None:
         """Lengthen the times since `start` of the checkpoints after `first_step`."""
@@ -81,14 +87,16 @@ class Recorder:
         count = int((self._steps[self._slots[: self._count]] < k).sum())
         kept = self._slots[: count + 1]
         self._steps[kept[-1]], self._times[kept[-1]] = k, time
-        self._contents[kept[-1]] = point if self._deferred else self._measure(point)
-        table = self._contents[kept].reshape(-1, self._contents.shape[2])
+        iterations, times = self._steps[kept], self._times[kept]
         if self._deferred:
-            table = self._measure(table)
+            self._contents[kept[-1]] = point
+            table = self._measure(iterations, self._contents[kept])
+        else:
+            self._contents[kept[-1:]] = self._measure(iterations[-1:], point[None])
+            table = self._contents[kept]
         columns = np.full((8, kept.size), np.nan)
         columns[: 4 * len(point)] = table.reshape(kept.size, -1).T
         columns[0, 0], columns[0, -1] = residuals
-        iterations, times = self._steps[kept], self._times[kept]
         residual, error, loss, euclidean, *averaged = columns
         return Trace(
             iterations,

@@ -1,8 +1,9 @@
 """Data sets: how they are described, found, downloaded, generated and identified."""
 
+from storage._datasets.data import Data, stated
 from storage._datasets.generate import fault_of
 from storage._datasets.identity import content_hash
-from storage._datasets.lookup import Data, Unavailable, obtain, with_rhs
+from storage._datasets.lookup import Unavailable, obtain, with_rhs
 from storage._datasets.spec import SHAPING, DatasetSpec, Gaussian, spec_for
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "fault_of",
     "obtain",
     "spec_for",
+    "stated",
     "with_rhs",
 ]

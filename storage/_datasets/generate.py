@@ -23,6 +23,10 @@ def fault_of(g: Gaussian) -> str | None:
         return f"rank is {g.rank}, and must be from 1 to {most}"
     if g.condition is not None and not 1 <= g.condition <= _WORST_CONDITION:
         return f"condition is {g.condition}, and must be from 1 to {_WORST_CONDITION:g}"
+    if g.spectrum not in (None, "geometric", "uniform"):
+        return f"spectrum is {g.spectrum!r}, and must be geometric or uniform"
+    if g.spectrum and g.condition is None:
+        return "spectrum says how the singular values fill a range, so it needs a condition"
     if (g.condition or 1) > 1 and (g.rank or most) == 1:
         return "a matrix of rank 1 has the condition number 1"
     if g.density is not None and not 1 <= g.density * g.rows * g.columns <= g.rows * g.columns:
@@ -61,14 +65,20 @@ def generate(g: Gaussian, source: Source) -> Matrix:
     return np.einsum("ki,kj->ij", G, G) if g.gram else G
 
 
-def _singular_values(g: Gaussian) -> np.ndarray:
-    condition = (g.condition or 1) ** (0.5 if g.gram else 1)
-    return np.geomspace(1, 1 / condition, g.rank or min(g.rows, g.columns))
+def _singular_values(g: Gaussian, random: np.random.Generator) -> np.ndarray:
+    """Those of G, which for a Gram matrix are the roots of the result's."""
+    condition, power = g.condition or 1, 0.5 if g.gram else 1
+    count = g.rank or min(g.rows, g.columns)
+    if g.spectrum != "uniform":
+        return np.geomspace(1, 1 / condition**power, count)
+    values = random.uniform(1, condition, count)
+    values[0], values[-1] = condition, 1
+    return values**power
 
 
 def _dense(g: Gaussian, random: np.random.Generator) -> np.ndarray:
     if g.condition:
-        values = _singular_values(g)
+        values = _singular_values(g, random)
         with threadpool_limits(1):
             U, V = (
                 np.linalg.qr(random.standard_normal((size, values.size)))[0]
@@ -92,7 +102,7 @@ def _sparse(g: Gaussian, random: np.random.Generator) -> Any:
             shape, density=g.density, format="csr", rng=random, data_sampler=random.standard_normal
         )
     # Plane rotations spread a diagonal matrix, and keep its singular values.
-    values = _singular_values(g)
+    values = _singular_values(g, random)
     places = tuple(random.permutation(size)[: values.size] for size in shape)
     G = sparse.csr_array((values, places), shape=shape)
     while G.nnz < _DENSITY_SLACK * _entries(g):

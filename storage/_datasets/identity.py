@@ -54,7 +54,7 @@ def suitesparse_group(path: Path) -> str | None:
     return _GROUPS.get(name)
 
 
-def content_hash(matrix: Matrix, rhs: np.ndarray | None = None) -> str:
+def content_hash(matrix: Matrix, rhs: np.ndarray | None = None, **vectors: np.ndarray) -> str:
     """SHA-256 of a system's values, whatever file, entry order or index width they came in.
 
     Dense and sparse storage hash differently, because they round and time differently.
@@ -72,6 +72,7 @@ def content_hash(matrix: Matrix, rhs: np.ndarray | None = None) -> str:
         parts["data"] = _doubles(csr.data)
     if rhs is not None:
         parts["rhs"] = _doubles(rhs)
+    parts |= {name: _doubles(vector) for name, vector in vectors.items()}
     digest = hashlib.sha256()
     for label, (values, kind) in parts.items():
         digest.update(f"{label} {kind} {values.size};".encode())

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 from urllib.parse import urlsplit
 
-import numpy as np
 import platformdirs
 
+from storage._datasets.data import Data, stated
 from storage._datasets.generate import generate
 from storage._datasets.identity import mismatch, suitesparse_group
 from storage._datasets.spec import DatasetSpec, spec_for
@@ -20,13 +20,6 @@ from storage._formats import FormatError, Matrix, Reading, Source, matched, read
 
 T = TypeVar("T")
 Say = Callable[[str], object]
-
-
-class Data(NamedTuple):
-    matrix: Matrix
-    rhs: np.ndarray | None
-    names: tuple[str, ...] = ()
-    """Those of the matrix's columns, if its file has any."""
 
 
 class Unavailable(Exception):
@@ -106,7 +99,7 @@ def _system(
             f"{spec.rhs}: the right-hand side has {length} values, "
             f"but {spec.name or 'the matrix'} has {rows} rows{hints.get(length - rows, '')}"
         )
-    return Data(A.values, b.values if b else None, tuple(A.source.names))
+    return stated(Data(A.values, b.values if b else None, tuple(A.source.names)), spec, limit, say)
 
 
 def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:

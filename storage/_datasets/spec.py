@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from storage._formats import ReadOptions
 
@@ -16,7 +17,7 @@ SUITESPARSE_CREDIT = (
 )
 # These become parts of a URL and of a path, so none may be "..".
 _PART = r"([A-Za-z0-9][A-Za-z0-9_.+-]*)"
-SHAPING = ("condition", "rank", "density", "coherence")
+SHAPING = ("condition", "rank", "density", "coherence", "spectrum", "per_seed")
 """What can be asked of a generated matrix beside its size."""
 
 
@@ -36,6 +37,7 @@ class Gaussian:
     """A seeded random matrix G or, with `gram`, GᵀG. Its entries are standard normal by default.
 
     `condition` and `rank` are those of the result. `density` and `coherence` are those of G.
+    With `per_seed`, a run's seed is added to `seed`.
     """
 
     rows: int
@@ -46,6 +48,8 @@ class Gaussian:
     rank: int | None = None
     density: float | None = None
     coherence: float | None = None
+    spectrum: str | None = None
+    per_seed: bool | None = None
 
 
 @dataclass
@@ -55,6 +59,8 @@ class DatasetSpec:
     `path` is read as it stands. `file` is looked for in the data folder and the cache, and then
     downloaded from the first of `urls` that has it. `rhs` is a path or a collection name.
     Without one, the column `read.target` of the matrix's table is the right-hand side.
+    `x_true` is a path, `x0` a path or a number, and `inequalities` a flag or the path of a mask.
+    With `labels`, the right-hand side holds two classes, and the problem is to separate them.
     """
 
     name: str = ""
@@ -68,14 +74,20 @@ class DatasetSpec:
     credit: str = ""
     read: ReadOptions = field(default_factory=ReadOptions)
     rhs_read: ReadOptions = field(default_factory=ReadOptions)
+    x_true: str | None = None
+    x0: Any = None
+    inequalities: Any = False
+    labels: bool = False
 
     def source(self) -> str:
         """The origin in a few words, for provenance."""
         if self.gaussian is not None:
             g = self.gaussian
             text = f"{'GᵀG with G ' * g.gram}Gaussian {g.rows} × {g.columns}, seed {g.seed}"
-            shaped = ((name, getattr(g, name)) for name in SHAPING)
-            return text + "".join(f", {name} {v:g}" for name, v in shaped if v is not None)
+            for name in SHAPING:
+                if (value := getattr(g, name)) is not None:
+                    text += f", {name} {value:{'g' * (type(value) in (int, float))}}"
+            return text
         return self.urls[0] if len(self.urls) == 1 else self.path or self.file or ""
 
 

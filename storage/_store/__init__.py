@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._folder import check_ours
 from ._merge import merge
-from ._schema import CURVES, Run, RunRecord, StoreError, revision_key
+from ._schema import CURVES, WORK_KEY, Run, RunRecord, StoreError, metric_fault, revision_key
 from ._snapshot import Snapshot, peek
 from ._writer import Writer
 from ._zarr import find_root
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CURVES",
+    "WORK_KEY",
     "Run",
     "RunRecord",
     "Snapshot",
@@ -24,6 +25,7 @@ __all__ = [
     "find_root",
     "load",
     "merge",
+    "metric_fault",
     "peek",
     "revision_key",
 ]

@@ -10,6 +10,7 @@ import xarray as xr
 from xarray.indexes import PandasMultiIndex
 
 from . import _schema as schema
+from . import _vectors as vectors
 from ._selection import RunSet
 from ._zarr import find_root
 
@@ -38,7 +39,7 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
     table = {
         name: status if name == "status" else root.read(name)
         for name, column in root.columns.items()
-        if column.kind is not schema.Kind.CURVE
+        if not column.row_shape
     }
     further = sorted(table.keys() - schema.RESERVED - schema.PARAMETERS.keys())
     levels = [*schema.PARAMETERS, *further, *(["version"] if superseded else [])]
@@ -51,13 +52,18 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
 
     runs = RunSet(coords=_coordinates(index))
     failed = status[rows] == schema.ERROR
-    for name in (*schema.LABELS, *schema.RESULTS, *schema.CURVES, *schema.OPTIONAL_CURVES):
+    curves = *schema.CURVES, *schema.OPTIONAL_CURVES, *root.metrics
+    for name in (*schema.LABELS, *schema.RESULTS, *curves):
         if name in root.columns and name not in levels:
             column = root.columns[name]
             values = (table[name] if name in table else root.read(name))[rows]
             if column.kind is not schema.Kind.TEXT and name not in schema.LABELS:
                 values[failed] = column.blank(1)
             runs[name] = ("run", "checkpoint")[: values.ndim], values
+    arrays = {name: root.read(name) for name in root.names(schema.Kind.VECTOR)}
+    for name, values in vectors.padded(arrays, rows).items():
+        values[failed] = np.nan
+        runs[name] = ("run", "unknown"), values
     runs.attrs = {key: value for key, value in root.attrs.items() if key != "coordinates"}
     return runs.set_coords(list(schema.LABELS))
 

@@ -22,8 +22,11 @@ def mend(store: Path) -> tuple[Root, tuple[Path, ...]]:
     lost = sorted(root.lost(), key=lambda lost: lost[0] != "status")
     for done, (name, index) in enumerate(lost, 1):
         _set_aside(root, name, index, lost[done:])
-    is_old = root.attrs["format_version"] < FORMAT_VERSION
-    return _migrate(store, root) if is_old else root, root.chunk_paths(lost)
+    paths = root.chunk_paths(lost)
+    if root.attrs["format_version"] == 1:
+        root = _migrate(store, root)
+    # Format 3 only allows more arrays, so the writer's first commit is all of its migration.
+    return replace(root, attrs={**root.attrs, "format_version": FORMAT_VERSION}), paths
 
 
 def _set_aside(root: Root, name: str, index: int, still_lost: list[tuple[str, int]]) -> None:
@@ -43,13 +46,16 @@ def _set_aside(root: Root, name: str, index: int, still_lost: list[tuple[str, in
             values[:] = marks[target]
         elif target == "run_id":
             values[:] = [f"{_LOST}-{row}" for row in rows]
-        # If that chunk is lost too, its own turn is yet to come, and covers these rows.
-        if target == name or (target, rows[0] // into.chunk_rows) not in still_lost:
-            into.write(rows, values, kept_rows=0 if target == name else root.rows)
+        if target == name:
+            into.write(rows, values, kept_rows=0)
+        else:
+            # If a chunk of this array is lost too, its turn is yet to come, and covers its rows.
+            whole = [(target, row // into.chunk_rows) not in still_lost for row in rows]
+            into.write(rows[whole], values[whole], kept_rows=root.rows)
 
 
 def _migrate(store: Path, root: Root) -> Root:
-    """From format 1. The chunks that it has are not written again."""
+    """From format 1 to 2. The chunks that it has are not written again."""
     moved = {
         name: _written_anew(store, root, name)
         for name, column in root.columns.items()
@@ -63,7 +69,7 @@ def _migrate(store: Path, root: Root) -> Root:
         rows = np.arange(min(column.first_chunk * column.chunk_rows, root.rows), dtype=int)
         column.write(rows, column.blank(rows.size), kept_rows=0)
         columns[name] = replace(column, first_chunk=0)
-    root = Root(root.rows, columns, {**root.attrs, "format_version": FORMAT_VERSION})
+    root = Root(root.rows, columns, {**root.attrs, "format_version": 2})
     commit(store, root)
     return root
 

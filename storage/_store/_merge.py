@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _schema as schema
+from . import _vectors as vectors
 from ._schema import Run, RunRecord
 from ._writer import Writer
 from ._zarr import Root, find_root
@@ -46,13 +47,20 @@ def _rows(root: Root) -> Iterator[tuple[Run, RunRecord]]:
     # Status first: a row that a live writer is retrying then reads as the error that it was.
     names = sorted(root.columns, key=lambda name: name != "status")
     table: dict[str, Any] = {name: root.read(name) for name in names}
-    curves = [name for name in names if root.columns[name].kind is schema.Kind.CURVE]
-    parameters = {name: table[name].tolist() for name in names if name not in schema.RESERVED}
+    metrics = root.metrics
+    curves = [name for name in root.names(schema.Kind.CURVE) if name not in metrics]
+    arrays = {name: table[name] for name in root.names(schema.Kind.VECTOR)}
+    parameters = {name: table[name].tolist() for name in root.parameters}
     for row, version in enumerate(table["version"]):
         if version in root.attrs["versions"]:  # Any other run was part of a lost chunk.
             values = {name: column[row] for name, column in parameters.items()}
             results = {name: table[name][row] for name in schema.RESULTS}
             yield (
                 Run(table["run_id"][row], values, root.attrs["versions"][version]),
-                RunRecord(**results, trace={name: table[name][row] for name in curves}),
+                RunRecord(
+                    **results,
+                    trace={name: table[name][row] for name in curves},
+                    metrics={name: table[name][row] for name in metrics},
+                    vectors=vectors.of_row(arrays, row),
+                ),
             )

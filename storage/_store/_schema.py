@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 FORMAT = "sketchsolve-traces"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STORE_NAME = "traces.zarr"
 CHECKPOINTS = 128
 ERROR = "error"
@@ -26,6 +26,7 @@ class Kind(Enum):
     INTEGER = "integer"
     NUMBER = "number"
     CURVE = "curve"
+    VECTOR = "vector"
 
 
 PARAMETERS = {
@@ -55,10 +56,24 @@ OPTIONAL_CURVES = (
     "bound_loss",
     "bound_cesaro_loss",
 )
+VECTORS = ("final_x", "closest_x", "x_true")
+"""Each has an array for every length, such as final_x.50, and final_x.50.imag if it is complex."""
 RESERVED = {"run", "checkpoint", "zarr.json", *LABELS, *RESULTS, *CURVES, *OPTIONAL_CURVES}
 KINDS = PARAMETERS | LABELS | RESULTS | CURVES
 """The columns that every store has."""
 SINCE_FORMAT_2 = ("revision", "total_work", "cpu", "software", "work", "euclidean_error")
+
+
+WORK_KEY = "work"
+"""Of `Run.versions`. Runs from before format 3 lack it, and their work includes residual checks."""
+
+
+def metric_fault(name: str) -> str | None:
+    """Why a curve of the user's own cannot be stored under this name."""
+    if not name.isidentifier() or name.startswith("_"):
+        return "must be made of letters, digits and underscores, and start with a letter"
+    taken = {other.lower() for other in (*RESERVED, *PARAMETERS, *VECTORS, "unknown")}
+    return "is a name that the store uses itself" if name.lower() in taken else None
 
 
 def revision_key(method: object) -> str:
@@ -85,7 +100,11 @@ class Run:
 
 @dataclass(frozen=True, slots=True)
 class RunRecord:
-    """How a run went. `trace` maps curve names to 1-D arrays of one length, at most 128."""
+    """How a run went.
+
+    `trace` maps the names of the store's curves to 1-D arrays of one length, at most 128, and
+    `metrics` does so for the user's own curves. `vectors` has some of `VECTORS`.
+    """
 
     status: str
     iterations: int = 0
@@ -97,13 +116,19 @@ class RunRecord:
     total_work: float = math.nan
     cpu: str = ""
     software: str = ""
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+    vectors: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Checked here, where a bad record fails its own run, rather than in the shared writer.
         trace = {name: np.asarray(curve, dtype=np.float64) for name, curve in self.trace.items()}
         if unknown := trace.keys() - {*CURVES, *OPTIONAL_CURVES}:
             raise ValueError(f"the store has no curve named {min(unknown)!r}")
-        shapes = {curve.shape for curve in trace.values()}
+        metrics = {name: np.asarray(curve, np.float64) for name, curve in self.metrics.items()}
+        for name in metrics:
+            if fault := metric_fault(name):
+                raise ValueError(f"the name of the metric {name!r} {fault}")
+        shapes = {curve.shape for curve in (*trace.values(), *metrics.values())}
         if len(shapes) > 1 or any(len(s) != 1 or s[0] > CHECKPOINTS for s in shapes):
             raise ValueError(
                 f"a trace's curves must be 1-D and of one length, at most {CHECKPOINTS}; "
@@ -112,6 +137,7 @@ class RunRecord:
         if not 0 <= self.iterations < 2**63:
             raise ValueError(f"iterations must be a count, got {self.iterations!r}")
         object.__setattr__(self, "trace", trace)
+        object.__setattr__(self, "metrics", metrics)
         object.__setattr__(self, "status", str(self.status))
         object.__setattr__(self, "iterations", int(self.iterations))
         for name in ("solve_time", "setup_time", "final_residual", "total_work"):

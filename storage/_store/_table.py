@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import _schema as schema
+from . import _vectors as vectors
 from ._mending import mend
 from ._schema import Kind, Run, RunRecord, StoreError
 from ._zarr import PARTIAL, Column, Root, commit
@@ -60,6 +61,18 @@ class Table:
                     self._declare_parameter(name, value)
                     fits.add((name, value))
 
+    def declare_curves(self, names: Iterable[str]) -> None:
+        """Make a column for each new curve, or refuse one whose name is taken."""
+        for name in sorted(names):
+            if name in self._columns and self._columns[name].kind is Kind.CURVE:
+                continue
+            if name.lower() in {other.lower() for other in self._columns}:
+                raise StoreError(
+                    f"The metric {name} has the name of a parameter or, but for its case, of "
+                    f"another metric in {self._store}; rename it."
+                )
+            self._add_column(Column(self._store / name, Kind.CURVE))
+
     def write(self, finished: Sequence[tuple[Run, RunRecord]]) -> None:
         """Append new runs, and write retried ones over their error rows."""
         fresh = {}
@@ -69,9 +82,11 @@ class Table:
                 if record.status != schema.ERROR:
                     self._done.add(run.run_id)
         self.declare(run for run, _ in fresh.values())
-        for name in sorted({name for _, record in fresh.values() for name in record.trace}):
-            if name not in self._columns:
-                self._add_column(name, Kind.CURVE)
+        records = [record for _, record in fresh.values()]
+        self.declare_curves({name for one in records for name in (*one.trace, *one.metrics)})
+        widths = {n: row.size for one in records for n, row in vectors.split(one.vectors).items()}
+        for name in sorted(widths.keys() - self._columns.keys()):
+            self._add_column(Column(self._store / name, Kind.VECTOR, width=widths[name]))
         rows = np.array([self._rows.setdefault(i, len(self._rows)) for i in fresh], dtype=int)
         cells = [self._cells(run, record) for run, record in fresh.values()]
         # A retried row is already visible. It reads as an error until its status, written last.
@@ -87,7 +102,8 @@ class Table:
         results = {name: getattr(record, name) for name in schema.RESULTS}
         revision = int(versions.get(schema.revision_key(run.parameters.get("method")), 1))
         labels = {"run_id": run.run_id, "version": version, "revision": revision}
-        return {**run.parameters, **labels, **results, **record.trace}
+        arrays = {**record.trace, **record.metrics, **vectors.split(record.vectors)}
+        return {**run.parameters, **labels, **results, **arrays}
 
     def _declare_parameter(self, name: str, value: Any) -> None:
         if name in schema.RESERVED or not all(part.isidentifier() for part in name.split(".")):
@@ -96,8 +112,10 @@ class Table:
         if name not in self._columns:
             if name.lower() in {other.lower() for other in (*self._columns, *schema.RESERVED)}:
                 raise StoreError(f"The parameter {name!r} differs from another only in case.")
-            self._add_column(name, kind)
+            self._add_column(Column(self._store / name, kind))
         stored = self._columns[name].kind
+        if stored is Kind.CURVE:
+            raise StoreError(f"The parameter {name} has the name of a metric in {self._store}.")
         if stored is Kind.INTEGER:
             fits = kind is Kind.NUMBER and abs(value) < 2**63 and value == int(value)
         else:
@@ -107,12 +125,11 @@ class Table:
                 f"{self._store} keeps {name} as {stored.value} values and cannot take {value!r}."
             )
 
-    def _add_column(self, name: str, kind: Kind) -> None:
-        column = Column(self._store / name, kind)
+    def _add_column(self, column: Column) -> None:
         if column.folder.exists():  # Chunks of a writer that died before it committed them.
             shutil.rmtree(column.folder)
         column.write(np.arange(self._committed), column.blank(self._committed), kept_rows=0)
-        self._columns[name] = column
+        self._columns[column.folder.name] = column
 
     def _commit(self) -> None:
         self.attrs = _with_derived(self.attrs, self._columns)
@@ -131,8 +148,8 @@ def _create(store: Path) -> None:
     draft.rename(store)
 
 
-def _with_derived(attrs: Mapping[str, Any], columns: Iterable[str]) -> dict[str, Any]:
-    coordinates = [name for name in columns if name not in schema.RESERVED] + list(schema.LABELS)
+def _with_derived(attrs: Mapping[str, Any], columns: Mapping[str, Column]) -> dict[str, Any]:
+    coordinates = [*Root(0, columns, attrs).parameters, *schema.LABELS]
     current = [
         version
         for version, entries in attrs["versions"].items()
@@ -146,7 +163,7 @@ def _values(column: Column, cells: Sequence[Any]) -> np.ndarray:
     for row, cell in enumerate(cells):
         if _is_missing(cell):
             continue
-        if column.kind is Kind.CURVE:
+        if column.row_shape:
             values[row, : len(cell)] = cell
         elif column.kind is Kind.TEXT:  # File names and messages can hold lone surrogates.
             values[row] = cell.encode(errors="backslashreplace").decode()

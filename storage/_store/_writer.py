@@ -56,10 +56,11 @@ class Writer:
         with self._writing():
             return snapshot(self._table.root(), writing=True)
 
-    def declare(self, runs: Iterable[Run]) -> None:
+    def declare(self, runs: Iterable[Run], metrics: Iterable[str] = ()) -> None:
         """Refuse runs that the store could not hold or would hide, before they are computed."""
         with self._writing():
             self._table.declare(self._table.current_only(runs))
+            self._table.declare_curves(metrics)
 
     def add(self, run: Run, record: RunRecord) -> None:
         """Queue a run. It replaces a stored error of the same run_id, but never a result."""

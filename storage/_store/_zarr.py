@@ -20,6 +20,7 @@ from ._schema import (
     FORMAT,
     FORMAT_VERSION,
     KINDS,
+    RESERVED,
     SINCE_FORMAT_2,
     STORE_NAME,
     Kind,
@@ -34,7 +35,10 @@ _DATA_TYPES = {
     Kind.INTEGER: "int64",
     Kind.NUMBER: "float64",
     Kind.CURVE: "float64",
+    Kind.VECTOR: "float64",
 }
+_CHUNK_VALUES = 2**16
+"""About so many fill a chunk of an array with two dimensions."""
 
 
 def replace_file(path: Path, content: bytes, *, sync: bool = True) -> None:
@@ -71,17 +75,23 @@ class Column:
     """Format 1 has no chunks for the runs before a column was added. Format 2 has them all."""
     absent: int = 0
     """What such a chunk of integers reads as."""
+    width: int = CHECKPOINTS
+    """The length of a curve or a vector."""
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        return (self.width,) if self.kind in (Kind.CURVE, Kind.VECTOR) else ()
 
     @property
     def chunk_rows(self) -> int:
-        return 512 if self.kind is Kind.CURVE else 4096
+        return min(max(_CHUNK_VALUES // self.width, 1), 512) if self.row_shape else 4096
 
     def blank(self, rows: int) -> np.ndarray:
         if self.kind is Kind.TEXT:
             return np.full(rows, "", dtype=object)
         if self.kind is Kind.INTEGER:
             return np.zeros(rows, dtype="<i8")
-        return np.full((rows, CHECKPOINTS) if self.kind is Kind.CURVE else rows, np.nan, "<f8")
+        return np.full((rows, *self.row_shape), np.nan, "<f8")
 
     def read(self, rows: int, skipping: Container[int] = ()) -> np.ndarray:
         values = self.blank(rows)
@@ -119,7 +129,8 @@ class Column:
             replace_file(self.chunk_path(index), _ZSTD.encode(raw))
 
     def metadata(self, rows: int) -> dict[str, Any]:
-        width = [CHECKPOINTS] if self.kind is Kind.CURVE else []
+        width = self.row_shape
+        along = "checkpoint" if self.kind is Kind.CURVE else f"unknown.{self.width}"
         serializer = (
             {"name": "vlen-utf8", "configuration": {}}
             if self.kind is Kind.TEXT
@@ -129,7 +140,7 @@ class Column:
             "zarr_format": 3,
             "node_type": "array",
             "shape": [rows, *width],
-            "dimension_names": ["run", "checkpoint"] if width else ["run"],
+            "dimension_names": ["run", along] if width else ["run"],
             "data_type": _DATA_TYPES[self.kind],
             "fill_value": {Kind.TEXT: "", Kind.INTEGER: 0}.get(self.kind, "NaN"),
             "chunk_grid": {
@@ -145,7 +156,7 @@ class Column:
         }
 
     def chunk_path(self, index: int) -> Path:
-        return self.folder / (f"c.{index}.0" if self.kind is Kind.CURVE else f"c.{index}")
+        return self.folder / (f"c.{index}.0" if self.row_shape else f"c.{index}")
 
     def _read_chunk(self, index: int) -> np.ndarray:
         path, blank = self.chunk_path(index), self.blank(self.chunk_rows)
@@ -172,6 +183,18 @@ class Root:
 
     def read(self, name: str) -> np.ndarray:
         return self.columns[name].read(self.rows)
+
+    def names(self, kind: Kind) -> list[str]:
+        return [name for name, column in self.columns.items() if column.kind is kind]
+
+    @property
+    def parameters(self) -> list[str]:
+        return [n for n, one in self.columns.items() if n not in RESERVED and not one.row_shape]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The user's own curves."""
+        return sorted(name for name in self.names(Kind.CURVE) if name not in RESERVED)
 
     def lost(self) -> list[tuple[str, int]]:
         """The column and the index of each chunk that cannot be read."""
@@ -229,7 +252,7 @@ def read_root(store: Path) -> Root:
                 f"knows versions up to {FORMAT_VERSION}; upgrade to a newer sketchsolve."
             )
         arrays = group["consolidated_metadata"]["metadata"]
-        columns = {name: Column(store / name, _kind(array)) for name, array in arrays.items()}
+        columns = {name: _column(store / name, array) for name, array in arrays.items()}
         if any(Path(name).name != name or name.startswith(".") for name in columns):
             raise ValueError("an array's name is a path")
         rows = int(arrays["run_id"]["shape"][0])
@@ -260,7 +283,9 @@ def _damaged(path: Path, cause: object) -> StoreError:
     return StoreError(f"{path} is damaged ({cause}); restore it, or choose another output.")
 
 
-def _kind(array: Mapping[str, Any]) -> Kind:
+def _column(folder: Path, array: Mapping[str, Any]) -> Column:
     if len(array["shape"]) == 2:
-        return Kind.CURVE
-    return {"string": Kind.TEXT, "int64": Kind.INTEGER, "float64": Kind.NUMBER}[array["data_type"]]
+        is_curve = array["dimension_names"][1] == "checkpoint"
+        return Column(folder, Kind.CURVE if is_curve else Kind.VECTOR, width=array["shape"][1])
+    kinds = {"string": Kind.TEXT, "int64": Kind.INTEGER, "float64": Kind.NUMBER}
+    return Column(folder, kinds[array["data_type"]])

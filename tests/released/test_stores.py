@@ -56,12 +56,34 @@ def test_it_reports_and_takes_new_runs(output, capsys, monkeypatch):
     assert_holds_every_frozen_value(output)
 
 
-def test_format_2_opens_whole():
+@pytest.mark.parametrize("is_extended", [False, True])
+def test_format_2_opens_whole_and_takes_new_runs(tmp_path, capsys, is_extended):
     store = FROZEN.with_name("format_2")
     frozen = xarray.open_zarr(store / "traces.zarr", chunks=None)
-    runs = storage.load(store, superseded=True)
+    shutil.copytree(store / "traces.zarr", tmp_path / "traces.zarr")
+    sweep = [f"+sweep={store / 'sweep.yaml'}", f"output={tmp_path}", "cluster=serial"]
+    if is_extended:
+        assert main([*sweep, "grid.seeds=2", "report.figures=[ranking]"]) == 0
+        printed = capsys.readouterr().out  # kaczmarz has had a revision since.
+        assert "6 runs, 1 done" in printed and "from an earlier release" in printed
+        assert main([*sweep, "metrics=[rse]", "trace.x=true", "report.figures=[images]"]) == 0
+    runs = storage.load(tmp_path, superseded=True)
+    assert runs.attrs["format_version"] == 2 + is_extended
     rows = [list(runs.run_id.values).index(run) for run in frozen.run_id.values]
     assert (len(rows), frozen.attrs["format_version"]) == (3, 2)
     for name, variable in frozen.variables.items():
         np.testing.assert_equal(runs[name].values[rows].tolist(), variable.values.tolist(), name)
-    assert runs.sel(method="scipy_lsqr").revision.item() == 2 and (runs.total_work > 0).all()
+    assert (runs.sel(method="scipy_lsqr").revision == 2).all() and (runs.total_work > 0).all()
+
+
+def test_format_3_opens_whole():
+    store = FROZEN.with_name("format_3")
+    frozen = xarray.open_zarr(store / "traces.zarr", chunks=None)
+    runs = storage.load(store)
+    rows = [list(runs.run_id.values).index(run) for run in frozen.run_id.values]
+    assert (len(rows), frozen.attrs["format_version"]) == (2, 3)
+    for name, variable in frozen.variables.items():
+        found = runs[name.removesuffix(".3")].values[rows]
+        np.testing.assert_equal(found.tolist(), variable.values.tolist(), name)
+    error = np.linalg.norm(runs.final_x - runs.x_true, axis=1) / np.linalg.norm(runs.x_true, axis=1)
+    np.testing.assert_allclose(runs.rse[:, 5], error**2)

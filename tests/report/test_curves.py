@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pipeline._report.document.findings import bounds_table
 from pipeline._report.figures.bounds import bounds_figure
 from pipeline._report.figures.curves import curve_block
-from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.results import Results, View
 from tests.report.made_up import run, store
 
 
@@ -97,9 +97,9 @@ def test_a_row_has_one_kind_of_horizontal_axis():
 @pytest.mark.parametrize(
     ("others", "label", "end"),
     [
-        ({"method": "cg_ls", "seed": 1}, "error, AᵀA-norm", 1e-12),
-        ({"method": "cd_ls"}, "error, 2-norm", 1e-6),
-        ({"method": "cg_ls", "G": "columns"}, "error, 2-norm", 1e-6),
+        ({"method": "cg_ls", "seed": 1}, "relative error, AᵀA-norm", 1e-12),
+        ({"method": "cd_ls"}, "relative error, 2-norm", 1e-6),
+        ({"method": "cg_ls", "G": "columns"}, "relative error, 2-norm", 1e-6),
     ],
 )
 def test_errors_share_an_axis_only_in_one_norm(others, label, end):
@@ -111,6 +111,6 @@ def test_errors_share_an_axis_only_in_one_norm(others, label, end):
 
 
 def test_work_can_stand_in_for_time():
-    results = Results(store([run(total_work=7e6)]), cost="work")
+    results = Results(store([run(total_work=7e6)]), View(cost="work"))
     panel = curve_block(results, "a", {"": results.all_runs()[0]}, False).panels[1]
     assert (panel.xlabel, panel.series[0].x[-1]) == ("work", 7e6)

@@ -24,7 +24,7 @@ def test_plain_xarray_reads_runs_across_chunks_and_calls(tmp_path):
         assert runs.sizes == {"run": 4200, "checkpoint": 128}
         assert_rows_are_whole(runs)
     assert {"dataset", "method", "rule", "tau", "theta", "gamma", "seed"} <= set(runs.coords)
-    assert runs.attrs["format_version"] == 2
+    assert runs.attrs["format_version"] == 3
     assert_rows_are_whole(load(tmp_path))
     assert sum(path.is_file() for path in tmp_path.rglob("*")) < 150
 

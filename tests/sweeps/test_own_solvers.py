@@ -69,3 +69,55 @@ def test_only_a_robust_method_counts_as_rejecting_outliers(tmp_path):
         == "outliers_rejected"
     )
     assert run(tmp_path / "b", cyclic, grid, solver=limit).status.item() == "maxiter"
+
+
+def scaled(A, b, x0, k=1, flag=None):
+    yield x0 + k * (2 if flag is True else 1)
+
+
+def first_entries(runs):
+    return sorted(runs.final_x.values[:, 0].tolist())
+
+
+def test_its_own_parameters_are_axes_of_the_grid_and_of_parts(tmp_path):
+    keys = {"solver": {"maxiter": 1}, "trace": {"x": True}}
+    runs = run(tmp_path, scaled, {"k": [3, 5], "flag": [True, False]}, **keys)
+    assert first_entries(runs) == [3, 5, 6, 10] and set(runs["k"].values) == {3, 5}
+    parts = {"a": {"k": [1, 2], "label": "A"}, "b": {"k": 7, "flag": True}}
+    assert first_entries(run(tmp_path, scaled, {}, parts=parts, **keys)) == [1, 2, 14]
+    assert first_entries(run(tmp_path, scaled, {"k": [4]}, parts=parts, **keys)) == [4]
+    with pytest.raises(ValueError, match=r"unknown key 'grid.falg'. Did you mean 'grid.flag'"):
+        run(tmp_path, scaled, {"falg": True})
+    with pytest.raises(ValueError, match=r"Did you mean 'grid.seeds'"):
+        run(tmp_path, quantile_kaczmarz, {"seed": 3})
+
+
+def test_the_command_line_sets_the_parameters_of_rules_and_data_sets(settings_of, tmp_path):
+    (tmp_path / "own.py").write_text("def rule(losses, u, k, share=1, theta=0): return 0")
+    (tmp_path / "s.yaml").write_text(
+        "rules: {own: {_target_: own.rule}}\ndatasets: {h: {_target_: scipy.linalg.hilbert}}\n"
+        "parts: {p: {rule: own, dataset: h, n: 3}}"
+    )
+    found = settings_of("+sweep=s.yaml", "grid.share=1,2", "parts.p.n=4", "grid.theta=0.3")
+    expected = [("h(n=4)", share, 0.3) for share in (1, 2)]
+    assert [(one["dataset"], one["share"], one["theta"]) for one in found] == expected
+
+
+def test_a_plot_against_its_parameter_keeps_the_baselines(tmp_path):
+    def relaxed(A, b, x0, row, step):
+        return cyclic(A, b, x0, row, step)
+
+    grid = {"method": ["mine", "kaczmarz", "scipy_lsqr"], "step": [0.5, 1, 1.2], "seeds": 4}
+    runs = run(tmp_path, relaxed, grid, parts={"p": {"label": "$x_1$"}})
+    axes = pipeline.plot(runs, "against", "steps", over="step", band="quartiles").axes[0]
+    lines = {line.get_label().split(", ")[1]: line for line in axes.lines}
+    level = runs.sel(method="kaczmarz").iterations.median().item()
+    assert lines["kaczmarz"].get_ydata().tolist() == [level] * 3 and len(lines) == 3
+    assert len({line.get_linestyle() for line in lines.values()}) == 3
+    steps = np.array([runs.sel(step=step).iterations for step in grid["step"]])
+    heights = axes.collections[list(lines).index("mine")].get_paths()[0].vertices[:, 1]
+    assert set(heights) == set(np.quantile(steps, [0.25, 0.75], axis=1).ravel())
+    for tex in (False, True):
+        axes = pipeline.plot(runs, "curves", "error-steps", tex=tex).axes[0]
+        assert {text.get_parse_math() for text in axes.get_legend().get_texts()} == {tex}
+        assert axes.get_ylabel() == "relative error, 2-norm"

@@ -178,7 +178,7 @@ def test_every_kind_of_solver_stops_at_its_first_accurate_step():
     }
     assert {name: runs.sel(method=name).iterations.item() for name in expected} == expected
     assert expected["mine"] > 256  # Beyond the steps that are all checkpoints.
-    assert runs.sel(method="mine").total_work.item() == expected["mine"] * 2 * A.size
+    assert runs.sel(method="mine").total_work.item() == (expected["mine"] * 2 + 1) * A.size
 
 
 def test_an_unknown_solution_is_an_error_and_no_other_stop():

@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 
 import storage
-from pipeline._config.schema import SolverConfig, TimingConfig
+from pipeline._config.schema import SolverConfig, TimingConfig, TraceConfig
 from pipeline._work.baselines import run_baseline
 from pipeline._work.job import Work
+from pipeline._work.metrics import Metrics
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
 from pipeline._work.problem import System
 from pipeline._work.timing import conclude
+from solvers._inspection import Even
 from solvers.registry import METHODS
 from storage._store import RunRecord
 
@@ -137,7 +139,9 @@ def monitor_of(condition, noise, **limits):
     A = U * np.geomspace(1, 1 / condition, 40) @ V
     b = A @ np.ones(40) + noise * rng.standard_normal(200)
     system = System(b, np.zeros(40), None, None, is_plain=False)
-    return ConvergenceMonitor(A, system, SolverConfig(**limits), None, False)
+    solver = SolverConfig(**limits)
+    metrics = Metrics({}, A, system, 1.0, solver, TraceConfig())
+    return ConvergenceMonitor(A, system, solver, None, False, metrics, Even(), 0.0)
 
 
 @pytest.mark.parametrize("name", ["scipy_lsqr", "scipy_lsmr", "scipy_lstsq"])

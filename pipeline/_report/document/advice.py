@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pipeline._report.document.calls import call
 from pipeline._report.document.findings import clock_warning, listed
+from pipeline._report.document.progress import closest
 from pipeline._report.document.tables import Cell, Table, as_text
 from pipeline._report.statistics.ranking import level_with, median_residual, ranked
 from pipeline._report.statistics.ratios import MIN_SEEDS, paired_ratio
@@ -21,7 +22,10 @@ def best_table(results: Results) -> Table:
         fastest, shortest = order[0], min(order, key=lambda runs: runs.mean("iterations"))
         row: list[Cell] = [dataset, results.label(fastest.setting)]
         if not results.has_tolerance:
-            row.append(median_residual(fastest))
+            best = closest(results, dataset)
+            row[1:] = [None] * 3
+            if best:
+                row[1:] = results.label(best[0].setting), best[1].label, best[1].mean(best[0])
         elif fastest.finished.all():
             row += [fastest.mean("total_time"), len(fastest), _ties(fastest, "total_time")]
             row += [results.label(shortest.setting), shortest.mean("iterations")]
@@ -31,7 +35,7 @@ def best_table(results: Results) -> Table:
         rows.append(row)
     by_cost = ["fastest", "set-up + solve (s)", "seeds", "ties in time"]
     by_cost += ["fewest iterations", "iterations", "ties in iterations"]
-    columns = by_cost if results.has_tolerance else ["closest", "median final residual"]
+    columns = by_cost if results.has_tolerance else ["closest", "by its mean", "value"]
     return Table("best_settings", ["data set", *columns], rows, clock_warning(results))
 
 
@@ -54,10 +58,10 @@ def recommend(results: Results) -> Iterator[Advice]:
         order = ranked(results, dataset)
         finishers = [runs for runs in order if runs.finished.all()]
         if not finishers:
-            closest = order[0]
+            nearest = order[0]
             yield Advice(
                 f"{dataset}: no setting finished on every seed. The closest is "
-                f"{closest.setting.label()}, at a residual of {as_text(median_residual(closest))}."
+                f"{nearest.setting.label()}, at a residual of {as_text(median_residual(nearest))}."
             )
             continue
         yield from _winners(dataset, order, finishers)

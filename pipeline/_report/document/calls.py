@@ -82,6 +82,9 @@ def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
         remark = f"  # G as for the sweep's {values.pop('G')!r}"
     arguments += [f"{name}={_literal(value)}" for name, value in values.items()]
     arguments += [f"damp={float(runs.system['damp'])!r}"] if "damp" in runs.system else []
+    if "inequalities" in runs.results.matrices[runs.dataset].gives:
+        arguments.append("inequalities=inequalities")
+        remark += "  # inequalities is True, or the data set's mask"
     arguments += [f"rtol={rtol!r}", *([f"atol={atol!r}"] if atol else [])]
     return (
         f"from solvers import {', '.join(sorted(imports))}\n"

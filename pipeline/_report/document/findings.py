@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pipeline._report.document.tables import Cell, Table, as_text
 from pipeline._report.figures.bounds import QUANTITIES, closest_approach
 from pipeline._report.statistics.adaptive import MEASURES as ADAPTIVE_MEASURES
@@ -10,6 +12,7 @@ from pipeline._report.statistics.ratios import geometric_mean, paired_ratio
 from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.study import studies
 from pipeline._report.statistics.verdicts import MEASURES, Judgement, Outcome, Verdict
+from storage._store import WORK_KEY
 
 CLOCK_ADVICE = "That alone can cost a factor of tens in time, so compare steps and work."
 _MOST_NAMES = 5
@@ -112,6 +115,20 @@ def pooling_warnings(results: Results) -> list[str]:
     return warnings
 
 
+def work_warning(results: Results) -> str:
+    """Runs from before store format 3 were charged differently, which matters beside others."""
+    old = [v for v, keys in (results.attrs.get("versions") or {}).items() if WORK_KEY not in keys]
+    is_counted = results.variable("total_work") > 0
+    count = old and int((is_counted & np.isin(results.variable("version"), old)).sum())
+    has_own = any(results.is_own(setting.method) for setting in results.settings)
+    if not count or (count == is_counted.sum() and not has_own):
+        return ""
+    return (
+        f"Some runs ({count:,}) are from an earlier release, which charged only its methods for "
+        "set-up and residual checks. To compare work, run the sweep into a new output folder."
+    )
+
+
 def clock_warning(results: Results) -> str:
     if not (slow := results.handicapped(results.settings)):
         return ""
@@ -120,22 +137,28 @@ def clock_warning(results: Results) -> str:
 
 
 def stop_in_words(results: Results) -> str:
-    solver = results.solver
+    solver, has_error_tol = results.solver, results.solver.get("error_tol") is not None
     targets = [f"{solver['rtol']:g} ‖b‖"] if solver.get("rtol") else []
     targets += [f"{solver['atol']:g}"] if solver.get("atol") else []
-    ends = [f"‖x − x*‖ ≤ {solver['error_tol']:g} ‖x₀ − x*‖"] if results.stops_on_error else []
-    ends += [f"‖Ax − b‖ ≤ {' or '.join(targets)}"] if targets else []
-    return f"stops at {' or '.join(ends)}" if ends else "takes a fixed number of steps"
+    ends = [f"‖x − x*‖ ≤ {solver['error_tol']:g} ‖x₀ − x*‖"] if has_error_tol else []
+    for key, sign in (("stop_below", "≤"), ("stop_above", "≥")):
+        ends += [f"{name} {sign} {limit or 0:g}" for name, limit in (solver.get(key) or {}).items()]
+    one_sided = {"inequalities" in matrix.gives for matrix in results.matrices.values()}
+    residual = "‖(Ax − b)⁺‖" if one_sided == {True} else "‖Ax − b‖"
+    ends += [f"{residual} ≤ {' or '.join(targets)}"] if targets else []
+    if ends:
+        return f"stops at {' or '.join(ends)}"
+    epochs = solver.get("epochs")
+    return f"takes {epochs:g} epochs" if epochs else "takes a fixed number of steps"
 
 
 def setting_sentence(results: Results) -> str:
     start, end = (results.config.get("problem") or {}).get("x0", 0), stop_in_words(results)
     methods = dict.fromkeys(setting.label(["method"]) for setting in results.settings)
     seeds = len(set(results.variable("seed")))
-    return (
-        f"Methods: {', '.join(methods)}. Each run starts with every entry of x at {start:g} and "
-        f"{end}. Seeds: {seeds}."
-    )
+    has_x0 = any("x0" in matrix.gives for matrix in results.matrices.values())
+    where = "at its data set's x0, or else " * has_x0 + f"with every entry of x at {start:g}"
+    return f"Methods: {', '.join(methods)}. Each run starts {where} and {end}. Seeds: {seeds}."
 
 
 def bounds_sentence(table: Table) -> str:

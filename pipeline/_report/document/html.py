@@ -12,6 +12,7 @@ from pipeline._report.document import findings, summary
 from pipeline._report.document.advice import Advice, best_table, recommend
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.momentum import momentum_findings
+from pipeline._report.document.progress import progress_sentences, progress_table
 from pipeline._report.document.tables import Table, as_text
 from pipeline._report.document.tables import as_html as table_as_html
 from pipeline._report.figures.bounds import has_bounds
@@ -46,7 +47,9 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     sentences = [] if config.recommend else findings.adaptive_sentences(adaptive_means)
     momentum, on_momentum = momentum_findings(results)
     sentences += [] if config.recommend else on_momentum
+    sentences += [] if config.recommend else progress_sentences(results)
     tables = [
+        progress_table(results),
         best_table(results),
         momentum,
         findings.verdict_table(judgements),
@@ -69,6 +72,7 @@ def build_document(results: Results, config: ReportConfig) -> Document:
         sentences.append(findings.bounds_sentence(tables[-1]))
     advice = list(recommend(results)) if config.recommend else []
     warnings, filled = findings.pooling_warnings(results), {t.name: t for t in tables if t.rows}
+    warnings += filter(None, [findings.work_warning(results)])
     if clocks := findings.clock_warning(results):
         warnings.append(f"{clocks} grid.implementation=[numpy] runs the usual baselines in NumPy.")
     return Document(results, judgements, advice, sentences, warnings, filled)

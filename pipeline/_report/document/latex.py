@@ -29,12 +29,14 @@ _LATEX = str.maketrans(
         "†": r"$\dagger$",
         "‖": r"$\|$",
         "₀": "$_0$",
+        "⁺": "$^+$",
+        "≥": r"$\geq$",
         "\N{NO-BREAK SPACE}": "~",
         **{
             symbol: f"$\\{name}$"
             for symbol, name in zip(
-                "τθγωκ×÷≈≤≪∞",
-                "tau theta gamma omega kappa times div approx leq ll infty".split(),  # noqa: SIM905
+                "τθγωκλ×÷≈≤≪∞",
+                "tau theta gamma omega kappa lambda times div approx leq ll infty".split(),  # noqa: SIM905
                 strict=True,
             )
         },

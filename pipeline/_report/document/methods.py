@@ -1,59 +1,69 @@
 """The table of a paper on a new method: matrices × methods."""
 
+from dataclasses import replace
+from itertools import chain, repeat
 from math import inf, isfinite, isnan, nan, prod
 
 from pipeline._errors import unknown
 from pipeline._report.document.findings import CLOCK_ADVICE, stop_in_words
 from pipeline._report.document.tables import Cell, Table
-from pipeline._report.statistics.costs import COSTS
-from pipeline._report.statistics.results import Matrix, Measure, Results
+from pipeline._report.statistics.quantities import COST_QUANTITIES, of_metrics, of_progress
+from pipeline._report.statistics.results import Matrix, Results
 from pipeline._report.statistics.settings import Setting
 
-_ROWS: dict[Measure, tuple[str, float]] = {
-    "iterations": ("steps", 1),
-    "total_work": ("work (M)", 1e-6),
-    "total_time": ("CPU (ms)", 1e3),
-}
+_COST_ROWS = {"steps": ("steps", 1), "work": ("work (M)", 1e-6), "time": ("CPU (ms)", 1e3)}
+"""The heading of each cost's row, and the factor on its values."""
 
 
 def methods_table(results: Results, baseline: str | None) -> Table:
+    """If the runs only spend a budget, where they got to takes the place of the speed-ups."""
     labels = results.labels.distinct(results.settings)
     if not labels:
         return Table("methods", [], [])
     base, slow = _baseline(labels, baseline), results.handicapped(labels)
+    costs = [replace(cost, is_cost=not results.by_progress) for cost in COST_QUANTITIES]
+    gained = [] if results.by_progress else costs
+    ends = of_progress(results) if results.by_progress else of_metrics(results)
     rows: list[list[Cell]] = []
     data: list[list[Cell]] = []
     for dataset in _in_order(results):
         found, matrix = results.on(dataset), results.matrices[dataset]
         means = {
-            measure: {s: found[s].counted_mean(measure) if s in found else nan for s in labels}
-            for measure in _ROWS
+            q.word: {s: q.mean(found[s]) if s in found else nan for s in labels}
+            for q in (*costs, *ends)
         }
-        gains = {m: {s: _quotient(own[base], own[s]) for s in labels} for m, own in means.items()}
+        gains = {
+            q.word: {s: _quotient(means[q.word][base], means[q.word][s]) for s in labels}
+            for q in gained
+        }
         lines = [
-            (word, [factor * mean for mean in means[measure].values()])
-            for measure, (word, factor) in _ROWS.items()
+            (heading, [factor * mean for mean in means[word].values()])
+            for word, (heading, factor) in _COST_ROWS.items()
         ]
-        speed_ups = [
-            nan if s not in found else inf if isnan(gain) else gain
-            for s, gain in gains["total_time"].items()
-        ]
-        lines.append(("speed-up", speed_ups))
-        for fact, (word, numbers) in zip(_facts(dataset, matrix), lines, strict=True):
+        if gains:
+            speed_ups = [
+                nan if s not in found else inf if isnan(gain) else gain
+                for s, gain in gains["time"].items()
+            ]
+            lines.append(("speed-up", speed_ups))
+        lines += [(q.label.removeprefix("final "), list(means[q.word].values())) for q in ends]
+        for fact, (word, numbers) in zip(chain(_facts(dataset, matrix), repeat("")), lines):  # noqa: B905
             cells = (None if isnan(n) else n if isfinite(n) else nan for n in numbers)
             rows.append([fact, word, *cells])
         data.append([dataset, *(matrix.shape or (None, None)), _density(matrix), matrix.condition])
         for setting in labels:
-            data[-1] += [kind[measure][setting] for kind in (means, gains) for measure in COSTS]
+            data[-1] += [means[q.word][setting] for q in costs]
+            data[-1] += [gain[setting] for gain in gains.values()]
+            data[-1] += [means[q.word][setting] for q in ends]
 
     heads = [label + " †" * (setting in slow) for setting, label in labels.items()]
-    words = [*COSTS.values(), *(f"speed-up in {word}" for word in COSTS.values())]
-    columns = [f"{head}: {word}" for head in heads for word in words]
+    words = [q.word for q in costs] + [f"speed-up in {q.word}" for q in gained]
+    columns = [f"{head}: {word}" for head in heads for word in (*words, *(q.word for q in ends))]
     numbers_only = Table(
         "methods", ["data set", "rows", "columns", "density", "condition", *columns], data
     )
     note = _note(results, labels[base], bool(slow))
-    return Table("methods", ["matrix", "", *heads], rows, note, len(_ROWS) + 1, numbers_only)
+    return Table("methods", ["matrix", "", *heads], rows, note, len(lines), numbers_only)
 
 
 def _baseline(labels: dict[Setting, str], name: str | None) -> Setting:
@@ -97,11 +107,17 @@ def _note(results: Results, baseline: str, has_slow: bool) -> str:
     seeds = len(set(results.variable("seed")))
     note = (
         f"Means over {seeds} seed{'s' * (seeds > 1)}; each run {stop_in_words(results)}. Work is "
-        "in millions of multiply-adds. CPU time includes the set-up, and the speed-up is "
-        f"{baseline}'s time divided by it."
+        "in millions of multiply-adds. CPU time includes the set-up"
     )
-    if not results.variable("finished").all():
-        note += " A dash means that not every run got there, or for a speed-up, not the baseline's."
+    if results.by_progress:
+        note += ". The other rows are the values at the end of the run."
+        note += " No run met the tolerance." * results.has_tolerance
+        note += " A dash means that a run diverged." * bool(results.variable("broke_down").any())
+    else:
+        note += f", and the speed-up is {baseline}'s time divided by it."
+        if not results.variable("finished").all():
+            note += " A dash means that not every run got there, or for a speed-up, not the "
+            note += "baseline's."
     if has_slow:
         note += f" † takes its steps in Python, and the others are compiled. {CLOCK_ADVICE}"
     return note

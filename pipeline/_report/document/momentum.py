@@ -60,7 +60,8 @@ def _cells(effect: Effect) -> list[Cell]:
 
 
 def momentum_findings(results: Results) -> tuple[Table, list[str]]:
-    families = {name: found for name in results.datasets if (found := _families(results, name))}
+    datasets = [] if results.by_progress else results.datasets
+    families = {name: found for name in datasets if (found := _families(results, name))}
     measures = [measure for measure in MEASURES if results.has(measure)]
     effects = {m: {name: _effect(found, m) for name, found in families.items()} for m in measures}
     rows: list[list[Cell]] = []
@@ -94,8 +95,10 @@ def _sentence(word: str, effects: dict[str, Effect]) -> str:
     )
     if helped:
         best = min(helped, key=lambda name: effects[name].ratio.value)
-        text += f", most on {best}, where γ = {effects[best].gamma:g} costs {effects[best].ratio}"
-        text += " times as much as γ = 0"
+        ratio = effects[best].ratio
+        text += f", most on {best}, where γ = {effects[best].gamma:g} "
+        text += f"costs {ratio} times as much as" if ratio.value else "finishes more runs than"
+        text += " γ = 0"
     for outcome, lead in (
         (Outcome.NO, "It did not help on"),
         (Outcome.UNDECIDED, "The seeds leave open"),

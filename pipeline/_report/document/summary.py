@@ -18,7 +18,14 @@ def status_counts(results: Results) -> dict[str, int]:
 
 
 def summary_table(results: Results) -> Table:
-    """A row per data set and setting. Means are over the finished runs, which `finished` counts."""
+    """A row per data set and setting. Means are over the finished runs, which `finished` counts.
+
+    If the runs only spend a budget, they are over all that did not diverge or raise.
+    """
+    variables = {name: name for name in _MEASURED}
+    if results.has("euclidean_error"):
+        variables["final_error"] = "last:euclidean_error"
+    variables |= {f"metric_{name}": f"last:{name}" for name in results.metrics}
     parameters = [name for name in _LEADING if name in results.parameters]
     parameters += sorted(set(results.parameters) - set(parameters))
     statuses = list(status_counts(results))
@@ -26,12 +33,13 @@ def summary_table(results: Results) -> Table:
     for runs in results.all_runs():
         row: list[Cell] = [_plain(runs[name][0]) for name in ("dataset", *parameters)]
         row += [len(runs), int(runs.finished.sum()), *_counts(runs, statuses)]
-        for name in _MEASURED:
-            values = runs[name][runs.finished]
-            row.append(float(values.mean()) if len(values) else None)
-            row.append(float(values.std(ddof=1)) if len(values) > 1 else None)
+        for name in variables.values():
+            values = runs[name][~runs["broke_down"] if results.by_progress else runs.finished]
+            with np.errstate(invalid="ignore", over="ignore"):  # A metric can be infinite.
+                row.append(float(values.mean()) if len(values) else None)
+                row.append(float(values.std(ddof=1)) if len(values) > 1 else None)
         rows.append(row + [int(runs.setting in slow)] * bool(slow))
-    measured = [f"{name}_{statistic}" for name in _MEASURED for statistic in ("mean", "sd")]
+    measured = [f"{name}_{statistic}" for name in variables for statistic in ("mean", "sd")]
     counted = [f"status_{status}" for status in statuses]
     return Table(
         "summary",

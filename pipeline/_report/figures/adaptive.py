@@ -56,7 +56,7 @@ def adaptive_figures(results: Results) -> list[Figure]:
         Figure(
             "adaptive_curves",
             "The fastest setting of each kind",
-            f"Chosen on each data set by set-up plus solve time. {curves.CAPTION}",
+            f"Chosen on each data set by set-up plus solve time. {curves.caption(results)}",
             kinds,
             best_of_each(results, _kind),
         ),

@@ -1,16 +1,18 @@
 """The figures of costs: the performance profile, costs against an axis, and the heat map."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from math import isfinite
 from typing import TypeVar
 
 import numpy as np
 
-from pipeline._report.figures.curves import failure_warning
+from pipeline._report.figures.curves import BAND_WORDS, failure_warning
 from pipeline._report.figures.general import slug
 from pipeline._report.figures.pages import Block, Figure, HeatMap, Plot, Series, cost_axis
-from pipeline._report.statistics.costs import COSTS, Point, points_along, ratios_to_best
-from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.costs import COSTS, Point, lacks_axis, points_along, ratios_to_best
+from pipeline._report.statistics.quantities import Quantity, compared, quantiles_of
+from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import Setting, Value, spelled, symbol_of
 
 Key = TypeVar("Key", bound=Hashable)
@@ -34,7 +36,11 @@ def profile_figure(results: Results) -> Figure:
         end = 1.5 * max((own[own < np.inf].max(initial=1) for own in ratios.values()), default=1)
         series = [_staircase(keys[setting], own, end) for setting, own in ratios.items()]
         label = f"{word} ÷ the least"
-        panels.append(Plot(label, "share of systems", series, log_x=True, is_share=True, name=word))
+        panels.append(
+            Plot(
+                label, "share of systems", series, log_x=True, is_share=True, name=word, log_y=False
+            )
+        )
     seeds, slow = len(set(results.variable("seed"))), results.handicapped(settings)
     count = len(results.datasets)
     detail = f"{count} data set{'s' * (count > 1)}, {seeds} seeds{detail}"
@@ -59,11 +65,14 @@ def against_figure(results: Results, axis: str) -> Figure:
     for system, points in _by(points_along(results, [axis]), lambda point: point.system).items():
         if len(values := _ordered(point.at[0] for point in points)) < 2:
             continue
+        points, levels = _with_baselines(results, points, axis, values)
         labels = _labels(results, points, [axis])
         lines: dict[str, list[Point]] = {key: [] for key in labels.values()}
         for point in points:
             lines[labels[point.runs.setting]].append(point)
-        lines = dict(list(lines.items())[:MOST_LINES])
+        level_keys = {labels[runs.setting] for runs in levels}
+        kept = sorted(lines, key=lambda key: key in level_keys)[:MOST_LINES]
+        lines = {key: own for key, own in lines.items() if key in kept}
         keys |= lines
         numbers = [value for value in values if not isinstance(value, str)]
         places = dict(
@@ -72,30 +81,66 @@ def against_figure(results: Results, axis: str) -> Figure:
         log_x = numbers == values and 0 < _LOG_SPREAD * numbers[0] <= numbers[-1]
         ticks = [(place, _tick(value)) for value, place in places.items()]
         panels = []
-        for measure, word in COSTS.items():
-            factor, label = _cost_axis(points, measure)
-            series = [_line(key, own, places, measure, factor) for key, own in lines.items()]
+        for quantity in compared(results):
+            factor, label = _scale(points, quantity)
+            series = [
+                replace(_line(key, own, places, quantity, factor), is_level=key in level_keys)
+                for key, own in lines.items()
+            ]
             drawn = [one for one in series if one.failures or np.isfinite(one.y).any()]
-            panels.append(Plot(symbol_of(axis), label, drawn, log_x, ticks, name=word))
+            plot = Plot(symbol_of(axis), label, drawn, log_x, ticks, name=quantity.word)
+            panels.append(replace(plot, log_y=quantity.is_logarithmic))
         count = len(set(labels.values()))
         slow = results.handicapped(labels)
+        names = {
+            labels[p.runs.setting] + f" at {spelled(p.at[0])}" * (p.runs not in levels): p.runs
+            for p in points
+        }
         blocks.append(
             Block(
                 system,
                 f"{len(lines)} of {count} settings" * (count > len(lines)),
                 panels,
-                failure_warning(
-                    {f"{labels[p.runs.setting]} at {spelled(p.at[0])}": p.runs for p in points}
-                ),
+                failure_warning(names),
                 in_python=list(dict.fromkeys(labels[setting] for setting in slow)),
             )
         )
     caption = (
-        "Mean cost of reaching the tolerance. Bands span the seeds. A cross at the top edge stands "
-        f"for a setting with a run that did not finish. {_TIME}"
+        f"{_subject(results, results.view.band == 'quartiles')} {BAND_WORDS[results.view.band]} "
+        f"A level line without marks is a setting that has no {symbol_of(axis)}. A cross at the "
+        f"top edge stands for a setting with a run that {_ending(results)}"
     )
-    title = f"Cost against {symbol_of(axis)}"
+    title = f"{'Result' if results.by_progress else 'Cost'} against {symbol_of(axis)}"
     return Figure(f"against_{slug(axis)}", title, caption, list(keys), blocks)
+
+
+def _with_baselines(
+    results: Results, points: list[Point], axis: str, values: Sequence[Value]
+) -> tuple[list[Point], list[Runs]]:
+    """The points, with each setting that lacks the axis at all of its values; and those settings.
+
+    A setting without a value may stand at the default of a line, as λ = 0 does. It stays there.
+    """
+    lines = {p.runs.setting.without([axis]) for p in points if not lacks_axis(p.runs, axis)}
+    levels = [
+        runs
+        for dataset in dict.fromkeys(point.runs.dataset for point in points)
+        for setting, runs in results.on(dataset).items()
+        if lacks_axis(runs, axis) and setting not in lines
+    ]
+    spread = [Point(runs, (value,), points[0].system) for runs in levels for value in values]
+    return [point for point in points if point.runs not in levels] + spread, levels
+
+
+def _subject(results: Results, is_median: bool = False) -> str:
+    average = "median" if is_median else "mean"
+    if results.by_progress:
+        return f"Where the runs got to, as {average}s over the seeds."
+    return f"{average.capitalize()} cost of reaching the tolerance."
+
+
+def _ending(results: Results) -> str:
+    return "diverged or raised." if results.by_progress else f"did not finish. {_TIME}"
 
 
 def heatmap_figure(results: Results, axes: Sequence[str]) -> Figure:
@@ -105,22 +150,25 @@ def heatmap_figure(results: Results, axes: Sequence[str]) -> Figure:
         columns, rows = (_ordered(point.at[side] for point in own) for side in range(2))
         if min(len(columns), len(rows)) < 2:
             continue
-        panels, ticks = [], [list(map(_tick, side)) for side in (columns, rows)]
-        for measure, word in COSTS.items():
-            factor, unit = _cost_axis(own, measure)
+        panels, (across, up) = [], (list(map(_tick, side)) for side in (columns, rows))
+        for quantity in compared(results):
+            factor, unit = _scale(own, quantity)
             values = np.full((len(rows), len(columns)), np.nan)
             for point in own:
                 place = rows.index(point.at[1]), columns.index(point.at[0])
-                values[place] = factor * point.runs.counted_mean(measure)
+                values[place] = factor * quantity.mean(point.runs)
             x, y = map(symbol_of, axes)
-            panels.append(HeatMap(x, y, unit, ticks[0], ticks[1], values, word))
+            looks = quantity.is_logarithmic, quantity.least_is_best
+            panels.append(HeatMap(x, y, unit, across, up, values, quantity.word, *looks))
         slow = results.handicapped(point.runs.setting for point in own)
         blocks.append(Block(system, label, panels, in_python=list(map(results.label, slow))))
     caption = (
-        "Mean cost of reaching the tolerance. The least is framed, and a cross stands for a "
-        f"setting with a run that did not finish. {_TIME}"
+        f"{_subject(results)} The least is framed, and a cross stands for a setting with a run "
+        f"that {_ending(results)}"
     )
-    title = "Cost over {} and {}".format(*map(symbol_of, axes))
+    title = "{} over {} and {}".format(
+        "Result" if results.by_progress else "Cost", *map(symbol_of, axes)
+    )
     return Figure("heatmap", title, caption, [], blocks)
 
 
@@ -146,34 +194,42 @@ def _tick(value: Value) -> str:
     return value if isinstance(value, str) else f"{value:g}".replace("e+0", "e").replace("e+", "e")
 
 
-def _cost_axis(points: Sequence[Point], measure: Measure) -> tuple[float, str]:
-    if measure != "total_time":
-        return 1.0, COSTS[measure]
-    times = [time for point in points if isfinite(time := point.runs.mean(measure))]
-    return cost_axis(False, max(times, default=1), "CPU time")
+def _scale(points: Sequence[Point], quantity: Quantity) -> tuple[float, str]:
+    """The factor on its values, and the label of its axis."""
+    if quantity.word != "time":
+        return 1.0, quantity.label
+    times = [time for point in points if isfinite(time := quantity.mean(point.runs))]
+    return cost_axis(False, max(times, default=1), quantity.label)
 
 
 def _line(
     key: str,
     points: Sequence[Point],
     places: Mapping[Value, float],
-    measure: Measure,
+    quantity: Quantity,
     factor: float,
 ) -> Series:
-    return point_series(key, [cost_point(places[p.at[0]], p.runs, measure, factor) for p in points])
+    found = [mean_point(places[p.at[0]], p.runs, quantity.by_seed(p.runs), factor) for p in points]
+    return point_series(key, found, quantity.is_logarithmic)
 
 
-def cost_point(
-    x: float, runs: Runs, measure: Measure, factor: float
+def mean_point(
+    x: float, runs: Runs, by_seed: Mapping[int, float], factor: float
 ) -> tuple[float, float, float, float]:
-    costs = [factor * cost for cost in runs.costs(measure).values()] or [np.nan]
-    return x, sum(costs) / len(costs), min(costs), max(costs)
+    """x, the mean of the values, and the ends of their band. Quartiles go with the median."""
+    values = factor * np.array(list(by_seed.values()) or [np.nan])
+    mean, quantiles = float(values.mean()), runs.results.view.quantiles
+    low, high = quantiles_of(values, quantiles) if quantiles and isfinite(mean) else (np.nan,) * 2
+    is_median = runs.results.view.band == "quartiles" and isfinite(mean)
+    return x, float(np.median(values)) if is_median else mean, low, high
 
 
-def point_series(key: str, points: Sequence[tuple[float, float, float, float]]) -> Series:
+def point_series(
+    key: str, points: Sequence[tuple[float, float, float, float]], log_y: bool = True
+) -> Series:
     """From (x, y, low, high). An infinite y, which is a failure, leaves a gap and a cross."""
     table = np.array(sorted(points))
     failures = [(x, np.inf) for x, y, *_ in points if y == np.inf]
-    table[[not (isfinite(y) and y > 0) for y in table[:, 1]], 1:] = np.nan
+    table[[not (isfinite(y) and (y > 0 or not log_y)) for y in table[:, 1]], 1:] = np.nan
     x, y, low, high = table.T
     return Series(key, x, y, (low, high), failures)

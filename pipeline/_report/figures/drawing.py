@@ -12,6 +12,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -26,7 +27,18 @@ from pipeline._report.figures.frame import (
     Box,
 )
 from pipeline._report.figures.heat import draw_heat, has_numbers
-from pipeline._report.figures.pages import Block, DotChart, Drawn, HeatMap, Page, Panel, Plot, Style
+from pipeline._report.figures.pages import (
+    PICTURES_PER_ROW,
+    Block,
+    DotChart,
+    Drawn,
+    HeatMap,
+    Page,
+    Panel,
+    Picture,
+    Plot,
+    Style,
+)
 
 _DPI = 200
 _PNG_EFFORT = 3  # Of 9. The default takes twice as long, for a slightly smaller file.
@@ -87,6 +99,7 @@ def _names(page: Page) -> str:
         block.heading + block.note + block.warning + "".join(block.in_python)
         for block in page.blocks
     ]
+    texts += [getattr(p, "ylabel", getattr(p, "label", "")) for b in page.blocks for p in b.panels]
     return "".join([page.title, *page.styles, *texts, *(dot.label for row in dots for dot in row)])
 
 
@@ -134,10 +147,9 @@ def _legend(page: Page) -> list[tuple[str, Any]]:
     has_bounds = any(one.is_bound for one in series)
     entries = []
     for key, style in page.styles.items():
-        if any(one.key == key for one in series):
-            look = Style(
-                style.colour, () if has_bounds else style.dashes, style.marker * has_points
-            )
+        if own := [one for one in series if one.key == key]:
+            is_marked = has_points and not all(one.is_level for one in own)
+            look = Style(style.colour, () if has_bounds else style.dashes, style.marker * is_marked)
             entries.append((printable(key, 110), panels.line([], [], look)))
     if has_bounds:
         entries.append(("bound", panels.line([], [], Style(panels.GREY, panels.BOUND_DASHES))))
@@ -197,15 +209,31 @@ def _draw_block(
             panels.draw_dots(box, panel, page.styles, labels)
         elif isinstance(panel, HeatMap):
             _draw_heat(box, panel)
+        elif isinstance(panel, Picture):
+            _draw_picture(box, panel)
         else:
             panels.draw_plot(box, panel, page.styles)
 
 
-def _draw_heat(box: Box, heat: HeatMap) -> None:
-    """On real Axes, since `pipeline.plot` draws heat maps with the same code."""
+def _axes_in(box: Box) -> Axes:
     figure, *rectangle = box
     left, bottom, width, height = rectangle / np.tile(figure.get_size_inches(), 2)
-    axes = figure.add_axes((left, bottom, width, height))
+    return figure.add_axes((left, bottom, width, height))
+
+
+def _draw_picture(box: Box, picture: Picture) -> None:
+    axes = _axes_in(box)
+    axes.imshow(picture.values, "gray", vmin=picture.black, vmax=picture.white)
+    axes.set_anchor("W")
+    axes.set_axis_off()
+    label = printable(picture.label, int(box.width / _CHARACTER) + 2)
+    for line, (text, colour) in enumerate([(label, "black"), (picture.remark, panels.GREY)], 1):
+        _write(box.figure, box.left, box.bottom - line * _LINE + 0.02, text, colour)
+
+
+def _draw_heat(box: Box, heat: HeatMap) -> None:
+    """On real Axes, since `pipeline.plot` draws heat maps with the same code."""
+    axes = _axes_in(box)
     axes.xaxis.set_label_coords(0.5, -X_LABEL_GAP / box.height)
     axes.yaxis.set_label_coords(-Y_LABEL_GAP / box.width, 0.5)
     sides = ([printable(text, 12) for text in side] for side in (heat.columns, heat.rows))
@@ -219,6 +247,9 @@ def _draw_heat(box: Box, heat: HeatMap) -> None:
 
 def _spans(page: Page, row: Sequence[Panel], width: float) -> list[tuple[float, float]]:
     """Where each panel starts, and its width. Dot charts share the labels on their left."""
+    if isinstance(row[0], Picture):
+        step = width / PICTURES_PER_ROW
+        return [(index * step, step - _MARGIN) for index in range(len(row))]
     charts = [p for block in page.blocks for p in block.panels if isinstance(p, DotChart)]
     longest = max((len(dot.label) for chart in charts for dot in chart.dots), default=0)
     indent = min(longest, _DOT_LABEL_LENGTH) * _CHARACTER

@@ -14,7 +14,7 @@ from matplotlib.font_manager import FontProperties, findfont, fontManager, get_f
 
 _OWN = "DejaVu Sans"  # Ships with matplotlib, so every machine has it.
 _SMALL = "Sketchsolve Sans"
-_SMALL_CHARACTERS = "".join(map(chr, range(32, 127))) + "αβγδεθκλμτωµ×÷−–…‖≈≤≥∞⁻⁰¹²³⁴⁵⁶⁷⁸⁹₀₁₂"
+_SMALL_CHARACTERS = "".join(map(chr, range(32, 127))) + "αβγδεθκλμτωµ×÷−–…‖≈≤≥∞⁻⁰¹²³⁴⁵⁶⁷⁸⁹⁺₀₁₂"
 _FAMILY_NAME, _STYLE_NAME, _POSTSCRIPT_NAME = 1, 2, 6
 """The numbers of these records in a font's table of names."""
 

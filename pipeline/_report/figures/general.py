@@ -79,7 +79,7 @@ def methods_figure(results: Results) -> Figure:
     caption = (
         "On each data set, every method at its fastest setting by set-up plus solve time, which "
         "is named above the panels. "
-        f"An iteration is a different amount of work in each method. {curves.CAPTION}"
+        f"An iteration is a different amount of work in each method. {curves.caption(results)}"
     )
     return Figure("methods", "Each method at its fastest setting", caption, _keys(results), blocks)
 

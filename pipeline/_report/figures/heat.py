@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Rectangle
 
 from pipeline._report.figures.pages import HeatMap
@@ -22,11 +22,12 @@ def has_numbers(heat: HeatMap) -> bool:
 
 
 def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[str]) -> QuadMesh:
-    """The least cell is framed."""
     values = np.ma.masked_invalid(heat.values)
     low, high = (values.min(), values.max()) if values.count() else (1, 1)
     axes.grid(False)
-    mesh = axes.pcolormesh(values, norm=LogNorm(low, max(high, 1.01 * low)))
+    is_logarithmic = heat.is_logarithmic and low > 0
+    norm = LogNorm(low, max(high, 1.01 * low)) if is_logarithmic else Normalize(low, high)
+    mesh = axes.pcolormesh(values, norm=norm)
     for (row, column), value in np.ndenumerate(heat.values):
         if value == np.inf:
             text, colour = "×", RED
@@ -37,10 +38,10 @@ def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[
             continue
         centre = column + 0.5, row + 0.5
         axes.text(*centre, text, color=colour, size="x-small", ha="center", va="center")
-    if values.count():
+    if values.count() and heat.frames_least:
         row, column = divmod(int(values.argmin()), len(columns))
         axes.add_patch(Rectangle((column, row), 1, 1, fill=False, edgecolor=RED, clip_on=False))
-    elif not np.isinf(heat.values).any():
+    elif np.isnan(heat.values).all():
         axes.text(0.5, 0.5, "not recorded", ha="center", color=GREY, transform=axes.transAxes)
     for axis, labels in ((axes.xaxis, columns), (axes.yaxis, rows)):
         step = ceil(len(labels) / _MOST_LABELS)

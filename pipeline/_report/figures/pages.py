@@ -1,12 +1,13 @@
 """What a page shows, as plain data: small enough to send to a worker, and ready to draw."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import ceil
 
 import numpy as np
 
 _ROWS_PER_PAGE = 6
+_PLOTS_PER_ROW, PICTURES_PER_ROW = 4, 6
 
 
 def time_unit(longest: float) -> tuple[float, str]:
@@ -37,11 +38,12 @@ class Series:
     band: tuple[np.ndarray, np.ndarray] | None = None
     failures: Sequence[tuple[float, float]] = ()  # Marked with a cross, at the edge if beyond it.
     is_bound: bool = False
+    is_level: bool = False  # It has one value for all x, so its points are not marked.
 
 
 @dataclass(frozen=True)
 class Plot:
-    """Series against a logarithmic y axis. With `ticks`, x is a few values and points are shown."""
+    """Series of y against x. With `ticks`, x is a few values and points are shown."""
 
     xlabel: str
     ylabel: str
@@ -51,8 +53,10 @@ class Plot:
     ceiling: float = np.inf
     reference: float | None = None
     y_includes: Sequence[float] = ()  # For panels that share a scale.
-    is_share: bool = False  # Then y is linear, from 0 to 1.
+    is_share: bool = False  # Then y is from 0 to 1.
     name: str = ""
+    log_y: bool = True
+    floor: float = -np.inf  # Lines leave the axes here, on their way to an exact zero.
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,20 @@ class HeatMap:
     columns: Sequence[str]
     rows: Sequence[str]
     values: np.ndarray
+    name: str = ""
+    is_logarithmic: bool = True
+    frames_least: bool = True
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image in shades of grey, from `black` to `white`."""
+
+    label: str
+    remark: str
+    values: np.ndarray
+    black: float
+    white: float
     name: str = ""
 
 
@@ -88,7 +106,7 @@ class DotChart:
     name: str = ""
 
 
-Panel = Plot | HeatMap | DotChart
+Panel = Plot | HeatMap | DotChart | Picture
 """Its `name`, if it has one, is what `pipeline.plot` knows it by."""
 
 
@@ -103,6 +121,13 @@ class Block:
     note: str = ""
     in_python: Sequence[str] = ()
     """The lines or dots whose times are Python's, where others are compiled."""
+
+    def wrapped(self) -> list["Block"]:
+        """Itself or, if its panels do not fit side by side, a block for each row of them."""
+        most = PICTURES_PER_ROW if isinstance(self.panels[0], Picture) else _PLOTS_PER_ROW
+        rows = [self.panels[start : start + most] for start in range(0, len(self.panels), most)]
+        continued = (Block(self.heading, "continued", row) for row in rows[1:])
+        return [replace(self, panels=rows[0]), *continued]
 
     @property
     def rows(self) -> float:
@@ -148,13 +173,14 @@ class Figure:
 
     def pages(self, styles: dict[str, Style]) -> list[Page]:
         """As few pages as keep the panels at full size, about equally filled."""
-        most = max(1, int(_ROWS_PER_PAGE / max(block.rows for block in self.blocks)))
-        rows = ceil(len(self.blocks) / self.columns)
+        blocks = [row for block in self.blocks for row in block.wrapped()]
+        most = max(1, int(_ROWS_PER_PAGE / max(block.rows for block in blocks)))
+        rows = ceil(len(blocks) / self.columns)
         size = ceil(rows / ceil(rows / most)) * self.columns
-        parts = [self.blocks[start : start + size] for start in range(0, len(self.blocks), size)]
+        parts = [blocks[start : start + size] for start in range(0, len(blocks), size)]
         own = {key: styles[key] for key in self.keys}
         if len(parts) == 1:
-            return [Page(self.name, self.title, self.blocks, self.columns, own)]
+            return [Page(self.name, self.title, blocks, self.columns, own)]
         return [
             Page(
                 f"{self.name}_page{i}", f"{self.title} ({i}/{len(parts)})", part, self.columns, own

@@ -4,8 +4,8 @@ Logarithmic axes are linear axes over log10 of the data, with a few ticks labell
 matplotlib's own log scale spends most of a page's time on minor ticks and mathtext.
 """
 
+import math
 from collections.abc import Mapping
-from math import ceil, floor
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -39,31 +39,31 @@ def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
 
 
 def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
-    scale = _log if plot.log_x else np.asarray
+    scale, up = (_log if is_log else np.asarray for is_log in (plot.log_x, plot.log_y))
     xs = [scale([tick for tick, _ in plot.ticks])]
     marks = [(float(x), text) for x, (_, text) in zip(xs[0], plot.ticks, strict=True)]
-    ys = [_log([plot.reference or np.nan, *plot.y_includes])]
+    ys = [up([plot.reference or np.nan, *plot.y_includes])]
     has_bounds = any(series.is_bound for series in plot.series)
     artists: list[Artist] = []
     bands: list[tuple[np.ndarray, str]] = []
     for series in plot.series:
         style = styles[series.key]
         dashes = BOUND_DASHES if series.is_bound else () if has_bounds else style.dashes
-        x, y = scale(series.x), series.y if plot.is_share else _log(series.y)
+        x, y = scale(series.x), up(series.y)
         # A run of one step is a single point on a logarithmic axis, which a line would not show.
-        marker = style.marker if plot.ticks or len(set(x)) == 1 else ""
+        marker = style.marker if (plot.ticks and not series.is_level) or len(set(x)) == 1 else ""
         artists.append(line(x, y, Style(style.colour, dashes, marker)))
         xs.append(x)
         ys.append(y)
         if series.band is not None:
-            low, high = _log(series.band)
+            low, high = up(series.band)
             bands += [(outline, style.colour) for outline in _band_outlines(x, low, high)]
             ys += [low, high]
     if bands:
         outlines, colours = zip(*bands, strict=True)
         artists.append(PolyCollection(outlines, facecolors=colours, alpha=0.14, linewidths=0))
 
-    bottom, top = _limits(np.concatenate(ys), float(_log(plot.ceiling)))
+    bottom, top = _limits(np.concatenate(ys), *up([plot.floor, plot.ceiling]))
     if plot.is_share:
         bottom, top = -0.03, 1.03
     left, right = _limits(np.concatenate(xs))
@@ -72,10 +72,10 @@ def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
     for series in plot.series:
         if series.failures:
             x, y = np.transpose(series.failures)
-            ends = np.clip(scale(x), left, right), np.clip(_log(y), bottom, top)
+            ends = np.clip(scale(x), left, right), np.clip(up(y), bottom, top)
             artists.append(cross(*ends, styles[series.key].colour))
     if plot.reference:
-        artists.append(_reference([left, right], _log([plot.reference] * 2)))
+        artists.append(_reference([left, right], up([plot.reference] * 2)))
     frame = Frame(box, (left, right), (bottom, top))
     for artist in artists:
         frame.add(artist)
@@ -84,9 +84,11 @@ def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
         frame.rule([], [])
         frame.remark((bottom + top) / 2, "not recorded", GREY, centred=True)
         return
-    along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(right)
-    thinned = marks[:: ceil(len(marks) / 7) or 1]
-    frame.rule(thinned or along, _linear_ticks(1) if plot.is_share else _log_ticks(bottom, top, 5))
+    along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(0, right)
+    thinned = marks[:: math.ceil(len(marks) / 7) or 1]
+    frame.rule(
+        thinned or along, _log_ticks(bottom, top, 5) if plot.log_y else _linear_ticks(bottom, top)
+    )
 
 
 def draw_dots(box: Box, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:
@@ -130,18 +132,21 @@ def _log(values: ArrayLike) -> np.ndarray:
         return np.log10(np.asarray(values, dtype=float))
 
 
-def _limits(values: np.ndarray, ceiling: float = np.inf) -> tuple[float, float]:
+def _limits(
+    values: np.ndarray, floor: float = -np.inf, ceiling: float = np.inf
+) -> tuple[float, float]:
     values = values[np.isfinite(values)]
     if not values.size:
         return 0.0, 1.0
-    low, high = values.min(), min(values.max(), ceiling)
-    # An exact zero is plotted as 1e-300, which must not flatten all the rest.
-    low = min(max(low, high - 40) if np.isfinite(ceiling) else low, high)
+    high = min(values.max(), ceiling)
+    low = min(np.fmax(values.min(), floor), high)
     margin = 0.05 * (high - low) or 0.5
     return float(low - margin), float(high + margin)
 
 
 def short_number(value: float, digits: int = 4) -> str:
+    if value < 0:
+        return f"−{short_number(-value, digits)}"
     value = float(f"{value:.{digits}g}")
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if size <= value < 1e3 * size:
@@ -153,22 +158,23 @@ def short_number(value: float, digits: int = 4) -> str:
     )
 
 
-def _linear_ticks(right: float) -> Ticks:
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, right)
-    inside = [(tick, short_number(tick)) for tick in ticks if 0 <= tick <= right]
+def _linear_ticks(left: float, right: float) -> Ticks:
+    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(left, right)
+    inside = [(tick, short_number(tick)) for tick in ticks if left <= tick <= right]
+    inside = [(tick, text.removeprefix("0") if len(text) > 5 else text) for tick, text in inside]
     # Long labels, such as 0.0005, would touch.
     return inside[::2] if len(inside) > 3 and sum(len(text) for _, text in inside) > 15 else inside
 
 
 def _log_ticks(low: float, high: float, most: int) -> Ticks:
     """Ticks between two logarithms: powers of ten, or round numbers when few of those fit."""
-    decades = range(ceil(low), floor(high) + 1)
+    decades = range(math.ceil(low), math.floor(high) + 1)
     if high - low > 1.8 and len(decades) > 1:
         if decades[0] >= -2 and decades[-1] <= 6 and len(decades) <= most:
             return [(decade, short_number(10.0**decade)) for decade in decades]
         step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 50, 100, 200) if len(decades) <= s * most)
         return [(d, f"10{str(d).translate(_SUPERSCRIPTS)}") for d in decades if d % step == 0]
-    powers = range(floor(low), ceil(high) + 1)
+    powers = range(math.floor(low), math.ceil(high) + 1)
     values = [m * 10.0**power for power in powers for m in (1, 2, 5)]
     values = [value for value in values if low <= np.log10(value) <= high]
     if len(values) < 3:
@@ -176,5 +182,5 @@ def _log_ticks(low: float, high: float, most: int) -> Ticks:
         values = [value for value in found if 10**low <= value <= 10**high]
     return [
         (float(np.log10(value)), short_number(value))
-        for value in values[:: ceil(len(values) / most)]
+        for value in values[:: math.ceil(len(values) / most)]
     ]

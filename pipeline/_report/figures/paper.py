@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline._report.figures.costs import cost_point, point_series
-from pipeline._report.figures.curves import curve_figure
+from pipeline._report.figures.costs import mean_point, point_series
+from pipeline._report.figures.curves import BAND_WORDS, curve_figure
 from pipeline._report.figures.pages import Block, Figure, Plot, Series, cost_axis
 from pipeline._report.statistics.ratios import paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
@@ -128,10 +128,11 @@ def _tau_theta_figure(
         failed = sum(int((~runs.finished).sum()) for runs in found)
         warning = f"{failed} runs did not finish" if failed else ""
         blocks.append(Block(dataset, matrix.description, panels, warning))
+    average = "Median" if results.view.band == "quartiles" else "Mean"
     caption = (
-        f"Mean {word} to tolerance of greedy sampling against τ (τ = m is max-distance) and of "
-        "capped sampling against θ. Bands span the seeds. A cross at the top edge stands for a "
-        "setting with a run that did not finish."
+        f"{average} {word} to tolerance of greedy sampling against τ (τ = m is max-distance) and "
+        f"of capped sampling against θ. {BAND_WORDS[results.view.band]} A cross at the top edge "
+        "stands for a setting with a run that did not finish."
     )
     keys = list(dict.fromkeys(setting.label(["gamma"]) for setting in by_gamma))
     return Figure(name, title, caption, keys, blocks, columns=2)
@@ -144,7 +145,7 @@ def _cost(results: Results) -> tuple[Measure, str]:
 def _cost_series(positions: Mapping[Runs, float], measure: Measure, factor: float) -> list[Series]:
     points: dict[str, list[tuple[float, float, float, float]]] = {}
     for runs, x in positions.items():
-        point = cost_point(x, runs, measure, factor)
+        point = mean_point(x, runs, runs.costs(measure), factor)
         points.setdefault(runs.setting.label(["gamma"]), []).append(point)
     return [point_series(key, line) for key, line in points.items()]
 

@@ -13,11 +13,12 @@ from pipeline._report.figures.costs import (
     profile_figure,
 )
 from pipeline._report.figures.general import group_figure, groups, methods_figure, ranking_figure
+from pipeline._report.figures.images import images_figure
 from pipeline._report.figures.pages import Figure
 from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure, relaxation_figure
 from pipeline._report.statistics.costs import matrix_axes
 from pipeline._report.statistics.results import Results
-from pipeline._report.statistics.settings import Setting
+from pipeline._report.statistics.settings import Setting, varying_axes
 
 # For one family of figures. These keep the report of a huge grid sendable.
 MOST_ROWS = 120
@@ -51,8 +52,8 @@ def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure]
 def _suitable(results: Results) -> list[str]:
     several_methods = len({setting.method for setting in results.settings}) > 1
     names = ["ranking"] * (len(results.settings) > 1) + ["methods"] * several_methods
-    if not results.has_tolerance:  # Then there are no costs to compare.
-        return ["bounds", "curves"]
+    if results.by_progress:
+        return ["against", "heatmap", "bounds", "curves"]
     is_legible = len(results.datasets) > 1 and len(results.settings) <= MOST_LINES
     return [
         *names,
@@ -79,8 +80,10 @@ def named_figures(
     if name == "adaptive":
         return adaptive_figures(results)
     if name == "against":
-        axes = dict.fromkeys(config.against or matrix_axes(results))
+        axes = dict.fromkeys(config.against or _default_axes(results))
         return [_shortened(against_figure(results, axis), notes) for axis in axes]
+    if name == "images":
+        return [_shortened(images_figure(results, config.image), notes)]
     if name == "heatmap":
         return [_shortened(heatmap_figure(results, config.heatmap), notes)]
     single = {
@@ -90,6 +93,16 @@ def named_figures(
         "relaxation": relaxation_figure,
     }
     return [single[name](results)]
+
+
+def _default_axes(results: Results) -> list[str]:
+    """Those of the matrices. With a fixed budget, also the first number that the settings vary."""
+    numbers = [
+        axis
+        for axis in varying_axes(results.settings) * results.by_progress
+        if len({s[axis] for s in results.settings if isinstance(s[axis], float)}) > 1
+    ]
+    return [*matrix_axes(results), *numbers[:1]]
 
 
 def _shortened(figure: Figure, notes: list[str]) -> Figure:

@@ -1,7 +1,6 @@
 """One panel alone, on ordinary Matplotlib axes and in the user's own style."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
@@ -11,20 +10,28 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from pipeline._report.figures.heat import draw_heat
-from pipeline._report.figures.pages import DotChart, HeatMap, Panel, Plot
+from pipeline._report.figures.pages import DotChart, HeatMap, Panel, Picture, Plot
 
 _MARKERS = "os^vD<>ph"
-_LEGEND_WIDTH, _HANDLE_WIDTH = 44, 7
+_DASHES = "-", "--", "-.", ":", (0, (3, 1, 1, 1, 1, 1))
+"""Their number shares no factor with that of the markers, so 45 lines all differ."""
+_MARK_GAP = 0.2
+"""Between two marks on a curve, as a share of the diagonal of the axes."""
+_LEGEND_WIDTH, _HANDLE_WIDTH = 44, 8
 """In characters."""
-_DEEPEST = 1e-40
-"""An exact zero is plotted as 1e-300, which must not flatten all the rest."""
 
 
-def draw_alone(axes: Axes, panel: Panel, keys: Sequence[str], renamed: Mapping[str, str]) -> None:
+def draw_alone(
+    axes: Axes, panel: Panel, keys: Sequence[str], renamed: Mapping[str, str], *, tex: bool = False
+) -> None:
     """`keys` is the order of the legend, in which some entries may be `renamed`."""
+    colour_labels = []
     if isinstance(panel, HeatMap):
         mesh = draw_heat(axes, panel, panel.columns, panel.rows)
-        axes.figure.colorbar(mesh, ax=axes, label=panel.label)
+        colour_labels.append(axes.figure.colorbar(mesh, ax=axes, label=panel.label).ax.yaxis.label)
+    elif isinstance(panel, Picture):
+        axes.imshow(panel.values, "gray", vmin=panel.black, vmax=panel.white)
+        axes.set(xticks=[], yticks=[], xlabel=", ".join(filter(None, [panel.label, panel.remark])))
     elif isinstance(panel, DotChart):
         _draw_dots(axes, panel, renamed)
     else:
@@ -35,27 +42,24 @@ def draw_alone(axes: Axes, panel: Panel, keys: Sequence[str], renamed: Mapping[s
         axes.xaxis.label,
         axes.yaxis.label,
         *axes.texts,
+        *colour_labels,
         *(legend.get_texts() if legend else ()),
     ]
     if not isinstance(panel, Plot) or panel.ticks:
         texts += axes.get_xticklabels() * (not isinstance(panel, DotChart))
         texts += axes.get_yticklabels() * (not isinstance(panel, Plot))
     for text in texts:
-        text.set(parse_math=False, usetex=False)
+        is_tex = tex and text.get_text().count("$") > 1
+        text.set(parse_math=is_tex, usetex=is_tex and mpl.rcParams["text.usetex"])
 
 
 def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str, str]) -> None:
     axes.set(xlabel=plot.xlabel, ylabel=plot.ylabel, xscale="log" if plot.log_x else "linear")
-    axes.set_yscale("linear" if plot.is_share else "log")
-    # A key has the same look in every panel, also where another is absent.
-    has_markers = "marker" in mpl.rcParams["axes.prop_cycle"].keys
-    looks: dict[str, dict[str, Any]] = {
-        key: {**({} if has_markers or not plot.ticks else {"marker": marker}), **look}
-        for key, look, marker in zip(keys, mpl.rcParams["axes.prop_cycle"](), cycle(_MARKERS))
-    }
-    lines, colours = {}, {}
+    axes.set_yscale("log" if plot.log_y else "linear")
+    looks, lines, colours = _looks(plot, keys), {}, {}
     for series in plot.series:
         look: dict[str, Any] = looks[series.key] | ({"linestyle": ":"} if series.is_bound else {})
+        look |= {"marker": "none"} if series.is_level else {}
         (line,) = axes.plot(series.x, series.y, **look)
         colours[series.key] = line.get_color()
         if not series.is_bound:
@@ -65,14 +69,10 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
             axes.fill_between(series.x, *series.band, color=line.get_color(), alpha=0.15, lw=0)
     if plot.reference:
         axes.axhline(plot.reference, color="grey", linewidth=0.5)
-    if plot.ceiling < np.inf:
-        shown = np.concatenate([[np.nan], *(series.y for series in plot.series)])
-        if (top := min(axes.get_ylim()[1], plot.ceiling)) * _DEEPEST > np.nanmin(
-            shown, initial=top
-        ):
-            axes.set_ylim(top * _DEEPEST, top)
-        axes.set_ylim(top=top)
-    axes.set_ylim(limits := axes.get_ylim())
+    bottom, top = axes.get_ylim()
+    if plot.floor > bottom:  # The margin above was made for the whole range.
+        top = min(top, 3 * float(axes.dataLim.y1))
+    axes.set_ylim(limits := (max(bottom, plot.floor), min(top, plot.ceiling)))
     for series in (series for series in plot.series if series.failures):
         x, y = np.transpose(series.failures)
         axes.plot(x, np.clip(y, *limits), "x", color=colours[series.key], clip_on=False)
@@ -83,9 +83,29 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
         axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     shown_lines = [lines[key] for key in keys if key in lines]
     # The labels are set afterwards, since Matplotlib hides those that start with "_".
-    legend = axes.legend(shown_lines, ["label"] * len(shown_lines), **_place(shown_lines))
+    legend = axes.legend(
+        shown_lines, ["label"] * len(shown_lines), handlelength=3, **_place(shown_lines)
+    )
     for text, line in zip(legend.get_texts(), shown_lines, strict=True):
         text.set_text(line.get_label())
+
+
+def _looks(plot: Plot, keys: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Dashes and marks that tell the lines apart without colour, unless the user's style has them.
+
+    A key has the same look in every panel, also where another is absent.
+    """
+    has_bounds = any(series.is_bound for series in plot.series)  # Those are the dotted lines.
+    looks = {}
+    for i, (key, own) in enumerate(zip(keys, mpl.rcParams["axes.prop_cycle"](), strict=False)):
+        look: dict[str, Any] = {"marker": _MARKERS[i % len(_MARKERS)]}
+        if not has_bounds and not {"dashes", "ls"} & own.keys():
+            look["linestyle"] = _DASHES[i % len(_DASHES)]
+        if not plot.ticks:  # Each line has its marks at other places, so none hides another's.
+            look["markevery"] = (_MARK_GAP * (i + 1) / (len(keys) + 1), _MARK_GAP)
+            look["markersize"] = 0.7 * mpl.rcParams["lines.markersize"]
+        looks[key] = look | own
+    return looks
 
 
 def _place(lines: Sequence[Line2D]) -> dict[str, Any]:

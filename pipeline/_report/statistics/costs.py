@@ -62,6 +62,17 @@ def points_along(results: Results, axes: Sequence[str]) -> list[Point]:
     return points
 
 
+def lacks_axis(runs: Runs, axis: str) -> bool:
+    """Whether these runs were stored without a value on an axis of the settings."""
+    if axis not in runs.results.parameters or runs.setting[axis] == "adaptive":
+        return False
+    is_of_system = (
+        axis in SYSTEM_PARAMETERS or axis in runs.results.matrices[runs.dataset].parameters
+    )
+    value = runs[axis][0]
+    return not is_of_system and (value != value or value == "")
+
+
 def matrix_axes(results: Results) -> list[str]:
     """Those on which the matrices of some family differ."""
     values: dict[tuple[str, str], set[Value]] = {}

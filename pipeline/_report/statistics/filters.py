@@ -9,7 +9,7 @@ import xarray as xr
 
 from pipeline._errors import UsageError
 
-_IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "damp": 0.0, "implementation": "compiled"}
+_IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "damp": 0.0, "l1": 0.0, "implementation": "compiled"}
 
 
 def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset:
@@ -18,6 +18,8 @@ def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset
         return store
     keep = np.ones(store.sizes["run"], bool)
     for axis, wanted in only.items():
+        if axis == "per_seed":
+            wanted = ["true" if is_on else None for is_on in wanted]
         values = _values(store, axis)
         if axis == "rule" and "uniform" in wanted and "greedy" not in wanted:
             values = values.mask((values == "greedy") & (_values(store, "tau") == 1), "uniform")

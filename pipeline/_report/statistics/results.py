@@ -1,17 +1,20 @@
 """The store, grouped by data set and setting."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline._config.report import ReportConfig
+from pipeline import _epochs
+from pipeline._config.report import BANDS, ReportConfig
 from pipeline._report.statistics.labels import Labels
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, Setting, Value
+from storage._store._schema import RESERVED
 
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
 FINISHED = (
@@ -47,6 +50,10 @@ class Matrix:
     family: str = ""
     parameters: Mapping[str, Value] = field(default_factory=dict)
     """Those that tell it from the others of its family."""
+    gives: Sequence[str] = ()
+    """Which of x_true, x0 and inequalities the data set has."""
+    per_seed: bool = False
+    """Whether each seed has a matrix of its own. The facts are then those of the first."""
 
     @property
     def size(self) -> str:
@@ -60,7 +67,7 @@ class Matrix:
     @property
     def description(self) -> str:
         kappa = self.kappa and self.kappa + " (estimate)" * self.condition_is_estimate
-        return ", ".join(filter(None, [self.size, kappa]))
+        return ", ".join(filter(None, [self.size, kappa, "a draw for each seed" * self.per_seed]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +105,27 @@ class Runs:
         known = ~np.isnan(cost)
         return dict(zip(self["seed"][known].tolist(), cost[known].tolist(), strict=True))
 
+    def outcomes(self, name: str) -> dict[int, float]:
+        """A variable by seed, finished or not. Infinite if the run broke down, absent if NaN."""
+        values = np.where(self["broke_down"], np.inf, self[name])
+        known = ~np.isnan(values)
+        return dict(zip(self["seed"][known].tolist(), values[known].tolist(), strict=True))
+
+    def mean_outcome(self, name: str) -> float:
+        return float(np.mean(list(self.outcomes(name).values()) or [np.nan]))
+
+    @property
+    def steps_per_epoch(self) -> float:
+        """NaN if that is not known."""
+        method, size = self.setting.method, self.setting["block_size"]
+        shape = self.results.matrices[self.dataset].shape
+        if not shape:
+            return np.nan
+        if not self.results.is_own(method):
+            return _epochs.steps_per_epoch(method, shape, size and int(size))
+        entry = (self.results.config.get("solvers") or {}).get(method) or {}
+        return _epochs.stated_steps_per_epoch(entry.get(_epochs.KEY), shape, size)
+
     def mean(self, measure: Measure) -> float:
         """The mean cost: infinite unless every run finished."""
         costs = self.costs(measure)
@@ -116,12 +144,29 @@ def stored_config(store: xr.Dataset) -> ReportConfig:
     return ReportConfig(**((store.attrs.get("config") or {}).get("report") or {}))
 
 
+@dataclass(frozen=True)
+class View:
+    """How the figures show the runs."""
+
+    cost: str = "time"
+    """What they set beside the steps: "time" or "work"."""
+    band: str = "range"
+    by_epochs: bool | None = None
+    """Whether epochs take the place of steps. None leaves that to the sweep."""
+    curves: Sequence[str] = ()
+    """Stored curves to draw beside the residual, the error and the metrics."""
+
+    @property
+    def quantiles(self) -> tuple[float, float] | None:
+        return BANDS[self.band]
+
+
 class Results:
     """Look-ups into a loaded store. Nothing here depends on the order in which runs arrived."""
 
-    def __init__(self, store: xr.Dataset, cost: str = "time") -> None:
-        self._store = store
-        self.by_work = cost == "work"
+    def __init__(self, store: xr.Dataset, view: View | None = None) -> None:
+        self._store, self.view = store, view or View()
+        self.by_work = self.view.cost == "work"
         """Whether figures show work where they would show time."""
         self._variables: dict[str, np.ndarray] = {}
         self.attrs: Mapping[str, Any] = store.attrs
@@ -137,15 +182,25 @@ class Results:
         self.layout: Mapping[str, Any] = store.attrs.get("layout") or {}
         self.labels = Labels(self.layout.get("labels", []))
         # A run that ends for another reason has not shown what that error costs.
-        self.stops_on_error = self.solver.get("error_tol") is not None
+        self.stops_on_error = self.solver.get("error_tol") is not None or any(
+            self.solver.get(key) for key in ("stop_below", "stop_above")
+        )
         finished = ("accurate",) if self.stops_on_error else FINISHED
         self._variables["finished"] = np.isin(self.variable("status"), finished)
         # Without a tolerance, a sweep asks for a number of steps: taking them is no failure.
         self.has_tolerance = self.stops_on_error or any(
             self.solver.get(name) != 0 for name in ("rtol", "atol")
         )
-        as_asked = finished if self.has_tolerance else (*finished, "maxiter")
+        as_asked = finished if self.has_tolerance else (*finished, "maxiter", "time_limit")
         self._variables["failed"] = ~np.isin(self.variable("status"), as_asked)
+        self._variables["broke_down"] = np.isin(self.variable("status"), ("error", "diverged"))
+        self.by_progress = not (self.has_tolerance and self.variable("finished").any())
+        """Whether settings are compared by where they got to, as there are no costs to compare."""
+        self.metrics = [
+            str(name)
+            for name, variable in store.data_vars.variables.items()
+            if "checkpoint" in variable.dims and name not in RESERVED and self.has(str(name))
+        ]
         self._variables["total_time"] = self.variable("setup_time") + self.variable("solve_time")
 
         grouped = self._group()
@@ -168,13 +223,25 @@ class Results:
     def label(self, setting: Setting) -> str:
         return self._own_labels.get(setting) or setting.label()
 
+    @cached_property
+    def by_epochs(self) -> bool:
+        """Whether curves are drawn against epochs, as they are if the sweep counts those."""
+        if self.view.by_epochs is not None:
+            return self.view.by_epochs
+        is_asked = "epochs" in self.metrics or self.solver.get("epochs") is not None
+        return is_asked and not any(np.isnan(runs.steps_per_epoch) for runs in self.all_runs())
+
+    def is_own(self, method: str) -> bool:
+        """Whether it is a solver of the user's."""
+        return f"method:{method}" in (self.attrs.get("latest") or {})
+
     def runs_in_python(self, setting: Setting) -> bool:
         """Whether it is the user's Python, or a baseline in NumPy."""
         own, rule = self.attrs.get("latest") or {}, setting["rule"]
         has_python_rule = f"rule:{rule}" in own and rule not in self.layout.get(
             "compiled_rules", ()
         )
-        is_own = f"method:{setting.method}" in own
+        is_own = self.is_own(setting.method)
         return is_own or has_python_rule or setting["implementation"] == "numpy"
 
     def handicapped(self, settings: Iterable[Setting]) -> list[Setting]:
@@ -200,15 +267,20 @@ class Results:
         return Counter(map(str, self.variable(name)[self.variable("status") != "error"]))
 
     def variable(self, name: str) -> np.ndarray:
-        """A variable of the store, read once."""
+        """A variable of the store, read once. "last:NAME" is the last value of a curve."""
+        if name.startswith("last:") and name not in self._variables:
+            last = np.maximum(np.isfinite(self.variable("iteration")).sum(axis=1) - 1, 0)
+            self._variables[name] = self.variable(name[5:])[np.arange(len(self)), last]
         if name not in self._variables:
             variable = self._store.variables[name]  # A DataArray would copy the whole index.
             values = np.asarray(variable.values)
             if values.ndim == 0:  # As a selection by one value leaves it.
                 values = np.full(len(self), values.item())
-            elif values.ndim == 1 and "checkpoint" in variable.dims:
+            elif values.ndim == 1 and {"checkpoint", "unknown"} & set(variable.dims):
                 values = values[None]
-            self._variables[name] = values if values.dtype.kind in "fiub" else values.astype(object)
+            self._variables[name] = (
+                values if values.dtype.kind in "fiubc" else values.astype(object)
+            )
         return self._variables[name]
 
     def _group(self) -> dict[str, dict[Setting, Runs]]:
@@ -255,4 +327,6 @@ class Results:
             positive_definite=bool(facts.get("positive_definite")),
             family=facts.get("family") or name,
             parameters=facts.get("parameters") or {},
+            gives=facts.get("gives") or (),
+            per_seed=bool(facts.get("per_seed")),
         )

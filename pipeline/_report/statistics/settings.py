@@ -8,7 +8,14 @@ from typing import Any
 
 Value = float | str
 
-DEFAULTS: Mapping[str, Value] = {"rule": "none", "tau1": 1.0, "gamma": 0.0, "omega": 1.0, "G": "B"}
+DEFAULTS: Mapping[str, Value] = {
+    "rule": "none",
+    "tau1": 1.0,
+    "gamma": 0.0,
+    "omega": 1.0,
+    "G": "B",
+    "l1": 0.0,
+}
 # A rule and its parameters vary together, so they count as the one axis "rule".
 RULE_PARAMETERS = ("tau", "theta", "tau1", "tau2", "quantile")
 # These change the system, not the way it is solved, so each value makes a data set of its own.
@@ -21,6 +28,7 @@ _SYMBOLS = {
     "gamma": "γ",
     "omega": "ω",
     "block_size": "block size",
+    "l1": "λ",
 }
 _FACTORING = ("auto", "direct", "scipy_splu", "scipy_lu", "scipy_cholesky", "scipy_lstsq")
 _IN_A_NORM = (
