@@ -22,9 +22,9 @@ Sweeps (or +sweep=my.yaml for your own; --config-dir FOLDER names a folder of th
 {sweeps}
 Actions:
 {actions}
-Common overrides:  'grid.dataset=[nos4,my.mtx]'  'grid.gamma=[0,0.4]'  grid.tau=5  grid.seeds=3
+Common overrides:  'grid.dataset=[nos4,my.mtx]'  'grid.gamma=[0,0.4]'  grid.seeds=3
   'grid.method=[kaczmarz,cd]'   'grid.rule=[greedy,capped]'  solver.rtol=1e-8  solver.maxiter=1e6
-  output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|existing  cluster.workers=4
+  output=FOLDER (default: results/NAME)  cluster=local|serial|slurm|allocation|existing  shard=0/8
   '~parts.NAME'  'grid.method=glob(*cd*)'  --cfg job (print the keys)  -m (multirun)  --version
 """
 
@@ -159,10 +159,10 @@ def _act(config: Config, library: Library, arguments: Sequence[str], command: st
         from pipeline._actions import stored
 
         if config.action == "status":
-            return stored.status(output)
+            return stored.status(config, output)
         if config.action == "merge":
-            return stored.merge_stores(config, output)
-        return stored.report(config, output, stored.filters(config, arguments, library))
+            return stored.merge_stores(config, output, arguments)
+        return stored.report(config, output, stored.filters(config, arguments, library), arguments)
     from pipeline._actions import sweep
 
     if config.action == "fetch":

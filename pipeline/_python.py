@@ -49,14 +49,14 @@ def run(
     if config.action != "run":
         raise UsageError(f"action={config.action} belongs to the command line.")
     outcome = actions.run(config, library, config.folder(), "", with_report=with_report)
-    if not outcome.run_ids:
+    if outcome.run_ids is None:
         raise UsageError(" ".join(["nothing can run.", *outcome.missing.values()]))
     if outcome.missing:
         warnings.warn(f"missing data sets: {', '.join(outcome.missing)}", stacklevel=2)
     if errors := outcome.errors:
         warnings.warn(f"{len(errors):,} runs failed, as with: {min(errors)}", stacklevel=2)
-    runs = load(config.folder())
-    return runs.isel(run=[run in outcome.run_ids for run in runs["run_id"].values])
+    runs = load(outcome.folder)
+    return runs.isel(run=np.array([run in outcome.run_ids for run in runs["run_id"].values], bool))
 
 
 def _with_targets(content: Mapping[str, Any], library: Library) -> dict[str, Any]:

@@ -106,7 +106,8 @@ def solve(
         memory: The most bytes for a cache, a derived matrix or a factorisation.
         progress: Show the attempt, the residual and the time left, on the standard error.
         inequalities: Find an x with Ax ≤ b instead, and measure the residual as ‖(Ax − b)⁺‖. With
-            a boolean for each row, the rows that are marked false stay equations.
+            a boolean for each row, the rows that are marked false stay equations. `rtol` is then
+            relative to the residual of x = 0.
         l1: Find the solution that minimises l1·‖x‖₁ + ½‖x − x0‖², which is sparse for a large `l1`.
 
     Returns:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import UsageError
@@ -25,17 +26,12 @@ def say(text: str) -> None:
 
 def open_system(spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool) -> Data | None:
     """A and b, unless A is better read whole. `is_plain` says that the call suits chunks."""
-    if spec.path is None or spec.fingerprint or spec.read.given().keys() - {"variable"}:
+    is_chosen = cluster.kind != "serial" and cluster != ClusterConfig()
+    if isinstance(A := _in_chunks(spec, is_plain, is_chosen), str):
+        if is_chosen:
+            say(f"warning: cluster={cluster.kind} is not used, as {A}. This process solves alone.")
         return None
-    if spec.labels or spec.inequalities:
-        return None
-    path, is_chosen = Path(spec.path), cluster.kind != "serial" and cluster != ClusterConfig()
-    if not is_zarr(path) and not (is_plain and (is_chosen or path.stat().st_size > _LARGE_BYTES)):
-        return None
-    if (A := open_chunked(path, variable=spec.read.variable)) is None:
-        return None
-    if not is_zarr(path) and (A.shape[0] < 2 * A.shape[1] or A.dtype.kind == "c"):
-        return None
+    path = Path(str(spec.path))
     say(f"Reading {path.name} in {A.numblocks[0]:,} blocks: {len(A):,} × {A.shape[1]:,}.")
     b = None
     if spec.rhs and spec.rhs_read.given().keys() <= {"variable"}:
@@ -45,6 +41,27 @@ def open_system(spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool) -> Da
     if len(b) != len(A):
         raise UsageError(f"{spec.rhs} has {len(b):,} values, but {spec.name} has {len(A):,} rows.")
     return stated(Data(A, b), spec, None, say)
+
+
+def _in_chunks(spec: DatasetSpec, is_plain: bool, has_cluster: bool) -> Any:
+    """A as a Dask array, or else the reason why it is read whole."""
+    not_chunked = "only a Zarr array or a .npy file is solved in chunks"
+    if spec.path is None or spec.fingerprint:
+        return not_chunked
+    if spec.read.given().keys() - {"variable"}:
+        return "the options under read need the whole matrix"
+    if spec.labels or spec.inequalities:
+        return "inequalities are not solved in chunks"
+    path = Path(spec.path)
+    if not is_zarr(path) and not is_plain:
+        return "this method or these options need the whole matrix"
+    if not (is_zarr(path) or has_cluster or path.stat().st_size > _LARGE_BYTES):
+        return "the matrix is small"
+    if (A := open_chunked(path, variable=spec.read.variable)) is None:
+        return not_chunked
+    if not is_zarr(path) and (A.shape[0] < 2 * A.shape[1] or A.dtype.kind == "c"):
+        return "chunks are for a real matrix with at least twice as many rows as columns"
+    return A
 
 
 @contextmanager

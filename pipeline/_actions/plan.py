@@ -20,6 +20,7 @@ from pipeline._grid.identity import data_versions, run_id, versions_of
 from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import conflict_with_inequalities, misfit
+from pipeline._plugins.plugin import required_parameters
 from pipeline._work.facts import Facts, examine
 from pipeline._work.job import Job
 from pipeline._work.problem import Problem, read_files
@@ -102,6 +103,12 @@ def _suitable(
     catalogue, seconds = design.catalogue, cache(partial(seconds_to_factor, problem.A))
     if is_complex and problem.inequalities is not None:
         raise UsageError(f"data set {name} has inequalities, which need real numbers.")
+    if problem.inequalities is not None and problem.x_true is None:
+        needs = ["solver.error_tol"] * (solver.error_tol is not None)
+        metrics = catalogue.metric_functions().items()
+        needs += [f"the metric {n}" for n, f in metrics if "x_true" in required_parameters(f)]
+        if needs:
+            raise UsageError(f"{needs[0]} needs x_true, which the inequalities of {name} lack.")
     for setting in design.settings[name]:
         method, G = setting.method.name, setting.G if setting.G in PRECONDITIONERS else None
         definite = catalogue.needs_positive_definite(method) and not is_approximation(G)

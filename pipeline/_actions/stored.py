@@ -1,5 +1,6 @@
 """The actions that need stores and no matrix."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,42 +11,101 @@ from pipeline._config.datasets import resolve_datasets
 from pipeline._config.library import Library
 from pipeline._config.report import ReportConfig
 from pipeline._config.schema import Config
+from pipeline._errors import UsageError
 from pipeline._execution import open_cluster
 from pipeline._report import write_report
-from storage._store import Writer, find_root, merge, peek
+from storage._store import Snapshot, Writer, find_root, merge, peek, shard_folder, shards_in
 
 
-def status(output: Path) -> int:
+def status(config: Config, output: Path) -> int:
+    if config.shard_of:
+        _print_status(shard_folder(output, *config.shard_of))
+        return 0
+    if shards := shards_in(output):
+        _print_shards(output, shards)
+    if not shards or peek(output).attrs:
+        _print_status(output)
+    return 0
+
+
+def _print_shards(output: Path, shards: Sequence[Path]) -> None:
+    seen = [peek(shard) for shard in shards]
+    stored = len({run for one in seen for run in one.current})
+    print(
+        f"{output}: {len(seen):,} shards have begun, of which {sum(one.writing for one in seen):,} "
+        f"are running. They hold {stored:,} of {seen[-1].attrs.get('planned_in_all', 0):,} runs."
+    )
+
+
+def _print_status(output: Path) -> Snapshot:
     find_root(output)
     seen = peek(output)
-    errors = [seen.errors[run] for run in seen.current & seen.errors.keys()]
     planned, others = seen.attrs.get("planned", 0), seen.attrs.get("other_runs", 0)
     state = "A sweep is running." if seen.writing else "No sweep is running."
     print(f"{output}: {len(seen.current) - others:,} of {planned:,} runs are stored. {state}")
     if others:
         print(f"The counts include {others:,} more from earlier grids.")
-    print_statuses((seen.statuses[run] for run in seen.current), errors)
-    if superseded := len(seen.statuses) - len(seen.current):
+    print_statuses((seen.statuses[run] for run in seen.current), _errors(seen))
+    if superseded := len(seen.statuses) - len(seen.current) - seen.damaged:
         print(f"{superseded:,} runs with an earlier tolerance, matrix or code are kept aside.")
+    if seen.damaged:
+        print(
+            f"{seen.damaged:,} runs were lost with a damaged chunk, and their rows are set aside."
+        )
     print_lost(seen.lost)
     print_missing(seen.attrs.get("missing", {}))
-    return 0
+    return seen
 
 
-def merge_stores(config: Config, output: Path) -> int:
-    sources = [Path(source).expanduser() for source in config.sources or []]
+def _errors(seen: Snapshot) -> list[str]:
+    return [seen.errors[run] for run in seen.current & seen.errors.keys()]
+
+
+def merge_stores(config: Config, output: Path, arguments: Sequence[str]) -> int:
+    """Without sources, it joins the output's own shards, and fails if they are not the whole."""
+    named = [Path(source).expanduser() for source in config.sources or []]
+    sources = [one for source in named for one in _stores_in(source)] or shards_in(output)
+    if not sources:
+        raise UsageError(
+            f"there are no shards in {output}. For other folders, action=merge and "
+            "'sources=[FOLDER,FOLDER]' go together."
+        )
     for source in sources:
         find_root(source)
     with Writer(output) as writer:
-        for source in sources:
-            print(f"{source}: {merge(source, writer):,} new runs.")
-    status(output)
-    return report(config, output, {})
+        counts = merge(sources, writer, are_own_shards=not named)
+    for source, count in zip(sources, counts, strict=True):
+        print(f"{source}: {count:,} new runs.")
+    seen = _print_status(output)
+    report(config, output, {}, arguments)
+    lacking = seen.attrs["planned"] + seen.attrs["other_runs"] - len(seen.current)
+    if lacking and not named:
+        print(
+            f"error: {lacking:,} runs are lacking. A shard has not ended, lacked a data set, or "
+            "had another version of a matrix or of your code. Run the shards again, which keeps "
+            "what is done, or run the sweep without shard= to compute the rest here.",
+            file=sys.stderr,
+        )
+    return int(not named and bool(lacking or _errors(seen)))
 
 
-def report(config: Config, output: Path, only: Mapping[str, Sequence[Any]]) -> int:
-    missing = find_root(output).attrs.get("missing", {})
+def _stores_in(source: Path) -> list[Path]:
+    """A folder's shards, the latest first, and the folder itself unless it has only those."""
+    shards = shards_in(source)[::-1]
+    return shards if shards and not peek(source).attrs else [source, *shards]
+
+
+def report(
+    config: Config, output: Path, only: Mapping[str, Sequence[Any]], arguments: Sequence[str]
+) -> int:
+    """Without a sweep among the `arguments`, their `report.` keys change the stored ones."""
+    attrs, keys = find_root(output).attrs, _keys(arguments)
+    missing = attrs.get("missing", {})
     asked = None if config.report == ReportConfig() else config.report
+    changed = [key.removeprefix("report.") for key in keys if key.startswith("report.")]
+    if changed and "sweep" not in keys:
+        stored = (attrs.get("config") or {}).get("report") or {}
+        asked = ReportConfig(**stored | {key: getattr(config.report, key) for key in changed})
     with open_cluster(config.cluster) as cluster:
         written = write_report(output, cluster.map, asked, only)
     print_missing(missing)
@@ -53,10 +113,13 @@ def report(config: Config, output: Path, only: Mapping[str, Sequence[Any]]) -> i
     return 0
 
 
+def _keys(arguments: Sequence[str]) -> list[str]:
+    return [argument.partition("=")[0].lstrip("+") for argument in arguments]
+
+
 def filters(config: Config, arguments: Sequence[str], library: Library) -> dict[str, list[Any]]:
     """Of `config.grid`, only the keys among the command line's `arguments` filter the runs."""
-    keys = [argument.partition("=")[0].lstrip("+") for argument in arguments]
-    grid = config.grid
+    keys, grid = _keys(arguments), config.grid
     only = {axis: grid.values(axis) or [] for axis in grid.axes if f"grid.{axis}" in keys}
     if "dataset" in only:  # An entry may be a path, of a file that this machine lacks.
         with suppress(ValueError):

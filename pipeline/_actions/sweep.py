@@ -9,6 +9,7 @@ from pathlib import Path
 from time import monotonic
 
 from pipeline._actions.plan import Plan, make_plan
+from pipeline._actions.shards import share_of
 from pipeline._actions.summary import print_lost, print_missing, print_report, print_statuses
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
@@ -21,24 +22,26 @@ from pipeline._report import Report, prepare_report, write_report
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
 from storage._datasets import Unavailable
-from storage._store import Snapshot, Writer, check_ours, peek
+from storage._store import Snapshot, Writer, check_ours, peek, shard_folder
 
 
 @dataclass(frozen=True)
 class Outcome:
-    run_ids: Set[str]
-    """Those of this grid. Empty if nothing could run."""
+    run_ids: Set[str] | None
+    """Those of this grid, or of its shard. None if nothing could run."""
+    folder: Path
     errors: Sequence[str] = ()
     missing: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def exit_status(self) -> int:
-        return 1 if self.errors or not self.run_ids else 0
+        return 1 if self.errors or self.run_ids is None else 0
 
 
 def run(
     config: Config, library: Library, output: Path, command: str, *, with_report: bool = True
 ) -> Outcome:
+    """`output` is the sweep's folder. A shard writes to one inside it, and has no report."""
     start = monotonic()
     asked = design(config, library)
     check_ours(output)  # Before any download.
@@ -47,7 +50,10 @@ def run(
     if not plan.tasks:
         print_missing(plan.missing)
         print("error: nothing can run without the missing data sets.", file=sys.stderr)
-        return Outcome(set(), missing=plan.missing)
+        return Outcome(None, output, missing=plan.missing)
+    whole, planned_in_all = output, sum(plan.counts.values())
+    plan, output = share_of(plan, asked, config), _own_folder(config, output)
+    with_report &= config.shard is None
     work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
@@ -61,6 +67,7 @@ def run(
             "missing": plan.missing,
             "layout": asked.layout(),
             "planned": sum(plan.counts.values()),
+            "planned_in_all": planned_in_all,
         }
         writer.describe(attributes, plan.versions)
         seen = writer.peek()
@@ -78,14 +85,20 @@ def run(
         written = write_report(output, cluster.map) if with_report else Report([], "")
     print_missing(plan.missing)
     print_report(written, output)
-    return Outcome(ids, errors, plan.missing)
+    if config.shard:
+        print(f"When all shards are done, join them with: action=merge output={whole}")
+    return Outcome(ids, output, errors, plan.missing)
+
+
+def _own_folder(config: Config, output: Path) -> Path:
+    return shard_folder(output, *config.shard_of) if config.shard_of else output
 
 
 def show_plan(config: Config, library: Library, output: Path) -> int:
     asked = design(config, library)
-    seen = peek(output)
+    seen = peek(output := _own_folder(config, output))
     print_lost(seen.lost)
-    plan = make_plan(config, asked)
+    plan = share_of(make_plan(config, asked), asked, config)
     _print_notes(plan)
     done = Counter(t.run.parameters["dataset"] for t in plan.tasks if seen.is_done(t.run.run_id))
     width = max(map(len, ["data set", *plan.counts]))
@@ -121,7 +134,7 @@ def _print_notes(plan: Plan) -> None:
 
 def _tally(config: Config, plan: Plan, seen: Snapshot) -> str:
     total, done = sum(plan.counts.values()), sum(seen.is_done(t.run.run_id) for t in plan.tasks)
-    waiting = f", {total - len(plan.tasks):,} waiting for data" if plan.missing else ""
-    return (
-        f"{config.name}: {total:,} runs, {done:,} done, {len(plan.tasks) - done:,} to do{waiting}."
-    )
+    waiting = total - len(plan.tasks)
+    rest = f", {waiting:,} waiting for data" * bool(waiting)
+    name = config.name + f", shard {config.shard}" * bool(config.shard)
+    return f"{name}: {total:,} runs, {done:,} done, {len(plan.tasks) - done:,} to do{rest}."

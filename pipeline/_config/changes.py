@@ -83,7 +83,7 @@ def _delete(config: DictConfig, key: str) -> None:
 def _require_existing(config: DictConfig, key: str) -> None:
     """In the named sections any name is valid, so only a `+` may bring a new one."""
     section, *names = key.split(".")
-    if section in _NAMED_SECTIONS:
+    if section in _NAMED_SECTIONS and (section != "metrics" or len(names) > 1):
         node, path = config[section], f"{section}."
         for name in names:
             if not isinstance(node, DictConfig) or (section, name) == ("parts", ARGUMENTS):

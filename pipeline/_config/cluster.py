@@ -32,11 +32,35 @@ class ClusterConfig:
     directory: str = "~/.cache/sketchsolve/slurm"
     tls: bool = True
     dashboard: bool = False
+    command: str | None = None
+    omit: list[str] = field(default_factory=list)
+    port: int | None = None
+    worker_ports: str | None = None
 
 
-_KINDS = ("local", "serial", "existing", "slurm")
-_OWNERS = {"workers": ["local"], "address": ["existing"], "dashboard": ["local", "slurm"]}
-"""Every other key is SLURM's."""
+OWN_OPTIONS = {
+    "job-name": "J",
+    "ntasks": "n",
+    "cpus-per-task": "c",
+    "time": "t",
+    "partition": "p",
+    "account": "A",
+    "mem": "mem",
+    "output": "o",
+}
+"""The options that a job gets from us: each by its long name, with its short one."""
+_PORTS = 2**16
+_KINDS = ("local", "serial", "existing", "slurm", "allocation")
+_OWNERS = {
+    "workers": ["local", "allocation"],
+    "address": ["existing"],
+    "dashboard": ["local", "slurm", "allocation"],
+    **{
+        key: ["slurm"]
+        for key in ("queue", "account", "cores", "memory", "walltime", "jobs", "directives", "omit")
+    },
+}
+"""Every other key belongs to both kinds of cluster that use SLURM."""
 
 
 def check_cluster(config: ClusterConfig) -> None:
@@ -45,7 +69,7 @@ def check_cluster(config: ClusterConfig) -> None:
         raise ClusterError(f"cluster.kind={config.kind} is not one of {', '.join(_KINDS)}.")
     defaults = ClusterConfig()
     for key in (f.name for f in fields(config) if f.name not in ("kind", "startup_timeout")):
-        owners = _OWNERS.get(key, ["slurm"])
+        owners = _OWNERS.get(key, ["slurm", "allocation"])
         if config.kind not in owners and getattr(config, key) != getattr(defaults, key):
             owner = " or ".join(owners)
             raise ClusterError(f"cluster.{key} belongs to cluster={owner}, not to {config.kind}.")
@@ -59,8 +83,30 @@ def check_cluster(config: ClusterConfig) -> None:
             "cluster.dashboard needs the extra sketchsolve[dashboard], or: "
             + shlex.join([sys.executable, "-m", "pip", "install", "bokeh"])
         )
-    if config.kind == "slurm":
+    if config.kind in ("slurm", "allocation"):
         _check_slurm(config)
+
+
+def omitted(config: ClusterConfig) -> set[str]:
+    """The long names of the options in `omit`, which may be short ones, and have their dashes."""
+    long_names = {short: name for name, short in OWN_OPTIONS.items()}
+    names = {long_names.get(name := option.lstrip("-"), name) for option in config.omit}
+    for name in names - OWN_OPTIONS.keys():
+        raise ClusterError(f"cluster.omit has {name!r}. Choose from: {', '.join(OWN_OPTIONS)}.")
+    return names
+
+
+def check_worker_ports(config: ClusterConfig, workers: int) -> None:
+    """Each of so many workers on a node listens on two."""
+    if config.worker_ports is None:
+        return
+    match = re.fullmatch(r"(\d+):(\d+)", config.worker_ports, re.ASCII)
+    if not match or not 0 < int(match[1]) <= int(match[2]) < _PORTS:
+        raise ClusterError(
+            f'cluster.worker_ports must be a range like "9000:9100", got {config.worker_ports!r}.'
+        )
+    if int(match[2]) - int(match[1]) + 1 < 2 * workers:
+        raise ClusterError(f"cluster.worker_ports needs {2 * workers} ports, two for each worker.")
 
 
 def walltime_seconds(walltime: str) -> int:
@@ -87,22 +133,32 @@ def slurm_memory(config: ClusterConfig) -> str | None:
     return f"{megabytes}M" if megabytes % 1024 else f"{megabytes // 1024}G"
 
 
-def _is_one_line_of_options(directive: str) -> bool:
+def _is_one_line(words: str) -> bool:
     try:
-        shlex.split(directive, comments=True)
+        return bool(shlex.split(words, comments=True)) and words.isprintable()
     except ValueError:
         return False
-    return directive.startswith("-") and directive.isprintable()
 
 
 def _check_slurm(config: ClusterConfig) -> None:
     walltime_seconds(config.walltime)
     slurm_memory(config)
+    omitted(config)
+    check_worker_ports(config, config.cores if config.kind == "slurm" else 1)
+    if config.port is not None and not 0 < config.port < _PORTS:
+        raise ClusterError(f"cluster.port must be from 1 to {_PORTS - 1}, got {config.port}.")
+    if config.command is not None and config.python is not None:
+        raise ClusterError("cluster.command takes the place of cluster.python. Give one.")
+    if config.command is not None and not _is_one_line(config.command):
+        raise ClusterError(
+            "cluster.command must be one line for the shell, such as `apptainer exec image.sif "
+            f"python`, got {config.command!r}."
+        )
     for key in ("queue", "account", "interface", "scheduler_interface"):
         if (value := getattr(config, key)) is not None and not re.fullmatch(r"[\w.,:@+-]+", value):
             raise ClusterError(f"cluster.{key} must be a plain name, got {value!r}.")
     for directive in config.directives:
-        if not _is_one_line_of_options(directive):
+        if not (directive.startswith("-") and _is_one_line(directive)):
             raise ClusterError(
                 f"Each of cluster.directives must be one line like --qos=long, got {directive!r}."
             )

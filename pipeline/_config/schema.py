@@ -1,6 +1,7 @@
 """Every configuration key, with its type and default."""
 
 import math
+import re
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,7 @@ ACTIONS = {
     "plan": "show the runs to do and those done; on SLURM, the job script",
     "status": "count the stored runs, also while a sweep is running",
     "report": "draw the figures and the report again from the store",
-    "merge": "add the runs of other output folders: 'sources=[a,b]' output=both",
+    "merge": "join the output's shards, or add other folders' runs: 'sources=[a,b]'",
     "fetch": "download the data sets",
     "solve": "solve one system: matrix=A.mtx rhs=b.csv output=x.csv",
 }
@@ -188,19 +189,33 @@ class Config:
     weights_read: dict[str, Any] = field(default_factory=dict)
     damp: float | None = None
     sources: list[str] | None = None
+    shard: str | None = None
 
     @property
     def grids(self) -> list[Axes]:
         return [self.grid, *self.parts.values()]
 
+    @property
+    def shard_of(self) -> tuple[int, int] | None:
+        """K and N of `shard=K/N`."""
+        if self.shard is None:
+            return None
+        match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", self.shard, re.ASCII)
+        if not match or int(match[1]) >= int(match[2]):
+            raise UsageError(f"shard is {self.shard!r}. Write K/N, with K from 0 to N - 1.")
+        return int(match[1]), int(match[2])
+
     def folder(self) -> Path:
+        """That of the whole sweep. A shard has its own inside it."""
         return Path(self.output or Path("results", self.name)).expanduser()
 
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:
             raise unknown("action", self.action, ACTIONS)
-        if (self.action == "merge") != bool(self.sources):
+        if self.sources and self.action != "merge":
             raise UsageError("action=merge and 'sources=[FOLDER,FOLDER]' go together.")
+        if self.shard_of and self.action not in ("run", "plan", "status", "fetch"):
+            raise UsageError(f"shard= does not go with action={self.action}, which is of all runs.")
         if self.action != "solve" and self.damp is not None:
             raise UsageError("damp= belongs to action=solve. A sweep has the axis grid.damp.")
         if self.action != "solve" and self.solver.sweeps is not None:

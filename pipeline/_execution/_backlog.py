@@ -6,15 +6,23 @@ import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 BATCH_SECONDS = 0.75  # A Dask task costs milliseconds, so about 1 % of a batch.
 BATCH_RUNS = 256
-STRIKES = 3  # One lost worker is usually preemption, not the run's fault.
+STRIKES = 3  # One lost worker need not be the run's fault.
 REPEAT_SECONDS = 2.0  # A shared core is slow for about this long at a time.
 _SHORTEST = 1e-9
 _PILOT_SHARE = 0.2
 """So much of the first round goes ahead, from all matrices, as a sample for the time left."""
+
+
+class Death(NamedTuple):
+    """The loss of a worker: its SLURM job, how often that had been restarted, and when."""
+
+    job: str
+    restarts: int
+    time: float
 
 
 @dataclass(eq=False, slots=True)
@@ -29,7 +37,8 @@ class Item:
     round: int = 0
     settled: bool = False
     suspect: bool = False
-    strikes: int = 0
+    strikes: tuple[Death, ...] = ()
+    """The deaths of the workers that held nothing else."""
     repeats: int | None = None
     """The index of the item that this one does again."""
     earlier_seconds: float = 0.0
@@ -132,15 +141,15 @@ class Backlog:
         self.suspects.extend(item for item in unsettled if item.suspect)
         self._queue.extendleft(item for item in reversed(unsettled) if not item.suspect)
 
-    def blame(self, items: Iterable[Item]) -> Item | None:
+    def blame(self, items: Iterable[Item], death: Death) -> Item | None:
         """Take back what a dead worker held. Returns the item, if any, that has killed too many.
 
         Suspects run alone from here on, so that the next death points at exactly one of them.
         """
         held = [item for item in items if not item.settled]
         if len(held) == 1:
-            held[0].strikes += 1
-            if held[0].strikes >= STRIKES:
+            held[0].strikes += (death,)
+            if len(held[0].strikes) >= STRIKES:
                 return held[0]
         for item in held:
             item.suspect = True

@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from pipeline._config.cluster import ClusterConfig, check_cluster
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from ._pools import Pool
 
 _WATCH_SECONDS = 0.2
+_GREETING_SECONDS = 2.0
+"""A worker that is alive has answered by then."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,18 +137,23 @@ class Cluster:
         return statuses
 
     def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> Iterator[Any]:
-        """The built-in `map`, on the workers. It never queues for a first SLURM job."""
+        """The built-in `map`, on the workers that are alive. What they leave is done here.
+
+        It is for short work, which is not worth a wait in a queue.
+        """
         from ._worker import Failure
 
         kind = self._config.kind
-        if kind == "serial" or (kind == "slurm" and self._pool is None):
+        if kind == "serial" or (kind in ("slurm", "allocation") and self._pool is None):
             return map(function, *iterables)
         calls = enumerate(zip(*iterables, strict=False))
         items = [Item(i, arguments, None, 1.0, None) for i, arguments in calls]
         outcomes: list[Any] = [None] * len(items)
+        work = partial(_call, function)
         if items:
-            work = partial(_call, function)
-            self._on_workers(items, work, {None: None}, outcomes.__setitem__, lambda *_: None)
+            store, may_hire = outcomes.__setitem__, kind == "local"
+            self._on_workers(items[:], work, {None: None}, store, lambda *_: None, may_hire)
+        outcomes = [outcomes[item.index] or work(item.spec, None) for item in items]
         for outcome in outcomes:
             if type(outcome) is Failure:
                 raise ClusterError(outcome.text)
@@ -195,16 +203,24 @@ class Cluster:
         matrices: Mapping[Any, Any],
         deliver: Callable[[int, Any], bool | None],
         watch: Callable[[int, float | None, str], None],
+        may_hire: bool = True,
     ) -> None:
+        """Unless it `may_hire`, it returns early when no worker is left."""
         from ._dispatch import Dispatch
 
         pool = self._started_pool()
-        dispatch = Dispatch(pool.client, items, work, matrices, deliver)
+        dispatch = Dispatch(pool.client, items, work, matrices, deliver, pool)
+        last_worker = monotonic()
         loop: Any = pool.client.loop
         running = asyncio.run_coroutine_threadsafe(dispatch.run(), loop.asyncio_loop)
         try:
             while not running.done():
-                load = dispatch.load
+                load = replace(dispatch.load, may_hire=may_hire)
+                last_worker = monotonic() if load.workers or may_hire else last_worker
+                if monotonic() - last_worker > min(
+                    _GREETING_SECONDS, self._config.startup_timeout / 2
+                ):
+                    return
                 with self._signals.deferred():
                     note = pool.tend(load)
                 left = load.seconds_left if load.workers else None
@@ -217,11 +233,17 @@ class Cluster:
                 running.cancel()
 
     def _started_pool(self) -> Pool:
+        from ._allocation import AllocationPool
         from ._pools import ExistingPool, LocalPool
         from ._slurm import SlurmPool
 
         if self._pool is None:
-            kinds = {"local": LocalPool, "existing": ExistingPool, "slurm": SlurmPool}
+            kinds = {
+                "local": LocalPool,
+                "existing": ExistingPool,
+                "slurm": SlurmPool,
+                "allocation": AllocationPool,
+            }
             with self._signals.deferred():
                 pool = kinds[self._config.kind](self._config, self._stack)
                 pool.start()

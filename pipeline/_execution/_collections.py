@@ -1,8 +1,8 @@
 """A pool as the scheduler of Dask arrays. It is tended for as long as a computation runs."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
+from time import monotonic, sleep
 from typing import Any
 
 from dask.core import flatten
@@ -11,7 +11,9 @@ from distributed import KilledWorker
 
 from pipeline._errors import ClusterError
 
+from ._backlog import Death
 from ._dispatch import Load
+from ._job_script import WorkerName
 from ._pools import Pool
 from ._signals import Signals
 
@@ -31,27 +33,59 @@ class PoolScheduler:
         self._show(self._count, "")
         if (pool := self._pool) is None:
             return get_sync(graph, keys)
+        while True:
+            try:
+                return self._compute(pool, graph, keys)
+            except KilledWorker as error:
+                worker = WorkerName.of(error.last_worker.name)
+                death = Death(worker.job, worker.restarts, monotonic())
+                if not self._was_interrupted(pool, death):
+                    raise ClusterError(
+                        "One block of the matrix has killed several workers. Give them more "
+                        "memory, or save the matrix in smaller chunks."
+                    ) from error
+
+    def _compute(self, pool: Pool, graph: Any, keys: Any) -> Any:
         futures, most = pool.client.get(graph, keys, sync=False), 1
-        while pending := [future for future in flatten([futures]) if not future.done()]:
-            names, left = pool.client.run_on_scheduler(_workers_and_tasks)
-            jobs = frozenset(job[1] for name in names if (job := re.match(r"job-(\d+)", name)))
-            wanted, most = pool.config.jobs * pool.config.cores, max(most, left)
-            with self._signals.deferred():
-                note = pool.tend(Load(wanted, None, len(names), jobs, jobs))
-            done = f"{1 - left / most:.0%} done" if left else ""
-            self._show(self._count, ", ".join(filter(None, [done, note])))
-            with suppress(TimeoutError):
-                pending[0].exception(_WATCH_SECONDS)
         try:
+            while pending := [future for future in flatten([futures]) if not future.done()]:
+                left, note = self._tend(pool)
+                most = max(most, left)
+                done = f"{1 - left / most:.0%} done" if left else ""
+                self._show(self._count, ", ".join(filter(None, [done, note])))
+                with suppress(TimeoutError):
+                    pending[0].exception(_WATCH_SECONDS)
             return pool.client.gather(futures)
-        except KilledWorker as error:
-            raise ClusterError(
-                "One block of the matrix has killed several workers. Give them more memory, or "
-                "save the matrix in smaller chunks."
-            ) from error
+        except KilledWorker:
+            pool.client.cancel(list(flatten([futures])))  # Or the next try would meet its error.
+            raise
+
+    def _tend(self, pool: Pool) -> tuple[int, str]:
+        """Returns the number of tasks that are left, and the pool's note."""
+        workers, left = pool.client.run_on_scheduler(_workers_and_tasks)
+        jobs = {address: WorkerName.of(name).job for address, name in workers.items()}
+        paused = [address for address, job in jobs.items() if job in pool.paused_jobs]
+        if paused and len(paused) < len(workers):  # The others take over what they hold.
+            pool.client.run_on_scheduler(_forget, paused)
+        alive, wanted = frozenset(jobs.values()), pool.config.jobs * pool.config.cores
+        with self._signals.deferred():
+            return left, pool.tend(Load(wanted, None, len(workers), alive, alive))
+
+    def _was_interrupted(self, pool: Pool, death: Death) -> bool:
+        while (answer := pool.was_interrupted(death)) is None:
+            self._tend(pool)
+            sleep(_WATCH_SECONDS)
+        return answer
 
 
-def _workers_and_tasks(dask_scheduler: Any) -> tuple[list[str], int]:
-    names = [str(worker.name) for worker in dask_scheduler.workers.values()]
+def _workers_and_tasks(dask_scheduler: Any) -> tuple[dict[str, str], int]:
+    names = {address: str(worker.name) for address, worker in dask_scheduler.workers.items()}
     done = "memory", "released", "erred", "forgotten"
     return names, sum(task.state not in done for task in dask_scheduler.tasks.values())
+
+
+async def _forget(addresses: list[str], dask_scheduler: Any) -> None:
+    for address in addresses:
+        await dask_scheduler.remove_worker(
+            address, expected=True, close=False, stimulus_id="paused"
+        )

@@ -16,7 +16,7 @@ from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker
@@ -24,7 +24,7 @@ from distributed import Client, Future, KilledWorker
 from pipeline._errors import ClusterError
 
 from . import _worker
-from ._backlog import STRIKES, Backlog, Item
+from ._backlog import STRIKES, Backlog, Death, Item
 from ._parcel import Parcel
 from ._worker import Batch, Failure, Finished
 
@@ -52,6 +52,16 @@ class Load:
     workers: int = 0
     connected_jobs: frozenset[str] = frozenset()
     busy_jobs: frozenset[str] = frozenset()
+    may_hire: bool = True
+    """Whether the work is worth waiting for new workers."""
+
+
+class Site(Protocol):
+    """What a dispatch asks of its pool, from the client's thread."""
+
+    paused_jobs: frozenset[str]
+
+    def was_interrupted(self, death: Death) -> bool | None: ...
 
 
 @dataclass
@@ -59,6 +69,7 @@ class _Worker:
     address: str
     session: Future
     job: str = ""
+    restarts: int = 0
     matrices: set[Hashable] = field(default_factory=set)
     flying: deque[tuple[list[Item], Future]] = field(default_factory=deque)
     loading: list[Item] = field(default_factory=list)
@@ -67,6 +78,14 @@ class _Worker:
     is_fresh: bool = True
     """Whether it has all the time that any worker can have."""
     busy_since: float = 0.0
+    lent: set[Item] = field(default_factory=set)
+    """What it held when it was suspended, and others were given too."""
+
+    @property
+    def held(self) -> list[Item]:
+        """The items that would be lost with it."""
+        items = [*self.loading, *(item for batch, _ in self.flying for item in batch)]
+        return [item for item in items if item not in self.lent]
 
 
 class Dispatch:
@@ -82,8 +101,10 @@ class Dispatch:
         work: Callable[[Any, Any], Any],
         matrices: Mapping[Any, Any],
         deliver: Callable[[int, Any], bool | None],
+        site: Site,
     ) -> None:
-        self.load = Load(len(items))
+        self.load, self._site = Load(len(items)), site
+        self._accused: list[Item] = []
         self._client, self._items, self._deliver = client, items, deliver
         self._parcel = cache(lambda name: Parcel(matrices[name]))
         self._transfers = asyncio.Semaphore(_TRANSFERS)
@@ -109,10 +130,12 @@ class Dispatch:
                         del serving[address]
                         if not task.cancelled():
                             task.result()
-                    elif address not in addresses:
+                    elif address not in addresses or self._blocks_a_transfer(address):
                         task.cancel()
                 for address in addresses - serving.keys():
                     serving[address] = asyncio.create_task(self._serve(address))
+                self._relieve_paused()
+                self._judge()
                 while self._overdue:
                     self._settle(self._overdue.popleft())
                 self._publish()
@@ -135,7 +158,7 @@ class Dispatch:
     async def _serve(self, address: str) -> None:
         worker = _Worker(address, self._submit(address, _worker.open_session, self._package))
         try:
-            worker.job, seconds = await self._result(
+            worker.job, worker.restarts, seconds = await self._result(
                 self._submit(address, _worker.slurm_job, worker.session)
             )
             worker.retire_at = time.monotonic() + seconds
@@ -157,11 +180,39 @@ class Dispatch:
 
     def _take_back(self, worker: _Worker) -> None:
         self._worn_jobs.add(worker.job)
-        held = [*worker.loading, *(item for batch, _ in worker.flying for item in batch)]
         if (now := time.monotonic()) >= worker.retire_at and not worker.is_fresh:
-            self._backlog.excuse(held, now - worker.busy_since)
-        elif culprit := self._backlog.blame(held):
-            self._overdue.append(Finished(culprit.index, Failure(_KILLED), None))
+            self._backlog.excuse(worker.held, now - worker.busy_since)
+        elif self._is_paused(worker):
+            self._backlog.put_back(worker.held)
+        elif accused := self._backlog.blame(worker.held, Death(worker.job, worker.restarts, now)):
+            self._accused.append(accused)
+
+    def _judge(self) -> None:
+        """Fail a run that has lost too many workers, once it is clear that SLURM ended none."""
+        for item in list(self._accused):
+            excuses = {death: self._site.was_interrupted(death) for death in item.strikes}
+            if None in excuses.values() and not any(excuses.values()):
+                continue
+            self._accused.remove(item)
+            item.strikes = tuple(death for death in item.strikes if not excuses[death])
+            if any(excuses.values()):
+                self._backlog.put_back([item])
+            else:
+                self._overdue.append(Finished(item.index, Failure(_KILLED), None))
+
+    def _is_paused(self, worker: _Worker) -> bool:
+        return worker.job in self._site.paused_jobs
+
+    def _blocks_a_transfer(self, address: str) -> bool:
+        worker = self._ready.get(address)
+        return bool(worker and worker.loading and self._is_paused(worker))
+
+    def _relieve_paused(self) -> None:
+        """Give the runs of suspended workers to others too. Whichever ends first is stored."""
+        for worker in filter(self._is_paused, self._ready.values()):
+            if not worker.loading:
+                self._backlog.put_back(held := worker.held)
+                worker.lent.update(held)
 
     async def _feed(self, worker: _Worker) -> None:
         """Returns once the worker is idle, and has no time for the next batch."""
@@ -187,10 +238,13 @@ class Dispatch:
             worker.flying.popleft()
             worker.is_fresh, worker.busy_since = False, time.monotonic()
             worker.matrices = held | {item.matrix for b, _ in worker.flying for item in b}
-            self._backlog.put_back(batch)
+            self._backlog.put_back([item for item in batch if item not in worker.lent])
+            worker.lent.difference_update(batch)
 
     def _has_room(self, worker: _Worker) -> bool:
         """A second batch hides the round trip, unless it could wait while other workers idle."""
+        if self._is_paused(worker) or worker.lent:
+            return False
         if len(worker.flying) != 1:
             return not worker.flying
         batch, _ = worker.flying[0]
@@ -275,7 +329,7 @@ class Dispatch:
         self.load = Load(
             self._backlog.unsettled,
             self._backlog.seconds_left(),
-            len(workers),
+            sum(not self._is_paused(worker) for worker in workers),
             frozenset(worker.job for worker in workers),
             frozenset(worker.job for worker in workers if worker.flying or worker.loading),
         )

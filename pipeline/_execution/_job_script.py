@@ -1,19 +1,33 @@
 """The options and the script of a SLURM job."""
 
+import re
 import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
 from shlex import quote
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from pipeline._config.cluster import ClusterConfig, check_cluster, slurm_memory, walltime_seconds
+from pipeline._config.cluster import (
+    ClusterConfig,
+    check_cluster,
+    check_worker_ports,
+    omitted,
+    slurm_memory,
+    walltime_seconds,
+)
 from pipeline._siblings import ROOT
 
 DASHBOARD = "127.0.0.1:0"
 WORKER_ENVIRONMENT = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")
 }
+QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+"""The profiler and a fast tick take the interpreter lock from the runs being timed."""
 CERTIFICATE, KEY = "certificate.pem", "key.pem"
 RETIRE_AT = "SKETCHSOLVE_RETIRE_AT"
 """In a job, the time by its node's clock from which no further run should start."""
@@ -63,16 +77,19 @@ def sessions_folder(config: ClusterConfig) -> Path:
 
 
 def _directives(config: ClusterConfig, folder: Path) -> list[str]:
-    optional = {"-p ": config.queue, "-A ": config.account, "--mem=": slurm_memory(config)}
-    return [
-        "-J sketchsolve",
-        "-n 1",
-        f"--cpus-per-task={config.cores}",
-        f"-t {config.walltime}",
-        *(option + value for option, value in optional.items() if value),
-        f'--output="{folder}/%j.log"',
-        *config.directives,
-    ]
+    memory, left_out = slurm_memory(config), omitted(config)
+    own = {
+        "job-name": "-J sketchsolve",
+        "ntasks": "-n 1",
+        "cpus-per-task": f"--cpus-per-task={config.cores}",
+        "time": f"-t {config.walltime}",
+        "partition": config.queue and f"-p {config.queue}",
+        "account": config.account and f"-A {config.account}",
+        "mem": memory and f"--mem={memory}",
+        "output": f'--output="{folder}/%j.log"',
+    }
+    kept = [line for name, line in own.items() if line and name not in left_out]
+    return [*kept, *config.directives]
 
 
 def sbatch_options(config: ClusterConfig, folder: Path) -> list[str]:
@@ -84,9 +101,20 @@ def sbatch_options(config: ClusterConfig, folder: Path) -> list[str]:
 def render(config: ClusterConfig, address: str, folder: Path) -> str:
     walltime = walltime_seconds(config.walltime)
     lifetime = walltime - min(walltime // 8, _LONGEST_MARGIN_SECONDS)
-    python = config.python or sys.executable
+    lines = [
+        "#!/usr/bin/env bash",
+        *(f"#SBATCH {directive}" for directive in _directives(config, folder)),
+        f"export {RETIRE_AT}=$(($(date +%s) + {lifetime}))",
+    ]
+    return "\n".join([*lines, worker_script(config, address, folder, config.cores)])
+
+
+def worker_script(config: ClusterConfig, address: str, folder: Path, workers: int) -> str:
+    """The lines for Bash that start so many workers on a node."""
+    check_worker_ports(config, workers)
+    python = config.command or quote(config.python or sys.executable)
     options = {
-        "--nworkers": str(config.cores),
+        "--nworkers": str(workers),
         "--nthreads": "1",
         "--memory-limit": "0",  # SLURM enforces it. Dask would pause for ever over a cache.
         "--death-timeout": f"{config.startup_timeout:g}",
@@ -96,26 +124,38 @@ def render(config: ClusterConfig, address: str, folder: Path) -> str:
     if config.tls:
         options["--tls-ca-file"] = options["--tls-cert"] = str(folder / CERTIFICATE)
         options["--tls-key"] = str(folder / KEY)
+    if config.worker_ports:
+        options["--worker-port"] = options["--nanny-port"] = config.worker_ports
     if config.interface:
         listen = f"--interface {quote(config.interface)}"
     else:
         driver = urlsplit(address).netloc.rpartition(":")[0]
-        listen = f'--host "$({shlex.join([python, "-I", "-c", _OWN_ADDRESS, driver])})"'
-    environment = dict(WORKER_ENVIRONMENT)
+        listen = f'--host "$({python} {shlex.join(["-I", "-c", _OWN_ADDRESS, driver])})"'
+    environment = WORKER_ENVIRONMENT | {
+        "DASK_" + key.upper().replace(".", "__"): str(value) for key, value in QUIET_DASK.items()
+    }
     if Path.cwd() != ROOT:  # Or a pipeline.py in the working folder would hide this package.
         environment["PYTHONSAFEPATH"] = "1"
     worker = [
-        shlex.join([python, "-m", "distributed.cli.dask_worker", address]),
-        '--name "job-$SLURM_JOB_ID" --nanny --no-dashboard',
+        python,
+        shlex.join(["-m", "distributed.cli.dask_worker", address]),
+        '--name "job-$SLURM_JOB_ID.${SLURM_RESTART_COUNT:-0}@$SLURMD_NODENAME:"',
+        "--nanny --no-dashboard",
         listen,
         *(f"{option} {quote(value)}" for option, value in options.items()),
     ]
-    lines = [
-        "#!/usr/bin/env bash",
-        *(f"#SBATCH {directive}" for directive in _directives(config, folder)),
-        f"export {RETIRE_AT}=$(($(date +%s) + {lifetime}))",
-        *config.prologue,
-        "export " + " ".join(f"{name}={value}" for name, value in environment.items()),
-        " ".join(worker),
-    ]
-    return "\n".join(lines) + "\n"
+    exports = "export " + " ".join(f"{name}={value}" for name, value in environment.items())
+    return "\n".join([*config.prologue, exports, " ".join(worker)]) + "\n"
+
+
+class WorkerName(NamedTuple):
+    """What the name of a worker says, if `worker_script` has started it."""
+
+    job: str = ""
+    restarts: int = 0
+    node: str = ""
+
+    @classmethod
+    def of(cls, name: object) -> "WorkerName":
+        match = re.fullmatch(r"job-(\d+)\.(\d+)@(.*?):(?:-\d+)?", str(name))
+        return cls(match[1], int(match[2]), match[3]) if match else cls()

@@ -19,16 +19,15 @@ from distributed.utils import silence_logging_cmgr
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
 
+from ._backlog import Death
 from ._dispatch import Load
 from ._fork_server import deaf_to_ctrl_c, start_method
-from ._job_script import DASHBOARD, WORKER_ENVIRONMENT
+from ._job_script import DASHBOARD, QUIET_DASK, WORKER_ENVIRONMENT
 from ._progress import say
 
 _CONNECT_SECONDS = 10
 _DASK_SETTINGS = {
-    # The profiler and a fast tick take the interpreter lock from the runs being timed.
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
+    **QUIET_DASK,
     "distributed.admin.large-graph-warning-threshold": "1PB",  # Matrices travel with a batch.
     "distributed.deploy.lost-worker-timeout": "365 days",  # Or a slow restart is given up on.
     "distributed.scheduler.work-stealing": False,
@@ -40,6 +39,8 @@ class Pool:
     """A client and the workers behind it. Whatever `start` acquires, `stack` releases."""
 
     client: Client
+    paused_jobs: frozenset[str] = frozenset()
+    """Those whose workers stand still, for as long as SLURM has suspended them."""
 
     def __init__(self, config: ClusterConfig, stack: ExitStack) -> None:
         self.config, self.stack = config, stack
@@ -72,6 +73,10 @@ class Pool:
                 "s (cluster.startup_timeout); start workers, or see why they die."
             )
         return "" if load.workers else "waiting for workers"
+
+    def was_interrupted(self, death: Death) -> bool | None:
+        """Whether a worker was ended from outside. None until `tend` has found that out."""
+        return False
 
     def elapsed(self) -> float:
         """Seconds since the last call, not counting long pauses in which nobody was watching."""

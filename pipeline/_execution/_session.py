@@ -43,6 +43,10 @@ class SessionFolder:
     def log_path(self, job_id: str) -> Path:
         return self.path / f"{job_id}.log"
 
+    def about_log(self, job_id: str) -> str:
+        last_words = "".join(f" It ends: {line}" for line in self.last_lines(job_id)[-1:])
+        return f"Its log is {self.log_path(job_id)}.{last_words}"
+
     def last_lines(self, job_id: str) -> list[str]:
         try:
             return self.log_path(job_id).read_text(errors="replace").strip().splitlines()[-20:]

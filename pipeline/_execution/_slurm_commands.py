@@ -6,6 +6,7 @@ import re
 import subprocess
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from pipeline._errors import ClusterError
@@ -13,24 +14,52 @@ from pipeline._errors import ClusterError
 _COMMAND_SECONDS = 60.0
 _PASSING_FAULT = re.compile(
     "timed out|unable to contact|temporarily|try again|zero bytes|connection re|"
-    "standby mode|MaxSubmit",
+    "standby mode|inactive or drain",
     re.IGNORECASE,
 )
+_SUBMIT_LIMIT = re.compile("(Max|Grp)Submit")
 _HOPELESS_REASON = re.compile(
-    "Partition(Time|Node)Limit|PartitionConfig|BadConstraints|Invalid(Account|QOS)|NotAllowed|"
+    "PartitionTimeLimit|PartitionConfig|BadConstraints|Invalid(Account|QOS)|NotAllowed|"
     "NeverSatisfied|PerJob|MaxMemPerLimit|Max.*PerNode|QOSMin"
 )
-_FILTERS = ("SQUEUE_", "SCANCEL_", "SINFO_")
-"""Variables that would hide our jobs from us."""
+_FILTERS = ("SQUEUE_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
+"""Variables that would hide our jobs from us, or change the form of their listing."""
 _NOT_FOR_WORKERS = ("SBATCH_WAIT", "SBATCH_ARRAY_INX")
 _MEMORY = "SBATCH_MEM_PER_"
 """SLURM refuses two ways of asking for memory, and each job already has one."""
-_LIVE = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING")
+_SUSPENDED, _ENDING = ("SUSPENDED", "STOPPED"), ("COMPLETING", "STAGE_OUT")
+_LIVE = ("PENDING", "CONFIGURING", "RUNNING", "RESIZING", "SIGNALING", *_SUSPENDED, *_ENDING)
+_FIELDS = "JobID:30,State:30,RestartCnt:12,PreemptTime:30,Reason:200"
+_OF_THE_DRIVERS_STEP = re.compile(
+    "SLURM_(CPU_BIND|CPUS_PER_TASK|TRES_PER_TASK|NTASKS_PER_)|SRUN_CPUS"
+)
+"""Variables with which `srun` would give a step the shape of another."""
 
 
 class State(NamedTuple):
     name: str
     reason: str = ""
+    restarts: int = 0
+    is_preempted: bool = False
+
+    @property
+    def is_suspended(self) -> bool:
+        return self.name in _SUSPENDED
+
+    @property
+    def is_ending(self) -> bool:
+        """SLURM does not show yet how it has ended, nor whether it will be requeued."""
+        return self.name in _ENDING
+
+    @property
+    def was_displaced(self) -> bool:
+        """Whether it has lost its node to another job, or to a fault of that node."""
+        return self.is_preempted or self.name in ("PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
+
+    @property
+    def was_interrupted(self) -> bool:
+        """Whether a job that had started was ended for a reason outside itself."""
+        return self.was_displaced or self.name.startswith(("CANCELLED", "PENDING", "REQUEUE"))
 
     @property
     def has_ended(self) -> bool:
@@ -44,6 +73,10 @@ class State(NamedTuple):
 def may_pass(error: ClusterError) -> bool:
     """Whether the same command can succeed later."""
     return bool(_PASSING_FAULT.search(str(error)))
+
+
+def is_submit_limit(error: ClusterError) -> bool:
+    return bool(_SUBMIT_LIMIT.search(str(error)))
 
 
 def inherited_options() -> list[str]:
@@ -63,9 +96,9 @@ def states(clusters: Iterable[str]) -> dict[str, State]:
     """Of the user's jobs, with those that have just ended."""
     found = {}
     for cluster in set(clusters):
-        for line in _queue(cluster, "--states=all", "-o", "%i %T %r"):
-            job, *state = line.split(None, 2)
-            found[job] = State(*state)
+        for line in _queue(cluster, "--states=all", "-O", _FIELDS):
+            job, name, restarts, preempted, reason = (*line.split(None, 4), "")[:5]
+            found[job] = State(name, reason.strip(), int(restarts), preempted[0].isdigit())
     return found
 
 
@@ -87,6 +120,38 @@ def cancel(clusters: dict[str, str]) -> None:
 def node_hosts(partition: str | None) -> set[str]:
     chosen = ["-p", partition] if partition else []
     return set(_run("sinfo", "--noheader", "--Node", "-o", "%n", *chosen).split())
+
+
+def allocated_cores() -> dict[str, int]:
+    """By node, the cores of the allocation that this process runs in."""
+    if not (nodes := os.environ.get("SLURM_JOB_NODELIST")):
+        raise ClusterError(
+            "cluster=allocation must run inside salloc or sbatch. To have jobs submitted for you, "
+            "use cluster=slurm."
+        )
+    names = _run("scontrol", "show", "hostnames", nodes).split()
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    cores = [int(count) for count, times in runs for _ in range(int(times or 1))]
+    return dict(zip(names, cores if len(cores) == len(names) else [1] * len(names), strict=True))
+
+
+def start_step(node: str, cores: int, script: str, log: Path) -> subprocess.Popen[bytes]:
+    """Run a script on one node of the allocation. It may share the cores with the driver's step."""
+    shape = ["--nodes=1", "--ntasks=1", f"--nodelist={node}", f"--cpus-per-task={cores}"]
+    command = ["srun", *shape, "--overlap", "--export=ALL", "--job-name=sketchsolve"]
+    environment = {k: v for k, v in _environment().items() if not _OF_THE_DRIVERS_STEP.match(k)}
+    try:
+        with log.open("wb") as file:
+            return subprocess.Popen(
+                [*command, "bash", "-c", script],
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                env=environment,
+                start_new_session=True,  # Ctrl-C is the driver's, which first saves its runs.
+            )
+    except OSError as error:
+        raise ClusterError(f"srun failed: {error}.") from error
 
 
 def _queue(cluster: str, *options: str) -> list[str]:

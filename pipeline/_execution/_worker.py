@@ -77,10 +77,11 @@ def open_session(package: bytes) -> Session:
     return Session(pickle.loads(work), topic)
 
 
-def slurm_job(session: Session) -> tuple[str, float]:
-    """Its id, and the seconds to retirement. Also tells the driver that the session has opened."""
+def slurm_job(session: Session) -> tuple[str, int, float]:
+    """Its id, its restarts, and the seconds to retirement. It shows that the session has opened."""
     retire_at = float(os.environ.get(RETIRE_AT, math.inf))
-    return os.environ.get("SLURM_JOB_ID", ""), retire_at - time.time()
+    restarts = int(os.environ.get("SLURM_RESTART_COUNT", 0))
+    return os.environ.get("SLURM_JOB_ID", ""), restarts, retire_at - time.time()
 
 
 def retire(dask_worker: Any) -> None:

@@ -69,7 +69,15 @@ class Expansion:
         for name, arguments, rules, axes in self._methods:
             chosen = [choice for rule in rules for choice in choices(rule, rules[rule])]
             for method, rule, point in product(choices(name, arguments), chosen, _points(axes)):
-                yield Setting(method, UNIFORM if rule.name == "uniform" else rule, **point)
+                told = method if point["damp"] else self._undamped(method)
+                yield Setting(told, UNIFORM if rule.name == "uniform" else rule, **point)
+
+    def _undamped(self, method: Choice) -> Choice:
+        """On the axis damp, a user's solver gets the value 0 too, and not its own default."""
+        own = self.catalogue.solvers.get(method.name)
+        if not (own and self.part.damp) or "damp" not in own.parameters() - own.arguments.keys():
+            return method
+        return Choice(method.name, tuple(sorted([*method.arguments, ("damp", 0.0)])))
 
     def _values(self, axis: str, default: Any) -> list[Any]:
         self.used.add(axis)
@@ -79,7 +87,10 @@ class Expansion:
         self.catalogue.check_method(method)
         if not (own := self.catalogue.solvers.get(method)):
             return {}
-        return self._reaching(own, (*_OF_METHODS, *_OF_RULES))
+        axes = self._reaching(own, (*_OF_METHODS, *_OF_RULES))
+        if own.epoch and "block_size" not in axes and type(own.default("block_size")) is int:
+            axes["block_size"] = [own.default("block_size")]  # Its epochs depend on that.
+        return dict(sorted(axes.items()))
 
     def _reaching(self, own: Plugin, ours: Sequence[str]) -> Values:
         """The axes of a user's function: its entry's, its own in this part, and some of ours."""

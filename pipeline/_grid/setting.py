@@ -49,6 +49,11 @@ class Setting:
         return self.lower is not None or self.upper is not None
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether it looks for a sparse solution, be its method ours or the user's."""
+        return bool(self.l1 or dict(self.method.arguments).get("l1"))
+
+    @property
     def bounds(self) -> tuple[float | None, float | None] | None:
         return (self.lower, self.upper) if self.is_bounded else None
 

@@ -45,6 +45,12 @@ class Plugin:
         """The parameters of its function that a user can set."""
         return self._make(Choice(self.name), lambda target, _: _settable(target))
 
+    def default(self, name: str) -> Any:
+        """What its function takes for a parameter that is not given, or None."""
+        found = self._make(Choice(self.name), lambda target, _: _signature(target).parameters)
+        value = found[name].default if name in found else None
+        return None if value is inspect.Parameter.empty else value
+
     def axes_with(self, given: Mapping[str, list[Any] | None]) -> dict[str, list[Value]]:
         """Its entry's axes, and those of the `given` ones that are its other parameters."""
         given = {name: values for name, values in given.items() if values}

@@ -22,9 +22,9 @@ def normal_residual(x: np.ndarray, A: Any, b: np.ndarray, inequalities: np.ndarr
     return _size(A.T @ r.conj())
 
 
-def share_satisfied(x: np.ndarray, A: Any, b: np.ndarray) -> float:
-    """The share of the rows with aᵢᵀx ≤ bᵢ."""
-    return float(np.mean(A @ x <= b))
+def share_satisfied(x: np.ndarray, A: Any, b: np.ndarray, inequalities: np.ndarray) -> float:
+    """The share of the inequalities with aᵢᵀx ≤ bᵢ. NaN if there are none."""
+    return float(np.mean((A @ x <= b)[inequalities])) if inequalities.any() else np.nan
 
 
 def epochs(k: int, steps_per_epoch: float) -> float:

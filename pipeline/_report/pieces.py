@@ -1,5 +1,6 @@
 """One table or one panel of a report, for a paper."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -23,7 +24,11 @@ from pipeline._report.writer import write_file
 
 
 def table(
-    runs: xr.Dataset, path: str | PathLike[str] | None = None, *, baseline: str | None = None
+    runs: xr.Dataset,
+    path: str | PathLike[str] | None = None,
+    *,
+    baseline: str | None = None,
+    tex: bool = False,
 ) -> pd.DataFrame:
     """Tabulate matrices × methods: mean steps, work and CPU seconds, and the speed-up in each.
 
@@ -32,6 +37,7 @@ def table(
         path: A `.tex`, `.html` or `.csv` file to write the table to.
         baseline: The label of the method that speed-ups are over. The default is the sweep's
             `report.baseline`, or else the first.
+        tex: In a `.tex` file, leave what stands between dollar signs in a label as TeX.
 
     Returns:
         A row for each data set. A cost is infinite if some run did not finish. Each metric adds its
@@ -42,7 +48,7 @@ def table(
     if path is not None:
         if (spell := SPELLINGS.get(Path(path).suffix.lower()[1:])) is None:
             raise UsageError(f"{path} must end in one of .{', .'.join(SPELLINGS)}.")
-        write_file(Path(path).expanduser(), spell(made))
+        write_file(Path(path).expanduser(), spell(replace(made, has_tex=tex)))
     assert made.data
     return pd.DataFrame(made.data.rows, columns=made.data.columns).set_index("data set")
 
@@ -77,6 +83,12 @@ def plot(
         The Matplotlib figure.
     """
     results = _results(runs, str(panel), band)
+    for lacking in results.all_runs() if results.view.by_epochs else ():
+        if math.isnan(lacking.steps_per_epoch):
+            raise UsageError(
+                f"{lacking.setting.method} has no fixed number of steps in an epoch. Leave it out "
+                "with runs.sel or, if it is yours, give its entry a line such as `_epoch_: rows`."
+            )
     whole, block = _row(_figures(results, str(figure), over), dataset, panel)
     chosen = _panel(block, panel)
     if ax is None:
@@ -138,8 +150,8 @@ def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[
         raise UsageError(f"name a row with dataset=, from: {'; '.join(headings)}.")
     rows = [(figure, block) for figure, block in rows if dataset in (None, block.heading)]
     rows = [row for row in rows if any(one.name == panel for one in row[1].panels)] or rows
-    if panel == "true":  # Every row of images has the same true x.
-        return rows[0]
+    if rows[-1][0].name == "images":  # Unless a panel's name says otherwise, the end of the runs.
+        return rows[-1]
     if len(names := dict.fromkeys(figure.name for figure, _ in rows)) > 1:
         raise UsageError(f"that is several figures. Name one of: {', '.join(names)}.")
     if len(rows) > 1:

@@ -46,7 +46,8 @@ def write_files(
         (file for d in images for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
     html = as_html(document, paged, {page.name: page.preview for page in images}, notes)
-    return Report([*paths, write_file(output / "report.html", html)], document.headline)
+    headline = "\n".join(filter(None, [*notes, document.headline]))
+    return Report([*paths, write_file(output / "report.html", html)], headline)
 
 
 def _fill(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> list[Path]:

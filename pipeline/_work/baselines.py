@@ -18,7 +18,8 @@ from solvers._inspection import dense_lu_work, krylov_step_work, qr_work, sparse
 from storage._store import RunRecord
 
 _RESTARTS = 3
-_GROWTH = 1.5
+_GROWTH, _CAREFUL_GROWTH = 1.5, 1.05
+"""From one checkpoint to the next: as a rule, and where the error may fall and rise again."""
 _LEAST_SQUARES_TOLERANCE = 1e-15
 """It also loosens their test of the residual, so it stays at the size of rounding errors."""
 
@@ -133,23 +134,25 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
     """
     krylov, limit = _ITERATIVE[name], min(1, monitor.maxiter)
     step_work = krylov_step_work(monitor.A, normal=krylov in (_lsqr, _lsmr, _bicgstab))
+    growth = _CAREFUL_GROWTH if monitor.may_pass_its_goal else _GROWTH
 
     def timed(limit: int) -> tuple[int, Spent, np.ndarray]:
         watch = Stopwatch()
         x, steps = _solve(krylov, monitor, limit)
         return steps, watch.read(steps * step_work), x
 
+    missed = -1
     while True:
         steps, spent, x = timed(limit)
         if monitor.has_arrived(steps, x):
-            return monitor.finish(*timed(_first_arrival(krylov, monitor, steps)))
+            return monitor.finish(*timed(_first_arrival(krylov, monitor, missed, steps)))
         if steps < limit or monitor.note(steps, spent, x):
             return monitor.finish(steps, spent, x)
-        limit = min(math.ceil(_GROWTH * limit), monitor.maxiter)
+        missed, limit = steps, min(math.ceil(growth * limit), monitor.maxiter)
 
 
-def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> int:
-    """The first step that has arrived, given one that has."""
+def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, missed: int, known: int) -> int:
+    """The first step that has arrived, given one that has not and a later one that has."""
     if krylov is _jacobi_cg:  # Of these methods, its error alone can rise again.
         x0, accurate = monitor.system.x0, [monitor.is_accurate(0, monitor.system.x0)]
         r = monitor.system.b - monitor.A @ x0
@@ -162,9 +165,11 @@ def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, known: int) -> i
         )
         if any(accurate):
             return accurate.index(True)
-    return bisect_left(
-        range(known), True, key=lambda k: monitor.has_arrived(k, _solve(krylov, monitor, k)[0])
-    )
+
+    def has_arrived(k: int) -> bool:
+        return monitor.has_arrived(k, _solve(krylov, monitor, k)[0])
+
+    return bisect_left(range(known), True, lo=min(missed + 1, known), key=has_arrived)
 
 
 def _solve(krylov: Krylov, monitor: ConvergenceMonitor, limit: int) -> tuple[np.ndarray, int]:

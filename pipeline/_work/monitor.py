@@ -54,7 +54,9 @@ class ConvergenceMonitor:
         self.A, self.system, self._in_A_norm = A, system, in_A_norm
         self._metrics, self.spacing, self.setup_work = metrics, spacing, setup_work
         self.rtol, self._atol = limits.rtol, limits.atol
-        self.target = limits.atol if system.damp else max(self.rtol * norm(system.b), limits.atol)
+        self._demands = system.residual(A, np.zeros(A.shape[1]))  # It is −b but for inequalities.
+        size = 0.0 if system.damp else norm(self._demands)
+        self.target = max(self.rtol * size, limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
         has_goal = limits.rtol or limits.atol or limits.error_tol is not None or metrics.can_stop
@@ -72,6 +74,11 @@ class ConvergenceMonitor:
     @property
     def checks_every_step(self) -> bool:
         return self._radius is not None or self._metrics.can_stop
+
+    @property
+    def may_pass_its_goal(self) -> bool:
+        """Whether a goal that has been met can be left again, as when the error rises."""
+        return self._metrics.can_stop or self.system.has_true_x
 
     def is_accurate(self, k: int, x: np.ndarray) -> bool:
         """Whether the iterate of step k meets `error_tol` or, on a tested step, a metric's goal."""
@@ -91,7 +98,7 @@ class ConvergenceMonitor:
         """Add a checkpoint, and return the reason to stop there, if there is one."""
         if self._points and self._points[-1][0] == iteration:
             self._points.pop()
-        if len(self._points) == CHECKPOINTS:
+        while len(self._points) >= CHECKPOINTS:
             self.spacing = self.spacing.thinned()
             self._points = [point for point in self._points if int(point[0]) in self.spacing]
         with np.errstate(all="ignore"):
@@ -123,7 +130,7 @@ class ConvergenceMonitor:
         sound = self.system.sound_rows
         if sound is None or self.system.damp or not sound.size:
             return False
-        return norm(misfit[sound]) <= max(self.rtol * norm(self.system.b[sound]), self._atol)
+        return norm(misfit[sound]) <= max(self.rtol * norm(self._demands[sound]), self._atol)
 
     def _errors(self, x: np.ndarray) -> np.ndarray:
         """In the method's norm, and in the Euclidean one."""

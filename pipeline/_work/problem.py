@@ -33,6 +33,8 @@ class System:
     sound_rows: np.ndarray | None = None
     """With outliers, the equations that have none."""
     inequalities: np.ndarray | None = None
+    has_true_x: bool = False
+    """Whether `x_star` is the data set's, which the iterates need not go to."""
 
     def residual(self, A: Any, x: np.ndarray) -> np.ndarray:
         """Ax − b, of which an inequality that holds contributes nothing."""
@@ -70,7 +72,7 @@ class Problem:
             setting.noise,
             setting.outliers,
             setting.damp,
-            bool(setting.l1),
+            setting.is_sparse,
         )
         if key not in self._systems:
             if 16 * sum(self.A.shape) * len(self._systems) > _SYSTEMS_BYTES:
@@ -102,7 +104,9 @@ class Problem:
         x0 = centre if setting.damp else x0  # The penalty's centre is the start as it was given.
         if self.x_true is not None:
             x_star = self.x_true
-        elif self.inequalities is not None or (setting.l1 and not self.facts.full_column_rank):
+        elif self.inequalities is not None or (
+            setting.is_sparse and not self.facts.full_column_rank
+        ):
             x_star = None
         elif setting.damp:
             x_star = None if setting.is_bounded else self._damped(b, x0, setting.damp)
@@ -117,12 +121,20 @@ class Problem:
             b[rows] += _OUTLIER_SIZE * typical * for_outliers.standard_normal(len(rows))
             sound = np.delete(np.arange(m), rows)
         is_plain = not (setting.noise or setting.outliers or setting.is_bounded or setting.damp)
-        is_plain &= self.inequalities is None and not setting.l1
+        is_plain &= self.inequalities is None and not setting.is_sparse
         is_plain &= self.x_true is None or self.facts.full_column_rank
         if is_plain and self.rhs is not None and x_star is not None:
             is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
         return System(
-            b, x0, x_star, argument, is_plain, setting.damp or 0.0, sound, self.inequalities
+            b,
+            x0,
+            x_star,
+            argument,
+            is_plain,
+            setting.damp or 0.0,
+            sound,
+            self.inequalities,
+            self.x_true is not None,
         )
 
     def _damped(self, b: np.ndarray, x0: np.ndarray, damp: float) -> np.ndarray | None:

@@ -37,6 +37,13 @@ class Objective:
         """What counts of Ax − b, which may have a column for each right-hand side."""
         return residuals if self.floors is None else np.maximum(residuals.T, self.floors).T
 
+    def demands(self, B: Floats) -> Floats:
+        """The part of b that sets the scale of a residual, which is what x = 0 leaves unmet.
+
+        An inequality with a huge bᵢ holds for any sensible x, and must not loosen the tolerance.
+        """
+        return B if self.floors is None else -self.violations(-B)
+
     def project(self, X: Floats) -> Floats:
         """The nearest point within the bounds, for each column."""
         return np.clip(X.T, *self.bounds).T if self.bounds else X

@@ -69,7 +69,8 @@ class Problem:
             A.check_entries()
             raise ValueError("A @ x0 - b overflows: scale b and x0 down")
         b_sizes = start.residuals.misfits.side_norms
-        b_sizes = norms(B) if b_sizes is None else b_sizes
+        if b_sizes is None or objective.floors is not None:
+            b_sizes = norms(objective.demands(B))
         each = zip(self._everything, b_sizes.tolist(), start.each(), strict=True)
         self.sides = [Side(self, *own) for own in each]
 
@@ -113,6 +114,11 @@ class Side:
         """As it was given, and not moved within the bounds."""
         return self.problem.X0[:, self.column].copy()
 
+    @property
+    def reference(self) -> Floats:
+        """The point whose error the errors of the iterates are relative to."""
+        return self.x0 if self.problem.objective.l1 else self.start.x
+
     def evaluate(self, x: Floats, misfit: Floats | None = None) -> Point:
         """Pass `misfit` if Ax − b is known."""
         known = None if misfit is None else Residuals(self.problem.A, misfit[:, None])
@@ -128,7 +134,8 @@ class Side:
             x = np.maximum(np.abs(x), np.abs(self.start.x))
         size = norm(problem.lengths * x) + self.b_size
         if exact and not A.is_chunked:
-            size = max(size, norm(A.absolute_times(np.array(x)) + np.abs(self.b)))
+            b = problem.objective.demands(self.b)
+            size = max(size, norm(A.absolute_times(np.array(x)) + np.abs(b)))
         return A.epsilon * size
 
     def floor(self, x: Floats, *, exact: bool = False) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from solvers._problem.damping import Stacked
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
+from solvers._problem.objective import Objective
 from solvers._problem.problem import Side
 from solvers._result import Status
 from solvers._types import Floats
@@ -55,23 +56,29 @@ class Goal:
     """As in `Tolerance`."""
     penalty: Penalty | None = None
     """The damped problem, if the system is a form of one. That then has the tolerances."""
+    objective: Objective | None = None
+
+    @cached_property
+    def demands(self) -> Floats:
+        """As `Objective.demands`."""
+        return self.objective.demands(self.b) if self.objective else self.b
 
     def target(self, rows: Rows = ALL_ROWS) -> float:
         return max(self.rtol * self.size(rows), self.atol)
 
     def size(self, rows: Rows) -> float:
-        return self._size if rows is ALL_ROWS else norm(self.b[rows])
+        return self._size if rows is ALL_ROWS else norm(self.demands[rows])
 
     @cached_property
     def _size(self) -> float:
-        return norm(self.b)
+        return norm(self.demands)
 
 
 def goal_of(side: Side, form: Matrix) -> Goal:
     """The goal of an iteration on `form`, which is the problem's A or a damped form of it."""
     tolerance = side.problem.tolerance
     if not form.damp:
-        return Goal(side.b, *tolerance)
+        return Goal(side.b, *tolerance, objective=side.problem.objective)
     b = np.append(side.b, form.damp * side.x0) if isinstance(form, Stacked) else side.b
     return Goal(b, 0, 0, tolerance.counts_steps, Penalty(form, side))
 

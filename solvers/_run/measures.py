@@ -33,7 +33,7 @@ class Measures:
         call: Call,
     ) -> None:
         """Errors are in the norm of the caller's G if there is one, and else in the B-norm."""
-        self._A, damp, x0 = side.problem.A, side.problem.objective.damp, side.start.x
+        self._A, damp, x0 = side.problem.A, side.problem.objective.damp, side.reference
         self._b, self._x_star, self._preparation, self._times_B = (
             side.b,
             x_star,

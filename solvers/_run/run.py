@@ -58,7 +58,7 @@ class Run:
             self.sum = np.zeros(side.start.x.size)
         near = None
         if x_star is not None and error_tol is not None:
-            near = Neighbourhood(x_star, error_tol * norm(side.start.x - x_star))
+            near = Neighbourhood(x_star, error_tol * norm(side.reference - x_star))
         is_reached = self._is_reached if study and study.is_reached else None
         if near or is_reached:
             self.wanted, began = Wanted(near, is_reached), cpu_time()

@@ -262,7 +262,7 @@ class StoppingCriteria:
         floor = self._A.epsilon * (self._A.frobenius * norm(x) + b_size)
         if size <= NEAR_FLOOR * floor:
             floor = self._A.epsilon * norm(
-                self._A.absolute_times(x)[rows] + np.abs(self._goal.b[rows])
+                self._A.absolute_times(x)[rows] + np.abs(self._goal.demands[rows])
             )
         return min(floor, MEANINGFUL_FLOOR * (self._A.frobenius * self._x0_size + b_size))
 

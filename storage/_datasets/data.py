@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from storage._datasets.spec import DatasetSpec
-from storage._formats import Matrix, Source, read
+from storage._formats import FormatError, Matrix, Source, read
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,10 @@ def stated(
     def content(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        vector = read(source := Source.named(value, limit, vector=True))
+        try:
+            vector = read(source := Source.named(value, limit, vector=True))
+        except FormatError:  # It may hold an image.
+            vector = read(source := Source.named(value, limit))
         for doubt in source.doubts if say else ():
             say(f"warning: {doubt.message}.")  # type: ignore[misc]
         return vector

@@ -1,12 +1,13 @@
 """Zarr arrays and `.npy` files as Dask arrays, whose blocks the workers read themselves."""
 
 import os
-from functools import partial
+import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from storage._formats.blocks import npy_blocks, zarr_blocks
 from storage._formats.numpy_files import NPY_MAGIC, checked_header
 from storage._formats.options import ReadOptions
 from storage._formats.source import Source
@@ -29,25 +30,24 @@ def open_chunked(path: Path, *, vector: bool = False, variable: str | None = Non
     )
     if is_zarr(path):
         array = _zarr_array(path, source)
-        shape, dtype, step = array.shape, array.dtype, array.chunks[:1]
+        shape, dtype = array.shape, array.dtype
     elif path.is_file() and _starts_as_npy(path):
         source.takes("a .npy file")
         with reporting_damage("NumPy", source), path.open("rb") as file:
             shape, dtype = checked_header(file, path.stat().st_size, source)
-        array, step = None, (1,)
+        array = None
     else:
         return None
     is_vector = len(shape) == 1 or (len(shape) == 2 and 1 in shape)
     if dtype.kind not in "biufc" or 0 in shape or not (is_vector if vector else len(shape) == 2):
         wanted = "vector" if vector else "matrix"
         raise source.error(f"an array of {dtype} with shape {shape} is not a {wanted} of numbers")
-    rows = max(_BLOCK_BYTES // (8 * int(np.prod(shape[1:]))) // step[0], 1) * step[0]
-    chunks = da.core.normalize_chunks((rows, *shape[1:]), shape)
-    if array is None:
-        meta = np.empty((0,) * len(shape), dtype)
-        lazy = da.map_blocks(partial(_npy_rows, str(path), rows), chunks=chunks, meta=meta)
-    else:
-        lazy = da.from_zarr(array, chunks=chunks, inline_array=True)
+    rows = max(_BLOCK_BYTES // (8 * int(np.prod(shape[1:]))), 1)
+    blocks = npy_blocks(path, shape[0], rows) if array is None else zarr_blocks(path, array, rows)
+    name, across = f"read-{uuid.uuid4().hex}", (0,) * (len(shape) - 1)
+    graph = {(name, i, *across): (block.read,) for i, block in enumerate(blocks)}
+    chunks = (tuple(len(block.rows) for block in blocks), *((size,) for size in shape[1:]))
+    lazy = da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype))
     return lazy.ravel() if vector else lazy
 
 
@@ -65,11 +65,6 @@ def read_zarr(path: Path, source: Source) -> np.ndarray:
 def _starts_as_npy(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(len(NPY_MAGIC)) == NPY_MAGIC
-
-
-def _npy_rows(path: str, rows: int, block_id: Any = None) -> np.ndarray:
-    first = rows * block_id[0]
-    return np.asarray(np.load(path, mmap_mode="r")[first : first + rows])
 
 
 def _zarr_array(path: Path, source: Source) -> Any:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._folder import check_ours
+from ._folder import check_ours, shard_folder, shards_in
 from ._merge import merge
 from ._schema import CURVES, WORK_KEY, Run, RunRecord, StoreError, metric_fault, revision_key
 from ._snapshot import Snapshot, peek
@@ -28,6 +28,8 @@ __all__ = [
     "metric_fault",
     "peek",
     "revision_key",
+    "shard_folder",
+    "shards_in",
 ]
 
 

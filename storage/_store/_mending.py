@@ -6,11 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ._schema import ERROR, FORMAT_VERSION, SINCE_FORMAT_2
+from ._schema import ERROR, FORMAT_VERSION, LOST, SINCE_FORMAT_2
 from ._zarr import Column, Root, commit, read_root
-
-_LOST = "lost"
-"""The version of a run that a lost chunk was part of. It is never current."""
 
 
 def mend(store: Path) -> tuple[Root, tuple[Path, ...]]:
@@ -35,7 +32,7 @@ def _set_aside(root: Root, name: str, index: int, still_lost: list[tuple[str, in
     rows = column.rows_of(index, root.rows)
     marks = {
         "status": ERROR,
-        "version": _LOST,
+        "version": LOST,
         "error": f"{name}/{column.chunk_path(index).name} was lost",
     }
     # The status comes first, so that no run reads as done while its values are being changed.
@@ -45,7 +42,7 @@ def _set_aside(root: Root, name: str, index: int, still_lost: list[tuple[str, in
         if target in marks:
             values[:] = marks[target]
         elif target == "run_id":
-            values[:] = [f"{_LOST}-{row}" for row in rows]
+            values[:] = [f"{LOST}-{row}" for row in rows]
         if target == name:
             into.write(rows, values, kept_rows=0)
         else:

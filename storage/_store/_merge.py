@@ -1,45 +1,86 @@
-"""Adding the runs of one store to another."""
+"""Adding the runs of other stores to one."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
 from . import _schema as schema
 from . import _vectors as vectors
 from ._schema import Run, RunRecord
+from ._snapshot import Snapshot, snapshot
 from ._writer import Writer
 from ._zarr import Root, find_root
 
-_OF_THE_SWEEP = ("config", "command", "provenance", "planned", "missing", "layout")
+_OF_THE_SWEEP = ("config", "command", "provenance", "missing", "layout")
+_NOT_OF_THE_GRID = ("action", "cluster", "name", "output", "report", "shard", "sources", "timing")
 
 
-def merge(source: Path, writer: Writer) -> int:
-    """Returns the number of new runs.
+def merge(sources: Sequence[Path], writer: Writer, *, are_own_shards: bool = False) -> list[int]:
+    """Returns the number of new runs from each source.
 
-    Where the two disagree, the writer's store stands, unless a method's revision is newer.
+    Where they disagree, the writer's store stands, and then the first source, unless a method's
+    revision is newer. Of the store's own shards, which come in the order that they were written,
+    the last one stands.
     """
-    root, before = find_root(source), writer.peek()
-    own = before.attrs
+    parts, counts = [writer.peek()], []
+    for source in sources:
+        root = find_root(source)
+        counts.append(_add(root, writer, prevails=are_own_shards))
+        parts.append(snapshot(root, writing=False))
+    current = writer.peek().current
+    if are_own_shards:  # Those of an earlier grid, and the store's earlier runs, are extra.
+        parts = [part for part in parts[1:] if _grid_of(part) == _grid_of(parts[-1])]
+    stored, lacking = _tally(parts, current)
+    planned = (stored if are_own_shards else len(current)) + lacking
+    others = len(current) + lacking - planned
+    writer.describe({"planned": planned, "planned_in_all": planned, "other_runs": others})
+    return counts
+
+
+def _add(root: Root, writer: Writer, *, prevails: bool) -> int:
+    before = writer.peek()
     rows = list(_rows(root))  # Nothing is written unless all can be read.
-    theirs = root.attrs
-    attrs = {key: theirs[key] for key in _OF_THE_SWEEP if key in theirs and key not in own}
-    attrs["matrices"] = {**theirs.get("matrices", {}), **own.get("matrices", {})}
-    missing = attrs.get("missing", own.get("missing", {}))
+    first, second = (root.attrs, before.attrs) if prevails else (before.attrs, root.attrs)
+    attrs = {key: one[key] for one in (second, first) for key in _OF_THE_SWEEP if key in one}
+    attrs["matrices"] = {**second.get("matrices", {}), **first.get("matrices", {})}
+    missing = attrs.get("missing", {})
     attrs["missing"] = {name: why for name, why in missing.items() if name not in attrs["matrices"]}
-    writer.describe(attrs, _latest(own["latest"], theirs["latest"]))
+    writer.describe(attrs, _latest(first["latest"], second["latest"]))
     for run, record in rows:
         writer.add(run, record)
     writer.flush()
-    seen = writer.peek()
-    writer.describe({"other_runs": max(len(seen.current) - seen.attrs.get("planned", 0), 0)})
-    return len(seen.statuses) - len(before.statuses)
+    return len(writer.peek().statuses) - len(before.statuses)
 
 
-def _latest(own: Mapping[str, str], theirs: Mapping[str, str]) -> dict[str, str]:
-    latest = {**theirs, **own}
-    for key in own.keys() & theirs.keys():
+def _tally(parts: Sequence[Snapshot], current: Set[str]) -> tuple[int, int]:
+    """The runs of these stores' grids that are now stored, and those that are still lacking."""
+    grids: dict[str, list[Snapshot]] = {}
+    for part in parts:
+        grids.setdefault(_grid_of(part), []).append(part)
+    stored = lacking = 0
+    for same in grids.values():
+        ids = {run for part in same for run in part.current} & current
+        planned = max(p.attrs.get("planned_in_all", p.attrs.get("planned", 0)) for p in same)
+        others = max(part.attrs.get("other_runs", 0) for part in same)
+        done = min(max(len(ids) - others, 0), planned)
+        stored += done
+        lacking += planned - done if ids else 0  # A grid that was set aside whole lacks nothing.
+    return stored, lacking
+
+
+def _grid_of(part: Snapshot) -> str:
+    config = part.attrs.get("config") or {}
+    return json.dumps(
+        {k: v for k, v in config.items() if k not in _NOT_OF_THE_GRID}, sort_keys=True
+    )
+
+
+def _latest(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, str]:
+    latest = {**second, **first}
+    for key in first.keys() & second.keys():
         if key.startswith(schema.revision_key("")):
-            latest[key] = max(own[key], theirs[key], key=int)
+            latest[key] = max(first[key], second[key], key=int)
     return latest
 
 

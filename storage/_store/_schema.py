@@ -11,8 +11,12 @@ import numpy as np
 FORMAT = "sketchsolve-traces"
 FORMAT_VERSION = 3
 STORE_NAME = "traces.zarr"
+SHARDS = "shards"
+"""The folder, inside an output folder, of the parts that are computed without a driver."""
 CHECKPOINTS = 128
 ERROR = "error"
+LOST = "lost"
+"""The version of a run that a lost chunk was part of. It is never current."""
 
 
 class StoreError(Exception):
@@ -72,7 +76,7 @@ def metric_fault(name: str) -> str | None:
     """Why a curve of the user's own cannot be stored under this name."""
     if not name.isidentifier() or name.startswith("_"):
         return "must be made of letters, digits and underscores, and start with a letter"
-    taken = {other.lower() for other in (*RESERVED, *PARAMETERS, *VECTORS, "unknown")}
+    taken = {other.lower() for other in (*RESERVED, *PARAMETERS, *VECTORS, "unknown", "steps")}
     return "is a name that the store uses itself" if name.lower() in taken else None
 
 

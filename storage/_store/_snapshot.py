@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ._folder import check_ours, is_claimed
-from ._schema import ERROR, STORE_NAME
+from ._folder import check_ours
+from ._ownership import is_claimed
+from ._schema import ERROR, LOST, STORE_NAME
 from ._zarr import Root, read_root
 
 
@@ -24,6 +25,7 @@ class Snapshot:
         current: The run_ids that rest on the latest versions.
         writing: Whether a live writer holds the folder.
         lost: The chunks that are missing or damaged. Their runs count as not stored.
+        damaged: How many of the stored runs a lost chunk was once part of.
     """
 
     attrs: Mapping[str, Any] = field(default_factory=dict)
@@ -32,6 +34,7 @@ class Snapshot:
     current: frozenset[str] = frozenset()
     writing: bool = False
     lost: tuple[Path, ...] = ()
+    damaged: int = 0
 
     def is_done(self, run_id: str) -> bool:
         """Whether the run needs no computing. A failed run needs it again."""
@@ -68,4 +71,5 @@ def snapshot(root: Root, lost: Sequence[tuple[str, int]] = (), *, writing: bool)
         current=frozenset(ids[root.current(versions, methods)]),
         lost=root.chunk_paths(lost),
         writing=writing,
+        damaged=int((versions == LOST).sum()),
     )

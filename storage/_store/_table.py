@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from . import _schema as schema
 from . import _vectors as vectors
 from ._mending import mend
+from ._ownership import displaced
 from ._schema import Kind, Run, RunRecord, StoreError
 from ._zarr import PARTIAL, Column, Root, commit
 
@@ -20,12 +21,14 @@ from ._zarr import PARTIAL, Column, Root, commit
 class Table:
     """The store as its only writer sees it. Not for use from two threads at once."""
 
-    def __init__(self, store: Path) -> None:
+    def __init__(self, store: Path, check_owner: Callable[[], None]) -> None:
+        """`check_owner` raises if this process has lost its right to write."""
         if not store.exists():
             _create(store)
         root, self.lost = mend(store)
         self._store, self._committed = store, root.rows
-        self._columns = dict(root.columns)
+        self._columns, self._check_owner = dict(root.columns), check_owner
+        self._last_commit = (store / "zarr.json").read_bytes()
         self.attrs = dict(root.attrs)
         ids, statuses = root.read("run_id"), root.read("status")
         self._rows = {run_id: row for row, run_id in enumerate(ids)}
@@ -75,6 +78,7 @@ class Table:
 
     def write(self, finished: Sequence[tuple[Run, RunRecord]]) -> None:
         """Append new runs, and write retried ones over their error rows."""
+        self._check_alone()
         fresh = {}
         for run, record in finished:
             if run.run_id not in self._done:
@@ -91,6 +95,7 @@ class Table:
         cells = [self._cells(run, record) for run, record in fresh.values()]
         # A retried row is already visible. It reads as an error until its status, written last.
         for name in sorted(self._columns, key=lambda name: name == "status"):
+            self._check_owner()
             column = self._columns[name]
             column.write(rows, _values(column, [row.get(name) for row in cells]), self._committed)
         self._commit()
@@ -126,14 +131,22 @@ class Table:
             )
 
     def _add_column(self, column: Column) -> None:
+        self._check_alone()
         if column.folder.exists():  # Chunks of a writer that died before it committed them.
             shutil.rmtree(column.folder)
         column.write(np.arange(self._committed), column.blank(self._committed), kept_rows=0)
         self._columns[column.folder.name] = column
 
+    def _check_alone(self) -> None:
+        """The store is looked at too, since a writer of an earlier release names no owner."""
+        self._check_owner()
+        if (self._store / "zarr.json").read_bytes() != self._last_commit:
+            raise displaced(self._store.parent)
+
     def _commit(self) -> None:
+        self._check_alone()
         self.attrs = _with_derived(self.attrs, self._columns)
-        commit(self._store, Root(len(self._rows), self._columns, self.attrs))
+        self._last_commit = commit(self._store, Root(len(self._rows), self._columns, self.attrs))
         self._committed = len(self._rows)
 
 

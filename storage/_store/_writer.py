@@ -8,7 +8,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from ._folder import claim
+from ._folder import check_ours
+from ._ownership import Ownership
 from ._schema import STORE_NAME, Run, RunRecord, StoreError
 from ._snapshot import Snapshot, snapshot
 from ._table import Table
@@ -34,9 +35,11 @@ class Writer:
         self._failure: BaseException | None = None
         self._closing = threading.Event()
         with ExitStack() as undo, self._writing():
-            self._lock = claim(self.output)
+            check_ours(self.output)
+            self.output.mkdir(parents=True, exist_ok=True)
+            self._lock = Ownership(self.output)
             undo.callback(self._lock.release)
-            self._table = Table(self.output / STORE_NAME)
+            self._table = Table(self.output / STORE_NAME, self._lock.check)
             undo.pop_all()
         self.lost = self._table.lost
         """The chunks that were missing or damaged. Their runs have been set aside."""

@@ -21,6 +21,7 @@ from ._schema import (
     FORMAT_VERSION,
     KINDS,
     RESERVED,
+    SHARDS,
     SINCE_FORMAT_2,
     STORE_NAME,
     Kind,
@@ -216,7 +217,8 @@ class Root:
         return np.fromiter(map(is_current, versions, methods), bool, len(versions))
 
 
-def commit(store: Path, root: Root) -> None:
+def commit(store: Path, root: Root) -> bytes:
+    """Returns the content of the root's file."""
     arrays = {name: column.metadata(root.rows) for name, column in root.columns.items()}
     group = {
         "zarr_format": 3,
@@ -224,16 +226,19 @@ def commit(store: Path, root: Root) -> None:
         "attributes": root.attrs,
         "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
     }
-    replace_file(store / "zarr.json", json.dumps(group, allow_nan=False).encode())
+    replace_file(store / "zarr.json", content := json.dumps(group, allow_nan=False).encode())
     # Copies, for readers that ignore consolidated metadata. Every commit writes them afresh.
     for name, metadata in arrays.items():
         (store / name).mkdir(exist_ok=True)
         replace_file(store / name / "zarr.json", json.dumps(metadata).encode(), sync=False)
+    return content
 
 
 def find_root(output: str | os.PathLike[str]) -> Root:
     """Of an output folder, or of the store in it."""
     store = Path(output) if Path(output, "zarr.json").exists() else Path(output, STORE_NAME)
+    if not store.exists() and Path(output, SHARDS).is_dir():
+        raise StoreError(f"{output} holds shards. Join them with: action=merge output={output}")
     if not store.exists():
         raise StoreError(f"There are no results in {output}. Run the sweep, or name its folder.")
     return read_root(store)

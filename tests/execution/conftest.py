@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -40,20 +41,21 @@ def assert_as_if_undisturbed(tmp_path_factory):
 def slurm(tmp_path):
     """Cluster settings, with a job name that tells this test's jobs from any other's."""
     conf = Path(os.environ.get("SLURM_CONF", ""))
-    if not conf.is_file() or "ClusterName=tests" not in conf.read_text():
-        pytest.skip("needs SLURM: run `.ci/slurm start DIR` and set SLURM_CONF=DIR/slurm.conf")
+    is_ours = conf.is_file() and "ClusterName=tests" in conf.read_text()
+    if not is_ours or socket.gethostname() != "login":
+        pytest.skip("needs SLURM: run `.ci/slurm start DIR`, and `.ci/slurm on DIR login pytest`")
     settings = {
         "kind": "slurm",
         "queue": "debug",
         "cores": 1,
         "jobs": 2,
         "memory": "1GiB",
-        "interface": "lo",
+        "interface": "eth0",
         "directory": str(tmp_path / "job's $folder"),
         "directives": [f"--job-name={tmp_path.name}"],
     }
     yield settings
-    if left := toy.jobs(tmp_path):
+    if left := toy.jobs(tmp_path, "PENDING,RUNNING,SUSPENDED"):
         toy.command("scancel", *left)
 
 

@@ -96,7 +96,7 @@ def test_every_item_is_settled_once_whatever_happens_to_its_batches(costs, seeds
             settled.append(item.index)
         if rng.random() < 0.8:
             backlog.put_back(batch)
-        elif culprit := backlog.blame(batch):
+        elif culprit := backlog.blame(batch, None):
             backlog.settle(culprit, None)
             settled.append(culprit.index)
     assert sorted(settled) == list(range(len(everything)))

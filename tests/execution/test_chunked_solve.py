@@ -3,7 +3,9 @@
 import json
 import os
 import signal
+import socket
 import tracemalloc
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -19,6 +21,7 @@ from pipeline._work.facts import examine
 from solvers import solve
 from storage import read_matrix
 from storage._datasets import content_hash
+from storage._formats import open_chunked
 from tests.solvers.test_chunked import nearest, system
 
 from . import toy
@@ -46,6 +49,37 @@ def assert_solves(files, capsys, *arguments, damp=0.0):
 def test_a_zarr_group_in_this_process(files, capsys):
     assert_solves(files, capsys, "matrix=both.zarr", "rhs=both.zarr", "cluster=serial", damp=0.1)
     np.testing.assert_array_equal(read_matrix("both.zarr"), files[0])
+
+
+@pytest.mark.parametrize("name", ["A.npy", "both.zarr/A", "old.zarr", "sharded.zarr"])
+@pytest.mark.parametrize("change", ["removed", "rewritten"])
+def test_a_block_is_read_only_from_the_file_that_the_driver_saw(files, name, change):
+    A = files[0] * (np.arange(len(files[0])) >= 50)[:, None]  # Zarr stores no chunk of zeros.
+    np.save("A.npy", A)
+    zarr.open("both.zarr/A")[:] = A
+    zarr.create_array("old.zarr", data=A, chunks=(50, 4), zarr_format=2)
+    zarr.create_array("sharded.zarr", data=A, chunks=(10, 4), shards=(50, 8))
+    lazy = open_chunked(Path(name))
+    np.testing.assert_array_equal(lazy.compute(), A)
+    if name == "A.npy":
+        Path(name).unlink() if change == "removed" else np.save(name, -A)
+    else:
+        zarr.open(name)[60:200] = 0 if change == "removed" else 1
+    with pytest.raises(OSError, match=rf"The node {socket.gethostname()} .*{name}"):
+        lazy.compute()
+
+
+def test_a_block_is_no_larger_for_a_tall_chunk(files):
+    zarr.create_array("tall.zarr", data=files[0], chunks=(700, 3))
+    lazy = open_chunked(Path("tall.zarr"))
+    assert 2**13 < 8 * max(lazy.chunks[0]) * lazy.shape[1] <= 2**14
+    np.testing.assert_array_equal(lazy.compute(), files[0])
+
+
+def test_a_cluster_that_is_not_used_is_mentioned(files, capsys):
+    np.savetxt("A.csv", files[0])
+    assert main(["action=solve", "matrix=A.csv", "rhs=b.csv", "cluster=slurm"]) == 0
+    assert "cluster=slurm is not used, as only a Zarr array" in capsys.readouterr().err
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ from pipeline._config.library import Library
 from pipeline._errors import ClusterError
 from pipeline._execution import _dispatch, job_script, open_cluster
 from pipeline._execution._backlog import STRIKES, Item
+from pipeline._execution._pools import Pool
 from pipeline._execution._session import SessionFolder
 
 from . import toy
@@ -65,6 +66,30 @@ def test_sbatch_is_tried_again_and_a_job_that_it_did_not_name_is_found(
     assert re.fullmatch(r"jobs: 0 running, 1 queued \(JobHeld\w+\)", note)
     assert len(toy.notes(tmp_path, "calls")) == 3
     assert not toy.jobs(tmp_path)
+
+
+@pytest.mark.parametrize("limit", ["QOSGrpSubmitJobsLimit", "AssocMaxSubmitJobLimit"])
+def test_a_submit_limit_uses_up_no_patience(slurm, impatient, wrap, tmp_path, monkeypatch, limit):
+    monkeypatch.setattr("pipeline._execution._submission._PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr("pipeline._execution._submission._LONGEST_PAUSE_SECONDS", 0.2)
+    wrap(
+        "sbatch",
+        f"""echo >>calls; n=$(wc -l <calls)
+        if ((n < 7)); then echo 'sbatch: error: {limit}' >&2
+        elif ((n == 7)); then echo 'sbatch: error: Socket timed out' >&2
+        else exec $REAL "$@"; fi; exit 1""",
+    )
+    assert "1 queued" in tend_until(held(slurm), lambda note: "Held" in note)
+    wrap("sbatch", "echo 'sbatch: error: Socket timed out' >&2; exit 1")
+    with pytest.raises(ClusterError, match="timed out"):
+        tend_until(held(slurm), lambda _: False)
+
+
+def test_squeue_is_asked_ever_less_often_while_nothing_changes(slurm, wrap, tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline._execution._slurm._ASK_SECONDS", 0.05)
+    wrap("squeue", 'date +%s.%N >>calls; $REAL "$@"')
+    tend_until(held(slurm), lambda _: len(toy.notes(tmp_path, "calls")) >= 9)
+    assert np.diff(np.array(toy.notes(tmp_path, "calls"), float))[:8].max() >= 8 * 0.05
 
 
 def test_a_job_on_another_cluster_is_followed_and_cancelled_there(slurm, impatient, wrap, tmp_path):
@@ -118,7 +143,7 @@ def test_a_loopback_driver_is_refused_before_any_job(slurm, wrap, tmp_path):
     wrap("sinfo", "echo node17")
     wrap("sbatch", "echo >>calls")
     with pytest.raises(ClusterError, match=r"127\..*node17.*scheduler_interface"):
-        toy.sweep(tmp_path, 3, cluster=slurm | {"interface": None})
+        toy.sweep(tmp_path, 3, cluster=slurm | {"interface": "lo"})
     assert not toy.notes(tmp_path, "calls")
 
 
@@ -158,7 +183,7 @@ def test_keys_of_another_host_go_only_when_long_unused(tmp_path):
 def test_a_walltime_is_a_strike_only_for_a_run_that_had_all_of_it():
     async def check():
         item = Item(0, None, None, 0.01, None)
-        dispatch = _dispatch.Dispatch(None, [item], id, {None: None}, None)
+        dispatch = _dispatch.Dispatch(None, [item], id, {None: None}, None, Pool.__new__(Pool))
 
         def worker(seconds_left, is_fresh):
             now = time.monotonic()
@@ -167,11 +192,12 @@ def test_a_walltime_is_a_strike_only_for_a_run_that_had_all_of_it():
 
         for _ in range(2 * STRIKES):
             dispatch._take_back(worker(-1, False))
-        assert (item.strikes, len(dispatch._overdue)) == (0, 0)
+        assert (item.strikes, len(dispatch._overdue)) == ((), 0)
         takers = worker(150, False), worker(250, False), worker(50, True)
         assert [dispatch._can_start(one, [item]) for one in takers] == [False, True, True]
         for _ in range(STRIKES):
             dispatch._take_back(worker(-1, True))
+        dispatch._judge()
         assert "walltime" in dispatch._overdue.pop().outcome.text
 
     asyncio.run(check())
@@ -182,6 +208,30 @@ def test_a_walltime_is_a_strike_only_for_a_run_that_had_all_of_it():
 )
 def test_memory_is_in_the_units_of_slurm(memory, option):
     assert f"#SBATCH --mem={option}\n" in job_script(ClusterConfig("slurm", memory=memory))
+
+
+def test_any_directive_can_be_left_out():
+    names = ["job-name", "-n", "--cpus-per-task", "t", "partition", "account", "--mem", "output"]
+    assert "#SBATCH" not in job_script(ClusterConfig("slurm", queue="q", account="a", omit=names))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"omit": ["qos"]}, "Choose from: job-name"),
+        ({"port": 70000}, "from 1 to 65535"),
+        ({"worker_ports": "9000"}, "a range like"),
+        ({"worker_ports": "9000:9006"}, "needs 8 ports"),
+        ({"command": "a\nb"}, "one line"),
+        ({"command": "a", "python": "b"}, "Give one"),
+        ({"kind": "allocation", "jobs": 2}, "belongs to cluster=slurm"),
+        ({"kind": "allocation"}, "inside salloc"),
+    ],
+)
+def test_faulty_settings_are_named(settings, message, tmp_path, monkeypatch):
+    monkeypatch.delenv("SLURM_JOB_NODELIST", raising=False)
+    with pytest.raises(ClusterError, match=message):
+        toy.sweep(tmp_path, 1, cluster={"kind": "slurm"} | settings)
 
 
 def test_two_ways_of_asking_for_memory_are_refused():

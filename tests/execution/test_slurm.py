@@ -1,4 +1,4 @@
-"""Against the real one-node SLURM that ``.ci/slurm start DIR`` sets up, never a site's own."""
+"""Against the real SLURM that ``.ci/slurm start DIR`` sets up, never a site's own."""
 
 import json
 import shlex
@@ -64,8 +64,15 @@ def test_a_cancelled_job_is_replaced_and_an_interrupt_cancels_all(slurm, tmp_pat
     toy.wait_until(lambda: len(worker_pids(tmp_path)) == 2)
 
     workers = [psutil.Process(pid) for pid in worker_pids(tmp_path)]
-    everyone = [psutil.Process(driver.pid), workers[0].parent(), *workers]
-    assert toy.listening(everyone) == {"127.0.0.1"}
+    assert toy.listening([psutil.Process(driver.pid)]) == {
+        "127.0.0.1",
+        "10.77.0.1",
+    }  # Dask's pages; the cluster.
+    node = workers[0].environ()["SLURMD_NODENAME"]
+    sockets = command(*toy.on(node, "ss", "-Hltnp")).splitlines()
+    own = [line for line in sockets if any(f"pid={one.pid}," in line for one in workers)]
+    hosts = {line.split()[3].rpartition(":")[0] for line in own}
+    assert hosts == {"127.0.0.1", f"10.77.0.1{node[-1]}"}
     assert any(word.startswith("tls://") for word in workers[0].parent().cmdline())
     [session] = Path(slurm["directory"]).iterdir()
     modes = {path.stat().st_mode & 0o777 for path in session.glob("*.pem")}
@@ -137,7 +144,7 @@ def test_a_real_sweep_with_a_job_cancelled_midway_equals_a_local_one(slurm, tmp_
     )
     sweep = [sys.executable, "-m", "pipeline", f"+sweep={tmp_path / 'study.yaml'}"]
     on_slurm = ["cluster=slurm", "cluster.jobs=2", "cluster.cores=1", "cluster.memory=2GiB"]
-    on_slurm += ["cluster.interface=lo", f"cluster.directory={tmp_path / 'jobs'}"]
+    on_slurm += [f"cluster.directory={tmp_path / 'jobs'}"]
     on_slurm += [f"cluster.directives=['--job-name={tmp_path.name}']"]
     with subprocess.Popen(
         [*sweep, f"output={tmp_path / 'out'}", *on_slurm], cwd=toy.ROOT

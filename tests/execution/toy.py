@@ -72,8 +72,14 @@ def sweep(folder, runs, seconds=0.0, faults=None, cluster=None, matrices=None):
         return cluster.execute(tasks, work, matrices, writer)
 
 
-def launch(folder, **options):
+def on(host, *words):
+    """A command that runs on another host of the test cluster."""
+    return [str(ROOT / ".ci/slurm"), "on", str(Path(os.environ["SLURM_CONF"]).parent), host, *words]
+
+
+def launch(folder, host=None, **options):
     command = [sys.executable, "-m", "tests.execution.toy", str(folder), json.dumps(options)]
+    command = on(host, *command) if host else command
     return subprocess.Popen(
         command, cwd=ROOT, stderr=subprocess.PIPE, text=True, start_new_session=True
     )

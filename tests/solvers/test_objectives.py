@@ -149,3 +149,15 @@ def test_the_figures_of_lorenz_and_winkler(gamma, published):
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         solve(*feasible(), **options)
+
+
+@pytest.mark.parametrize("rtol", [1e-10, 0])
+def test_a_loose_inequality_loosens_no_tolerance(rtol):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((60, 10))
+    b = A @ rng.standard_normal(10) + rng.random(60)
+    b[0] = 1e15
+    for x0 in (None, np.full(10, 9.0)):
+        for rhs in (b, abs(b)):
+            result = solve(A, rhs, x0=x0, inequalities=True, method="kaczmarz", rtol=rtol, seed=0)
+            assert result.solved and (A @ result.x - rhs).max() < 1e-8

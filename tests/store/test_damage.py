@@ -86,4 +86,4 @@ def test_a_kill_at_any_step_of_the_migration_loses_nothing(tmp_path, monkeypatch
         xr.testing.assert_equal(load(copy, superseded=True), before)
         Writer(copy).close()
         xr.testing.assert_equal(load(copy, superseded=True), before)
-        assert plain(copy).attrs["format_version"] == 3
+        assert plain(copy).attrs["format_version"] == 2

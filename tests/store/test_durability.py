@@ -2,19 +2,18 @@ import errno
 import itertools
 import json
 import os
-import re
 import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import filelock
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
 
 from storage._store import RunRecord, StoreError, Writer, load, peek
+from storage._store._table import Table
 
 from .samples import assert_rows_are_whole, plain, record, run, write
 
@@ -186,15 +185,33 @@ def test_an_output_that_cannot_be_a_folder(tmp_path):
         Writer(tmp_path / "report.html" / "out")
 
 
-def test_a_soft_lock_names_its_holder_and_the_way_out(tmp_path, monkeypatch):
-    def missing(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+@pytest.mark.parametrize("flock", ["missing", "local"])
+def test_ownership_does_not_rest_on_flock(tmp_path, monkeypatch, flock):
+    def useless(*_):
+        if flock == "missing":
+            raise OSError(errno.ENOSYS, "Function not implemented")
 
-    monkeypatch.setattr("fcntl.flock", missing)
-    monkeypatch.setattr("storage._store._folder.FileLock", filelock.SoftFileLock)
+    monkeypatch.setattr("fcntl.flock", useless)
+    monkeypatch.setattr("storage._store._ownership._PULSE_SECONDS", 0.1)
     with Writer(tmp_path):
-        holder = rf"process {os.getpid()} on {socket.gethostname()}.*has ended, delete (.*)\.$"
-        with pytest.raises(StoreError, match=holder) as refusal:
+        assert peek(tmp_path).writing
+        with pytest.raises(StoreError, match=f"process {os.getpid()} on {socket.gethostname()}"):
             Writer(tmp_path)
-        Path(re.search(holder, str(refusal.value))[1]).unlink()
-        Writer(tmp_path).close()
+    assert not peek(tmp_path).writing
+    Writer(tmp_path).close()
+
+
+@pytest.mark.parametrize("rival", ["takes over", "is an earlier release"])
+def test_a_writer_that_has_been_displaced_writes_nothing(tmp_path, monkeypatch, rival):
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)
+    monkeypatch.setattr("storage._store._ownership._PULSE_SECONDS", 0.01)
+    monkeypatch.setattr("storage._store._ownership.Ownership._keep_pulse", lambda _: None)
+    first = Writer(tmp_path)  # It gives no pulse, like a driver that is suspended.
+    if rival == "takes over":
+        write(tmp_path, DURING)
+    else:
+        Table(tmp_path / "traces.zarr", lambda: None).write([(run(0), record(0))])
+    before = files(tmp_path / "traces.zarr")
+    with pytest.raises(StoreError, match="Another sweep has written"), first:
+        first.add(run(5), record(5))
+    assert files(tmp_path / "traces.zarr") == before

@@ -121,3 +121,22 @@ def test_a_plot_against_its_parameter_keeps_the_baselines(tmp_path):
         axes = pipeline.plot(runs, "curves", "error-steps", tex=tex).axes[0]
         assert {text.get_parse_math() for text in axes.get_legend().get_texts()} == {tex}
         assert axes.get_ylabel() == "relative error, 2-norm"
+        pipeline.table(runs, tmp_path / "table.tex", tex=tex)
+        assert ("$x_1$" in (tmp_path / "table.tex").read_text()) == tex
+
+
+def test_a_damp_of_zero_reaches_it_too(tmp_path):
+    def damped(A, b, x0, damp=3.0):
+        yield x0 + damp
+
+    runs = run(tmp_path, damped, {"damp": [0, 2]}, solver={"maxiter": 1}, trace={"x": True})
+    assert first_entries(runs) == [0, 2]
+
+
+def test_its_epochs_follow_its_default_block_size(tmp_path):
+    def blocks(A, b, x0, block_size=4):
+        while True:
+            yield x0
+
+    entry = {"_target_": blocks, "_epoch_": "rows"}
+    assert run(tmp_path, entry, {}, solver={"rtol": 0, "epochs": 2}).iterations.item() == 30

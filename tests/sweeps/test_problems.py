@@ -107,7 +107,7 @@ def test_a_uniform_spectrum(options):
 
 def test_a_yaml_file_names_the_same_for_a_sweep_and_a_solve(cli, sweep):
     b, x0 = TALL @ np.ones(8) + 1, np.full(8, 3.0)
-    for name, values in {"A": TALL, "b": b, "x0": x0, "true": np.ones(8)}.items():
+    for name, values in {"A": TALL, "b": b, "x0": x0, "true": np.ones((2, 4))}.items():
         np.save(name, values)
     Path("p.yaml").write_text(
         "A: A.npy\nb: b.npy\nx0: x0.npy\nx_true: true.npy\ninequalities: true"
@@ -178,6 +178,8 @@ def test_the_tomography_sweep_shows_the_error_fall_and_rise(cli):
     assert Path("out/figures/images.png").exists()
     shown = pipeline.plot(runs, "images", "final-LSQR").axes[0].images[0].get_array()
     np.testing.assert_array_equal(shown.ravel(), runs.sel(method="scipy_lsqr").final_x[0])
+    again = cli("action=report", "output=out", "cluster=serial", "report.image=[2,2]")
+    assert "256 entries, which is no image of 2 × 2" in again.out
 
 
 def test_the_sparse_sweep_meets_lorenz_and_winkler():
@@ -193,3 +195,27 @@ def test_the_feasibility_sweep_solves_inequalities():
     runs = pipeline.run("feasibility", grid=grid, cluster="serial", report=False)
     assert (runs.status == "converged").all() and (last(runs, "share_satisfied") > 0.98).all()
     assert (runs.share_satisfied[:, 0] == 0).all()
+
+
+def sparse_kaczmarz(A, b, x0, l1):
+    while True:
+        for i in range(len(b)):
+            x0 += (b[i] - A[i] @ (x0 - x0.clip(-l1, l1))) / (A[i] @ A[i]) * A[i]
+            yield x0 - x0.clip(-l1, l1)
+
+
+def test_a_users_sparse_solver_is_measured_as_ours_is():
+    grid, own = {"method": ["kaczmarz", "mine"], "l1": 10}, {"mine": sparse_kaczmarz}
+    data, solver = {"A": TALL, "x_true": np.ones(8), "x0": 10}, {"rtol": 0, "error_tol": 1e-2}
+    assert len(set(run(data, grid, solvers=own, solver=solver).iterations.values)) == 1
+    unknown = run((WIDE, WIDE @ SPARSE_X), grid, solvers=own, solver={"maxiter": 9})
+    assert unknown.relative_error.isnull().all()
+
+
+def test_scipy_is_stopped_where_its_error_is_briefly_small():
+    t = np.linspace(0, 1, 80)
+    data = {"A": np.exp(-(((t[:, None] - t) / 0.05) ** 2)), "x_true": np.sin(9 * t) + (t > 0.5)}
+    grid = {"method": ["cg_ls", "scipy_lsqr"], "noise": 0.03}
+    least = run(data, grid, solver={"rtol": 0, "maxiter": 60}).euclidean_error[0].min().item()
+    runs = run(data, grid, solver={"rtol": 0, "maxiter": 60, "error_tol": 1.001 * least})
+    assert (runs.status == "accurate").all() and len(set(runs.iterations.values)) == 1

@@ -3,7 +3,7 @@
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import ceil
 
@@ -120,8 +120,13 @@ def _tabular(table: Table) -> str:
         body = " ".join(r"\allowbreak{}".join(map(_latex_text, word)) for word in words)
         return alignments[column] + body
 
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(cell(text, i) for i, text in enumerate(cells)) + r" \tabularnewline"
+    def heading(text: str, column: int) -> str:
+        pieces = re.split(r"(\$[^$]+\$)", text)
+        spelled = (piece if i % 2 else _latex_text(piece) for i, piece in enumerate(pieces))
+        return alignments[column] + "".join(spelled)
+
+    def line(cells: Sequence[str], spell: Callable[[str, int], str] = cell) -> str:
+        return " & ".join(spell(text, i) for i, text in enumerate(cells)) + r" \tabularnewline"
 
     heights = (
         max(ceil(len(text) / most) for text, most in zip(row, room, strict=True)) for row in texts
@@ -134,7 +139,7 @@ def _tabular(table: Table) -> str:
         rf"{{{size}\setlength{{\tabcolsep}}{{2pt}}" + ("%" if is_long else r"\noindent"),
         rf"\begin{{{environment}}}{{{columns}}}",
         r"\toprule",
-        line(texts[0]),
+        line(table.columns, heading) if table.has_tex else line(texts[0]),
         r"\midrule\endhead" if is_long else r"\midrule",
         *(
             r"\addlinespace[2pt]" * bool(i and table.group and i % table.group == 0) + line(row)

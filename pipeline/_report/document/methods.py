@@ -29,7 +29,7 @@ def methods_table(results: Results, baseline: str | None) -> Table:
     for dataset in _in_order(results):
         found, matrix = results.on(dataset), results.matrices[dataset]
         means = {
-            q.word: {s: q.mean(found[s]) if s in found else nan for s in labels}
+            q.word: {s: q.for_table(found[s]) if s in found else nan for s in labels}
             for q in (*costs, *ends)
         }
         gains = {

@@ -18,11 +18,13 @@ def progress_table(results: Results) -> Table:
     rows: list[list[Cell]] = []
     for runs in results.all_runs() if results.by_progress else ():
         rows.append([runs.dataset, results.label(runs.setting), runs.mean_outcome("iterations")])
-        rows[-1] += [quantity.mean(runs) for quantity in quantities]
+        rows[-1] += [quantity.for_table(runs) for quantity in quantities]
         rows[-1] += _least_error(runs) if has_error else []
     columns = ["data set", "setting", "steps", *(quantity.label for quantity in quantities)]
     columns += ["least relative error", "at step"] * has_error
-    note = "Means over the seeds. ∞ stands for a setting with a run that diverged or raised."
+    note = (
+        "Means over the seeds. ∞ or a dash stands for a setting with a run that diverged or raised."
+    )
     return Table("reached", columns, rows, note)
 
 

@@ -24,6 +24,8 @@ class Table:
     """If so many rows belong together, the first two columns name them."""
     data: "Table | None" = None
     """The same numbers laid out for a program, if these are not."""
+    has_tex: bool = False
+    """Whether the user has asked for the formulas in its headings to be typeset."""
 
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row[column], int | float | Ratio) for row in self.rows)

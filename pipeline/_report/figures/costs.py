@@ -50,7 +50,7 @@ def profile_figure(results: Results) -> Figure:
         "the least cost that any of them took. Higher is better. A run that did not finish never "
         f"counts. {_TIME}"
     )
-    shown = blocks if len(settings) > 1 else []
+    shown = blocks if len(settings) > 1 and results.has_tolerance else []
     return Figure("profile", "Performance profile", caption, list(keys.values()), shown)
 
 

@@ -45,6 +45,7 @@ _PNG_EFFORT = 3  # Of 9. The default takes twice as long, for a slightly smaller
 _WIDTH = 7.2
 _MARGIN = 0.06
 _LINE = 0.135  # A line of text.
+_CAPTION_LINE = 0.11  # Three fit under a picture.
 _CHARACTER = 0.054  # The width of an average character, on the generous side.
 _PLOT_HEIGHT = 0.98
 _DOT_HEIGHT = 0.125
@@ -226,9 +227,11 @@ def _draw_picture(box: Box, picture: Picture) -> None:
     axes.imshow(picture.values, "gray", vmin=picture.black, vmax=picture.white)
     axes.set_anchor("W")
     axes.set_axis_off()
-    label = printable(picture.label, int(box.width / _CHARACTER) + 2)
-    for line, (text, colour) in enumerate([(label, "black"), (picture.remark, panels.GREY)], 1):
-        _write(box.figure, box.left, box.bottom - line * _LINE + 0.02, text, colour)
+    room = int(box.width / _CHARACTER) + 2
+    label = textwrap.wrap(printable(picture.label, 2 * room - 6), room, max_lines=2)
+    lines = [*((text, "black") for text in label), (picture.remark, panels.GREY)]
+    for line, (text, colour) in enumerate(lines, 1):
+        _write(box.figure, box.left, box.bottom - line * _CAPTION_LINE, text, colour)
 
 
 def _draw_heat(box: Box, heat: HeatMap) -> None:

@@ -13,7 +13,7 @@ _STAGES = {"closest_x": "closest", "final_x": "final"}
 _DETAILS = {"closest_x": "the checkpoint nearest to the true x", "final_x": "the end of the run"}
 
 
-def images_figure(results: Results, shape: Sequence[int]) -> Figure:
+def images_figure(results: Results, shape: Sequence[int], notes: list[str]) -> Figure:
     """Without a `shape`, the images are square."""
     blocks = []
     for dataset in results.datasets if results.has("final_x") else ():
@@ -21,6 +21,13 @@ def images_figure(results: Results, shape: Sequence[int]) -> Figure:
         sides = list(shape) or [isqrt(n)] * 2
         if prod(sides) == n:
             blocks += _blocks(results, dataset, sides)
+        else:
+            notes.append(
+                f"The x of {dataset} has {n:,} entries, which is no image of {sides[0]} × "
+                f"{sides[1]}. Set report.image to its height and width."
+            )
+    if not results.has("final_x"):
+        notes.append("The figure images needs the solutions, which trace.x=true keeps.")
     caption = (
         "The x of each setting's first seed, row by row, with its relative error. Where the true x "
         "is known, black and white are its least and greatest values."

@@ -35,7 +35,7 @@ def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure]
     for name in config.figures or _suitable(results):
         found = [figure for figure in named_figures(results, name, config, notes) if figure.blocks]
         figures += found
-        if not found and name in config.figures:
+        if not found and name in config.figures and name != "images":
             empty.append(name)
     if empty:
         notes.append(f"The store has no runs for these figures: {', '.join(empty)}.")
@@ -83,7 +83,7 @@ def named_figures(
         axes = dict.fromkeys(config.against or _default_axes(results))
         return [_shortened(against_figure(results, axis), notes) for axis in axes]
     if name == "images":
-        return [_shortened(images_figure(results, config.image), notes)]
+        return [_shortened(images_figure(results, config.image, notes), notes)]
     if name == "heatmap":
         return [_shortened(heatmap_figure(results, config.heatmap), notes)]
     single = {

@@ -31,6 +31,10 @@ class Quantity:
         """Infinite if it is so for any seed, and NaN if it is not recorded."""
         return float(np.mean(list(self.by_seed(runs).values()) or [np.nan]))
 
+    def for_table(self, runs: Runs) -> float:
+        """The mean, but NaN for a metric of a run that broke down, where ∞ could look the best."""
+        return np.nan if runs["broke_down"].any() and not self.least_is_best else self.mean(runs)
+
 
 COST_QUANTITIES = (
     Quantity("iterations", "steps", "steps", is_cost=True),

@@ -191,7 +191,9 @@ class Results:
         self.has_tolerance = self.stops_on_error or any(
             self.solver.get(name) != 0 for name in ("rtol", "atol")
         )
-        as_asked = finished if self.has_tolerance else (*finished, "maxiter", "time_limit")
+        as_asked = (
+            finished if self.has_tolerance else (*finished, "maxiter", "time_limit", "stopped")
+        )
         self._variables["failed"] = ~np.isin(self.variable("status"), as_asked)
         self._variables["broke_down"] = np.isin(self.variable("status"), ("error", "diverged"))
         self.by_progress = not (self.has_tolerance and self.variable("finished").any())

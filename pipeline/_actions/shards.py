@@ -1,0 +1,36 @@
+"""Which runs of a sweep belong to one shard. Every shard finds the same answer on its own."""
+
+from collections import Counter
+from dataclasses import replace
+from math import ceil
+
+from pipeline._actions.plan import Plan
+from pipeline._config.schema import Config
+from pipeline._grid.design import Design
+
+
+def share_of(plan: Plan, design: Design, config: Config) -> Plan:
+    """The part of the plan that `config.shard` asks for, which without that is all.
+
+    The runs of one data set and seed are compared with each other, so they stay together, unless
+    there are more shards than such groups. Only the configuration decides, never what a node finds
+    on its disks.
+    """
+    if config.shard_of is None:
+        return plan
+    index, count = config.shard_of
+    seeds, places = config.grid.seeds, {name: i for i, name in enumerate(design.datasets)}
+    groups = len(places) * seeds
+    positions = {
+        name: {setting: i for i, setting in enumerate(settings)}
+        for name, settings in design.settings.items()
+    }
+    tasks = []
+    for task in plan.tasks:
+        name = str(task.run.parameters["dataset"])
+        group = places[name] * seeds + task.spec.seed
+        own = ceil((count - group) / groups) if count > groups else 1  # The shards that share it.
+        if (group + groups * (positions[name][task.spec.setting] % own)) % count == index:
+            tasks.append(task)
+    counts = Counter(str(task.run.parameters["dataset"]) for task in tasks)
+    return replace(plan, tasks=tasks, counts={name: counts[name] for name in plan.counts})

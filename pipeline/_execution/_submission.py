@@ -1,0 +1,49 @@
+"""When to try `sbatch` again after it has refused a job, and when to give up."""
+
+import time
+
+from pipeline._errors import ClusterError
+
+from . import _slurm_commands as slurm
+from ._progress import say
+
+_LONGEST_PAUSE_SECONDS = 120.0
+_PATIENCE_SECONDS = 3600.0
+"""For a controller that keeps failing while no job is alive."""
+
+
+class Refusals:
+    """A limit on submitted jobs is routine, and is waited out for as long as it takes."""
+
+    def __init__(self, first_pause: float) -> None:
+        self._first_pause = first_pause
+        self.may_have_strays = False
+        """An sbatch that timed out may have submitted its job."""
+        self.clear()
+
+    def clear(self) -> None:
+        self.is_at_limit = False
+        self._pause, self._next_try = 0.0, 0.0
+        self._failing_since: float | None = None
+
+    def may_try(self) -> bool:
+        return time.monotonic() >= self._next_try
+
+    def note(self, error: ClusterError, *, has_jobs: bool) -> None:
+        """Raises the error if there is no hope. With jobs alive, the sweep goes on with those."""
+        now, is_limit = time.monotonic(), slurm.is_submit_limit(error)
+        may_pass = is_limit or slurm.may_pass(error)
+        if is_limit or has_jobs:
+            self._failing_since = None
+        elif self._failing_since is None:
+            self._failing_since = now
+        if self._failing_since is not None and (
+            not may_pass or now - self._failing_since > _PATIENCE_SECONDS
+        ):
+            raise error
+        if may_pass and (not self._pause or is_limit != self.is_at_limit):
+            say(f"{error} Trying again.")
+        self.is_at_limit = is_limit
+        self.may_have_strays |= may_pass and not is_limit
+        self._pause = min(2 * self._pause or self._first_pause, _LONGEST_PAUSE_SECONDS)
+        self._next_try = now + self._pause
