@@ -7,18 +7,17 @@ from math import ceil
 from pipeline._actions.plan import Plan
 from pipeline._config.schema import Config
 from pipeline._grid.design import Design
+from storage._store import Snapshot
 
 
-def share_of(plan: Plan, design: Design, config: Config) -> Plan:
-    """The part of the plan that `config.shard` asks for, which without that is all.
+def share_of(plan: Plan, design: Design, config: Config, merged: Snapshot) -> Plan:
+    """The part of the plan that `config.shard` asks for.
 
     The runs of one data set and seed are compared with each other, so they stay together, unless
     there are more shards than such groups. Only the configuration decides, never what a node finds
-    on its disks.
+    on its disks. Runs that are in the `merged` store already are left out.
     """
-    if config.shard_of is None:
-        return plan
-    index, count = config.shard_of
+    index, count = config.shard_of or (0, 1)
     seeds, places = config.grid.seeds, {name: i for i, name in enumerate(design.datasets)}
     groups = len(places) * seeds
     positions = {
@@ -32,5 +31,6 @@ def share_of(plan: Plan, design: Design, config: Config) -> Plan:
         own = ceil((count - group) / groups) if count > groups else 1  # The shards that share it.
         if (group + groups * (positions[name][task.spec.setting] % own)) % count == index:
             tasks.append(task)
+    tasks = [task for task in tasks if not merged.is_done(task.run.run_id)]
     counts = Counter(str(task.run.parameters["dataset"]) for task in tasks)
     return replace(plan, tasks=tasks, counts={name: counts[name] for name in plan.counts})

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,17 @@ from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._execution import open_cluster
 from pipeline._report import write_report
-from storage._store import Snapshot, Writer, find_root, merge, peek, shard_folder, shards_in
+from storage._store import (
+    Snapshot,
+    Writer,
+    find_root,
+    join_shards,
+    merge,
+    peek,
+    planned_ids,
+    shard_folder,
+    shards_in,
+)
 
 
 def status(config: Config, output: Path) -> int:
@@ -29,15 +40,16 @@ def status(config: Config, output: Path) -> int:
 
 
 def _print_shards(output: Path, shards: Sequence[Path]) -> None:
-    seen = [peek(shard) for shard in shards]
-    stored = len({run for one in seen for run in one.current})
+    seen = [peek(folder) for folder in (output, *shards)]
+    stored = planned_ids(shards[-1]).intersection(run for one in seen for run in one.statuses)
+    running = sum(one.writing for one in seen[1:])
     print(
-        f"{output}: {len(seen):,} shards have begun, of which {sum(one.writing for one in seen):,} "
-        f"are running. They hold {stored:,} of {seen[-1].attrs.get('planned_in_all', 0):,} runs."
+        f"{output}: {len(shards):,} shards have begun, of which {running:,} are running. With "
+        f"them, {len(stored):,} of {seen[-1].attrs.get('planned_in_all', 0):,} runs are stored."
     )
 
 
-def _print_status(output: Path) -> Snapshot:
+def _print_status(output: Path, *, with_missing: bool = True) -> Snapshot:
     find_root(output)
     seen = peek(output)
     planned, others = seen.attrs.get("planned", 0), seen.attrs.get("other_runs", 0)
@@ -53,7 +65,7 @@ def _print_status(output: Path) -> Snapshot:
             f"{seen.damaged:,} runs were lost with a damaged chunk, and their rows are set aside."
         )
     print_lost(seen.lost)
-    print_missing(seen.attrs.get("missing", {}))
+    print_missing(seen.attrs.get("missing", {}) if with_missing else {})
     return seen
 
 
@@ -72,21 +84,29 @@ def merge_stores(config: Config, output: Path, arguments: Sequence[str]) -> int:
         )
     for source in sources:
         find_root(source)
+    is_known, has_sweep = True, any(grid.dataset for grid in config.grids)
     with Writer(output) as writer:
-        counts = merge(sources, writer, are_own_shards=not named)
+        if named:
+            counts = merge(sources, writer)
+        else:
+            counts, is_known = join_shards(sources, writer, asdict(config) if has_sweep else None)
     for source, count in zip(sources, counts, strict=True):
         print(f"{source}: {count:,} new runs.")
-    seen = _print_status(output)
+    seen = _print_status(output, with_missing=False)
     report(config, output, {}, arguments)
-    lacking = seen.attrs["planned"] + seen.attrs["other_runs"] - len(seen.current)
-    if lacking and not named:
-        print(
-            f"error: {lacking:,} runs are lacking. A shard has not ended, lacked a data set, or "
-            "had another version of a matrix or of your code. Run the shards again, which keeps "
-            "what is done, or run the sweep without shard= to compute the rest here.",
-            file=sys.stderr,
+    lacking = seen.attrs.get("planned", 0) + seen.attrs.get("other_runs", 0) - len(seen.current)
+    if not is_known:
+        fault = "no shard of this sweep has begun. The report is of the one before it."
+    elif lacking and not named:
+        fault = (
+            f"{lacking:,} runs are lacking. A shard has not ended, lacked a data set, or had "
+            "another version of a matrix or of your code."
         )
-    return int(not named and bool(lacking or _errors(seen)))
+    else:
+        return int(not named and bool(_errors(seen)))
+    remedy = "Run the shards again, which keeps what is done, or run the sweep without shard=."
+    print(f"error: {fault} {remedy}", file=sys.stderr)
+    return 1
 
 
 def _stores_in(source: Path) -> list[Path]:

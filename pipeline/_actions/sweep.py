@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
-from time import monotonic
+from time import monotonic, time
 
 from pipeline._actions.plan import Plan, make_plan
 from pipeline._actions.shards import share_of
@@ -14,7 +14,7 @@ from pipeline._actions.summary import print_lost, print_missing, print_report, p
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._execution import job_script, open_cluster
-from pipeline._grid.design import design
+from pipeline._grid.design import Design, design
 from pipeline._grid.matrices import families
 from pipeline._grid.parts import narrow
 from pipeline._provenance import provenance
@@ -22,7 +22,7 @@ from pipeline._report import Report, prepare_report, write_report
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
 from storage._datasets import Unavailable
-from storage._store import Snapshot, Writer, check_ours, peek, shard_folder
+from storage._store import Snapshot, Writer, check_ours, note_plan, peek, shard_folder, shards_in
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,18 @@ def run(
         print("error: nothing can run without the missing data sets.", file=sys.stderr)
         return Outcome(None, output, missing=plan.missing)
     whole, planned_in_all = output, sum(plan.counts.values())
-    plan, output = share_of(plan, asked, config), _own_folder(config, output)
+    all_ids = [task.run.run_id for task in plan.tasks]
+    plan, output = _own_share(plan, asked, config, output), _own_folder(config, output)
     with_report &= config.shard is None
     work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
         print_lost(writer.lost)
         writer.declare((), asked.catalogue.metrics)
+        if config.shard:
+            note_plan(output, all_ids)
         attributes = {
+            "began": time(),
             "config": asdict(config),
             "command": command,
             "provenance": provenance(),
@@ -74,6 +78,8 @@ def run(
         writer.describe({"other_runs": len(seen.current - ids)})
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
+        if tasks and shards_in(output):
+            print("Runs in its shards do not count as done until action=merge has joined them.")
         if with_report:
             prepare_report()
         if tasks:
@@ -90,15 +96,20 @@ def run(
     return Outcome(ids, output, errors, plan.missing)
 
 
+def _own_share(plan: Plan, asked: Design, config: Config, output: Path) -> Plan:
+    return share_of(plan, asked, config, peek(output)) if config.shard else plan
+
+
 def _own_folder(config: Config, output: Path) -> Path:
     return shard_folder(output, *config.shard_of) if config.shard_of else output
 
 
 def show_plan(config: Config, library: Library, output: Path) -> int:
     asked = design(config, library)
-    seen = peek(output := _own_folder(config, output))
+    whole, output = output, _own_folder(config, output)
+    seen = peek(output)
     print_lost(seen.lost)
-    plan = share_of(make_plan(config, asked), asked, config)
+    plan = _own_share(make_plan(config, asked), asked, config, whole)
     _print_notes(plan)
     done = Counter(t.run.parameters["dataset"] for t in plan.tasks if seen.is_done(t.run.run_id))
     width = max(map(len, ["data set", *plan.counts]))

@@ -1,6 +1,7 @@
 """The folder of one sweep on SLURM: its job logs, and its credentials while it lasts."""
 
 import os
+import re
 import socket
 import tempfile
 import time
@@ -14,6 +15,8 @@ from ._job_script import CERTIFICATE, KEY
 _DRIVER = "driver"
 """Holds the driver's host and process id. It is touched for as long as that one works."""
 _ABANDONED_SECONDS = 24 * 3600
+_ROUTINE = re.compile(r" - INFO - |^srun: .*Exited with")
+"""Lines of a log that follow any fault, and name none."""
 
 
 class SessionFolder:
@@ -44,7 +47,13 @@ class SessionFolder:
         return self.path / f"{job_id}.log"
 
     def about_log(self, job_id: str) -> str:
-        last_words = "".join(f" It ends: {line}" for line in self.last_lines(job_id)[-1:])
+        if not self.log_path(job_id).exists():
+            return (
+                f"It wrote no log to {self.path}: its node cannot see that folder, or an option "
+                "sends the log elsewhere, by default to slurm-ID.out."
+            )
+        telling = [line for line in self.last_lines(job_id) if not _ROUTINE.search(line)]
+        last_words = "".join(f" It ends: {line}" for line in telling[-1:])
         return f"Its log is {self.log_path(job_id)}.{last_words}"
 
     def last_lines(self, job_id: str) -> list[str]:

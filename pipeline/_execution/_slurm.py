@@ -280,6 +280,6 @@ class SlurmPool(RemotePool):
             return ClusterError(fault)
         cause = self._memory_fault(job_id) or (
             f"SLURM job {job_id} {what} and no worker connected. Check cluster.interface, "
-            "cluster.scheduler_interface and cluster.prologue."
+            "cluster.scheduler_interface, cluster.prologue, and cluster.python or cluster.command."
         )
         return ClusterError(f"{cause}\n{self.folder.about_log(job_id)}")

@@ -33,7 +33,7 @@ def write_report(
     config: ReportConfig | None = None,
     only: Mapping[str, Sequence[Any]] | None = None,
 ) -> Report:
-    """Write figures/, tables/, summary.csv and report.html beside the store in `output`.
+    """Write figures/, tables/, summary.csv, report.html and explore.html into `output`.
 
     `map(function, pages)` draws the pages, in any order and on any machine. `config`
     replaces the one that the store recorded, and `only` lists the values to keep on some axes.

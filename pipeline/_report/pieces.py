@@ -1,7 +1,7 @@
 """One table or one panel of a report, for a paper."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -16,10 +16,12 @@ from pipeline._errors import UsageError, unknown
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.figures.general import group_figure
-from pipeline._report.figures.pages import Block, Figure, Panel
+from pipeline._report.figures.pages import Block, Figure, HeatMap, Panel, Plot
 from pipeline._report.figures.selection import named_figures
 from pipeline._report.figures.single import draw_alone
-from pipeline._report.statistics.results import Results, View, stored_config
+from pipeline._report.figures.view import view_panel
+from pipeline._report.statistics.axes import GridTable
+from pipeline._report.statistics.results import Results, Runs, View, stored_config
 from pipeline._report.writer import write_file
 
 
@@ -63,6 +65,8 @@ def plot(
     ax: Axes | None = None,
     band: str | None = None,
     tex: bool = False,
+    where: Mapping[str, Any] | None = None,
+    scale: tuple[str, str] | None = None,
 ) -> Any:
     """Draw one panel of a report's figure in the current Matplotlib style.
 
@@ -78,26 +82,55 @@ def plot(
         band: What to shade around each line: the "range" of the seeds, their "quartiles", or
             "none". The default is the sweep's `report.band`.
         tex: Render what stands between dollar signs in a label as TeX. Without it, labels are text.
+        where: For "curves", "against" and "heatmap", the values to keep on some axes, as in
+            `{"dataset": "nos4", "gamma": [0, 0.4]}`. All runs that pass then share the panel, be
+            they of several data sets. explore.html writes such calls.
+        scale: "linear" or "log", for the horizontal axis and for the values.
 
     Returns:
         The Matplotlib figure.
     """
     results = _results(runs, str(panel), band)
-    for lacking in results.all_runs() if results.view.by_epochs else ():
-        if math.isnan(lacking.steps_per_epoch):
-            raise UsageError(
-                f"{lacking.setting.method} has no fixed number of steps in an epoch. Leave it out "
-                "with runs.sel or, if it is yours, give its entry a line such as `_epoch_: rows`."
-            )
-    whole, block = _row(_figures(results, str(figure), over), dataset, panel)
-    chosen = _panel(block, panel)
+    if where is None:
+        _check_epochs(results.all_runs())
+        whole, block = _row(_figures(results, str(figure), over), dataset, panel)
+        chosen, keys = _panel(block, panel), whole.keys
+        slow = block.in_python if chosen.name.endswith("time") else ()
+    else:
+        grid = GridTable(results)
+        places = grid.matching({**({} if dataset is None else {"dataset": dataset}), **where})
+        _check_epochs([grid.rows[place] for place in places])
+        axes = [over] if isinstance(over, str) else list(over or ())
+        (chosen, keys), slow = view_panel(results, grid, places, str(figure), str(panel), axes), ()
+    chosen = _scaled(chosen, scale) if scale else chosen
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
-    slow = block.in_python if chosen.name.endswith("time") else ()
-    draw_alone(ax, chosen, whole.keys, {key: f"{key} (Python)" for key in slow}, tex=tex)
+    draw_alone(ax, chosen, keys, {key: f"{key} (Python)" for key in slow}, tex=tex)
     return ax.figure
+
+
+def _check_epochs(shown: Sequence[Runs]) -> None:
+    for runs in shown:
+        if runs.results.view.by_epochs and math.isnan(runs.steps_per_epoch):
+            raise UsageError(
+                f"{runs.setting.method} has no fixed number of steps in an epoch. Leave it out "
+                "with runs.sel or, if it is yours, give its entry a line such as `_epoch_: rows`."
+            )
+
+
+def _scaled(panel: Panel, scale: Sequence[str]) -> Panel:
+    if isinstance(scale, str) or len(scale) != 2 or not set(scale) <= {"linear", "log"}:
+        raise UsageError(f"scale is {scale!r}. Give two of 'linear' and 'log'.")
+    log_x, log_y = (word == "log" for word in scale)
+    if isinstance(panel, HeatMap):
+        return replace(panel, is_logarithmic=log_y)
+    if not isinstance(panel, Plot):
+        raise UsageError("scale is for figures of lines, and for heat maps.")
+    # A place in a list of names has no logarithm.
+    has_names = any(place == 0 and text != "0" for place, text in panel.ticks)
+    return replace(panel, log_x=log_x and not has_names, log_y=log_y)
 
 
 def _results(runs: xr.Dataset, panel: str = "", band: str | None = None) -> Results:

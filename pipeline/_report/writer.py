@@ -11,6 +11,7 @@ from pipeline._report.document.html import as_html, build_document
 from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.document.summary import summary_table
 from pipeline._report.document.tables import as_csv
+from pipeline._report.explorer.page import explorer_page
 from pipeline._report.figures.pages import drawn
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
@@ -36,16 +37,21 @@ def write_files(
         ),
     )
 
+    paths.append(write_file(output / "explore.html", explorer_page(results)))
+
     figures, notes = select_figures(results, config)
-    styles = assign_styles(figures)
+    leads = [document.lead.figure] if document.lead.figure else []
+    styles = assign_styles([*figures, *leads])
     paged = [(figure, figure.pages(styles)) for figure in figures]
     pages = [page for _, own in paged for page in own]
-    images = sorted(map(drawn, pages) if pages else [], key=lambda page: page.name)
+    pages += [figure.pages(styles)[0] for figure in leads]
+    previews = {page.name: page for page in (map(drawn, pages) if pages else [])}
+    images = [page for name, page in sorted(previews.items()) if name != "lead"]
     paths += _fill(
         output / "figures",
         (file for d in images for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
-    html = as_html(document, paged, {page.name: page.preview for page in images}, notes)
+    html = as_html(document, paged, {name: page.preview for name, page in previews.items()}, notes)
     headline = "\n".join(filter(None, [*notes, document.headline]))
     return Report([*paths, write_file(output / "report.html", html)], headline)
 

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._folder import check_ours, shard_folder, shards_in
+from ._folder import check_ours
 from ._merge import merge
 from ._schema import CURVES, WORK_KEY, Run, RunRecord, StoreError, metric_fault, revision_key
+from ._shards import join_shards, note_plan, planned_ids, shard_folder, shards_in
 from ._snapshot import Snapshot, peek
 from ._writer import Writer
 from ._zarr import find_root
@@ -23,10 +24,13 @@ __all__ = [
     "check_ours",
     "cube",
     "find_root",
+    "join_shards",
     "load",
     "merge",
     "metric_fault",
+    "note_plan",
     "peek",
+    "planned_ids",
     "revision_key",
     "shard_folder",
     "shards_in",

@@ -1,4 +1,4 @@
-"""Which folders are ours to write to, and where the shards of a sweep lie."""
+"""Which folders are ours to write to."""
 
 from pathlib import Path
 
@@ -23,13 +23,3 @@ def check_ours(output: Path) -> None:
 def _holds_shards(output: Path) -> bool:
     folder = output / SHARDS
     return folder.is_dir() and all("-of-" in path.name for path in folder.glob("[!.]*"))
-
-
-def shard_folder(output: Path, index: int, count: int) -> Path:
-    return output / SHARDS / f"{index}-of-{count}"
-
-
-def shards_in(output: Path) -> list[Path]:
-    """The folders of those that have a store, from the first written to the last."""
-    roots = (output / SHARDS).glob(f"*-of-*/{STORE_NAME}/zarr.json")
-    return [root.parents[1] for root in sorted(roots, key=lambda root: root.stat().st_mtime_ns)]

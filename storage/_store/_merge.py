@@ -9,74 +9,66 @@ from . import _schema as schema
 from . import _vectors as vectors
 from ._schema import Run, RunRecord
 from ._snapshot import Snapshot, snapshot
+from ._table import as_json
 from ._writer import Writer
 from ._zarr import Root, find_root
 
-_OF_THE_SWEEP = ("config", "command", "provenance", "missing", "layout")
+OF_THE_SWEEP = ("config", "command", "began", "provenance", "missing", "layout")
 _NOT_OF_THE_GRID = ("action", "cluster", "name", "output", "report", "shard", "sources", "timing")
 
 
-def merge(sources: Sequence[Path], writer: Writer, *, are_own_shards: bool = False) -> list[int]:
-    """Returns the number of new runs from each source.
-
-    Where they disagree, the writer's store stands, and then the first source, unless a method's
-    revision is newer. Of the store's own shards, which come in the order that they were written,
-    the last one stands.
-    """
+def merge(sources: Sequence[Path], writer: Writer) -> list[int]:
+    """Returns the number of new runs from each source."""
     parts, counts = [writer.peek()], []
     for source in sources:
-        root = find_root(source)
-        counts.append(_add(root, writer, prevails=are_own_shards))
+        counts.append(add_store(root := find_root(source), writer))
         parts.append(snapshot(root, writing=False))
     current = writer.peek().current
-    if are_own_shards:  # Those of an earlier grid, and the store's earlier runs, are extra.
-        parts = [part for part in parts[1:] if _grid_of(part) == _grid_of(parts[-1])]
-    stored, lacking = _tally(parts, current)
-    planned = (stored if are_own_shards else len(current)) + lacking
-    others = len(current) + lacking - planned
-    writer.describe({"planned": planned, "planned_in_all": planned, "other_runs": others})
+    planned = len(current) + _lacking(parts, current)
+    writer.describe({"planned": planned, "planned_in_all": planned, "other_runs": 0})
     return counts
 
 
-def _add(root: Root, writer: Writer, *, prevails: bool) -> int:
+def add_store(root: Root, writer: Writer) -> int:
+    """Where the two disagree, the writer's store stands, unless a method's revision is newer."""
     before = writer.peek()
+    own, theirs = before.attrs, root.attrs
     rows = list(_rows(root))  # Nothing is written unless all can be read.
-    first, second = (root.attrs, before.attrs) if prevails else (before.attrs, root.attrs)
-    attrs = {key: one[key] for one in (second, first) for key in _OF_THE_SWEEP if key in one}
-    attrs["matrices"] = {**second.get("matrices", {}), **first.get("matrices", {})}
-    missing = attrs.get("missing", {})
+    attrs = {key: theirs[key] for key in OF_THE_SWEEP if key in theirs and key not in own}
+    attrs["matrices"] = {**theirs.get("matrices", {}), **own.get("matrices", {})}
+    missing = attrs.get("missing", own.get("missing", {}))
     attrs["missing"] = {name: why for name, why in missing.items() if name not in attrs["matrices"]}
-    writer.describe(attrs, _latest(first["latest"], second["latest"]))
+    writer.describe(attrs, latest_of(own["latest"], theirs["latest"]))
     for run, record in rows:
         writer.add(run, record)
     writer.flush()
     return len(writer.peek().statuses) - len(before.statuses)
 
 
-def _tally(parts: Sequence[Snapshot], current: Set[str]) -> tuple[int, int]:
-    """The runs of these stores' grids that are now stored, and those that are still lacking."""
+def _lacking(parts: Sequence[Snapshot], current: Set[str]) -> int:
+    """The runs of these stores' grids that none of them has."""
     grids: dict[str, list[Snapshot]] = {}
     for part in parts:
-        grids.setdefault(_grid_of(part), []).append(part)
-    stored = lacking = 0
+        grids.setdefault(grid_of(part.attrs.get("config") or {}), []).append(part)
+    lacking = 0
     for same in grids.values():
-        ids = {run for part in same for run in part.current} & current
+        ids = {run for part in same for run in part.current}
+        if ids and ids.isdisjoint(current):  # The whole grid has been set aside.
+            continue
         planned = max(p.attrs.get("planned_in_all", p.attrs.get("planned", 0)) for p in same)
         others = max(part.attrs.get("other_runs", 0) for part in same)
-        done = min(max(len(ids) - others, 0), planned)
-        stored += done
-        lacking += planned - done if ids else 0  # A grid that was set aside whole lacks nothing.
-    return stored, lacking
+        lacking += max(planned - max(len(ids & current) - others, 0), 0)
+    return lacking
 
 
-def _grid_of(part: Snapshot) -> str:
-    config = part.attrs.get("config") or {}
-    return json.dumps(
-        {k: v for k, v in config.items() if k not in _NOT_OF_THE_GRID}, sort_keys=True
-    )
+def grid_of(config: Mapping[str, Any]) -> str:
+    """The same for all configurations that ask for the same runs in the same words."""
+    kept = {key: value for key, value in config.items() if key not in _NOT_OF_THE_GRID}
+    return json.dumps(as_json(kept), sort_keys=True)
 
 
-def _latest(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, str]:
+def latest_of(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, str]:
+    """The versions of both, of which the first stands, but for the later of two revisions."""
     latest = {**second, **first}
     for key in first.keys() & second.keys():
         if key.startswith(schema.revision_key("")):

@@ -38,7 +38,7 @@ class Table:
 
     def describe(self, attrs: Mapping[str, Any], versions: Mapping[str, str]) -> None:
         matrices = {**self.attrs.get("matrices", {}), **attrs.get("matrices", {})}
-        self.attrs.update(_as_json({**attrs, "matrices": matrices}))
+        self.attrs.update(as_json({**attrs, "matrices": matrices}))
         self.attrs["latest"] = {**self.attrs["latest"], **versions}
         self._commit()
 
@@ -189,7 +189,7 @@ def _is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def _as_json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become null."""
     text = json.dumps(value, default=lambda v: v.item() if isinstance(v, np.generic) else str(v))
     return json.loads(text, parse_constant=lambda _: None)

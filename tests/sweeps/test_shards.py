@@ -1,5 +1,6 @@
 """A sweep without a driver: shards, and what a merge says of them."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from pipeline._config.compose import compose_config
 from pipeline._config.library import Library
 from pipeline._grid.design import design
 from pipeline._report import Report
+from storage._store import Snapshot
 
 GRID = "grid.dataset=[gaussian_30x5,gaussian_40x5]", "grid.gamma=[0,0.1,0.2]", "grid.seeds=2"
 
@@ -28,7 +30,7 @@ def test_shards_divide_the_runs_and_keep_rivals_together(count):
     shares = []
     for index in range(count):
         config.shard = f"{index}/{count}"
-        shares.append(share_of(whole, asked, config).tasks)
+        shares.append(share_of(whole, asked, config, Snapshot()).tasks)
     assert sorted(t.run.run_id for s in shares for t in s) == sorted(
         task.run.run_id for task in whole.tasks
     )
@@ -52,6 +54,27 @@ def test_a_merge_says_what_is_lacking_and_follows_a_changed_sweep(sweep):
     again = sweep("action=merge")
     assert again.status == 0 and "12 of 12 runs" in again.out
     assert storage.load("out").final_residual.min() > 1e-8
+
+
+def test_a_merge_is_of_the_sweep_that_it_is_given(sweep):
+    sweep(*GRID, "shard=0/1")
+    grown = sweep(*GRID, "grid.seeds=5", "action=merge")
+    assert grown.status == 1 and "no shard of this sweep has begun" in grown.err
+    assert "shard 0/2: 0 runs" in sweep(*GRID, "shard=0/2").out  # The store has them now.
+    assert sweep(*GRID, "action=merge").status == 0
+
+    sweep(*GRID, "solver.rtol=1e-2")
+    for named in ([], [*GRID, "solver.rtol=1e-2"]):
+        assert "12 of 12" in sweep(*named, "action=merge").out
+        assert storage.load("out").final_residual.min() > 1e-8
+
+
+def test_shards_that_died_at_once_are_lacking(sweep, monkeypatch):
+    monkeypatch.setattr("pipeline._execution.Cluster.execute", lambda *_: sys.exit(9))
+    with pytest.raises(SystemExit):
+        sweep(*GRID, "shard=0/1")
+    merged = sweep(*GRID, "action=merge")
+    assert merged.status == 1 and "12 runs are lacking" in merged.err
 
 
 def test_an_empty_shard_is_no_failure():

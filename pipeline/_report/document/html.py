@@ -10,6 +10,7 @@ import jinja2
 from pipeline._config.report import ReportConfig
 from pipeline._report.document import findings, summary
 from pipeline._report.document.advice import Advice, best_table, recommend
+from pipeline._report.document.lead import Lead, lead_of
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.momentum import momentum_findings
 from pipeline._report.document.progress import progress_sentences, progress_table
@@ -27,6 +28,7 @@ _MOST_HTML_ROWS = 200
 @dataclass(frozen=True)
 class Document:
     results: Results
+    lead: Lead
     judgements: Sequence[Judgement]
     advice: Sequence[Advice]
     sentences: Sequence[str]
@@ -75,7 +77,7 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     warnings += filter(None, [findings.work_warning(results)])
     if clocks := findings.clock_warning(results):
         warnings.append(f"{clocks} grid.implementation=[numpy] runs the usual baselines in NumPy.")
-    return Document(results, judgements, advice, sentences, warnings, filled)
+    return Document(results, lead_of(results), judgements, advice, sentences, warnings, filled)
 
 
 def as_html(

@@ -1,13 +1,12 @@
 """The table of a paper on a new method: matrices × methods."""
 
-from dataclasses import replace
 from itertools import chain, repeat
 from math import inf, isfinite, isnan, nan, prod
 
 from pipeline._errors import unknown
 from pipeline._report.document.findings import CLOCK_ADVICE, stop_in_words
 from pipeline._report.document.tables import Cell, Table
-from pipeline._report.statistics.quantities import COST_QUANTITIES, of_metrics, of_progress
+from pipeline._report.statistics.quantities import costs_of, of_metrics, of_progress
 from pipeline._report.statistics.results import Matrix, Results
 from pipeline._report.statistics.settings import Setting
 
@@ -21,7 +20,7 @@ def methods_table(results: Results, baseline: str | None) -> Table:
     if not labels:
         return Table("methods", [], [])
     base, slow = _baseline(labels, baseline), results.handicapped(labels)
-    costs = [replace(cost, is_cost=not results.by_progress) for cost in COST_QUANTITIES]
+    costs = costs_of(results)
     gained = [] if results.by_progress else costs
     ends = of_progress(results) if results.by_progress else of_metrics(results)
     rows: list[list[Cell]] = []

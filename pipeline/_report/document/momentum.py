@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import isfinite, isnan
 
 from pipeline._report.document.tables import Cell, Table
-from pipeline._report.statistics.ratios import MIN_SEEDS, Ratio, paired_ratio, pooled, ties
+from pipeline._report.statistics.ratios import MIN_SEEDS, Costs, Ratio, paired_ratio, pooled, ties
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.verdicts import MEASURES, Outcome, faster
 
@@ -39,10 +39,35 @@ def _families(results: Results, dataset: str) -> list[dict[float, Runs]]:
     ]
 
 
-def _effect(families: list[dict[float, Runs]], measure: Measure) -> Effect:
+def _pooled_costs(families: list[dict[float, Runs]], measure: Measure) -> dict[float, Costs]:
     # A setting that fails whatever γ is says nothing about γ, and would hide the others.
     telling = [f for f in families if any(runs.finished.any() for runs in f.values())] or families
-    costs = {g: pooled(family[g].costs(measure) for family in telling) for g in families[0]}
+    return {g: pooled(family[g].costs(measure) for family in telling) for g in families[0]}
+
+
+def ratios_by_gamma(results: Results, measure: Measure) -> dict[str, dict[float, Ratio]]:
+    """For each data set, the cost of each γ divided by that of γ = 0."""
+    ratios = {}
+    for name in results.datasets:
+        if families := _families(results, name):
+            costs = _pooled_costs(families, measure)
+            ratios[name] = {gamma: paired_ratio(costs[gamma], costs[0]) for gamma in costs}
+    return ratios
+
+
+def clear_gains(results: Results) -> dict[str, float | None]:
+    """For each data set that has the seeds to tell, the ratio of steps if momentum clearly won."""
+    families = {name: _families(results, name) for name in results.datasets}
+    ratios = {name: _effect(own, "iterations").ratio for name, own in families.items() if own}
+    return {
+        name: ratio.value if faster(ratio) is Outcome.YES else None
+        for name, ratio in ratios.items()
+        if ratio.seeds >= MIN_SEEDS
+    }
+
+
+def _effect(families: list[dict[float, Runs]], measure: Measure) -> Effect:
+    costs = _pooled_costs(families, measure)
     ratios = {g: paired_ratio(costs[g], costs[0], len(costs) - 1) for g in costs if g}
     gamma = min(ratios, key=lambda g: (isnan(ratios[g].value), ratios[g].value))
     for rival in ratios if ratios[gamma].value == 0 else ():  # γ = 0 failed, so it ranks nothing.

@@ -5,15 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline._report.figures.curves import (
-    failure_warning,
-    grid_over,
-    resample,
-    runs_by_key,
-    traces,
-)
+from pipeline._report.figures.curves import failure_warning, runs_by_key
 from pipeline._report.figures.general import group_names
 from pipeline._report.figures.pages import Block, Figure, Plot, Series
+from pipeline._report.statistics.curves import grid_over, resample, traces
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import Setting, distinct_labels
 

@@ -11,7 +11,7 @@ from pipeline._report.figures.curves import BAND_WORDS, failure_warning
 from pipeline._report.figures.general import slug
 from pipeline._report.figures.pages import Block, Figure, HeatMap, Plot, Series, cost_axis
 from pipeline._report.statistics.costs import COSTS, Point, lacks_axis, points_along, ratios_to_best
-from pipeline._report.statistics.quantities import Quantity, compared, quantiles_of
+from pipeline._report.statistics.quantities import Quantity, average_and_band, compared
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import Setting, Value, spelled, symbol_of
 
@@ -79,7 +79,7 @@ def against_figure(results: Results, axis: str) -> Figure:
             zip(values, numbers if numbers == values else range(len(values)), strict=True)
         )
         log_x = numbers == values and 0 < _LOG_SPREAD * numbers[0] <= numbers[-1]
-        ticks = [(place, _tick(value)) for value, place in places.items()]
+        ticks = [(place, tick_text(value)) for value, place in places.items()]
         panels = []
         for quantity in compared(results):
             factor, label = _scale(points, quantity)
@@ -150,7 +150,7 @@ def heatmap_figure(results: Results, axes: Sequence[str]) -> Figure:
         columns, rows = (_ordered(point.at[side] for point in own) for side in range(2))
         if min(len(columns), len(rows)) < 2:
             continue
-        panels, (across, up) = [], (list(map(_tick, side)) for side in (columns, rows))
+        panels, (across, up) = [], (list(map(tick_text, side)) for side in (columns, rows))
         for quantity in compared(results):
             factor, unit = _scale(own, quantity)
             values = np.full((len(rows), len(columns)), np.nan)
@@ -190,7 +190,7 @@ def _ordered(values: Iterable[Value]) -> list[Value]:
     return sorted(set(values), key=lambda value: (isinstance(value, str), value))
 
 
-def _tick(value: Value) -> str:
+def tick_text(value: Value) -> str:
     return value if isinstance(value, str) else f"{value:g}".replace("e+0", "e").replace("e+", "e")
 
 
@@ -216,12 +216,9 @@ def _line(
 def mean_point(
     x: float, runs: Runs, by_seed: Mapping[int, float], factor: float
 ) -> tuple[float, float, float, float]:
-    """x, the mean of the values, and the ends of their band. Quartiles go with the median."""
-    values = factor * np.array(list(by_seed.values()) or [np.nan])
-    mean, quantiles = float(values.mean()), runs.results.view.quantiles
-    low, high = quantiles_of(values, quantiles) if quantiles and isfinite(mean) else (np.nan,) * 2
-    is_median = runs.results.view.band == "quartiles" and isfinite(mean)
-    return x, float(np.median(values)) if is_median else mean, low, high
+    """x, the average of the values, and the ends of their band."""
+    values = [factor * value for value in by_seed.values()]
+    return x, *average_and_band(values, runs.results.view.band)
 
 
 def point_series(

@@ -1,4 +1,4 @@
-"""Convergence curves: the median over seeds, for runs that end at different times."""
+"""The figures of convergence curves."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline._errors import unknown
 from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
-from pipeline._report.statistics.quantities import is_logarithmic, quantiles_of
+from pipeline._report.statistics.curves import RANGE, Trace, median_over_seeds, traces
+from pipeline._report.statistics.quantities import is_logarithmic
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import EUCLIDEAN, Setting
+from storage._store._schema import OPTIONAL_CURVES
 
 BAND_WORDS = {
     "range": "Bands span the seeds.",
@@ -22,13 +25,9 @@ _CAPTION = (
     "that its axis names. Where run lengths differ widely, the horizontal axes of a row are "
     "logarithmic and each curve starts at its first checkpoint."
 )
-_POINTS = 80
-_RANGE = (1e-300, 1e300)
 # When one setting runs this many times longer than another, a linear axis hides the quick one.
 _LOG_X_SPREAD = 15
 _HEADROOM = 1e3  # How far above its start a diverging curve is followed.
-
-Trace = tuple[np.ndarray, np.ndarray]
 
 
 class Axis(NamedTuple):
@@ -48,72 +47,13 @@ def caption(results: Results) -> str:
     return _CAPTION.format(BAND_WORDS[results.view.band])
 
 
-def _along(runs: Runs, x: str) -> np.ndarray:
-    if x == "epochs":
-        return runs["iteration"] / runs.steps_per_epoch
-    return runs["time"] + runs["setup_time"][:, None] if x == "total_time" else runs[x]
-
-
-def traces(runs: Runs, x: str, y: str, log_y: bool = True) -> dict[int, Trace]:
-    """By position among the runs: the checkpoints of each run that has any."""
-    xs = _along(runs, x)
-    # Where each checkpoint was timed by a call of its own, noise can put one after a later one.
-    xs = np.fmin.accumulate(xs[:, ::-1], axis=1)[:, ::-1]
-    if y == "euclidean_error" and runs.setting.norm == EUCLIDEAN:
-        y = "relative_error"  # The same, and runs of store format 1 have it too.
-    ys = runs[y].astype(float)
-    # Padding is NaN in both. NaN in y alone is overflow if the run diverged, else no value.
-    ys[np.isnan(ys) & (runs["status"] == "diverged")[:, None] & ~np.isnan(ys[:, :1])] = np.inf
-    known = np.isfinite(xs) & ~np.isnan(ys)
-    if log_y:
-        ys = np.clip(ys, *_RANGE)
-    else:
-        known &= np.isfinite(ys)
-    return {i: (xs[i, keep], ys[i, keep]) for i, keep in enumerate(known) if keep.any()}
-
-
-def resample(found: Sequence[Trace], grid: np.ndarray, log_y: bool = True) -> np.ndarray:
-    """A row per run. Errors fall geometrically, so their logarithms are what is interpolated."""
-    if not log_y:
-        return np.array([np.interp(grid, x, y) for x, y in found])
-    return np.exp([np.interp(grid, x, np.log(y)) for x, y in found])
-
-
-def grid_over(found: Sequence[Trace], end: float, log_x: bool) -> np.ndarray:
-    if not log_x:
-        return np.linspace(min(x[0] for x, _ in found), end, _POINTS)
-    # Nothing was measured between zero and the first checkpoint after it.
-    start = max((x[x > 0][0] for x, _ in found if x[-1] > 0), default=np.nan)
-    if start < end:
-        return np.geomspace(start, end, _POINTS)
-    return np.array([end] if end > 0 else [])
-
-
 def median_curve(
     key: str, runs: Runs, found: Mapping[int, Trace], log_x: bool, log_y: bool = True
 ) -> Series:
-    """Runs that have ended are held at their last value.
-
-    Leaving them out instead would bend the tail towards the slowest runs, or even upwards. The
-    line ends with the median run, and the band with the slowest.
-    """
-    listed = list(found.values())
-    grid = grid_over(listed, max(x[-1] for x, _ in listed), log_x)
-    ends = sorted(x[-1] for x, _ in listed)
-    if grid.size and (middle := ends[len(ends) // 2]) > grid[0]:
-        # A far slower seed must not leave the line with few points.
-        grid = np.union1d(grid_over(listed, middle, log_x), grid[grid > middle])
-    values = resample(listed, grid, log_y)
-    there, back = (np.log, np.exp) if log_y else (np.asarray, np.asarray)
-    failed = runs["failed"]
-    failures = [(x[-1], y[-1]) for i, (x, y) in found.items() if failed[i]]
-    band = None
-    if len(listed) > 1 and (quantiles := runs.results.view.quantiles):
-        low, high = back(quantiles_of(there(values), quantiles))
-        band = low, high
-    line = back(np.median(there(values), axis=0))
-    line[np.searchsorted(grid, ends[len(ends) // 2]) + 1 :] = np.nan
-    return Series(key, grid, line, band, failures[:_POINTS])
+    quantiles = runs.results.view.quantiles if len(found) > 1 else None
+    curve = median_over_seeds(runs, found, log_x, log_y, quantiles or ())
+    band = (curve.quantiles[0], curve.quantiles[1]) if quantiles else None
+    return Series(key, curve.x, curve.line, band, curve.failures)
 
 
 Found = dict[str, dict[int, Trace]]
@@ -141,7 +81,7 @@ def _plot(shown: Mapping[str, Runs], x: Axis, y: Axis, log_x: bool) -> Plot:
     log_y, name = y.is_logarithmic, f"{y.word}-{x.word}"
     series = [median_curve(key, shown[key], kept, log_x, log_y) for key, kept in found.items()]
     # A metric may rightly grow from nothing, as a count does.
-    falls = y.word in ("residual", "error") or (log_y and start > _RANGE[0])
+    falls = y.word.endswith(("residual", "error")) or (log_y and start > RANGE[0])
     ceiling = float(start) * _HEADROOM if falls else np.inf
     plot = Plot(xlabel, y.label, series, log_x=log_x, ceiling=ceiling, name=name, log_y=log_y)
     return replace(plot, floor=_floor(found, float(start))) if log_y else plot
@@ -150,7 +90,7 @@ def _plot(shown: Mapping[str, Runs], x: Axis, y: Axis, log_x: bool) -> Plot:
 def _floor(found: Found, start: float) -> float:
     """Below the least value that is not 0, if there is a 0 to be kept from flattening the rest."""
     values = np.concatenate([[start], *(ys for kept in found.values() for _, ys in kept.values())])
-    positive = values[values > _RANGE[0]]
+    positive = values[values > RANGE[0]]
     return float(positive.min()) / 10 if 0 < positive.size < values.size else -np.inf
 
 
@@ -178,6 +118,44 @@ def _y_axes(results: Results, dataset: str, shown: Mapping[str, Runs]) -> list[A
     return [Axis("residual", label, "residual"), *[error] * bool(is_shown), *others]
 
 
+def every_y_axis(results: Results) -> list[Axis]:
+    """Each stored curve that has values, under its own name."""
+    one_sided = {"inequalities" in matrix.gives for matrix in results.matrices.values()}
+    labels = {
+        "residual": "residual ‖(Ax − b)⁺‖" if one_sided == {True} else "residual ‖Ax − b‖",
+        "euclidean_error": f"relative error, {EUCLIDEAN}",
+        "relative_error": "relative error, the method's norm",
+        **{name: name.replace("_", " ") for name in OPTIONAL_CURVES},
+        **{name: name for name in results.metrics if name != "epochs"},
+    }
+    if results.has("euclidean_error") and {s.norm for s in results.settings} == {EUCLIDEAN}:
+        del labels["relative_error"]
+    return [
+        Axis(name, label, name, is_logarithmic(results, name))
+        for name, label in labels.items()
+        if name == "residual" or results.has(name)
+    ]
+
+
+def time_axis(results: Results) -> Axis:
+    """Methods differ in their set-up, so a comparison of methods has to include it."""
+    return _TOTAL_TIME if len({setting.method for setting in results.settings}) > 1 else _TIME
+
+
+def named_plot(results: Results, shown: Mapping[str, Runs], name: str) -> Plot:
+    """The panel of a name such as "residual-steps", for runs on any data sets."""
+    ys = {y.word: y for y in (_error_axis(shown), *every_y_axis(results))}
+    xs = {x.word: x for x in (_STEPS, _EPOCHS, _WORK, time_axis(results))}
+    y, _, x = ("residual-steps" if name == "0" else name).rpartition("-")
+    if y not in ys or x not in xs:
+        raise unknown("panel", name, (f"{y}-{x}" for y in ys for x in xs))
+    return _plot(shown, xs[x], ys[y], has_log_steps(results))
+
+
+def has_log_steps(results: Results) -> bool:
+    return bool((results.config.get("trace") or {}).get("log_steps"))
+
+
 def failure_warning(shown: Mapping[str, Runs]) -> str:
     return "; ".join(f"{key}: {runs.failures}" for key, runs in shown.items() if runs.failures)
 
@@ -188,7 +166,7 @@ def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup
         _EPOCHS if results.by_epochs else _STEPS,
         _WORK if results.by_work else time,
     )
-    log_x = bool((results.config.get("trace") or {}).get("log_steps")) or any(
+    log_x = has_log_steps(results) or any(
         _is_spread(_found(shown, x.name, "residual")) for x in costs
     )
     panels = [_plot(shown, x, y, log_x) for y in _y_axes(results, dataset, shown) for x in costs]

@@ -84,13 +84,13 @@ def methods_figure(results: Results) -> Figure:
     return Figure("methods", "Each method at its fastest setting", caption, _keys(results), blocks)
 
 
-def ranking_figure(results: Results) -> Figure:
+def ranking_figure(results: Results, most: int = _RANKED) -> Figure:
     blocks = []
     for dataset in results.datasets:
         order = ranked(results, dataset)
         # Every method keeps its best setting in view, however slow; the fastest fill the rest.
         leaders = {runs.setting.method: runs for runs in reversed(order)}.values()
-        chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:_RANKED]
+        chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:most]
         shown = sorted(chosen, key=order.index)
         cost: Measure = "total_work" if results.by_work else "total_time"
         factor, label = cost_axis(results.by_work, shown[0].mean(cost) * 10, "set-up + solve")
@@ -105,7 +105,7 @@ def ranking_figure(results: Results) -> Figure:
         blocks.append(Block(dataset, detail, panels, in_python=list(map(results.label, slow))))
     caption = (
         "Mean cost of reaching the tolerance, fastest first; bars span the seeds. Where there are "
-        f"more than {_RANKED} settings, each method's best is shown with the fastest of the rest."
+        f"more than {most} settings, each method's best is shown with the fastest of the rest."
     )
     return Figure("ranking", "Settings ranked by time", caption, _keys(results), blocks)
 

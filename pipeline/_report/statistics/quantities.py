@@ -1,9 +1,12 @@
 """The numbers by which settings are compared: what a run cost, and where it got to."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import isfinite
 
 import numpy as np
 
+from pipeline._config.report import BANDS
 from pipeline._report.statistics.results import Results, Runs
 
 _LOG_SPREAD = 100
@@ -22,6 +25,10 @@ class Quantity:
     is_cost: bool = False
     is_logarithmic: bool = True
     least_is_best: bool = True
+
+    @property
+    def label_with_unit(self) -> str:
+        return self.label + " (s)" * (self.variable == "total_time")
 
     def by_seed(self, runs: Runs) -> dict[int, float]:
         """Infinite for a run that has none to show, and absent where it is not recorded."""
@@ -43,11 +50,22 @@ COST_QUANTITIES = (
 )
 
 
-def quantiles_of(values: np.ndarray, quantiles: tuple[float, float]) -> np.ndarray:
-    """Along the first axis. The least and the greatest are far quicker to find than any others."""
-    if quantiles == (0, 1):
-        return np.array([values.min(axis=0), values.max(axis=0)])
-    return np.quantile(values, quantiles, axis=0)
+def quantiles_of(values: np.ndarray, quantiles: Sequence[float]) -> np.ndarray:
+    """As `np.quantile` along the first axis, in a fifth of its time for the few seeds of a run."""
+    ordered, places = np.sort(values, axis=0), np.multiply(quantiles, len(values) - 1)
+    below = places.astype(int)
+    low, high = ordered[below], ordered[np.ceil(places).astype(int)]
+    return (low.T + (high - low).T * (places - below)).T
+
+
+def average_and_band(values: Sequence[float], band: str) -> tuple[float, float, float]:
+    """The mean, or with quartiles the median, and the ends of a band. One failure makes it ∞."""
+    mean = sum(values) / len(values) if values else np.nan
+    if not (isfinite(mean) and (quantiles := BANDS[band])):
+        return mean, np.nan, np.nan
+    if band == "range":
+        return mean, min(values), max(values)
+    return tuple(quantiles_of(np.array(values), (0.5, *quantiles)).tolist())
 
 
 def is_logarithmic(results: Results, curve: str) -> bool:
@@ -74,6 +92,15 @@ def of_progress(results: Results) -> list[Quantity]:
     if results.has("euclidean_error"):
         found.append(Quantity("last:euclidean_error", "error", "final relative error"))
     return found + of_metrics(results)
+
+
+def costs_of(results: Results) -> list[Quantity]:
+    """If the runs only spend a budget, what they spent counts although they did not finish."""
+    return [replace(cost, is_cost=not results.by_progress) for cost in COST_QUANTITIES]
+
+
+def every_quantity(results: Results) -> list[Quantity]:
+    return [*costs_of(results), *of_progress(results)]
 
 
 def compared(results: Results) -> list[Quantity]:

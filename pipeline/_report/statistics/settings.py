@@ -154,6 +154,11 @@ class Setting:
         parts = (self._part(axis) for axis in (self.axes if axes is None else axes))
         return ", ".join(part for part in parts if part)
 
+    def named(self, axis: str) -> str:
+        """Its method or the name of its rule, in words."""
+        rule = str(self["rule"])
+        return self._part(axis) if axis == "method" else _RULE_NAMES.get(rule, rule)
+
     def _part(self, axis: str) -> str:
         if axis == "method":
             name = self.method.removeprefix("scipy_")

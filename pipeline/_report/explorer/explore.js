@@ -1,0 +1,517 @@
+// The page: its controls, its address, and what it shows and saves.
+
+import { chartOf, combined, lookOf, shortNumber } from "./charts.js";
+import { arrange, distinguishing, drawnAxes, loadSweep, pointsOf, selectedRows } from "./sweep.js";
+
+const MOST_TABLE_ROWS = 500;
+const ZOOMS = ["x from", "x to", "y from", "y to"];
+const CHART_OPTIONS = {
+  displayModeBar: false,
+  showTips: false,
+  doubleClick: "autosize",
+};
+
+const sweep = await loadSweep();
+const byId = (id) => document.getElementById(id);
+
+// Children are added as nodes or as text, and so never as markup.
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const words = (options) => options.map(({ word, label }) => [word, label]);
+const axisOptions = sweep.axes.map(({ name, title }) => [name, title]);
+const scales = [
+  ["linear", "linear"],
+  ["log", "logarithmic"],
+];
+// For each choice: its label, its options, and the kinds of view that have it.
+const CHOICES = {
+  show: [
+    "Show",
+    [
+      ["curves", "curves"],
+      ["against", "against one axis"],
+      ["heatmap", "heat map"],
+      ["table", "table"],
+    ],
+    /./,
+  ],
+  curve: ["Of", words(sweep.curves), /curves/],
+  along: ["Against", words(sweep.alongs), /curves/],
+  measure: ["Of", words(sweep.quantities), /against|heatmap/],
+  x: ["Against", axisOptions, /against|heatmap/],
+  y: ["And", axisOptions, /heatmap/],
+  colour: ["Colour by", axisOptions, /curves|against/],
+  panel: ["Split by", [["", "nothing"], ...axisOptions], /./],
+  xscale: ["x scale", scales, /curves|against/],
+  yscale: ["Scale of the values", scales, /curves|against|heatmap/],
+  band: [
+    "Band",
+    [
+      ["range", "all seeds"],
+      ["quartiles", "quartiles"],
+      ["none", "none"],
+    ],
+    /curves|against/,
+  ],
+};
+
+function naturalScales({ show, curve, measure, x }) {
+  const isCurves = show === "curves";
+  const { log } = (isCurves ? sweep.curves : sweep.quantities).find(
+    ({ word }) => word === (isCurves ? curve : measure),
+  );
+  const { values } = sweep.axis[x];
+  const isWide = isCurves
+    ? sweep.opening.logSteps
+    : values[0] > 0 && values.at(-1) >= 20 * values[0];
+  return { xscale: isWide ? "log" : "linear", yscale: log ? "log" : "linear" };
+}
+
+function openingView() {
+  const view = {
+    ...structuredClone(sweep.opening),
+    hidden: [],
+    zoom: {},
+    sort: sweep.opening.measure,
+    descending: false,
+  };
+  return { ...view, ...naturalScales(view) };
+}
+
+// The address names values and not their places, so that it outlives a grid that grows.
+function addressOf(view) {
+  const address = new URLSearchParams(Object.keys(CHOICES).map((key) => [key, view[key]]));
+  for (const [name, kept] of Object.entries(view.only)) {
+    for (const code of kept) address.append(`only.${name}`, sweep.axis[name].values[code]);
+  }
+  for (const key of view.hidden) address.append("hide", key);
+  for (const [key, value] of Object.entries(view.zoom)) address.set(key, value);
+  address.set(view.descending ? "descending" : "sort", view.sort);
+  return `#${address}`;
+}
+
+function viewAt(hash) {
+  const address = new URLSearchParams(hash.slice(1));
+  const view = openingView();
+  if (!address.has("show")) return view;
+  const given = Object.entries(CHOICES)
+    .filter(([key, [, options]]) => options.some(([value]) => value === address.get(key)))
+    .map(([key]) => [key, address.get(key)]);
+  Object.assign(view, Object.fromEntries(given));
+  Object.assign(view, naturalScales(view), Object.fromEntries(given), {
+    only: {},
+    hidden: address.getAll("hide"),
+  });
+  for (const { name, values } of sweep.axes) {
+    const kept = address
+      .getAll(`only.${name}`)
+      .map((text) => values.findIndex((value) => String(value) === text));
+    if (kept.some((code) => code >= 0)) view.only[name] = kept.filter((code) => code >= 0);
+  }
+  for (const key of ZOOMS) {
+    if (address.get(key) && Number.isFinite(+address.get(key))) view.zoom[key] = +address.get(key);
+  }
+  return {
+    ...view,
+    sort: address.get("descending") ?? address.get("sort") ?? view.sort,
+    descending: address.has("descending"),
+  };
+}
+
+let view = viewAt(location.hash);
+let drawing = 0;
+
+const rolesIn = (one) =>
+  ["x", "y", "colour", "panel"]
+    .filter((key) => CHOICES[key][2].test(one.show))
+    .map((key) => one[key]);
+
+// An axis that gets a role is set free. Any that would then multiply the lines is held at one value.
+function choose(key, value) {
+  const before = rolesIn(view);
+  view[key] = value;
+  if (!/scale|band/.test(key))
+    Object.assign(view, { zoom: {} }, /colour|panel/.test(key) ? {} : naturalScales(view));
+  if (view.show === "heatmap" && view.x === view.y)
+    view.y = sweep.axes.find(({ name }) => name !== view.x).name;
+  const roles = rolesIn(view)
+    .filter(Boolean)
+    .map((name) => sweep.axis[name]);
+  if (view.show === "table" || rolesIn(view).join() === before.join()) return;
+  view.hidden = [];
+  for (const axis of roles.filter(({ name }) => !before.includes(name))) {
+    for (const name of [axis.name, ...axis.covers])
+      if (view.only[name]?.length === 1) delete view.only[name];
+  }
+  for (const name of before) {
+    const rows = selectedRows(sweep, view);
+    if (view.only[name] || !distinguishing(sweep, rows, roles).some((axis) => axis.name === name))
+      continue;
+    const counts = sweep.axis[name].values.map(
+      (_, code) => rows.filter((row) => row.at[name] === code).length,
+    );
+    view.only[name] = [counts.indexOf(Math.max(...counts))];
+  }
+}
+
+const changing = (change) => (event) => {
+  change(event.target);
+  show();
+};
+
+function buildControls() {
+  for (const [key, [label, options]] of Object.entries(CHOICES)) {
+    const onchange = changing(({ value }) => choose(key, value));
+    const select = element(
+      "select",
+      { name: key, onchange },
+      ...options.map(([value, text]) => new Option(text, value)),
+    );
+    byId("choices").append(element("label", {}, element("span", {}, label), select));
+  }
+  for (const { name, texts } of sweep.axes.filter(({ values }) => values.length > 1)) {
+    const boxes = texts.map(() => element("input", { type: "checkbox" }));
+    const onchange = changing(() => {
+      view.only[name] = boxes.flatMap((box, code) => (box.checked ? [code] : []));
+      if (!view.only[name].length) delete view.only[name];
+    });
+    const list = element(
+      "div",
+      { onchange },
+      ...texts.map((text, code) => element("label", {}, boxes[code], " ", text)),
+    );
+    const menu = element("details", { className: "menu" }, element("summary"), list);
+    menu.dataset.axis = name;
+    byId("filters").append(menu);
+  }
+  for (const name of ZOOMS) {
+    const onchange = changing(({ value }) =>
+      value === "" ? delete view.zoom[name] : Object.assign(view.zoom, { [name]: +value }),
+    );
+    byId("zoom").lastElementChild.append(
+      element("label", {}, name, element("input", { type: "number", step: "any", name, onchange })),
+    );
+  }
+}
+
+function updateControls() {
+  for (const select of byId("choices").querySelectorAll("select")) {
+    select.value = view[select.name];
+    select.parentElement.style.display = CHOICES[select.name][2].test(view.show) ? "" : "none";
+  }
+  for (const menu of byId("filters").children) {
+    const { name, title, texts } = sweep.axis[menu.dataset.axis];
+    const kept = view.only[name] ?? [];
+    const chosen =
+      kept.length > 3 ? `${kept.length} values` : kept.map((code) => texts[code]).join("; ");
+    menu.firstElementChild.textContent = `${title}: ${chosen || "all"}`;
+    menu.classList.toggle("fixed", kept.length > 0);
+    for (const [code, box] of menu.querySelectorAll("input").entries())
+      box.checked = kept.includes(code);
+  }
+  for (const input of byId("zoom").querySelectorAll("input"))
+    input.value = view.zoom[input.name] ?? "";
+  byId("image").disabled = view.show === "table";
+}
+
+function legendButton(entry) {
+  const { colour, pattern } = lookOf(entry);
+  const isShown = !view.hidden.includes(entry.key);
+  const onclick = changing(() => {
+    view.hidden = isShown
+      ? [...view.hidden, entry.key]
+      : view.hidden.filter((key) => key !== entry.key);
+  });
+  const button = element("button", {
+    type: "button",
+    value: entry.key,
+    ariaPressed: String(isShown),
+    onclick,
+  });
+  button.innerHTML = `<svg width="26" height="8" aria-hidden="true"><path d="M0 4H26" stroke="${colour}" stroke-width="3" stroke-dasharray="${pattern}"/></svg>`;
+  button.append(entry.key + (entry.inPython ? " †" : ""));
+  return button;
+}
+
+// The columns of the table view, and its rows in their order.
+function tableOf() {
+  const rows = selectedRows(sweep, view);
+  const columns = [
+    ...["dataset", "setting"].map((name) => ({
+      word: name,
+      label: sweep.axis[name].title,
+      cell: (row) =>
+        sweep.axis[name].texts[row.at[name]] + (name === "setting" && row.inPython ? " †" : ""),
+      rank: (row) => row.at[name],
+    })),
+    ...sweep.quantities.map(({ word, label }) => ({
+      word,
+      label,
+      cell: (row) => sweep.number(row, word, "range")[0],
+    })),
+    {
+      word: "unfinished",
+      label: "did not finish",
+      cell: (row) => row.failures,
+      rank: (row) => Number.parseInt(row.failures, 10) || 0,
+    },
+  ];
+  const by = columns.find(({ word }) => word === view.sort) ?? columns[0];
+  const ranked = rows.map((row) => [(by.rank ?? by.cell)(row), row]);
+  const isLast = (value) => !Number.isFinite(value);
+  const group = (row) => row.at[view.panel] ?? Number.MAX_SAFE_INTEGER;
+  ranked.sort(
+    ([a, first], [b, second]) =>
+      group(first) - group(second) ||
+      isLast(a) - isLast(b) ||
+      (view.descending ? b - a : a - b) ||
+      0,
+  );
+  return { columns, rows: ranked.map(([, row]) => row) };
+}
+
+function showTable() {
+  const { columns, rows } = tableOf();
+  const heads = columns.map(({ word, label, rank }) => {
+    const onclick = changing(() =>
+      Object.assign(view, { descending: view.sort === word && !view.descending, sort: word }),
+    );
+    const ariaSort = view.sort === word ? ["ascending", "descending"][+view.descending] : "none";
+    return element(
+      "th",
+      { scope: "col", ariaSort, className: rank ? "" : "number" },
+      element("button", { type: "button", value: word, onclick }, label),
+    );
+  });
+  const lines = rows.slice(0, MOST_TABLE_ROWS).map((row) => {
+    const cells = columns.map(({ cell, rank }) =>
+      element("td", { className: rank ? "" : "number" }, rank ? cell(row) : shortNumber(cell(row))),
+    );
+    return element("tr", { className: row.failures ? "unfinished" : "" }, ...cells);
+  });
+  const table = element(
+    "table",
+    {},
+    element("thead", {}, element("tr", {}, ...heads)),
+    element("tbody", {}, ...lines),
+  );
+  byId("panels").replaceChildren(element("div", { className: "scroll", tabIndex: 0 }, table));
+  const cut =
+    rows.length > MOST_TABLE_ROWS &&
+    `The first ${MOST_TABLE_ROWS} of ${rows.length} rows are shown. The CSV has all.`;
+  return { legend: [], notes: [cut], rows, panels: [] };
+}
+
+// A drag in one panel zooms them all, and a double click undoes that.
+function followZoom(chart, change) {
+  const zoom = { ...view.zoom };
+  for (const key of ZOOMS) {
+    const name = `${key[0]}axis`;
+    const end = change[`${name}.range[${+key.endsWith("to")}]`];
+    if (change[`${name}.autorange`]) delete zoom[key];
+    if (end !== undefined)
+      zoom[key] = +(chart.layout[name].type === "log" ? 10 ** end : end).toPrecision(5);
+  }
+  if (JSON.stringify(zoom) !== JSON.stringify(view.zoom))
+    changing(() => Object.assign(view, { zoom }))({});
+}
+
+const nextFrame = () => new Promise((resolve) => setTimeout(resolve, 16));
+
+async function drawPanels(panels, turn) {
+  const holder = byId("panels");
+  holder.querySelector(".scroll")?.remove();
+  while (holder.children.length < panels.length)
+    holder.append(element("section", {}, element("h2"), element("div", { className: "chart" })));
+  const charts = panels.map((panel, i) => {
+    holder.children[i].firstElementChild.textContent = panel.title;
+    return [holder.children[i].lastElementChild, panel];
+  });
+  const sizes = charts.map(([chart]) => chart.getBoundingClientRect());
+  const isInView = ({ top, bottom }) => bottom > 0 && top < innerHeight;
+  const order = charts.map((_, i) => i).sort((a, b) => isInView(sizes[b]) - isInView(sizes[a]));
+  for (const i of order) {
+    const [chart, panel] = charts[i];
+    if (!isInView(sizes[i])) await nextFrame(); // What is in view shows first, and the page stays alive.
+    if (turn !== drawing) return;
+    const { data, layout } = chartOf(sweep, view, panel);
+    const isNew = !chart.on;
+    await Plotly.react(
+      chart,
+      data,
+      { ...layout, width: sizes[i].width, height: sizes[i].height },
+      CHART_OPTIONS,
+    );
+    if (isNew) chart.on("plotly_relayout", (change) => followZoom(chart, change));
+    if (i === sizes.findLastIndex(isInView)) dispatchEvent(new Event("drawn"));
+  }
+}
+
+function dropPanels(kept) {
+  for (const section of [...byId("panels").querySelectorAll("section")].slice(kept)) {
+    Plotly.purge(section.lastElementChild);
+    section.remove();
+  }
+}
+
+function captionOf(rows) {
+  if (!rows.length) return "No run has all these values.";
+  const isMedian = view.show === "curves" || (view.band === "quartiles" && view.show !== "table");
+  const of =
+    view.show === "heatmap"
+      ? ` of ${sweep.quantities.find(({ word }) => word === view.measure).label}`
+      : "";
+  const zoom =
+    view.show === "table"
+      ? "Choose a heading to sort."
+      : "Drag to zoom, and double-click to go back.";
+  const python = rows.some((row) => row.inPython)
+    ? " † takes its steps in Python, so compare its steps or work, and not its time."
+    : "";
+  return `${isMedian ? "Medians" : "Means"}${of} over the seeds. × marks runs that did not finish. ${zoom}${python}`;
+}
+
+// Python for the first panel, whose rows are named by whatever has selected them.
+function callOf({ panels: [panel], rows }) {
+  const start = `import pipeline, storage\n\nruns = storage.load(${JSON.stringify(sweep.folder)})\n`;
+  if (view.show === "table") return `${start}pipeline.table(runs, "table.tex")`;
+  const shown = panel?.lines.flatMap((line) => line.rows) ?? [];
+  if (!shown.length) return "";
+  const only = { ...view.only };
+  const candidates = [view.panel, ...sweep.axes.map(({ name }) => name).reverse()].filter(Boolean);
+  for (const name of candidates) {
+    const kept = [...new Set(shown.map((row) => row.at[name]))].filter((code) => code !== null);
+    const passing = (filters) => selectedRows(sweep, { only: filters }).length;
+    if (kept.length && passing({ ...only, [name]: kept }) < passing(only)) only[name] = kept;
+  }
+  const listed = (values) =>
+    values.length > 1
+      ? `[${values.map((v) => JSON.stringify(v)).join(", ")}]`
+      : JSON.stringify(values[0]);
+  const where = Object.entries(only).map(
+    ([name, kept]) => `"${name}": ${listed(kept.map((code) => sweep.axis[name].values[code]))}`,
+  );
+  const over = drawnAxes(sweep, view).map(({ name }) => name);
+  const given = [
+    `runs, "${view.show}", "${view.show === "curves" ? `${view.curve}-${view.along}` : view.measure}"`,
+    over.length && `over=${listed(over)}`,
+    `where={${where.join(", ")}}`,
+    `band="${view.band}", scale=("${view.xscale}", "${view.yscale}")`,
+  ];
+  const remark = rows.length > shown.length ? "  # The first panel." : "";
+  return `${start}figure = pipeline.plot(${remark}\n${given
+    .filter(Boolean)
+    .map((line) => `    ${line},\n`)
+    .join("")})\nfigure.savefig("figure.pdf")`;
+}
+
+async function show() {
+  const turn = ++drawing;
+  const main = document.querySelector("main");
+  const focus = main.contains(document.activeElement) && document.activeElement.value;
+  main.ariaBusy = "true";
+  if (view.show === "curves") await sweep.loadCurves();
+  if (turn !== drawing) return;
+  if (!sweep.bands.includes(view.band) && view.band !== "none" && view.show === "curves")
+    view.band = "range";
+  location.replace(addressOf(view));
+  updateControls();
+  if (view.show === "table") dropPanels(0);
+  const shown = view.show === "table" ? showTable() : arrange(sweep, view);
+  const notes = [...shown.notes, ...(view.show === "curves" ? sweep.notes : [])]
+    .filter(Boolean)
+    .join(" ");
+  Object.assign(byId("notes"), { textContent: notes, hidden: !notes });
+  byId("caption").textContent = captionOf(shown.rows);
+  byId("legend").replaceChildren(
+    ...(view.show === "heatmap" ? [] : shown.legend.map(legendButton)),
+  );
+  byId("call").textContent = callOf(shown);
+  [...main.querySelectorAll("button")].find((button) => button.value === focus)?.focus();
+  if (view.show !== "table") {
+    dropPanels(shown.panels.length);
+    await drawPanels(shown.panels, turn);
+  }
+  if (turn === drawing) main.ariaBusy = "false";
+}
+
+function recordsOf() {
+  if (view.show === "table") {
+    const { columns, rows } = tableOf();
+    return [
+      columns.map(({ label }) => label),
+      ...rows.map((row) => columns.map(({ cell }) => cell(row))),
+    ];
+  }
+  const { panels, along } = arrange(sweep, view);
+  const isCurves = view.show === "curves";
+  const records = panels.flatMap((panel) =>
+    panel.lines.flatMap((line) => {
+      const record = (row, x, numbers) => [panel.title, line.key, ...x, ...numbers, row.failures];
+      if (view.show === "against") {
+        return pointsOf(sweep, view, panel, line).map(({ code, row, numbers }) =>
+          record(row, [along[0].values[code]], numbers),
+        );
+      }
+      return line.rows.flatMap((row) => {
+        if (!isCurves)
+          return [
+            record(
+              row,
+              along.map(({ name, values }) => values[row.at[name]]),
+              sweep.number(row, view.measure, view.band),
+            ),
+          ];
+        const { x, y, low, high } = sweep.curve(row, view);
+        return x.map((at, i) => record(row, [at], [y[i], low[i], high[i]]));
+      });
+    }),
+  );
+  const across = isCurves ? [view.along] : along.map(({ name }) => name);
+  return [
+    [
+      "panel",
+      "line",
+      ...across,
+      isCurves ? view.curve : view.measure,
+      "low",
+      "high",
+      "did not finish",
+    ],
+    ...records,
+  ];
+}
+
+// A spreadsheet runs text that starts like a formula, unless an apostrophe comes first.
+function csvCell(cell) {
+  if (typeof cell === "number")
+    return Number.isNaN(cell) ? "" : String(cell).replace("Infinity", "inf");
+  return `"${cell.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
+}
+
+const save = (href, download) => element("a", { href, download }).click();
+
+byId("csv").onclick = () => {
+  const text = recordsOf().map((record) => `${record.map(csvCell).join(",")}\r\n`);
+  save(URL.createObjectURL(new Blob(["\ufeff", ...text], { type: "text/csv" })), "view.csv");
+};
+byId("image").onclick = async () => {
+  const shown = arrange(sweep, view);
+  if (shown.panels.length) save(await Plotly.toImage(...combined(sweep, view, shown)), "view.png");
+};
+byId("reset").onclick = changing(() => {
+  view = openingView();
+});
+byId("controls").onsubmit = (event) => event.preventDefault();
+addEventListener("hashchange", () => {
+  if (location.hash === addressOf(view)) return;
+  view = viewAt(location.hash);
+  show();
+});
+addEventListener("resize", show);
+buildControls();
+show();

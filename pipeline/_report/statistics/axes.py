@@ -1,0 +1,135 @@
+"""A sweep as a table: a row for each data set and setting, and a column for each axis."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pipeline._errors import UsageError, unknown
+from pipeline._report.statistics.results import Results, Runs
+from pipeline._report.statistics.settings import (
+    DEFAULTS,
+    RULE_PARAMETERS,
+    SYSTEM_PARAMETERS,
+    Setting,
+    Value,
+    spelled,
+    symbol_of,
+)
+
+_WHEN_ABSENT: Mapping[str, Value] = {"implementation": "compiled", "l1": 0.0}
+_ALWAYS_STORED = "gamma", "omega", "G"
+"""A method that does not take one of these is stored with its default."""
+
+
+@dataclass(frozen=True)
+class Column:
+    """One axis on which the rows differ."""
+
+    name: str
+    title: str
+    cells: Sequence[Value | None]
+    """For each row its value, or None where the axis does not apply."""
+    covers: Sequence[str] = ()
+    """If it only names combinations of other axes, those."""
+    order: Sequence[Value] = ()
+    """That of its words, if it is not the order of the rows."""
+
+    @property
+    def values(self) -> list[Value]:
+        """Numbers in their order, and then words in that of the rows."""
+        found = dict.fromkeys(cell for cell in (*self.order, *self.cells) if cell is not None)
+        numbers = sorted(value for value in found if not isinstance(value, str))
+        return [*numbers, *(value for value in found if isinstance(value, str))]
+
+    def phrase(self, value: Value) -> str:
+        """A value in words that make sense without the name of the axis."""
+        if self.covers or self.name in ("dataset", "family", "method", "rule"):
+            return spelled(value)
+        return (
+            f"adaptive {self.title}" if value == "adaptive" else f"{self.title} = {spelled(value)}"
+        )
+
+
+class GridTable:
+    """It has the same rows for the page explore.html and for `pipeline.plot`."""
+
+    def __init__(self, results: Results) -> None:
+        places = {name: i for i, name in enumerate(results.layout.get("datasets", []))}
+        self.rows = sorted(
+            results.all_runs(),
+            key=lambda runs: places.get(results.matrices[runs.dataset].name, len(places)),
+        )
+        of_systems, of_settings = self._of_systems(results), self._of_settings()
+        of_systems = [one for one in of_systems if one.name not in {c.name for c in of_settings}]
+        rules = [one.name for one in of_settings if one.name in ("rule", *RULE_PARAMETERS)]
+        labels = results.labels.distinct(results.settings)
+        columns = [
+            self._naming("dataset", "data set", lambda r: r.dataset, [c.name for c in of_systems]),
+            *of_systems,
+            self._naming(
+                "setting", "setting", lambda r: labels[r.setting], [c.name for c in of_settings]
+            ),
+        ]
+        if len(rules) > 1:
+            sampling = self._naming(
+                "sampling", "sampling", lambda r: r.setting.label(["rule"]), rules
+            )
+            kinds = {Setting.of(**{n: s[n] for n in ("rule", *RULE_PARAMETERS)}) for s in labels}
+            order = [kind.label(["rule"]) for kind in sorted(kinds, key=lambda kind: kind.order)]
+            columns.append(replace(sampling, order=list(filter(None, order))))
+        self.columns = {column.name: column for column in (*columns, *of_settings)}
+
+    def matching(self, where: Mapping[str, Any]) -> list[int]:
+        """The places of the rows with these values. An axis passes the rows that lack it."""
+        places = list(range(len(self.rows)))
+        for name, given in where.items():
+            if name not in self.columns:
+                raise unknown("axis", name, self.columns)
+            column = self.columns[name]
+            wanted = (
+                [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
+            )
+            for value in wanted:
+                if value not in column.values:
+                    shown = ", ".join(map(repr, column.values[:20]))
+                    raise UsageError(f"no run has {name} = {value!r}. There are: {shown}.")
+            places = [i for i in places if column.cells[i] is None or column.cells[i] in wanted]
+        if not places:
+            raise UsageError("no run has all the values that where names.")
+        return places
+
+    def _naming(
+        self, name: str, title: str, text: Callable[[Runs], str], covers: Sequence[str]
+    ) -> Column:
+        return Column(name, title, [text(runs) or None for runs in self.rows], covers)
+
+    def _of_systems(self, results: Results) -> list[Column]:
+        matrices = [results.matrices[runs.dataset] for runs in self.rows]
+        names = dict.fromkeys(name for matrix in matrices for name in matrix.parameters)
+        cells: dict[str, list[Any]] = {n: [m.parameters.get(n) for m in matrices] for n in names}
+        cells |= {n: [float(r.system.get(n, 0)) for r in self.rows] for n in SYSTEM_PARAMETERS}
+        varied = [Column(n, n, own) for n, own in cells.items() if len(set(own) - {None}) > 1]
+        families = [matrix.family for matrix in matrices]
+        return [Column("family", "family", families), *varied] if varied else []
+
+    def _of_settings(self) -> list[Column]:
+        settings = [runs.setting for runs in self.rows]
+        distinct = list(dict.fromkeys(settings))
+        names = {name: None for setting in distinct for name, _ in setting.items}
+        leading = ("method", "rule", *RULE_PARAMETERS, "gamma", "omega")
+        columns = []
+        for name in sorted(names, key=lambda n: (leading.index(n) if n in leading else 99, n)):
+            # An axis applies to a method and rule if any of their settings has a value on it.
+            kind = (
+                (lambda s: s.method) if name in _ALWAYS_STORED else lambda s: (s.method, s["rule"])
+            )
+            having = {kind(setting) for setting in distinct if name in dict(setting.items)}
+            absent = DEFAULTS.get(name, _WHEN_ABSENT.get(name, "none"))
+            value = {
+                s: dict(s.items).get(name, absent) if kind(s) in having else None for s in distinct
+            }
+            if name in ("method", "rule"):
+                value = {s: v and s.named(name) for s, v in value.items()}
+            if len({*value.values()} - {None}) > 1:
+                columns.append(Column(name, symbol_of(name), [value[s] for s in settings]))
+        return columns

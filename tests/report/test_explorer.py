@@ -1,0 +1,233 @@
+"""explore.html in a headless browser, against the store that it was made from."""
+
+import csv
+import os
+import shutil
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from PIL import Image
+
+import pipeline
+import storage
+from pipeline._report.document.lead import lead_of
+from pipeline._report.explorer.page import explorer_page
+from pipeline._report.statistics.results import Results
+
+from .made_up import run, seeded, store
+
+MARKUP = "=<b>a</b></script><img src=x>&amp;%{y}"
+LINES = """() => [...document.querySelectorAll("section")].map((section) => [
+    section.firstChild.textContent,
+    section.lastChild.data.map(({ name, x, y, marker, fill, customdata }) =>
+        ({ name, x, y, fill, customdata, symbol: marker?.symbol })),
+])"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("needs Chromium on PATH, or named in $CHROMIUM")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
+        yield (opened := driver.chromium.launch(executable_path=program))
+        opened.close()
+
+
+class Explorer:
+    def __init__(self, page):
+        self.page, self.faults = page, []
+        page.on("pageerror", self.faults.append)
+        page.on("console", lambda said: said.type == "error" and self.faults.append(said.text))
+        page.on("request", lambda one: one.url.startswith("http") and self.faults.append(one.url))
+
+    def panels(self):
+        self.page.wait_for_selector('main[aria-busy="false"]')
+        return dict(self.page.evaluate(LINES))
+
+    def lines(self):
+        (traces,) = self.panels().values()
+        return {trace["name"]: trace for trace in traces if trace["name"]}
+
+    def choose(self, **choices):
+        for name, value in choices.items():
+            self.page.select_option(f"select[name={name}]", value)
+
+    def keep(self, axis, *texts):
+        menu = self.page.locator(f'[data-axis="{axis}"]')
+        menu.evaluate("(menu) => { menu.open = true }")
+        for box in menu.locator("label").all():
+            box.locator("input").set_checked(box.inner_text().strip() in texts)
+
+    def saved(self, button):
+        with self.page.expect_download() as download:
+            self.page.click(button)
+        return download.value.path()
+
+
+@pytest.fixture
+def explore(browser, tmp_path):
+    opened = []
+
+    def start(runs, **options):
+        (tmp_path / "explore.html").write_text(explorer_page(Results(runs)), encoding="utf-8")
+        opened.append(Explorer(browser.new_page(offline=True, **options)))
+        opened[-1].page.goto((tmp_path / "explore.html").as_uri())
+        return opened[-1]
+
+    yield start
+    for explorer in opened:
+        explorer.page.context.close()
+        assert explorer.faults == []
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    grid = {"dataset": ["gaussian_60x20", "gaussian_90x20"], "rule": ["greedy", "max_distance"]}
+    grid |= {"tau": [1, 5, 20], "gamma": [0, 0.1, 0.2, 0.3], "seeds": 5}
+    output = tmp_path_factory.mktemp("out")
+    pipeline.run(grid=grid, metrics=["rse"], cluster="serial", report=False, output=output)
+    return storage.load(output)
+
+
+def test_it_opens_on_the_cost_against_gamma_with_the_stores_means(explore, runs):
+    panels = explore(runs).panels()
+    assert list(panels) == ["gaussian_60x20", "gaussian_90x20"]
+    for dataset, traces in panels.items():
+        lines = {trace["name"]: trace for trace in traces if trace["name"]}
+        assert list(lines) == ["uniform", "τ = 5", "τ = 20", "max-distance"]
+        expected = runs.sel(dataset=dataset, tau=5).iterations.groupby("gamma").mean()
+        assert lines["τ = 5"]["x"] == [0, 0.1, 0.2, 0.3]
+        np.testing.assert_allclose(lines["τ = 5"]["y"], expected, rtol=1e-6)
+
+
+def test_a_view_matches_the_store_its_address_its_csv_and_its_call(explore, runs, tmp_path):
+    explorer = explore(runs)
+    explorer.choose(show="curves", curve="rse", along="epochs", band="quartiles")
+    explorer.keep("dataset", "gaussian_90x20")
+    explorer.keep("gamma", "0.2")
+    explorer.keep("sampling", "τ = 5", "τ = 20", "max-distance")
+    explorer.page.click('#legend button[value="τ = 5"]')
+    lines = explorer.lines()
+    assert list(lines) == ["τ = 20", "max-distance"]
+
+    x, y = (np.array(lines["τ = 20"][side], float) for side in "xy")
+    own = runs.sel(dataset="gaussian_90x20", tau=20, gamma=0.2)
+    seeds = zip(own.iteration.values, np.log(own.rse.values), strict=True)
+    median = np.median([np.interp(90 * x, k[k == k], e[k == k]) for k, e in seeds], axis=0)
+    assert np.isfinite(y).sum() > 50
+    np.testing.assert_allclose(np.log(y[y == y]), median[y == y], atol=0.02)
+
+    address = explorer.page.url
+    explorer.page.goto("about:blank")
+    explorer.page.goto(address)
+    assert explorer.lines() == lines
+
+    with explorer.saved("#csv").open(encoding="utf-8-sig", newline="") as file:
+        saved = [row for row in csv.DictReader(file) if row["line"] == "τ = 20"]
+    np.testing.assert_array_equal([float(row["rse"] or "nan") for row in saved], y)
+    assert (213, 94, 0) in {
+        c for _, c in Image.open(explorer.saved("#image")).convert("RGB").getcolors(2**24)
+    }
+
+    call = explorer.page.inner_text("#call").replace('"figure.pdf"', repr(str(tmp_path / "f.pdf")))
+    exec(call, names := {})
+    drawn = {line.get_label(): line for line in names["figure"].axes[0].lines}
+    assert list(drawn) == list(lines)
+    np.testing.assert_allclose(drawn["τ = 20"].get_ydata(), y, rtol=1e-4)
+    plt.close(names["figure"])
+
+
+def test_zoom_heat_map_and_table(explore, runs):
+    explorer = explore(runs)
+    page = explorer.page
+    explorer.panels()
+    box = page.locator(".chart").first.bounding_box()
+    page.mouse.move(box["x"] + 100, box["y"] + 40)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 300, box["y"] + 150, steps=3)
+    page.mouse.up()
+    page.wait_for_url("**x+from=**")
+    page.reload()
+    explorer.panels()
+    low, high = page.evaluate("document.querySelectorAll('.chart')[1].layout.xaxis.range")
+    assert 0 < low < high < 0.3
+
+    explorer.choose(show="heatmap", x="tau", y="gamma")
+    (heat,) = explorer.panels()["gaussian_60x20"]
+    greedy = runs.sel(dataset="gaussian_60x20", rule="greedy").iterations
+    expected = greedy.groupby(["gamma", "tau"]).mean().transpose("gamma", "tau")
+    np.testing.assert_allclose(heat["customdata"], expected, rtol=1e-6)
+    exec(page.inner_text("#call").rpartition("\n")[0], names := {})
+    np.testing.assert_allclose(names["figure"].axes[0].collections[0].get_array(), expected)
+    plt.close(names["figure"])
+
+    explorer.choose(show="table", panel="")
+    for order in (1, -1):
+        page.click('th button[value="work"]')
+        works = page.locator("tbody td:nth-child(4)").all_inner_texts()
+        numbers = [float(text.replace(",", "")) for text in works]
+        assert len(numbers) == 32 and numbers == sorted(numbers)[::order]
+
+
+def test_names_stay_text_and_failures_are_marked_by_keyboard_on_a_phone(explore):
+    made = [
+        *seeded(100, dataset=MARKUP, method=MARKUP, rule="none", step=1.0),
+        *seeded(200, dataset=MARKUP, method=MARKUP, rule="none", step=2.0, status="diverged"),
+        *seeded(300, dataset=MARKUP),
+    ]
+    explorer = explore(store(made), viewport={"width": 360, "height": 700})
+    page = explorer.page
+    explorer.choose(x="step", colour="method", panel="dataset")
+    ((title, traces),) = explorer.panels().items()
+    assert title == MARKUP and MARKUP in page.inner_text("#legend")
+    assert [trace["x"] for trace in traces if trace["symbol"] == "x"] == [[2]]
+    level = next(trace for trace in traces if trace["name"] == "kaczmarz")
+    assert level["x"] == [1, 2] and len(set(level["y"])) == 1
+    assert page.locator("main img, main b").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    page.focus("select[name=show]")
+    while page.evaluate("document.activeElement.parentElement.id") != "legend":
+        page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert len(explorer.lines()) == 1
+    page.keyboard.press("Enter")
+    assert len(explorer.lines()) == 2
+    assert f'"\'{MARKUP}"' in explorer.saved("#csv").read_text(encoding="utf-8")
+    explorer.choose(x="dataset")
+    explorer.panels()
+    assert page.locator(".xtick text").text_content() == MARKUP
+
+
+def test_a_large_grid_says_what_it_has_thinned_out(explore, runs, monkeypatch):
+    monkeypatch.setattr("pipeline._report.explorer.content._MOST_VALUES", 2000)
+    explorer = explore(runs)
+    explorer.choose(show="curves")
+    assert any(explorer.panels().values())
+    assert "only one setting in 3 has curves" in explorer.page.inner_text("#notes")
+
+
+@pytest.mark.parametrize(
+    ("steps", "sentence"),
+    [
+        ((400, 450), "Momentum cut the steps by half or more on both data sets."),
+        ((795, 1500), "Momentum cut the steps by 20% or more on one of the two data sets."),
+        ((1200, 1500), "Momentum did not clearly cut the steps on any data set."),
+    ],
+)
+def test_the_report_leads_with_one_sentence(steps, sentence):
+    made = []
+    for dataset, with_momentum in zip("ab", steps, strict=True):
+        made += seeded(1000, dataset=dataset, noise=1e-4)
+        made += seeded(with_momentum, dataset=dataset, gamma=0.3, noise=1e-4)
+    lead = lead_of(Results(store(made)))
+    assert lead.sentence == sentence
+    ratios = [series.y[1] for series in lead.figure.blocks[0].panels[0].series]
+    np.testing.assert_allclose(ratios, np.divide(steps, 1000), rtol=0.01)
+
+
+def test_without_momentum_it_leads_with_the_fewest_steps():
+    lead = lead_of(Results(store([run(), run(method="cg", rule="none", iterations=30)])))
+    assert lead.sentence == "cg took the fewest steps on this data set, with 30 steps."
