@@ -11,7 +11,7 @@ with suppress(Exception):  # A worker that needs the module meets the error agai
     import distributed  # noqa: F401
     import numpy.random
 
-    import pipeline._execution._worker
+    import pipeline._execution.on_worker
     import pipeline._report.figures.drawing
     import pipeline._work.job  # noqa: F401
     from solvers._inspection import prepare_numba

@@ -23,18 +23,18 @@ from pipeline._grid.suitability import conflict_with_inequalities, misfit
 from pipeline._plugins.plugin import required_parameters
 from pipeline._work.facts import Facts, examine
 from pipeline._work.job import Job
-from pipeline._work.problem import Problem, read_files
+from pipeline._work.problem import SweepProblem, read_files
 from solvers._inspection import is_approximation, is_factored, seconds_to_factor, unsuited
 from solvers.registry import METHODS, PRECONDITIONERS
 from storage._datasets import Data, Unavailable, content_hash
-from storage._store import Run, revision_key
+from storage._store import RunKey, revision_key
 
 
 @dataclass
 class Plan:
     tasks: list[Task] = field(default_factory=list)
     # By the name of the data set or, where each seed draws its own, by the name and the seed.
-    problems: dict[Hashable, Problem] = field(default_factory=dict)
+    problems: dict[Hashable, SweepProblem] = field(default_factory=dict)
     # The next two become attributes of the store.
     matrices: dict[str, dict[str, Any]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
@@ -57,7 +57,7 @@ def make_plan(config: Config, design: Design) -> Plan:
                 data = member.obtain(plan.notes.append, drawn[0])
                 with threadpool_limits(1):  # The bits of x* must not depend on the number of cores.
                     facts = examine(data.matrix)
-                problem = Problem(data.matrix, data.rhs, facts, files, **data.extras)  # type: ignore[arg-type]
+                problem = SweepProblem(data.matrix, data.rhs, facts, files, **data.extras)  # type: ignore[arg-type]
                 description = _describe(member, data, facts)
                 plan.matrices.setdefault(name, description)
                 _add_tasks(plan, config, design, member, problem, description["hash"], drawn)
@@ -95,7 +95,7 @@ def _describe(member: Member, data: Data, facts: Facts) -> dict[str, Any]:
 
 
 def _suitable(
-    name: str, problem: Problem, design: Design, solver: SolverConfig, notes: list[str]
+    name: str, problem: SweepProblem, design: Design, solver: SolverConfig, notes: list[str]
 ) -> list[Setting]:
     kept, left_out = [], defaultdict[str, dict[str, None]](dict)
     vectors = problem.A, problem.rhs, problem.x_true, problem.x0
@@ -162,7 +162,7 @@ def _too_costly(seconds: float, setting: Setting, time_limit: float | None) -> s
     return f"would take longer than solver.time_limit to factor{what}" if too_slow else None
 
 
-def _file_misfit(setting: Setting, problem: Problem) -> str | None:
+def _file_misfit(setting: Setting, problem: SweepProblem) -> str | None:
     n = problem.A.shape[1]
     if setting.G in problem.files and set(problem.files[setting.G].shape) != {n}:
         return f"needs a G of size {n}, which {setting.G} is not{_ways_out('G')}"
@@ -185,7 +185,7 @@ def _add_tasks(
     config: Config,
     design: Design,
     member: Member,
-    problem: Problem,
+    problem: SweepProblem,
     content: str,
     seeds: list[int],
 ) -> None:
@@ -206,7 +206,7 @@ def _add_tasks(
         cost = _cost(setting, problem, maxiter, definite)
         for seed in seeds:
             seeded = {"dataset": name, **of_matrix, **of_setting, "seed": seed}
-            run = Run(run_id(seeded, versions), seeded, versions)
+            run = RunKey(run_id(seeded, versions), seeded, versions)
             job = Job(setting, seed, maxiter)
             plan.tasks.append(Task(run, job, key, cost, (name, setting), round=seed))
 
@@ -221,7 +221,7 @@ def _budget(
     return steps if maxiter is None else min(steps, maxiter)
 
 
-def _cost(setting: Setting, problem: Problem, maxiter: int | None, definite: bool) -> float:
+def _cost(setting: Setting, problem: SweepProblem, maxiter: int | None, definite: bool) -> float:
     """A rough time in seconds. It only has to size the first batches."""
     m, n = problem.A.shape
     condition = min(problem.facts.condition, 1e8) if problem.facts.condition >= 1 else 1.0

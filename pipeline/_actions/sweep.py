@@ -26,7 +26,7 @@ from storage._store import Snapshot, Writer, check_ours, note_plan, peek, shard_
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SweepOutcome:
     run_ids: Set[str] | None
     """Those of this grid, or of its shard. None if nothing could run."""
     folder: Path
@@ -40,7 +40,7 @@ class Outcome:
 
 def run(
     config: Config, library: Library, output: Path, command: str, *, with_report: bool = True
-) -> Outcome:
+) -> SweepOutcome:
     """`output` is the sweep's folder. A shard writes to one inside it, and has no report."""
     start = monotonic()
     asked = design(config, library)
@@ -50,7 +50,7 @@ def run(
     if not plan.tasks:
         print_missing(plan.missing)
         print("error: nothing can run without the missing data sets.", file=sys.stderr)
-        return Outcome(None, output, missing=plan.missing)
+        return SweepOutcome(None, output, missing=plan.missing)
     whole, planned_in_all = output, sum(plan.counts.values())
     all_ids = [task.run.run_id for task in plan.tasks]
     plan, output = _own_share(plan, asked, config, output), _own_folder(config, output)
@@ -93,7 +93,7 @@ def run(
     print_report(written, output)
     if config.shard:
         print(f"When all shards are done, join them with: action=merge output={whole}")
-    return Outcome(ids, output, errors, plan.missing)
+    return SweepOutcome(ids, output, errors, plan.missing)
 
 
 def _own_share(plan: Plan, asked: Design, config: Config, output: Path) -> Plan:

@@ -12,30 +12,62 @@ from pipeline._errors import ClusterError
 
 @dataclass
 class ClusterConfig:
-    """Where runs are computed. docs/clusters.md explains each key."""
+    """Where runs are computed."""
 
     kind: str = "local"
+    """`local`, `serial`, `slurm`, `allocation` or `existing`. `cluster=NAME` sets it."""
     startup_timeout: float = 120.0
+    """The seconds that a running job may take to connect, or a cluster may be without workers. Time
+    in the queue does not count."""
     workers: int | None = None
+    """For `local`, the number of workers, and for `allocation`, the most on each node. Unset, there
+    is one for each core."""
     address: str | None = None
+    """For `existing`: the scheduler's address, such as `tcp://HOST:8786`."""
     queue: str | None = None
+    """For `slurm`: the partition."""
     account: str | None = None
+    """For `slurm`: the account."""
     cores: int = 4
+    """For `slurm`: the workers in each job."""
     memory: str = "8GiB"
+    """For `slurm`: the memory of each job, where `64G`, `64GB` and `64GiB` are the same. Allow each
+    worker 1 GiB of solver cache, the sweep's matrices and Python itself. With `--mem-per-cpu` in
+    `directives`, leave it unset."""
     walltime: str = "01:00:00"
+    """For `slurm`: the time of each job, as `HH:MM:SS` or `D-HH:MM:SS`. It must exceed the longest
+    single run."""
     jobs: int = 4
+    """For `slurm`: the most jobs at a time. Fewer are kept when few runs remain."""
     interface: str | None = None
+    """The network interface of the compute nodes. Unset, it is the one that reaches the driver."""
     scheduler_interface: str | None = None
+    """The driver's network interface. Unset, it is `interface`, or else that of the host name."""
     prologue: list[str] = field(default_factory=list)
+    """Shell lines that run before the workers start. `${…}` is the shell's, unless it names a key
+    of the configuration or one of Hydra's resolvers."""
     directives: list[str] = field(default_factory=list)
+    """For `slurm`: further `#SBATCH` options, such as `--qos=long`."""
     python: str | None = None
+    """The interpreter on the compute nodes. Unset, it is the driver's."""
     directory: str = "~/.cache/sketchsolve/slurm"
+    """The folder for job logs and credentials. Compute nodes must see it."""
     tls: bool = True
+    """Encrypt and authenticate all of Dask's traffic between nodes."""
     dashboard: bool = False
+    """Serve Dask's [dashboard](clusters.md#the-dashboard)."""
     command: str | None = None
+    """A shell command in place of `python`, such as `apptainer exec $SCRATCH/image.sif python`. The
+    container must see `directory`, and get the environment."""
     omit: list[str] = field(default_factory=list)
+    """For `slurm`: which of our own options to leave out, of `mem`, `time`, `cpus-per-task`,
+    `ntasks`, `job-name`, `partition`, `account` and `output`. Without `time`, set `walltime` to
+    what a job gets."""
     port: int | None = None
+    """The driver's port, for a firewall."""
     worker_ports: str | None = None
+    """The range of the workers' ports, such as `"9000:9100"`, with two for each worker on a
+    node."""
 
 
 OWN_OPTIONS = {

@@ -24,25 +24,31 @@ BANDS = {"range": (0.0, 1.0), "quartiles": (0.25, 0.75), "none": None}
 class ReportConfig:
     """What to draw and to conclude from a store."""
 
-    # The paper's figure numbers, or names from NAMED_FIGURES. Empty: whatever suits the store.
     figures: list[str] = field(default_factory=list)
-    # Judge the paper's seven claims, and draw the over-relaxation control.
+    """The numbers and names of the [figures](report.md#figures) to draw. Empty draws every named
+    figure that suits the store."""
     claims: bool = False
-    # End by naming each data set's fastest setting, with the call that runs it.
+    """Judge the paper's claims, and draw the figure `relaxation`."""
     recommend: bool = False
-    # What figures set beside iterations: "time", or "work", which is the same on every machine.
+    """Name the fastest setting on each data set, with the call to paste, and say if SciPy wins. If
+    the winner factors A, name the fastest iteration too."""
     cost: str = "time"
-    # Tabulate matrices × methods, with the speed-up over the method that has this label.
+    """What figures show beside steps: `time`, or [`work`](measuring.md#work), which is the same on
+    every machine."""
     table: bool = False
+    """Write the [table of matrices and methods](new-method.md#the-table) as `tables/methods`. Its
+    CSV has a row for each matrix, seconds, and the speed-up in all three costs."""
     baseline: str | None = None
-    # The axes that the figure `against` plots costs against. Empty: those of generated matrices.
+    """The label of the method that speed-ups are over. Unset, it is the first."""
     against: list[str] = field(default_factory=list)
-    # The two axes of the figure `heatmap`.
+    """The axes for the figure `against`. Empty takes those on which generated matrices differ."""
     heatmap: list[str] = field(default_factory=lambda: ["tau", "gamma"])
-    # What figures shade around a line: one of BANDS.
+    """The two axes for the figure `heatmap`."""
     band: str = "range"
-    # The height and the width of x in the figure `images`. Empty: it is square.
+    """What figures shade: the `range` of the seeds, their `quartiles`, or `none`. With quartiles,
+    `against` draws medians in place of means."""
     image: list[int] = field(default_factory=list)
+    """The height and the width of x in the figure `images`. Empty takes it as square."""
 
     def __post_init__(self) -> None:
         if self.band not in BANDS:

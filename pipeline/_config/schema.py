@@ -1,4 +1,4 @@
-"""Every configuration key, with its type and default."""
+"""Every configuration key, with its type and default. docs/keys.md is made from the docstrings."""
 
 import math
 import re
@@ -26,36 +26,75 @@ class Axes:
     """The values to try. An axis applies only to the methods and rules that have it."""
 
     dataset: list[str] | None = None
+    """Data sets: a [name](data.md), a [matrix file](files.md), a YAML file, or [your
+    function](extending.md#a-data-set)."""
     method: list[str] | None = None
+    """Names of [our methods](methods.md), [SciPy's](pipeline.md#the-grid) or your own. Without it,
+    `kaczmarz` runs."""
     rule: list[str] | None = None
+    """Names of [rules](methods.md#rules) in lower case, as in `max_distance`, or your own. `auto`
+    is the solver's choice, and `uniform` is stored as `greedy` with τ = 1. Without it, `greedy`
+    runs."""
     tau: list[int] | None = None
+    """The sample size τ of `greedy` (5 if unset) and `quantile` (all)."""
     theta: list[float] | None = None
+    """θ of `capped` and `bai_wu` (0.5 if unset)."""
     tau1: list[int] | None = None
+    """τ₁ of `capped` (1 if unset)."""
     tau2: list[int | None] | None = None
+    """τ₂ of `capped` (all if unset)."""
     quantile: list[float] | None = None
+    """The share that the rule `quantile` draws from (0.7 if unset)."""
     weights: list[str] | None = None
-    gamma: list[Any] | None = None  # Numbers and "adaptive".
+    """Files with one weight for each sketch, for the rule `weighted`."""
+    gamma: list[Any] | None = None
+    """The momentum γ: numbers, and `adaptive` (0 if unset)."""
     omega: list[float] | None = None
+    """The relaxation ω, between 0 and 2 (1 if unset)."""
     block_size: list[int] | None = None
+    """The rows in a block, for the block methods."""
     G: list[str] | None = None
+    """`B` for the method's own metric, a [named G](auto.md#named-preconditioners), or a file with a
+    matrix or a diagonal."""
     lower: list[float | None] | None = None
+    """A lower bound on every entry of x, or `null` for none."""
     upper: list[float | None] | None = None
+    """An upper bound on every entry of x, or `null` for none."""
     noise: list[float] | None = None
+    """The norm of Gaussian noise that is added to b, as a share of ‖b‖."""
     outliers: list[float] | None = None
+    """The share of b's entries that get an error of ten times their typical size."""
     damp: list[float] | None = None
+    """[Damping](damping.md) towards x0, for the methods that take it, LSQR, LSMR, and your solver
+    if it has a parameter `damp`."""
     l1: list[float] | None = None
+    """The weight λ for [sparse solutions](objectives.md#sparse-solutions). Methods that do not take
+    it run without."""
     implementation: list[str] | None = None
-    # Of generated matrices.
+    """`compiled`, or `numpy` for [a fair clock](measuring.md#a-fair-clock)."""
     rows: list[int] | None = None
+    """The rows of the [generated matrices](data.md#generated-matrices) `gaussian` and `gram`."""
     columns: list[int] | None = None
+    """The columns of those matrices."""
     condition: list[float | None] | None = None
+    """The condition number κ of a generated matrix. Its singular vectors are then random."""
     rank: list[int | None] | None = None
+    """The rank of a generated matrix. Alone, it gives a product of two Gaussian matrices."""
     density: list[float | None] | None = None
+    """The share of a generated matrix's entries that is stored, as a sparse matrix. With
+    `condition` or `rank`, random rotations spread the singular values until about that share is
+    filled."""
     coherence: list[float | None] | None = None
+    """About the mean cosine between two rows of a generated matrix, which then share a common part.
+    It goes with `rank` alone."""
     spectrum: list[str | None] | None = None
+    """With `condition`: `geometric` for singular values from 1 down to 1/κ, or `uniform` for ones
+    drawn from 1 to κ, with both ends among them."""
     per_seed: list[bool] | None = None
-    # Of the user's own functions. They may also be written beside the other axes.
+    """Whether each seed draws a generated matrix of its own."""
     arguments: dict[str, list[Any]] = field(default_factory=dict)
+    """Values for the [parameters of your own functions](extending.md#your-parameters-as-axes), by
+    name. They may also stand directly under `grid`."""
 
     def values(self, axis: str) -> list[Any] | None:
         """Those of one of our axes, or of an argument of the user's."""
@@ -78,14 +117,16 @@ AXES = tuple(axis.name for axis in fields(Axes) if axis.name != ARGUMENTS)
 
 @dataclass
 class Part(Axes):
-    # What tables and figures call its settings.
     label: str | None = None
+    """What tables and legends call the settings of this part."""
 
 
 @dataclass
 class Grid(Axes):
     seeds: int = 10
+    """The number of seeds, which are counted from 0."""
     limit: int = 1_000_000
+    """A grid with more runs than this is refused, before any matrix is read."""
 
     def __post_init__(self) -> None:
         if self.seeds < 1:
@@ -97,17 +138,33 @@ class SolverConfig:
     """When a run stops."""
 
     rtol: float = 1e-10
+    """A run has converged once ‖Ax − b‖ ≤ max(rtol ‖b‖, atol)."""
     atol: float = 0.0
+    """The absolute tolerance in that test."""
     maxiter: int | None = None
+    """The budget in steps. Unset, it is that of `solve`, or 10⁶ for other solvers. Setting it drops
+    any inherited `maxiter_for`."""
     maxiter_for: dict[str, int] | None = None
+    """The budget in steps on single data sets, by their names."""
     time_limit: float | None = None
+    """The most seconds for a run, by the wall clock. With it, results depend on the machine's
+    load."""
     cutoff: float | None = None
+    """A run ends as `time_limit` once it has taken this many times as long as the fastest solve of
+    its system so far, `auto`'s included, but not before 0.1 s."""
     error_tol: float | None = None
+    """A run ends as `accurate` at the first step with ‖x − x*‖ ≤ error_tol ‖x0 − x*‖. Only such
+    runs then count as finished, so set `rtol` to 0."""
     sweeps: float | None = None
+    """For `action=solve`: [stop early](damping.md#stopping-early), after so many passes over the
+    rows."""
     epochs: float | None = None
-    # By the name of a metric, the value at which it ends a run.
+    """The budget in [epochs](problems.md#spend-a-fixed-budget)."""
     stop_below: dict[str, float] | None = None
+    """By the name of a [metric](problems.md#measure-what-you-like), the value at or below which it
+    ends a run."""
     stop_above: dict[str, float] | None = None
+    """By the name of a metric, the value at or above which it ends a run."""
 
     def __post_init__(self) -> None:
         limits = {f"maxiter_for.{name}": self.budget(name) for name in self.maxiter_for or {}}
@@ -132,7 +189,9 @@ class TimingConfig:
     """A run shorter than `seconds` is timed again, until its times add up to that or `repeats`."""
 
     repeats: int = 3
+    """The most times that a short run is [timed](measuring.md#time)."""
     seconds: float = 0.002
+    """A run is timed again until its times add up to this."""
 
     def __post_init__(self) -> None:
         if self.repeats < 1 or not self.seconds >= 0:
@@ -142,7 +201,9 @@ class TimingConfig:
 @dataclass
 class ProblemConfig:
     x0: float = 0.0
+    """Every entry of the starting point, unless the data set gives one."""
     inequalities: bool = False
+    """Whether every row of every data set is an inequality aᵢᵀx ≤ bᵢ."""
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.x0):
@@ -154,25 +215,39 @@ class TraceConfig:
     """What to record beside the residual and the error."""
 
     loss: bool = False
+    """Also record the expected loss f(x)."""
     cesaro: bool = False
+    """Also record the curves of the Cesàro average."""
     bounds: bool = False
+    """Also record the [theory's bounds](theory.md)."""
     x: bool = False
+    """[Keep the solutions](problems.md#keep-the-solutions)."""
     log_steps: bool = False
+    """Space the checkpoints logarithmically, which shows the start of a long run."""
 
 
 @dataclass
 class Config:
     action: str = "run"
+    """What to do: one of the [actions](pipeline.md#actions)."""
     name: str = "custom"
+    """The sweep's name. A sweep's file gives its own."""
     output: str | None = None
+    """The folder of the results, which is `results/NAME` if unset. For `action=solve`, the file for
+    x."""
     grid: Grid = field(default_factory=Grid)
     parts: dict[str, Part] = field(default_factory=dict)
-    # Hydra's `_target_` with its arguments, by the name that the grid uses.
+    """[Named grids](pipeline.md#sweeps-of-several-parts), of which the sweep is the union. Each
+    takes the axes of `grid`, and a `label`."""
     rules: dict[str, Any] = field(default_factory=dict)
+    """[Your own rules](extending.md#a-rule): by name, a `_target_` with its arguments."""
     solvers: dict[str, Any] = field(default_factory=dict)
+    """[Your own solvers](extending.md#a-solver), in the same form."""
     datasets: dict[str, Any] = field(default_factory=dict)
-    # Likewise, or the name of a ready-made metric.
+    """[Your own data sets](extending.md#a-data-set), in the same form."""
     metrics: dict[str, Any] = field(default_factory=dict)
+    """[Measures to record](problems.md#measure-what-you-like), in the same form, or the names of
+    ready-made ones."""
     problem: ProblemConfig = field(default_factory=ProblemConfig)
     solver: SolverConfig = field(default_factory=SolverConfig)
     trace: TraceConfig = field(default_factory=TraceConfig)
@@ -180,16 +255,23 @@ class Config:
     report: ReportConfig = field(default_factory=ReportConfig)
     cluster: ClusterConfig = field(default_factory=ClusterConfig)
     matrix: str | None = None
+    """For `action=solve`: the file or data set of A."""
     rhs: str | None = None
-    # How to read the files of matrices and right-hand sides, over what a data set's YAML says.
+    """For `action=solve`: the file of b."""
     read: dict[str, Any] = field(default_factory=dict)
+    """[Options](formats.md#options) for reading your matrix files, as in `read.header=true`."""
     rhs_read: dict[str, Any] = field(default_factory=dict)
-    # And those that the axes G and weights name.
+    """The same options for the right-hand side."""
     G_read: dict[str, Any] = field(default_factory=dict)
+    """The same options for the files on the axis `G`."""
     weights_read: dict[str, Any] = field(default_factory=dict)
+    """The same options for the files on the axis `weights`."""
     damp: float | None = None
+    """For `action=solve`: short for `grid.damp`."""
     sources: list[str] | None = None
+    """For `action=merge`: the folders whose runs are to be [added](store.md#merging)."""
     shard: str | None = None
+    """`K/N` computes [part K of N](clusters.md#run-a-job-array-with-no-driver), counted from 0."""
 
     @property
     def grids(self) -> list[Axes]:

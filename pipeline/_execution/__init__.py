@@ -1,8 +1,8 @@
 """Computing runs on a cluster and handing them to the store. It knows no mathematics."""
 
-from ._cluster import Cluster, Task, open_cluster
-from ._fork_server import start_fork_server
-from ._job_script import job_script
-from ._signals import Interrupted
+from pipeline._execution.cluster import Cluster, Task, open_cluster
+from pipeline._execution.fork_server import start_fork_server
+from pipeline._execution.job_scripts import job_script
+from pipeline._execution.signals import Interrupted
 
 __all__ = ["Cluster", "Interrupted", "Task", "job_script", "open_cluster", "start_fork_server"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pipeline import _epochs
+from pipeline._baselines import BASELINES, Baseline
 from pipeline._config.choice import Choice
 from pipeline._config.library import Library
 from pipeline._config.schema import AXES, Config
@@ -14,33 +15,8 @@ from pipeline._plugins.plugin import Plugin, read_plugins
 from pipeline._plugins.ready_metrics import READY_METRICS
 from solvers import Custom, Uniform
 from solvers.registry import METHODS, RULES, Method
-from storage._store._schema import metric_fault
+from storage._store.schema import metric_fault
 
-
-@dataclass(frozen=True)
-class Baseline:
-    """What one of SciPy's solvers needs."""
-
-    needs_positive_definite: bool = False
-    needs_square: bool = False
-    takes_damp: bool = False
-    factors: str | None = None
-    """For a direct solver, whether its factors are "sparse" or "dense"."""
-    revision: int = 1
-    """Of the way that we call it, as `Method.revision`."""
-
-
-BASELINES = {
-    "scipy_lsqr": Baseline(takes_damp=True, revision=2),
-    "scipy_lsmr": Baseline(takes_damp=True, revision=2),
-    "scipy_cg": Baseline(needs_positive_definite=True),
-    "scipy_pcg": Baseline(needs_positive_definite=True),
-    "scipy_bicgstab": Baseline(needs_square=True),
-    "scipy_splu": Baseline(needs_square=True, factors="sparse"),
-    "scipy_lu": Baseline(needs_square=True, factors="dense"),
-    "scipy_cholesky": Baseline(needs_positive_definite=True, factors="dense"),
-    "scipy_lstsq": Baseline(factors="dense"),
-}
 # A user's solver or rule may have had any other name before we did, and keeps it.
 _FIRST_METHODS = frozenset(
     "auto kaczmarz cd cd_ls spectral steepest cg cg_ls block_kaczmarz block_cd gaussian "  # noqa: SIM905

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pipeline._config.choice import Choice, Value
 from solvers.registry import PRECONDITIONERS
-from storage._store._schema import PARAMETERS, RESERVED
+from storage._store.schema import PARAMETERS, RESERVED
 
 METRICS = ("B", *PRECONDITIONERS)
 """The values of the axis G that are not files."""

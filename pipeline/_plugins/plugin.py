@@ -15,7 +15,7 @@ from pipeline._config.schema import Axes
 from pipeline._errors import UsageError, first_line
 from pipeline._plugins.passed import Passed
 from pipeline._plugins.ready_metrics import METRIC_ARGUMENTS
-from pipeline._plugins.source import Source, find_source
+from pipeline._plugins.source import ModuleSource, find_source
 from pipeline._siblings import SIBLINGS
 from solvers import Custom
 from solvers.registry import RULES
@@ -32,7 +32,7 @@ class Plugin:
     name: str
     target: str
     arguments: dict[str, dict[Value, Any]]
-    source: Source | Passed
+    source: ModuleSource | Passed
     from_grid: Mapping[str, dict[Value, Any]] = field(default_factory=dict)
     """As `arguments`, for those that `grid` or a part may give it."""
     epoch: Any = None

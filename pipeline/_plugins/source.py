@@ -25,7 +25,7 @@ _unpacked: dict[str, TemporaryDirectory] = {}
 
 
 @dataclass(frozen=True)
-class Source:
+class ModuleSource:
     """Python files by their path below the import root.
 
     A module that is installed must be so on the workers too. It is not shipped, and `installed`
@@ -69,13 +69,13 @@ class Source:
             importlib.invalidate_caches()
 
 
-def find_source(target: str, folders: Sequence[Path]) -> Source:
+def find_source(target: str, folders: Sequence[Path]) -> ModuleSource:
     """The module of `target`, with every module of the user's own that it imports."""
     top, roots = target.split(".")[0], _own_roots(folders)
     if top in OURS:
         roots = [root for root in roots if root.resolve() != ROOT]
         if _is_ours(target) or not _files_of(top, roots):
-            return Source()
+            return ModuleSource()
     files: dict[str, bytes] = {}
     pending, seen = [target], set()
     while pending:
@@ -87,7 +87,9 @@ def find_source(target: str, folders: Sequence[Path]) -> Source:
                 files[relative] = path.read_bytes()
                 pending.extend(_imports(files[relative], relative, path))
     if files:
-        return Source(tuple(sorted((_renamed(name), content) for name, content in files.items())))
+        return ModuleSource(
+            tuple(sorted((_renamed(name), content) for name, content in files.items()))
+        )
     spec = PathFinder.find_spec(top) if top in sys.modules else importlib.util.find_spec(top)
     if spec is None:
         searched = " or ".join(dict.fromkeys(str(folder.resolve()) for folder in folders))
@@ -95,7 +97,7 @@ def find_source(target: str, folders: Sequence[Path]) -> Source:
     home = Path(spec.origin).parents[spec.origin.endswith("__init__.py")] if spec.origin else None
     content = [path.read_bytes() for _, path in _files_of(target, [home] if home else [])]
     versions = [version(name) for name in packages_distributions().get(top, [])]
-    return Source(installed=f"{versions} {hashlib.sha256(b''.join(content)).hexdigest()}")
+    return ModuleSource(installed=f"{versions} {hashlib.sha256(b''.join(content)).hexdigest()}")
 
 
 def _is_ours(target: str) -> bool:

@@ -23,7 +23,7 @@ class Report:
 
 def prepare_report() -> None:
     """Import what a report needs, for a caller that would otherwise be waiting for its workers."""
-    for module in ("pipeline._report.writer", "storage._store._dataset", "dask.array"):
+    for module in ("pipeline._report.writer", "storage._store.dataset", "dask.array"):
         import_module(module)  # xarray looks for Dask's array type when it first builds a variable.
 
 

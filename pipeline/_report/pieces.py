@@ -16,7 +16,7 @@ from pipeline._errors import UsageError, unknown
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.figures.general import group_figure
-from pipeline._report.figures.pages import Block, Figure, HeatMap, Panel, Plot
+from pipeline._report.figures.pages import Figure, HeatMap, Panel, PanelRow, Plot
 from pipeline._report.figures.selection import named_figures
 from pipeline._report.figures.single import draw_alone
 from pipeline._report.figures.view import view_panel
@@ -174,7 +174,7 @@ def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> l
     return found
 
 
-def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[Figure, Block]:
+def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[Figure, PanelRow]:
     rows = [(figure, block) for figure in figures for block in figure.blocks]
     headings = list(dict.fromkeys(block.heading for _, block in rows))
     if dataset is not None and dataset not in headings:
@@ -193,7 +193,7 @@ def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[
     return rows[0]
 
 
-def _panel(block: Block, wanted: str | int) -> Panel:
+def _panel(block: PanelRow, wanted: str | int) -> Panel:
     for place, panel in enumerate(block.panels):
         if wanted in (place, panel.name or None):
             return panel

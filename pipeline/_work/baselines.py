@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import bicgstab, cg, lsmr, lsqr, splu
 
 from pipeline._work.facts import dense
-from pipeline._work.monitor import ConvergenceMonitor, Spent, Stopwatch, norm
+from pipeline._work.monitor import ConvergenceMonitor, SolverStopwatch, Spent, norm
 from solvers._inspection import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from storage._store import RunRecord
 
@@ -118,7 +118,7 @@ def run_baseline(name: str, monitor: ConvergenceMonitor, *, definite: bool) -> R
         return _run_iterative(name, monitor)
     x, work = monitor.system.x0, math.nan
     steps = 0 if monitor.is_accurate(0, x) else min(monitor.maxiter, 1)
-    r, watch = monitor.system.b - monitor.A @ x, Stopwatch()
+    r, watch = monitor.system.b - monitor.A @ x, SolverStopwatch()
     # On a singular matrix they raise, warn or give infinities. x then stays as it was.
     with suppress(RuntimeError, linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
         if steps:
@@ -137,7 +137,7 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
     growth = _CAREFUL_GROWTH if monitor.may_pass_its_goal else _GROWTH
 
     def timed(limit: int) -> tuple[int, Spent, np.ndarray]:
-        watch = Stopwatch()
+        watch = SolverStopwatch()
         x, steps = _solve(krylov, monitor, limit)
         return steps, watch.read(steps * step_work), x
 

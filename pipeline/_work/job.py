@@ -18,7 +18,7 @@ from pipeline._work.baselines import run_baseline
 from pipeline._work.metrics import Metrics
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
-from pipeline._work.problem import Problem, System
+from pipeline._work.problem import DrawnSystem, SweepProblem
 from pipeline._work.timing import quickest, total_time
 from solvers import Status, solve
 from solvers._inspection import Even, Logarithmic, Study, wall_time
@@ -75,7 +75,7 @@ class Work:
         """For the time left, which compilation says nothing about."""
         return wall_time()
 
-    def __call__(self, job: Job, problem: Problem) -> RunRecord:
+    def __call__(self, job: Job, problem: SweepProblem) -> RunRecord:
         cutoff = self.solver.cutoff
         record = (
             self._timed_with_cutoff(job, problem, cutoff) if cutoff else self._timed(job, problem)
@@ -83,7 +83,7 @@ class Work:
         cpu, software = machine_and_software()
         return replace(record, cpu=cpu, software=software)
 
-    def _timed(self, job: Job, problem: Problem) -> RunRecord:
+    def _timed(self, job: Job, problem: SweepProblem) -> RunRecord:
         setting = job.setting
         rule = setting.rule.name, setting.rule == UNIFORM
         momentum = setting.gamma == "adaptive", bool(setting.gamma)
@@ -103,7 +103,7 @@ class Work:
         problem.warm.add(kind)
         return quickest(records)
 
-    def _timed_with_cutoff(self, job: Job, problem: Problem, cutoff: float) -> RunRecord:
+    def _timed_with_cutoff(self, job: Job, problem: SweepProblem, cutoff: float) -> RunRecord:
         # The first call of a method imports and loads things, which must not count against it.
         self._run(replace(job, maxiter=1), problem)
         setting = job.setting
@@ -117,7 +117,7 @@ class Work:
         problem.leaders[system] = min(problem.leaders[system], _time_to_answer(record))
         return record
 
-    def _time_of_auto(self, job: Job, problem: Problem) -> float:
+    def _time_of_auto(self, job: Job, problem: SweepProblem) -> float:
         """So that there is a leader from the first run on."""
         axes = {
             axis: getattr(job.setting, axis)
@@ -127,7 +127,7 @@ class Work:
         plain = replace(self, trace=TraceConfig())
         return _time_to_answer(plain._run(replace(job, setting=auto), problem))
 
-    def _run(self, job: Job, problem: Problem) -> RunRecord:
+    def _run(self, job: Job, problem: SweepProblem) -> RunRecord:
         name = job.setting.method.name
         in_A_norm = self.catalogue.needs_positive_definite(name)
         system = problem.system(job.setting, job.seed, self.start, in_A_norm)
@@ -161,7 +161,9 @@ class Work:
             return self.catalogue.solvers[setting.method.name].solver(setting.method)
         return _in_numpy(**method_arguments(setting, self.catalogue, {}))
 
-    def _solve(self, job: Job, problem: Problem, system: System, metrics: Metrics) -> RunRecord:
+    def _solve(
+        self, job: Job, problem: SweepProblem, system: DrawnSystem, metrics: Metrics
+    ) -> RunRecord:
         arguments = method_arguments(job.setting, self.catalogue, problem.files)
         arguments.update(G=system.G, seed=job.seed)
         study: Any = Study(
@@ -213,7 +215,9 @@ def _time_to_answer(record: RunRecord) -> float:
     return total_time(record) if Status(record.status).solved else math.inf
 
 
-def _bounds(A: Any, system: System, steps: np.ndarray, arguments: dict[str, Any]) -> dict[str, Any]:
+def _bounds(
+    A: Any, system: DrawnSystem, steps: np.ndarray, arguments: dict[str, Any]
+) -> dict[str, Any]:
     from solvers.theory import analyze
 
     if system.x_star is None:

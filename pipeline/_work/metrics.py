@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._plugins.plugin import free_parameters, required_parameters
-from pipeline._work.problem import System
+from pipeline._work.problem import DrawnSystem
 from solvers import Status
 from storage._store import RunRecord
 
@@ -19,7 +19,7 @@ class Metrics:
         self,
         functions: Mapping[str, Callable[..., Any]],
         A: Any,
-        system: System,
+        system: DrawnSystem,
         steps_per_epoch: float,
         solver: SolverConfig,
         trace: TraceConfig,

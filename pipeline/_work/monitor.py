@@ -9,7 +9,7 @@ from scipy import linalg
 
 from pipeline._config.schema import SolverConfig
 from pipeline._work.metrics import Metrics
-from pipeline._work.problem import System
+from pipeline._work.problem import DrawnSystem
 from solvers import Status
 from solvers._inspection import TESTED_STEPS, OutsideCriteria, Spacing, Tolerance
 from solvers.registry import CHECKPOINTS
@@ -26,7 +26,7 @@ class Spent(NamedTuple):
     work: float = math.nan
 
 
-class Stopwatch:
+class SolverStopwatch:
     def __init__(self) -> None:
         self.resume(Spent())
 
@@ -43,7 +43,7 @@ class ConvergenceMonitor:
     def __init__(
         self,
         A: Any,
-        system: System,
+        system: DrawnSystem,
         limits: SolverConfig,
         maxiter: int | None,
         in_A_norm: bool,

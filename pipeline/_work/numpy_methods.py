@@ -30,7 +30,7 @@ def row_reader(A: Any) -> Callable[[int], tuple[Any, np.ndarray]]:
     return row
 
 
-class _System:
+class _RowSystem:
     def __init__(self, A: Any, b: np.ndarray, seed: int) -> None:
         self.A, self.b, self.random = A, b, np.random.default_rng(seed)
         self.is_sparse, self.row = sparse.issparse(A), row_reader(A)
@@ -56,7 +56,7 @@ class _System:
             yield from self.random.choice(len(sizes), _DRAWN_AT_ONCE, p=chances).tolist()
 
 
-def _chooser(system: _System, rule: Any) -> tuple[Callable[[np.ndarray], int], int]:
+def _chooser(system: _RowSystem, rule: Any) -> tuple[Callable[[np.ndarray], int], int]:
     """A function from x to a row, and how many rows it reads."""
     m, random, steps = len(system.b), system.random, count()
     if isinstance(rule, BaiWu):
@@ -92,7 +92,7 @@ def _chooser(system: _System, rule: Any) -> tuple[Callable[[np.ndarray], int], i
 def kaczmarz(
     A: Any, b: np.ndarray, x0: np.ndarray, seed: int, gamma: float, omega: float, rule: Any
 ) -> Steps:
-    system, x, velocity = _System(A, b, seed), x0, np.zeros(x0.size)
+    system, x, velocity = _RowSystem(A, b, seed), x0, np.zeros(x0.size)
     choose, rows_read = _chooser(system, rule)
     work = (rows_read + 2) * A.size / len(b) + x.size * bool(gamma)
     while True:
@@ -126,7 +126,7 @@ def _averaged(
 
 
 def fdbk(A: Any, b: np.ndarray, x0: np.ndarray, seed: int, gamma: float, omega: float) -> Steps:
-    system, transposed = _System(A, b, seed), A.T
+    system, transposed = _RowSystem(A, b, seed), A.T
 
     def sketch(x: np.ndarray) -> tuple[Any, np.ndarray]:
         r = b - A @ x
@@ -144,7 +144,7 @@ def rabk(
     omega: float,
     block_size: int = DEFAULT_BLOCK_SIZE,
 ) -> Steps:
-    system = _System(A, b, seed)
+    system = _RowSystem(A, b, seed)
     parts = np.split(system.random.permutation(len(b)), range(block_size, len(b), block_size))
     order = system.draws(np.array([system.squares[rows].sum() for rows in parts]))
     blocks: dict[int, tuple[Any, Any, np.ndarray]] = {}

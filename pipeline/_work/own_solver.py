@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._plugins.plugin import free_parameters, parameters_of, required_parameters
-from pipeline._work.monitor import ConvergenceMonitor, Stopwatch, norm
+from pipeline._work.monitor import ConvergenceMonitor, SolverStopwatch, norm
 from pipeline._work.numpy_methods import row_reader
 from storage._store import RunRecord
 
@@ -70,7 +70,7 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         brief = {**keywords, **({"maxiter": 1} if "maxiter" in keywords else {})}
         with suppress(_Stop):  # Whatever it compiles or imports stays off the clock.
             _call(solver, A.copy(), b.copy(), x0.copy(), _stop, brief)
-    watch = Stopwatch()
+    watch = SolverStopwatch()
     if monitor.status_at_start is None:
         with suppress(_Stop):
             last = iterate(_call(solver, A, b, x0.copy(), callback, keywords))

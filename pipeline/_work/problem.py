@@ -20,7 +20,7 @@ _OUTLIER_SIZE = 10.0
 
 
 @dataclass(frozen=True)
-class System:
+class DrawnSystem:
     """`x_star` is None where it cannot be had, `G` where the method keeps its own."""
 
     b: np.ndarray
@@ -43,7 +43,7 @@ class System:
 
 
 @dataclass
-class Problem:
+class SweepProblem:
     A: Any
     rhs: np.ndarray | None
     facts: Facts
@@ -57,9 +57,9 @@ class Problem:
     leaders: dict[tuple[Any, ...], float] = field(default_factory=dict, repr=False)
     # The kinds of run that this worker has done on it.
     warm: set[tuple[Any, ...]] = field(default_factory=set, repr=False)
-    _systems: dict[tuple[Any, ...], System] = field(default_factory=dict, repr=False)
+    _systems: dict[tuple[Any, ...], DrawnSystem] = field(default_factory=dict, repr=False)
 
-    def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> System:
+    def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> DrawnSystem:
         """The same for all settings that share a seed, so that they can be compared in pairs."""
         is_random = self.rhs is None or setting.noise or setting.outliers
         box = (setting.lower, setting.upper)
@@ -80,7 +80,7 @@ class Problem:
             self._systems[key] = self._draw(setting, seed, start, in_A_norm)
         return self._systems[key]
 
-    def _draw(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> System:
+    def _draw(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> DrawnSystem:
         m, n = self.A.shape
         # Streams of their own: default_rng(seed) could repeat a row of a generated matrix.
         for_x, for_noise, for_outliers = np.random.default_rng([seed, 2012, 13087]).spawn(3)
@@ -125,7 +125,7 @@ class Problem:
         is_plain &= self.x_true is None or self.facts.full_column_rank
         if is_plain and self.rhs is not None and x_star is not None:
             is_plain = bool(linalg.norm(self.A @ x_star - b) <= 1e-8 * linalg.norm(b))
-        return System(
+        return DrawnSystem(
             b,
             x0,
             x_star,

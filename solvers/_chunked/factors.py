@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers._chunked import blocks
 from solvers._chunked.matrix import Chunked, ChunkedResiduals
-from solvers._methods.factors.gram import Gram
+from solvers._methods.factors.gram import GramFactors
 from solvers._methods.factors.normal import factored_product
 from solvers._methods.factors.options import ZETAS, Factorisation
 from solvers._methods.factors.sketch import factored_sketch
@@ -37,12 +37,12 @@ def factorisations(A: Matrix, settings: Settings) -> list[Factorisation]:
     return found
 
 
-def _normal(A: Matrix, chunks: Chunked) -> Gram:
+def _normal(A: Matrix, chunks: Chunked) -> GramFactors:
     assert chunks.product is not None
     return factored_product(A, chunks.product.copy().T, A.size * A.shape[1] / 2)
 
 
-def _sketch(A: Matrix, chunks: Chunked, draw: blocks.Draw) -> Gram:
+def _sketch(A: Matrix, chunks: Chunked, draw: blocks.Draw) -> GramFactors:
     n = A.shape[1]
 
     def times(residuals: Residuals) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._methods.factors.gram import Gram
+from solvers._methods.factors.gram import GramFactors
 from solvers._methods.factors.inverse import Direct, Inverse
 from solvers._problem.norms import norms, reciprocal, scaled
 from solvers._problem.residuals import Residuals
@@ -57,7 +57,7 @@ class Corrector(ABC):
 def corrector_for(inverse: Inverse) -> Corrector:
     if isinstance(inverse, Direct):
         return _Solve(inverse)
-    assert isinstance(inverse, Gram)
+    assert isinstance(inverse, GramFactors)
     return _TallCG(inverse) if inverse.tall else _WideCG(inverse)
 
 
@@ -82,7 +82,7 @@ class _Solve(Corrector):
 class _CG(Corrector):
     """CG on MᵀM y = right side, begun anew in each round."""
 
-    def __init__(self, G: Gram) -> None:
+    def __init__(self, G: GramFactors) -> None:
         self._G, self._A = G, G.A
         self.step_work = krylov_step_work(G.A, normal=True) + G.solve_work
 

@@ -30,7 +30,7 @@ _LOST_TOUCH = 1.5
 """A recurrence starts anew once the true residual differs from its own by this factor."""
 
 
-class System(NamedTuple):
+class KrylovSystem(NamedTuple):
     times: Callable[[Floats], Floats]
     divide: Callable[[Floats], Floats]
     """G⁻¹ times a vector, which may be that very vector."""
@@ -38,7 +38,7 @@ class System(NamedTuple):
     """The type of the caller's unknowns. A complex vector holds its two parts in turn."""
 
 
-Steps = Callable[[System, Floats, Floats], Iterator[float]]
+Steps = Callable[[KrylovSystem, Floats, Floats], Iterator[float]]
 """From the system, z and b − Az, which it overwrites."""
 
 
@@ -47,7 +47,7 @@ def _length(vector: Floats, scaled: Floats | None = None) -> float:
     return math.sqrt(max(float(vector @ (vector if scaled is None else scaled)), 0.0))
 
 
-def conjugate_gradients(system: System, z: Floats, r: Floats) -> Iterator[float]:
+def conjugate_gradients(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
     direction, before = np.zeros(r.size), math.inf
     while square := float(r @ (scaled := system.divide(r))):
         direction *= square / before
@@ -60,7 +60,7 @@ def conjugate_gradients(system: System, z: Floats, r: Floats) -> Iterator[float]
         yield _length(r)
 
 
-def minres(system: System, z: Floats, r: Floats) -> Iterator[float]:
+def minres(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
     """Paige and Saunders' method. Its residual is in the norm of G⁻¹."""
     v, scaled = r, system.divide(r)
     size = beta = _length(v, scaled)
@@ -87,7 +87,7 @@ def minres(system: System, z: Floats, r: Floats) -> Iterator[float]:
         yield size
 
 
-def bicgstab(system: System, z: Floats, r: Floats) -> Iterator[float]:
+def bicgstab(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
     """Van der Vorst's method, with G on the right, and a shadow vector that no b is blind to."""
 
     def through(vector: Any) -> tuple[Any, Any]:
@@ -120,7 +120,7 @@ def bicgstab(system: System, z: Floats, r: Floats) -> Iterator[float]:
 
 
 class KrylovEngine(PythonEngine):
-    def __init__(self, steps: Steps, system: System, n: int, step_work: float) -> None:
+    def __init__(self, steps: Steps, system: KrylovSystem, n: int, step_work: float) -> None:
         self._start, self._system, self._step_work = steps, system, step_work
         self._z, self._size = np.zeros(n), 0.0
         self._steps: Iterator[float] | None = None
@@ -163,7 +163,7 @@ def prepare(A: Matrix, settings: Settings, *, steps: Steps) -> Preparation:
         G = G._replace(divide=_within_range(G.divide, null))
     rows, (n, _), products = A.fastest(settings.memory), A.shape, 1 + (steps is bicgstab)
     is_complex = settings.paired and (named is None or named.is_complex)
-    system = System(rows.times, G.divide, complex if is_complex else float)
+    system = KrylovSystem(rows.times, G.divide, complex if is_complex else float)
     cost = products * (rows.pass_cost + G.step_cost + _VECTOR_COST * n + _PYTHON_COST)
     work = products * (krylov_step_work(A, normal=False) + G.step_work)
     return Preparation(

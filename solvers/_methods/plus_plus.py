@@ -73,7 +73,7 @@ def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Preparation:
         fewest_steps=math.ceil(rank / size),
     )
     return Preparation(
-        lambda: _Engine(system, np.random.default_rng(settings.stream(0))),
+        lambda: _PlusPlusEngine(system, np.random.default_rng(settings.stream(0))),
         costs,
         A.times if definite else unchanged,
         setup_work=mixing.passes * width * (mixing.size + m * definite),
@@ -102,7 +102,7 @@ class _Momentum:
             self.beta, self.eta = (1 - rate) / (1 + rate), self._final_eta
 
 
-class _Engine(PythonEngine):
+class _PlusPlusEngine(PythonEngine):
     def __init__(self, system: _Mixed, generator: np.random.Generator) -> None:
         self._system, self._generator = system, generator
         self._blocks: list[tuple[Indices, Floats]] = []

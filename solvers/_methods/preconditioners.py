@@ -10,7 +10,7 @@ from solvers._checks import Breakdown, check_memory, unknown_name
 from solvers._methods import approximations
 from solvers._methods.approximations import Approximation
 from solvers._methods.factors import options
-from solvers._methods.factors.gram import Gram
+from solvers._methods.factors.gram import GramFactors
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.pivoted import rp_cholesky
 from solvers._problem.definite import DefiniteMatrix
@@ -108,7 +108,7 @@ def with_matrix(A: Matrix, settings: Settings, *, definite: bool) -> Settings:
     check_memory(f"G={name!r} as a matrix", 24 * n * n, settings.memory, 'use method="cg_ls"')
     for way in factorisations(A, settings):
         with suppress(ValueError):
-            if not isinstance(G := way.build(), Gram):
+            if not isinstance(G := way.build(), GramFactors):
                 break
             # On the null space G is the identity, so the nearest solution stays the Euclidean one.
             size = float(np.mean(G.lengths**2)) or 1.0

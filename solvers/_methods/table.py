@@ -59,6 +59,13 @@ class Method:
     """Whether it solves a damped problem by least squares. Any other method projects."""
     _epoch: Callable[[_Shape, int | None], float] | None = field(default=None, repr=False)
     """From the shape and the block size to the steps of an epoch, if its sketches do not tell."""
+    _is_compiled: bool = field(default=True, repr=False)
+    """Whether its steps run in a compiled loop, and are not Python around a few large calls."""
+
+    @property
+    def _factors(self) -> bool:
+        """Whether it may factor A, as a method does that has no iteration of its own."""
+        return not (self._recipe or self._prepare or self._steps)
 
     def accepts(self, rule: _rules.Rule) -> bool:
         return self.takes_rule and (self.takes_quantile or not isinstance(rule, _rules.Quantile))
@@ -97,10 +104,16 @@ class Method:
 _untuned = partial(Method, takes_rule=False, takes_gamma=False, takes_omega=False)
 _projecting = partial(Method, takes_adaptive=True)
 _averaging = partial(_projecting, takes_rule=False, takes_G=False, takes_damp=True)
-_square = partial(_untuned, needs_square=True, takes_operator=True, takes_complex=True)
+_square = partial(
+    _untuned, needs_square=True, takes_operator=True, takes_complex=True, _is_compiled=False
+)
 _varying = partial(_untuned, _epoch=lambda *_: math.nan)
 _plus_plus = partial(
-    _untuned, takes_G=False, takes_blocks=True, _epoch=lambda shape, p: shape[0] / (p or math.nan)
+    _untuned,
+    takes_G=False,
+    takes_blocks=True,
+    _is_compiled=False,
+    _epoch=lambda shape, p: shape[0] / (p or math.nan),
 )
 
 METHODS: Mapping[str, Method] = {
@@ -211,6 +224,7 @@ METHODS: Mapping[str, Method] = {
             name="greedy_block",
             revision=2,
             _prepare=greedy_block.prepare,
+            _is_compiled=False,
             takes_G=False,
             takes_complex=True,
         ),

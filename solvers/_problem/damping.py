@@ -59,7 +59,7 @@ class _Form(Matrix):
         return dense
 
 
-class Stacked(_Form):
+class StackedMatrix(_Form):
     """[A; dI]."""
 
     def __init__(self, base: Matrix, damp: float) -> None:
@@ -104,7 +104,7 @@ class Stacked(_Form):
         return self._filled(self._m, 0)
 
 
-class Widened(_Form):
+class WidenedMatrix(_Form):
     """[A, dI]."""
 
     def __init__(self, base: Matrix, damp: float) -> None:
@@ -133,7 +133,7 @@ class Widened(_Form):
         return self._filled(0, self._n)
 
     def transposed(self) -> Matrix:
-        return Stacked(self._base.transposed(), self.damp)
+        return StackedMatrix(self._base.transposed(), self.damp)
 
     def as_sparse(self) -> Array2D:
         return sp.hstack([self._base.as_sparse(), self.damp * sp.eye_array(self._m)], format="csr")
@@ -147,7 +147,7 @@ class Widened(_Form):
 
 def damped_form(A: Matrix, damp: float, *, stacked: bool) -> Matrix:
     """A itself if there is no damping."""
-    return (Stacked if stacked else Widened)(A, damp) if damp else A
+    return (StackedMatrix if stacked else WidenedMatrix)(A, damp) if damp else A
 
 
 def padded(vector: Floats, A: Matrix, value: float = 0.0) -> Floats:

@@ -3,7 +3,7 @@
 import math
 
 from solvers._plan.resources import Iterative
-from solvers._problem.damping import Widened
+from solvers._problem.damping import WidenedMatrix
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
@@ -107,7 +107,7 @@ class DampedCriteria:
         # The widened system's residual is the duality gap, and the stacked one's is the value.
         if (gap := min(slope / damp, norm(residual))) <= allowed:
             return gap
-        if isinstance(self._form, Widened) or k < self._next_proof:
+        if isinstance(self._form, WidenedMatrix) or k < self._next_proof:
             self._next_proof = self._next_proof or k
             return None
         self._next_proof = 2 * k

@@ -12,7 +12,7 @@ from solvers._result import Status
 from solvers._rules import Quantile
 from solvers._run.confirmation import may_have_null_space, neglects_short_rows
 from solvers._run.iteration import Iteration
-from solvers._run.outcome import Outcome, Source
+from solvers._run.outcome import Outcome, Producer
 from solvers._run.refinement import refine, source_of
 from solvers._run.run import Run
 from solvers._run.verdict import verdict
@@ -65,7 +65,7 @@ def _iterate(
     run.paused = {k: one for k, one in run.paused.items() if _is_due(one.attempt, run, resources)}
     if run.paused and not (key in run.paused or attempt.is_rival):
         return None
-    source = Source(means.method.name, means.settings.preconditioner)
+    source = Producer(means.method.name, means.settings.preconditioner)
     if attempt.is_too_slow:
         _forgo(attempt, run, source)
         return None
@@ -187,12 +187,12 @@ def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
         _leave(attempt, run, outcome.source, steps, ending)
 
 
-def _forgo(attempt: Attempt, run: Run, source: Source) -> None:
+def _forgo(attempt: Attempt, run: Run, source: Producer) -> None:
     claim = Outcome(Status.TIME_LIMIT, run.side.start, source)
     run.last = run.last or verdict(run.side, claim, None)
     _leave(attempt, run, source, 0, "it was predicted to overrun time_limit")
 
 
-def _leave(attempt: Attempt, run: Run, source: Source, steps: int, reason: str) -> None:
+def _leave(attempt: Attempt, run: Run, source: Producer, steps: int, reason: str) -> None:
     run.ended += ((attempt.means, attempt.deflates),)
     run.report(source, steps, reason)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._problem.damping import Stacked
+from solvers._problem.damping import StackedMatrix
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
 from solvers._problem.objective import Objective
@@ -79,7 +79,7 @@ def goal_of(side: Side, form: Matrix) -> Goal:
     tolerance = side.problem.tolerance
     if not form.damp:
         return Goal(side.b, *tolerance, objective=side.problem.objective)
-    b = np.append(side.b, form.damp * side.x0) if isinstance(form, Stacked) else side.b
+    b = np.append(side.b, form.damp * side.x0) if isinstance(form, StackedMatrix) else side.b
     return Goal(b, 0, 0, tolerance.counts_steps, Penalty(form, side))
 
 

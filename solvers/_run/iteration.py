@@ -21,7 +21,7 @@ from solvers._run.forecast import Forecast
 from solvers._run.goal import Goal, goal_of
 from solvers._run.limits import BatchSize, default_maxiter
 from solvers._run.observer import Observer
-from solvers._run.outcome import Outcome, Source
+from solvers._run.outcome import Outcome, Producer
 from solvers._run.run import Run
 from solvers._run.schedule import Schedule
 from solvers._types import Floats
@@ -38,7 +38,7 @@ class Iteration:
     def __init__(self, attempt: Attempt, means: Iterative, run: Run) -> None:
         self.attempt, self.means, self._run, self._A = attempt, means, run, means.A
         self._preparation, settings, side = means.preparation, means.settings, run.side
-        self._source = Source(
+        self._source = Producer(
             means.method.name,
             settings.preconditioner,
             self._preparation.rule,

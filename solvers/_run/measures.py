@@ -8,7 +8,7 @@ import numpy as np
 from solvers._kernels import passes
 from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.expectation import expected_loss
-from solvers._problem.damping import Stacked
+from solvers._problem.damping import StackedMatrix
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._run.clock import wall_time
@@ -50,7 +50,7 @@ class Measures:
         if (
             damp and metric is times_B and metric is not unchanged
         ):  # It may be for the longer [x; v].
-            metric = Stacked(self._A, damp).normal_times
+            metric = StackedMatrix(self._A, damp).normal_times
         self._times_metric, self._call = metric, call
         first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
         self._first_errors = np.where(first == 0, 1.0, first)

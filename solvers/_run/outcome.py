@@ -9,7 +9,7 @@ from solvers._rules import Rule
 from solvers._types import Floats, Gamma
 
 
-class Source(NamedTuple):
+class Producer(NamedTuple):
     """What has produced an x, as the result names it."""
 
     method: str
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
     status: Status
     point: Point
-    source: Source
+    source: Producer
     gap: float = 0.0
     """With `least_squares`, an estimate of the root of value(x)² − value(x*)²."""
     cutoff: float = 0.0
@@ -42,4 +42,4 @@ class Met(NamedTuple):
     value: float
     misfit: float
     x: Floats
-    source: Source
+    source: Producer

@@ -12,7 +12,7 @@ from solvers._methods.bounded import projected_cg
 from solvers._methods.bounded.rounds import BoundedFactors
 from solvers._methods.correctors import Corrector, Gaps, corrector_for
 from solvers._methods.engine import CostModel, unchanged
-from solvers._methods.factors.gram import Gram
+from solvers._methods.factors.gram import GramFactors
 from solvers._methods.factors.inverse import Direct, Factors, Inverse, uneven_signs
 from solvers._methods.factors.options import Factorisation
 from solvers._plan.attempt import Finding
@@ -22,7 +22,7 @@ from solvers._problem.residuals import Residuals
 from solvers._result import Status
 from solvers._run.clock import cpu_time
 from solvers._run.limits import default_maxiter
-from solvers._run.outcome import Outcome, Source
+from solvers._run.outcome import Outcome, Producer
 from solvers._run.run import Run
 from solvers._run.settling import Gap, Settling
 from solvers._types import Floats
@@ -31,20 +31,22 @@ _SAFETY = 4
 """An error estimate from a random probe is raised by this, so that it is seldom too low."""
 
 
-def source_of(means: Factorisation | Factors) -> Source:
+def source_of(means: Factorisation | Factors) -> Producer:
     """A bounded method has a name of its own. Other factors serve "direct" or "cg_ls"."""
     if means.name in ("block_pivoting", "active_set", "projected_cg"):
-        return Source(means.name)
+        return Producer(means.name)
     if isinstance(means, Inverse):
-        return Source("direct" if isinstance(means, Direct) else "cg_ls", means.name, inverse=means)
-    return Source("cg_ls" if means.name in ("normal", "sketch") else "direct", means.name)
+        return Producer(
+            "direct" if isinstance(means, Direct) else "cg_ls", means.name, inverse=means
+        )
+    return Producer("cg_ls" if means.name in ("normal", "sketch") else "direct", means.name)
 
 
 def refine(factors: Factors, runs: list[Run], budget: float) -> list[Outcome]:
     """The claim of each run. Only a single run may have bounds, or be watched step by step."""
     source, outcomes = source_of(factors), {}
     for run in runs:
-        run.start_trace(factors.A.normal_times if isinstance(factors, Gram) else unchanged)
+        run.start_trace(factors.A.normal_times if isinstance(factors, GramFactors) else unchanged)
         run.has_begun = True
         if status := run.status_at_start():
             outcomes[run] = Outcome(status, run.side.start, source)

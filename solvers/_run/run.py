@@ -16,7 +16,7 @@ from solvers._run.clock import cpu_time
 from solvers._run.error_stop import Neighbourhood, Wanted
 from solvers._run.limits import Call
 from solvers._run.measures import Measures, Metric
-from solvers._run.outcome import Met, Outcome, Source
+from solvers._run.outcome import Met, Outcome, Producer
 from solvers._run.spacing import Even, Logarithmic
 from solvers._run.trace import CHECKPOINTS, Recorder, WorkLog
 from solvers._types import Floats
@@ -83,11 +83,11 @@ class Run:
             return Status.CONVERGED
         return (self.call.interruption or Status.MAXITER) if self.is_spent else None
 
-    def meet(self, value: float, misfit: float, x: Floats, source: Source) -> None:
+    def meet(self, value: float, misfit: float, x: Floats, source: Producer) -> None:
         if value < (self.least.value if self.least else math.inf):
             self.least = Met(value, misfit, x, source)
 
-    def report(self, source: Source, steps: int, ending: str) -> None:
+    def report(self, source: Producer, steps: int, ending: str) -> None:
         """An attempt that has gone on from the last line is added to that line."""
         line = AttemptReport(source.method, source.preconditioner, steps, ending)
         if self.reports and self.reports[-1]._replace(iterations=steps) == line:

@@ -41,7 +41,7 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class StoredBlock:
     """Some rows of the array at `path`, and the stamp of each stretch that they are read from."""
 
     path: str
@@ -77,15 +77,15 @@ class Block:
                 )
 
 
-def npy_blocks(path: Path, length: int, rows: int) -> list[Block]:
+def npy_blocks(path: Path, length: int, rows: int) -> list[StoredBlock]:
     blocks = []
     for span in _spans(length, rows, length):
         stretch = Stretch(str(path), span.start / length, span.stop / length)
-        blocks.append(Block(str(path), span, ((stretch, stretch.stamp()),), is_zarr=False))
+        blocks.append(StoredBlock(str(path), span, ((stretch, stretch.stamp()),), is_zarr=False))
     return blocks
 
 
-def zarr_blocks(root: Path, array: Any, rows: int) -> list[Block]:
+def zarr_blocks(root: Path, array: Any, rows: int) -> list[StoredBlock]:
     """About so many `rows` in each: whole chunks, or equal parts of a chunk that has more."""
     folder, height = root / array.path, array.chunks[0]
     if rows >= height:
@@ -103,7 +103,9 @@ def zarr_blocks(root: Path, array: Any, rows: int) -> list[Block]:
         for name in set(names) - stamps.keys():
             stretch = Stretch(str(folder / name))
             stamps[name] = stretch, stretch.stamp()
-        blocks.append(Block(str(folder), span, tuple(map(stamps.__getitem__, names)), is_zarr=True))
+        blocks.append(
+            StoredBlock(str(folder), span, tuple(map(stamps.__getitem__, names)), is_zarr=True)
+        )
     return blocks
 
 

@@ -10,7 +10,7 @@ _LISTED = 12
 """So many names or columns are shown in a message."""
 
 
-class Choice(NamedTuple):
+class ColumnChoice(NamedTuple):
     kept: list[int]
     """The columns of the matrix or, for a right-hand side with a `target`, that one."""
     numeric: list[int]
@@ -22,7 +22,7 @@ class Choice(NamedTuple):
 
 def chosen_columns(
     headers: list[list[str]], margin: int, labels: list[int], source: Source
-) -> Choice:
+) -> ColumnChoice:
     """Each header has a name, perhaps empty, for every column. `labels` go unless asked for."""
     options, names = source.options, headers[0]
     wanted, dropped, targets = (
@@ -43,7 +43,7 @@ def chosen_columns(
         raise source.error("a list of entries has no target column; give only one of the two")
     if source.vector and targets:
         source.notes.append(f"from its {_described(targets, names)}")
-        return Choice(targets, numeric, named, targets)
+        return ColumnChoice(targets, numeric, named, targets)
     if named and not kept:
         raise source.error(f"{source.prefix}columns, drop and target leave no column of numbers")
     if wanted:
@@ -53,7 +53,7 @@ def chosen_columns(
     source.notes.extend(f"without column {j + 1} (the target)" for j in targets)
     if any(names[j] for j in kept):
         source.names.extend(names[j] or f"column {j + 1}" for j in kept)
-    return Choice(kept, numeric, named, targets)
+    return ColumnChoice(kept, numeric, named, targets)
 
 
 def select(matrix: Matrix, source: Source) -> Matrix:

@@ -28,7 +28,7 @@ _SYMMETRIES = {"S": "symmetric", "Z": "skew-symmetric", "H": "hermitian"}
 _LINES_AT_ONCE = 2**14
 
 
-class _Layout(NamedTuple):
+class _CardLayout(NamedTuple):
     """A Fortran format such as (1P,4E20.12)."""
 
     scale: int
@@ -88,7 +88,7 @@ def read(text: str, header: re.Match[str], source: Source) -> Matrix:
     return assemble(rows, columns, data, (m, n), kind, source, indices.line_of)
 
 
-def _layouts(formats: str, line: int, source: Source) -> list[_Layout]:
+def _layouts(formats: str, line: int, source: Source) -> list[_CardLayout]:
     layouts = []
     for text in re.split(r"(?<=\))(?=\()", "".join(formats.upper().split())):
         match = _FORMAT.fullmatch(text)
@@ -99,13 +99,15 @@ def _layouts(formats: str, line: int, source: Source) -> list[_Layout]:
         scale, width = given.get("inner_scale", given.get("scale", 0)), given["width"]
         decimals = 0 if "I" in text else given.get("decimals", 0)
         layouts.append(
-            _Layout(scale, per_line, width + given.get("gap", 0), decimals, given.get("indent", 0))
+            _CardLayout(
+                scale, per_line, width + given.get("gap", 0), decimals, given.get("indent", 0)
+            )
         )
     return layouts
 
 
 def _section(
-    body: Iterator[tuple[int, str]], layout: _Layout, size: int, what: str, source: Source
+    body: Iterator[tuple[int, str]], layout: _CardLayout, size: int, what: str, source: Source
 ) -> _Section:
     """The next `size` numbers, which begin on a line of their own."""
     line_numbers: list[int] = []
@@ -143,7 +145,7 @@ def _section(
     return _Section(np.concatenate(pieces), line_of)
 
 
-def _fields(line: str, layout: _Layout, expected: int) -> list[str]:
+def _fields(line: str, layout: _CardLayout, expected: int) -> list[str]:
     """Some writers keep spaces but not the width; Fortran keeps the width, and may fill it."""
     fields = line.split()
     if len(fields) == expected and not any(field.endswith(("E", "D")) for field in fields):

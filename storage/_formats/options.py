@@ -28,7 +28,7 @@ def _listed(columns: Any) -> Any:
 
 @dataclass
 class ReadOptions:
-    """None leaves a matter to the evidence in the file. docs/files.md explains each."""
+    """None leaves a matter to the evidence in the file. docs/formats.md explains each."""
 
     header: bool | None = None
     index: Any = None

@@ -23,7 +23,7 @@ from storage._formats.cells import (
 )
 from storage._formats.separators import SEPARATORS, find_separator, split
 from storage._formats.source import FormatError, Matrix, Source, quote
-from storage._formats.table_columns import Layout, find_layout
+from storage._formats.table_columns import TableLayout, find_layout
 from storage._formats.table_header import Row, find_head
 from storage._formats.text import lines
 
@@ -42,7 +42,7 @@ _Cells = Iterator[tuple[int, list[str]]]
 
 
 def read(text: str, source: Source) -> Matrix:
-    table = _Table(text, source)
+    table = _ParsedTable(text, source)
     layout, values = table.layout, None
     # Most tables are plain and need no second look at each cell, but "1.234;5" only seems so.
     if table.separator != ";" and not source.options.decimal and layout.kept == layout.numeric:
@@ -58,7 +58,7 @@ def read(text: str, source: Source) -> Matrix:
 def read_clean(head: str, stream: IO[bytes], source: Source) -> Matrix | None:
     """`head` is the stream's first lines. None unless all below the header is plain numbers."""
     try:
-        table = _Table(head, source)
+        table = _ParsedTable(head, source)
         layout, separator = table.layout, table.separator
         mark = decimal_mark(table.body(layout.numeric), separator == ";", source)
     except FormatError:
@@ -73,7 +73,7 @@ def read_clean(head: str, stream: IO[bytes], source: Source) -> Matrix | None:
     return None if values is None else table.finish(values)
 
 
-class _Table:
+class _ParsedTable:
     """A text, with the separator and the layout that its first lines show."""
 
     def __init__(self, text: str, source: Source) -> None:
@@ -247,7 +247,7 @@ def _plain(body: _Cells, mark: str, source: Source) -> np.ndarray | None:
     return np.frombuffer(values)
 
 
-def _spelled(body: _Cells, mark: str, layout: Layout, source: Source) -> np.ndarray:
+def _spelled(body: _Cells, mark: str, layout: TableLayout, source: Source) -> np.ndarray:
     rows: list[np.ndarray] = []
     logical: set[int] = set()  # A column is so in its first row and throughout, or not at all.
     for line, cells in body:
@@ -267,7 +267,7 @@ def _spelled(body: _Cells, mark: str, layout: Layout, source: Source) -> np.ndar
     return np.array(rows)
 
 
-def _hint(cell: str, line: int, j: int, layout: Layout, source: Source) -> str:
+def _hint(cell: str, line: int, j: int, layout: TableLayout, source: Source) -> str:
     if TOTAL.search(cell):
         return f"; to leave out a last row, pass {source.option('footer', 1)}"
     if line == layout.first_line and is_word(cell) and not layout.has_header:

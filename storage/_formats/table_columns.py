@@ -13,7 +13,7 @@ from storage._formats.table_header import Head, Row, column
 from storage._formats.triplets import names_triplets
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """Columns are counted from 0 in the file's own rows, empty ones included."""
 
     first_line: int
@@ -36,7 +36,7 @@ class _Guess(NamedTuple):
     is_text: bool = False
 
 
-def find_layout(head: Head, source: Source) -> Layout:
+def find_layout(head: Head, source: Source) -> TableLayout:
     rows, margin, options = head.rows, head.margin, source.options
     width, header = len(rows[0].cells), head.above[-1] if head.above else None
     is_adjacent = header is not None and header.line + 1 == rows[0].line
@@ -77,7 +77,7 @@ def find_layout(head: Head, source: Source) -> Layout:
     texts = [j for j in kept if _is_text(column(rows, j - margin))]
     if texts and (is_named or len(rows) > 1):
         raise _text_error(texts, names, rows[0].line, rows[0].cells[texts[0] - margin], source)
-    return Layout(rows[0].line, margin, names, kept, choice.numeric, is_named)
+    return TableLayout(rows[0].line, margin, names, kept, choice.numeric, is_named)
 
 
 def _is_text(cells: list[str]) -> bool:

@@ -2,21 +2,29 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._folder import check_ours
-from ._merge import merge
-from ._schema import CURVES, WORK_KEY, Run, RunRecord, StoreError, metric_fault, revision_key
-from ._shards import join_shards, note_plan, planned_ids, shard_folder, shards_in
-from ._snapshot import Snapshot, peek
-from ._writer import Writer
-from ._zarr import find_root
+from storage._store.chunks import find_root
+from storage._store.folder import check_ours
+from storage._store.merging import merge
+from storage._store.schema import (
+    CURVES,
+    WORK_KEY,
+    RunKey,
+    RunRecord,
+    StoreError,
+    metric_fault,
+    revision_key,
+)
+from storage._store.shards import join_shards, note_plan, planned_ids, shard_folder, shards_in
+from storage._store.snapshots import Snapshot, peek
+from storage._store.writer import Writer
 
 if TYPE_CHECKING:
-    from ._dataset import cube, load
+    from storage._store.dataset import cube, load
 
 __all__ = [
     "CURVES",
     "WORK_KEY",
-    "Run",
+    "RunKey",
     "RunRecord",
     "Snapshot",
     "StoreError",
@@ -39,7 +47,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in ("cube", "load"):  # Workers and the writer never pay for importing xarray.
-        from . import _dataset
+        from storage._store import dataset
 
-        return getattr(_dataset, name)
+        return getattr(dataset, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""The rules for tables in docs/files.md: what is left out, warned of and chosen."""
+"""The rules for tables in docs/formats.md: what is left out, warned of and chosen."""
 
 import logging
 

@@ -61,4 +61,4 @@ def slurm(tmp_path):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("pipeline._execution._slurm._ASK_SECONDS", 0.3)
+    monkeypatch.setattr("pipeline._execution.slurm._ASK_SECONDS", 0.3)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline._execution._backlog import BATCH_RUNS, Backlog, Item
+from pipeline._execution.backlog import BATCH_RUNS, Backlog, Item
 
 
 def items(costs, seeds=1, matrices="A"):

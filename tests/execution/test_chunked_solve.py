@@ -16,7 +16,7 @@ from scipy import sparse
 from pipeline._cli import main
 from pipeline._config.cluster import ClusterConfig
 from pipeline._execution import open_cluster
-from pipeline._execution._parcel import Parcel
+from pipeline._execution.parcel import Parcel
 from pipeline._work.facts import examine
 from solvers import solve
 from storage import read_matrix
@@ -115,7 +115,7 @@ def test_a_worker_that_is_killed_midway_changes_no_bit(tmp_path):
 def test_the_driver_makes_no_second_copy_of_a_large_matrix(kind, tmp_path, monkeypatch):
     monkeypatch.setattr("pipeline._work.facts._DENSE_ENTRIES", 0)
     monkeypatch.setattr("pipeline._work.facts._LANCZOS_STEPS", 2)
-    monkeypatch.setattr("pipeline._execution._parcel.PIECE_BYTES", 2**16)
+    monkeypatch.setattr("pipeline._execution.parcel.PIECE_BYTES", 2**16)
     monkeypatch.setattr("storage._datasets.identity._SLAB_ENTRIES", 2**14)
     A = 1 + np.eye(1500)
     path = tmp_path / ("A.npy" if kind == "dense" else "A.npz")

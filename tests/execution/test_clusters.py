@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 from pipeline._config.cluster import ClusterConfig, check_cluster
 from pipeline._errors import ClusterError
 from pipeline._execution import Task, open_cluster
-from storage._store import Run, Writer, load
+from storage._store import RunKey, Writer, load
 
 from . import toy
 
@@ -148,7 +148,7 @@ def test_a_scheduler_that_has_no_workers_or_goes_away(tmp_path):
 
 
 def test_an_address_where_no_scheduler_is(tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline._execution._pools._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("pipeline._execution.pools._CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         for address in (f"127.0.0.1:{ours.getsockname()[1]}", "nonsense://x"):
@@ -206,7 +206,7 @@ def test_runs_that_await_a_repeat_are_stored_when_a_sweep_ends_early(cluster, tm
         if len(seen) == 3:
             raise ClusterError("ended early")
 
-    runs = [Run(f"run{seed}", {"dataset": "a", "seed": seed}) for seed in range(40)]
+    runs = [RunKey(f"run{seed}", {"dataset": "a", "seed": seed}) for seed in range(40)]
     tasks = [Task(run, (str(tmp_path), seed, 0.0, None), "a") for seed, run in enumerate(runs)]
     with (
         pytest.raises(ClusterError, match="ended early"),

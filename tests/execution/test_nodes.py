@@ -24,7 +24,7 @@ from pipeline._cli import main
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
 from pipeline._execution import open_cluster
-from pipeline._execution._dispatch import Load
+from pipeline._execution.dispatch import Load
 from storage._store import StoreError
 
 from . import toy
@@ -89,7 +89,7 @@ def test_a_node_that_cannot_see_the_array_is_named(system, slurm, tmp_path, caps
 def test_workers_that_cannot_be_reached_are_named(
     system, slurm, tmp_path, capsys, monkeypatch, action
 ):
-    monkeypatch.setattr("pipeline._execution._remote._PROBE_SECONDS", 0.5)
+    monkeypatch.setattr("pipeline._execution.remote._PROBE_SECONDS", 0.5)
     one_way = {"interface": "deaf0", "scheduler_interface": "eth0", "jobs": 1}
     cause = "reached the driver, but the driver cannot reach it at 10.77.1."
     if action == "solve":
@@ -114,7 +114,7 @@ def test_a_lock_that_is_local_to_each_node_admits_one_driver(
             toy.sweep(tmp_path, 30)
         os.kill(starts_of(tmp_path, "7")[0], signal.SIGKILL)
         first.wait()
-        monkeypatch.setattr("storage._store._ownership._SILENT_PULSES", 2)
+        monkeypatch.setattr("storage._store.ownership._SILENT_PULSES", 2)
         toy.sweep(tmp_path, 30)
     finally:
         command(*on("node1", "umount", "--lazy", str(lock)))
@@ -150,7 +150,7 @@ def requeue(job):
 def test_a_run_is_not_blamed_when_slurm_ends_its_jobs(
     slurm, tmp_path, in_background, monkeypatch, assert_as_if_undisturbed
 ):
-    monkeypatch.setattr("pipeline._execution._backlog.STRIKES", 1)  # So each ending is judged.
+    monkeypatch.setattr("pipeline._execution.backlog.STRIKES", 1)  # So each ending is judged.
     sweep = in_background(1, faults={0: "hold"}, cluster=slurm | {"jobs": 1, "queue": "spare"})
     for count, end in enumerate([preempt, requeue, lambda job: command("scancel", job), None], 1):
         wait_until(lambda n=count: sweep.done() or len(starts_of(tmp_path, "0")) == n)
@@ -164,7 +164,7 @@ def test_a_run_is_not_blamed_when_slurm_ends_its_jobs(
 
 
 def test_a_run_that_kills_its_worker_is_still_blamed(slurm, impatient, tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline._execution._backlog.STRIKES", 1)
+    monkeypatch.setattr("pipeline._execution.backlog.STRIKES", 1)
     assert toy.sweep(tmp_path, 1, faults={0: "crash"}, cluster=slurm) == {"error": 1}
 
 

@@ -20,10 +20,10 @@ from pipeline._config.cluster import ClusterConfig
 from pipeline._config.compose import compose_config
 from pipeline._config.library import Library
 from pipeline._errors import ClusterError
-from pipeline._execution import _dispatch, job_script, open_cluster
-from pipeline._execution._backlog import STRIKES, Item
-from pipeline._execution._pools import Pool
-from pipeline._execution._session import SessionFolder
+from pipeline._execution import dispatch, job_script, open_cluster
+from pipeline._execution.backlog import STRIKES, Item
+from pipeline._execution.pools import Pool
+from pipeline._execution.session import SessionFolder
 
 from . import toy
 
@@ -50,7 +50,7 @@ def tend_until(settings, condition):
     """A pool with work to do, and no runs. Returns its last note."""
     with open_cluster(ClusterConfig(**settings)) as cluster:
         pool = cluster._started_pool()
-        return toy.wait_until(lambda: condition(note := pool.tend(_dispatch.Load(9))) and note, 60)
+        return toy.wait_until(lambda: condition(note := pool.tend(dispatch.Load(9))) and note, 60)
 
 
 def test_sbatch_is_tried_again_and_a_job_that_it_did_not_name_is_found(
@@ -70,8 +70,8 @@ def test_sbatch_is_tried_again_and_a_job_that_it_did_not_name_is_found(
 
 @pytest.mark.parametrize("limit", ["QOSGrpSubmitJobsLimit", "AssocMaxSubmitJobLimit"])
 def test_a_submit_limit_uses_up_no_patience(slurm, impatient, wrap, tmp_path, monkeypatch, limit):
-    monkeypatch.setattr("pipeline._execution._submission._PATIENCE_SECONDS", 0.5)
-    monkeypatch.setattr("pipeline._execution._submission._LONGEST_PAUSE_SECONDS", 0.2)
+    monkeypatch.setattr("pipeline._execution.submission._PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr("pipeline._execution.submission._LONGEST_PAUSE_SECONDS", 0.2)
     wrap(
         "sbatch",
         f"""echo >>calls; n=$(wc -l <calls)
@@ -86,7 +86,7 @@ def test_a_submit_limit_uses_up_no_patience(slurm, impatient, wrap, tmp_path, mo
 
 
 def test_squeue_is_asked_ever_less_often_while_nothing_changes(slurm, wrap, tmp_path, monkeypatch):
-    monkeypatch.setattr("pipeline._execution._slurm._ASK_SECONDS", 0.05)
+    monkeypatch.setattr("pipeline._execution.slurm._ASK_SECONDS", 0.05)
     wrap("squeue", 'date +%s.%N >>calls; $REAL "$@"')
     tend_until(held(slurm), lambda _: len(toy.notes(tmp_path, "calls")) >= 9)
     assert np.diff(np.array(toy.notes(tmp_path, "calls"), float))[:8].max() >= 8 * 0.05
@@ -183,22 +183,22 @@ def test_keys_of_another_host_go_only_when_long_unused(tmp_path):
 def test_a_walltime_is_a_strike_only_for_a_run_that_had_all_of_it():
     async def check():
         item = Item(0, None, None, 0.01, None)
-        dispatch = _dispatch.Dispatch(None, [item], id, {None: None}, None, Pool.__new__(Pool))
+        feeder = dispatch.Dispatch(None, [item], id, {None: None}, None, Pool.__new__(Pool))
 
         def worker(seconds_left, is_fresh):
             now = time.monotonic()
             times = {"retire_at": now + seconds_left, "busy_since": now - 100}
-            return _dispatch._Worker("", None, loading=[item], is_fresh=is_fresh, **times)
+            return dispatch._Worker("", None, loading=[item], is_fresh=is_fresh, **times)
 
         for _ in range(2 * STRIKES):
-            dispatch._take_back(worker(-1, False))
-        assert (item.strikes, len(dispatch._overdue)) == ((), 0)
+            feeder._take_back(worker(-1, False))
+        assert (item.strikes, len(feeder._overdue)) == ((), 0)
         takers = worker(150, False), worker(250, False), worker(50, True)
-        assert [dispatch._can_start(one, [item]) for one in takers] == [False, True, True]
+        assert [feeder._can_start(one, [item]) for one in takers] == [False, True, True]
         for _ in range(STRIKES):
-            dispatch._take_back(worker(-1, True))
-        dispatch._judge()
-        assert "walltime" in dispatch._overdue.pop().outcome.text
+            feeder._take_back(worker(-1, True))
+        feeder._judge()
+        assert "walltime" in feeder._overdue.pop().outcome.text
 
     asyncio.run(check())
 

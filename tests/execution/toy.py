@@ -16,7 +16,7 @@ import psutil
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
 from pipeline._execution import Interrupted, Task, open_cluster
-from storage._store import Run, RunRecord, StoreError, Writer, _writer, peek
+from storage._store import RunKey, RunRecord, StoreError, Writer, peek, writer
 
 ROOT = Path(__file__).parents[2]
 
@@ -60,7 +60,7 @@ def sweep(folder, runs, seconds=0.0, faults=None, cluster=None, matrices=None):
         seen = peek(folder / "out")
         tasks = [
             Task(
-                Run(f"run{seed}", {"dataset": "ab"[seed % 2], "seed": seed}),
+                RunKey(f"run{seed}", {"dataset": "ab"[seed % 2], "seed": seed}),
                 spec=(str(folder), seed, seconds, faults.get(seed)),
                 matrix="ab"[seed % 2],
                 cost=0.01,
@@ -132,7 +132,7 @@ def die_at_rename(number):
         return replace(source, target)
 
     Path.replace = replace_or_die
-    _writer._SAVE_SECONDS = 0.05
+    writer._SAVE_SECONDS = 0.05
 
 
 if __name__ == "__main__":

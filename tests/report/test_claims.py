@@ -4,7 +4,7 @@ import pytest
 
 from pipeline._report.statistics.claims import CLAIMS
 from pipeline._report.statistics.results import Results
-from pipeline._report.statistics.verdicts import Outcome, Verdict, judge
+from pipeline._report.statistics.verdicts import CriterionOutcome, Verdict, judge
 from tests.report.made_up import paper_settings, seeded, store
 
 CONDITIONS = {"a": 10.0, "b": 100.0, "c": 1e3, "d": 1e4}
@@ -87,12 +87,14 @@ def test_equal_costs_are_not_a_win():
 def test_holds_on_some_says_which():
     verdict = verdicts(where(3, dataset="b", gamma=0.4))["4"].verdict("iterations")
     assert str(verdict) == "holds on some (3 of 4)"
-    assert verdict.cases(Outcome.YES) == ["a", "c", "d"] and verdict.cases(Outcome.NO) == ["b"]
+    assert verdict.cases(CriterionOutcome.YES) == ["a", "c", "d"] and verdict.cases(
+        CriterionOutcome.NO
+    ) == ["b"]
 
 
 @pytest.mark.parametrize(("failing", "word"), [(1, "undecided"), (2, "fails (2 of 4)")])
 def test_failing_takes_at_least_half_of_the_data_sets(failing, word):
-    outcomes = [Outcome.NO] * failing + [Outcome.UNDECIDED] * (4 - failing)
+    outcomes = [CriterionOutcome.NO] * failing + [CriterionOutcome.UNDECIDED] * (4 - failing)
     assert str(Verdict(dict(zip(CONDITIONS, outcomes, strict=True)))) == word
 
 
@@ -108,7 +110,7 @@ def test_iterations_and_time_can_disagree():
 def test_one_unfinished_run_counts_against_its_setting(status):
     found = verdicts(status=where(status, None, dataset="a", tau=5, gamma=0.4))
     for claim in ("4", "5", "control"):
-        assert found[claim].verdict("iterations").cases(Outcome.NO) == ["a"]
+        assert found[claim].verdict("iterations").cases(CriterionOutcome.NO) == ["a"]
 
 
 def test_a_failure_with_any_rule_makes_the_recommended_momentum_unsafe():

@@ -17,7 +17,7 @@ from pipeline._report.figures.general import group_names, groups
 from pipeline._report.figures.selection import MOST_ROWS, select_figures
 from pipeline._report.figures.styles import assign_styles
 from pipeline._report.statistics.results import Results
-from pipeline._report.statistics.settings import Setting, distinct_labels
+from pipeline._report.statistics.settings import StoredSetting, distinct_labels
 from tests.report.made_up import GAMMAS, HOSTILE, paper_settings, run, seeded, store
 
 REAL = [f"real{i}" for i in range(10)]
@@ -121,7 +121,7 @@ def test_a_huge_grid_is_cut_short_and_says_so():
 
 
 settings = st.builds(
-    Setting.of,
+    StoredSetting.of,
     method=st.sampled_from(["cd", "scipy_cg", "../..", HOSTILE]),
     rule=st.sampled_from(["none", "capped", "mine"]),
     gamma=st.sampled_from([0.0, 0.1, 0.10000001, "adaptive"]),

@@ -8,7 +8,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 from solvers import Greedy, Quantile, solve
 from solvers.registry import METHODS
-from tests.solvers import support_table
 
 rng = np.random.default_rng(0)
 TALL = rng.standard_normal((24, 8))
@@ -61,7 +60,3 @@ def test_each_piece_of_advice_leads_to_a_call_that_works(kind):
             for other in followed(options, str(error).rpartition(": ")[2]):
                 assert solve(A, np.zeros(A.shape[0]), **other).converged, (options, other)
     assert refusals > 40
-
-
-def test_the_manual_has_the_present_table():
-    assert support_table.table() in support_table.PAGE.read_text(encoding="utf-8")

@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from storage._store import Run, RunRecord, Writer
+from storage._store import RunKey, RunRecord, Writer
 
 
 def run(number, versions=None, **parameters):
     defaults = {"dataset": "nos4", "method": "cd", "rule": "greedy", "tau": 5, "seed": number}
     label = f"{number} {sorted(parameters.items())} {versions}"
-    return Run(label, defaults | parameters, versions or {})
+    return RunKey(label, defaults | parameters, versions or {})
 
 
 def record(number, *extra_curves):

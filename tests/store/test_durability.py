@@ -13,7 +13,7 @@ import xarray as xr
 import zarr
 
 from storage._store import RunRecord, StoreError, Writer, load, peek
-from storage._store._table import Table
+from storage._store.table import StoreTable
 
 from .samples import assert_rows_are_whole, plain, record, run, write
 
@@ -192,7 +192,7 @@ def test_ownership_does_not_rest_on_flock(tmp_path, monkeypatch, flock):
             raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr("fcntl.flock", useless)
-    monkeypatch.setattr("storage._store._ownership._PULSE_SECONDS", 0.1)
+    monkeypatch.setattr("storage._store.ownership._PULSE_SECONDS", 0.1)
     with Writer(tmp_path):
         assert peek(tmp_path).writing
         with pytest.raises(StoreError, match=f"process {os.getpid()} on {socket.gethostname()}"):
@@ -204,13 +204,13 @@ def test_ownership_does_not_rest_on_flock(tmp_path, monkeypatch, flock):
 @pytest.mark.parametrize("rival", ["takes over", "is an earlier release"])
 def test_a_writer_that_has_been_displaced_writes_nothing(tmp_path, monkeypatch, rival):
     monkeypatch.setattr("fcntl.flock", lambda *_: None)
-    monkeypatch.setattr("storage._store._ownership._PULSE_SECONDS", 0.01)
-    monkeypatch.setattr("storage._store._ownership.Ownership._keep_pulse", lambda _: None)
+    monkeypatch.setattr("storage._store.ownership._PULSE_SECONDS", 0.01)
+    monkeypatch.setattr("storage._store.ownership.Ownership._keep_pulse", lambda _: None)
     first = Writer(tmp_path)  # It gives no pulse, like a driver that is suspended.
     if rival == "takes over":
         write(tmp_path, DURING)
     else:
-        Table(tmp_path / "traces.zarr", lambda: None).write([(run(0), record(0))])
+        StoreTable(tmp_path / "traces.zarr", lambda: None).write([(run(0), record(0))])
     before = files(tmp_path / "traces.zarr")
     with pytest.raises(StoreError, match="Another sweep has written"), first:
         first.add(run(5), record(5))

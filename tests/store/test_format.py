@@ -7,7 +7,7 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from storage._store import Run, RunRecord, StoreError, Writer, load, peek
+from storage._store import RunKey, RunRecord, StoreError, Writer, load, peek
 
 from .samples import assert_rows_are_whole, plain, record, run, write
 
@@ -85,7 +85,7 @@ def test_any_text_and_number_comes_back(tmp_path_factory, rows):
     output = tmp_path_factory.mktemp("store")
     parameters = [dict(zip(("dataset", "size", "seed"), row, strict=True)) for row in rows]
     parameters.append({"dataset": "", "size": 0.0, "seed": 0})
-    write(output, [(Run(f"r{i}", p), RunRecord("maxiter")) for i, p in enumerate(parameters)])
+    write(output, [(RunKey(f"r{i}", p), RunRecord("maxiter")) for i, p in enumerate(parameters)])
     runs = plain(output)
     for name in parameters[0]:
         np.testing.assert_equal(runs[name].values.tolist(), [p[name] for p in parameters])

@@ -8,11 +8,11 @@ from pipeline._config.choice import Choice
 from pipeline._grid.setting import Setting
 from pipeline._work import facts
 from pipeline._work.facts import examine
-from pipeline._work.problem import Problem
+from pipeline._work.problem import SweepProblem
 
 
 def draw(A, *, rhs=None, G=None, seed=0, in_A_norm=False, **axes):
-    problem = Problem(A, rhs, examine(A), {"G.npy": G})
+    problem = SweepProblem(A, rhs, examine(A), {"G.npy": G})
     setting = Setting(Choice("kaczmarz"), G="B" if G is None else "G.npy", **axes)
     return problem.system(setting, seed, 1000.0, in_A_norm)
 

@@ -15,10 +15,10 @@ from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._grid.catalogue import BASELINES, Catalogue
 from pipeline._grid.setting import NO_RULE, UNIFORM, Setting
 from pipeline._report.statistics.settings import EUCLIDEAN
-from pipeline._report.statistics.settings import Setting as Reported
+from pipeline._report.statistics.settings import StoredSetting as Reported
 from pipeline._work.facts import examine
 from pipeline._work.job import Job, Work
-from pipeline._work.problem import Problem
+from pipeline._work.problem import SweepProblem
 from solvers import solve
 from solvers.registry import METHODS
 from tests.solvers.routes import ROUTES
@@ -41,13 +41,13 @@ def records(name):
         RULES + OTHER_RULES * (name == "kaczmarz") if method and method.takes_rule else [NO_RULE]
     )
     work = Work(SolverConfig(), TraceConfig(), 1.0, CATALOGUE)
-    problem = Problem(A, None, examine(A))
+    problem = SweepProblem(A, None, examine(A))
     for rule in rules[: None if name in ("kaczmarz", "cd") else 1]:
         for gamma, noise in [(0.0, None), (0.2 if method and method.takes_gamma else 0.0, 0.1)]:
             yield work(Job(Setting(Choice(name), rule, gamma, 1.0, noise=noise), 0, 7), problem)
     if name in ("kaczmarz", "gaussian"):
         job = Job(Setting(Choice(name), RULES[-1], 0.2, 1.0), 0, 7)
-        yield work(job, Problem(rows, None, examine(rows)))
+        yield work(job, SweepProblem(rows, None, examine(rows)))
 
 
 def fingerprint(name):

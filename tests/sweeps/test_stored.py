@@ -15,7 +15,7 @@ from pipeline._work.job import Work
 from pipeline._work.metrics import Metrics
 from pipeline._work.monitor import ConvergenceMonitor
 from pipeline._work.own_solver import run_own_solver
-from pipeline._work.problem import System
+from pipeline._work.problem import DrawnSystem
 from pipeline._work.timing import conclude
 from solvers._inspection import Even
 from solvers.registry import METHODS
@@ -138,7 +138,7 @@ def monitor_of(condition, noise, **limits):
     U, V = (np.linalg.qr(rng.standard_normal((rows, 40)))[0] for rows in (200, 40))
     A = U * np.geomspace(1, 1 / condition, 40) @ V
     b = A @ np.ones(40) + noise * rng.standard_normal(200)
-    system = System(b, np.zeros(40), None, None, is_plain=False)
+    system = DrawnSystem(b, np.zeros(40), None, None, is_plain=False)
     solver = SolverConfig(**limits)
     metrics = Metrics({}, A, system, 1.0, solver, TraceConfig())
     return ConvergenceMonitor(A, system, solver, None, False, metrics, Even(), 0.0)

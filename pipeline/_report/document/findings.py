@@ -11,7 +11,7 @@ from pipeline._report.statistics.adaptive import comparisons
 from pipeline._report.statistics.ratios import geometric_mean, paired_ratio
 from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.study import studies
-from pipeline._report.statistics.verdicts import MEASURES, Judgement, Outcome, Verdict
+from pipeline._report.statistics.verdicts import MEASURES, CriterionOutcome, Judgement, Verdict
 from storage._store import WORK_KEY
 
 CLOCK_ADVICE = "That alone can cost a factor of tens in time, so compare steps and work."
@@ -28,7 +28,11 @@ def verdict_in_words(verdict: Verdict) -> str:
     """The cases behind a verdict, where its one word does not tell them."""
     if len(set(verdict.outcomes.values())) < 2:
         return ""
-    words = {Outcome.YES: "Holds on", Outcome.NO: "Fails on", Outcome.UNDECIDED: "Undecided on"}
+    words = {
+        CriterionOutcome.YES: "Holds on",
+        CriterionOutcome.NO: "Fails on",
+        CriterionOutcome.UNDECIDED: "Undecided on",
+    }
     return " ".join(
         f"{word} {', '.join(verdict.cases(outcome))}."
         for outcome, word in words.items()
@@ -41,7 +45,7 @@ def verdict_table(judgements: Sequence[Judgement]) -> Table:
     for judgement in judgements:
         row: list[Cell] = [judgement.claim.number, judgement.claim.statement]
         for verdict in map(judgement.verdict, MEASURES):
-            row += [verdict.word, ", ".join(verdict.cases(Outcome.YES))]
+            row += [verdict.word, ", ".join(verdict.cases(CriterionOutcome.YES))]
         rows.append([*row, ", ".join(judgement.disagreements)])
     by = [column for word in MEASURES.values() for column in (f"by {word}", f"holds by {word} on")]
     return Table("claims", ["claim", "statement", *by, "measures disagree on"], rows)

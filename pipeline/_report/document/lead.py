@@ -10,7 +10,7 @@ from pipeline._report.document.tables import as_text
 from pipeline._report.figures.costs import point_series, profile_figure
 from pipeline._report.figures.curves import curve_figure
 from pipeline._report.figures.general import ranking_figure
-from pipeline._report.figures.pages import Block, Figure, Plot
+from pipeline._report.figures.pages import Figure, PanelRow, Plot
 from pipeline._report.statistics.results import Measure, Results
 
 _MOST_CURVES, _MOST_DOTS = 8, 10
@@ -78,7 +78,7 @@ def _momentum_figure(results: Results) -> Figure:
         "top edge stands for a γ with which more runs failed than without momentum."
     )
     title = "Cost with momentum, relative to none"
-    return Figure("", title, caption, keys, [Block("All data sets", "", panels)])
+    return Figure("", title, caption, keys, [PanelRow("All data sets", "", panels)])
 
 
 def _on_progress(results: Results) -> Lead:

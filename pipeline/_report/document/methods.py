@@ -7,8 +7,8 @@ from pipeline._errors import unknown
 from pipeline._report.document.findings import CLOCK_ADVICE, stop_in_words
 from pipeline._report.document.tables import Cell, Table
 from pipeline._report.statistics.quantities import costs_of, of_metrics, of_progress
-from pipeline._report.statistics.results import Matrix, Results
-from pipeline._report.statistics.settings import Setting
+from pipeline._report.statistics.results import MatrixFacts, Results
+from pipeline._report.statistics.settings import StoredSetting
 
 _COST_ROWS = {"steps": ("steps", 1), "work": ("work (M)", 1e-6), "time": ("CPU (ms)", 1e3)}
 """The heading of each cost's row, and the factor on its values."""
@@ -65,7 +65,7 @@ def methods_table(results: Results, baseline: str | None) -> Table:
     return Table("methods", ["matrix", "", *heads], rows, note, len(lines), numbers_only)
 
 
-def _baseline(labels: dict[Setting, str], name: str | None) -> Setting:
+def _baseline(labels: dict[StoredSetting, str], name: str | None) -> StoredSetting:
     """By its label, or by its method if only one setting has that. The default is the first."""
     if name is None:
         return next(iter(labels))
@@ -84,11 +84,11 @@ def _quotient(above: float, below: float) -> float:
     return above / below if isfinite(above + below) else nan
 
 
-def _density(matrix: Matrix) -> float:
+def _density(matrix: MatrixFacts) -> float:
     return nan if matrix.nnz is None else matrix.nnz / prod(matrix.shape)
 
 
-def _facts(dataset: str, matrix: Matrix) -> list[str]:
+def _facts(dataset: str, matrix: MatrixFacts) -> list[str]:
     """Its name, without what the other lines say; its size, density and condition number."""
     said = {"rows", "columns", "density", "condition"}
     is_said = matrix.family in ("gaussian", "gram") and matrix.parameters.keys() <= said

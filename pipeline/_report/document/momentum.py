@@ -7,7 +7,7 @@ from math import isfinite, isnan
 from pipeline._report.document.tables import Cell, Table
 from pipeline._report.statistics.ratios import MIN_SEEDS, Costs, Ratio, paired_ratio, pooled, ties
 from pipeline._report.statistics.results import Measure, Results, Runs
-from pipeline._report.statistics.verdicts import MEASURES, Outcome, faster
+from pipeline._report.statistics.verdicts import MEASURES, CriterionOutcome, faster
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def clear_gains(results: Results) -> dict[str, float | None]:
     families = {name: _families(results, name) for name in results.datasets}
     ratios = {name: _effect(own, "iterations").ratio for name, own in families.items() if own}
     return {
-        name: ratio.value if faster(ratio) is Outcome.YES else None
+        name: ratio.value if faster(ratio) is CriterionOutcome.YES else None
         for name, ratio in ratios.items()
         if ratio.seeds >= MIN_SEEDS
     }
@@ -111,10 +111,10 @@ def _sentence(word: str, effects: dict[str, Effect]) -> str:
     effects = {name: effect for name, effect in effects.items() if effect.ratio.seeds >= MIN_SEEDS}
     if not effects:
         return ""
-    names: dict[Outcome, list[str]] = {outcome: [] for outcome in Outcome}
+    names: dict[CriterionOutcome, list[str]] = {outcome: [] for outcome in CriterionOutcome}
     for name, effect in effects.items():
         names[faster(effect.ratio)].append(name)
-    helped, total = names[Outcome.YES], len(effects)
+    helped, total = names[CriterionOutcome.YES], len(effects)
     text = f"By {word}, momentum clearly helped on {len(helped)} of {total} data set" + "s" * (
         total > 1
     )
@@ -125,8 +125,8 @@ def _sentence(word: str, effects: dict[str, Effect]) -> str:
         text += f"costs {ratio} times as much as" if ratio.value else "finishes more runs than"
         text += " γ = 0"
     for outcome, lead in (
-        (Outcome.NO, "It did not help on"),
-        (Outcome.UNDECIDED, "The seeds leave open"),
+        (CriterionOutcome.NO, "It did not help on"),
+        (CriterionOutcome.UNDECIDED, "The seeds leave open"),
     ):
         if names[outcome]:
             text += f". {lead} {', '.join(names[outcome])}"

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from pipeline._report.statistics.axes import Column, GridTable
+from pipeline._report.statistics.axes import GridColumn, GridTable
 from pipeline._report.statistics.results import Results
 
 _MOST_LINES = 12
@@ -38,7 +38,7 @@ def opening_view(results: Results, table: GridTable, has_log_steps: bool) -> dic
     }
 
 
-def _is_numeric(column: Column) -> bool:
+def _is_numeric(column: GridColumn) -> bool:
     return sum(not isinstance(value, str) for value in column.values) > 1
 
 

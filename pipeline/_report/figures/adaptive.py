@@ -5,11 +5,11 @@ from math import inf, nan
 
 from pipeline._report.figures import curves
 from pipeline._report.figures.general import best_of_each
-from pipeline._report.figures.pages import Block, Dot, DotChart, Figure
+from pipeline._report.figures.pages import Dot, DotChart, Figure, PanelRow
 from pipeline._report.statistics.adaptive import MEASURES, comparisons
 from pipeline._report.statistics.ratios import Ratio, geometric_mean
 from pipeline._report.statistics.results import Measure, Results
-from pipeline._report.statistics.settings import Setting
+from pipeline._report.statistics.settings import StoredSetting
 
 _KEYS = _ONE, _MEAN = "data set", "geometric mean"
 _READING = (
@@ -63,7 +63,7 @@ def adaptive_figures(results: Results) -> list[Figure]:
     ]
 
 
-def _kind(setting: Setting) -> str:
+def _kind(setting: StoredSetting) -> str:
     if setting.method == "auto" or setting.is_baseline:
         return setting.label(["method"])
     adaptive = ["τ"] * (setting["rule"] == "adaptive_greedy") + ["γ"] * (
@@ -72,11 +72,11 @@ def _kind(setting: Setting) -> str:
     return f"adaptive {' and '.join(adaptive)}" if adaptive else "fixed τ and γ"
 
 
-def _block(title: str, context: str, dots: Mapping[Measure, list[Dot]]) -> Block:
+def _block(title: str, context: str, dots: Mapping[Measure, list[Dot]]) -> PanelRow:
     panels = [
         DotChart(f"ratio of {MEASURES[m]}", found, reference=1.0) for m, found in dots.items()
     ]
-    return Block(title, context, panels)
+    return PanelRow(title, context, panels)
 
 
 def _dot(label: str, key: str, ratio: Ratio) -> Dot:

@@ -7,14 +7,14 @@ import numpy as np
 
 from pipeline._report.figures.curves import failure_warning, runs_by_key
 from pipeline._report.figures.general import group_names
-from pipeline._report.figures.pages import Block, Figure, Plot, Series
+from pipeline._report.figures.pages import Figure, PanelRow, Plot, Series
 from pipeline._report.statistics.curves import grid_over, resample, traces
 from pipeline._report.statistics.results import Results, Runs
-from pipeline._report.statistics.settings import Setting, distinct_labels
+from pipeline._report.statistics.settings import StoredSetting, distinct_labels
 
 
 @dataclass(frozen=True)
-class Quantity:
+class BoundedQuantity:
     """The theory bounds the mean of its `power`: squared errors, and losses as they are."""
 
     name: str
@@ -24,10 +24,10 @@ class Quantity:
 
 
 QUANTITIES = (
-    Quantity("relative_error", "relative error", 2, False),
-    Quantity("loss", "loss f(x)", 1, False),
-    Quantity("cesaro_error", "Cesàro error", 2, True),
-    Quantity("cesaro_loss", "Cesàro loss", 1, True),
+    BoundedQuantity("relative_error", "relative error", 2, False),
+    BoundedQuantity("loss", "loss f(x)", 1, False),
+    BoundedQuantity("cesaro_error", "Cesàro error", 2, True),
+    BoundedQuantity("cesaro_loss", "Cesàro loss", 1, True),
 )
 _ROUNDING = 1e-24  # A squared error that has fallen by this factor is rounding, not theory.
 
@@ -36,7 +36,7 @@ def has_bounds(results: Results) -> bool:
     return any(results.has(f"bound_{quantity.name}") for quantity in QUANTITIES)
 
 
-def _curves(key: str, runs: Runs, quantity: Quantity) -> list[Series]:
+def _curves(key: str, runs: Runs, quantity: BoundedQuantity) -> list[Series]:
     """The measured mean and then its bound, as far as every run goes; either can be absent."""
     names = [name for name in (quantity.name, f"bound_{quantity.name}") if runs.results.has(name)]
     found = [list(traces(runs, "iteration", name).values()) for name in names]
@@ -53,7 +53,7 @@ def _curves(key: str, runs: Runs, quantity: Quantity) -> list[Series]:
     return series
 
 
-def bounds_figure(results: Results, number: int, settings: Sequence[Setting]) -> Figure:
+def bounds_figure(results: Results, number: int, settings: Sequence[StoredSetting]) -> Figure:
     keys, blocks = distinct_labels(settings), []
     for dataset in results.datasets:
         if shown := runs_by_key(results, dataset, keys):
@@ -62,7 +62,7 @@ def bounds_figure(results: Results, number: int, settings: Sequence[Setting]) ->
                 series = [s for key, runs in shown.items() for s in _curves(key, runs, quantity)]
                 panels.append(Plot("iterations", quantity.label, series, log_x=quantity.is_cesaro))
             detail = results.matrices[dataset].description
-            blocks.append(Block(dataset, detail, panels, failure_warning(shown)))
+            blocks.append(PanelRow(dataset, detail, panels, failure_warning(shown)))
     name, title = group_names("bounds", number, settings)
     caption = (
         "Measured curves, with the theory's bounds dotted in the same colour. Errors are root mean "
@@ -73,7 +73,7 @@ def bounds_figure(results: Results, number: int, settings: Sequence[Setting]) ->
     return Figure(name, f"Bounds over measured means: {title}", caption, [*keys.values()], blocks)
 
 
-def closest_approach(runs: Runs, quantity: Quantity) -> float | None:
+def closest_approach(runs: Runs, quantity: BoundedQuantity) -> float | None:
     """The largest ratio of the drawn mean to its bound, after the start and above rounding."""
     curves = _curves("", runs, quantity)
     if len(curves) != 2 or not curves[0].x.size:

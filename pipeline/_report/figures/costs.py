@@ -9,11 +9,17 @@ import numpy as np
 
 from pipeline._report.figures.curves import BAND_WORDS, failure_warning
 from pipeline._report.figures.general import slug
-from pipeline._report.figures.pages import Block, Figure, HeatMap, Plot, Series, cost_axis
-from pipeline._report.statistics.costs import COSTS, Point, lacks_axis, points_along, ratios_to_best
+from pipeline._report.figures.pages import Figure, HeatMap, PanelRow, Plot, Series, cost_axis
+from pipeline._report.statistics.costs import (
+    COSTS,
+    AxisPoint,
+    lacks_axis,
+    points_along,
+    ratios_to_best,
+)
 from pipeline._report.statistics.quantities import Quantity, average_and_band, compared
 from pipeline._report.statistics.results import Results, Runs
-from pipeline._report.statistics.settings import Setting, Value, spelled, symbol_of
+from pipeline._report.statistics.settings import StoredSetting, Value, spelled, symbol_of
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -44,7 +50,7 @@ def profile_figure(results: Results) -> Figure:
     seeds, slow = len(set(results.variable("seed"))), results.handicapped(settings)
     count = len(results.datasets)
     detail = f"{count} data set{'s' * (count > 1)}, {seeds} seeds{detail}"
-    blocks = [Block("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
+    blocks = [PanelRow("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
     caption = (
         "The share of systems (a data set with a seed) that each setting solves within a factor of "
         "the least cost that any of them took. Higher is better. A run that did not finish never "
@@ -61,13 +67,13 @@ def _staircase(key: str, ratios: np.ndarray, end: float) -> Series:
 
 
 def against_figure(results: Results, axis: str) -> Figure:
-    blocks, keys = [], dict[str, list[Point]]()
+    blocks, keys = [], dict[str, list[AxisPoint]]()
     for system, points in _by(points_along(results, [axis]), lambda point: point.system).items():
         if len(values := _ordered(point.at[0] for point in points)) < 2:
             continue
         points, levels = _with_baselines(results, points, axis, values)
         labels = _labels(results, points, [axis])
-        lines: dict[str, list[Point]] = {key: [] for key in labels.values()}
+        lines: dict[str, list[AxisPoint]] = {key: [] for key in labels.values()}
         for point in points:
             lines[labels[point.runs.setting]].append(point)
         level_keys = {labels[runs.setting] for runs in levels}
@@ -97,7 +103,7 @@ def against_figure(results: Results, axis: str) -> Figure:
             for p in points
         }
         blocks.append(
-            Block(
+            PanelRow(
                 system,
                 f"{len(lines)} of {count} settings" * (count > len(lines)),
                 panels,
@@ -115,8 +121,8 @@ def against_figure(results: Results, axis: str) -> Figure:
 
 
 def _with_baselines(
-    results: Results, points: list[Point], axis: str, values: Sequence[Value]
-) -> tuple[list[Point], list[Runs]]:
+    results: Results, points: list[AxisPoint], axis: str, values: Sequence[Value]
+) -> tuple[list[AxisPoint], list[Runs]]:
     """The points, with each setting that lacks the axis at all of its values; and those settings.
 
     A setting without a value may stand at the default of a line, as λ = 0 does. It stays there.
@@ -128,7 +134,7 @@ def _with_baselines(
         for setting, runs in results.on(dataset).items()
         if lacks_axis(runs, axis) and setting not in lines
     ]
-    spread = [Point(runs, (value,), points[0].system) for runs in levels for value in values]
+    spread = [AxisPoint(runs, (value,), points[0].system) for runs in levels for value in values]
     return [point for point in points if point.runs not in levels] + spread, levels
 
 
@@ -161,7 +167,7 @@ def heatmap_figure(results: Results, axes: Sequence[str]) -> Figure:
             looks = quantity.is_logarithmic, quantity.least_is_best
             panels.append(HeatMap(x, y, unit, across, up, values, quantity.word, *looks))
         slow = results.handicapped(point.runs.setting for point in own)
-        blocks.append(Block(system, label, panels, in_python=list(map(results.label, slow))))
+        blocks.append(PanelRow(system, label, panels, in_python=list(map(results.label, slow))))
     caption = (
         f"{_subject(results)} The least is framed, and a cross stands for a setting with a run "
         f"that {_ending(results)}"
@@ -172,14 +178,16 @@ def heatmap_figure(results: Results, axes: Sequence[str]) -> Figure:
     return Figure("heatmap", title, caption, [], blocks)
 
 
-def _by(points: Iterable[Point], key: Callable[[Point], Key]) -> dict[Key, list[Point]]:
-    groups: dict[Key, list[Point]] = {}
+def _by(points: Iterable[AxisPoint], key: Callable[[AxisPoint], Key]) -> dict[Key, list[AxisPoint]]:
+    groups: dict[Key, list[AxisPoint]] = {}
     for point in points:
         groups.setdefault(key(point), []).append(point)
     return groups
 
 
-def _labels(results: Results, points: Sequence[Point], axes: Sequence[str]) -> dict[Setting, str]:
+def _labels(
+    results: Results, points: Sequence[AxisPoint], axes: Sequence[str]
+) -> dict[StoredSetting, str]:
     present = {point.runs.setting for point in points}
     of_matrices = {name for p in points for name in results.matrices[p.runs.dataset].parameters}
     without = [axis for axis in axes if axis not in of_matrices]
@@ -194,7 +202,7 @@ def tick_text(value: Value) -> str:
     return value if isinstance(value, str) else f"{value:g}".replace("e+0", "e").replace("e+", "e")
 
 
-def _scale(points: Sequence[Point], quantity: Quantity) -> tuple[float, str]:
+def _scale(points: Sequence[AxisPoint], quantity: Quantity) -> tuple[float, str]:
     """The factor on its values, and the label of its axis."""
     if quantity.word != "time":
         return 1.0, quantity.label
@@ -204,7 +212,7 @@ def _scale(points: Sequence[Point], quantity: Quantity) -> tuple[float, str]:
 
 def _line(
     key: str,
-    points: Sequence[Point],
+    points: Sequence[AxisPoint],
     places: Mapping[Value, float],
     quantity: Quantity,
     factor: float,

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline._errors import unknown
-from pipeline._report.figures.pages import Block, Figure, Plot, Series, time_unit
+from pipeline._report.figures.pages import Figure, PanelRow, Plot, Series, time_unit
 from pipeline._report.statistics.curves import RANGE, Trace, median_over_seeds, traces
 from pipeline._report.statistics.quantities import is_logarithmic
 from pipeline._report.statistics.results import Results, Runs
-from pipeline._report.statistics.settings import EUCLIDEAN, Setting
-from storage._store._schema import OPTIONAL_CURVES
+from pipeline._report.statistics.settings import EUCLIDEAN, StoredSetting
+from storage._store.schema import OPTIONAL_CURVES
 
 BAND_WORDS = {
     "range": "Bands span the seeds.",
@@ -160,7 +160,7 @@ def failure_warning(shown: Mapping[str, Runs]) -> str:
     return "; ".join(f"{key}: {runs.failures}" for key, runs in shown.items() if runs.failures)
 
 
-def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup: bool) -> Block:
+def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup: bool) -> PanelRow:
     time = _TOTAL_TIME if setup else _TIME
     costs = (
         _EPOCHS if results.by_epochs else _STEPS,
@@ -171,7 +171,7 @@ def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup
     )
     panels = [_plot(shown, x, y, log_x) for y in _y_axes(results, dataset, shown) for x in costs]
     slow = [] if results.by_work else results.handicapped(r.setting for r in shown.values())
-    return Block(
+    return PanelRow(
         dataset,
         results.matrices[dataset].description,
         panels,
@@ -180,7 +180,9 @@ def curve_block(results: Results, dataset: str, shown: Mapping[str, Runs], setup
     )
 
 
-def runs_by_key(results: Results, dataset: str, keys: Mapping[Setting, str]) -> dict[str, Runs]:
+def runs_by_key(
+    results: Results, dataset: str, keys: Mapping[StoredSetting, str]
+) -> dict[str, Runs]:
     found = results.on(dataset)
     return {key: found[setting] for setting, key in keys.items() if setting in found}
 
@@ -190,7 +192,7 @@ def curve_figure(
     name: str,
     title: str,
     datasets: Sequence[str],
-    keys: Mapping[Setting, str],
+    keys: Mapping[StoredSetting, str],
 ) -> Figure:
     """The paper's layout: residual and relative error, against iterations and time."""
     # Methods differ in their set-up, so a comparison of methods has to include it.

@@ -29,12 +29,12 @@ from pipeline._report.figures.frame import (
 from pipeline._report.figures.heat import draw_heat, has_numbers
 from pipeline._report.figures.pages import (
     PICTURES_PER_ROW,
-    Block,
     DotChart,
     Drawn,
     HeatMap,
     Page,
     Panel,
+    PanelRow,
     Picture,
     Plot,
     Style,
@@ -167,7 +167,7 @@ def _legend_lines(widths: Sequence[float]) -> int:
     return len(widths)
 
 
-def _remarks(block: Block, width: float) -> list[tuple[str, str]]:
+def _remarks(block: PanelRow, width: float) -> list[tuple[str, str]]:
     """The lines under the heading, with their colours."""
     clocks = ", ".join(block.in_python)
     clocks = clocks and f"In Python, beside compiled code, so compare steps or work: {clocks}"
@@ -179,18 +179,18 @@ def _remarks(block: Block, width: float) -> list[tuple[str, str]]:
     ]
 
 
-def _panel_height(block: Block) -> float:
+def _panel_height(block: PanelRow) -> float:
     first = block.panels[0]
     return _DOT_HEIGHT * (len(first.dots) + 0.2) if isinstance(first, DotChart) else _PLOT_HEIGHT
 
 
-def _height(block: Block, width: float) -> float:
+def _height(block: PanelRow, width: float) -> float:
     lines = 1 + len(_remarks(block, width))
     return lines * _LINE + 0.06 + _panel_height(block) + _X_LABELS
 
 
 def _draw_block(
-    figure: Figure, page: Page, block: Block, left: float, top: float, width: float
+    figure: Figure, page: Page, block: PanelRow, left: float, top: float, width: float
 ) -> None:
     room = int(width / _CHARACTER / 1.25) - min(len(block.detail), 35)
     heading = _write(

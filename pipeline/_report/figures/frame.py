@@ -14,7 +14,16 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox, BboxTransform, TransformedBbox
 
-from pipeline._report.figures.labels import BOTTOM, CENTRE, LEFT, MIDDLE, RIGHT, TOP, Label, Labels
+from pipeline._report.figures.labels import (
+    BOTTOM,
+    CENTRE,
+    LEFT,
+    MIDDLE,
+    RIGHT,
+    TOP,
+    Label,
+    LabelArtist,
+)
 
 Ticks = Sequence[tuple[float, str]]
 """The position and the label of each tick."""
@@ -52,7 +61,7 @@ class Frame:
         self._data_to_page = self._data_to_inches + self._inches
         self._clip = TransformedBbox(area, self._inches)
         self._font, self._small = FontProperties(), FontProperties(size=TICK_LABEL_SIZE)
-        self._labels = Labels()
+        self._labels = LabelArtist()
         box.figure.add_artist(self._labels)
 
     def add(self, artist: Artist) -> None:

@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import groupby
 
 from pipeline._report.figures import curves
-from pipeline._report.figures.pages import Block, Dot, DotChart, Figure, cost_axis
+from pipeline._report.figures.pages import Dot, DotChart, Figure, PanelRow, cost_axis
 from pipeline._report.statistics.costs import COSTS
 from pipeline._report.statistics.ranking import ranked
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import (
-    Setting,
+    StoredSetting,
     shared_label,
     varying_axes,
 )
@@ -21,7 +21,7 @@ _RANKED = 24
 _SPELLED = str.maketrans({"τ": "tau", "θ": "theta", "γ": "gamma", "ω": "omega", ".": "p", " ": "_"})
 
 
-def groups(settings: Sequence[Setting], most: int) -> list[list[Setting]]:
+def groups(settings: Sequence[StoredSetting], most: int) -> list[list[StoredSetting]]:
     """Split settings, in their order, along one axis after another until each group is small."""
     if len(settings) <= most:
         return [list(settings)] if settings else []
@@ -29,10 +29,10 @@ def groups(settings: Sequence[Setting], most: int) -> list[list[Setting]]:
     axes = sorted(varying_axes(settings), key=lambda axis: {"rule": 1, "gamma": 2}.get(axis, 0))
     if len(axes) == 1:
         return [list(settings[i : i + most]) for i in range(0, len(settings), most)]
-    parts: dict[object, list[Setting]] = {}
+    parts: dict[object, list[StoredSetting]] = {}
     for setting in settings:
         parts.setdefault(setting.on(axes[0]), []).append(setting)
-    merged: list[list[Setting]] = []
+    merged: list[list[StoredSetting]] = []
     for small, found in groupby(parts.values(), key=lambda part: len(part) <= most // 2):
         for i, part in enumerate(found):
             if small and i and len(merged[-1]) + len(part) <= most:
@@ -42,7 +42,7 @@ def groups(settings: Sequence[Setting], most: int) -> list[list[Setting]]:
     return merged
 
 
-def group_names(prefix: str, number: int, settings: Sequence[Setting]) -> tuple[str, str]:
+def group_names(prefix: str, number: int, settings: Sequence[StoredSetting]) -> tuple[str, str]:
     """A file stem that is safe whatever users call their methods, and a title."""
     shared = shared_label(settings)
     methods = dict.fromkeys(setting.label(["method"]) for setting in settings)
@@ -55,13 +55,13 @@ def slug(text: str) -> str:
     return "_".join(re.findall("[a-z0-9]+", plain.encode("ascii", "ignore").decode()))[:60]
 
 
-def group_figure(results: Results, number: int, settings: Sequence[Setting]) -> Figure:
+def group_figure(results: Results, number: int, settings: Sequence[StoredSetting]) -> Figure:
     name, title = group_names("curves", number, settings)
     keys = results.labels.distinct(settings)
     return curves.curve_figure(results, name, f"Convergence: {title}", results.datasets, keys)
 
 
-def best_of_each(results: Results, kind: Callable[[Setting], str]) -> list[Block]:
+def best_of_each(results: Results, kind: Callable[[StoredSetting], str]) -> list[PanelRow]:
     """On each data set, the curves of the fastest setting of every kind."""
     blocks = []
     for dataset in results.datasets:
@@ -102,7 +102,7 @@ def ranking_figure(results: Results, most: int = _RANKED) -> Figure:
         if len(shown) < len(order):
             detail += f"; {len(shown)} of {len(order)} settings"
         slow = [] if results.by_work else results.handicapped(runs.setting for runs in shown)
-        blocks.append(Block(dataset, detail, panels, in_python=list(map(results.label, slow))))
+        blocks.append(PanelRow(dataset, detail, panels, in_python=list(map(results.label, slow))))
     caption = (
         "Mean cost of reaching the tolerance, fastest first; bars span the seeds. Where there are "
         f"more than {most} settings, each method's best is shown with the fastest of the rest."

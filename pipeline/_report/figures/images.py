@@ -5,7 +5,7 @@ from math import isqrt, prod
 
 import numpy as np
 
-from pipeline._report.figures.pages import Block, Figure, Picture
+from pipeline._report.figures.pages import Figure, PanelRow, Picture
 from pipeline._report.statistics.results import Results, Runs
 
 _MOST_SETTINGS = 11
@@ -35,7 +35,7 @@ def images_figure(results: Results, shape: Sequence[int], notes: list[str]) -> F
     return Figure("images", "The solutions as images", caption, [], blocks)
 
 
-def _blocks(results: Results, dataset: str, sides: list[int]) -> list[Block]:
+def _blocks(results: Results, dataset: str, sides: list[int]) -> list[PanelRow]:
     found = results.on(dataset)
     labels = results.labels.distinct(list(found)[:_MOST_SETTINGS])
     note = f"The first {len(labels)} of {len(found)} settings." * (len(labels) < len(found))
@@ -52,7 +52,7 @@ def _blocks(results: Results, dataset: str, sides: list[int]) -> list[Block]:
                 scale = image if truth is None else truth
                 pictures.append(_picture(label, text, image, scale, f"{stage}-{label}"))
         if len(pictures) > (truth is not None):
-            blocks.append(Block(dataset, _DETAILS[name], pictures, note=note))
+            blocks.append(PanelRow(dataset, _DETAILS[name], pictures, note=note))
     return blocks
 
 

@@ -44,7 +44,7 @@ def _outline(text: str, font: FontProperties) -> tuple[Path, float]:
     return Path(vertices, codes).transformed(scale), width
 
 
-class Labels(Artist):
+class LabelArtist(Artist):
     """Filled outlines in a picture, and real text in a PDF."""
 
     zorder = 3

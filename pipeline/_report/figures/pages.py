@@ -111,7 +111,7 @@ Panel = Plot | HeatMap | DotChart | Picture
 
 
 @dataclass(frozen=True)
-class Block:
+class PanelRow:
     """Panels side by side under one heading; as a rule, one data set."""
 
     heading: str
@@ -122,11 +122,11 @@ class Block:
     in_python: Sequence[str] = ()
     """The lines or dots whose times are Python's, where others are compiled."""
 
-    def wrapped(self) -> list["Block"]:
+    def wrapped(self) -> list["PanelRow"]:
         """Itself or, if its panels do not fit side by side, a block for each row of them."""
         most = PICTURES_PER_ROW if isinstance(self.panels[0], Picture) else _PLOTS_PER_ROW
         rows = [self.panels[start : start + most] for start in range(0, len(self.panels), most)]
-        continued = (Block(self.heading, "continued", row) for row in rows[1:])
+        continued = (PanelRow(self.heading, "continued", row) for row in rows[1:])
         return [replace(self, panels=rows[0]), *continued]
 
     @property
@@ -140,7 +140,7 @@ class Block:
 class Page:
     name: str
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[PanelRow]
     columns: int
     styles: dict[str, Style]
 
@@ -168,7 +168,7 @@ class Figure:
     title: str
     caption: str
     keys: Sequence[str]
-    blocks: Sequence[Block] = field(repr=False)
+    blocks: Sequence[PanelRow] = field(repr=False)
     columns: int = 1
 
     def pages(self, styles: dict[str, Style]) -> list[Page]:

@@ -8,19 +8,25 @@ import numpy as np
 
 from pipeline._report.figures.costs import mean_point, point_series
 from pipeline._report.figures.curves import BAND_WORDS, curve_figure
-from pipeline._report.figures.pages import Block, Figure, Plot, Series, cost_axis
+from pipeline._report.figures.pages import Figure, PanelRow, Plot, Series, cost_axis
 from pipeline._report.statistics.ratios import paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
-from pipeline._report.statistics.settings import Setting
-from pipeline._report.statistics.study import METHODS, Study, in_paper, is_compared_rule, studies
+from pipeline._report.statistics.settings import StoredSetting
+from pipeline._report.statistics.study import (
+    METHODS,
+    PaperStudy,
+    in_paper,
+    is_compared_rule,
+    studies,
+)
 
 Data = Literal["gaussian", "real", "all"]
 _DATA_TITLES = {"gaussian": " on Gaussian data", "real": " on real data", "all": ""}
 _METHOD_TITLES = {"kaczmarz": "Kaczmarz (GK)", "cd": "Coordinate descent (GCD)"}
 _RULES = {
-    **{f"tau{tau}": Setting.of(rule="greedy", tau=tau) for tau in (1, 5, 10, 20, 30, 50)},
-    "max_distance": Setting.of(rule="max_distance"),
-    "capped": Setting.of(rule="capped", theta=0.5),
+    **{f"tau{tau}": StoredSetting.of(rule="greedy", tau=tau) for tau in (1, 5, 10, 20, 30, 50)},
+    "max_distance": StoredSetting.of(rule="max_distance"),
+    "capped": StoredSetting.of(rule="capped", theta=0.5),
 }
 
 
@@ -32,7 +38,7 @@ class Definition:
     data: Data
     subject: str
 
-    def shows(self, setting: Setting) -> bool:
+    def shows(self, setting: StoredSetting) -> bool:
         if setting.method != self.method or not in_paper(setting):
             return False
         if self.subject == "rules":
@@ -90,7 +96,11 @@ def paper_figure(results: Results, number: int) -> Figure:
 
 
 def _tau_theta_figure(
-    results: Results, name: str, title: str, datasets: Sequence[str], settings: Sequence[Setting]
+    results: Results,
+    name: str,
+    title: str,
+    datasets: Sequence[str],
+    settings: Sequence[StoredSetting],
 ) -> Figure:
     by_gamma = sorted(settings, key=lambda setting: setting.number("gamma"))
     measure, word = _cost(results)
@@ -127,7 +137,7 @@ def _tau_theta_figure(
         ]
         failed = sum(int((~runs.finished).sum()) for runs in found)
         warning = f"{failed} runs did not finish" if failed else ""
-        blocks.append(Block(dataset, matrix.description, panels, warning))
+        blocks.append(PanelRow(dataset, matrix.description, panels, warning))
     average = "Median" if results.view.band == "quartiles" else "Mean"
     caption = (
         f"{average} {word} to tolerance of greedy sampling against τ (τ = m is max-distance) and "
@@ -150,7 +160,7 @@ def _cost_series(positions: Mapping[Runs, float], measure: Measure, factor: floa
     return [point_series(key, line) for key, line in points.items()]
 
 
-def is_control(setting: Setting) -> bool:
+def is_control(setting: StoredSetting) -> bool:
     return setting["gamma"] == 0 and "omega" in setting.axes and in_paper(setting.replace(omega=1))
 
 
@@ -165,7 +175,7 @@ def relaxation_figure(results: Results) -> Figure:
         ]
         if panels[0].series:
             keys += [series.key for series in panels[0].series if series.key not in keys]
-            blocks.append(Block(study.name, results.matrices[study.dataset].description, panels))
+            blocks.append(PanelRow(study.name, results.matrices[study.dataset].description, panels))
     caption = (
         "Cost of momentum γ, and of over-relaxation ω = 1/(1 − γ) without momentum, relative to "
         "neither. Below 1 is a gain. Bands are 95% confidence intervals, paired by seed. A cross "
@@ -175,7 +185,7 @@ def relaxation_figure(results: Results) -> Figure:
     return Figure("relaxation", title, caption, keys, blocks, columns=2)
 
 
-def _relaxation_plot(study: Study, measure: Measure, ylabel: str) -> Plot:
+def _relaxation_plot(study: PaperStudy, measure: Measure, ylabel: str) -> Plot:
     series, gammas = [], {0.0}
     for plain in study.rules():
         controls = study.controls(plain.setting.number("tau")) if plain.setting["tau"] else {}

@@ -18,7 +18,7 @@ from pipeline._report.figures.pages import Figure
 from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure, relaxation_figure
 from pipeline._report.statistics.costs import matrix_axes
 from pipeline._report.statistics.results import Results
-from pipeline._report.statistics.settings import Setting, varying_axes
+from pipeline._report.statistics.settings import StoredSetting, varying_axes
 
 # For one family of figures. These keep the report of a huge grid sendable.
 MOST_ROWS = 120
@@ -111,7 +111,7 @@ def _shortened(figure: Figure, notes: list[str]) -> Figure:
     return replace(figure, blocks=figure.blocks[:MOST_ROWS])
 
 
-def _beyond_figures(results: Results, config: ReportConfig) -> list[Setting]:
+def _beyond_figures(results: Results, config: ReportConfig) -> list[StoredSetting]:
     """Settings that none of the paper's figures can show, each with its other values of γ."""
     if not set(config.figures) <= set(PAPER_FIGURES):
         return []
@@ -131,9 +131,9 @@ def _beyond_figures(results: Results, config: ReportConfig) -> list[Setting]:
 
 def _family(
     results: Results,
-    settings: Sequence[Setting],
+    settings: Sequence[StoredSetting],
     size: int,
-    make: Callable[[Results, int, Sequence[Setting]], Figure],
+    make: Callable[[Results, int, Sequence[StoredSetting]], Figure],
     notes: list[str],
 ) -> list[Figure]:
     figures: list[Figure] = []

@@ -9,7 +9,7 @@ from pipeline._errors import UsageError, unknown
 from pipeline._report.figures import curves
 from pipeline._report.figures.costs import mean_point, point_series, tick_text
 from pipeline._report.figures.pages import HeatMap, Panel, Plot
-from pipeline._report.statistics.axes import Column, GridTable
+from pipeline._report.statistics.axes import GridColumn, GridTable
 from pipeline._report.statistics.quantities import Quantity, every_quantity
 from pipeline._report.statistics.results import Results
 
@@ -40,7 +40,7 @@ def view_panel(
     return _heat_map(table, lines, axes, quantity), []
 
 
-def _keys(table: GridTable, places: list[int], along: Sequence[Column]) -> list[str]:
+def _keys(table: GridTable, places: list[int], along: Sequence[GridColumn]) -> list[str]:
     """For each row, what tells it from the others, apart from the axes that it is drawn along."""
     taken = {name for column in along for name in (column.name, *column.covers)}
     parts: list[list[str]] = [[] for _ in places]
@@ -56,7 +56,7 @@ def _keys(table: GridTable, places: list[int], along: Sequence[Column]) -> list[
     return [", ".join(own) or "all" for own in parts]
 
 
-def _values(column: Column, lines: dict[str, list[int]]) -> list[float | str]:
+def _values(column: GridColumn, lines: dict[str, list[int]]) -> list[float | str]:
     present = {column.cells[place] for own in lines.values() for place in own}
     if not (values := [value for value in column.values if value in present]):
         raise UsageError(f"none of these runs has a value of {column.name}.")
@@ -64,7 +64,7 @@ def _values(column: Column, lines: dict[str, list[int]]) -> list[float | str]:
 
 
 def _against(
-    table: GridTable, lines: dict[str, list[int]], axis: Column, quantity: Quantity
+    table: GridTable, lines: dict[str, list[int]], axis: GridColumn, quantity: Quantity
 ) -> Plot:
     values = _values(axis, lines)
     is_numeric = not any(isinstance(value, str) for value in values)
@@ -88,7 +88,7 @@ def _against(
 
 
 def _heat_map(
-    table: GridTable, lines: dict[str, list[int]], axes: Sequence[Column], quantity: Quantity
+    table: GridTable, lines: dict[str, list[int]], axes: Sequence[GridColumn], quantity: Quantity
 ) -> HeatMap:
     inside = {
         key: kept

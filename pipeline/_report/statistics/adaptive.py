@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pipeline._report.statistics.ratios import Ratio, paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
-from pipeline._report.statistics.settings import RULE_PARAMETERS, Setting
+from pipeline._report.statistics.settings import RULE_PARAMETERS, StoredSetting
 from pipeline._report.statistics.study import METHODS, in_paper
 
 MEASURES: dict[Measure, str] = {"iterations": "iterations", "total_time": "set-up + solve time"}
@@ -17,9 +17,9 @@ class _Contest:
     """Adaptive settings meet rivals that agree with them on everything that `context` keeps."""
 
     title: str
-    is_adaptive: Callable[[Setting], bool]
-    is_rival: Callable[[Setting], bool]
-    context: Callable[[Setting], Setting]
+    is_adaptive: Callable[[StoredSetting], bool]
+    is_rival: Callable[[StoredSetting], bool]
+    context: Callable[[StoredSetting], StoredSetting]
     choose_by: Measure
     default_context: str = ""
 
@@ -44,14 +44,14 @@ _CONTESTS = (
         "auto ÷ best fixed setting",
         lambda setting: setting.method == "auto",
         in_paper,
-        lambda setting: Setting.of(),
+        lambda setting: StoredSetting.of(),
         "total_time",
     ),
     _Contest(
         "auto ÷ best of SciPy",
         lambda setting: setting.method == "auto",
         lambda setting: setting.is_baseline,
-        lambda setting: Setting.of(),
+        lambda setting: StoredSetting.of(),
         "total_time",
     ),
 )
@@ -80,7 +80,7 @@ def comparisons(results: Results) -> list[Comparison]:
 
 def _comparisons(results: Results) -> Iterator[Comparison]:
     for contest in _CONTESTS:
-        found: dict[Setting, list[tuple[Runs, Runs]]] = {}
+        found: dict[StoredSetting, list[tuple[Runs, Runs]]] = {}
         for dataset in results.datasets:
             for pair in _pairs(contest, results.on(dataset)):
                 context = contest.context(pair[0].setting)
@@ -94,8 +94,8 @@ def _comparisons(results: Results) -> Iterator[Comparison]:
             yield Comparison(contest.title, label, dict(zip(names, pairs, strict=True)))
 
 
-def _pairs(contest: _Contest, runs: Mapping[Setting, Runs]) -> Iterator[tuple[Runs, Runs]]:
-    rivals: dict[Setting, list[Runs]] = {}
+def _pairs(contest: _Contest, runs: Mapping[StoredSetting, Runs]) -> Iterator[tuple[Runs, Runs]]:
+    rivals: dict[StoredSetting, list[Runs]] = {}
     for setting in filter(contest.is_rival, runs):
         rivals.setdefault(contest.context(setting), []).append(runs[setting])
     for setting in filter(contest.is_adaptive, runs):

@@ -10,7 +10,7 @@ from pipeline._report.statistics.settings import (
     DEFAULTS,
     RULE_PARAMETERS,
     SYSTEM_PARAMETERS,
-    Setting,
+    StoredSetting,
     Value,
     spelled,
     symbol_of,
@@ -22,7 +22,7 @@ _ALWAYS_STORED = "gamma", "omega", "G"
 
 
 @dataclass(frozen=True)
-class Column:
+class GridColumn:
     """One axis on which the rows differ."""
 
     name: str
@@ -74,7 +74,9 @@ class GridTable:
             sampling = self._naming(
                 "sampling", "sampling", lambda r: r.setting.label(["rule"]), rules
             )
-            kinds = {Setting.of(**{n: s[n] for n in ("rule", *RULE_PARAMETERS)}) for s in labels}
+            kinds = {
+                StoredSetting.of(**{n: s[n] for n in ("rule", *RULE_PARAMETERS)}) for s in labels
+            }
             order = [kind.label(["rule"]) for kind in sorted(kinds, key=lambda kind: kind.order)]
             columns.append(replace(sampling, order=list(filter(None, order))))
         self.columns = {column.name: column for column in (*columns, *of_settings)}
@@ -100,19 +102,19 @@ class GridTable:
 
     def _naming(
         self, name: str, title: str, text: Callable[[Runs], str], covers: Sequence[str]
-    ) -> Column:
-        return Column(name, title, [text(runs) or None for runs in self.rows], covers)
+    ) -> GridColumn:
+        return GridColumn(name, title, [text(runs) or None for runs in self.rows], covers)
 
-    def _of_systems(self, results: Results) -> list[Column]:
+    def _of_systems(self, results: Results) -> list[GridColumn]:
         matrices = [results.matrices[runs.dataset] for runs in self.rows]
         names = dict.fromkeys(name for matrix in matrices for name in matrix.parameters)
         cells: dict[str, list[Any]] = {n: [m.parameters.get(n) for m in matrices] for n in names}
         cells |= {n: [float(r.system.get(n, 0)) for r in self.rows] for n in SYSTEM_PARAMETERS}
-        varied = [Column(n, n, own) for n, own in cells.items() if len(set(own) - {None}) > 1]
+        varied = [GridColumn(n, n, own) for n, own in cells.items() if len(set(own) - {None}) > 1]
         families = [matrix.family for matrix in matrices]
-        return [Column("family", "family", families), *varied] if varied else []
+        return [GridColumn("family", "family", families), *varied] if varied else []
 
-    def _of_settings(self) -> list[Column]:
+    def _of_settings(self) -> list[GridColumn]:
         settings = [runs.setting for runs in self.rows]
         distinct = list(dict.fromkeys(settings))
         names = {name: None for setting in distinct for name, _ in setting.items}
@@ -131,5 +133,5 @@ class GridTable:
             if name in ("method", "rule"):
                 value = {s: v and s.named(name) for s, v in value.items()}
             if len({*value.values()} - {None}) > 1:
-                columns.append(Column(name, symbol_of(name), [value[s] for s in settings]))
+                columns.append(GridColumn(name, symbol_of(name), [value[s] for s in settings]))
         return columns

@@ -5,14 +5,14 @@ from math import isnan
 
 from pipeline._report.statistics.ratios import MIN_SEEDS, paired_ratio, pooled
 from pipeline._report.statistics.results import Measure, Results, Runs
-from pipeline._report.statistics.settings import Setting, greedy
-from pipeline._report.statistics.study import METHODS, Study, studies
+from pipeline._report.statistics.settings import StoredSetting, greedy
+from pipeline._report.statistics.study import METHODS, PaperStudy, studies
 from pipeline._report.statistics.verdicts import (
     EVERYWHERE,
     Claim,
     Criterion,
+    CriterionOutcome,
     Evidence,
-    Outcome,
     Pairs,
     every,
     faster,
@@ -26,7 +26,7 @@ TAU = 5  # The sample size of the paper's main momentum figures.
 GAMMA = 0.4  # The momentum that it recommends.
 
 
-def _on_each(text: str, test: Callable[[Study, Measure], Evidence | None]) -> Criterion:
+def _on_each(text: str, test: Callable[[PaperStudy, Measure], Evidence | None]) -> Criterion:
     def on_each(results: Results, measure: Measure) -> dict[str, Evidence]:
         found = ((study.name, test(study, measure)) for study in studies(results))
         return {name: evidence for name, evidence in found if evidence}
@@ -42,19 +42,19 @@ def _beats(champion: Runs | None, others: Iterable[Runs]) -> Pairs:
     return [(first, second) for second, first in _against(others, champion)]
 
 
-def _small_tau_beats_uniform(study: Study, measure: Measure) -> Evidence | None:
+def _small_tau_beats_uniform(study: PaperStudy, measure: Measure) -> Evidence | None:
     return some(faster, _against(study.taus(study.sketches / 4), study.greedy(1)), measure)
 
 
-def _uniform_is_worst(study: Study, measure: Measure) -> Evidence | None:
+def _uniform_is_worst(study: PaperStudy, measure: Measure) -> Evidence | None:
     return every(faster, _against(study.rules(), study.greedy(1)), measure)
 
 
-def _small_tau_beats_max_distance(study: Study, measure: Measure) -> Evidence | None:
+def _small_tau_beats_max_distance(study: PaperStudy, measure: Measure) -> Evidence | None:
     return some(faster, _against(study.taus(study.sketches / 4), study.max_distance()), measure)
 
 
-def _best_tau_is_interior(study: Study, measure: Measure) -> Evidence | None:
+def _best_tau_is_interior(study: PaperStudy, measure: Measure) -> Evidence | None:
     uniform, maximum = study.greedy(1), study.max_distance()
     if not uniform or not maximum:
         return None
@@ -62,39 +62,43 @@ def _best_tau_is_interior(study: Study, measure: Measure) -> Evidence | None:
     return some(faster, _against(study.taus(study.sketches - 1), better_end), measure)
 
 
-def _theta_hardly_matters(study: Study, measure: Measure) -> Evidence | None:
+def _theta_hardly_matters(study: PaperStudy, measure: Measure) -> Evidence | None:
     pairs: list[tuple[Runs, Runs]] = []
     for gamma in (0, GAMMA):
-        capped = Setting.of(method=study.method, rule="capped", gamma=gamma)
+        capped = StoredSetting.of(method=study.method, rule="capped", gamma=gamma)
         thetas = study.along("theta", capped)
         pairs += _against(thetas.values(), thetas.get(0.5))
     return every(similar, pairs, measure)
 
 
-def _gammas(study: Study) -> dict[float, Runs]:
+def _gammas(study: PaperStudy) -> dict[float, Runs]:
     return study.along("gamma", greedy(study.method, TAU))
 
 
-def _best_momentum_helps(study: Study, measure: Measure) -> Evidence | None:
+def _best_momentum_helps(study: PaperStudy, measure: Measure) -> Evidence | None:
     return some(faster, _against(_gammas(study).values(), study.greedy(TAU)), measure)
 
 
-def _all_momentum_helps(study: Study, measure: Measure) -> Evidence | None:
+def _all_momentum_helps(study: PaperStudy, measure: Measure) -> Evidence | None:
     moderate = [runs for gamma, runs in _gammas(study).items() if gamma <= GAMMA]
     return every(faster, _against(moderate, study.greedy(TAU)), measure)
 
 
-def _recommended_gamma_is_best(study: Study, measure: Measure) -> Evidence | None:
+def _recommended_gamma_is_best(study: PaperStudy, measure: Measure) -> Evidence | None:
     return every(no_slower, _beats(study.greedy(TAU, GAMMA), _gammas(study).values()), measure)
 
 
-def _recommended_gamma_is_safe(study: Study, measure: Measure) -> Evidence | None:
+def _recommended_gamma_is_safe(study: PaperStudy, measure: Measure) -> Evidence | None:
     rules = study.rules(GAMMA)
     if not rules:
         return None
     total, finished = sum(map(len, rules)), sum(int(runs.finished.sum()) for runs in rules)
-    enough = Outcome.YES if max(map(len, rules)) >= MIN_SEEDS else Outcome.UNDECIDED
-    return Evidence(enough if finished == total else Outcome.NO, f"{finished} of {total} finished")
+    enough = (
+        CriterionOutcome.YES if max(map(len, rules)) >= MIN_SEEDS else CriterionOutcome.UNDECIDED
+    )
+    return Evidence(
+        enough if finished == total else CriterionOutcome.NO, f"{finished} of {total} finished"
+    )
 
 
 def _larger_gamma_can_fail(results: Results, measure: Measure) -> dict[str, Evidence]:
@@ -135,12 +139,12 @@ def _gain_grows_with_condition(results: Results, measure: Measure) -> dict[str, 
     return found
 
 
-def _unit_omega_is_best(study: Study, measure: Measure) -> Evidence | None:
+def _unit_omega_is_best(study: PaperStudy, measure: Measure) -> Evidence | None:
     omegas = study.along("omega", greedy(study.method, TAU))
     return every(no_slower, _beats(study.greedy(TAU), omegas.values()), measure)
 
 
-def _momentum_beats_relaxation(study: Study, measure: Measure) -> Evidence | None:
+def _momentum_beats_relaxation(study: PaperStudy, measure: Measure) -> Evidence | None:
     pair = study.controls(TAU).get(GAMMA)
     return every(faster, [pair] if pair else [], measure)
 

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline._report.statistics.results import Measure, Results, Runs
-from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, Setting, Value, spelled
+from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value, spelled
 
 COSTS: Mapping[Measure, str] = {"iterations": "steps", "total_work": "work", "total_time": "time"}
 """Those that are the same in any language and on any machine come first."""
 
 
 def ratios_to_best(
-    results: Results, settings: Sequence[Setting], measure: Measure
-) -> dict[Setting, np.ndarray]:
+    results: Results, settings: Sequence[StoredSetting], measure: Measure
+) -> dict[StoredSetting, np.ndarray]:
     """For each system, a data set with a seed, the cost ÷ the least cost (Dolan and Moré, 2002).
 
     It is infinite where a setting did not finish or did not run. One that is not counted is absent.
     """
-    costs: dict[Setting, dict[tuple[str, int], float]] = {setting: {} for setting in settings}
+    costs: dict[StoredSetting, dict[tuple[str, int], float]] = {setting: {} for setting in settings}
     is_counted = set()
     for runs in results.all_runs():
         if runs.setting in costs:
@@ -37,14 +37,14 @@ def ratios_to_best(
 
 
 @dataclass(frozen=True)
-class Point:
+class AxisPoint:
     runs: Runs
     at: tuple[Value, ...]
     system: str
     """Its data set, but for the axes that `at` is on."""
 
 
-def points_along(results: Results, axes: Sequence[str]) -> list[Point]:
+def points_along(results: Results, axes: Sequence[str]) -> list[AxisPoint]:
     """The runs that have a value on each axis, be it a setting's, a matrix's or the noise's."""
     points = []
     for runs in results.all_runs():
@@ -58,7 +58,7 @@ def points_along(results: Results, axes: Sequence[str]) -> list[Point]:
                 if value or name not in SYSTEM_PARAMETERS
             )
             name = f"{matrix.family}, {rest}" if rest else matrix.family
-            points.append(Point(runs, tuple(value for value in at if value is not None), name))
+            points.append(AxisPoint(runs, tuple(value for value in at if value is not None), name))
     return points
 
 

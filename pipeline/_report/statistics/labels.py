@@ -6,7 +6,7 @@ from typing import Any
 
 from pipeline._report.statistics.settings import (
     RULE_PARAMETERS,
-    Setting,
+    StoredSetting,
     distinct_labels,
     varying_axes,
 )
@@ -15,18 +15,20 @@ from pipeline._report.statistics.settings import (
 class Labels:
     def __init__(self, entries: Sequence[Mapping[str, Any]]) -> None:
         self._entries = entries
-        self._places: dict[Setting, int] = {}
+        self._places: dict[StoredSetting, int] = {}
         for place, entry in enumerate(entries):
             for parameters in entry["settings"]:
-                self._places.setdefault(Setting.stored(parameters), place)
+                self._places.setdefault(StoredSetting.stored(parameters), place)
 
-    def order(self, setting: Setting) -> tuple[object, ...]:
+    def order(self, setting: StoredSetting) -> tuple[object, ...]:
         """A sort key. Settings without a label come last."""
         return self._places.get(setting, len(self._entries)), setting.order
 
-    def own(self, settings: Iterable[Setting], without: Sequence[str] = ()) -> dict[Setting, str]:
+    def own(
+        self, settings: Iterable[StoredSetting], without: Sequence[str] = ()
+    ) -> dict[StoredSetting, str]:
         """Of those that have one, each with what sets it apart from the others of that label."""
-        groups: dict[int, dict[Setting, Setting]] = {}
+        groups: dict[int, dict[StoredSetting, StoredSetting]] = {}
         for setting in settings:
             if setting in self._places:
                 groups.setdefault(self._places[setting], {})[setting] = setting.without(without)
@@ -41,13 +43,13 @@ class Labels:
         return labels
 
     def distinct(
-        self, settings: Sequence[Setting], without: Sequence[str] = ()
-    ) -> dict[Setting, str]:
+        self, settings: Sequence[StoredSetting], without: Sequence[str] = ()
+    ) -> dict[StoredSetting, str]:
         """For a legend. Only settings that differ in nothing but `without` share a label."""
         rests = {setting: setting.without(without) for setting in settings}
         own = self.own(settings, without)
         plain = distinct_labels(list(dict.fromkeys(rests.values()))) if settings else {}
-        labels: dict[tuple[str, Setting], str] = {}
+        labels: dict[tuple[str, StoredSetting], str] = {}
         uses: Counter[str] = Counter()
         for setting, rest in rests.items():
             if (key := (text := own.get(setting) or plain[rest], rest)) not in labels:

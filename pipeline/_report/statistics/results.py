@@ -13,8 +13,9 @@ import xarray as xr
 from pipeline import _epochs
 from pipeline._config.report import BANDS, ReportConfig
 from pipeline._report.statistics.labels import Labels
-from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, Setting, Value
-from storage._store._schema import RESERVED
+from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value
+from pipeline._report.statistics.traits import traits_of
+from storage._store.schema import RESERVED
 
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
 FINISHED = (
@@ -30,12 +31,10 @@ Measure = Literal["iterations", "total_work", "solve_time", "total_time"]
 # Ratios need positive costs, but a run can take no step, or less time than the clock resolves.
 _LEAST_COST = {"iterations": 1.0, "total_work": 1.0, "solve_time": 1e-7, "total_time": 1e-7}
 _NOT_PARAMETERS = ("run", "run_id", "version", "revision", "dataset", "seed")
-_UNCOMPILED = ("cd_plus_plus", "kaczmarz_plus_plus", "greedy_block", "minres", "bicgstab")
-"""Like SciPy's solvers, these are Python around a few large calls."""
 
 
 @dataclass(frozen=True)
-class Matrix:
+class MatrixFacts:
     """What the store says of a data set."""
 
     name: str
@@ -76,7 +75,7 @@ class Runs:
 
     results: "Results"
     dataset: str
-    setting: Setting
+    setting: StoredSetting
     rows: np.ndarray
     system: Mapping[str, float]
     """Those of SYSTEM_PARAMETERS that are not 0."""
@@ -222,7 +221,7 @@ class Results:
     def __len__(self) -> int:
         return self._store.variables["status"].size
 
-    def label(self, setting: Setting) -> str:
+    def label(self, setting: StoredSetting) -> str:
         return self._own_labels.get(setting) or setting.label()
 
     @cached_property
@@ -237,7 +236,7 @@ class Results:
         """Whether it is a solver of the user's."""
         return f"method:{method}" in (self.attrs.get("latest") or {})
 
-    def runs_in_python(self, setting: Setting) -> bool:
+    def runs_in_python(self, setting: StoredSetting) -> bool:
         """Whether it is the user's Python, or a baseline in NumPy."""
         own, rule = self.attrs.get("latest") or {}, setting["rule"]
         has_python_rule = f"rule:{rule}" in own and rule not in self.layout.get(
@@ -246,16 +245,16 @@ class Results:
         is_own = self.is_own(setting.method)
         return is_own or has_python_rule or setting["implementation"] == "numpy"
 
-    def handicapped(self, settings: Iterable[Setting]) -> list[Setting]:
+    def handicapped(self, settings: Iterable[StoredSetting]) -> list[StoredSetting]:
         """Those that run in Python, if their times meet those of a compiled one."""
         in_python = {setting: self.runs_in_python(setting) for setting in settings}
         meets_compiled = any(
-            not (is_python or setting.is_baseline or setting.method in _UNCOMPILED)
+            traits_of(setting.method).is_compiled and not is_python
             for setting, is_python in in_python.items()
         )
         return [setting for setting in in_python if in_python[setting] and meets_compiled]
 
-    def on(self, dataset: str) -> Mapping[Setting, Runs]:
+    def on(self, dataset: str) -> Mapping[StoredSetting, Runs]:
         return self._runs[dataset]
 
     def all_runs(self) -> list[Runs]:
@@ -285,12 +284,12 @@ class Results:
             )
         return self._variables[name]
 
-    def _group(self) -> dict[str, dict[Setting, Runs]]:
+    def _group(self) -> dict[str, dict[StoredSetting, Runs]]:
         names = ["dataset", *self.parameters]
         frame = pd.DataFrame({name: self.variable(name) for name in names})
         codes = frame.groupby(names, dropna=False, sort=False).ngroup().to_numpy()
         order = np.lexsort((self.variable("seed"), codes))
-        grouped: dict[str, dict[Setting, Runs]] = {}
+        grouped: dict[str, dict[StoredSetting, Runs]] = {}
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(self) else []:
             values = {name: self.variable(name)[rows[0]] for name in names}
             dataset = str(values.pop("dataset"))
@@ -299,11 +298,11 @@ class Results:
                 name: values[name] for name in SYSTEM_PARAMETERS if (values.get(name) or 0) > 0
             }
             dataset += "".join(f", {name} = {amount:g}" for name, amount in system.items())
-            setting = Setting.stored(values)
+            setting = StoredSetting.stored(values)
             grouped.setdefault(dataset, {})[setting] = Runs(self, dataset, setting, rows, system)
         return grouped
 
-    def _sort_out(self, values: dict[str, Any], matrix: Matrix) -> None:
+    def _sort_out(self, values: dict[str, Any], matrix: MatrixFacts) -> None:
         """Take out the matrix's parameters. A user's argument may have the name of one, or damp."""
         for name in matrix.parameters:
             values.pop(name, None)
@@ -315,9 +314,9 @@ class Results:
             if "damp" in own and not _is_given(values.get(f"{kind}_damp")):
                 values[f"{kind}_damp"] = values.pop("damp", None)
 
-    def _matrix(self, name: str) -> Matrix:
+    def _matrix(self, name: str) -> MatrixFacts:
         facts = (self.attrs.get("matrices") or {}).get(name, {})
-        return Matrix(
+        return MatrixFacts(
             name,
             shape=tuple(facts.get("shape", ())),
             nnz=facts.get("nnz"),

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pipeline._report.statistics.traits import EUCLIDEAN, defines_no_norm, traits_of
+
 Value = float | str
 
 DEFAULTS: Mapping[str, Value] = {
@@ -30,22 +32,6 @@ _SYMBOLS = {
     "block_size": "block size",
     "l1": "λ",
 }
-_FACTORING = ("auto", "direct", "scipy_splu", "scipy_lu", "scipy_cholesky", "scipy_lstsq")
-_IN_A_NORM = (
-    "cd",
-    "block_cd",
-    "cd_plus_plus",
-    "spectral",
-    "steepest",
-    "cg",
-    "scipy_cg",
-    "scipy_pcg",
-    "scipy_cholesky",
-)
-_IN_NORMAL_NORM = ("cd_ls", "cg_ls")
-APPROXIMATIONS = ("amg", "approx_cholesky", "ilu")
-"""These G are known only by their inverses, so that they define no norm for the error."""
-EUCLIDEAN = "2-norm"
 _SCIPY_NAMES = {
     "bicgstab": "BiCGStab",
     "pcg": "Jacobi CG",
@@ -64,13 +50,13 @@ _RULE_NAMES = {
 
 
 @dataclass(frozen=True)
-class Setting:
+class StoredSetting:
     """Parameters by name. Those that do not apply or have their default value are left out."""
 
     items: tuple[tuple[str, Value], ...]
 
     @classmethod
-    def of(cls, **values: Value | None) -> "Setting":
+    def of(cls, **values: Value | None) -> "StoredSetting":
         kept = {
             name: value if isinstance(value, str) else float(value)
             for name, value in values.items()
@@ -79,7 +65,7 @@ class Setting:
         return cls(tuple(sorted(kept.items())))
 
     @classmethod
-    def stored(cls, parameters: Mapping[str, Any]) -> "Setting":
+    def stored(cls, parameters: Mapping[str, Any]) -> "StoredSetting":
         """From a run's parameters, as the store has them."""
         values = {name: v for name, v in parameters.items() if name not in SYSTEM_PARAMETERS}
         if values.pop("momentum", "") == "adaptive":
@@ -98,10 +84,10 @@ class Setting:
         value = self[name]
         return value if isinstance(value, float) else float("nan")
 
-    def replace(self, **values: Value | None) -> "Setting":
-        return Setting.of(**{**dict(self.items), **values})
+    def replace(self, **values: Value | None) -> "StoredSetting":
+        return StoredSetting.of(**{**dict(self.items), **values})
 
-    def without(self, names: Iterable[str]) -> "Setting":
+    def without(self, names: Iterable[str]) -> "StoredSetting":
         return self.replace(**dict.fromkeys(names))
 
     @property
@@ -117,16 +103,14 @@ class Setting:
         """That of its `relative_error`."""
         if self["G"] == "identity":
             return EUCLIDEAN
-        if self["G"] not in ("B", *APPROXIMATIONS):
+        if self["G"] != "B" and not defines_no_norm(str(self["G"])):
             return "G-norm"
-        if self.method in _IN_NORMAL_NORM:
-            return "AᵀA-norm"
-        return "A-norm" if self.method in _IN_A_NORM else EUCLIDEAN
+        return traits_of(self.method).norm
 
     @property
     def may_factor_A(self) -> bool:
         """Whether its memory can grow far beyond that of A."""
-        return self.method in _FACTORING or self["G"] == "normal"
+        return traits_of(self.method).factors_A or self["G"] == "normal"
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
@@ -197,18 +181,18 @@ def _axis_order(axis: str) -> tuple[int, str]:
     return {"method": 0, "rule": 1, "gamma": 2, "omega": 3}.get(axis, 4), axis
 
 
-def varying_axes(settings: Sequence[Setting]) -> list[str]:
+def varying_axes(settings: Sequence[StoredSetting]) -> list[str]:
     axes = sorted({axis for setting in settings for axis in setting.axes}, key=_axis_order)
     return [axis for axis in axes if len({setting.on(axis) for setting in settings}) > 1]
 
 
-def shared_label(settings: Sequence[Setting]) -> str:
+def shared_label(settings: Sequence[StoredSetting]) -> str:
     """What the settings have in common."""
     varying = varying_axes(settings)
     return settings[0].label(axis for axis in settings[0].axes if axis not in varying)
 
 
-def distinct_labels(settings: Sequence[Setting]) -> dict[Setting, str]:
+def distinct_labels(settings: Sequence[StoredSetting]) -> dict[StoredSetting, str]:
     """For a legend: what sets each setting apart from the others."""
     varying = varying_axes(settings)
     labels = {}
@@ -221,5 +205,5 @@ def distinct_labels(settings: Sequence[Setting]) -> dict[Setting, str]:
     return labels
 
 
-def greedy(method: str, tau: float, gamma: Value = 0.0) -> Setting:
-    return Setting.of(method=method, rule="greedy", tau=tau, gamma=gamma)
+def greedy(method: str, tau: float, gamma: Value = 0.0) -> StoredSetting:
+    return StoredSetting.of(method=method, rule="greedy", tau=tau, gamma=gamma)

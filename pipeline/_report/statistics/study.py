@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from math import isclose
 
 from pipeline._report.statistics.results import Results, Runs
-from pipeline._report.statistics.settings import Setting, greedy
+from pipeline._report.statistics.settings import StoredSetting, greedy
 
 METHODS = {"kaczmarz": "GK", "cd": "GCD"}
 
 
-def in_paper(setting: Setting) -> bool:
+def in_paper(setting: StoredSetting) -> bool:
     """Whether the paper's experiments cover it: their rules, a fixed γ, ω = 1 and G = B."""
     return (
         setting.method in METHODS
@@ -20,26 +20,26 @@ def in_paper(setting: Setting) -> bool:
     )
 
 
-def is_compared_rule(setting: Setting) -> bool:
+def is_compared_rule(setting: StoredSetting) -> bool:
     """Outside the θ study, capped sampling means θ = 0.5."""
     return in_paper(setting) and setting["theta"] in (None, 0.5)
 
 
 @dataclass(frozen=True)
-class Study:
+class PaperStudy:
     """One of the paper's two methods on one data set."""
 
     name: str
     dataset: str
     method: str
     sketches: int
-    runs: Mapping[Setting, Runs]
+    runs: Mapping[StoredSetting, Runs]
 
     def greedy(self, tau: float, gamma: float = 0.0) -> Runs | None:
         return self.runs.get(greedy(self.method, tau, gamma))
 
     def max_distance(self) -> Runs | None:
-        return self.runs.get(Setting.of(method=self.method, rule="max_distance"))
+        return self.runs.get(StoredSetting.of(method=self.method, rule="max_distance"))
 
     def rules(self, gamma: float = 0.0) -> list[Runs]:
         return [r for s, r in self.runs.items() if is_compared_rule(s) and s["gamma"] == gamma]
@@ -48,7 +48,7 @@ class Study:
         """Greedy sampling with 1 < τ ≤ at_most, without momentum."""
         return [runs for runs in self.rules() if 1 < runs.setting.number("tau") <= at_most]
 
-    def along(self, name: str, through: Setting) -> dict[float, Runs]:
+    def along(self, name: str, through: StoredSetting) -> dict[float, Runs]:
         """The runs that differ from a setting in nothing but the number `name`."""
         others = through.replace(**{name: None})
         return {
@@ -69,7 +69,7 @@ class Study:
         }
 
 
-def studies(results: Results) -> Iterator[Study]:
+def studies(results: Results) -> Iterator[PaperStudy]:
     for method in METHODS:
         for dataset in results.datasets:
             everything = results.on(dataset)
@@ -78,4 +78,4 @@ def studies(results: Results) -> Iterator[Study]:
                 both = len({setting.method for setting in everything} & set(METHODS)) > 1
                 name = f"{dataset} ({METHODS[method]})" if both else dataset
                 rows = next(iter(results.matrices[dataset].shape), 0)
-                yield Study(name, dataset, method, rows, runs)
+                yield PaperStudy(name, dataset, method, rows, runs)

@@ -20,59 +20,65 @@ FAILURE = 2.0
 EVERYWHERE = "all data sets"
 
 
-class Outcome(StrEnum):
+class CriterionOutcome(StrEnum):
     YES = "yes"
     NO = "no"
     UNDECIDED = "undecided"
 
 
-def _outcome(shown: bool, excluded: bool) -> Outcome:
-    return Outcome.YES if shown else Outcome.NO if excluded else Outcome.UNDECIDED
+def _outcome(shown: bool, excluded: bool) -> CriterionOutcome:
+    return (
+        CriterionOutcome.YES
+        if shown
+        else CriterionOutcome.NO
+        if excluded
+        else CriterionOutcome.UNDECIDED
+    )
 
 
 # An interval that is missing is NaN, which fails every comparison and so leaves a test undecided.
-def faster(ratio: Ratio) -> Outcome:
+def faster(ratio: Ratio) -> CriterionOutcome:
     return _outcome(ratio.high < 1, ratio.low > 1 / NEGLIGIBLE)
 
 
-def no_slower(ratio: Ratio) -> Outcome:
+def no_slower(ratio: Ratio) -> CriterionOutcome:
     return _outcome(ratio.high < NEGLIGIBLE, ratio.low > 1)
 
 
-def similar(ratio: Ratio) -> Outcome:
+def similar(ratio: Ratio) -> CriterionOutcome:
     inside = ratio.low > 1 / SIMILAR and ratio.high < SIMILAR
     return _outcome(inside, ratio.low > SIMILAR or ratio.high < 1 / SIMILAR)
 
 
-def much_slower(ratio: Ratio) -> Outcome:
+def much_slower(ratio: Ratio) -> CriterionOutcome:
     return _outcome(ratio.low > FAILURE, ratio.high < FAILURE)
 
 
-def all_of(outcomes: Iterable[Outcome]) -> Outcome:
+def all_of(outcomes: Iterable[CriterionOutcome]) -> CriterionOutcome:
     found = set(outcomes)
-    return _outcome(found == {Outcome.YES}, Outcome.NO in found)
+    return _outcome(found == {CriterionOutcome.YES}, CriterionOutcome.NO in found)
 
 
-def any_of(outcomes: Iterable[Outcome]) -> Outcome:
+def any_of(outcomes: Iterable[CriterionOutcome]) -> CriterionOutcome:
     found = set(outcomes)
-    return _outcome(Outcome.YES in found, found == {Outcome.NO})
+    return _outcome(CriterionOutcome.YES in found, found == {CriterionOutcome.NO})
 
 
 @dataclass(frozen=True)
 class Evidence:
     """An outcome, and the comparison that decided it."""
 
-    outcome: Outcome
+    outcome: CriterionOutcome
     comparison: str
     ratio: Ratio | None = None
 
     @property
     def has_data(self) -> bool:
         has_interval = self.ratio is not None and not isnan(self.ratio.low)
-        return has_interval or self.outcome is not Outcome.UNDECIDED
+        return has_interval or self.outcome is not CriterionOutcome.UNDECIDED
 
 
-Test = Callable[[Ratio], Outcome]
+Test = Callable[[Ratio], CriterionOutcome]
 Pairs = Sequence[tuple[Runs, Runs]]
 
 
@@ -100,7 +106,7 @@ def _compare(test: Test, pair: tuple[Runs, Runs], measure: Measure, candidates: 
 
 def _decide(
     found: list[Evidence],
-    combine: Callable[[Iterable[Outcome]], Outcome],
+    combine: Callable[[Iterable[CriterionOutcome]], CriterionOutcome],
     pick: Callable[..., Evidence],
     test: Test,
 ) -> Evidence | None:
@@ -135,16 +141,16 @@ class Claim:
 class Verdict:
     """The outcome in each case; a case is a data set, or a method for a claim across data sets."""
 
-    outcomes: dict[str, Outcome]
+    outcomes: dict[str, CriterionOutcome]
     has_data: bool = True
     """Whether the store has the runs, with enough seeds, to test every criterion somewhere."""
 
-    def cases(self, outcome: Outcome) -> list[str]:
+    def cases(self, outcome: CriterionOutcome) -> list[str]:
         return [case for case, found in self.outcomes.items() if found is outcome]
 
     @property
     def word(self) -> str:
-        yes, no, undecided = (len(self.cases(outcome)) for outcome in Outcome)
+        yes, no, undecided = (len(self.cases(outcome)) for outcome in CriterionOutcome)
         if yes:
             return "holds on some" if no or undecided else "holds"
         if no and no >= undecided:
@@ -152,7 +158,9 @@ class Verdict:
         return "undecided" if self.has_data else "not enough data"
 
     def __str__(self) -> str:
-        count = len(self.cases(Outcome.NO if self.word == "fails" else Outcome.YES))
+        count = len(
+            self.cases(CriterionOutcome.NO if self.word == "fails" else CriterionOutcome.YES)
+        )
         total = len(self.outcomes)
         return f"{self.word} ({count} of {total})" if count and total > 1 else self.word
 
@@ -177,7 +185,8 @@ class Judgement:
         return Verdict(
             {
                 case: all_of(
-                    part.get(case, part.get(EVERYWHERE, Outcome.UNDECIDED)) for part in parts
+                    part.get(case, part.get(EVERYWHERE, CriterionOutcome.UNDECIDED))
+                    for part in parts
                 )
                 for case in cases
             },
@@ -188,7 +197,11 @@ class Judgement:
     def disagreements(self) -> list[str]:
         """The cases that pass by iterations and fail by time, or the other way round."""
         steps, time = (self.verdict(measure).outcomes for measure in ("iterations", "solve_time"))
-        return [case for case in steps if {steps[case], time[case]} == {Outcome.YES, Outcome.NO}]
+        return [
+            case
+            for case in steps
+            if {steps[case], time[case]} == {CriterionOutcome.YES, CriterionOutcome.NO}
+        ]
 
 
 def judge(claim: Claim, results: Results) -> Judgement:

@@ -55,10 +55,10 @@ class ActiveSet(BoundedFactors):
         return self._reduction.project(residual) if self._reduction else residual
 
     def start(self, side: Side) -> BoundedRounds:
-        return _Rounds(self, side)
+        return _ActiveSetRounds(self, side)
 
 
-class _Rounds(BoundedRounds):
+class _ActiveSetRounds(BoundedRounds):
     def __init__(self, factors: ActiveSet, side: Side) -> None:
         super().__init__(factors, side)
         self._factors, self._M = factors, factors.columns

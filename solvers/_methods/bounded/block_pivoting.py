@@ -47,10 +47,10 @@ class BlockPivoting(BoundedFactors):
         self.solve_work = dense_lu_work(scale.size / 2, symmetric=True) + 2.0 * self.product.size
 
     def start(self, side: Side) -> BoundedRounds:
-        return _Rounds(self, side)
+        return _PivotingRounds(self, side)
 
 
-class _Rounds(BoundedRounds):
+class _PivotingRounds(BoundedRounds):
     def __init__(self, factors: BlockPivoting, side: Side) -> None:
         super().__init__(factors, side)
         self._H, self._factored = factors.product, (np.empty(0, int), np.empty((0, 0)))

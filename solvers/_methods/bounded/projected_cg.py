@@ -42,10 +42,10 @@ class ProjectedCG(BoundedFactors):
         self.setup_work, self.solve_work = float(A.size), krylov_step_work(A, normal=True)
 
     def start(self, side: Side) -> BoundedRounds:
-        return _Rounds(self, side)
+        return _ProjectedRounds(self, side)
 
 
-class _Rounds(BoundedRounds):
+class _ProjectedRounds(BoundedRounds):
     def __init__(self, factors: ProjectedCG, side: Side) -> None:
         super().__init__(factors, side)
         self._A, self._cosine = factors.A, least_cosine(factors.A)

@@ -62,7 +62,7 @@ def checked_lengths(A: Matrix, squares: Floats) -> Floats:
     return np.sqrt(squares)
 
 
-class Gram(Inverse):
+class GramFactors(Inverse):
     """`factors` covers the columns of M whose `lengths` are not zero."""
 
     def __init__(

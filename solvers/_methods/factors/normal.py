@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from solvers._checks import Breakdown
 from solvers._kernels import products
-from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
+from solvers._methods.factors.gram import GramFactors, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.inverse import probe
 from solvers._methods.factors.lu import LU
 from solvers._methods.factors.triangle import Triangle, inverse_norm
@@ -54,12 +54,12 @@ def dense_product(M: Array2D) -> Floats:
     return product.T
 
 
-def dense_normal(A: Matrix) -> Gram:
+def dense_normal(A: Matrix) -> GramFactors:
     M = taller_side(A)
     return factored_product(A, dense_product(M), normal_product_work(M))
 
 
-def factored_product(A: Matrix, product: Floats, work: float) -> Gram:
+def factored_product(A: Matrix, product: Floats, work: float) -> GramFactors:
     """G from the result of `dense_product`, which took this work and is overwritten."""
     product[np.diag_indices(len(product))] += A.damp**2
     lengths = checked_lengths(A, product.diagonal())
@@ -78,10 +78,10 @@ def factored_product(A: Matrix, product: Floats, work: float) -> Gram:
         if not _agrees(A, lengths, triangle):
             raise Breakdown("A is too ill-conditioned for the normal equations")
     work += dense_lu_work(len(product), symmetric=True)
-    return Gram("normal", A, lengths, triangle, work)
+    return GramFactors("normal", A, lengths, triangle, work)
 
 
-class _SparseFactors:
+class _SparseNormalFactors:
     def __init__(self, product: Matrix, lu: LU) -> None:
         self._lu = lu
         self.setup_work, self.solve_work = self._lu.setup_work, self._lu.solve_work
@@ -117,16 +117,16 @@ def sparse_product(A: Matrix) -> SparseProduct:
     return SparseProduct(lengths, Matrix(two_dimensional("AᵀA", product)))
 
 
-def sparse_normal(A: Matrix, product: SparseProduct, lu: LU) -> Gram:
+def sparse_normal(A: Matrix, product: SparseProduct, lu: LU) -> GramFactors:
     """G from the sparse factors `lu` of the product."""
-    lengths, factors = product.lengths, _SparseFactors(product.matrix, lu)
+    lengths, factors = product.lengths, _SparseNormalFactors(product.matrix, lu)
     if not _agrees(A, lengths, factors):
         raise Breakdown("A is too ill-conditioned for the normal equations")
     work = normal_product_work(taller_side(A)) + factors.setup_work
-    return Gram("normal", A, lengths, factors, work)
+    return GramFactors("normal", A, lengths, factors, work)
 
 
-def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseFactors) -> bool:
+def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseNormalFactors) -> bool:
     """Whether G's weakest direction is as strong in M, and not made of rounding errors."""
     if factors.sensitivity <= _SAFE_SENSITIVITY:
         return True
@@ -140,7 +140,7 @@ def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseFactors) -> b
     return bool(1 / 2 < size**2 / (start @ scaled) < 2)
 
 
-def dense_normal_if_sampled(A: Matrix, generator: np.random.Generator) -> Gram:
+def dense_normal_if_sampled(A: Matrix, generator: np.random.Generator) -> GramFactors:
     """As `dense_normal`, but it gives up early if 2n rows of M have unsafe normal equations."""
     M = taller_side(A)
     rows = generator.choice(M.shape[0], min(2 * M.shape[1], M.shape[0]), replace=False)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from solvers._checks import Breakdown
 from solvers._kernels import products
-from solvers._methods.factors.gram import Gram, checked_lengths, is_tall, slabs, taller_side
+from solvers._methods.factors.gram import GramFactors, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.triangle import Householder, Triangle, column_norms
 from solvers._problem.matrix import Matrix, kernel_rows
 from solvers._problem.norms import scaled
@@ -59,14 +59,14 @@ class SignSketch:
         return np.vstack([out, tail])
 
 
-def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> Gram:
+def sketch(A: Matrix, rows: int, zeta: int, generator: np.random.Generator) -> GramFactors:
     S = SignSketch(rows, max(A.base.shape), zeta, generator)
     return factored_sketch(A, S.times_matrix(A), zeta, lambda left: S.times(left.vectors))
 
 
 def factored_sketch(
     A: Matrix, sketched: Floats, zeta: int, times: Callable[[Residuals], Floats]
-) -> Gram:
+) -> GramFactors:
     """G from the product SM. `times` multiplies the residuals of a first step by S."""
     lengths = checked_lengths(A, column_norms(sketched) ** 2)
     live = np.flatnonzero(lengths)
@@ -82,7 +82,7 @@ def factored_sketch(
     triangle = Triangle.revealing(factors.R)
     work = zeta * A.size + qr_work(len(unit), live.size)
     if not is_tall(A):
-        return Gram("sketch", A, lengths, triangle, work)
+        return GramFactors("sketch", A, lengths, triangle, work)
     # Without full rank, the sketched problem is solved on the basic columns of R.
     basic = None
     if triangle.rest.shape[1] or (triangle.order != factors.order).any():
@@ -96,4 +96,4 @@ def factored_sketch(
         z[columns] = scaled(1 / lengths[columns], y)
         return z
 
-    return Gram("sketch", A, lengths, triangle, work, solve_sketched)
+    return GramFactors("sketch", A, lengths, triangle, work, solve_sketched)

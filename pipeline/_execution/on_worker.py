@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from ._job_script import RETIRE_AT
-from ._parcel import Arrival
+from pipeline._execution.job_scripts import RETIRE_AT
+from pipeline._execution.parcel import Arrival
 
 SLICE_SECONDS = 1.25  # A batch starts no run after this long, and hands the rest back.
 OVERDUE_SECONDS = 1.75

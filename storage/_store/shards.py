@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ._merge import OF_THE_SWEEP, add_store, grid_of, latest_of
-from ._schema import SHARDS, STORE_NAME
-from ._writer import Writer
-from ._zarr import find_root, replace_file
+from storage._store.chunks import find_root, replace_file
+from storage._store.merging import OF_THE_SWEEP, add_store, grid_of, latest_of
+from storage._store.schema import SHARDS, STORE_NAME
+from storage._store.writer import Writer
 
 _PLAN = ".sketchsolve.plan"
 """In the folder of a shard, the ids of all runs of its sweep, one to a line."""

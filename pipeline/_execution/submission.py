@@ -3,9 +3,8 @@
 import time
 
 from pipeline._errors import ClusterError
-
-from . import _slurm_commands as slurm
-from ._progress import say
+from pipeline._execution import slurm_commands as slurm
+from pipeline._execution.progress import say
 
 _LONGEST_PAUSE_SECONDS = 120.0
 _PATIENCE_SECONDS = 3600.0

@@ -19,7 +19,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ._schema import StoreError
+from storage._store.schema import StoreError
 
 _LOCK, _OWNER, _PULSE = (f".sketchsolve.{name}" for name in ("lock", "owner", "pulse"))
 _PULSE_SECONDS = 1.0

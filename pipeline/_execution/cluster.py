@@ -16,14 +16,12 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline._config.cluster import ClusterConfig, check_cluster
 from pipeline._errors import ClusterError
-
-from ._backlog import Backlog, Item
-from ._signals import Signals
+from pipeline._execution.backlog import Backlog, Item
+from pipeline._execution.signals import Signals
 
 if TYPE_CHECKING:
-    from storage._store import Run, RunRecord, Writer
-
-    from ._pools import Pool
+    from pipeline._execution.pools import Pool
+    from storage._store import RunKey, RunRecord, Writer
 
 _WATCH_SECONDS = 0.2
 _GREETING_SECONDS = 2.0
@@ -43,7 +41,7 @@ class Task:
         round: Runs on one matrix that share it, such as a seed, are computed close together.
     """
 
-    run: Run
+    run: RunKey
     spec: Any
     matrix: Hashable
     cost: float = 0.01
@@ -83,10 +81,9 @@ class Cluster:
         `conclude` is given a task's records so far, and returns the one to store, or None to have
         the task done again.
         """
+        from pipeline._execution.on_worker import Failure
+        from pipeline._execution.progress import SweepDisplay
         from storage._store import RunRecord
-
-        from ._progress import Display
-        from ._worker import Failure
 
         statuses: Counter[str] = Counter()
         if not tasks:
@@ -125,7 +122,7 @@ class Cluster:
             Item(i, t.spec, t.matrix, t.cost, t.cost if t.group is None else t.group, t.round)
             for i, t in enumerate(tasks)
         ]
-        with Display(len(tasks)) as display:
+        with SweepDisplay(len(tasks)) as display:
             compute = self._in_process if self._config.kind == "serial" else self._on_workers
             try:
                 compute(items, work, matrices, deliver, watch)
@@ -141,7 +138,7 @@ class Cluster:
 
         It is for short work, which is not worth a wait in a queue.
         """
-        from ._worker import Failure
+        from pipeline._execution.on_worker import Failure
 
         kind = self._config.kind
         if kind == "serial" or (kind in ("slurm", "allocation") and self._pool is None):
@@ -166,7 +163,7 @@ class Cluster:
         """Dask arrays are computed here. `show` gets the number of a computation, and a note."""
         import dask.config
 
-        from ._collections import PoolScheduler
+        from pipeline._execution.arrays import PoolScheduler
 
         pool = None if self._config.kind == "serial" else self._started_pool()
         with dask.config.set(scheduler=PoolScheduler(pool, self._signals, show).get):
@@ -182,7 +179,7 @@ class Cluster:
     ) -> None:
         from threadpoolctl import threadpool_limits
 
-        from ._worker import attempt
+        from pipeline._execution.on_worker import attempt
 
         backlog = Backlog(items)
         with threadpool_limits(1):
@@ -206,7 +203,7 @@ class Cluster:
         may_hire: bool = True,
     ) -> None:
         """Unless it `may_hire`, it returns early when no worker is left."""
-        from ._dispatch import Dispatch
+        from pipeline._execution.dispatch import Dispatch
 
         pool = self._started_pool()
         dispatch = Dispatch(pool.client, items, work, matrices, deliver, pool)
@@ -233,9 +230,9 @@ class Cluster:
                 running.cancel()
 
     def _started_pool(self) -> Pool:
-        from ._allocation import AllocationPool
-        from ._pools import ExistingPool, LocalPool
-        from ._slurm import SlurmPool
+        from pipeline._execution.allocation import AllocationPool
+        from pipeline._execution.pools import ExistingPool, LocalPool
+        from pipeline._execution.slurm import SlurmPool
 
         if self._pool is None:
             kinds = {

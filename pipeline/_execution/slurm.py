@@ -15,15 +15,14 @@ from dataclasses import dataclass
 
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
-
-from . import _slurm_commands as slurm
-from ._backlog import Death
-from ._dispatch import Load
-from ._job_script import render, sbatch_options, with_site_defaults
-from ._progress import say
-from ._remote import RemotePool
-from ._slurm_commands import State
-from ._submission import Refusals
+from pipeline._execution import slurm_commands as slurm
+from pipeline._execution.backlog import Death
+from pipeline._execution.dispatch import Load
+from pipeline._execution.job_scripts import render, sbatch_options, with_site_defaults
+from pipeline._execution.progress import say
+from pipeline._execution.remote import RemotePool
+from pipeline._execution.slurm_commands import State
+from pipeline._execution.submission import Refusals
 
 _ASK_SECONDS = 5.0
 _LONGEST_WAIT = 12
@@ -37,7 +36,7 @@ _OUT_OF_MEMORY = re.compile(
 
 
 @dataclass
-class _Job:
+class _SlurmJob:
     cluster: str = ""
     state: State | None = None
     sightings: int = 0
@@ -68,8 +67,8 @@ class _Job:
 class SlurmPool(RemotePool):
     def __init__(self, config: ClusterConfig, stack: ExitStack) -> None:
         super().__init__(with_site_defaults(config), stack)
-        self.jobs: dict[str, _Job] = {}
-        self._ended: dict[str, _Job] = {}
+        self.jobs: dict[str, _SlurmJob] = {}
+        self._ended: dict[str, _SlurmJob] = {}
         self._failed: list[str] = []  # The latest jobs in a row that never connected.
         self._ever_connected = False
         self._cluster_name = ""
@@ -162,7 +161,7 @@ class SlurmPool(RemotePool):
             with suppress(ClusterError):
                 for job_id in slurm.logging_to(self.folder.path.name, self._cluster_name):
                     if job_id not in self._ended:
-                        self.jobs.setdefault(job_id, _Job(self._cluster_name))
+                        self.jobs.setdefault(job_id, _SlurmJob(self._cluster_name))
 
     def _follow_states(self, load: Load) -> None:
         self._asked_at = time.monotonic()
@@ -250,7 +249,7 @@ class SlurmPool(RemotePool):
             except ClusterError as error:
                 self._refusals.note(error, has_jobs=bool(self.jobs))
             else:
-                self.jobs[job_id], self._wait = _Job(self._cluster_name), _ASK_SECONDS
+                self.jobs[job_id], self._wait = _SlurmJob(self._cluster_name), _ASK_SECONDS
                 self._refusals.clear()
 
     def _cancel_all(self) -> None:

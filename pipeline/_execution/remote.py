@@ -13,10 +13,9 @@ from distributed.utils import get_ip_interface
 
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
-
-from ._job_script import DASHBOARD, WorkerName, protocol, sessions_folder
-from ._pools import Pool
-from ._session import SessionFolder
+from pipeline._execution.job_scripts import DASHBOARD, WorkerName, protocol, sessions_folder
+from pipeline._execution.pools import Pool
+from pipeline._execution.session import SessionFolder
 
 _PROBE_SECONDS, _PROBES = 5.0, 2
 _PROBES_AT_ONCE = 16

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from . import _schema as schema
-from . import _vectors as vectors
-from ._mending import mend
-from ._ownership import displaced
-from ._schema import Kind, Run, RunRecord, StoreError
-from ._zarr import PARTIAL, Column, Root, commit
+from storage._store import schema, vectors
+from storage._store.chunks import PARTIAL, Column, Root, commit
+from storage._store.mending import mend
+from storage._store.ownership import displaced
+from storage._store.schema import Kind, RunKey, RunRecord, StoreError
 
 
-class Table:
+class StoreTable:
     """The store as its only writer sees it. Not for use from two threads at once."""
 
     def __init__(self, store: Path, check_owner: Callable[[], None]) -> None:
@@ -45,7 +44,7 @@ class Table:
     def root(self) -> Root:
         return Root(self._committed, self._columns, self.attrs)
 
-    def current_only(self, runs: Iterable[Run]) -> Iterator[Run]:
+    def current_only(self, runs: Iterable[RunKey]) -> Iterator[RunKey]:
         latest = self.attrs["latest"]
         for run in runs:
             for key, value in run.versions.items():
@@ -53,7 +52,7 @@ class Table:
                     raise StoreError(f"This sweep has two values of {key}: {value}, {latest[key]}.")
             yield run
 
-    def declare(self, runs: Iterable[Run]) -> None:
+    def declare(self, runs: Iterable[RunKey]) -> None:
         """Make a column for each new parameter, or refuse one that does not fit."""
         fits: set[tuple[str, Any]] = set()
         for run in runs:
@@ -76,7 +75,7 @@ class Table:
                 )
             self._add_column(Column(self._store / name, Kind.CURVE))
 
-    def write(self, finished: Sequence[tuple[Run, RunRecord]]) -> None:
+    def write(self, finished: Sequence[tuple[RunKey, RunRecord]]) -> None:
         """Append new runs, and write retried ones over their error rows."""
         self._check_alone()
         fresh = {}
@@ -100,7 +99,7 @@ class Table:
             column.write(rows, _values(column, [row.get(name) for row in cells]), self._committed)
         self._commit()
 
-    def _cells(self, run: Run, record: RunRecord) -> dict[str, Any]:
+    def _cells(self, run: RunKey, record: RunRecord) -> dict[str, Any]:
         versions = dict(sorted(run.versions.items()))
         version = hashlib.sha256(json.dumps(versions).encode()).hexdigest()[:12]
         self.attrs["versions"].setdefault(version, versions)

@@ -12,7 +12,7 @@ _INEXACT = (None, "nearest", "pad", "ffill", "backfill", "bfill")
 """What xarray's own keyword `method` can be."""
 
 
-class _Runs:
+class _RunMethods:
     __slots__ = ()
 
     def sel(
@@ -30,12 +30,12 @@ class _Runs:
         for name, label in list(wanted.items()):
             if name in _levels(runs) and (isinstance(label, slice) or np.ndim(label) == 1):
                 runs = runs.isel({runs[name].dims[0]: _matches(runs[name], wanted.pop(name))})
-        return super(_Runs, runs).sel(wanted, method, tolerance, drop)  # type: ignore[misc]
+        return super(_RunMethods, runs).sel(wanted, method, tolerance, drop)  # type: ignore[misc]
 
     def groupby(self: Any, group: Any = None, *arguments: Any, **options: Any) -> Any:
         is_several = group is None or (isinstance(group, list | tuple) and len(group) > 1)
         runs = _unindexed(self) if is_several else self
-        return super(_Runs, runs).groupby(group, *arguments, **options)  # type: ignore[misc]
+        return super(_RunMethods, runs).groupby(group, *arguments, **options)  # type: ignore[misc]
 
     def to_netcdf(self: Any, *arguments: Any, **options: Any) -> Any:
         """Parameters become plain coordinates, and nested attributes JSON."""
@@ -44,18 +44,18 @@ class _Runs:
             key: json.dumps(value) if isinstance(value, dict | list | None) else value
             for key, value in runs.attrs.items()
         }
-        return super(_Runs, runs).to_netcdf(*arguments, **options)  # type: ignore[misc]
+        return super(_RunMethods, runs).to_netcdf(*arguments, **options)  # type: ignore[misc]
 
     def to_zarr(self: Any, *arguments: Any, **options: Any) -> Any:
         """Parameters become plain coordinates."""
-        return super(_Runs, _exported(self)).to_zarr(*arguments, **options)  # type: ignore[misc]
+        return super(_RunMethods, _exported(self)).to_zarr(*arguments, **options)  # type: ignore[misc]
 
 
-class RunArray(_Runs, xr.DataArray):  # type: ignore[misc]
+class RunArray(_RunMethods, xr.DataArray):  # type: ignore[misc]
     __slots__ = ()
 
 
-class RunSet(_Runs, xr.Dataset):  # type: ignore[misc]
+class RunSet(_RunMethods, xr.Dataset):  # type: ignore[misc]
     __slots__ = ()
 
     def __getitem__(self, key: Any) -> Any:

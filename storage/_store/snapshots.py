@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ._folder import check_ours
-from ._ownership import is_claimed
-from ._schema import ERROR, LOST, STORE_NAME
-from ._zarr import Root, read_root
+from storage._store.chunks import Root, read_root
+from storage._store.folder import check_ours
+from storage._store.ownership import is_claimed
+from storage._store.schema import ERROR, LOST, STORE_NAME
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ import subprocess
 from contextlib import suppress
 
 from pipeline._errors import ClusterError
-
-from . import _slurm_commands as slurm
-from ._dispatch import Load
-from ._job_script import worker_script
-from ._progress import say
-from ._remote import RemotePool
+from pipeline._execution import slurm_commands as slurm
+from pipeline._execution.dispatch import Load
+from pipeline._execution.job_scripts import worker_script
+from pipeline._execution.progress import say
+from pipeline._execution.remote import RemotePool
 
 _ENDING_SECONDS = 10
 

@@ -8,11 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from ._folder import check_ours
-from ._ownership import Ownership
-from ._schema import STORE_NAME, Run, RunRecord, StoreError
-from ._snapshot import Snapshot, snapshot
-from ._table import Table
+from storage._store.folder import check_ours
+from storage._store.ownership import Ownership
+from storage._store.schema import STORE_NAME, RunKey, RunRecord, StoreError
+from storage._store.snapshots import Snapshot, snapshot
+from storage._store.table import StoreTable
 
 _SAVE_SECONDS = 1.5
 _BACKLOG = 8192
@@ -30,7 +30,7 @@ class Writer:
 
     def __init__(self, output: str | PathLike[str]) -> None:
         self.output = Path(output)
-        self._pending: deque[tuple[Run, RunRecord]] = deque()
+        self._pending: deque[tuple[RunKey, RunRecord]] = deque()
         self._busy = threading.Lock()
         self._failure: BaseException | None = None
         self._closing = threading.Event()
@@ -39,7 +39,7 @@ class Writer:
             self.output.mkdir(parents=True, exist_ok=True)
             self._lock = Ownership(self.output)
             undo.callback(self._lock.release)
-            self._table = Table(self.output / STORE_NAME, self._lock.check)
+            self._table = StoreTable(self.output / STORE_NAME, self._lock.check)
             undo.pop_all()
         self.lost = self._table.lost
         """The chunks that were missing or damaged. Their runs have been set aside."""
@@ -47,7 +47,7 @@ class Writer:
         self._saver.start()
 
     def describe(self, attrs: Mapping[str, Any], versions: Mapping[str, str] | None = None) -> None:
-        """Record this call's attributes, and the `Run.versions` entries that are current now.
+        """Record this call's attributes, and the `RunKey.versions` entries that are current now.
 
         Both replace earlier values key by key, and ``attrs["matrices"]`` does so name by name.
         """
@@ -59,13 +59,13 @@ class Writer:
         with self._writing():
             return snapshot(self._table.root(), writing=True)
 
-    def declare(self, runs: Iterable[Run], metrics: Iterable[str] = ()) -> None:
+    def declare(self, runs: Iterable[RunKey], metrics: Iterable[str] = ()) -> None:
         """Refuse runs that the store could not hold or would hide, before they are computed."""
         with self._writing():
             self._table.declare(self._table.current_only(runs))
             self._table.declare_curves(metrics)
 
-    def add(self, run: Run, record: RunRecord) -> None:
+    def add(self, run: RunKey, record: RunRecord) -> None:
         """Queue a run. It replaces a stored error of the same run_id, but never a result."""
         self.check()
         self._pending.append((run, record))

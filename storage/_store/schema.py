@@ -69,7 +69,7 @@ SINCE_FORMAT_2 = ("revision", "total_work", "cpu", "software", "work", "euclidea
 
 
 WORK_KEY = "work"
-"""Of `Run.versions`. Runs from before format 3 lack it, and their work includes residual checks."""
+"""A key of `RunKey.versions`. The work of a run that lacks it includes residual checks."""
 
 
 def metric_fault(name: str) -> str | None:
@@ -81,12 +81,12 @@ def metric_fault(name: str) -> str | None:
 
 
 def revision_key(method: object) -> str:
-    """Of `Run.versions` and of the latest values. A run without it has the first revision."""
+    """Of `RunKey.versions` and of the latest values. A run without it has the first revision."""
     return f"revision:{method}"
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
+class RunKey:
     """Which run a row is.
 
     Attributes:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ._schema import ERROR, FORMAT_VERSION, LOST, SINCE_FORMAT_2
-from ._zarr import Column, Root, commit, read_root
+from storage._store.chunks import Column, Root, commit, read_root
+from storage._store.schema import ERROR, FORMAT_VERSION, LOST, SINCE_FORMAT_2
 
 
 def mend(store: Path) -> tuple[Root, tuple[Path, ...]]:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
 
-from ._job_script import WORKER_ENVIRONMENT
+from pipeline._execution.job_scripts import WORKER_ENVIRONMENT
 
 _start_method = "spawn"
 

@@ -19,7 +19,7 @@ def say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
-class Display:
+class SweepDisplay:
     """A closed pipe or terminal silences it, and never ends the sweep."""
 
     def __init__(self, total: int) -> None:

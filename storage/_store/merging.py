@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
-from . import _schema as schema
-from . import _vectors as vectors
-from ._schema import Run, RunRecord
-from ._snapshot import Snapshot, snapshot
-from ._table import as_json
-from ._writer import Writer
-from ._zarr import Root, find_root
+from storage._store import schema, vectors
+from storage._store.chunks import Root, find_root
+from storage._store.schema import RunKey, RunRecord
+from storage._store.snapshots import Snapshot, snapshot
+from storage._store.table import as_json
+from storage._store.writer import Writer
 
 OF_THE_SWEEP = ("config", "command", "began", "provenance", "missing", "layout")
 _NOT_OF_THE_GRID = ("action", "cluster", "name", "output", "report", "shard", "sources", "timing")
@@ -76,7 +75,7 @@ def latest_of(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, 
     return latest
 
 
-def _rows(root: Root) -> Iterator[tuple[Run, RunRecord]]:
+def _rows(root: Root) -> Iterator[tuple[RunKey, RunRecord]]:
     # Status first: a row that a live writer is retrying then reads as the error that it was.
     names = sorted(root.columns, key=lambda name: name != "status")
     table: dict[str, Any] = {name: root.read(name) for name in names}
@@ -89,7 +88,7 @@ def _rows(root: Root) -> Iterator[tuple[Run, RunRecord]]:
             values = {name: column[row] for name, column in parameters.items()}
             results = {name: table[name][row] for name in schema.RESULTS}
             yield (
-                Run(table["run_id"][row], values, root.attrs["versions"][version]),
+                RunKey(table["run_id"][row], values, root.attrs["versions"][version]),
                 RunRecord(
                     **results,
                     trace={name: table[name][row] for name in curves},

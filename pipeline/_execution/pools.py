@@ -18,12 +18,11 @@ from distributed.utils import silence_logging_cmgr
 
 from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
-
-from ._backlog import Death
-from ._dispatch import Load
-from ._fork_server import deaf_to_ctrl_c, start_method
-from ._job_script import DASHBOARD, QUIET_DASK, WORKER_ENVIRONMENT
-from ._progress import say
+from pipeline._execution.backlog import Death
+from pipeline._execution.dispatch import Load
+from pipeline._execution.fork_server import deaf_to_ctrl_c, start_method
+from pipeline._execution.job_scripts import DASHBOARD, QUIET_DASK, WORKER_ENVIRONMENT
+from pipeline._execution.progress import say
 
 _CONNECT_SECONDS = 10
 _DASK_SETTINGS = {

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from distributed import Security
 
-from ._job_script import CERTIFICATE, KEY
+from pipeline._execution.job_scripts import CERTIFICATE, KEY
 
 _DRIVER = "driver"
 """Holds the driver's host and process id. It is touched for as long as that one works."""

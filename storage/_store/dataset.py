@@ -9,10 +9,9 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasMultiIndex
 
-from . import _schema as schema
-from . import _vectors as vectors
-from ._selection import RunSet
-from ._zarr import find_root
+from storage._store import schema, vectors
+from storage._store.chunks import find_root
+from storage._store.selection import RunSet
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
 _CUBE_AXES = ("dataset", "rule", "tau", "theta", "gamma", "seed")

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 
-from ._schema import (
+from storage._store.schema import (
     CHECKPOINTS,
     FORMAT,
     FORMAT_VERSION,

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ._schema import SHARDS, STORE_NAME, StoreError
-from ._zarr import read_root
+from storage._store.chunks import read_root
+from storage._store.schema import SHARDS, STORE_NAME, StoreError
 
 
 def check_ours(output: Path) -> None:

@@ -22,11 +22,10 @@ import cloudpickle
 from distributed import Client, Future, KilledWorker
 
 from pipeline._errors import ClusterError
-
-from . import _worker
-from ._backlog import STRIKES, Backlog, Death, Item
-from ._parcel import Parcel
-from ._worker import Batch, Failure, Finished
+from pipeline._execution import on_worker
+from pipeline._execution.backlog import STRIKES, Backlog, Death, Item
+from pipeline._execution.on_worker import Batch, Failure, Finished
+from pipeline._execution.parcel import Parcel
 
 _POLL_SECONDS = 0.25
 _IDLE_SECONDS = 0.02
@@ -156,10 +155,10 @@ class Dispatch:
             ) from error
 
     async def _serve(self, address: str) -> None:
-        worker = _Worker(address, self._submit(address, _worker.open_session, self._package))
+        worker = _Worker(address, self._submit(address, on_worker.open_session, self._package))
         try:
             worker.job, worker.restarts, seconds = await self._result(
-                self._submit(address, _worker.slurm_job, worker.session)
+                self._submit(address, on_worker.slurm_job, worker.session)
             )
             worker.retire_at = time.monotonic() + seconds
             worker.is_fresh = worker.job not in self._worn_jobs
@@ -167,7 +166,7 @@ class Dispatch:
             await self._feed(worker)
             del self._ready[address]
             with suppress(Exception):  # It may close before it replies.
-                await self._client.run(_worker.retire, workers=[address])
+                await self._client.run(on_worker.retire, workers=[address])
             await self._ended.wait()  # Or it would be served anew while it closes.
         except _WorkerLost:
             pass  # If another worker takes its address, that one starts afresh.
@@ -251,7 +250,7 @@ class Dispatch:
         return (
             not (self._backlog.suspects or batch[0].suspect)
             and self._backlog.waiting > len(self._ready)
-            and self._backlog.seconds(batch) < _worker.SLICE_SECONDS
+            and self._backlog.seconds(batch) < on_worker.SLICE_SECONDS
         )
 
     def _can_start(self, worker: _Worker, batch: list[Item]) -> bool:
@@ -272,7 +271,7 @@ class Dispatch:
         calls = [(item.index, item.spec, item.matrix) for item in batch]
         headers = {name: self._parcel(name).header for name in new}
         package = cloudpickle.dumps(Batch(calls, headers, bool(worker.flying)))
-        future = self._submit(worker.address, _worker.run_batch, worker.session, package)
+        future = self._submit(worker.address, on_worker.run_batch, worker.session, package)
         worker.flying.append((batch, future))
         worker.loading = []
 
@@ -282,7 +281,7 @@ class Dispatch:
         async with self._transfers:
             for piece in parcel.pieces():
                 package = pickle.dumps((name, piece))
-                future = self._submit(worker.address, _worker.receive, worker.session, package)
+                future = self._submit(worker.address, on_worker.receive, worker.session, package)
                 try:
                     await self._result(future)
                 finally:

@@ -10,12 +10,11 @@ from dask.local import get_sync
 from distributed import KilledWorker
 
 from pipeline._errors import ClusterError
-
-from ._backlog import Death
-from ._dispatch import Load
-from ._job_script import WorkerName
-from ._pools import Pool
-from ._signals import Signals
+from pipeline._execution.backlog import Death
+from pipeline._execution.dispatch import Load
+from pipeline._execution.job_scripts import WorkerName
+from pipeline._execution.pools import Pool
+from pipeline._execution.signals import Signals
 
 _WATCH_SECONDS = 0.5
 

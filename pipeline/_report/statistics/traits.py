@@ -1,0 +1,42 @@
+"""What the report needs to know of a built-in method, from the registry and SciPy's table."""
+
+from dataclasses import dataclass
+from functools import cache
+
+from pipeline._baselines import BASELINES
+
+EUCLIDEAN = "2-norm"
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The defaults are those of a user's solver."""
+
+    norm: str = EUCLIDEAN
+    """The norm in which the method's relative error is measured, unless it is given a G."""
+    factors_A: bool = False
+    is_compiled: bool = False
+    """Whether its steps run in a compiled loop, and are not Python around a few large calls."""
+
+
+@cache
+def traits_of(name: str) -> Traits:
+    if baseline := BASELINES.get(name):
+        norm = "A-norm" if baseline.needs_positive_definite else EUCLIDEAN
+        return Traits(norm, factors_A=baseline.factors is not None)
+    from solvers.registry import METHODS  # Late, as it needs Numba.
+
+    if (method := METHODS.get(name)) is None:
+        return Traits()
+    norm = "AᵀA-norm" if method._stacks and not method._factors else EUCLIDEAN
+    return Traits(
+        "A-norm" if method.needs_positive_definite else norm, method._factors, method._is_compiled
+    )
+
+
+@cache
+def defines_no_norm(G: str) -> bool:
+    """Whether this is a G that is known only by its inverse, as a multigrid cycle is."""
+    from solvers._inspection import is_approximation
+
+    return is_approximation(G)
