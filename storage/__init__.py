@@ -1,4 +1,4 @@
-"""Everything on disk: matrices in, traces out."""
+"""Everything on disk: reading matrix and vector files, and loading the results of sweeps."""
 
 from typing import TYPE_CHECKING, Any
 

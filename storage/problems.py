@@ -11,7 +11,7 @@ from scipy import sparse
 __all__ = ["projector", "separable_points", "sparse_recovery", "tomography"]
 
 _STREAM = 25
-"""It keeps these random numbers apart from those of a solver with the same seed."""
+"""A second seed, which keeps these random numbers apart from a solver's with the same `seed`."""
 _ELLIPSES = [
     (0, 0, 0.72, 0.9, 1.0),
     (0, 0, 0.62, 0.8, 0.3),
@@ -25,9 +25,18 @@ _ELLIPSES = [
 def sparse_recovery(
     rows: int = 200, columns: int = 500, nonzeros: int = 10, seed: int = 0
 ) -> dict[str, Any]:
-    """A Gaussian matrix, and a true x with so many Gaussian entries at random places.
+    """Make a sparse recovery problem: a Gaussian matrix, and a true x with few non-zero entries.
 
     The defaults are the setting of Lorenz and Winkler's experiments on sparse Kaczmarz.
+
+    Args:
+        rows: The number of equations.
+        columns: The number of unknowns.
+        nonzeros: The number of non-zero entries of x, which are Gaussian and at random places.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A dict with the matrix `A` and the solution `x_true`.
     """
     if not 1 <= nonzeros <= columns:
         raise ValueError(f"nonzeros is {nonzeros}, and must be from 1 to {columns}")
@@ -39,10 +48,19 @@ def sparse_recovery(
 def separable_points(
     rows: int = 2000, columns: int = 50, margin: float = 0.1, seed: int = 0
 ) -> dict[str, Any]:
-    """The inequalities −yᵢaᵢᵀx ≤ −1 for Gaussian points aᵢ with labels yᵢ = ±1.
+    """Make the problem of separating two classes of points: the inequalities −yᵢaᵢᵀx ≤ −1.
 
-    A random plane through the origin gives the labels. Each point is then moved away from it by
-    `margin`. The smaller that is, the harder the problem.
+    The points aᵢ are Gaussian, and a random plane through the origin gives their labels yᵢ = ±1.
+
+    Args:
+        rows: The number of points.
+        columns: The dimension of the points.
+        margin: How far each point is then moved away from the plane. The smaller the margin, the
+            harder the problem.
+        seed: The seed of the random numbers.
+
+    Returns:
+        A dict with the matrix `A`, the right-hand side `b`, and `inequalities` set to True.
     """
     random = np.random.default_rng([seed, _STREAM])
     points, normal = random.standard_normal((rows, columns)), random.standard_normal(columns)
@@ -52,9 +70,14 @@ def separable_points(
 
 
 def tomography(side: int = 64, views: int = 60) -> dict[str, Any]:
-    """Parallel X-ray views of a phantom of side × side pixels, which is the true x.
+    """Make a tomography problem: recover a test image (a phantom) from parallel X-ray views.
 
-    The views are spread evenly over half a turn. Each has a ray for every pixel across.
+    Args:
+        side: The width and height of the image in pixels, and the number of rays in each view.
+        views: The number of views, which are spread evenly over half a turn.
+
+    Returns:
+        A dict with the sparse matrix `A` from `projector`, and the flattened image as `x_true`.
     """
     angles = np.linspace(0, np.pi, views, endpoint=False)
     return {"A": projector(side, side, angles), "x_true": _phantom(side)}
@@ -66,9 +89,17 @@ def _pixel_centres(side: int) -> np.ndarray:
 
 
 def projector(side: int, rays: int, angles: np.ndarray) -> sparse.csr_array:
-    """The matrix of parallel X-ray views of side × side pixels, at these angles in radians.
+    """Build the matrix that maps a square image to its parallel X-ray views.
 
-    It has a row for each ray. A pixel shares its density between the two nearest rays of a view.
+    A pixel shares its density between the two nearest rays of a view.
+
+    Args:
+        side: The width and height of the image in pixels.
+        rays: The number of rays in each view. They are one pixel apart, and centred on the image.
+        angles: The angle of each view in radians.
+
+    Returns:
+        A CSR array with a row for each ray of each view, and a column for each pixel.
     """
     y, x = _pixel_centres(side)
     pixels, views = np.tile(np.arange(x.size, dtype=np.int32), 2), []

@@ -1,4 +1,4 @@
-"""Computing runs on a cluster and handing them to the store. It knows no mathematics."""
+"""Computing runs on a cluster and handing them to the store. This package knows no mathematics."""
 
 from pipeline._execution.cluster import Cluster, Task, open_cluster
 from pipeline._execution.fork_server import start_fork_server

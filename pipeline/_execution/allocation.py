@@ -37,7 +37,7 @@ class AllocationPool(RemotePool):
         return super().tend(load)
 
     def _end_steps(self) -> None:
-        """`srun` passes the signal on to its step, and leaves the allocation alone."""
+        """Terminate each `srun`, which passes the signal to its step and leaves the allocation."""
         for step in self._steps.values():
             step.terminate()
         for step in self._steps.values():

@@ -1,4 +1,4 @@
-"""A pool as the scheduler of Dask arrays. It is tended for as long as a computation runs."""
+"""Computing Dask arrays on a pool of workers, which is kept supplied while a computation runs."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +20,7 @@ _WATCH_SECONDS = 0.5
 
 
 class PoolScheduler:
-    """Without a pool, it computes in this process."""
+    """A scheduler for Dask arrays that computes on a pool or, without one, in this process."""
 
     def __init__(
         self, pool: Pool | None, signals: Signals, show: Callable[[int, str], None]
@@ -56,15 +56,15 @@ class PoolScheduler:
                     pending[0].exception(_WATCH_SECONDS)
             return pool.client.gather(futures)
         except KilledWorker:
-            pool.client.cancel(list(flatten([futures])))  # Or the next try would meet its error.
+            pool.client.cancel(list(flatten([futures])))  # Else a retry meets the same error.
             raise
 
     def _tend(self, pool: Pool) -> tuple[int, str]:
-        """Returns the number of tasks that are left, and the pool's note."""
+        """Keep up the pool's workers. Returns the number of tasks left, and a progress note."""
         workers, left = pool.client.run_on_scheduler(_workers_and_tasks)
         jobs = {address: WorkerName.of(name).job for address, name in workers.items()}
         paused = [address for address, job in jobs.items() if job in pool.paused_jobs]
-        if paused and len(paused) < len(workers):  # The others take over what they hold.
+        if paused and len(paused) < len(workers):  # Other workers take over the paused ones' work.
             pool.client.run_on_scheduler(_forget, paused)
         alive, wanted = frozenset(jobs.values()), pool.config.jobs * pool.config.cores
         with self._signals.deferred():

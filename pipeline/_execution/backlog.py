@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 BATCH_SECONDS = 0.75  # A Dask task costs milliseconds, so about 1 % of a batch.
 BATCH_RUNS = 256
-STRIKES = 3  # One lost worker need not be the run's fault.
+STRIKES = 3  # A run fails after killing this many workers. One loss need not be its fault.
 REPEAT_SECONDS = 2.0  # A shared core is slow for about this long at a time.
 _SHORTEST = 1e-9
 _PILOT_SHARE = 0.2
-"""So much of the first round goes ahead, from all matrices, as a sample for the time left."""
+"""The share of the first round that goes ahead, from all matrices, to estimate the time left."""
 
 
 class Death(NamedTuple):
-    """The loss of a worker: its SLURM job, how often that had been restarted, and when."""
+    """The loss of a worker: its SLURM job, that job's count of restarts, and the time of loss."""
 
     job: str
     restarts: int
@@ -38,12 +38,12 @@ class Item:
     settled: bool = False
     suspect: bool = False
     strikes: tuple[Death, ...] = ()
-    """The deaths of the workers that held nothing else."""
+    """The deaths of workers that held only this item."""
     repeats: int | None = None
     """The index of the item that this one does again."""
     earlier_seconds: float = 0.0
     least_seconds: float = 0.0
-    """How long it had run when a walltime cut it short."""
+    """How long the item had run when a walltime cut it short."""
 
     @property
     def task(self) -> int:
@@ -60,7 +60,7 @@ class _Mean:
 
 
 def _in_order(items: list[Item]) -> list[Item]:
-    """Round by round and matrix by matrix, and shuffled within those.
+    """Sort the items by round and then by matrix, and shuffle them within each matrix.
 
     Runs that will be compared thus meet the same state of the machine, and its drift is no bias.
     """
@@ -142,7 +142,7 @@ class Backlog:
         self._queue.extendleft(item for item in reversed(unsettled) if not item.suspect)
 
     def blame(self, items: Iterable[Item], death: Death) -> Item | None:
-        """Take back what a dead worker held. Returns the item, if any, that has killed too many.
+        """Take back a dead worker's items. Returns the item, if any, that has killed too many.
 
         Suspects run alone from here on, so that the next death points at exactly one of them.
         """
@@ -157,7 +157,7 @@ class Backlog:
         return None
 
     def excuse(self, items: Iterable[Item], seconds: float) -> None:
-        """Take back what a worker had held for so long when its time ran out."""
+        """Take back, without a strike, the items held for `seconds` when a walltime ran out."""
         held = [item for item in items if not item.settled]
         for item in held:
             item.suspect, item.least_seconds = True, max(item.least_seconds, seconds)
@@ -167,14 +167,14 @@ class Backlog:
         return sum(self._measured(item.matrix, item.group) or _guess(item) for item in items)
 
     def known_seconds(self, items: Iterable[Item]) -> float:
-        """What the longest of them takes by what was measured, and not by a guess."""
+        """The seconds that the longest of `items` takes, by measurements alone and not guesses."""
         return max(
             max(self._measured(item.matrix, item.group) or 0.0, 2 * item.least_seconds)
             for item in items
         )
 
     def seconds_left(self) -> float | None:
-        """The work that remains for one worker; None until something has been measured."""
+        """The seconds of work left, if one worker did it all. None until a run has been timed."""
         if not self._of_all.count:
             return None
         if (start := time.monotonic()) >= self._forecast_due:
@@ -187,6 +187,9 @@ class Backlog:
         return self._seconds_left
 
     def _measured(self, matrix: Hashable, group: Hashable) -> float | None:
-        """The order is random, so the runs done on a matrix are a fair sample of its others."""
+        """The mean measured seconds of the group, or else of the matrix, or None.
+
+        The order is random, so the runs done on a matrix are a fair sample of its others.
+        """
         mean = self._of_group.get((matrix, group)) or self._of_matrix.get(matrix)
         return max(mean.seconds / mean.count, _SHORTEST) if mean else None

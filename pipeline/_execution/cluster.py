@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _WATCH_SECONDS = 0.2
 _GREETING_SECONDS = 2.0
-"""A worker that is alive has answered by then."""
+"""The seconds within which a live worker answers. `Cluster.map` waits no longer for one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +33,12 @@ class Task:
     """A run to compute.
 
     Attributes:
-        run: What the store files it under.
+        run: The key under which the store files the run.
         spec: The work function's first argument.
-        matrix: The key of its second argument among the sweep's matrices.
-        cost: A rough guess of its seconds. Measured times soon correct the scale.
-        group: Shared by runs that take about equally long, such as the seeds of one setting.
-        round: Runs on one matrix that share it, such as a seed, are computed close together.
+        matrix: The key of the work function's second argument among the sweep's matrices.
+        cost: A rough guess of the run's seconds. Measured times soon correct the scale.
+        group: A key shared by runs that take about equally long, such as the seeds of one setting.
+        round: A number such as the seed. Runs of one round and matrix are computed close together.
     """
 
     run: RunKey
@@ -51,7 +51,10 @@ class Task:
 
 @contextmanager
 def open_cluster(config: ClusterConfig) -> Iterator[Cluster]:
-    """Workers start on first use and stop on exit. Until then, signals raise `Interrupted`."""
+    """Open a cluster, whose workers start on first use and stop on exit.
+
+    While it is open, Ctrl-C, SIGTERM and SIGHUP raise `Interrupted`.
+    """
     check_cluster(config)
     signals, stack = Signals(), ExitStack()
     with signals.caught():
@@ -106,7 +109,7 @@ class Cluster:
             return False
 
         def store_unconcluded() -> None:
-            """A run that was waiting to be timed again has finished, and must not be lost."""
+            """Store the runs that were waiting to be timed again, since they have finished once."""
             with self._signals.deferred(), delivering:
                 has_ended.set()
                 for index, records in unconcluded.items():
@@ -134,9 +137,9 @@ class Cluster:
         return statuses
 
     def map(self, function: Callable[..., Any], *iterables: Iterable[Any]) -> Iterator[Any]:
-        """The built-in `map`, on the workers that are alive. What they leave is done here.
+        """Like the built-in `map`, on the live workers. Calls they leave run in this process.
 
-        It is for short work, which is not worth a wait in a queue.
+        This is for short work, which is not worth a wait in a queue.
         """
         from pipeline._execution.on_worker import Failure
 
@@ -160,7 +163,10 @@ class Cluster:
 
     @contextmanager
     def as_scheduler(self, show: Callable[[int, str], None]) -> Iterator[None]:
-        """Dask arrays are computed here. `show` gets the number of a computation, and a note."""
+        """Compute Dask arrays on this cluster for as long as the context lasts.
+
+        `show` is called with the number of each computation, and a note on its progress.
+        """
         import dask.config
 
         from pipeline._execution.arrays import PoolScheduler
@@ -202,7 +208,7 @@ class Cluster:
         watch: Callable[[int, float | None, str], None],
         may_hire: bool = True,
     ) -> None:
-        """Unless it `may_hire`, it returns early when no worker is left."""
+        """Compute `items` on the pool. Without `may_hire`, return early if no worker is left."""
         from pipeline._execution.dispatch import Dispatch
 
         pool = self._started_pool()

@@ -31,7 +31,7 @@ _POLL_SECONDS = 0.25
 _IDLE_SECONDS = 0.02
 _SCHEDULER_SECONDS = 60.0
 _TRANSFERS = 2
-"""The workers that are sent a large matrix at a time. A piece is copied a few times on its way."""
+"""How many workers are sent a large matrix at a time. A piece is copied a few times on its way."""
 _KILLED = (
     f"Its worker died {STRIKES} times during this run: a crash, too little memory, "
     "or a run longer than the walltime."
@@ -72,23 +72,23 @@ class _Worker:
     matrices: set[Hashable] = field(default_factory=set)
     flying: deque[tuple[list[Item], Future]] = field(default_factory=deque)
     loading: list[Item] = field(default_factory=list)
-    """The batch whose matrices it is being sent."""
+    """The batch whose matrices are being sent to the worker."""
     retire_at: float = math.inf
     is_fresh: bool = True
-    """Whether it has all the time that any worker can have."""
+    """Whether the worker is new, and so has as much of its walltime left as any worker can."""
     busy_since: float = 0.0
     lent: set[Item] = field(default_factory=set)
-    """What it held when it was suspended, and others were given too."""
+    """The items that the worker held when it was suspended, which other workers were given too."""
 
     @property
     def held(self) -> list[Item]:
-        """The items that would be lost with it."""
+        """The items that would be lost if the worker died."""
         items = [*self.loading, *(item for batch, _ in self.flying for item in batch)]
         return [item for item in items if item not in self.lent]
 
 
 class Dispatch:
-    """Calls ``deliver(item.index, outcome)`` for each item, and again while that returns true.
+    """Calls ``deliver(item.task, outcome)`` for each item, and again while that returns true.
 
     Runs on the client's loop.
     """
@@ -107,7 +107,7 @@ class Dispatch:
         self._client, self._items, self._deliver = client, items, deliver
         self._parcel = cache(lambda name: Parcel(matrices[name]))
         self._transfers = asyncio.Semaphore(_TRANSFERS)
-        self._worn_jobs: set[str] = set()  # Those that have lost a worker.
+        self._worn_jobs: set[str] = set()  # The jobs that have lost a worker.
         self._backlog = Backlog(items)
         self._topic = f"sketchsolve-{uuid.uuid4().hex}"
         search_path = [os.path.realpath(entry) for entry in sys.path]
@@ -165,9 +165,9 @@ class Dispatch:
             self._ready[address] = worker
             await self._feed(worker)
             del self._ready[address]
-            with suppress(Exception):  # It may close before it replies.
+            with suppress(Exception):  # The worker may close before it replies.
                 await self._client.run(on_worker.retire, workers=[address])
-            await self._ended.wait()  # Or it would be served anew while it closes.
+            await self._ended.wait()  # Otherwise the worker would be served anew while it closes.
         except _WorkerLost:
             pass  # If another worker takes its address, that one starts afresh.
         finally:
@@ -214,7 +214,7 @@ class Dispatch:
                 worker.lent.update(held)
 
     async def _feed(self, worker: _Worker) -> None:
-        """Returns once the worker is idle, and has no time for the next batch."""
+        """Send batches to a worker and collect results, until it has no time for the next batch."""
         while True:
             while self._has_room(worker) and (batch := self._backlog.take(len(self._ready))):
                 if self._can_start(worker, batch):
@@ -241,7 +241,10 @@ class Dispatch:
             worker.lent.difference_update(batch)
 
     def _has_room(self, worker: _Worker) -> bool:
-        """A second batch hides the round trip, unless it could wait while other workers idle."""
+        """Whether to send the worker another batch now.
+
+        A second batch hides the round trip, but is not sent if it could wait while others idle.
+        """
         if self._is_paused(worker) or worker.lent:
             return False
         if len(worker.flying) != 1:
@@ -256,7 +259,7 @@ class Dispatch:
     def _can_start(self, worker: _Worker, batch: list[Item]) -> bool:
         new = {item.matrix for item in batch} - worker.matrices
         if worker.flying and any(self._parcel(name).arrays for name in new):
-            return False  # Its pieces would wait behind a run, and hold up other transfers.
+            return False  # The matrix's pieces would wait behind a run, and block other transfers.
         left = worker.retire_at - time.monotonic()
         return (worker.is_fresh and not worker.flying) or self._backlog.known_seconds(batch) < left
 

@@ -16,7 +16,10 @@ _start_method = "spawn"
 
 
 def start_fork_server(preload: str) -> None:
-    """For a process that is ours alone, as Python has only one such server. It does not wait."""
+    """Start the fork server, which imports the module `preload`, and do not wait for it.
+
+    Call this only in a process that is ours alone, as Python has only one such server.
+    """
     global _start_method
     if sys.platform != "linux":  # Elsewhere, some system libraries do not survive a fork.
         return
@@ -32,7 +35,7 @@ def start_fork_server(preload: str) -> None:
             forkserver.ensure_running()
         _start_method = "forkserver"
     except OSError:
-        pass  # Its socket cannot be made, as under a very long $TMPDIR. Workers are spawned.
+        pass  # The server's socket cannot be made, as under a very long $TMPDIR. Spawn instead.
     finally:
         os.environ.clear()
         os.environ.update(before)
@@ -45,11 +48,14 @@ def start_method() -> str:
 
 @contextmanager
 def deaf_to_ctrl_c() -> Iterator[None]:
-    """Ctrl-C goes to the whole process group; workers started here leave it to the driver."""
+    """Block Ctrl-C in the processes started in this context, so that only the driver gets it.
+
+    The terminal sends Ctrl-C to the whole process group.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # Its first start would unblock the signal again.
+    resource_tracker.ensure_running()  # Started later, the tracker would unblock the signal again.
     previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

@@ -27,16 +27,16 @@ QUIET_DASK = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
-"""The profiler and a fast tick take the interpreter lock from the runs being timed."""
+"""Dask settings without the profiler and fast tick, which take the GIL from runs being timed."""
 CERTIFICATE, KEY = "certificate.pem", "key.pem"
 RETIRE_AT = "SKETCHSOLVE_RETIRE_AT"
-"""In a job, the time by its node's clock from which no further run should start."""
+"""The environment variable with the time, by the node's clock, after which a job starts no run."""
 _LONGEST_MARGIN_SECONDS = 300
 _OWN_ADDRESS = (
     "import socket, sys; s = socket.socket(type=socket.SOCK_DGRAM); "
     "s.connect((sys.argv[1], 1)); print(s.getsockname()[0])"
 )
-"""Prints the address from which a host is reached. It sends nothing."""
+"""Python code that prints this node's address on the route to a given host. It sends nothing."""
 
 
 def job_script(config: ClusterConfig) -> str:
@@ -47,7 +47,7 @@ def job_script(config: ClusterConfig) -> str:
 
 
 def with_site_defaults(config: ClusterConfig) -> ClusterConfig:
-    """What is left unset comes from the user's dask-jobqueue configuration, and we say so."""
+    """Fill an unset queue, account or interface from dask-jobqueue's configuration, and say so."""
     import dask.config
 
     site = {
@@ -93,7 +93,7 @@ def _directives(config: ClusterConfig, folder: Path) -> list[str]:
 
 
 def sbatch_options(config: ClusterConfig, folder: Path) -> list[str]:
-    """The script's own, for the command line: only there do they beat SBATCH_* variables."""
+    """The script's #SBATCH options as arguments, since only arguments beat SBATCH_* variables."""
     lines = _directives(config, folder)
     return [word for line in lines for word in shlex.split(line, comments=True)]
 
@@ -110,13 +110,13 @@ def render(config: ClusterConfig, address: str, folder: Path) -> str:
 
 
 def worker_script(config: ClusterConfig, address: str, folder: Path, workers: int) -> str:
-    """The lines for Bash that start so many workers on a node."""
+    """The Bash lines that start `workers` workers on a node."""
     check_worker_ports(config, workers)
     python = config.command or quote(config.python or sys.executable)
     options = {
         "--nworkers": str(workers),
         "--nthreads": "1",
-        "--memory-limit": "0",  # SLURM enforces it. Dask would pause for ever over a cache.
+        "--memory-limit": "0",  # SLURM limits memory. Dask would pause for ever over a cache.
         "--death-timeout": f"{config.startup_timeout:g}",
         "--dashboard-address": DASHBOARD,
         "--protocol": protocol(config),
@@ -134,7 +134,7 @@ def worker_script(config: ClusterConfig, address: str, folder: Path, workers: in
     environment = WORKER_ENVIRONMENT | {
         "DASK_" + key.upper().replace(".", "__"): str(value) for key, value in QUIET_DASK.items()
     }
-    if Path.cwd() != ROOT:  # Or a pipeline.py in the working folder would hide this package.
+    if Path.cwd() != ROOT:  # Otherwise a pipeline.py in the working folder hides this package.
         environment["PYTHONSAFEPATH"] = "1"
     worker = [
         python,
@@ -149,7 +149,7 @@ def worker_script(config: ClusterConfig, address: str, folder: Path, workers: in
 
 
 class WorkerName(NamedTuple):
-    """What the name of a worker says, if `worker_script` has started it."""
+    """The job, restart count and node in the name of a worker that `worker_script` started."""
 
     job: str = ""
     restarts: int = 0

@@ -40,7 +40,7 @@ class Finished(NamedTuple):
 
 class Batch(NamedTuple):
     calls: Sequence[tuple[int, Any, Hashable]]  # item, spec, matrix
-    matrices: Mapping[Hashable, bytes]  # the parcels' headers of those that it does not hold yet
+    matrices: Mapping[Hashable, bytes]  # the parcel headers of matrices that the worker lacks
     prefetched: bool
 
 
@@ -59,7 +59,10 @@ class Session:
 
 
 def attempt(item: int, work: Callable[[Any, Any], Any], spec: Any, matrix: Any) -> Finished:
-    """`work` may have a `clock` that leaves out what later calls will not pay again."""
+    """Call `work` and time it. An exception becomes a `Failure`.
+
+    `work` may have a `clock` that leaves out what later calls will not pay again.
+    """
     clock = getattr(work, "clock", time.perf_counter)
     start = clock()
     try:
@@ -78,7 +81,10 @@ def open_session(package: bytes) -> Session:
 
 
 def slurm_job(session: Session) -> tuple[str, int, float]:
-    """Its id, its restarts, and the seconds to retirement. It shows that the session has opened."""
+    """The id of the worker's SLURM job, its restarts, and the seconds until the worker retires.
+
+    `session` is an argument so that a reply shows that the session has opened.
+    """
     retire_at = float(os.environ.get(RETIRE_AT, math.inf))
     restarts = int(os.environ.get("SLURM_RESTART_COUNT", 0))
     return os.environ.get("SLURM_JOB_ID", ""), restarts, retire_at - time.time()
@@ -95,7 +101,7 @@ def receive(session: Session | None, package: bytes) -> None:
 
 
 def run_batch(session: Session | None, package: bytes) -> bytes | None:
-    """Returns the finished calls and the matrices now held, or None if the session is gone."""
+    """Run a batch. Returns the finished calls and the matrices held, or None without a session."""
     from distributed import get_worker
 
     if session is None:

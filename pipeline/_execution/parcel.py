@@ -18,7 +18,7 @@ class Piece(NamedTuple):
 
 
 class Parcel:
-    """`header` is its pickle without the large arrays, which stay where they are."""
+    """An object ready to send. `header` is its pickle without the large `arrays`, left uncopied."""
 
     def __init__(self, content: Any) -> None:
         self.arrays: list[memoryview] = []
@@ -37,7 +37,7 @@ class Parcel:
 
 
 class Arrival:
-    """The pieces of a parcel, which come in order."""
+    """Reassembles a parcel from its pieces, which come in order."""
 
     def __init__(self) -> None:
         self._arrays: list[np.ndarray] = []

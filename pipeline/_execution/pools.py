@@ -28,7 +28,7 @@ _CONNECT_SECONDS = 10
 _DASK_SETTINGS = {
     **QUIET_DASK,
     "distributed.admin.large-graph-warning-threshold": "1PB",  # Matrices travel with a batch.
-    "distributed.deploy.lost-worker-timeout": "365 days",  # Or a slow restart is given up on.
+    "distributed.deploy.lost-worker-timeout": "365 days",  # Wait for a slow restart.
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.active-memory-manager.start": False,
 }
@@ -39,7 +39,7 @@ class Pool:
 
     client: Client
     paused_jobs: frozenset[str] = frozenset()
-    """Those whose workers stand still, for as long as SLURM has suspended them."""
+    """The jobs that SLURM has suspended, whose workers stand still meanwhile."""
 
     def __init__(self, config: ClusterConfig, stack: ExitStack) -> None:
         self.config, self.stack = config, stack
@@ -128,13 +128,16 @@ class LocalPool(Pool):
 
 
 def _own_cores() -> int:
-    """A site need not bind a job to its cores, and then the process sees the whole node."""
+    """The number of cores to use, at most what SLURM has granted to this task.
+
+    A site need not bind a job to its cores, and then the process sees the whole node.
+    """
     granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
     return max(min(CPU_COUNT, int(granted)), 1) if granted.isdecimal() else CPU_COUNT
 
 
 async def _replace_nannies(cluster: LocalCluster) -> None:
-    """A nanny restarts its worker, but gives up for good if that dies while it is starting."""
+    """Replace the nannies that have given up, as one does if its worker dies while starting."""
     for name, nanny in list(cluster.workers.items()):
         if cluster.status == Status.running and nanny.status in (Status.closed, Status.failed):
             del cluster.workers[name]
@@ -142,14 +145,17 @@ async def _replace_nannies(cluster: LocalCluster) -> None:
 
 
 async def _stop_workers(cluster: LocalCluster) -> None:
-    """Workers hold nothing worth the five seconds that Dask would wait for a busy one."""
+    """Stop the workers without Dask's five-second wait for a busy one: they hold nothing needed."""
     closing = (nanny.close(timeout=1) for nanny in cluster.workers.values())
     await asyncio.gather(*closing, return_exceptions=True)
 
 
 @contextmanager
 def _main_script_hidden() -> Iterator[None]:
-    """Or each new worker would run the user's script again. Its functions travel by value."""
+    """Hide the user's script from new workers, which would otherwise each run it again.
+
+    The script's functions are sent to them by value.
+    """
     main = vars(sys.modules["__main__"])
     hidden: dict[str, object] = {
         name: main[name] for name in ("__file__", "__spec__") if name in main

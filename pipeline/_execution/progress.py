@@ -20,7 +20,7 @@ def say(text: str) -> None:
 
 
 class SweepDisplay:
-    """A closed pipe or terminal silences it, and never ends the sweep."""
+    """Shows a sweep's progress. A closed pipe or terminal silences it, and never ends the sweep."""
 
     def __init__(self, total: int) -> None:
         self._total = total

@@ -34,7 +34,10 @@ class RemotePool(Pool):
         stack.callback(self._prober.shutdown, wait=False, cancel_futures=True)
 
     def start_scheduler(self, nodes: Iterable[str]) -> str:
-        """Returns its address. `nodes` is read only if the driver would listen on loopback."""
+        """Start the scheduler and its client, and return the scheduler's address.
+
+        `nodes` is read only if the driver would listen on loopback.
+        """
         host = self._host(nodes)
         try:
             self.folder = SessionFolder(sessions_folder(self.config), self.stack)
@@ -119,7 +122,10 @@ class RemotePool(Pool):
 
 
 def _fault_in_reaching(address: str) -> str | None:
-    """The system accepts a connection even for a worker that is busy or suspended."""
+    """Why the worker at `address` cannot be reached, or None if it can.
+
+    The system accepts a connection even for a worker that is busy or suspended.
+    """
     parts, fault = urlsplit(address), None
     for _ in range(_PROBES):
         try:

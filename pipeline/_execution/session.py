@@ -13,17 +13,17 @@ from distributed import Security
 from pipeline._execution.job_scripts import CERTIFICATE, KEY
 
 _DRIVER = "driver"
-"""Holds the driver's host and process id. It is touched for as long as that one works."""
+"""The file with the driver's host and process id, which the driver touches while it works."""
 _ABANDONED_SECONDS = 24 * 3600
 _ROUTINE = re.compile(r" - INFO - |^srun: .*Exited with")
-"""Lines of a log that follow any fault, and name none."""
+"""Matches the routine lines of a log, which appear after any fault and name no cause."""
 
 
 class SessionFolder:
     def __init__(self, parent: Path, stack: ExitStack) -> None:
         parent.mkdir(parents=True, exist_ok=True)
         for key in parent.glob(f"[0-9]*-[0-9]*-*/{KEY}"):
-            with suppress(OSError):  # Someone else's.
+            with suppress(OSError):  # The folder may be another user's.
                 if _is_abandoned(key.parent):
                     _delete_credentials(key.parent)
         prefix = time.strftime("%Y%m%d-%H%M%S-")

@@ -19,7 +19,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Signals:
-    """Raises `Interrupted` in the main thread, and remembers that it did."""
+    """Turns a signal into `Interrupted` in the main thread, and remembers the signal."""
 
     def __init__(self) -> None:
         self._received: int | None = None
@@ -42,7 +42,7 @@ class Signals:
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
-        """Finish a step that would leave processes or jobs behind if it were cut in half."""
+        """Delay signals during a step that would leave processes or jobs behind if cut short."""
         self._deferring = True
         try:
             yield
@@ -51,7 +51,10 @@ class Signals:
         self.check()
 
     def check(self) -> None:
-        """Raise again: compiled code and users' code can swallow or disguise the exception."""
+        """Raise `Interrupted` if a signal has come, even if it was raised before.
+
+        Compiled code and users' code can swallow or disguise the first exception.
+        """
         if self._received is not None:
             raise Interrupted(self._received) from None
 

@@ -26,10 +26,10 @@ from pipeline._execution.submission import Refusals
 
 _ASK_SECONDS = 5.0
 _LONGEST_WAIT = 12
-"""While nothing changes, the time between two asks doubles up to so many times `_ASK_SECONDS`."""
+"""While nothing changes, the time between polls of SLURM doubles up to this × `_ASK_SECONDS`."""
 _FAILURES = 3
 _SIGHTINGS = 3
-"""A job that is unlisted, or that can never start, is believed to be so after this many asks."""
+"""The polls in a row that must show a job as unlisted, or unable to start, for that to count."""
 _OUT_OF_MEMORY = re.compile(
     r"oom[-_ ]kill|out.?of.?memory|exceeded .*memory limit|MemoryError", re.IGNORECASE
 )
@@ -40,17 +40,17 @@ class _SlurmJob:
     cluster: str = ""
     state: State | None = None
     sightings: int = 0
-    """The asks in a row that gave this state."""
+    """The number of polls of SLURM in a row that gave this state."""
     running: bool = False
     connected: bool = False
     silent_seconds: float = 0.0
     fault: str = ""
-    """Why its workers are of no use, although they have joined."""
+    """Why the job's workers are of no use, although they have joined."""
     is_cancelled: bool = False
 
     @property
     def phase(self) -> str:
-        """In the words of the progress line."""
+        """The job's state in the words of the progress line."""
         if self.state and self.state.is_suspended:
             return "suspended"
         if self.state and self.state.is_ending:
@@ -59,7 +59,7 @@ class _SlurmJob:
 
     @property
     def is_unsettled(self) -> bool:
-        """Whether its state is about to change, or must be seen again to be believed."""
+        """Whether the job's state is about to change, or must be seen again to be believed."""
         is_doubted = self.state is None or self.state.is_hopeless
         return self.phase == "ending" or (is_doubted and self.sightings < _SIGHTINGS)
 
@@ -107,7 +107,7 @@ class SlurmPool(RemotePool):
         if (job := self.jobs.get(death.job) or self._ended.get(death.job)) is None:
             return False
         if job.is_cancelled and (job.state is None or not job.state.has_ended):
-            return job.state is not None  # One that has only vanished from the list shows nothing.
+            return job.state is not None  # A job that only vanished from the list proves nothing.
         if self._answered_at < death.time or job.phase == "ending":
             self._question_at = max(self._question_at, death.time)
             return None
@@ -124,7 +124,7 @@ class SlurmPool(RemotePool):
             yield from slurm.node_hosts(self.config.queue)
 
     def _follow_workers(self, load: Load) -> frozenset[str]:
-        """Returns the jobs that have a worker at work."""
+        """Note which jobs have a worker at work, and return them. Cancel unreachable jobs."""
         elapsed, (reached, faults) = self.elapsed(), self.probe_workers()
         for job_id, explanation in faults:
             if job_id in self.jobs:
@@ -179,7 +179,7 @@ class SlurmPool(RemotePool):
                 self._wait = _ASK_SECONDS
             if state is None:
                 if job.sightings >= _SIGHTINGS and job_id not in load.connected_jobs:
-                    self._cancel([job_id])  # In case it is only hidden from us.
+                    self._cancel([job_id])  # In case the job is only hidden from us.
                     self._count_ended(job_id)
             elif state.has_ended:
                 self._ended[job_id] = self.jobs.pop(job_id)
@@ -196,7 +196,7 @@ class SlurmPool(RemotePool):
         self.paused_jobs = frozenset(i for i, job in self.jobs.items() if job.phase == "suspended")
 
     def _readopt(self, states: dict[str, State]) -> None:
-        """A job that has ended can be requeued, by SLURM or by hand."""
+        """Follow ended jobs again if they have been requeued, by SLURM or by hand."""
         for job_id, job in list(self._ended.items()):
             if (state := states.get(job_id)) and not (state.has_ended or state.is_ending):
                 self.jobs[job_id] = self._ended.pop(job_id)
@@ -223,7 +223,10 @@ class SlurmPool(RemotePool):
         self._cancel(silent)
 
     def _supply(self) -> list[str]:
-        """The jobs that work, or will. One that ends unconnected is awaited, for its cause."""
+        """The jobs that work, or will. An ending job that never connected counts too.
+
+        That delays its replacement until SLURM shows why it ended.
+        """
         return [
             job_id
             for job_id, job in self.jobs.items()

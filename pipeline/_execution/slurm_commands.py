@@ -26,14 +26,14 @@ _FILTERS = ("SQUEUE_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
 """Variables that would hide our jobs from us, or change the form of their listing."""
 _NOT_FOR_WORKERS = ("SBATCH_WAIT", "SBATCH_ARRAY_INX")
 _MEMORY = "SBATCH_MEM_PER_"
-"""SLURM refuses two ways of asking for memory, and each job already has one."""
+"""The prefix of memory variables to drop: each job asks for memory, and SLURM refuses two ways."""
 _SUSPENDED, _ENDING = ("SUSPENDED", "STOPPED"), ("COMPLETING", "STAGE_OUT")
 _LIVE = ("PENDING", "CONFIGURING", "RUNNING", "RESIZING", "SIGNALING", *_SUSPENDED, *_ENDING)
 _FIELDS = "JobID:30,State:30,RestartCnt:12,PreemptTime:30,Reason:200"
 _OF_THE_DRIVERS_STEP = re.compile(
     "SLURM_(CPU_BIND|CPUS_PER_TASK|TRES_PER_TASK|NTASKS_PER_)|SRUN_CPUS"
 )
-"""Variables with which `srun` would give a step the shape of another."""
+"""Variables with which `srun` would give the workers' step the shape of the driver's step."""
 
 
 class State(NamedTuple):
@@ -48,12 +48,12 @@ class State(NamedTuple):
 
     @property
     def is_ending(self) -> bool:
-        """SLURM does not show yet how it has ended, nor whether it will be requeued."""
+        """Whether the job is ending, so SLURM shows neither its outcome nor a requeue yet."""
         return self.name in _ENDING
 
     @property
     def was_displaced(self) -> bool:
-        """Whether it has lost its node to another job, or to a fault of that node."""
+        """Whether the job has lost its node to another job, or to a fault of that node."""
         return self.is_preempted or self.name in ("PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
 
     @property
@@ -84,7 +84,7 @@ def inherited_options() -> list[str]:
 
 
 def submit(options: Sequence[str], script: str) -> tuple[str, str]:
-    """The job's id, and its cluster unless that is the default one."""
+    """Submit a job. Returns its id, and its cluster or "" for the default one."""
     reply = _run("sbatch", "--parsable", *options, script=script)
     # A site's filter may print a notice around the id.
     if not (found := re.findall(r"^(\d+)(?:;(\S+))?\s*$", reply, re.MULTILINE)):
@@ -93,7 +93,7 @@ def submit(options: Sequence[str], script: str) -> tuple[str, str]:
 
 
 def states(clusters: Iterable[str]) -> dict[str, State]:
-    """Of the user's jobs, with those that have just ended."""
+    """The state of each of the user's jobs by its id, including jobs that have just ended."""
     found = {}
     for cluster in set(clusters):
         for line in _queue(cluster, "--states=all", "-O", _FIELDS):
@@ -109,7 +109,7 @@ def logging_to(folder_name: str, cluster: str) -> list[str]:
 
 
 def cancel(clusters: dict[str, str]) -> None:
-    """`clusters` has the cluster of each job."""
+    """Cancel jobs. `clusters` maps the id of each job to its cluster."""
     jobs = defaultdict(list)
     for job, cluster in clusters.items():
         jobs[cluster].append(job)
@@ -148,7 +148,7 @@ def start_step(node: str, cores: int, script: str, log: Path) -> subprocess.Pope
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 env=environment,
-                start_new_session=True,  # Ctrl-C is the driver's, which first saves its runs.
+                start_new_session=True,  # Only the driver gets Ctrl-C, and first saves its runs.
             )
     except OSError as error:
         raise ClusterError(f"srun failed: {error}.") from error

@@ -8,16 +8,19 @@ from pipeline._execution.progress import say
 
 _LONGEST_PAUSE_SECONDS = 120.0
 _PATIENCE_SECONDS = 3600.0
-"""For a controller that keeps failing while no job is alive."""
+"""How long to keep trying a SLURM controller that keeps failing while no job is alive."""
 
 
 class Refusals:
-    """A limit on submitted jobs is routine, and is waited out for as long as it takes."""
+    """Tracks the refusals of `sbatch`, and lengthens the pause before each new try.
+
+    A limit on submitted jobs is routine, and is waited out for as long as it takes.
+    """
 
     def __init__(self, first_pause: float) -> None:
         self._first_pause = first_pause
         self.may_have_strays = False
-        """An sbatch that timed out may have submitted its job."""
+        """Whether unknown jobs may exist: an sbatch that timed out may have submitted its job."""
         self.clear()
 
     def clear(self) -> None:
@@ -29,7 +32,7 @@ class Refusals:
         return time.monotonic() >= self._next_try
 
     def note(self, error: ClusterError, *, has_jobs: bool) -> None:
-        """Raises the error if there is no hope. With jobs alive, the sweep goes on with those."""
+        """Record a refusal, and raise `error` if there is no hope and no job is alive."""
         now, is_limit = time.monotonic(), slurm.is_submit_limit(error)
         may_pass = is_limit or slurm.may_pass(error)
         if is_limit or has_jobs:

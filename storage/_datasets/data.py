@@ -16,7 +16,7 @@ class Data:
     matrix: Matrix
     rhs: np.ndarray | None
     names: tuple[str, ...] = ()
-    """Those of the matrix's columns, if its file has any."""
+    """The names of the matrix's columns, if its file has any."""
     x_true: np.ndarray | None = None
     x0: np.ndarray | None = None
     inequalities: np.ndarray | None = None
@@ -24,12 +24,12 @@ class Data:
 
     @property
     def extras(self) -> dict[str, np.ndarray]:
-        """Those of `x_true`, `x0` and `inequalities` that it has."""
+        """The vectors `x_true`, `x0` and `inequalities` by name, without any that is None."""
         vectors = {"x_true": self.x_true, "x0": self.x0, "inequalities": self.inequalities}
         return {name: vector for name, vector in vectors.items() if vector is not None}
 
     def having(self, x_true: Any = None, x0: Any = None, inequalities: Any = None) -> "Data":
-        """A copy with those of these parts that are not None. Raises `ValueError` for a misfit."""
+        """A copy with the given vectors set. Raises `ValueError` if one does not fit the matrix."""
         (m, n), data = self.matrix.shape, self
         if x_true is not None:
             data = replace(data, x_true=_vector("x_true", x_true, n, "columns"))
@@ -44,7 +44,7 @@ class Data:
 
 
 def _vector(name: str, value: Any, length: int, of: str, *, may_be_one: bool = False) -> np.ndarray:
-    """An array of any shape will do, since a true x is often an image."""
+    """Check and flatten `value`. Any shape will do, since a true x is often an image."""
     array = np.asarray(value.toarray() if sparse.issparse(value) else value)
     if array.dtype.kind not in "biufc":
         raise ValueError(f"{name} must hold numbers, not {array.dtype.name} values")
@@ -60,14 +60,14 @@ def _vector(name: str, value: Any, length: int, of: str, *, may_be_one: bool = F
 def stated(
     data: Data, spec: DatasetSpec, limit: int | None, say: Callable[[str], object] | None
 ) -> Data:
-    """Add what a description says of the problem, beside the matrix and the right-hand side."""
+    """Add to `data` what `spec` says of the true x, the start, inequalities and class labels."""
 
     def content(value: Any) -> Any:
         if not isinstance(value, str):
             return value
         try:
             vector = read(source := Source.named(value, limit, vector=True))
-        except FormatError:  # It may hold an image.
+        except FormatError:  # The file may hold an image instead of a vector.
             vector = read(source := Source.named(value, limit))
         for doubt in source.doubts if say else ():
             say(f"warning: {doubt.message}.")  # type: ignore[misc]

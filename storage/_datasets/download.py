@@ -22,7 +22,7 @@ T = TypeVar("T")
 TIMEOUTS = (3.05, 6.0), (6.05, 20.0)
 """For each try, the seconds to wait for a connection, and then for each piece of the answer."""
 RETRY_AFTER = 120.0
-"""Seconds for which a host that failed every try is left alone, so that many sets wait once."""
+"""Seconds to skip a host that failed every try, so that its data sets do not each wait for it."""
 _failed_hosts: dict[str, tuple[float, str]] = {}
 _STRICT_CHECKS = range(78, 95)
 """OpenSSL's codes for what only VERIFY_X509_STRICT rejects, which Python sets from 3.13 on."""

@@ -11,7 +11,7 @@ from storage._datasets.spec import Gaussian
 from storage._formats import Matrix, Source
 
 _WORST_CONDITION = 1e15
-"""Beyond it, the least singular value is lost in the rounding of the entries."""
+"""Beyond this condition number, the least singular value is lost in the rounding of the entries."""
 _DENSITY_SLACK = 0.99
 
 
@@ -66,7 +66,7 @@ def generate(g: Gaussian, source: Source) -> Matrix:
 
 
 def _singular_values(g: Gaussian, random: np.random.Generator) -> np.ndarray:
-    """Those of G, which for a Gram matrix are the roots of the result's."""
+    """The singular values of G. With `gram`, they are the square roots of those of GᵀG."""
     condition, power = g.condition or 1, 0.5 if g.gram else 1
     count = g.rank or min(g.rows, g.columns)
     if g.spectrum != "uniform":
@@ -115,7 +115,7 @@ def _sparse(g: Gaussian, random: np.random.Generator) -> Any:
 
 
 def _rotation(size: int, share: float, random: np.random.Generator) -> Any:
-    """Of random pairs among this share of the coordinates, each by a random angle."""
+    """A sparse matrix that rotates a `share` of the coordinates, in random pairs and angles."""
     pairs = min(math.ceil(share * size / 2), size // 2)
     first, second = random.permutation(size)[: 2 * pairs].reshape(2, pairs)
     angles, diagonal = random.uniform(0, 2 * math.pi, pairs), np.ones(size)

@@ -24,7 +24,7 @@ _GROUPS = {
     "bibd_16_8": "JGD_BIBD",
     "Trefethen_300": "JGD_Trefethen",
 }
-"""Of the built-in sets, whose files lie outside the groups' folders."""
+"""The SuiteSparse group of each built-in data set, whose file lies outside the groups' folders."""
 
 
 def mismatch(matrix: Matrix, expected: Fingerprint) -> str | None:
@@ -44,7 +44,10 @@ def mismatch(matrix: Matrix, expected: Fingerprint) -> str | None:
 
 
 def suitesparse_group(path: Path) -> str | None:
-    """From the comment `% name: GROUP/NAME`, which the collection's own files have."""
+    """The SuiteSparse group of a matrix file, or None if it is unknown.
+
+    The collection's own files name it in a comment, `% name: GROUP/NAME`.
+    """
     name = re.sub(r"\.(mtx|tar\.gz)$", "", path.name)
     with suppress(OSError, EOFError, zlib.error):
         with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:

@@ -46,7 +46,7 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None, say: Say | None = Non
         matrix = read(source)
         if spec.fingerprint and (difference := mismatch(matrix, spec.fingerprint)):
             raise FormatError(f"{path}: this is not {spec.name or 'the data set'}: {difference}")
-        if spec.fingerprint:  # It has settled any doubt.
+        if spec.fingerprint:  # The matching fingerprint settles any doubt about the reading.
             source.doubts.clear()
             source.first_row.clear()
         return Reading(matrix, source)
@@ -60,14 +60,17 @@ def obtain(spec: DatasetSpec, *, limit: int | None = None, say: Say | None = Non
 def with_rhs(
     matrix: Matrix, spec: DatasetSpec, *, limit: int | None = None, say: Say | None = None
 ) -> Data:
-    """For a matrix that was not read from a file of its own."""
+    """Complete a matrix that has no file of its own with the vectors that `spec` describes."""
     return _system(Reading(matrix, Source.named(spec.name, limit)), spec, limit, say, is_told=False)
 
 
 def _system(
     A: Reading, spec: DatasetSpec, limit: int | None, say: Say | None, *, is_told: bool
 ) -> Data:
-    """With `is_told`, `say` hears of A even if nothing about it is in doubt."""
+    """Build the data set from A, its right-hand side and the other vectors that `spec` describes.
+
+    With `is_told`, `say` gets a summary of how A was read even if nothing about it is in doubt.
+    """
     if spec.rhs is not None:
         origin, options, prefix = spec_for(spec.rhs), spec.rhs_read, "rhs_read."
     else:
@@ -83,7 +86,7 @@ def _system(
         A, b = matched(A, _find(origin, read_side, limit))
     elif spec.read.target is not None:
         b = _find(origin, read_side, limit)
-        b.source.doubts.clear()  # They are those of A.
+        b.source.doubts.clear()  # A is from the same file, and has the same doubts.
     if say:
         for reading, is_own in [(A, is_told), *([(b, bool(origin.path))] if b else [])]:
             lines = [f"warning: {doubt.message}." for doubt in reading.source.doubts]
@@ -103,7 +106,7 @@ def _system(
 
 
 def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:
-    """What `read` makes of the first copy of the file that it accepts."""
+    """Find or download the data set's file. Returns `read` of the first copy that it accepts."""
     if spec.file is None:
         return read(Path(str(spec.path)))
     cache = platformdirs.user_cache_path("sketchsolve")
@@ -143,7 +146,7 @@ def _places(folders: list[Path], file: str, urls: list[str]) -> Iterator[Path]:
 
 
 def _ungrouped(folders: list[Path], spec: DatasetSpec, faults: list[str]) -> Iterator[Path]:
-    """A SuiteSparse file outside its group's folder serves, unless it is another group's."""
+    """Copies of a SuiteSparse file outside its group's folder, unless they name another group."""
     collection, *rest = str(spec.file).split("/")
     if collection != "suitesparse" or len(rest) != 2 or not spec.name.startswith("suitesparse:"):
         return

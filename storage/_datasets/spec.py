@@ -15,15 +15,15 @@ SUITESPARSE_CREDIT = (
     "SuiteSparse Matrix Collection, CC BY 4.0 (Davis and Hu 2011, doi:10.1145/2049662.2049663; "
     "Kolodziej et al. 2019, doi:10.21105/joss.01244)"
 )
-# These become parts of a URL and of a path, so none may be "..".
+# A part of a data set's name. It goes into a URL and a path, so it must not be "..".
 _PART = r"([A-Za-z0-9][A-Za-z0-9_.+-]*)"
 SHAPING = ("condition", "rank", "density", "coherence", "spectrum", "per_seed")
-"""What can be asked of a generated matrix beside its size."""
+"""The fields of `Gaussian` that shape a generated matrix, beside its size."""
 
 
 @dataclass
 class Fingerprint:
-    """Figures of the parsed values, which a comment, a line end or the row order cannot change."""
+    """Figures that identify a matrix, whatever the comments, line ends or row order of its file."""
 
     rows: int
     columns: int

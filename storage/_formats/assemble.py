@@ -8,7 +8,7 @@ from scipy import sparse
 
 from storage._formats.source import Source
 
-# What a_ji is, given a_ij.
+# For each kind of symmetry, the function that gives a_ji from a_ij.
 MIRRORS: dict[str, Callable[[Any], Any]] = {
     "symmetric": lambda a: a,
     "skew-symmetric": lambda a: -a,
@@ -19,7 +19,7 @@ MIRRORS: dict[str, Callable[[Any], Any]] = {
 def to_indices(
     numbers: np.ndarray, size: int, what: str, source: Source, line_of: Callable[[int], int]
 ) -> np.ndarray:
-    """Zero-based indices from a file's, which must be whole numbers from 1 to `size`."""
+    """Convert a file's indices, which must be whole numbers from 1 to `size`, to count from 0."""
     bad = (numbers < 1) | (numbers > size) | (numbers != np.floor(numbers))
     if bad.any():
         k = int(bad.argmax())

@@ -18,14 +18,14 @@ _SAMPLE_BYTES = 2**12
 
 
 class Stretch(NamedTuple):
-    """The bytes of a file between two shares of its length."""
+    """A part of a file, from `start` to `end`, both given as fractions of the file's length."""
 
     path: str
     start: float = 0.0
     end: float = 1.0
 
     def stamp(self) -> tuple[int, int, str] | None:
-        """The file's size and second of change, and a hash of the stretch's ends and middle.
+        """The file's size and modification time, and a hash of the stretch's ends and middle.
 
         None if there is no file, as for a chunk of Zarr that holds only fill values.
         """
@@ -86,7 +86,7 @@ def npy_blocks(path: Path, length: int, rows: int) -> list[StoredBlock]:
 
 
 def zarr_blocks(root: Path, array: Any, rows: int) -> list[StoredBlock]:
-    """About so many `rows` in each: whole chunks, or equal parts of a chunk that has more."""
+    """Split a Zarr array into blocks of about `rows` rows: whole chunks, or equal parts of one."""
     folder, height = root / array.path, array.chunks[0]
     if rows >= height:
         spans = _spans(array.shape[0], rows // height * height, array.shape[0])
@@ -110,6 +110,6 @@ def zarr_blocks(root: Path, array: Any, rows: int) -> list[StoredBlock]:
 
 
 def _spans(length: int, rows: int, period: int) -> list[range]:
-    """Ranges of so many rows, none of which crosses a multiple of `period`."""
+    """Split `range(length)` into ranges of at most `rows` that cross no multiple of `period`."""
     bands = (range(first, min(first + period, length)) for first in range(0, length, period))
     return [band[first : first + rows] for band in bands for first in range(0, len(band), rows)]

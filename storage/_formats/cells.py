@@ -12,7 +12,7 @@ from storage._formats.text import to_float
 
 EMPTY_CELL = "the cell is empty; write 0 for a zero"
 _SPACES = " '’\N{NO-BREAK SPACE}\N{THIN SPACE}\N{NARROW NO-BREAK SPACE}"
-# Digits in groups of three, by decimal mark.
+# For each decimal mark, the pattern of a number with its digits in groups of three.
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}{_SPACES}])\d{{3}}(\1\d{{3}})*([{mark}]\d+)?")
     for mark, other in (".,", ",.")
@@ -26,7 +26,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d\S*)?")
 _PLAIN = re.compile(r"-?\d{1,99}(\.\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+]?\d+")
 _COLUMNS = 50
-"""The spelling of a wide table is judged by so many of its columns."""
+"""The spelling of a wide table is judged by this many of its first columns."""
 TOTAL = re.compile(r"\b((sub)?totals?|sum)\b", re.I)
 """A word that marks a row of totals in its label."""
 UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|__index_level_\d+__", re.I)
@@ -95,7 +95,7 @@ class Spelling(NamedTuple):
     all_decimals: bool
     mostly_decimals: bool
     has_floats: bool
-    """Whether a column has 150.0 for a whole number. Its writer would not put 150 in it too."""
+    """Whether a column writes whole numbers as 150.0. A plain 150 would be foreign to it."""
 
     @classmethod
     def of(cls, rows: list[list[str]]) -> "Spelling":
@@ -108,7 +108,7 @@ class Spelling(NamedTuple):
 
 
 def decimal_mark(rows: Iterable[tuple[int, list[str]]], semicolons: bool, source: Source) -> str:
-    """The one mark that all cells use. In 1,234 it could be either, so others must show which."""
+    """The decimal mark that all cells use. A cell like 1,234 fits either, so others must decide."""
     if said := source.options.decimal:
         return MARK_NAMES.get(said, said)
     proven: dict[str, tuple[int, str]] = {}
@@ -132,7 +132,7 @@ def decimal_mark(rows: Iterable[tuple[int, list[str]]], semicolons: bool, source
             f"{quote(cell)} and {quote(first)} on line {first_line} have different decimal marks"
         )
         raise source.error(f"{cause}; use a point or a comma throughout", line)
-    # Without proof 1.234 is what it seems, except between semicolons, the sign of decimal commas.
+    # Without proof, 1.234 has a decimal point, unless semicolons hint at decimal commas.
     presumed = [] if proven or semicolons else ["."]
     for mark, (line, cell) in doubtful.items():
         if mark not in (*proven, *thousands, *presumed):

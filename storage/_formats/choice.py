@@ -7,12 +7,12 @@ from storage._formats.source import Matrix, Source, quote
 
 OPTIONS = "columns", "drop", "target"
 _LISTED = 12
-"""So many names or columns are shown in a message."""
+"""The most names or columns that a message lists."""
 
 
 class ColumnChoice(NamedTuple):
     kept: list[int]
-    """The columns of the matrix or, for a right-hand side with a `target`, that one."""
+    """The columns of the matrix, or only the `target` column when a right-hand side is read."""
     numeric: list[int]
     """The columns of the matrix and the target together."""
     named: set[int]
@@ -23,7 +23,11 @@ class ColumnChoice(NamedTuple):
 def chosen_columns(
     headers: list[list[str]], margin: int, labels: list[int], source: Source
 ) -> ColumnChoice:
-    """Each header has a name, perhaps empty, for every column. `labels` go unless asked for."""
+    """Apply the options `columns`, `drop` and `target` to the columns of a table.
+
+    Each of `headers` has a name, perhaps empty, for every column. The columns in `labels` are left
+    out unless the options ask for them.
+    """
     options, names = source.options, headers[0]
     wanted, dropped, targets = (
         [_find(option, one, headers, margin, source) for one in values or []]
@@ -68,7 +72,7 @@ def _described(columns: list[int], names: list[str]) -> str:
 
 
 def _find(option: str, wanted: Any, headers: list[list[str]], margin: int, source: Source) -> int:
-    """A name comes before a number, as pandas names columns 0, 1, 2."""
+    """The index of the column `wanted`. A name beats a number, as pandas names columns 0, 1, 2."""
     text, width = str(wanted), len(headers[0])
     for names in headers:
         if text and names.count(text) == 1:

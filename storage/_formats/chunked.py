@@ -21,7 +21,7 @@ def is_zarr(path: Path) -> bool:
 
 
 def open_chunked(path: Path, *, vector: bool = False, variable: str | None = None) -> Any:
-    """None for any other file."""
+    """Open a Zarr array or a `.npy` file as a Dask array. Returns None for any other file."""
     import dask.array as da
 
     path, source = (

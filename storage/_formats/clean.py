@@ -1,8 +1,8 @@
 """Text that holds nothing but plain numbers, for the compiled parsers of SciPy and pandas.
 
-SciPy's stops at the first character of a value that it does not expect, and so reads 1.5D+02 as 1.5
-and 0,5 as 0. It gets only what `plain_lines` has passed. For anything else these functions return
-None, and the readers that can explain a fault take over.
+SciPy's parser stops at the first character of a value that it does not expect, and so reads 1.5D+02
+as 1.5 and 0,5 as 0. It gets only what `plain_lines` has passed. For anything else these functions
+return None, and the readers that can explain a fault take over.
 """
 
 import inspect
@@ -20,15 +20,18 @@ from storage._formats.cells import TOTAL
 from storage._formats.source import Source
 
 LEAST_BYTES = 2**18
-"""A smaller file gains less than importing pandas costs."""
+"""The smallest file for the compiled parsers. Below it, importing pandas does not pay off."""
 _PIECE_BYTES = 2**19
 _COLUMN_BYTES, _MOST_TABLE_BYTES = 2**14, 2**25
-"""A piece of a table is this much longer for each column, which costs pandas a call."""
+"""The bytes that each column adds to a piece of a table, and the size of the largest piece.
+
+Wide tables get longer pieces because each column of a piece costs pandas a call.
+"""
 _NO_LABEL = re.compile(r"^\s*([#%/`]|[-=_]{3}|sep=)|" + TOTAL.pattern, re.IGNORECASE)
 
 
 def pieces(stream: IO[bytes]) -> Iterator[bytes]:
-    """Whole lines, each ended by a line feed alone."""
+    """Yield the stream in pieces of whole lines, with CRLF line ends changed to line feeds."""
     while piece := stream.read(_PIECE_BYTES) + stream.readline():
         if b"\r" in piece:
             piece = piece.replace(b"\r\n", b"\n")
@@ -82,7 +85,7 @@ def _numbers(frame: Any, kept: list[int], width: int) -> np.ndarray | None:
         return None
     if not is_numeric[0] and any(map(_NO_LABEL.search, map(str, frame[0].tolist()))):
         return None
-    last = frame[width - 1]  # It is empty in a line that lacks a cell.
+    last = frame[width - 1]  # The last column is empty in a line that lacks a cell.
     if last.isna().any() or not (is_numeric[-1] or (last != "").all()):
         return None
     part = (frame if kept == list(range(width)) else frame.iloc[:, kept]).to_numpy(float)

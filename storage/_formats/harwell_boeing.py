@@ -146,7 +146,10 @@ def _section(
 
 
 def _fields(line: str, layout: _CardLayout, expected: int) -> list[str]:
-    """Some writers keep spaces but not the width; Fortran keeps the width, and may fill it."""
+    """Split a line into its fields, at spaces or else by the format's width.
+
+    Some writers keep spaces but not the width; Fortran keeps the width, and may fill it.
+    """
     fields = line.split()
     if len(fields) == expected and not any(field.endswith(("E", "D")) for field in fields):
         return fields

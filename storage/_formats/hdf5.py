@@ -21,13 +21,16 @@ from storage._formats.variables import (
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 _FOREIGN = {"pandas_type": "a pandas HDFStore", "OCTAVE_NEW_FORMAT": "in Octave's HDF5 format"}
-"""By an attribute. Their arrays are transposed, or only parts of the table."""
+"""Kinds of HDF5 file that are refused, by an attribute that marks each.
+
+Their arrays are transposed, or only parts of the table.
+"""
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 _DEPTH = 16
 
 
 def is_hdf5(stream: IO[bytes], size: int) -> bool:
-    """The signature is at the start, or after a user block of 512 bytes times a power of two."""
+    """Look for HDF5's signature at the start, and after a user block of 512 · 2ᵏ bytes."""
     found = False
     for offset in [0, *(2**power for power in range(9, size.bit_length()))]:
         stream.seek(offset)
@@ -69,7 +72,7 @@ def _text(value: Any) -> str:
 
 
 def _variables(group: Any, path: str, h5py: Any, source: Source) -> Iterator[tuple[str, Any]]:
-    """Links to other files are not followed."""
+    """Yield the path and node of each numeric array in `group`, without following links."""
     for name in group:
         if not isinstance(group.get(name, getlink=True), h5py.HardLink) or name.startswith("#"):
             continue
@@ -108,7 +111,7 @@ def _link_target(file: Any, name: str, h5py: Any) -> str:
 
 
 def _check_filled(values: np.ndarray, node: Any, source: Source) -> None:
-    """netCDF marks a missing value by a number of the writer's choice. A 0 is taken as a zero."""
+    """Refuse values that netCDF's attributes mark as missing. A mark of 0 is taken as a zero."""
     for attribute in {"_FillValue", "missing_value"} & set(node.attrs):
         marks = np.ravel(node.attrs[attribute])
         if marks.dtype.kind in "iuf" and (found := np.isin(values, marks[marks != 0])).any():
@@ -124,7 +127,7 @@ def _check_filters(node: Any, source: Source) -> None:
     for number, *_, name in map(plan.get_filter, range(plan.get_nfilters())):
         if not h5py.h5z.filter_avail(number):
             with suppress(ImportError):
-                importlib.import_module("hdf5plugin")  # It registers its filters.
+                importlib.import_module("hdf5plugin")  # The import registers its filters.
         if not h5py.h5z.filter_avail(number):
             raise source.error(
                 f"{node.name} is compressed with the HDF5 filter {number} {_text(name)}".rstrip()

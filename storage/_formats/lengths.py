@@ -9,13 +9,13 @@ from storage._formats.source import Source
 
 
 class Reading(NamedTuple):
-    """What has been read, and its source, which says how."""
+    """The values read from a file, and the `Source` that records how they were read."""
 
     values: Any
     source: Source
 
     def lengths(self) -> dict[bool | None, int]:
-        """Its rows for each value of the option `header` that is open, the longest first."""
+        """The number of rows for each value that the option `header` may have, largest first."""
         rows = self.values.shape[0]
         for _, is_header in self.source.first_row:
             return {False: rows + is_header, True: rows + is_header - 1}
@@ -40,7 +40,10 @@ class Reading(NamedTuple):
 
 
 def matched(A: Reading, b: Reading) -> tuple[Reading, Reading]:
-    """Both with the same number of rows if their doubts allow it, and else as they are."""
+    """Give A and b the same number of rows by keeping or dropping a doubtful first row of each.
+
+    If no choice makes them fit, they are returned as they are.
+    """
     choices = product(A.lengths().items(), b.lengths().items())
     fits = [(first, second) for (first, rows), (second, length) in choices if rows == length]
     if not fits:
@@ -52,7 +55,7 @@ def matched(A: Reading, b: Reading) -> tuple[Reading, Reading]:
     A_header, b_header = fits[is_from_pandas]
     is_settled = len(fits) == 1
     has_warned = any(doubt.option == "header" for doubt in b.source.doubts)
-    # A value of b that hardly looked like a name does not go without a warning.
+    # A first value of b that hardly looked like a name is not dropped without a warning.
     is_plain = not b_header or has_warned
     return (
         A.with_header(A_header, is_settled=is_settled),

@@ -15,14 +15,17 @@ ROW = re.compile(
     \d+:[ ]*[-+.\d] (?! \d(:\d\d\b|;|\t[-+.\d]++(?!:)) )""",
     re.MULTILINE | re.VERBOSE,
 )
-"""A label and a pair, but not a date or a number that is followed by the time of day."""
+"""Matches a label and an `index:value` pair, but not a date or number before a time of day."""
 _SAYS_ZERO = re.compile(r"^#.*\b(zero|0)[- ](based|indexed)", re.MULTILINE | re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d): +(?=[-+.\d][^\s:]*+(?!:))")
 _LABEL = re.compile(r"[-+.\d][-+.,\deE]*")
 
 
 def read(text: str, source: Source) -> Matrix:
-    """The features, or the labels. Indices count from 1, unless a 0 or a comment says otherwise."""
+    """Read the matrix of features or, if `source` asks for a vector, the labels.
+
+    Indices count from 1, unless an index 0, a comment or the option `base` says otherwise.
+    """
     labels: list[str] = []
     row_lines: list[int] = []
     indptr = [0]
@@ -42,7 +45,7 @@ def read(text: str, source: Source) -> Matrix:
             if label and not _LABEL.fullmatch(label):
                 if labels or any(re.fullmatch(r"\d+:[-+.\deE]+", token) for token in tokens):
                     raise source.error(f"the label {quote(label)} is not a number", number)
-                continue  # A title.
+                continue  # The line is a title.
             pairs += tokens[1:] if tokens and tokens[0].startswith("qid:") else tokens
             labels.append(label)
             row_lines.append(number)

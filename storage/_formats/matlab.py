@@ -58,7 +58,10 @@ def is_version_7_3(data: bytes) -> bool:
 
 
 def is_version_4(data: bytes) -> bool:
-    """It has no magic bytes, but begins with a type code, a shape and a flag for complex values."""
+    """Whether `data` begins as a MATLAB file of version 4 does.
+
+    That version has no magic bytes, but a type code, a shape and a flag for complex values.
+    """
     if len(data) < 20:
         return False
     headers = (struct.unpack_from(order + "5I", data) for order in "<>")
@@ -74,7 +77,7 @@ def read(data: bytes, source: Source) -> Matrix:
 
 
 def read_version_4(data: bytes, source: Source) -> Matrix:
-    """SciPy reads this version in Python, and never takes more memory than the file has."""
+    """Read version 4 with SciPy, whose reader is Python and takes no more memory than the file."""
     with reporting_damage("MATLAB", source), warnings.catch_warnings(action="error"):
         # Each type code below 2000 has a zero byte, by which SciPy too knows this version.
         variables = scipy.io.loadmat(io.BytesIO(data), spmatrix=False)

@@ -31,7 +31,7 @@ _CLEAN_HEAD = re.compile(
 
 
 def read_clean(head: bytes, stream: IO[bytes], source: Source) -> Matrix | None:
-    """None unless SciPy is sure to read it right."""
+    """Read the file with SciPy's fast parser, or return None if that might misread it."""
     if not (match := _CLEAN_HEAD.match(head)):
         return None
     field, mirrored = match[1] or b"real", match[2] == b"symmetric"
@@ -54,7 +54,7 @@ def read_clean(head: bytes, stream: IO[bytes], source: Source) -> Matrix | None:
             return None
         count -= found
     stream.seek(0)
-    # SciPy reads a file quicker by its name, but goes by that for its compression.
+    # SciPy reads a file quicker by its name, but then infers the compression from the suffix.
     name = str(getattr(stream, "name", ".gz"))
     entries = (
         None if count else clean.matrix_market(stream if name.endswith((".gz", ".bz2")) else name)
@@ -110,7 +110,7 @@ def read(text: str, source: Source) -> Matrix:
         texts = list(filter(None, map(_uncommented, piece[max(size_line + 1 - first, 0) :])))
         tables.append(records(texts, fields, source, partial(line_of, offset=found)))
         found += len(texts)
-    if found != promised and not (dense and found == m * n):  # It may store both triangles.
+    if found != promised and not (dense and found == m * n):  # Both triangles may be stored.
         raise source.error(f"{promised} entries promised, {found} found", size_line)
 
     table = np.concatenate(tables)

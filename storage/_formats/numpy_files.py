@@ -42,7 +42,10 @@ def read_npz(file: IO[bytes], source: Source) -> Matrix:
 def checked_header(
     stream: IO[bytes], size: int, source: Source
 ) -> tuple[tuple[int, ...], np.dtype]:
-    """Check the promise of an array's header, which NumPy allocates before it reads on."""
+    """The shape and dtype in an array's header, checked against the file's size and the limit.
+
+    NumPy allocates whatever the header promises before it reads the values.
+    """
     npy = np.lib.format
     first_version = npy.read_magic(stream) == (1, 0)
     reader = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0

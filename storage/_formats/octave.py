@@ -44,7 +44,7 @@ def read(text: str, source: Source) -> Matrix:
             facts = dict(re.findall(r"(\w+): *(\S+)", head[3]))
             rows = [(line + number, row) for number, row in body if row[0] not in "#%"]
             name = head[1].strip()
-            while name in variables:  # The fields of two structures.
+            while name in variables:  # Two structures may have fields of the same name.
                 name += "'"
             variables[name] = _Variable(head[2].strip(), facts, rows)
     name = choose({name: variable.shape for name, variable in variables.items()}, source)

@@ -28,7 +28,7 @@ def _listed(columns: Any) -> Any:
 
 @dataclass
 class ReadOptions:
-    """None leaves a matter to the evidence in the file. docs/formats.md explains each."""
+    """Options for reading a file, as in docs/formats.md. None lets the file's content decide."""
 
     header: bool | None = None
     index: Any = None

@@ -1,4 +1,4 @@
-"""Whether all lines of a text are plain numbers, found for all lines at once.
+"""A fast check, on all lines at once, that a text holds nothing but plain numbers.
 
 Each class of characters is a bit string, and so are the cursors, one for each line. Adding a
 cursor to a run of ones carries it to the end of that run. A cursor that meets anything unexpected
@@ -14,7 +14,10 @@ _ONE, _LAST = np.uint64(1), np.uint64(63)
 
 
 def plain_lines(piece: bytes, indices: int, value: bytes) -> int | None:
-    """The number of lines, if each has so many indices and then a value of this field."""
+    """Count the lines, or return None unless each has `indices` indices and then a value.
+
+    `value` is the Matrix Market field: b"real", b"integer", or b"pattern" for no value.
+    """
     text = np.frombuffer(piece + bytes(64 - len(piece) % 64), np.uint8)
     flags = np.empty(len(text), bool)
 
@@ -56,7 +59,7 @@ def _step_over(cursors: np.ndarray, optional: np.ndarray) -> np.ndarray:
 
 
 def _skip(cursors: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """A cursor is lost in a run that fills a whole word."""
+    """Move each cursor past its run of ones. It is lost in a run that fills a whole 64-bit word."""
     total = cursors + runs
     total[1:] += (total[:-1] < runs[:-1]).astype(np.uint64)
     total &= ~runs

@@ -69,7 +69,7 @@ def read_matrix(
             shape of a labelled row.
         separator, decimal: Such as ";" and ",", or "semicolon" and "comma".
         triplets, base: Whether a table lists entries as row, column, value, and if from 0 or 1.
-        shape: That of listed entries. Any other matrix is checked against it.
+        shape: The shape of a matrix given as a list of entries. Any other is checked against it.
         variable: The array of a container, or the sheet of a workbook.
         columns, drop: The columns to take, or to leave out. Each is a name, or a number that
             counts the file's own columns from 1, or from -1 for the last.
@@ -90,7 +90,21 @@ def read_matrix(
 def read_vector(
     path: str | os.PathLike[str], *, limit: int | None = None, **options: Any
 ) -> np.ndarray:
-    """Read one row or column, or the right-hand side of a file that holds a whole system."""
+    """Read a vector from a file: one row or column, or the right-hand side of a whole system.
+
+    Args:
+        path: The file, in any format that `read_matrix` reads.
+        limit: The most bytes that reading may take. The default is `$SKETCHSOLVE_READ_LIMIT`,
+            or 4 GiB.
+        **options: The options of `read_matrix`. `target` chooses a column of a table.
+
+    Returns:
+        A 1-D array of finite values, float64 or complex128.
+
+    Raises:
+        ValueError: The file is damaged, ambiguous or over the limit, or holds no vector.
+        OSError: The file cannot be opened.
+    """
     source = Source.named(os.fspath(path), limit, vector=True)
     return _reported(replace(source, options=ReadOptions(**options)))
 
@@ -110,7 +124,7 @@ def summary(found: Any, source: Source) -> str:
 
 
 def read(source: Source) -> Any:
-    """A matrix or, if the source says so, a vector."""
+    """Read the file of `source` as a matrix or, if `source.vector` is set, as a vector."""
     check_options(source.options, source.prefix)
     path = Path(source.name).expanduser()
     try:
@@ -214,7 +228,7 @@ def _parse_clean(stream: IO[bytes], source: Source) -> Matrix | None:
 
 
 def _text_format(head: str, source: Source) -> str:
-    # The suffix only decides which format's error a file gets that is of no format.
+    # The suffix counts only if the content fits no format, and then decides whose error is raised.
     suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", source.name.lower())).suffix
     if matrix_market.BANNER.search(head):
         kind = "mtx"
@@ -233,7 +247,7 @@ def _text_format(head: str, source: Source) -> str:
 
 
 def _checked(matrix: Matrix, source: Source) -> Matrix:
-    """The same values in the one form that callers get, whatever the format."""
+    """Check the shape and the values, and convert the matrix to the form `read_matrix` returns."""
     if 0 in matrix.shape:
         raise source.error(f"the matrix is empty ({matrix.shape[0]} × {matrix.shape[1]})")
     if (shape := source.options.shape) and tuple(shape) != matrix.shape:

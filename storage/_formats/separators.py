@@ -65,7 +65,7 @@ def find_separator(sample: list[tuple[int, str]], source: Source) -> str:
 
 
 def _beginning(line: str) -> str:
-    """The first cells of a long line say enough. The cut falls before a separator."""
+    """Shorten a long line to its first cells, which say enough. Cuts before a separator."""
     cut = re.match(r".{200}[^\t;|, ]{0,99}", line)
     return cut[0] if cut else line
 

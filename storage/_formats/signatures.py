@@ -36,7 +36,7 @@ _FORMATS = {
     rb"\x04\x22\x4d\x18": "compressed with LZ4",
 }
 ZIPPED = {"data.pkl": "a PyTorch file", "document.xml": "a Word document"}
-"""By a member that each has."""
+"""Zip-based formats that are not read, by the name of a member that marks each."""
 
 
 def not_read(kind: str) -> str:

@@ -22,29 +22,35 @@ class FormatError(ValueError):
 
 
 class ReadWarning(UserWarning):
-    """A file has been read in one of two ways. The message names the other, and its option."""
+    """Warns that a file has two plausible readings, and that one of them was chosen.
+
+    The message names the other reading, and the option of `read_matrix` that selects it.
+    """
 
 
 class Doubt(NamedTuple):
     option: str
-    """The option that settles it."""
+    """The reading option that settles the doubt."""
     message: str
 
 
 class TooLarge(ValueError):
-    """A file holds or promises more than the limit. Another copy of it would too."""
+    """A file holds or promises more bytes than the limit, so no other copy is worth trying."""
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file being read. With `vector`, one that holds a whole system gives its right side."""
+    """A file being read, with its options, its size limit and what has been found out about it.
+
+    With `vector`, a vector is wanted: a file that holds a whole system gives its right-hand side.
+    """
 
     name: str
     limit: int
     vector: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)
     prefix: str = ""
-    """Before an option's name, where it is a key of the configuration."""
+    """What messages put before an option's name if it is a configuration key, such as "read."."""
     notes: list[str] = field(default_factory=list)
     """How the file was understood, in phrases such as "without line 1"."""
     doubts: list[Doubt] = field(default_factory=list)
@@ -78,7 +84,7 @@ class Source:
         return FormatError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
 
     def option(self, name: str, value: Any) -> str:
-        """As the user would write it."""
+        """Spell an option and its value as the user would, in Python or in a configuration."""
         if not self.prefix:
             return f"{name}={value!r}"
         if isinstance(value, list):
@@ -89,14 +95,21 @@ class Source:
     def ask(
         self, cause: str, name: str, line: int | None, values: tuple[Any, Any] = (True, False)
     ) -> FormatError:
-        """`cause` names two readings, in the order of the option's `values`."""
+        """An error that asks the user to choose between two readings with the option `name`.
+
+        `cause` names the readings, in the order of the option's `values`.
+        """
         first, second = (self.option(name, value) for value in values)
         return self.error(f"{cause}; pass {first} or {second} to say which", line)
 
     def doubt(
         self, taken: str, other: str, confirming: tuple[str, Any], line: int | None = None
     ) -> None:
-        """Note how something was `taken`. `other` is the case and the remedy of another reading."""
+        """Record a warning that the file has another plausible reading.
+
+        `taken` describes the chosen reading, `other` says when and how to get the other one, and
+        `confirming` is the option and value that confirm the choice.
+        """
         cause = f"{taken}. If {other}; if this reading is right, pass {self.option(*confirming)}"
         if (doubt := Doubt(confirming[0], str(self.error(cause, line)))) not in self.doubts:
             self.doubts.extend([doubt] * (len(self.doubts) < _MOST_DOUBTS))
@@ -119,7 +132,7 @@ class Source:
     ) -> None:
         # Even without entries, a system has a vector of each length.
         size = 16 * entries + 8 * (rows + columns)
-        if mirrored:  # It gains the other triangle, and its transpose has vectors of its own.
+        if mirrored:  # The matrix gains a triangle, and its transpose has vectors of its own.
             size += 16 * (entries + rows + columns)
         self.allow(size, f"a {rows} × {columns} matrix with {entries} entries")
 

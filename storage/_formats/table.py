@@ -28,7 +28,7 @@ from storage._formats.table_header import Row, find_head
 from storage._formats.text import lines
 
 SAMPLE_ROWS = 200
-"""The layout of a table is found from so many of its first rows."""
+"""The layout of a table is found from this many of its first rows."""
 # A comment, a ruled line or Excel's "sep=;", but not a row whose first cell is #N/A, #### or #.
 _COMMENT = re.compile(
     r"""\s*(
@@ -56,13 +56,16 @@ def read(text: str, source: Source) -> Matrix:
 
 
 def read_clean(head: str, stream: IO[bytes], source: Source) -> Matrix | None:
-    """`head` is the stream's first lines. None unless all below the header is plain numbers."""
+    """Read a table with pandas, or return None unless all below the header is plain numbers.
+
+    `head` is the stream's first lines.
+    """
     try:
         table = _ParsedTable(head, source)
         layout, separator = table.layout, table.separator
         mark = decimal_mark(table.body(layout.numeric), separator == ";", source)
     except FormatError:
-        return None  # The rest of the file may settle it.
+        return None  # The rest of the file may settle what its first lines cannot.
     if layout.margin or source.options.footer or mark == separator:
         return None
     if separator == ";" and not any(mark in "".join(row) for _, row in table.body(layout.numeric)):
@@ -209,7 +212,7 @@ class _ParsedTable:
         return triplets.interpret(values, names, layout.first_line, source)
 
     def _check_decimal_commas(self, rows: int) -> None:
-        """Two columns between commas may be one column of decimals."""
+        """Warn or raise if two comma-separated columns may be one column with decimal commas."""
         source, line = self._source, self.layout.first_line
         one_column = source.option("decimal", "comma")
         if source.vector and rows > 1:
@@ -249,7 +252,7 @@ def _plain(body: _Cells, mark: str, source: Source) -> np.ndarray | None:
 
 def _spelled(body: _Cells, mark: str, layout: TableLayout, source: Source) -> np.ndarray:
     rows: list[np.ndarray] = []
-    logical: set[int] = set()  # A column is so in its first row and throughout, or not at all.
+    logical: set[int] = set()  # Columns of true and false. The first row decides which they are.
     for line, cells in body:
         source.allow(8 * len(cells) * (len(rows) + 1), "the matrix")
         row = []

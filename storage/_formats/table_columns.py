@@ -14,13 +14,13 @@ from storage._formats.triplets import names_triplets
 
 
 class TableLayout(NamedTuple):
-    """Columns are counted from 0 in the file's own rows, empty ones included."""
+    """Where a table's matrix lies. Columns count from 0 in the file, empty ones included."""
 
     first_line: int
     margin: int
-    """The empty columns on the left."""
+    """The number of empty columns on the left."""
     names: list[str]
-    """One for each column, empty where the file has none."""
+    """The name of each column, empty where the file has none."""
     kept: list[int]
     numeric: list[int]
     """The columns that are neither labels nor dropped, which share one decimal mark."""
@@ -46,7 +46,8 @@ def find_layout(head: Head, source: Source) -> TableLayout:
     if header and full and len(header.cells) < width == header.span:  # Such as units, with gaps.
         header = header._replace(cells=full[-1])
     if header and full and header.cells[:1] == [""] and not kinds.are_keys(column(rows, 0)):
-        header = header._replace(cells=full[0] if full[0][0] else header.cells)  # It has no unit.
+        # The last header row may hold units, and the first column have none.
+        header = header._replace(cells=full[0] if full[0][0] else header.cells)
     guesses = list(_guesses(head, header, width, has_names=bool(full), source=source))
     left_out = [guess.column for guess in guesses if guess.is_left_out]
     labels = next(j for j in range(width + 1) if j not in left_out)
@@ -147,13 +148,13 @@ def _guesses(
 
 
 def _are_quoted(rows: list[Row], labels: list[str]) -> bool:
-    """R quotes its row names, and no numbers."""
+    """Whether the first column is distinct row names as R writes them: quoted, unlike numbers."""
     is_quoted = all(row.starts_quoted and not row.ends_quoted for row in rows)
     return is_quoted and len(set(labels)) == len(labels)
 
 
 def _unnamed_index(head: Head, short: Row | None, source: Source) -> _Guess | None:
-    """The first column, in a table without a header or with one that is a cell `short`."""
+    """Guess whether the first column is an index, if there is no header or it is a cell `short`."""
     rows, cells = head.rows, column(head.rows, 0)
     if _are_quoted(rows, cells) or (short and source.options.header):
         return _Guess(0, True, True)
@@ -172,7 +173,7 @@ def _unnamed_index(head: Head, short: Row | None, source: Source) -> _Guess | No
 
 
 def _named_index(j: int, name: str, cells: list[str], is_leading: bool) -> _Guess | None:
-    """A column that the header leaves unnamed or names as an index, or that counts the rows."""
+    """Guess whether column `j` is an index: it is unnamed, named as one, or counts the rows."""
     if not (kinds.names_index(name) or not name):
         return (
             _Guess(j, False) if is_leading and len(cells) > 2 and kinds.number_rows(cells) else None

@@ -12,7 +12,7 @@ from storage._formats.source import Source, quote
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    """Without the empty cells at its end."""
+    """The row's cells, without the empty ones at its end."""
     span: int = 0
     """The number of cells, with the empty ones."""
     starts_quoted: bool = False
@@ -77,7 +77,10 @@ def find_head(sample: list[Row], comments: dict[int, str], separator: str, sourc
 
 
 def _names_in(comment: str, width: int) -> tuple[list[str], bool]:
-    """Its words if it has one for each column, and whether more than spaces stand between them."""
+    """The column names in a comment, and whether more than spaces separate them.
+
+    There are no names unless the comment has one for each of the `width` columns.
+    """
     parts = re.split(r"\s*[,;|\t]\s*", comment.strip("#%/ \t"))
     names = parts if len(parts) == width else parts[0].split()
     return [name.strip('"') for name in names if len(names) == width], len(parts) == width

@@ -13,7 +13,7 @@ _NAMES = re.compile(
     re.IGNORECASE,
 )
 _MANY = 10
-"""So many rows are not in order by chance."""
+"""A table with more rows than this is not sorted by chance."""
 
 
 def names_triplets(names: list[str]) -> bool:
@@ -54,13 +54,14 @@ def _look_like_triplets(table: np.ndarray) -> bool:
 
 
 def _to_sparse(table: np.ndarray, names: list[str], source: Source) -> sparse.csr_array:
-    """Repeated entries are summed. A fourth column holds imaginary parts."""
+    """Build the matrix from its entries, summing repeats. A fourth column holds imaginary parts."""
     if table.shape[1] not in (3, 4):
         raise source.error(f"triplets take three columns, but the table has {table.shape[1]}")
     places, base, shape = table[:, :2].real, source.options.base, source.options.shape
     if base is None:
         base = int(places.min() != 0)
-        # SciPy's names say nothing for a matrix whose first row and column are empty. R's do.
+        # Without an index 0 the base is open, since the first row and column may be empty.
+        # Only R's column names (i, j, x) settle it, and SciPy's do not.
         if base and not source.options.triplets and names != ["i", "j", "x"]:
             cause = "this lists entries, whose indices may count from 1 or from 0"
             raise source.ask(cause, "base", None, (1, 0))

@@ -82,7 +82,7 @@ def _zip_member(stream: IO[bytes], source: Source) -> tuple[IO[bytes], Source]:
 
 
 def _spool(pipe: IO[bytes], source: Source) -> IO[bytes]:
-    """A pipe has no size and cannot be read twice."""
+    """Copy a pipe into memory, since it has no size and cannot be read twice."""
     copy = io.BytesIO()
     while chunk := pipe.read(2**20):
         source.allow(copy.tell() + len(chunk), "the input")

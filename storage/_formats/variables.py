@@ -60,7 +60,7 @@ def check_dense(shape: tuple[int, ...], source: Source) -> None:
 
 
 def check_compressed(indptr: np.ndarray, indices: np.ndarray, size: int, source: Source) -> None:
-    """SciPy's compiled routines trust these arrays, and would read outside their memory."""
+    """Check a sparse matrix's index arrays. SciPy trusts them, and would read out of bounds."""
     if indptr.dtype.kind not in "iu" or indices.dtype.kind not in "iu":
         raise source.error("the indices of the sparse matrix are not integers")
     if indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any() or indptr[-1] > len(indices):
@@ -72,7 +72,10 @@ def check_compressed(indptr: np.ndarray, indices: np.ndarray, size: int, source:
 
 @contextmanager
 def reporting_damage(kind: str, source: Source) -> Iterator[None]:
-    """Libraries meet damaged bytes with exceptions of every type, and none names the file."""
+    """Turn a library's exception into a `FormatError` that names the file as damaged.
+
+    Libraries meet damaged bytes with exceptions of every type, and none names the file.
+    """
     try:
         yield
     except (FormatError, TooLarge, MemoryError):

@@ -12,13 +12,13 @@ from storage._formats.workbook_cells import NO_VALUE, Cells, survey
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _UNCOMPUTED = "a formula has no value until a spreadsheet program has saved the workbook"
 _CELL_BYTES, _LOADED_CELL_BYTES = 150, 32
-"""A cell as a Python object and as text, and a cell as the library alone holds it."""
+"""The bytes a cell takes as a Python object and text, and the bytes it takes in calamine alone."""
 _Sheet = list[list[Any]]
 
 
 def read(stream: IO[bytes], source: Source) -> Matrix:
     sheets = _sheets(stream, source)
-    # Numbers typed as text count only if there are no others, as a sheet of notes has such.
+    # Sheets with numbers typed as text count only if none has real numbers: notes often have such.
     numeric = [name for name, rows in sheets.items() if any(map(_has_number, rows))]
     names = numeric or [name for name in sheets if sheets[name]]
     rows = sheets[choose(dict.fromkeys(names, (2, 1) if source.vector else (2, 2)), source)]
@@ -36,7 +36,7 @@ def read(stream: IO[bytes], source: Source) -> Matrix:
 
 
 def _sheets(stream: IO[bytes], source: Source) -> dict[str, _Sheet]:
-    """The sheet that is named, else the visible ones, and the hidden ones if those lack numbers."""
+    """Load the named sheet, or else the visible ones, and hidden ones if those lack numbers."""
     calamine = optional("python_calamine", "A workbook", source)
     with reporting_damage("workbook", source):
         surveyed, nothing = survey(stream), Cells(0, {})

@@ -1,4 +1,4 @@
-"""What a workbook's own XML says of a sheet, before the library reads it.
+"""What a workbook's own XML says of a sheet, before the calamine library reads it.
 
 The library fills the whole rectangle up to the last cell, so that one stray cell can take
 gigabytes. It also gives a failed formula as an empty cell.
@@ -19,19 +19,22 @@ _FAULT = re.compile(
     rb"|(<c [^>]*+(?<!/)>)\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v\s*/>|<v></v>)?\s*</c>",
     re.DOTALL,
 )
-"""A cell with an error, and that error; or else a cell with a formula and no value."""
+"""Matches a cell with an error, capturing the error, or a cell with a formula and no value."""
 _XLSB_SIZE = re.compile(rb"\x94\x01\x10(.{16})", re.DOTALL)
 
 
 class Cells(NamedTuple):
     size: int
-    """The cells of the rectangle from A1 to the last row and column that are in use."""
+    """The number of cells in the rectangle from A1 to the last row and column in use."""
     faults: dict[tuple[int, int], str]
     """The errors that stand in place of values, by row and column from 0."""
 
 
 def survey(stream: IO[bytes]) -> dict[str, Cells]:
-    """By the name of each sheet, or under "" for sheets whose names are not read."""
+    """The size and the faults of each sheet, by its name.
+
+    The key "" has the total size of sheets that are loaded together or whose names are not read.
+    """
     if not zipfile.is_zipfile(stream):
         return {}  # Excel's old format has at most 2²⁴ cells in a sheet.
     with zipfile.ZipFile(stream) as archive:
@@ -80,7 +83,7 @@ def _sheet(xml: bytes) -> Cells:
     if prefix := re.search(rb"<(\w+:)worksheet\b", xml[:1000]):
         xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
     size = _size(re.findall(rb'r="([A-Z]+)', xml), re.findall(rb'<row [^>]*?\br="(\d+)', xml))
-    if not 0 < size <= 2 * xml.count(b"</c>"):  # Cells that only have a format may be to blame.
+    if not 0 < size <= 2 * xml.count(b"</c>"):  # Empty formatted cells may inflate the size.
         size = _size(*zip(*_CELL.findall(xml) or [(b"A", b"1")], strict=True))
     faults = {}
     for fault in _FAULT.finditer(xml) if b't="e"' in xml or b"<f" in xml else ():

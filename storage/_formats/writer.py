@@ -1,4 +1,4 @@
-"""Solutions to files."""
+"""Writing a solution to a file."""
 
 import bz2
 import gzip

@@ -39,7 +39,7 @@ _DATA_TYPES = {
     Kind.VECTOR: "float64",
 }
 _CHUNK_VALUES = 2**16
-"""About so many fill a chunk of an array with two dimensions."""
+"""The number of values to aim for in a chunk of an array with two dimensions."""
 
 
 def replace_file(path: Path, content: bytes, *, sync: bool = True) -> None:
@@ -73,9 +73,12 @@ class Column:
     folder: Path
     kind: Kind
     first_chunk: float = 0
-    """Format 1 has no chunks for the runs before a column was added. Format 2 has them all."""
+    """The index of the first chunk that must exist on disk.
+
+    Format 1 has no chunks for the runs before a column was added. Format 2 has them all.
+    """
     absent: int = 0
-    """What such a chunk of integers reads as."""
+    """The value that fills a missing chunk of integers before `first_chunk`."""
     width: int = CHECKPOINTS
     """The length of a curve or a vector."""
 
@@ -109,7 +112,7 @@ class Column:
         return np.arange(index * self.chunk_rows, min((index + 1) * self.chunk_rows, rows))
 
     def lost(self, rows: int) -> list[int]:
-        """The chunks that cannot be read."""
+        """The indices of the chunks that cannot be read."""
         found = []
         for index in self.chunks(rows):
             try:
@@ -119,7 +122,10 @@ class Column:
         return found
 
     def write(self, rows: np.ndarray, values: np.ndarray, kept_rows: int) -> None:
-        """Chunks that start below `kept_rows` must be there, and keep their other rows."""
+        """Write `values` to `rows`. Chunks that start below `kept_rows` must exist already.
+
+        Those chunks keep their other rows. In any later chunk, the other rows are blank.
+        """
         self.folder.mkdir(exist_ok=True)
         indices, offsets = np.divmod(rows, self.chunk_rows)
         for index in np.unique(indices):
@@ -176,7 +182,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Root:
-    """The root ``zarr.json``: whatever it does not count is not in the store."""
+    """The store's root ``zarr.json``. A row or column that it does not list is not in the store."""
 
     rows: int
     columns: Mapping[str, Column]
@@ -194,7 +200,7 @@ class Root:
 
     @property
     def metrics(self) -> list[str]:
-        """The user's own curves."""
+        """The names of the user's own curves."""
         return sorted(name for name in self.names(Kind.CURVE) if name not in RESERVED)
 
     def lost(self) -> list[tuple[str, int]]:
@@ -218,7 +224,7 @@ class Root:
 
 
 def commit(store: Path, root: Root) -> bytes:
-    """Returns the content of the root's file."""
+    """Commit all columns at once by replacing the root ``zarr.json``. Returns its new content."""
     arrays = {name: column.metadata(root.rows) for name, column in root.columns.items()}
     group = {
         "zarr_format": 3,
@@ -235,7 +241,7 @@ def commit(store: Path, root: Root) -> bytes:
 
 
 def find_root(output: str | os.PathLike[str]) -> Root:
-    """Of an output folder, or of the store in it."""
+    """Read the root of a store, given its output folder or the store itself."""
     store = Path(output) if Path(output, "zarr.json").exists() else Path(output, STORE_NAME)
     if not store.exists() and Path(output, SHARDS).is_dir():
         raise StoreError(f"{output} holds shards. Join them with: action=merge output={output}")
@@ -274,7 +280,7 @@ def _as_format_2(store: Path, columns: Mapping[str, Column], rows: int) -> dict[
     """The columns of a store of format 1, as its migration leaves them."""
     renamed = {}
     for name, column in columns.items():
-        is_taken = name.lower() in SINCE_FORMAT_2  # By an argument of a user's rule or solver.
+        is_taken = name.lower() in SINCE_FORMAT_2  # Taken by a user's rule or solver argument.
         if is_taken or name not in KINDS:
             present = (i for i in column.chunks(rows) if column.chunk_path(i).exists())
             column = replace(column, first_chunk=next(present, math.inf))

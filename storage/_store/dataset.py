@@ -86,6 +86,13 @@ def cube(runs: Runs, *, limit: int = 2**31) -> Runs:
     Any other parameter that is needed to tell the runs apart becomes an axis too. NaN labels the
     place on an axis for runs without that parameter, and fills the cells that have no run.
 
+    Args:
+        runs: The Dataset that `load` returns, a selection from it, or one of its variables.
+        limit: The most bytes that the cube may take. The default is 2 GiB.
+
+    Returns:
+        A Dataset or a DataArray, like `runs`, with those axes in place of the dimension `run`.
+
     Raises:
         ValueError: If the cube would take more than `limit` bytes.
     """

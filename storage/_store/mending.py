@@ -11,7 +11,7 @@ from storage._store.schema import ERROR, FORMAT_VERSION, LOST, SINCE_FORMAT_2
 
 
 def mend(store: Path) -> tuple[Root, tuple[Path, ...]]:
-    """Also returns the chunks that were lost.
+    """Migrate and repair a store. Returns its root, and the paths of the chunks that were lost.
 
     Each step leaves a store that opens, and that the next writer goes on to mend.
     """
@@ -52,14 +52,14 @@ def _set_aside(root: Root, name: str, index: int, still_lost: list[tuple[str, in
 
 
 def _migrate(store: Path, root: Root) -> Root:
-    """From format 1 to 2. The chunks that it has are not written again."""
+    """Migrate a store from format 1 to 2, without rewriting the chunks that it has."""
     moved = {
         name: _written_anew(store, root, name)
         for name, column in root.columns.items()
         if column.folder.name != name and name not in SINCE_FORMAT_2
     }
     old = {name: column for name, column in root.columns.items() if name not in SINCE_FORMAT_2}
-    if moved:  # Only then are their folders free for the new columns.
+    if moved:  # The commit frees the moved columns' old folders for the new columns.
         commit(store, replace(root, columns=old | moved))
     columns = old | moved | {name: _written_anew(store, root, name) for name in SINCE_FORMAT_2}
     for name, column in columns.items():

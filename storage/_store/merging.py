@@ -17,7 +17,7 @@ _NOT_OF_THE_GRID = ("action", "cluster", "name", "output", "report", "shard", "s
 
 
 def merge(sources: Sequence[Path], writer: Writer) -> list[int]:
-    """Returns the number of new runs from each source."""
+    """Add the runs of the stores `sources` to the writer's. Returns how many were new in each."""
     parts, counts = [writer.peek()], []
     for source in sources:
         counts.append(add_store(root := find_root(source), writer))
@@ -29,7 +29,10 @@ def merge(sources: Sequence[Path], writer: Writer) -> list[int]:
 
 
 def add_store(root: Root, writer: Writer) -> int:
-    """Where the two disagree, the writer's store stands, unless a method's revision is newer."""
+    """Add the runs of one store to the writer's, and return how many were new.
+
+    Where the two disagree, the writer's store stands, unless a method's revision is newer.
+    """
     before = writer.peek()
     own, theirs = before.attrs, root.attrs
     rows = list(_rows(root))  # Nothing is written unless all can be read.
@@ -45,7 +48,7 @@ def add_store(root: Root, writer: Writer) -> int:
 
 
 def _lacking(parts: Sequence[Snapshot], current: Set[str]) -> int:
-    """The runs of these stores' grids that none of them has."""
+    """Count the runs that these stores' grids plan and that none of the stores has."""
     grids: dict[str, list[Snapshot]] = {}
     for part in parts:
         grids.setdefault(grid_of(part.attrs.get("config") or {}), []).append(part)
@@ -61,13 +64,13 @@ def _lacking(parts: Sequence[Snapshot], current: Set[str]) -> int:
 
 
 def grid_of(config: Mapping[str, Any]) -> str:
-    """The same for all configurations that ask for the same runs in the same words."""
+    """A key that is equal for configurations that ask for the same runs in the same words."""
     kept = {key: value for key, value in config.items() if key not in _NOT_OF_THE_GRID}
     return json.dumps(as_json(kept), sort_keys=True)
 
 
 def latest_of(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, str]:
-    """The versions of both, of which the first stands, but for the later of two revisions."""
+    """Merge two maps of latest versions. `first` wins, but of two revisions the later one does."""
     latest = {**second, **first}
     for key in first.keys() & second.keys():
         if key.startswith(schema.revision_key("")):

@@ -1,4 +1,4 @@
-"""The one owner of an output folder.
+"""Making sure that only one process at a time owns an output folder and writes to it.
 
 `flock` ends with its process, and so is the quickest test. But some network file systems keep it
 to one node, and others have none. So the owner also names itself in a file, and shows that it is
@@ -24,9 +24,9 @@ from storage._store.schema import StoreError
 _LOCK, _OWNER, _PULSE = (f".sketchsolve.{name}" for name in ("lock", "owner", "pulse"))
 _PULSE_SECONDS = 1.0
 _SILENT_PULSES = 10
-"""An owner that misses so many is taken for dead."""
+"""An owner that misses this many pulses is taken for dead."""
 _LOCK_TRIES, _LOCK_PAUSE_SECONDS = 10, 0.05
-"""They outlast the probe of `is_claimed`."""
+"""The tries at the lock and the pause after each, which outlast the brief lock of `is_claimed`."""
 _NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP
 
 
@@ -41,7 +41,7 @@ class _Owner(NamedTuple):
 
     @property
     def has_ended(self) -> bool:
-        """Whether this host can tell that it has."""
+        """Whether the owner's process is known to have ended, which only its own host can tell."""
         if self.host != socket.gethostname() or sys.platform == "win32":
             return False
         try:
@@ -52,7 +52,7 @@ class _Owner(NamedTuple):
 
 
 class Ownership:
-    """Raises `StoreError` if the folder has a live owner."""
+    """This process's claim to an output folder. Raises `StoreError` if it has a live owner."""
 
     def __init__(self, output: Path) -> None:
         self._output, self._ending = output, threading.Event()
@@ -114,7 +114,7 @@ class Ownership:
         for count in itertools.count():
             with suppress(OSError, StoreError):
                 self.check()
-                # In place, since NFS looks for changes only in the file that a name stood for.
+                # Rewrite the file in place: NFS may not notice that another file has replaced it.
                 (self._output / _PULSE).write_text(f"{self._me.token} {count}")
             if self._ending.wait(_PULSE_SECONDS):
                 return
@@ -148,7 +148,10 @@ def is_claimed(output: Path) -> bool:
 
 
 def _try_lock(file: IO[bytes], *, is_shared: bool = False, pause: float = 0.0) -> bool:
-    """False, after a pause, if another process holds it. True also where there is no `flock`."""
+    """Try to lock `file`. Returns False, after `pause` seconds, if another process holds it.
+
+    Where there is no `flock`, this returns True without a lock.
+    """
     if sys.platform != "win32":
         import fcntl
 

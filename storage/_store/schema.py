@@ -61,7 +61,10 @@ OPTIONAL_CURVES = (
     "bound_cesaro_loss",
 )
 VECTORS = ("final_x", "closest_x", "x_true")
-"""Each has an array for every length, such as final_x.50, and final_x.50.imag if it is complex."""
+"""The vectors that a run can store.
+
+Each has an array for every length, such as final_x.50, and final_x.50.imag if it is complex.
+"""
 RESERVED = {"run", "checkpoint", "zarr.json", *LABELS, *RESULTS, *CURVES, *OPTIONAL_CURVES}
 KINDS = PARAMETERS | LABELS | RESULTS | CURVES
 """The columns that every store has."""
@@ -73,7 +76,7 @@ WORK_KEY = "work"
 
 
 def metric_fault(name: str) -> str | None:
-    """Why a curve of the user's own cannot be stored under this name."""
+    """Why a curve of the user's own cannot be stored under this name, or None if it can."""
     if not name.isidentifier() or name.startswith("_"):
         return "must be made of letters, digits and underscores, and start with a letter"
     taken = {other.lower() for other in (*RESERVED, *PARAMETERS, *VECTORS, "unknown", "steps")}
@@ -81,17 +84,20 @@ def metric_fault(name: str) -> str | None:
 
 
 def revision_key(method: object) -> str:
-    """Of `RunKey.versions` and of the latest values. A run without it has the first revision."""
+    """The key of a method's revision in `RunKey.versions` and in the store's latest versions.
+
+    A run without that key has the first revision.
+    """
     return f"revision:{method}"
 
 
 @dataclass(frozen=True, slots=True)
 class RunKey:
-    """Which run a row is.
+    """The identity of a run, under which the store files it.
 
     Attributes:
         run_id: A hash of everything that decides the result.
-        parameters: Its coordinates. One that is absent or None is stored as NaN or "".
+        parameters: The run's coordinates. An absent or None value is stored as NaN or "".
         versions: What else the result rests on, such as ``{"stopping": "rtol=1e-10",
             "dataset:nos4": <content hash>}``. The run is current while each entry equals the
             last value that `Writer.describe` was given for that key.

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 _INEXACT = (None, "nearest", "pad", "ffill", "backfill", "bfill")
-"""What xarray's own keyword `method` can be."""
+"""The values that xarray's own keyword `method` of `sel` can have."""
 
 
 class _RunMethods:
@@ -23,7 +23,7 @@ class _RunMethods:
         drop: bool = False,
         **labels: Any,
     ) -> Any:
-        """As xarray's. Every parameter takes lists and slices too, and `method` is one of them."""
+        """Select as xarray does, but also by lists and slices, and by the parameter `method`."""
         wanted, runs = {**(indexers or {}), **labels}, self
         if not isinstance(method, str | None) or method not in _INEXACT:
             wanted["method"], method = method, None
@@ -38,7 +38,7 @@ class _RunMethods:
         return super(_RunMethods, runs).groupby(group, *arguments, **options)  # type: ignore[misc]
 
     def to_netcdf(self: Any, *arguments: Any, **options: Any) -> Any:
-        """Parameters become plain coordinates, and nested attributes JSON."""
+        """Write netCDF, with the parameters as plain coordinates and nested attributes as JSON."""
         runs = _exported(self)
         runs.attrs = {
             key: json.dumps(value) if isinstance(value, dict | list | None) else value
@@ -47,7 +47,7 @@ class _RunMethods:
         return super(_RunMethods, runs).to_netcdf(*arguments, **options)  # type: ignore[misc]
 
     def to_zarr(self: Any, *arguments: Any, **options: Any) -> Any:
-        """Parameters become plain coordinates."""
+        """Write Zarr, with the parameters as plain coordinates."""
         return super(_RunMethods, _exported(self)).to_zarr(*arguments, **options)  # type: ignore[misc]
 
 
@@ -73,7 +73,7 @@ def _levels(runs: Any) -> list[Hashable]:
 
 
 def _matches(coordinate: xr.DataArray, label: Any) -> np.ndarray:
-    """A slice includes both of its ends, as everywhere in xarray."""
+    """The mask of the runs that match a list or a slice. As in xarray, slices include both ends."""
     values = pd.Index(coordinate.values.tolist())
     if isinstance(label, slice):
         if label.step is not None:
@@ -94,7 +94,7 @@ def _unindexed(runs: Any) -> Any:
 
 
 def _exported(runs: Any) -> Any:
-    """Without the attribute that marks a store, since a copy has not the layout of one."""
+    """A copy to export: no multi-index, and no `format` attribute, as it lacks a store's layout."""
     runs = _unindexed(runs).copy()
     runs.attrs = {key: value for key, value in runs.attrs.items() if key != "format"}
     return runs

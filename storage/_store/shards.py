@@ -11,7 +11,7 @@ from storage._store.schema import SHARDS, STORE_NAME
 from storage._store.writer import Writer
 
 _PLAN = ".sketchsolve.plan"
-"""In the folder of a shard, the ids of all runs of its sweep, one to a line."""
+"""The file in a shard's folder that lists the ids of all runs of its sweep, one to a line."""
 
 
 def shard_folder(output: Path, index: int, count: int) -> Path:
@@ -19,7 +19,7 @@ def shard_folder(output: Path, index: int, count: int) -> Path:
 
 
 def shards_in(output: Path) -> list[Path]:
-    """The folders of those that have a store, in the order in which they last began."""
+    """The folders of the shards that have a store, in the order in which they last began."""
     folders = [root.parents[1] for root in (output / SHARDS).glob(f"*-of-*/{STORE_NAME}/zarr.json")]
     return sorted(folders, key=lambda folder: _began(find_root(folder).attrs))
 
@@ -37,7 +37,9 @@ def planned_ids(shard: Path) -> set[str]:
 def join_shards(
     shards: Sequence[Path], writer: Writer, config: Mapping[str, Any] | None
 ) -> tuple[list[int], bool]:
-    """Returns the number of new runs from each, and whether any sweep so far has had that `config`.
+    """Add the runs of `shards` to the writer's store.
+
+    Returns the number of new runs from each, and whether any sweep so far has had that `config`.
 
     Of the sweeps with that configuration, or else of all, the one that began last says which runs
     are current. It may be one that wrote to the store itself.

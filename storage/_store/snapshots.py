@@ -42,7 +42,7 @@ class Snapshot:
 
 
 def peek(output: str | PathLike[str]) -> Snapshot:
-    """Look at a folder, also while it is written. One with no store yet gives an empty snapshot.
+    """Take a snapshot of an output folder, also while it is written. Without a store it is empty.
 
     Raises:
         StoreError: For a folder that `Writer` would refuse as foreign, newer or damaged.

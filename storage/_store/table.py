@@ -21,7 +21,7 @@ class StoreTable:
     """The store as its only writer sees it. Not for use from two threads at once."""
 
     def __init__(self, store: Path, check_owner: Callable[[], None]) -> None:
-        """`check_owner` raises if this process has lost its right to write."""
+        """Open or create `store`. `check_owner` raises if this process may no longer write."""
         if not store.exists():
             _create(store)
         root, self.lost = mend(store)
@@ -137,7 +137,10 @@ class StoreTable:
         self._columns[column.folder.name] = column
 
     def _check_alone(self) -> None:
-        """The store is looked at too, since a writer of an earlier release names no owner."""
+        """Raise if another writer has taken over the folder, or has committed to the store.
+
+        The store is looked at too, since a writer of an earlier release names no owner.
+        """
         self._check_owner()
         if (self._store / "zarr.json").read_bytes() != self._last_commit:
             raise displaced(self._store.parent)
@@ -189,6 +192,6 @@ def _is_missing(value: Any) -> bool:
 
 
 def as_json(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+    """Convert `value` to JSON's types. JSON has no NaN or infinity, so they become None."""
     text = json.dumps(value, default=lambda v: v.item() if isinstance(v, np.generic) else str(v))
     return json.loads(text, parse_constant=lambda _: None)

@@ -30,7 +30,7 @@ def of_row(arrays: Mapping[str, np.ndarray], row: int) -> dict[str, np.ndarray]:
 
 
 def padded(arrays: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[str, np.ndarray]:
-    """For each kind of vector, those of these runs side by side, padded with NaN."""
+    """For each kind of vector, an array with a row for each run in `rows`, padded with NaN."""
     found = [of_row(arrays, row) for row in rows] if arrays else []
     width = max((vector.size for own in found for vector in own.values()), default=0)
     tables = {}

@@ -55,7 +55,7 @@ class Writer:
             self._table.describe(attrs, versions or {})
 
     def peek(self) -> Snapshot:
-        """What has been saved. The store is known to be whole, so this reads little of it."""
+        """A snapshot of what is saved. The store is known to be whole, so little of it is read."""
         with self._writing():
             return snapshot(self._table.root(), writing=True)
 
@@ -106,7 +106,7 @@ class Writer:
             try:
                 self.flush()
             except BaseException:
-                return  # `_writing` has kept it for the caller's thread.
+                return  # `_writing` has kept the error for the caller's thread.
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
