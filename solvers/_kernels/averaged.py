@@ -1,4 +1,4 @@
-"""The step whose sketch is η = r on a set of rows, and 0 elsewhere. It factors nothing."""
+"""The averaged step, whose sketch is η = r on a set of rows and 0 elsewhere. It factors nothing."""
 
 from typing import Any, NamedTuple
 
@@ -17,12 +17,12 @@ class DrawnBlock(NamedTuple):
 
 
 class FarRows(NamedTuple):
-    """Those with r_i²/‖a_i‖² ≥ θ max + (1 − θ)‖r‖²/‖A‖_F²."""
+    """Selects the rows with r_i²/‖a_i‖² ≥ θ max + (1 − θ)‖r‖²/‖A‖_F²."""
 
     theta: float
     total_size: float
     members: Indices
-    """Room for all rows."""
+    """A buffer for the indices of the selected rows, long enough for all rows."""
 
 
 class Averaged(NamedTuple):
@@ -31,14 +31,14 @@ class Averaged(NamedTuple):
     eta: Floats
     """The residuals of the selected rows."""
     gradient: Floats
-    """Room for Aᵀη, which is zero between steps."""
+    """A buffer for Aᵀη, which is zero between steps."""
     rows_used: Indices
-    """One number: the sizes of all sets so far, summed."""
+    """A one-entry array: the total number of rows selected in all steps so far."""
 
 
 @generic
 def _select(selection: DrawnBlock | FarRows, common: Sketching, eta: Floats) -> Any:
-    """Fill `eta`. Return the rows, and an estimate of ‖r‖²."""
+    """Select rows and put their residuals in `eta`. Return the rows, and an estimate of ‖r‖²."""
 
 
 @case(_select, DrawnBlock)

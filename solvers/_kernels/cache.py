@@ -50,7 +50,7 @@ def cache_on_disk(dispatcher: Any, by_variant: Callable[[Any], Any] | None) -> N
         with event.trigger_event(LOADING), _turn(folder / f"{name}{variant}.lock"):
             try:
                 return load_or_compile(signature)
-            except (EOFError, pickle.UnpicklingError):  # A damaged file is a miss.
+            except (EOFError, pickle.UnpicklingError):  # A damaged file counts as a cache miss.
                 for path in folder.glob(f"*.{name}-*{variant}.nbi"):
                     path.unlink(missing_ok=True)
             except OSError:
@@ -62,7 +62,7 @@ def cache_on_disk(dispatcher: Any, by_variant: Callable[[Any], Any] | None) -> N
 
 @contextmanager
 def _turn(lock: Path) -> Iterator[None]:
-    """Wait while another process writes the same index: both could claim one data file."""
+    """Hold a lock on a cache index, or two processes could both claim the same data file."""
     with _ONE_THREAD, ExitStack() as held:
         if sys.platform != "win32":
             with suppress(OSError):  # Without file locks, each process compiles for itself.

@@ -1,4 +1,4 @@
-"""Python that a kernel calls by its address, and a matrix whose products are such calls."""
+"""Python functions that a kernel calls by address, and a matrix whose products are such calls."""
 
 import ctypes
 from collections.abc import Callable, Generator
@@ -29,7 +29,11 @@ call_back: Any = intrinsic(_call)
 
 
 class Callback:
-    """An error cannot cross a kernel. It waits in `errors`, and `fail` answers from then on."""
+    """A Python function, `answer`, that a kernel can call by its address.
+
+    An exception cannot pass through a kernel, so it is stored in `errors`, and every later call
+    runs `fail` instead.
+    """
 
     def __init__(self, answer: Callable[[], None], fail: Callable[[], None]) -> None:
         self.errors: list[BaseException] = []
@@ -68,7 +72,7 @@ def _serve(
 class Called(NamedTuple):
     address: int
     message: Floats
-    """1 for the transpose or else 0, and then the vector, which the call replaces by its image."""
+    """A flag (1 for Aᵀ, 0 for A), then the vector, which the call replaces by its image."""
 
 
 @inline

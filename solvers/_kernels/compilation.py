@@ -18,7 +18,7 @@ if getattr(numba.config, "DISABLE_JIT", False):
     )
 
 _NEWEST_TESTED = 0, 68
-"""Internals can change in ways that crash, so a later Numba is used as it comes."""
+"""The newest Numba that gets `speedups`. They rely on internals, whose changes can crash them."""
 
 
 def _load_speedups() -> Any:
@@ -35,7 +35,7 @@ _speedups = _load_speedups()
 Function = Callable[..., Any]
 
 # Without the runtime (`_nrt`) there is no reference counting, and allocating is a compile error.
-# Of the fast-math flags, only those that leave NaN and infinity alone.
+# Only those fast-math flags are set that preserve NaN and infinity.
 _FLAGS: Any = {
     "_nrt": False,
     "no_cfunc_wrapper": True,

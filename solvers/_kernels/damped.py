@@ -22,14 +22,14 @@ from solvers._types import Floats
 class Widened(NamedTuple):
     rows: Any
     width: int
-    """Of A."""
+    """The number of columns of A."""
     damp: float
 
 
 class Stacked(NamedTuple):
     rows: Any
     height: int
-    """Of A."""
+    """The number of rows of A."""
     damp: float
 
 

@@ -8,7 +8,7 @@ from solvers._kernels.rows import at
 from solvers._types import Floats, Indices
 
 INDEPENDENT, CYCLIC, SHUFFLED, WEIGHTED = range(4)
-"""The schemes. INDEPENDENT draws `tau` distinct candidates for each step; the others draw one."""
+"""The sampling schemes. INDEPENDENT draws `tau` distinct candidates a step, the others one."""
 NEXT, END, TAU, SWEPT, DRAWN = range(5)
 """The entries of `Draws.cursor`."""
 LOOKAHEAD = 8
@@ -19,7 +19,7 @@ class Draws(NamedTuple):
     scheme: int
     queue: Indices
     values: Floats
-    """Room for what is measured of each candidate."""
+    """A buffer for the value that `measure` gives for each candidate."""
     cursor: Indices
     order: Indices
     """A permutation of the sketches."""
@@ -82,7 +82,7 @@ def refill(draws: Draws) -> None:
 
 @inline
 def next_group(draws: Draws) -> int:
-    """Where in the queue this step's `tau` candidates start."""
+    """Take this step's `tau` candidates from the queue, and return the position of the first."""
     if draws.cursor[NEXT] == draws.cursor[END]:
         refill(draws)
     first = draws.cursor[NEXT]

@@ -13,9 +13,9 @@ class Factor(NamedTuple):
     lower: Sparse
     inverse_pivots: Floats
     order: Indices
-    """Empty if L is zero."""
+    """The elimination order. Empty if L is zero."""
     low_rank: Dense
-    """If L is zero, its rows u take Σ uuᵀ off the inverse."""
+    """A low-rank correction, if L is zero: G⁻¹ = D⁻¹ − Σ uuᵀ over the rows u of this matrix."""
 
     @property
     def entries(self) -> int:

@@ -29,21 +29,21 @@ class ByRows(NamedTuple):
 
 
 class ByColumns(NamedTuple):
-    """For sparse directions: only the columns that a direction touches are read."""
+    """A source of Gram rows for sparse directions. It reads only the columns that they touch."""
 
     columns: Rows
     sums: Floats
 
 
 class ByNarrowColumns(NamedTuple):
-    """Likewise from a dense copy in int8 or float32, many of whose entries are added at a time."""
+    """Like `ByColumns`, but reads a dense int8 or float32 copy, many entries per instruction."""
 
     columns: NDArray[Any]
-    """n × count, in the type of the Gram rows."""
+    """The transposed probes, n × count, in the dtype of the Gram rows."""
 
 
 _STRIP_BYTES = 8192
-"""So much of a Gram row stays in the first-level cache while all columns are added to it."""
+"""This many bytes of a Gram row stay in the first-level cache while columns are added to them."""
 
 Source = ByRows | ByColumns | ByNarrowColumns
 FILLED, COMPUTED = range(2)
@@ -53,15 +53,15 @@ FILLED, COMPUTED = range(2)
 class Gram(NamedTuple):
     slots: Dense
     slot_of: Indices
-    """For each row its slot, or −1."""
+    """The slot that holds each row, or −1 if the row is not cached."""
     row_in: Indices
-    """For each slot its row."""
+    """The row that each slot holds."""
     used: Indices
     stream: Indices
     directions: Rows
     source: Source
     shift: float
-    """Is added to the diagonal."""
+    """A number added to the diagonal of the Gram matrix."""
 
 
 @generic
@@ -97,7 +97,7 @@ def _(source: ByNarrowColumns, directions: Rows, i: int, out: NDArray[Any]) -> N
         for p in span(directions, i):
             j, value = entry(directions, i, p)
             column, factor = source.columns[j][first:], out.dtype.type(value)
-            if factor == 1:  # As in one-hot data. CPUs have no quick product of bytes.
+            if factor == 1:  # Common in one-hot data. CPUs cannot multiply bytes quickly.
                 for row in range(strip.size):
                     strip[row] += column[row]
             elif factor != 0:
@@ -124,7 +124,7 @@ def _admit(gram: Gram, i: int) -> None:
 
 @inline
 def fetch(gram: Gram, i: int) -> int:
-    """The slot that holds row i."""
+    """Return the slot that holds Gram row i, computing the row first if it is not cached."""
     if gram.slot_of[at(i)] < 0:
         _admit(gram, i)
     return gram.slot_of[at(i)]

@@ -4,7 +4,7 @@ from solvers._kernels.compilation import inline, kernel
 from solvers._types import Floats
 
 _CACHED_ENTRIES = 2**15
-"""All passes over so many entries are made before going on, while they are in the cache."""
+"""This many entries go through all their passes together, while they are in the cache."""
 
 
 @inline
@@ -20,7 +20,7 @@ def _passes(entries: Floats, first_gap: int) -> None:
 
 @kernel
 def transform(entries: Floats, width: int) -> None:
-    """H times a matrix of N rows, which lie end to end and are `width` long."""
+    """Multiply by H from the left. The matrix has N rows of length `width`, stored end to end."""
     part = width
     while 2 * part <= min(_CACHED_ENTRIES, entries.size):
         part *= 2
@@ -31,6 +31,6 @@ def transform(entries: Floats, width: int) -> None:
 
 @kernel
 def transform_rows(matrix: Floats) -> None:
-    """A matrix of N columns times H."""
+    """Multiply a matrix of N columns by H from the right."""
     for i in range(matrix.shape[0]):
         _passes(matrix[i], 1)

@@ -23,13 +23,13 @@ class OneSided(NamedTuple):
     common: Sketching
     lengths: Floats
     floors: Floats
-    """0 for an inequality, and −∞ for an equation."""
+    """The lower limit of each residual: 0 for an inequality, and −∞ for an equation."""
 
 
 @inline
 def _violation(step: OneSided, i: int, residual: float) -> float:
     floor = step.floors[at(i)]
-    return floor if residual < floor else residual  # NaN stays.
+    return floor if residual < floor else residual  # A NaN residual stays NaN.
 
 
 @case(expect, OneSided)

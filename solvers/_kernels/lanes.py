@@ -20,7 +20,7 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 def lane_zeros(count: int, kind: type = np.float64, multiple: int = 8) -> Any:
-    """Zeros up to a multiple, starting on a cache line so that no lanes straddle two."""
+    """An array of zeros, padded to a `multiple` and aligned so no load spans two cache lines."""
     size = -(-count // multiple) * multiple
     spare: Any = np.zeros(size + 15, kind)
     start = -spare.ctypes.data % 64 // spare.itemsize
@@ -118,7 +118,7 @@ def _zero_below(builder: Any, lanes: Any, threshold: Any) -> Any:
 
 
 def _lanewise(combine: Any) -> Any:
-    """An operation on lanes, whose second operand may be one float for all of them."""
+    """Make a lane-wise operation, whose second operand may be a single float for all lanes."""
 
     @intrinsic
     def operation(typing: Any, left: Any, right: Any) -> Any:
@@ -131,7 +131,7 @@ def _lanewise(combine: Any) -> Any:
 
 
 def _reduction(combine: Any, width: int) -> Any:
-    """Combine halves until `width` lanes are left. One lane is a float."""
+    """Make a reduction that combines halves until `width` lanes are left. Width 1 gives a float."""
 
     @intrinsic
     def operation(typing: Any, lanes: Any) -> Any:
@@ -209,7 +209,7 @@ at_least: Any = intrinsic(_at_least)
 prefetch = _prefetcher(3)
 """prefetch(array, start) asks for an entry's cache line. Any `start` is safe."""
 prefetch_far = _prefetcher(2)
-"""Likewise into the second-level cache, which can wait for more lines at once."""
+"""Like `prefetch`, but into the second-level cache, which can wait for more lines at once."""
 high_product: Any = intrinsic(_high_product)
 """high_product(a, b) is ⌊ab / 2⁶⁴⌋."""
 trailing_zeros: Any = intrinsic(_trailing_zeros)

@@ -37,7 +37,7 @@ class Sampled(NamedTuple):
 
 
 class Pipelined(NamedTuple):
-    """`Sampled` at its simplest: one draw a step, no momentum, and the probes as directions.
+    """The simplest `Sampled` process: one draw a step, no momentum, and the probes as directions.
 
     The next row is then known early, so its product with x is taken while x is being moved.
     """
@@ -78,9 +78,9 @@ class Descent(NamedTuple):
     direction: Floats
     image: Floats
     square: Floats
-    """One number: gradient · scaled."""
+    """A one-entry array that holds gradient · scaled."""
     noise_weights: Floats
-    """If `normal`, a gradient is only rounding while ‖weights ∘ gradient‖ ≤ ‖residual‖."""
+    """If `normal`, the gradient is mere rounding error when ‖weights ∘ gradient‖ ≤ ‖residual‖."""
 
 
 Process = Sampled | Pipelined | Fused | Interleaved | Averaged | Descent
@@ -92,13 +92,13 @@ class Thresholds(NamedTuple):
     low: float
     high: float
     earliest: int
-    """Before this step, a low estimate is ignored."""
+    """The first step at which a low estimate may end a batch."""
     window: int
-    """The fewest steps in a window. It is 1% of the steps so far, if that is more."""
+    """The fewest steps in a window. A window lasts 1% of the steps so far, if that is more."""
     state: Floats
-    """The window's first step, and its sum."""
+    """The first step of the current window, and the sum of the estimates in it."""
     first_step: int = 0
-    """Of the stage, from which the steps so far are counted."""
+    """The step at which the current stage began. The steps so far are counted from here."""
 
 
 class Snapshots(NamedTuple):
@@ -107,7 +107,7 @@ class Snapshots(NamedTuple):
     stride: int
     iterates: Floats
     running_sum: Floats
-    """Empty if no average is wanted."""
+    """The sum of the iterates so far. Empty if no average is wanted."""
     sums: Floats
 
 
@@ -146,7 +146,8 @@ def aim(process: Descent, conjugate: bool) -> None:
         signal = 0.0
         for j in range(gradient.size):
             signal += (process.noise_weights[j] * gradient[j]) ** 2
-        if signal <= inner(residual, residual):  # Following it would run off along a null space.
+        # A gradient of mere rounding errors would send x off along a null space.
+        if signal <= inner(residual, residual):
             clear(gradient)
     apply_inverse(process.factor, process.gradient, process.scaled)
     square = inner(process.gradient, process.scaled)

@@ -21,7 +21,7 @@ from solvers._kernels.rows import (
 from solvers._types import Floats, Indices
 
 _ODD = np.uint64(0xD1342543DE82EF95)
-"""Spreads a place over all 64 bits."""
+"""An odd multiplier that spreads an entry's position over all 64 bits before it is hashed."""
 
 
 @kernel

@@ -12,13 +12,13 @@ class ByThreshold(NamedTuple):
     """The capped rule for any τ1 and τ2."""
 
     rank_weights: Floats
-    """The threshold is their product with the losses in ascending order."""
+    """The threshold is the inner product of these weights with the losses in ascending order."""
     ordered: Floats
     stack: Indices
 
 
 class ByRank(NamedTuple):
-    """Uniform on the `trusted` least losses."""
+    """The quantile rule: a uniform draw among the `trusted` smallest losses."""
 
     trusted: int
     ordered: Floats
@@ -27,15 +27,15 @@ class ByRank(NamedTuple):
 
 class ByUser(NamedTuple):
     address: int
-    """A C function void(double *message)."""
+    """The address of a C function void(double *message)."""
     message: Floats
-    """The entries named below, and then the losses."""
+    """The entries POSITION, UNIFORM, STEP and COUNT, followed by the losses."""
     loss_unit: Floats
-    """One number, which turns the kernel's scaled 2f_i into the caller's f_i."""
+    """A one-entry array: the factor that turns the kernel's scaled 2f_i into the caller's f_i."""
 
 
 POSITION, UNIFORM, STEP, COUNT, LOSSES = range(5)
-"""POSITION is the answer. It stays −1 if the call fails in any way."""
+"""The entries of `ByUser.message`. POSITION is the answer, and stays −1 if the call fails."""
 
 Pick = ByThreshold | ByRank | ByUser
 
@@ -81,7 +81,7 @@ def _draw_above(losses: Floats, threshold: float, u: float) -> int:
 
 @generic
 def pick(rule: Pick, losses: Floats, u: float, k: int) -> Any:
-    """A position in `losses`, or −1 if the rule failed."""
+    """Return the position in `losses` that the rule picks, or −1 if the rule failed."""
 
 
 @case(pick, ByThreshold)

@@ -23,20 +23,20 @@ def mix(word: Any) -> Any:
 
 @inline
 def next_below(state: Any, count: int) -> tuple[Any, int]:
-    """The next state and a number as `below` draws it, for loops that keep the state in a local."""
+    """Draw as `below` does, for loops that keep the state in a local. Return (state, number)."""
     state += _INCREMENT
     return state, high_product(mix(state), count)
 
 
 @inline
 def below(stream: Indices, count: int) -> int:
-    """Uniform on 0, …, count − 1."""
+    """Draw an integer uniformly from 0, …, count − 1."""
     stream[0], number = next_below(stream[0], count)
     return number
 
 
 @inline
 def uniform(stream: Indices) -> float:
-    """Uniform on [0, 1)."""
+    """Draw a float uniformly from [0, 1)."""
     stream[0] += _INCREMENT
     return float(np.int64(mix(stream[0]) >> np.uint64(11))) * 2.0**-53

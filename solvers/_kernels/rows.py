@@ -30,7 +30,7 @@ class Dense(NamedTuple):
 
 
 class Sparse(NamedTuple):
-    """CSR. The indices are unsigned, which spares Numba's test for negative ones."""
+    """A matrix in CSR form. Unsigned indices spare Numba's test for negative ones."""
 
     entries: Floats
     columns: Indices
@@ -46,9 +46,9 @@ Rows = Dense | Sparse | Identity
 _CACHED_ENTRIES = 2**17
 """A vector of up to 1 MB stays in the second-level cache."""
 _LONG_ROW = 48
-"""`announce` fetches the start of a sparse row. The rest of one so long is worth fetching too."""
+"""`announce` prefetches the start of a sparse row. From this length, `dot` prefetches the rest."""
 _FETCH_AHEAD = 64
-"""Enough entries to keep the memory system busy."""
+"""How many entries a sparse product prefetches ahead: enough to keep the memory system busy."""
 
 
 at: Callable[[Any], int] = cast(Any, np.uint64)
@@ -73,7 +73,8 @@ def _(rows: Dense, i: int) -> range:
 
 @case(entry, Dense)
 def _(rows: Dense, i: int, p: int) -> tuple[int, float]:
-    return at(p), np.float64(rows.entries[at(i * rows.width + p)])  # float() keeps a float32.
+    # float() would not widen a float32.
+    return at(p), np.float64(rows.entries[at(i * rows.width + p)])
 
 
 @case(span, Sparse)

@@ -32,26 +32,26 @@ ROW_AHEAD = 2048
 
 
 class Steering(NamedTuple):
-    """Moves τ towards the largest E_τ[f] / cost(τ)."""
+    """The state of an adaptive τ, which moves towards the largest E_τ[f] / cost(τ)."""
 
     overhead: float
     """The cost of a step apart from its candidates, in candidates."""
     most: int
     """The largest τ, or 0 if τ is fixed."""
     state: Floats
-    """τ before rounding; then, since it last moved, the steps and the summed best losses of
-    half and of all candidates."""
+    """Four numbers: τ before rounding and, since τ last moved, the number of steps, the summed best
+    loss among half of the candidates, and the summed best loss among all of them."""
 
 
 class Best(NamedTuple):
-    """The largest loss among a step's candidates: Greedy, and every rule that draws just one."""
+    """Picks the candidate with the largest loss. Serves Greedy, and every rule that draws one."""
 
     draws: Draws
     steering: Steering
 
 
 class Survey(NamedTuple):
-    """What `measure` gives for all sketches, and their weights, with zeros to a multiple of 8."""
+    """The value from `measure` and the weight of every sketch, zero-padded to a multiple of 8."""
 
     values: Floats
     weights: Floats
@@ -60,26 +60,26 @@ class Survey(NamedTuple):
 
 
 class Scan(NamedTuple):
-    """The largest of all losses or, if `capped`, a draw from those above a threshold."""
+    """Picks the largest of all losses or, if `capped`, draws among the losses above a threshold."""
 
     survey: Survey
     capped: bool
     theta: float
     """The threshold is θ times the mean loss, plus 1 − θ times the largest."""
     shares: Floats
-    """What each loss counts for in that mean and in the draw, padded. Empty if all are equal."""
+    """Each loss's weight in the mean loss and in the draw, padded. Empty if all are equal."""
     total_size: float
-    """The shares are the sketches' sizes, divided by this."""
+    """The sum of the sketches' sizes. Each share is a size divided by this sum."""
     peaks: Floats
-    """Of each chunk, with zeros to a multiple of 8."""
+    """The largest loss of each chunk, padded with zeros to a multiple of 8."""
     chunks: Indices
-    """Room for those that reach the threshold."""
+    """A buffer for the indices of the chunks that reach the threshold."""
     masses_before: Floats
     stream: Indices
 
 
 class Inspect(NamedTuple):
-    """Any function of the losses: of a step's candidates or, with an empty queue, of all."""
+    """Picks by any function of the candidates' losses or, if the queue is empty, of all losses."""
 
     draws: Draws
     survey: Survey
@@ -92,7 +92,10 @@ Sampler = Best | Scan | Inspect
 
 @generic
 def choose(sampler: Sampler, step: Step, k: int) -> Any:
-    """The sketch (−1 if the rule failed), the value that `measure` gave for it, the estimate."""
+    """Choose a sketch. Return its index, its value from `measure`, and the residual estimate.
+
+    The index is −1 if the rule failed.
+    """
 
 
 @inline
@@ -116,7 +119,7 @@ def _steer(steering: Steering, cursor: Indices, half_loss: float, loss: float) -
     if state[steps] >= 32 and cursor[NEXT] == cursor[END]:
         cost_share = (steering.overhead + tau // 2) / (steering.overhead + tau)
         advantage = cost_share - state[half_gain] / state[gain]
-        if abs(advantage) <= 1.0:  # Not NaN.
+        if abs(advantage) <= 1.0:  # False for NaN.
             state[aim] = min(max(state[aim] * math.exp(advantage), 2.0), steering.most)
         cursor[TAU] = int(state[aim] + 0.5)
         state[steps] = state[half_gain] = state[gain] = 0.0
@@ -150,7 +153,7 @@ def _measure_all(survey: Survey, step: Step) -> float:
 
 @inline
 def _reaching(survey: Survey, chunk: int, threshold: float) -> int:
-    """Bit j is set if loss j of the chunk reaches the threshold."""
+    """A bit mask in which bit j is set if loss j of the chunk reaches the threshold."""
     start, bits = chunk * CHUNK, 0
     for j in range(0, min(CHUNK, survey.values.size - start), 8):
         values = load8(survey.values, start + j)
@@ -171,7 +174,7 @@ def _mass(scan: Scan, chunk: int, threshold: float) -> float:
 
 @inline
 def _draw_capped(scan: Scan, threshold: float) -> int:
-    """First a chunk and then one of its members, each in proportion to its losses."""
+    """Draw a chunk and then a sketch in it, in proportion to the losses that reach `threshold`."""
     survey, count, mass = scan.survey, 0, 0.0
     for first in range(0, scan.peaks.size, 8):
         chunks = at_least(load8(scan.peaks, first), threshold)

@@ -33,12 +33,12 @@ from solvers._types import Floats, Indices
 
 LANES = 8
 CHUNK = 64
-"""The largest loss is noted for each chunk of so many rows."""
+"""The number of rows in a chunk. The largest loss of each chunk is recorded."""
 SQUARE_RANGE = 1e-8, 1e8
 """If the rows' squared norms lie in this range, nothing overflows or underflows in float32."""
 _CACHE_LINE = 64
 _CHUNKS_PER_SUM = 32
-"""Longer sums in float32 would lose digits."""
+"""The chunks that are summed together in float32. Longer sums would lose digits."""
 _ROUNDING = 2.0**-24
 _SUM_ROUNDING = _CHUNKS_PER_SUM * CHUNK // LANES * _ROUNDING
 _TRICKLE = 1e-14
@@ -60,7 +60,10 @@ Singles = NDArray[np.float32]
 
 
 class Screen(NamedTuple):
-    """For Kaczmarz with a fixed momentum. The float32 arrays end in zeros, up to whole chunks."""
+    """A sampler for Kaczmarz with a fixed momentum, which screens the rows in single precision.
+
+    The float32 arrays are padded with zeros to whole chunks.
+    """
 
     capped: bool
     theta: float
@@ -69,15 +72,15 @@ class Screen(NamedTuple):
     """The most times that a change to a distance is rounded, in its Gram row and in the pass."""
     residual: Singles
     velocity: Singles
-    """Empty without momentum."""
+    """The last change of `residual`. Empty without momentum."""
     weights: Singles
     peaks: Singles
     """The largest loss of each chunk."""
     chunks: Indices
-    """Room for the chunks that matter."""
+    """A buffer for the indices of the chunks whose largest loss is high enough to matter."""
     exact: Floats
     exact_peaks: Floats
-    """Room for the residual, and for its chunks' largest losses, in double precision."""
+    """`exact` holds the residual in double precision, and this the largest loss of each chunk."""
     state: Floats
     stream: Indices
 
@@ -113,7 +116,7 @@ def _copy_afresh(screen: Screen, step: VectorStep) -> None:
 
 @inline
 def _loss_to_reach(screen: Screen, distance: float) -> float:
-    """A row that is truly this far off has at least this loss in the copy."""
+    """The least loss that the float32 copy can show for a row whose true distance is `distance`."""
     least = distance * (1.0 - 8 * _ROUNDING) - screen.state[ERROR]
     return max(least, _TRICKLE) ** 2
 
@@ -186,7 +189,7 @@ def _draw_above(
 
 @inline
 def _pick(screen: Screen, step: VectorStep) -> tuple[int, float]:
-    """The rule's row, and its exact residual."""
+    """Return the row that the rule picks, and its exact residual."""
     while True:
         i, value, peak = _farthest(screen, step)
         if not (screen.capped and 0.0 < peak < math.inf):
@@ -194,7 +197,8 @@ def _pick(screen: Screen, step: VectorStep) -> tuple[int, float]:
         i, value, loss = _draw_above(screen, step, _threshold(screen, peak, -1.0), i, peak)
         if loss >= _threshold(screen, peak, 1.0):
             return i, value
-        _copy_afresh(screen, step)  # Only the exact mean can tell. The largest loss is then 1.
+        # Only the exact mean loss can decide. A fresh copy is scaled to a largest loss of 1.
+        _copy_afresh(screen, step)
         if loss / peak >= _threshold(screen, 1.0, 0.0):
             return i, value
 

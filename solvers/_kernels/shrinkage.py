@@ -10,13 +10,13 @@ from solvers._types import Floats
 
 class Shrunk(NamedTuple):
     values: Floats
-    """sign(dual)·max(|dual| − threshold, 0), less the origin."""
+    """The iterate sign(dual)·max(|dual| − threshold, 0), minus `origin`."""
     dual: Floats
     velocity: Floats
     """The last change of `dual`. Empty without momentum."""
     origin: Floats
     threshold: Floats
-    """One number."""
+    """A one-entry array that holds the shrinkage threshold."""
 
 
 @inline

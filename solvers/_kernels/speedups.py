@@ -20,7 +20,7 @@ class _Fragment(JITCodeLibrary):
 
 
 class FragmentCompiler(Compiler):
-    """For functions that only ever run inlined in a kernel.
+    """A compiler for functions that only ever run inlined in a kernel.
 
     Numba optimises every function together with all that it calls, and makes machine code for it.
     For helpers nested eight deep that is the same work eight times, and half of the compile time.

@@ -55,7 +55,7 @@ class Sketching(NamedTuple):
 class VectorStep(NamedTuple):
     common: Sketching
     lengths: Floats
-    """1/(probe · direction): the exact line search, whatever G is."""
+    """1/(probe · direction) for each sketch, which gives the exact line search for any G."""
 
 
 class LineSearch(NamedTuple):
@@ -130,7 +130,7 @@ def expect(step: Step, soon: int, later: int) -> None:
 
 @generic
 def measure(step: Step, i: int, upcoming: int) -> Any:
-    """A value whose weighted square is 2f_i, and the square of the raw sketched residual."""
+    """Measure sketch i. Return a value v with 2f_i = weights[i]·v², and ‖S_iᵀ(Ax − b)‖²."""
 
 
 @generic

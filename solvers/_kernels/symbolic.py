@@ -7,7 +7,7 @@ from solvers._types import Indices
 
 @kernel
 def envelope(rows: Sparse, place: Indices, widths: Indices) -> None:
-    """How far each row of the reordered A + Aᵀ reaches to the left of the diagonal."""
+    """Fill `widths` with how far left of the diagonal each row of the reordered A + Aᵀ reaches."""
     for i in range(place.size):
         for p in span(rows, i):
             other = place[entry(rows, i, p)[0]]
@@ -33,7 +33,7 @@ def _climb(node: int, k: int, parent: Indices, mark: Indices, counts: Indices) -
 def column_counts(
     rows: Sparse, order: Indices, place: Indices, most: int, work: Indices, counts: Indices
 ) -> bool:
-    """The lengths of the columns of a Cholesky factor, or False if they sum to over `most`.
+    """Put the column lengths of a Cholesky factor in `counts`. False if their sum exceeds `most`.
 
     Row k of the matrix is row order[k] of `rows`, with an entry j standing for column place[j].
     `work` is two rows of zeros.

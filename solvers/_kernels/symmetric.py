@@ -20,7 +20,7 @@ _AHEAD = 128
 
 
 class Symmetric(NamedTuple):
-    """For products alone, which read its lower triangle."""
+    """A dense symmetric matrix that offers only products, which read just its lower triangle."""
 
     rows: Dense
 

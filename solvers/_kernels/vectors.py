@@ -9,7 +9,7 @@ from solvers._kernels.rows import Dense, Rows, add_row, announce, at, dot, dot_f
 from solvers._types import Floats, Indices
 
 # A velocity that only decays would turn subnormal, which many CPUs compute a hundred times slower.
-# Adding this at each step prevents it for free, as a multiplication becomes a multiply-add.
+# Adding TRICKLE at each step prevents that for free, as a multiplication becomes a multiply-add.
 TRICKLE = 1e-290
 _NEGLIGIBLE = 1e-250
 
@@ -21,29 +21,29 @@ class Eager(NamedTuple):
 
 
 class Lazy(NamedTuple):
-    """Momentum at the cost of the entries that a step touches.
+    """A vector with momentum whose steps cost only the entries that they touch.
 
     An entry that is left alone for a steps has velocity γᵃd and value y − γᵃd · γ/(1 − γ), where y
     is the value that it tends to. Each entry carries its own age, so nothing is ever rescaled.
     """
 
     cells: Floats
-    """For each entry y, d, and the step at which d was current: together, for one cache miss."""
+    """Each entry's y, d, and the step at which d was current: adjacent, for one cache miss."""
     clock: Indices
     decay: Floats
-    """γᵃ, ending with 0 at the age where it no longer matters."""
+    """The table of γᵃ by age a, ending with 0 at the age where γᵃ no longer matters."""
     reach: float
     """γ/(1 − γ)."""
 
 
 class Boxed(NamedTuple):
-    """No momentum, and every entry is clipped to its bounds."""
+    """A vector without momentum, whose entries are clipped to their bounds."""
 
     values: Floats
     lower: Floats
     upper: Floats
     unclipped: Floats
-    """For a damped problem, what `values` is the clipped form of. Otherwise empty."""
+    """The values before clipping, for a damped problem. Otherwise empty."""
 
 
 StateVector = Eager | Lazy | Boxed
@@ -221,7 +221,8 @@ def _(vector: StateVector, rows: Rows, i: int, factor: float, gamma: float) -> N
 def read(vector: StateVector, out: Floats) -> None:
     for j in range(out.size):
         value = value_at(vector, j)
-        out[j] = 0.0 if abs(value) < _NEGLIGIBLE else value  # Only the trickle has moved it.
+        # An entry below _NEGLIGIBLE has been moved by TRICKLE alone.
+        out[j] = 0.0 if abs(value) < _NEGLIGIBLE else value
 
 
 @kernel

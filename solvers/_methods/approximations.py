@@ -1,4 +1,4 @@
-"""A G ≈ A for a large sparse square A, of which a library applies the inverse.
+"""Preconditioners G ≈ A for a large sparse square A, whose inverse a library applies.
 
 Costs are in multiply-adds of a dense row. They were measured on grids and graphs of 10⁵ to 10⁶
 nodes, and hold within a factor of about two.
@@ -23,17 +23,18 @@ from solvers._problem.work import sparse_lu_work
 from solvers._types import Array2D, Floats
 
 LEAST_COST = 3000
-"""For each entry of A, the cost of the quickest solves with any of these, set-up included."""
+"""The cost per entry of A of the quickest solves with any G in this module, set-up included."""
 _SOLID_COST = 7500
-"""The same for multigrid in three dimensions, whose coarse matrices are much fuller."""
+"""The cost per entry of A of multigrid in three dimensions, where coarse matrices are fuller."""
 _FLAT_ROW = 5
-"""A grid in two dimensions has so many entries in a row."""
+"""The number of entries in a row of the matrix of a two-dimensional grid."""
 _ILU_GROWTH = 70
 """In three dimensions, SuperLU's ordering and dropping cost this times √n for each entry."""
 SETUP_SHARE = 1 / 2
 """About this share of a solve goes into the set-up, which cannot be interrupted."""
 _COARSEST, _MOST_FACTORED = 200, 3000
-"""Coarsening ends at the first size. If it stalls above the second, the last level is smoothed."""
+"""Coarsening stops at `_COARSEST` unknowns. If it stalls above `_MOST_FACTORED`, the last level is
+smoothed instead of factored."""
 _DROPPED, _MOST_FILL = 1e-2, 10
 _ENTRY_BYTES = 12
 
@@ -55,13 +56,13 @@ class Approximation:
     cost: Callable[[Matrix], float]
     """The cost of a whole solve, on a matrix that suits it."""
     bytes_per_entry: int
-    """The memory that it is expected to need for each entry of A."""
+    """The bytes that G is expected to need for each entry of A."""
     fault: Callable[[Matrix], str | None] = lambda _: None
     """What A lacks, as the end of a sentence that begins "G needs"."""
     is_symmetric: bool = True
     """Whether G is symmetric and definite if A is."""
     is_complex: bool = False
-    """Whether it works on a complex A itself, and not on the real matrix that stands for it."""
+    """Whether G is built from a complex A itself, not from the real matrix that stands for it."""
 
     def applied(self, A: Matrix, settings: Settings) -> Applied:
         what, size = f"G={settings.preconditioner!r}", self.bytes_per_entry * A.size
@@ -71,7 +72,7 @@ class Approximation:
 
 
 def _grounded(A: Matrix) -> Array2D:
-    """sign·A as a copy, with one node held in each part of a Laplacian, so that it is definite."""
+    """A copy of sign·A, made definite by grounding one node in each component of a Laplacian."""
     graph, diagonal = A.graph, np.abs(A.diagonal)
     M = sp.csr_array(A.as_sparse() * graph.sign, dtype=float)
     held = graph.null_space.members() if graph.null_space else np.empty(0, int)
@@ -146,7 +147,8 @@ def _approximate_cholesky(A: Matrix, settings: Settings) -> Applied:
     config = library.Config(seed=int(settings.generator().integers(2**63)))
     try:
         factor = library.factorize(M, config)
-    except ValueError:  # It allows for no rounding in the symmetry, and little in the dominance.
+    # The library tolerates no rounding in the symmetry, and little in the diagonal dominance.
+    except ValueError:
         edges = sp.triu(M, 1) + sp.triu(M, 1).T
         M = sp.csr_array(edges + sp.diags_array(np.maximum(M.diagonal(), -edges.sum(axis=1))))
         try:

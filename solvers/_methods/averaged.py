@@ -20,7 +20,7 @@ from solvers._rules import Uniform
 
 _FDBK_THETA = 0.5
 _FDBK_SWEEP = 10
-"""Each step looks at all rows, but moves along only a few."""
+"""Steps added to an FDBK sweep, as each step looks at all rows but moves along only a few."""
 _STEP_OVERHEAD, _ROW_OVERHEAD = 300, 35
 
 
@@ -71,7 +71,7 @@ def _preparation(
 
 
 class _AveragedEngine(SampledEngine):
-    """It has the iterate and the momentum of plain Kaczmarz, and a step of its own."""
+    """An engine with the iterate and the momentum of plain Kaczmarz, and the averaged step."""
 
     def __init__(self, layout: Layout, selection: DrawnBlock | FarRows) -> None:
         super().__init__(layout, layout.settings.stream(0))

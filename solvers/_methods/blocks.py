@@ -26,7 +26,7 @@ def _starts_of(sizes: ArrayLike) -> Indices:
 
 @dataclass(frozen=True)
 class Partition:
-    """Block i is members[starts[i] : starts[i + 1]]. A user's blocks may overlap."""
+    """Blocks of indices: block i is members[starts[i] : starts[i + 1]]. A user's may overlap."""
 
     members: Indices
     starts: Indices

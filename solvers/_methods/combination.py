@@ -37,9 +37,9 @@ class Combination:
     is_chunked: bool = False
     is_wide: bool = False
     definite_fault: Callable[[], str | None] = lambda: None
-    """What shows that A is not positive definite. Asking may take a pass over A."""
+    """Returns why A is not positive definite, or None. A call may take a pass over A."""
     A: Matrix | None = None
-    """The matrix, if it is at hand, for what a method or a G needs of its shape and entries."""
+    """The matrix, if available, to check the shape and entries that a method or a G needs."""
 
     @classmethod
     def of(cls, method: Method, A: Matrix, settings: Settings, **options: bool) -> "Combination":

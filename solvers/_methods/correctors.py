@@ -16,7 +16,7 @@ from solvers._problem.work import krylov_step_work
 from solvers._types import EPSILON, Floats
 
 _LEAST_GAIN = 0.05
-"""A round of CG goes at least this far, even where rounding may already have spoilt it."""
+"""A round of CG aims to cut its residual at least to this share, even if rounding may spoil it."""
 
 
 class Gaps(NamedTuple):
@@ -27,7 +27,7 @@ class Gaps(NamedTuple):
     error: Floats
     """‖x − x*‖."""
     gradient: Floats
-    """‖Aᵀ(Ax − b)‖ with unit columns, where a backward stable x does not follow from the first."""
+    """‖Aᵀ(Ax − b)‖ with unit columns, or 0 where a small `residual` implies backward stability."""
     tolerated: float = 0.0
     """A `residual` that the caller is content with, although rounding would allow less."""
 
@@ -47,7 +47,7 @@ class Corrector(ABC):
 
     @abstractmethod
     def step(self, aims: Floats) -> bool:
-        """Return whether the round has ended, as it has once each ‖A(x − x*)‖ is at its aim."""
+        """Take a step. Return whether the round is over, as when each ‖A(x − x*)‖ is at its aim."""
 
     @abstractmethod
     def iterate(self) -> Floats:
@@ -90,11 +90,11 @@ class _CG(Corrector):
         self._X, self._units, self._right_side = X, units, right_side
         self._direction, self._Z = self._G.solve(right_side), np.zeros(X.shape)
         self._squares = np.maximum(_dots(right_side, self._direction), 0.0)
-        # The recurrence loses touch with the true residual after a fall by ε·κ.
+        # The recurred residual drifts from the true one once it has fallen by a factor of ε·κ.
         self._attainable = min(EPSILON * self._G.sensitivity, _LEAST_GAIN) ** 2 * self._squares
 
     def _turn(self, images: Floats, curvatures: Floats) -> Floats:
-        """Given MᵀM times the directions, find the next ones. Return the steps along these."""
+        """Find the next directions, given MᵀM times the current ones. Return the step lengths."""
         alphas = self._squares * reciprocal(curvatures)
         self._right_side = self._right_side - alphas * images
         solved = self._G.solve(self._right_side)
@@ -105,7 +105,10 @@ class _CG(Corrector):
 
 
 class _TallCG(_CG):
-    """The correction solves AᵀA z = −Aᵀr. The very first is G's own guess, which needs no pass."""
+    """CG for a tall A, whose correction solves AᵀA z = −Aᵀr.
+
+    The very first correction is G's own `first_step`, if it has one, which needs no pass over A.
+    """
 
     _is_first = True
 
@@ -134,11 +137,11 @@ class _TallCG(_CG):
 
 
 class _WideCG(_CG):
-    """The correction is Aᵀy with AAᵀy = −r, for the part of r in the range of A (Craig)."""
+    """Craig's CG for a wide A. The correction is Aᵀy, with AAᵀy = −(r's part in the range of A)."""
 
     def begin(self, X: Floats, residuals: Residuals) -> Gaps:
         units = residuals.units
-        # G⁻¹ scales as 1/‖A‖², and so would its square as ‖z‖². This keeps that in range.
+        # G⁻¹ scales as 1/‖A‖², and so would the squares in CG. Scaling by this keeps them in range.
         self._size = float(self._G.lengths.max()) or 1.0
         self._start(X, units, self._G.null.remove(residuals.vectors / units) * -self._size)
         return Gaps.of(self._estimates(), units * (np.sqrt(self._squares) / self._size))

@@ -20,9 +20,9 @@ from solvers._problem.work import krylov_step_work
 from solvers._types import Floats
 
 ORTHOGONAL = 1e-13
-"""In a consistent system, the cosines fall so low only if its condition number is beyond 1e13."""
+"""A cosine this small counts as 0. A consistent system reaches it only if κ is beyond 1e13."""
 _LOOP_COST = 300
-"""What a step takes on a system of no size."""
+"""The fixed cost of a step, whatever the size of the system."""
 
 
 def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = False) -> Preparation:
@@ -86,7 +86,7 @@ class DescentEngine:
         process = self.process
         process.x.values[:] = 0
         kept = process.residual.values
-        # Replacing the residual spoils conjugacy, so CG keeps its own until that has lost touch.
+        # Replacing the residual spoils conjugacy, so CG keeps its own until that has drifted far.
         has_ended = process.square[0] == 0
         lost_touch = norm(kept - origin.residual) > norm(origin.residual) / 2
         if not process.conjugate or has_ended or lost_touch:

@@ -20,13 +20,13 @@ from solvers._rules import Rule
 from solvers._types import Floats
 
 PYTHON_STEP_COST = 5e5
-"""The Python of a step that is not compiled, in multiply-adds of a dense row."""
+"""Python's overhead in a step that is not compiled, in multiply-adds of a dense row."""
 COST_PER_SECOND = 4e9
-"""About as many multiply-adds of a dense row as one core does."""
+"""Roughly how many multiply-adds of a dense row one core does in a second."""
 
 
 class Origin(NamedTuple):
-    """The iterate is x + unit · z."""
+    """The point from which an engine restarts. The iterate is x + unit · z."""
 
     x: Floats
     residual: Floats
@@ -34,13 +34,13 @@ class Origin(NamedTuple):
     unit: float
     """A power of two near the first residual's norm, which keeps all squares in range."""
     excess: Floats | None = None
-    """At the start, what bounds or shrinkage have cut off x0, over `unit`."""
+    """The part of x0 that bounds or shrinkage cut off, divided by `unit`. None on restarts."""
 
 
 @dataclass(frozen=True)
 class CostModel:
     step_cost: float
-    """In multiply-adds of a dense row."""
+    """The cost of a step, in multiply-adds of a dense row."""
     sweep: int
     """The steps in which the method gets to see the whole system."""
     window: int = 1
@@ -48,9 +48,9 @@ class CostModel:
     drifts: bool = False
     """Whether the engine keeps a residual by recurrence."""
     fewest_steps: int = 1
-    """Roughly the least that a solve can take."""
+    """Roughly the fewest steps that a solve can take."""
     overhead: float = 0.0
-    """What else a step takes, such as a sort or a call to Python. It sets the default budget."""
+    """A step's further cost, such as a sort or a call to Python. It sets the default budget."""
     is_erratic: bool = False
     """Whether the residual may rise for long and then collapse, which no rate foretells."""
 
@@ -62,24 +62,24 @@ class Engine(Protocol):
     def advance(
         self, thresholds: Thresholds, snapshots: Snapshots, k: int, until: int
     ) -> tuple[int, bool]:
-        """As `loop.advance`."""
+        """Step from k to `until` or to an alarm. Return the step reached, and True on an alarm."""
 
     def correction(self) -> Floats:
-        """z."""
+        """The current correction z."""
 
     def work(self, steps: int) -> float:
-        """The multiply-adds of all its steps so far, of which there were so many."""
+        """The multiply-adds of all steps so far, given their number."""
 
 
 class PythonEngine(ABC):
-    """For a method whose steps are a few large BLAS or LAPACK calls."""
+    """The base of engines whose steps are a few large BLAS or LAPACK calls."""
 
     @abstractmethod
     def restart(self, origin: Origin) -> float: ...
 
     @abstractmethod
     def step(self, low: float) -> bool:
-        """Return whether a check is due, as it is once the residual estimate is down to `low`."""
+        """Take a step. Return whether a check is due, as when the residual estimate is ≤ `low`."""
 
     @abstractmethod
     def correction(self) -> Floats: ...
@@ -112,7 +112,7 @@ class Preparation:
     times_B: Callable[[Floats], Floats]
     rule: Rule | None = None
     losses: Callable[[Floats], Floats] | None = None
-    """All f_i, from Ax − b. None for a single sketch with f = ½‖x − x*‖²_B."""
+    """Computes all losses f_i from Ax − b. None for a single sketch with f = ½‖x − x*‖²_B."""
     G: DefiniteMatrix | None = None
     setup_work: float = 0.0
     sketches: int = 1
@@ -122,7 +122,7 @@ class Preparation:
 
 
 def no_snapshots(n: int, *, average: bool) -> Snapshots:
-    """Room for no copies of the iterate."""
+    """A `Snapshots` that stores no copies of the iterate, and only its running sum if `average`."""
     summed = n if average else 0
     return Snapshots(2**62, np.empty((0, n)), np.zeros(summed), np.empty((0, summed)))
 

@@ -17,7 +17,7 @@ def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
         reason = "reads rows or entries of A, and a LinearOperator gives only products"
         yield reason, *(name for name in TUNING if asked.is_set(name))
     if method.name in ("steepest", "cg") and isinstance(rule, _PAPERS_RULES):
-        rule = None  # With one sketch, these all take it.
+        rule = None  # With a single sketch, all these rules make the same choice.
     is_drawn = method.takes_blocks and not (method.takes_rule or method.takes_gamma)
     for is_refused, what, option in [
         (rule and not method.accepts(rule), rule and f"rule={rule}", "rule"),
@@ -58,7 +58,7 @@ def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
 
 
 def _faults_of_objective(asked: Combination) -> Iterator[tuple[str, ...]]:
-    """What does not go with `inequalities` or with `l1`."""
+    """The faults of options and systems that cannot be combined with `inequalities` or `l1`."""
     own = "inequalities" if asked.inequalities else "l1"
     for is_refused, what, *options in [
         (asked.inequalities and asked.l1, "l1", "l1"),

@@ -28,13 +28,13 @@ from solvers._problem.settings import Settings
 from solvers._types import Floats, Indices
 
 _REMEMBERED = 6
-"""The steps whose equations make up a block."""
+"""A block is made of the equations chosen in this many latest steps."""
 _REFINEMENTS = 3
-"""Each gains two digits or more on the normal equations of a block, and usually ten."""
+"""Solves per block. With the normal equations each gains at least two digits, and usually ten."""
 _INCONSISTENT = 1e-6
-"""A block that is missed by more is noisy. What is missed by less shows in the next step."""
+"""A block with a larger relative residual is inconsistent. A smaller one shows in the next step."""
 _MATRIX_PRODUCT_SPEEDUP = 4
-"""How many more multiply-adds a second a matrix product does than a pass over rows."""
+"""How many times faster a matrix product does multiply-adds than a pass over rows does."""
 
 
 def block_bytes(A: Matrix) -> int:
@@ -80,7 +80,7 @@ class _GreedyBlockEngine(PythonEngine):
             scale, inverse = self._whole = self._whole or self._factor(chosen)
         else:
             worst = np.argpartition(np.abs(self._residual), m - n)[m - n :]
-            # A first block that is only just overdetermined is the cheapest way to meet noise.
+            # A barely overdetermined first block is the cheapest way to detect inconsistency.
             count = n // 4 + 8 if self._tentative and not self._chosen else 2 * n
             drawn = self._generator.choice(m, min(count, m), replace=False, shuffle=False)
             self._chosen.append(np.append(worst, drawn))
@@ -90,7 +90,7 @@ class _GreedyBlockEngine(PythonEngine):
         return True  # The next choice needs the true residual.
 
     def _factor(self, chosen: Indices) -> tuple[Floats, Inverse]:
-        """The factors that give the chosen rows unit length, and the inverse of those rows."""
+        """The scales that give the chosen rows unit length, and the inverse of the scaled rows."""
         rows = np.zeros((chosen.size, self._A.shape[1]))
         passes.gather(self._A.rows, chosen, rows)
         squares = np.vecdot(rows, rows)

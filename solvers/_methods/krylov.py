@@ -23,7 +23,7 @@ from solvers._problem.work import krylov_step_work
 from solvers._types import EPSILON, Floats
 
 _VECTOR_COST, _PYTHON_COST = 30, 1e5
-"""What goes with each product: operations on each entry of the vectors, and their Python."""
+"""The cost that goes with each product: vector operations per entry, and Python's overhead."""
 _LEAST_COSINE = 0.7
 """BiCGStab lengthens a smoothing step whose cosine is below this (Sleijpen and van der Vorst)."""
 _LOST_TOUCH = 1.5
@@ -33,17 +33,17 @@ _LOST_TOUCH = 1.5
 class KrylovSystem(NamedTuple):
     times: Callable[[Floats], Floats]
     divide: Callable[[Floats], Floats]
-    """G⁻¹ times a vector, which may be that very vector."""
+    """Returns G⁻¹ times a vector. The result may be the argument itself, and not a copy."""
     kind: type
-    """The type of the caller's unknowns. A complex vector holds its two parts in turn."""
+    """The type of the caller's unknowns. A complex vector interleaves real and imaginary parts."""
 
 
 Steps = Callable[[KrylovSystem, Floats, Floats], Iterator[float]]
-"""From the system, z and b − Az, which it overwrites."""
+"""A Krylov method: a generator function of the system, z and b − Az. It overwrites both vectors."""
 
 
 def _length(vector: Floats, scaled: Floats | None = None) -> float:
-    """The Euclidean norm or, given G⁻¹ times the vector, that of G⁻¹."""
+    """The Euclidean norm of the vector or, given `scaled` = G⁻¹ vector, its G⁻¹ norm."""
     return math.sqrt(max(float(vector @ (vector if scaled is None else scaled)), 0.0))
 
 
@@ -74,7 +74,7 @@ def minres(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
         earlier, v = v, daxpy(v, image, a=-alpha / beta)
         scaled = system.divide(v)
         beta_before, beta = beta, _length(v, scaled)
-        # The last rotation meets the new column of the tridiagonal matrix, and a new one follows.
+        # Apply the last rotation to the new column of the tridiagonal matrix, then find the next.
         upper, diagonal = cosine * above + sine * alpha, sine * above - cosine * alpha
         if (pivot := math.hypot(diagonal, beta)) <= EPSILON * math.hypot(alpha, upper):
             return
@@ -88,7 +88,7 @@ def minres(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
 
 
 def bicgstab(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
-    """Van der Vorst's method, with G on the right, and a shadow vector that no b is blind to."""
+    """Van der Vorst's method, with G on the right and a random shadow vector, which suits any b."""
 
     def through(vector: Any) -> tuple[Any, Any]:
         scaled = system.divide(vector.view(float))
@@ -139,7 +139,7 @@ class KrylovEngine(PythonEngine):
     def step(self, low: float) -> bool:
         size = next(self._steps, None) if self._steps else None
         if size is None:
-            if not self._has_moved:  # Starting anew would not help, so the run is to end.
+            if not self._has_moved:  # A restart would not help, so NaN ends the run.
                 self._z[:] = math.nan
             self._steps = None
             return True
@@ -187,7 +187,7 @@ def _inverse(A: Matrix, G: DefiniteMatrix | None) -> Applied:
 def _within_range(
     divide: Callable[[Floats], Floats], null: Components
 ) -> Callable[[Floats], Floats]:
-    """With no step along the null space, the limit is the solution nearest to x0."""
+    """Wrap `divide` to avoid the null space, so that the limit is the solution nearest to x0."""
 
     def projected(vector: Floats) -> Floats:
         solved = divide(vector - null.part(vector))

@@ -25,11 +25,11 @@ _CANDIDATE_OVERHEAD = 35
 _SCAN_COST = 2
 _LAZY_ENTRY_COST = 24
 _KEEPING_COST = 4
-"""Moving an entry of a kept residual, with a margin for the cache that the Gram rows fill."""
+"""The cost of moving an entry of a kept residual, with a margin for the Gram rows' cache use."""
 _FEWEST_SCREENED = 1024
-"""A shorter residual stays in the first-level cache in double precision too."""
+"""The fewest rows to screen. A shorter residual fits the first-level cache in double precision."""
 _STEPS_PER_UNKNOWN = 50
-"""Few solves are shorter. The Gram rows must cost less than the products of so many steps."""
+"""Few solves take fewer steps per unknown. Gram rows must cost less than those steps' products."""
 
 
 class Layout:
@@ -147,7 +147,7 @@ class Layout:
         )
 
     def _count_work(self) -> None:
-        """Multiply-adds, each as 1. The costs above weigh them by the time that they take."""
+        """Count plain multiply-adds. `_count_costs` weighs them by the time that they take."""
         sketched, G = self.sketched, self.settings.G
         vectors, n = sketched.probes.shape
         size = vectors / sketched.count
@@ -167,7 +167,7 @@ class Layout:
             self.move_work += self.residual_touched if is_lazy else vectors
         if self.settings.gamma == "adaptive":
             self.move_work += n + size * probe
-        # The lengths of the probes or, for blocks, their products with each other.
+        # The set-up finds the probes' lengths or, for blocks, their products with each other.
         self.setup_work = sketched.work + size * sketched.probes.size
         if G and not self.searches:
             self.setup_work += sketched.probes.size if G.is_diagonal else vectors * G.solve_work
@@ -189,7 +189,7 @@ class Layout:
 
     def _is_lazy(self, size: int, touched: float) -> bool:
         gamma = 0.0 if self.settings.l1 else self.settings.gamma  # Shrinking needs every entry.
-        # Near γ = 1 the table of decays grows long, and the limit of an entry distant.
+        # Near γ = 1 the table of decays grows long, and an entry lies far from its limit.
         return gamma != "adaptive" and 0 < gamma <= 0.99 and size > _LAZY_ENTRY_COST * touched
 
     def state_vector(self, values: Floats, touched: float) -> Eager | Lazy:

@@ -16,7 +16,7 @@ class Mixing:
     def __init__(self, length: int, generator: np.random.Generator) -> None:
         self.size = 1 << (length - 1).bit_length()
         self.passes = self.size.bit_length()
-        """Over the entries: one for the signs, and log₂ N of additions."""
+        """A transform's passes over the entries: one for the signs, and log₂ N of additions."""
         self._signs = generator.choice([-1.0, 1.0], length) / math.sqrt(self.size)
 
     def times(self, vector: Floats) -> Floats:

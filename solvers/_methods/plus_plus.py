@@ -29,11 +29,11 @@ from solvers._problem.work import dense_lu_work
 from solvers._types import Floats, Indices
 
 _BLOCK_SIZE, _FEWEST_BLOCKS = 200, 4
-"""The default is the authors' size, or a quarter of a smaller system."""
+"""The default block size is the authors' 200, or a quarter of the system if that is less."""
 _CD_SHIFT, _KACZMARZ_SHIFT = 1e-8, 1e-6
 """The authors' shifts, here relative to the mean diagonal entry, so that A may have any scale."""
 _WINDOW = 4
-"""Steps to estimate the residual from. A block that was used just before shows hardly any."""
+"""The steps that the residual estimate averages. A block just used shows almost no residual."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class _Mixed:
     definite: bool
     """Whether the unknowns are mixed too, and the steps are along coordinates."""
     rank: int
-    """The most that it can be."""
+    """An upper bound on the rank of A."""
     block_size: int
     shift: float
     most_blocks: int
@@ -82,7 +82,10 @@ def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Preparation:
 
 
 class _Momentum:
-    """β and η, from how far the squared block residuals fall within each 2L steps."""
+    """The momentum's β and η, set by how far the squared block residuals fall in each 2L steps.
+
+    L is about n / block_size.
+    """
 
     def __init__(self, n: int, block_size: int) -> None:
         self.beta, self.eta = 1.0, 0.0
@@ -139,7 +142,7 @@ class _PlusPlusEngine(PythonEngine):
         return not math.isfinite(estimate) or (len(self._squares) == _WINDOW and estimate <= low)
 
     def _block(self) -> tuple[Indices, Floats]:
-        """Its rows, and the Cholesky factor for them."""
+        """Choose a stored block or draw a new one. Return its rows and its Cholesky factor."""
         system, blocks, draw = self._system, self._blocks, self._generator
         self._steps += 1
         chance = system.rank * math.log(system.rank) / (system.block_size * self._steps)

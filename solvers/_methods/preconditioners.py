@@ -21,15 +21,18 @@ from solvers._types import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Preconditioner:
-    """A diagonal; or a G ≈ A or a factored G ≈ AᵀA, which keep the Euclidean nearest solution."""
+    """How to build a named G: a diagonal, a G ≈ A, or a factored G ≈ AᵀA.
+
+    The last two keep the solution that is nearest in the Euclidean norm.
+    """
 
     diagonal: Callable[[Matrix, bool], Floats] | None = None
-    """From A, and whether G is to stand for a square A itself, and not for AᵀA."""
+    """Builds the diagonal from A and a flag: whether G stands for a square A, and not for AᵀA."""
     of_definite: Callable[[Matrix, Settings], DefiniteMatrix] | None = None
     factorisations: Callable[[Matrix, Settings], list[Factorisation]] | None = None
-    """To be tried in order. The later ones give the same G more exactly, at a greater cost."""
+    """Lists factorisations to try in order. Later ones give G more exactly, at a greater cost."""
     approximation: Approximation | None = None
-    """A G of which only the inverse can be applied, which only a Krylov method can make use of."""
+    """A G that is known only by its inverse, so that only a Krylov method can use it."""
 
 
 def _columns(A: Matrix, _: bool) -> Floats:
@@ -84,7 +87,7 @@ def approximation(name: str | None) -> Approximation | None:
 
 
 def factorisations(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """The ways to make the named G, which `is_factored`."""
+    """The factorisations that can build the named G. Empty unless that G `is_factored`."""
     ways = PRECONDITIONERS[settings.preconditioner or ""].factorisations
     return ways(A, settings) if ways else []
 

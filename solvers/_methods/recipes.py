@@ -18,7 +18,7 @@ from solvers._types import EPSILON, Array2D
 
 
 def _pairs(A: Matrix, settings: Settings) -> Partition | None:
-    """A complex equation is a block of two real ones."""
+    """The blocks of two real rows that make up each complex equation, or None for a real system."""
     return Partition.regular(np.arange(A.shape[0]), 2) if settings.paired else None
 
 
@@ -72,7 +72,7 @@ def spectral(A: Matrix, settings: Settings) -> Sketched:
 
 
 def gaussian_count(shape: tuple[int, int]) -> int:
-    """So many sketches span the rows of A, and cost a factor of about 3 in its condition."""
+    """The number of Gaussian sketches: enough to span A's rows at about 3 times its condition."""
     return 4 * min(shape)
 
 

@@ -149,7 +149,7 @@ class SampledEngine:
         else:
             self.offsets[:] = sketched
         if isinstance(screen := self.process.sampler, Screen):
-            screen.state[ERROR] = math.inf  # So that the next step copies the residual afresh.
+            screen.state[ERROR] = math.inf  # Makes the next step copy the residual afresh.
         if isinstance(self.x, Boxed) and layout.settings.bounds:
             lower, upper = layout.settings.bounds
             self.x.lower[:] = (lower - origin.x) / origin.unit
@@ -173,7 +173,7 @@ class SampledEngine:
         k: int,
         until: int,
     ) -> tuple[int, bool]:
-        """Advance a process of which this engine's is a part."""
+        """Advance `process`, which is this engine's own process or contains it."""
         k, outcome = loop.advance(process, self.x, thresholds, snapshots, k, until)
         if outcome == loop.FAILED and self._sampling.user:
             raise self._sampling.user.failure(k)
@@ -182,7 +182,7 @@ class SampledEngine:
     def work(self, steps: int) -> float:
         layout, sampler = self._layout, self.process.sampler
         candidates = steps * layout.tau
-        if isinstance(sampler, Best):  # Its τ may vary.
+        if isinstance(sampler, Best):  # This sampler's τ may vary from step to step.
             cursor = sampler.draws.cursor
             candidates = int(cursor[DRAWN] - (cursor[END] - cursor[NEXT]))
         work = steps * layout.move_work + candidates * layout.candidate_work

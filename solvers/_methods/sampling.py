@@ -1,4 +1,4 @@
-"""Each rule as the sampler that carries it out."""
+"""Builds the compiled sampler that carries out each sampling rule."""
 
 import math
 from typing import Any
@@ -17,7 +17,7 @@ from solvers._types import Floats, Indices
 
 _MOST_ADAPTIVE_TAU = 1024
 _COMPARISON_COST, _PYTHON_CALL_COST = 20, 25_000
-"""In multiply-adds of a dense row. Half of a sort's branches are mispredicted."""
+"""Costs in multiply-adds of a dense row. Half of a sort's comparisons are mispredicted branches."""
 
 
 def candidates(rule: rules.Rule, count: int) -> int:
@@ -28,7 +28,7 @@ def candidates(rule: rules.Rule, count: int) -> int:
         case rules.MaxDistance() | rules.Capped() | rules.BaiWu():
             return count
         case rules.AdaptiveGreedy():
-            return min(4, count)  # At the start.
+            return min(4, count)  # The initial τ, which then adapts.
     return 1
 
 
@@ -44,7 +44,7 @@ def is_plain_scan(rule: rules.Rule, count: int) -> bool:
 
 
 def picking_cost(rule: rules.Rule, count: int) -> float:
-    """What it takes to choose among losses that are at hand, where that is more than a scan."""
+    """The cost of choosing among known losses, for rules that need more than a scan, or else 0."""
     tau = candidates(rule, count)
     match rule:
         case rules.Quantile():
@@ -107,7 +107,7 @@ class SamplerBuilder:
         return self._best(self._draws(draws.INDEPENDENT, tau, tau))
 
     def screen(self, rule: rules.Rule, gram: Gram, *, has_momentum: bool) -> screen.Screen:
-        """For a rule of which `is_plain_scan` holds."""
+        """Build the single-precision sampler for a rule for which `is_plain_scan` holds."""
         count, chunks = self._count, gram.slots.width // screen.CHUNK
         residual, velocity, weights = (
             lane_zeros(size, np.float32, screen.CHUNK)
@@ -133,7 +133,7 @@ class SamplerBuilder:
         )
 
     def _draws(self, scheme: int, tau: int = 1, most: int = 1) -> draws.Draws:
-        """With `most` = 0, the queue is empty."""
+        """Build a queue for at most `most` candidates a step. With `most` = 0 it is empty."""
         length = max(256, 4 * most) + draws.LOOKAHEAD if most else 0
         cursor = np.zeros(5, np.int64)
         cursor[draws.TAU] = tau

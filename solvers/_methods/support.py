@@ -19,7 +19,7 @@ from solvers._rules import check_fits
 class Obstacle(NamedTuple):
     method: str
     reason: str
-    """It completes a sentence that begins with the method's name."""
+    """Why the method cannot run, as the rest of a sentence that begins with the method's name."""
     options: tuple[str, ...]
     """The arguments of `solve` that are at fault. It is enough to leave out any one."""
 
@@ -46,7 +46,7 @@ def obstacle(asked: Combination) -> Obstacle | None:
     if asked.bounds and asked.G and not asked.is_tuned:
         return Obstacle("auto", "takes no G with bounds", ("G", "bounds"))
     if not (asked.is_tuned or asked.needs_rows) and (asked.is_operator or not asked.sweeps):
-        asked = replace(asked, bounds=False)  # A method that has no name of its own takes them.
+        asked = replace(asked, bounds=False)  # An unnamed bounded method handles the bounds.
     obstacles = [obstacle(replace(asked, method=method)) for method in _delegates(asked)]
     if not all(obstacles) or not (last := obstacles[-1]):
         return None
@@ -69,7 +69,7 @@ def _delegates(asked: Combination) -> list[Method]:
 
 
 def remedies(asked: Combination) -> list[str]:
-    """Changes to a call that has an obstacle, each of which has been checked to remove all."""
+    """Changes to a call that has an obstacle. Each has been checked to leave no obstacle."""
     found = []
     if others := [name for name, m in METHODS.items() if not obstacle(replace(asked, method=m))]:
         found.append(
@@ -81,7 +81,7 @@ def remedies(asked: Combination) -> list[str]:
 
 
 def _omissions(asked: Combination) -> list[list[str]]:
-    """For each option that is at fault, that one and any others that must go with it."""
+    """Sets of options to leave out: each option at fault, with any others that must go too."""
     if (found := obstacle(asked)) is None:
         return [[]]
     ways = []

@@ -29,7 +29,7 @@ _Shape = tuple[int, int]
 class Method:
     name: str
     revision: int = 1
-    """Raised when its iterates or statuses change, so that stored runs are computed again."""
+    """Raise this when the method's iterates or statuses change, so that stored runs are redone."""
     needs_positive_definite: bool = False
     needs_symmetric: bool = False
     needs_square: bool = False
@@ -48,23 +48,23 @@ class Method:
     takes_inequalities: bool = False
     takes_l1: bool = False
     _recipe: sampled.Recipe | None = field(default=None, repr=False)
-    """For a method that only chooses sketches and B. Any other iteration has `_prepare`."""
+    """Builds the sketches and B, if they define the method. Other iterations have `_prepare`."""
     _prepare: Callable[[Matrix, Settings], Preparation] | None = field(default=None, repr=False)
     _vectors: Callable[[_Shape], int] = field(default=lambda shape: shape[0], repr=False)
     _applies_factors: bool = field(default=False, repr=False)
-    """Whether it takes a factored G as it is. Any other method has it formed as a matrix."""
+    """Whether the method uses a factored G as it is. Other methods have G formed as a matrix."""
     _steps: krylov.Steps | None = field(default=None, repr=False)
-    """Its steps for a G that is known only by its inverse and, without `_prepare`, for any G."""
+    """The Krylov steps for a G known only by its inverse or, without `_prepare`, for any G."""
     _stacks: bool = field(default=False, repr=False)
-    """Whether it solves a damped problem by least squares. Any other method projects."""
+    """Whether the method solves a damped problem as least squares. Other methods project."""
     _epoch: Callable[[_Shape, int | None], float] | None = field(default=None, repr=False)
-    """From the shape and the block size to the steps of an epoch, if its sketches do not tell."""
+    """Gives the steps of an epoch from the shape and block size, if the sketch count does not."""
     _is_compiled: bool = field(default=True, repr=False)
-    """Whether its steps run in a compiled loop, and are not Python around a few large calls."""
+    """Whether the method's steps run in a compiled loop, and not as Python around large calls."""
 
     @property
     def _factors(self) -> bool:
-        """Whether it may factor A, as a method does that has no iteration of its own."""
+        """Whether the method may factor A, which holds if it has no iteration of its own."""
         return not (self._recipe or self._prepare or self._steps)
 
     def accepts(self, rule: _rules.Rule) -> bool:

@@ -22,13 +22,13 @@ from solvers._problem.work import qr_work
 from solvers._types import EPSILON, Floats
 
 _STEPS_PER_UNKNOWN = 10
-"""It seldom takes over three. Rounding could make it cycle."""
+"""The step limit per unknown, in case rounding makes the method cycle. Three usually suffice."""
 _GROWTH = 4
-"""A step along a direction that is weaker than the cutoff may be so many times as long as x."""
+"""A step along a direction weaker than the cutoff may be at most this many times as long as x."""
 _LEAST_COSINE = 8 * EPSILON
-"""A column that is nearer to a right angle with the residual has nothing to gain."""
+"""Freeing a column gains nothing if its cosine with the residual is below this."""
 _CLEARLY_INDEPENDENT = 1e-8
-"""Of the columns that are freed together, each is at least this far from the span of the others."""
+"""Columns are freed together only if each is at least this far from the span of the others."""
 
 
 class ActiveSet(BoundedFactors):
@@ -42,7 +42,7 @@ class ActiveSet(BoundedFactors):
         given = given if self._rows.all() else given[self._rows]
         self.A, self.lengths, (m, n) = A, norms(given), given.shape
         self.columns = np.multiply(given, reciprocal(self.lengths), order="F")
-        """A with unit columns or, if it is tall, the triangle that stands for that."""
+        """A with unit columns or, if A is tall, the triangle R of that matrix's QR factors."""
         self._reduction = Householder(self.columns) if m > n else None
         if self._reduction:
             self.columns = np.asfortranarray(self._reduction.R)
@@ -65,7 +65,7 @@ class _ActiveSetRounds(BoundedRounds):
         self._free: list[int] = []
         most = min(self._M.shape)
         self._room = np.empty((len(self._M), most), order="F"), np.zeros((most, most), order="F")
-        """Q and R fill the first columns of these, and are updated in place."""
+        """Buffers whose first columns hold Q and R, which are updated in place."""
 
     @property
     def _Q(self) -> Floats:
@@ -74,9 +74,9 @@ class _ActiveSetRounds(BoundedRounds):
     def steps(self, residuals: Residuals, aim: float) -> Steps:
         first = self._factors.reduced(residuals.vectors[:, 0] / -self.unit)
         self._left = first.copy()
-        """What A times the correction has yet to supply."""
+        """The part of the right-hand side that A times the correction has yet to supply."""
         self._is_barred = np.zeros(self.y.size, bool)
-        """The variables that are no use to free, with these others free."""
+        """Marks the variables that it is useless to free, given the current free set."""
         if not self._free:
             self._free_the_interior()
         self._descend()
@@ -88,7 +88,7 @@ class _ActiveSetRounds(BoundedRounds):
         return math.inf
 
     def _free_the_interior(self) -> None:
-        """After projected CG, most variables that are between their bounds will stay there."""
+        """Free the variables between their bounds at once. After projected CG, most stay there."""
         inside = np.flatnonzero((self.low < 0) & (self.high > 0))
         if not (inside.size and len(self._M)):
             return
@@ -112,12 +112,12 @@ class _ActiveSetRounds(BoundedRounds):
         return False
 
     def _append(self, j: int) -> bool:
-        """Add a column to the factors, unless it all but depends on those there."""
+        """Add column j to the QR factors. Return False if it nearly depends on the free columns."""
         Q, rest, count = self._Q, self._M[:, j], len(self._free)
         if count == len(self._room[1]):
             return False
         along = np.zeros(count)
-        for _ in range(2):  # The second removes what cancellation left in the first.
+        for _ in range(2):  # The second pass removes what cancellation left in the first.
             part = rest @ Q
             rest, along = rest - Q @ part, along + part
         if (length := norm(rest)) <= COARSE_CUTOFF and not self._keeps_x_small(rest, length):
@@ -128,7 +128,7 @@ class _ActiveSetRounds(BoundedRounds):
         return True
 
     def _keeps_x_small(self, rest: Floats, length: float) -> bool:
-        """Whether a weak direction has its gain within about the present size of x.
+        """Whether the best step along a weak direction is at most about as long as x is now.
 
         Earlier steps may have made x large, and such a direction is then the way back.
         """
@@ -153,7 +153,7 @@ class _ActiveSetRounds(BoundedRounds):
             y[free[first]] = ends[first]
             if share > 0:
                 self._is_barred[:] = False
-            else:  # Rounding has made it look promising.
+            else:  # Only rounding made this variable look worth freeing.
                 self._is_barred[free[first]] = True
             self._remove(first)
 

@@ -21,7 +21,7 @@ from solvers._types import EPSILON, Floats
 
 TYPICAL_STEPS = 5
 _MOST_STEPS = 60
-"""By then the active-set method, which cannot cycle, would have cost as much."""
+"""The step limit. By then the active-set method, which cannot cycle, would have cost as much."""
 _FULL_EXCHANGES = 3
 _AT_LOW, _FREE, _AT_HIGH = -1, 0, 1
 
@@ -32,7 +32,7 @@ class BlockPivoting(BoundedFactors):
     def __init__(self, A: Matrix) -> None:
         array = A.base.array
         upper = np.triu(dense_product(array))
-        # The whole of AᵀA must have sound factors. Then so has each part of it.
+        # If the whole of AᵀA has sound factors, so has each of its principal submatrices.
         G = factored_product(A, upper.copy(order="F"), normal_product_work(array))
         if G.rank < np.count_nonzero(G.lengths):
             raise Breakdown("the columns of A are dependent")
@@ -80,7 +80,7 @@ class _PivotingRounds(BoundedRounds):
         return math.inf
 
     def _solve(self, free: np.ndarray, right_side: Floats) -> Floats:
-        """With the rows and columns of the free variables, whose last factor is kept."""
+        """Solve with the block of AᵀA for the free variables. The latest factor is reused."""
         if not free.size:
             return right_side
         if not np.array_equal(free, self._factored[0]):

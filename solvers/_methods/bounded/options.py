@@ -20,7 +20,7 @@ from solvers._problem.settings import Settings
 from solvers._problem.work import dense_lu_work
 
 _LONG_SHOT = 4
-"""Factors that ignore the bounds may well be in vain, so they count as this many times as dear."""
+"""Factors that ignore the bounds may well be useless, so their cost is multiplied by this."""
 _PASSES = 8
 """The passes over A that refinement takes."""
 

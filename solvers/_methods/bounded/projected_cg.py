@@ -22,11 +22,11 @@ _SUFFICIENT_DECREASE = 0.1
 """A search takes a point that gains this share of what the slope promises."""
 _HALVINGS = 30
 _HIDDEN_CONDITION = 1e6
-"""CG cannot tell the condition number. Rounding is allowed for as if it were this."""
+"""The condition number assumed when allowing for rounding, as CG cannot tell the true one."""
 
 
 def step_cost(A: Matrix) -> float:
-    """Two products, some twenty operations on vectors, and their Python."""
+    """The cost of a step: two products, some twenty vector operations, and Python's overhead."""
     return 2 * A.pass_cost + 40 * sum(A.shape) + 2e5
 
 
@@ -59,7 +59,7 @@ class _ProjectedRounds(BoundedRounds):
             return Gaps.of(np.zeros(1), np.zeros(1))
         if not (damp := self._A.damp):
             return gaps
-        # With damping, the slope bounds the gap, and the caller says how small it is to be.
+        # With damping, the slope bounds the gap, and the caller's tolerance limits the slope.
         bound = np.minimum(gaps.residual, self.unit * norm(slope * self.lengths) / damp)
         return Gaps.of(bound, np.minimum(gaps.error, bound / damp), self._tolerated_slope() / damp)
 
@@ -101,7 +101,7 @@ class _ProjectedRounds(BoundedRounds):
             if is_inside:
                 self.y, residual, g = moved, new_residual, new_g
                 continue
-            # CG may stay outside for longer while projection keeps most of its gain.
+            # CG may stay outside the bounds for longer while projection keeps most of its gain.
             gain, image = self._search(move, g)
             patience = 2 * taken if gain > -(g @ move) / 4 else max(taken // 2, 1)
             if not gain and taken == 1:
@@ -112,7 +112,7 @@ class _ProjectedRounds(BoundedRounds):
         return norm(residual - first)
 
     def _search(self, move: Floats, g: Floats) -> tuple[float, Floats]:
-        """Take as much of the projected move as pays. Returns its gain, and A times it."""
+        """Halve the projected move until it gains enough. Return the gain, and A times the step."""
         for halvings in range(_HALVINGS):
             y = np.clip(self.y + move / 2**halvings, self.low, self.high)
             image, promise = self._A.times(self.scale * (y - self.y)), -(g @ (y - self.y))

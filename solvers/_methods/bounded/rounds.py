@@ -1,4 +1,4 @@
-"""What the bounded methods share: a round that solves for a scaled correction within its room."""
+"""What the bounded methods share: a round that solves for a scaled correction within bounds."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,8 +14,11 @@ from solvers._problem.residuals import Residuals
 from solvers._types import Floats
 
 Steps = Generator[None, None, float]
-"""Yields after each step but the last. Returns the norm of A times the correction, in the round's
-unit, or ∞ if it has not found the optimum."""
+"""The steps of a round, as a generator that yields after each step but the last.
+
+It returns the norm of A times the correction, in the round's unit, or ∞ if it has not found the
+optimum.
+"""
 
 
 class BoundedFactors(Factors, ABC):
@@ -31,7 +34,7 @@ class BoundedFactors(Factors, ABC):
 
 
 class BoundedRounds(Corrector):
-    """The correction is y·unit/lengths, with `low` ≤ y ≤ `high`.
+    """A corrector within bounds. The correction is y·unit/lengths, with `low` ≤ y ≤ `high`.
 
     How far x was from the optimum shows only when a round has ended. That is reported as the gap
     of the next round, whose x can only be nearer.

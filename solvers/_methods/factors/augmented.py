@@ -1,4 +1,4 @@
-"""A sparse A of any shape and rank, by the sparse LU of K = [[δI, A], [Aᵀ, −δI]].
+"""Solves with a sparse A of any shape and rank, by the sparse LU of K = [[δI, A], [Aᵀ, −δI]].
 
 A solve with K is a step of Tikhonov regularisation, and refinement repeats it. From x0, that leads
 to the nearest least-squares solution, however many null vectors A has.
@@ -35,7 +35,7 @@ class Augmented(Direct):
         self.A, (m, n), self._size = A, A.shape, _typical_length(A)
         entries = elimination.Entries(K.array.data, K.array.indices, K.array.indptr)
         self._factors = elimination.sparse(entries, False)
-        self.rank = min(m, n) - (not A.damp)  # It is not known, and may be less than full.
+        self.rank = min(m, n) - (not A.damp)  # The rank is unknown, and may not be full.
         self.setup_work, self.solve_work = self._factors.work, 4.0 * self._factors.entries
 
     def _divide(self, vector: Floats, side: int) -> list[Floats]:
@@ -49,7 +49,7 @@ class Augmented(Direct):
         return vector - (-_SHIFT if side else _SHIFT) * self._divide(vector, side)[side]
 
     def _apply(self, vector: Floats, side: int) -> tuple[Floats, Floats]:
-        # Rounding would turn what is out of range into a large null vector, so that goes first.
+        # Rounding would turn the part outside the range into a large null vector, so remove it.
         reachable = self._in_range(self._in_range(vector, side), side)
         image = self._divide(reachable, side)[1 - side]
         return self._in_range(image, 1 - side) / self._size, reachable

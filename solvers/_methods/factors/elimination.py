@@ -47,7 +47,7 @@ class Entries(NamedTuple):
 
 
 def dense(M: np.ndarray, definite: bool) -> Eliminated:
-    """LAPACK sees the C-ordered M as its transpose, which is factored in place."""
+    """Factor a dense M in place. M is in C order, so LAPACK sees and factors its transpose."""
     work = dense_lu_work(len(M), symmetric=definite)
     if definite:
         factor, solve = get_lapack_funcs(("potrf", "potrs"), (M,))
@@ -65,7 +65,7 @@ def dense(M: np.ndarray, definite: bool) -> Eliminated:
 
 
 def banded(M: Entries, definite: bool, *, order: Indices | None) -> Eliminated:
-    """As a band, with its rows and its columns both taken in this order."""
+    """Factor M as a band matrix, with its rows and its columns both permuted by `order`."""
     n, i, j, values = M.starts.size - 1, M.rows(), M.columns, M.values
     if order is not None:
         place = np.argsort(order)
@@ -98,7 +98,7 @@ def banded(M: Entries, definite: bool, *, order: Indices | None) -> Eliminated:
 
 
 def sparse(M: Entries, definite: bool, *, most_fill: float | None = None) -> Eliminated:
-    """With `most_fill`, entries are dropped where the factors would be over so many times M."""
+    """Factor M by SuperLU. With `most_fill`, drop entries to stay within that multiple of M."""
     array, n = M.as_array().tocsc(), M.starts.size - 1
     lu = _superlu(array, definite, most_fill) if most_fill or _can_pivot(array) else None
     if is_shifted := lu is None:
@@ -127,7 +127,7 @@ def incomplete(array: Array2D, dropped: float, most_fill: float) -> Any:
 
 
 def _superlu(columns: Array2D, definite: bool, most_fill: float | None) -> Any:
-    """None at a pivot that is exactly zero."""
+    """SuperLU's factors of the matrix, or None if a pivot is exactly zero."""
     options = _PANELS | (SYMMETRIC_MODE if definite else {"diag_pivot_thresh": 1})
     try:
         if most_fill is None:

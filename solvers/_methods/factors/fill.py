@@ -17,17 +17,17 @@ from solvers._problem.matrix import Matrix, kernel_rows
 from solvers._types import Array2D, Indices
 
 ENTRY_BYTES = 24
-"""A value and an index, in L and in U."""
+"""The bytes for each entry of a factor: a value and an index, in both L and U."""
 _ENTRY_COST, _COLUMN_COST = 200, 1000
-"""What SuperLU spends even without any fill."""
+"""SuperLU's cost for each entry and for each column of A, even without any fill."""
 _OPERATION_COST = 0.4
 """The cost for each of the Σ (column length)² operations of LDLᵀ. LU takes twice as long."""
 _FILL_COST = 50
 """The cost for each entry of L, which the minimum degree ordering of LDLᵀ has to follow."""
 _BAND_SPEEDUP, _BAND_ENTRY_COST = 3, 16
-"""LAPACK's gain over a pass in its multiply-adds, and the cost of storing and solving an entry."""
+"""LAPACK's speed-up over a pass, and the cost of storing and solving with an entry of the band."""
 _QUICKLY_REORDERED = 200_000
-"""With fewer entries, reordering takes a few milliseconds at most."""
+"""A matrix with fewer entries than this is reordered in a few milliseconds at most."""
 COUNTING_COST = 8000
 """The budget for each entry of A at which the fill is counted: four times what counting costs."""
 
@@ -57,13 +57,13 @@ class Fill:
     def __init__(self, A: Matrix, memory: int) -> None:
         self._A, self._memory, self.most_entries = A, memory, memory // ENTRY_BYTES
         self.least_cost = _ENTRY_COST * A.size + _COLUMN_COST * A.shape[0]
-        """What SuperLU takes if there is no fill at all."""
+        """SuperLU's cost if there is no fill at all."""
         self.counting_cost = COUNTING_COST * A.size
         self._counts: dict[bool, Size] = {}
 
     @cached_property
     def has_full_diagonal(self) -> bool:
-        """Without a full diagonal, rows change places, and the pattern predicts the fill badly."""
+        """Whether the diagonal has no zero. Zeros force row swaps, which obscure the fill."""
         A = self._A
         return bool((A.diagonal if A.complex_form is None else A.complex_form.diagonal()).all())
 
@@ -103,21 +103,22 @@ class Fill:
         return cost
 
     def counted_cost(self, definite: bool) -> float:
-        """SuperLU's cost by the exact count, which holds however it pivots."""
+        """SuperLU's cost from an exact count of the fill, which holds however SuperLU pivots."""
         if definite not in self._counts:
             self._counts[definite] = self.count(definite)
         return self._cost(self._counts[definite], definite)
 
     @cached_property
     def front_cost(self) -> float:
-        """A hopeful cost for any pivoting: that of the widest level of a breadth-first search.
+        """An optimistic cost for any pivoting: factoring a breadth-first search's widest level.
 
         On a graph without small separators, even factors with a cap on their fill take that long.
         """
         pattern = self._pattern()
         graph = sp.block_array([[None, pattern], [pattern.T, None]], format="csr")
         degrees = np.diff(graph.indptr)
-        if (is_dense := degrees > 10 * math.sqrt(pattern.shape[0])).any():  # They are put last.
+        # Orderings put dense rows and columns last, so the search leaves them out.
+        if (is_dense := degrees > 10 * math.sqrt(pattern.shape[0])).any():
             graph, degrees = graph[~is_dense][:, ~is_dense], degrees[~is_dense]
         levels = dijkstra(graph, unweighted=True, indices=int(degrees.argmax()))
         width = float(np.bincount(levels[np.isfinite(levels)].astype(int)).max())
@@ -132,7 +133,7 @@ class Fill:
     def _cost(self, size: Size, definite: bool) -> float:
         if self._A.complex_form is not None:
             size = Size(2 * size.entries, 4 * size.operations)
-        # Exchanging rows lengthens those of U.
+        # Row exchanges lengthen the rows of U.
         if size.entries * (1 if definite else 1.5) > self.most_entries:
             return math.inf
         arithmetic = size.operations * _OPERATION_COST * (2 - definite)
@@ -144,7 +145,10 @@ class Fill:
         return sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
 
     def count(self, definite: bool) -> Size:
-        """The Cholesky factor of A or, as a bound for any pivoting, of AᵀA (George and Ng)."""
+        """The size of the Cholesky factor of A if `definite`, and otherwise of that of AᵀA.
+
+        The latter bounds the LU factors for any pivoting (George and Ng).
+        """
         pattern = self._pattern()
         n = pattern.shape[0]
         pattern = pattern + n * sp.eye_array(n)
@@ -172,5 +176,5 @@ def _profile(array: Array2D, order: Indices | None) -> Profile:
 
 
 def _colamd(pattern: Array2D) -> np.ndarray:
-    """SciPy offers the ordering only with a factorisation. This one drops all that it can."""
+    """The COLAMD ordering. SciPy gives it only with factors, so these drop all that they can."""
     return spilu(pattern.tocsc(), drop_tol=1, fill_factor=1).perm_c.astype(np.int64)

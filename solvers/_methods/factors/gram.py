@@ -21,11 +21,11 @@ from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Array2D, Floats
 
 _SLAB_ENTRIES = 2**20
-"""What must be converted or transposed is copied in parts of about 8 MB."""
+"""A matrix that must be converted or transposed is copied in slabs of this many entries (8 MB)."""
 _NULL_REFINEMENTS = 2
-"""Each gains as many digits as G has, and G has two at least."""
+"""How often a null basis is refined. Each time gains as many digits as G has: two at least."""
 _SHORT_ROW_SHARE = 1e-11
-"""A vector that any one row sees this well is no null vector, however short that row is."""
+"""A vector whose cosine with any row exceeds this is no null vector, however short the row is."""
 
 
 class ScaledGram(Protocol):
@@ -45,7 +45,7 @@ def is_tall(A: Matrix) -> bool:
 
 
 def taller_side(A: Matrix) -> Array2D:
-    """M, without the rows dI that damping puts below it."""
+    """M, the taller of A and Aᵀ, without the rows dI that damping puts below it."""
     array = A.base.array
     return array if is_tall(A) else array.T.tocsr() if A.sparse else array.T
 
@@ -56,14 +56,17 @@ def slabs(M: Array2D) -> Iterator[slice]:
 
 
 def checked_lengths(A: Matrix, squares: Floats) -> Floats:
-    """Column lengths from a product that has read all of A, which spares a pass to check it."""
+    """Column lengths from their squares. A's entries are checked only if a square is out of range.
+
+    The squares come from a product that has read all of A, so this usually spares a pass.
+    """
     if not SQUARE_RANGE[0] <= squares.min() <= squares.max() <= SQUARE_RANGE[1]:
         A.check_entries()
     return np.sqrt(squares)
 
 
 class GramFactors(Inverse):
-    """`factors` covers the columns of M whose `lengths` are not zero."""
+    """A factored G ≈ MᵀM. `factors` covers the columns of M whose `lengths` are not zero."""
 
     def __init__(
         self,
@@ -77,10 +80,10 @@ class GramFactors(Inverse):
         self.name, self.A, self.lengths, self.tall = name, A, lengths, is_tall(A)
         self.setup_work, self.solve_work = setup_work, factors.solve_work
         self.first_step = first_step
-        """For a sketch, an approximate A†r that is far better than a step of CG."""
+        """Gives an approximate A†r that is far better than a step of CG. Only a sketch has one."""
         self.is_exact = name != "sketch"
         self._factors, self._live = factors, np.flatnonzero(lengths)
-        if self.tall:  # This spares the check of the answer a pass over A.
+        if self.tall:  # Caching the column lengths saves a pass over A when x is checked.
             own = np.sqrt(np.maximum(lengths**2 - A.damp**2, 0))
             vars(A.base).setdefault("column_lengths", own)
         self.sensitivity = factors.sensitivity
@@ -105,7 +108,7 @@ class GramFactors(Inverse):
         return y
 
     def _verified_null_basis(self) -> Floats:
-        """G can lose a direction that M has, to rounding or to the luck of a sketch."""
+        """G's null basis, checked against M: rounding or an unlucky sketch can lose a direction."""
         of_factors = self._factors.null_basis()
         basis = np.zeros((self.lengths.size, of_factors.shape[1]))
         basis[self._live] = of_factors / self.lengths[self._live, None]

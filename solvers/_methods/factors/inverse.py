@@ -13,19 +13,19 @@ from solvers._problem.norms import norm
 from solvers._types import EPSILON, Floats
 
 FINE_CUTOFF, COARSE_CUTOFF = 1e-12, 1e-11
-"""The first is above any `rank_tolerance`. The second keeps x small enough for its residual to
-have four digits."""
+"""Singular values below a cutoff may count as zero. `FINE_CUTOFF` is above any `rank_tolerance`.
+`COARSE_CUTOFF` keeps x small enough for its residual to have four digits."""
 _POWER_STEPS = 2
-"""From a random start, so many power steps come within a small factor of a norm."""
+"""From a random start, this many power steps come within a small factor of a norm."""
 
 
 def rank_tolerance(terms: float) -> float:
-    """Below this, a singular value of a matrix with unit columns is rounding, in sums so long."""
+    """With unit columns and sums of `terms` terms, a singular value below this is rounding."""
     return EPSILON * (32 + 8 * math.sqrt(terms))
 
 
 def probe(size: int, number: int = 0) -> Floats:
-    """Fixed standard normal entries, so that estimates do not depend on the seed. Read-only."""
+    """A fixed, read-only standard normal vector, so that estimates do not depend on the seed."""
     return (_remembered_probe if size <= 2**16 else _new_probe)(size, number)
 
 
@@ -52,7 +52,7 @@ def largest_eigenvalue(times: Callable[[Floats], Floats], size: int) -> float:
 
 
 def orthonormal(basis: Floats) -> Floats:
-    """A basis of the same span. With sorted rows and pivoting, small entries stay accurate."""
+    """An orthonormal basis of the same span. Sorting and pivoting keep small entries accurate."""
     order, found = np.argsort(-np.abs(basis).max(axis=1)), np.empty(basis.shape)
     options = {"mode": "economic", "pivoting": True, "check_finite": False}
     found[order] = scipy.linalg.qr(basis[order], **options)[0]
@@ -60,7 +60,10 @@ def orthonormal(basis: Floats) -> Floats:
 
 
 class NullSpace:
-    """The span of the columns of `basis`, and of the coordinates `dead`, where those are zero."""
+    """A null space: the span of the columns of `basis` and of the coordinate axes `dead`.
+
+    The rows `dead` of `basis` are zero.
+    """
 
     def __init__(self, basis: Floats, dead: np.ndarray | None = None) -> None:
         self._dead = np.empty(0, int) if dead is None else dead
@@ -70,7 +73,7 @@ class NullSpace:
     def remove(self, vector: Floats) -> Floats:
         if not self.dimension:
             return vector
-        for _ in range(2):  # The second removes what cancellation left in the first.
+        for _ in range(2):  # The second pass removes what cancellation left in the first.
             vector = vector - self._basis @ (self._basis.T @ vector)
         vector[self._dead] = 0
         return vector
@@ -109,7 +112,7 @@ class Inverse(Factors, ABC):
 
     @abstractmethod
     def solve_roughly(self, residual: Floats) -> Floats:
-        """About A†r, in one step."""
+        """Approximate A†r in one step."""
 
     @abstractmethod
     def _estimate_condition(self) -> float: ...
@@ -156,11 +159,12 @@ class Direct(Inverse):
 
     def rounding_error(self, x: Floats, residual: float) -> float:
         A, (m, n) = self.A, self.A.shape
-        rounding = 2 * EPSILON * A.absolute_times(x)  # That of Ax, and as much again for b.
+        rounding = 2 * EPSILON * A.absolute_times(x)  # The rounding of Ax, and as much again for b.
         error = norm(self.solve(rounding * uneven_signs(m))[0])
         if self.rank < m:  # Rounding rotates the range, which adds an error in proportion to ‖r‖.
             turn = EPSILON * np.sqrt(A.column_squares) * probe(n, 3)
             error += norm(self.solve(self.solve_transposed(turn))[0]) * residual
-        if self.rank < n:  # It rotates the null space too, which adds one in proportion to ‖x‖.
+        # Rounding rotates the null space, which adds an error in proportion to ‖x‖.
+        if self.rank < n:
             error += EPSILON * norm(np.sqrt(A.row_squares) * self.solve_transposed(x))
         return error

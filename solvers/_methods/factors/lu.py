@@ -21,11 +21,12 @@ from solvers._types import Floats
 Eliminate = Callable[[Any, bool], Eliminated]
 """One of the functions in `elimination`."""
 _TRUSTED_MISS = 0.1
-"""A solve that misses a random right side by more has an unstable or a singular factor."""
+"""A relative residual above this, for a random right side, shows unstable or singular factors."""
 _MILD_SCALING = 64
 """Scales that differ by less than this factor hardly change which directions are weak."""
 _SETTLED, _SETTLING_ROUNDS = 1e-3, 4
-"""Refinement moves a singular system's y by its own length, and so little only by chance."""
+"""A solution has settled if a refinement step changes it by less than `_SETTLED` of its length.
+With a singular matrix a step is about as long as the solution, and that short only by chance."""
 
 
 def _scales(squares: np.ndarray) -> Floats:
@@ -34,7 +35,7 @@ def _scales(squares: np.ndarray) -> Floats:
 
 
 def _balanced(A: Matrix, definite: bool, sparse: bool) -> tuple[Any, Floats, Floats]:
-    """A copy of A with rows and columns of about unit length, and the factors that made it."""
+    """A copy of A with rows and columns of about unit length, and its row and column scales."""
     pair = 1 if A.complex_form is None else 2
     array = A.array if A.complex_form is None else A.complex_form
     left = _scales((A.diagonal if definite else A.row_squares)[::pair])
@@ -115,13 +116,13 @@ class LU(Direct):
         return None
 
     def _weak_image(self) -> Floats:
-        """The search for null vectors has left one, unless scaling has changed which is weakest."""
+        """Reuse the null-vector search's weakest vector, unless scaling may have changed it."""
         if any(scale.max() > _MILD_SCALING * scale.min() for scale in (self._left, self._right)):
             return super()._weak_image()
         return self._left * self._weakest
 
     def _refines(self, right_side: Floats, y: Floats) -> bool:
-        """A matrix that is only badly scaled looks singular too, but its solutions settle."""
+        """Whether refining y settles, as it does if A only looks singular through bad scaling."""
         settled = 0
         for _ in range(_SETTLING_ROUNDS):
             step = self._divide(right_side - self._times(y))

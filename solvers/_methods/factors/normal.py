@@ -19,17 +19,17 @@ from solvers._problem.work import dense_lu_work, normal_product_work
 from solvers._types import Array2D, Floats
 
 MOST_SENSITIVITY = 3e6
-"""Its square times ε is 0.2%, so each step of CG still gains two digits or more."""
+"""The largest ‖R⁻¹‖ accepted. Its square times ε is 0.2%, so a CG step still gains two digits."""
 _SAFE_SENSITIVITY = 1e4
-"""Up to here, even the rounding of very long sums cannot pass for a singular value."""
+"""Up to this ‖R⁻¹‖, even the rounding of very long sums cannot pass for a singular value."""
 _NULL_PIVOT = 1e-11
-"""Far enough above the rounding of G that null vectors are found. They are verified after."""
+"""A smaller pivot marks a null vector, which is verified later. This is well above G's rounding."""
 _TERM_COST, _BLAS_SPEEDUP, _DENSIFYING_COST = 1.5, 10, 8
 """In multiply-adds of a dense row: a term of a sparse AᵀA, BLAS, and an entry of a dense slab."""
 
 
 def product_costs(shape: tuple[int, int], lengths: np.ndarray | None) -> tuple[float, float]:
-    """The costs of MᵀM by BLAS and, for sparse rows with so many entries, by outer products."""
+    """The costs of MᵀM by BLAS and, for sparse rows of these `lengths`, by outer products."""
     n, m = sorted(shape)
     by_blas = m * n * n / 2 / _BLAS_SPEEDUP
     if lengths is None:
@@ -60,7 +60,7 @@ def dense_normal(A: Matrix) -> GramFactors:
 
 
 def factored_product(A: Matrix, product: Floats, work: float) -> GramFactors:
-    """G from the result of `dense_product`, which took this work and is overwritten."""
+    """Factor G from the result of `dense_product`, which is overwritten. `work` is what it took."""
     product[np.diag_indices(len(product))] += A.damp**2
     lengths = checked_lengths(A, product.diagonal())
     live = lengths > 0
@@ -141,7 +141,7 @@ def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseNormalFactors
 
 
 def dense_normal_if_sampled(A: Matrix, generator: np.random.Generator) -> GramFactors:
-    """As `dense_normal`, but it gives up early if 2n rows of M have unsafe normal equations."""
+    """Like `dense_normal`, but gives up early if a sample of 2n rows of M is ill-conditioned."""
     M = taller_side(A)
     rows = generator.choice(M.shape[0], min(2 * M.shape[1], M.shape[0]), replace=False)
     sample = to_dense(M[rows])

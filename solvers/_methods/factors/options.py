@@ -24,14 +24,14 @@ from solvers._problem.settings import Settings
 from solvers._problem.work import dense_lu_work, qr_work, svd_work
 
 FACTOR_SPEEDUP = 5
-"""How many more multiply-adds a second LAPACK does in a factorisation than a pass does."""
+"""How many times faster LAPACK does multiply-adds in a factorisation than a pass over A does."""
 _QR_SPEEDUP = 8
-"""The same speed-up for the QR factorisation of a tall matrix, which is mostly products."""
+"""Like `FACTOR_SPEEDUP`, for the QR factorisation of a tall matrix, which is mostly products."""
 _COPY_PASSES = 12
-"""Making a scaled dense copy, in passes over it."""
+"""The cost of making a scaled dense copy, in passes over the copy."""
 _REFINEMENT_PASSES = 6
 _GRAM_OVERHEAD = 5e5
-"""The extra Python of a factored G. Below it QR is as quick, and needs no second try."""
+"""Python's extra cost for a factored G. Below this cost QR is as quick, and needs no second try."""
 _SPARSE_PRODUCT_SLOWDOWN = 8
 """A product with a sparse result takes this many times as long as one with a dense result."""
 _SKETCH_SIZES = 4, 6, 8, 12, 16, 24
@@ -39,13 +39,14 @@ _SKETCH_SIZES = 4, 6, 8, 12, 16, 24
 _SKETCH_DIGITS = 9
 """The digits that CG must gain after a sketch: from 14 down to 4, by the condition number."""
 ZETAS = 3, 8
-"""The entries in a column of S: first enough for all but a rare draw, and then for that too."""
+"""The entries per column of the sketch S. The second value is for a rare failed first try."""
 _CHEAP_TRY = 1 / 4
 """Normal equations that cost less than this share of the alternative are simply tried."""
 _ALL_DIGITS = 1.4
-"""A sketch takes so much longer than predicted on a well-conditioned A, which has more to gain."""
+"""A sketch takes this many times its predicted cost on a well-conditioned A, where CG has more
+digits to gain."""
 _WORTH_SAMPLING = COST_PER_SECOND / 200
-"""Below 5 ms, a failed try costs hardly more than the sample that would foresee it."""
+"""The cost (5 ms) below which failed normal equations cost hardly more than testing a sample."""
 
 
 @dataclass(eq=False, slots=True)
@@ -54,14 +55,14 @@ class Factorisation:
 
     name: str
     cost: float
-    """Its predicted cost or, where that is not known beforehand, the budget that it keeps to."""
+    """The predicted cost or, if that is not known beforehand, the budget that building keeps to."""
     make: Callable[[], Any] = field(repr=False)
     forecast: Callable[[], float] | None = field(default=None, repr=False)
     """Finds the cost, if `cost` is only a budget."""
     is_last_resort: bool = False
-    """Whether it is only for a system on which other factors gave an x that failed the check."""
+    """Whether to use these factors only after other factors gave an x that failed the check."""
     ignores_bounds: bool = False
-    """Whether it is for a bounded problem, which it solves only if no bound binds."""
+    """Whether these factors ignore a problem's bounds, and so solve it only if no bound binds."""
     built: Any = field(default=None, repr=False)
     """The factors, or the `Breakdown` that they ended in."""
 
@@ -77,7 +78,7 @@ class Factorisation:
             except Breakdown as error:
                 self.built = type(error)(
                     *error.args
-                )  # Its traceback would hold on to large arrays.
+                )  # The original error's traceback would keep large arrays alive.
         if isinstance(self.built, Breakdown):
             raise type(self.built)(*self.built.args)
         return self.built
@@ -212,7 +213,8 @@ def direct(A: Matrix, settings: Settings) -> list[Factorisation]:
 
 def every(A: Matrix, settings: Settings) -> list[Factorisation]:
     """All the factorisations that method="auto" chooses from."""
-    if A.is_operator:  # Its rank is not clear if its products have less than double precision.
+    # An operator's rank is unclear if its products have less than double precision.
+    if A.is_operator:
         return orthogonal(A, settings) if A.epsilon == Matrix.epsilon else []
     if A.shape[0] == A.shape[1]:
         return direct(A, settings)

@@ -20,13 +20,14 @@ from solvers._problem.settings import Settings
 from solvers._types import Array2D, Floats
 
 _BLOCK, _FEWEST_BLOCKS = 100, 20
-"""Pivots are drawn so many at a time, or a twentieth of a smaller matrix."""
+"""Pivots are drawn `_BLOCK` at a time, or n / `_FEWEST_BLOCKS` at a time if that is fewer."""
 _MOST_RANK = 1 / 8
 """The highest rank, as a share of n. The set-up then costs a seventh of a Cholesky factor."""
 _FLAT = 2.5
 """Stop adding columns to F when each new one captures less than this many times μ."""
 _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
-"""A shift shows as a tenth of their eigenvalues within this factor of the least."""
+"""A shift is detected if a tenth of the eigenvalues of a block of `_NEIGHBOURS` nearby points lie
+within the factor `_FLOOR_WIDTH` of the least."""
 _LEAST_PIVOT = 0.01
 """The least pivot, as a share of σ. A smaller pivot could be made of the error in σ."""
 _LEAST_SHIFT = 1e-9
@@ -65,7 +66,10 @@ class LowRankPlusShift(DefiniteMatrix):
 
 
 def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
-    """G has the rank 0 if the first pivots show a flat spectrum. A tentative one then gives up."""
+    """Build G = FFᵀ + μI. F has rank 0 if the first pivots show a flat spectrum.
+
+    With `settings.tentative`, that case raises `Breakdown` instead.
+    """
     n, draw = A.shape[0], settings.generator()
     block = min(_BLOCK, math.ceil(n / _FEWEST_BLOCKS))
     most = min(max(int(_MOST_RANK * n), min(n, _BLOCK)), settings.memory // (8 * n))
@@ -89,7 +93,10 @@ def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
 
 
 def _shift(A: Matrix, draw: np.random.Generator) -> float:
-    """The least eigenvalue among a point's nearest neighbours, where a kernel is all but flat."""
+    """Estimate σ, or return 0 if A shows no shift.
+
+    σ is the least eigenvalue among a point's nearest neighbours, where a kernel is nearly flat.
+    """
     n = A.shape[0]
     row = to_dense(A.array[[draw.integers(n)]])[0]
     near = np.argsort(-np.abs(row))[:_NEIGHBOURS]
@@ -101,7 +108,7 @@ def _shift(A: Matrix, draw: np.random.Generator) -> float:
 def _append(
     A: Matrix, rows: Floats, rank: int, pivots: np.ndarray, shift: float, least: float
 ) -> Floats:
-    """Add to Fᵀ the rows for those pivots that the others do not all but determine."""
+    """Append to Fᵀ a row for each pivot that is not nearly dependent, and return the new rows."""
     earlier, block = rows[:rank, pivots], A.array[np.ix_(pivots, pivots)]
     remaining = to_dense(block) - shift * np.eye(pivots.size) - earlier.T @ earlier
     upper, order, count, _ = lapack.dpstrf(remaining, tol=least)

@@ -10,9 +10,10 @@ from solvers._problem.work import qr_work
 from solvers._types import Floats, Indices
 
 _STIFF = 1e3
-"""Rows whose lengths differ by more must be sorted, or rounding in the long hides the short."""
+"""Rows are sorted if their lengths differ by over this factor, or long rows' rounding would hide
+the short ones."""
 _BALANCING_SWEEPS = 8
-"""Scaling rows and columns in turn has by then done most of what it can."""
+"""The sweeps of scaling rows and columns in turn. More would gain little."""
 
 
 def _lengths(M: Floats) -> Floats:
@@ -21,7 +22,7 @@ def _lengths(M: Floats) -> Floats:
 
 
 def _balanced_rank(M: Floats) -> tuple[Triangle, Floats]:
-    """The rank of M with its rows scaled too, and the further scale of its columns."""
+    """The rank-revealing triangle of M with its rows scaled too, and the further column scale."""
     M, scale = M.copy(order="F"), np.ones(M.shape[1])
     for _ in range(_BALANCING_SWEEPS):
         M /= _lengths(M.T)[:, None]
@@ -45,7 +46,8 @@ class QR(Direct):
         row_lengths = column_norms(M.T)
         stiff = spread(row_lengths) > _STIFF
         self._rows = np.argsort(-row_lengths) if stiff else slice(None)
-        if not stiff and not row_lengths.all():  # Placed last, empty rows leak none of their b.
+        # Empty rows go last, so that their b cannot leak into x.
+        if not stiff and not row_lengths.all():
             self._rows = np.argsort(row_lengths == 0, kind="stable")
             M = np.asfortranarray(M[self._rows])
 

@@ -21,7 +21,7 @@ from solvers._types import Floats
 
 
 class SignSketch:
-    """Each column has one entry ±1/√ζ in each of ζ bands of rows.
+    """A sparse sign sketch S: each column has one entry ±1/√ζ in each of ζ bands of rows.
 
     The rows dI of a damped matrix are kept as they are, below the sketch.
     """
@@ -43,7 +43,7 @@ class SignSketch:
         return out
 
     def times_rows(self, A: Matrix) -> Floats:
-        """SA, also for a few rows that make a wide matrix."""
+        """The product SA. Unlike `times_matrix`, this never transposes a wide A."""
         out = np.zeros((self.rows, A.shape[1]))
         products.add_sketch(A.rows, self._targets, self._signs, out)
         return out
@@ -76,7 +76,8 @@ def factored_sketch(
             raise Breakdown("the sketch has lost a column of A")
         sketched = sketched[:, live]
     unit = np.empty(sketched.shape, order="F")
-    for first in range(0, len(unit), 256):  # In parts that stay in the cache as they turn.
+    # Copy in parts that stay in the cache while they are transposed to Fortran order.
+    for first in range(0, len(unit), 256):
         unit[first : first + 256] = sketched[first : first + 256] / lengths[live]
     factors = Householder(unit)
     triangle = Triangle.revealing(factors.R)

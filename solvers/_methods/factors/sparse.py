@@ -13,16 +13,16 @@ from solvers._methods.factors.lu import LU, Eliminate
 from solvers._problem.matrix import Matrix
 
 _DEFLATED_NULLITY = 24
-"""Each null vector of a sparse LU costs three solves, so this many cost about as much as it did."""
+"""The most null vectors to deflate. At three solves each, they cost about as much as the LU."""
 _DEFLATED_SIZE = 200
-"""A smaller singular matrix goes to QR, which is surer of the rank."""
+"""A singular matrix of at most this size goes to QR, which finds the rank more reliably."""
 _RUNG_RATIO = 4
-"""Each budget is so many times the last. Factors may cost up to twice their budget."""
+"""Each budget is this many times the one before. Factors may cost up to twice their budget."""
 _TYPICAL_FILL_COST, _MOST_TRIED_FILL = 5, 20
-"""Where the fill cannot be foreseen, SuperLU is expected to take the first times its least cost,
-and is let fill in by the second factor."""
+"""Where the fill cannot be foreseen, SuperLU is expected to take `_TYPICAL_FILL_COST` times its
+least cost, and its factors may have `_MOST_TRIED_FILL` times the entries of A."""
 _QUICK_WORST_CASE = 4e9
-"""Factors that take at most a second even if they fill in wholly need no cap."""
+"""Factors need no cap on their fill if even complete fill costs at most this, about a second."""
 
 
 class OverBudget(Breakdown):
@@ -34,7 +34,7 @@ _Way = Callable[[float], Inverse]
 
 
 class SparseFactors:
-    """Its ways to factor are taken in order. One that has been built, or has failed, is dropped."""
+    """Sparse factorisations of A, tried in order. Each is dropped once built or failed."""
 
     def __init__(self, A: Matrix, memory: int) -> None:
         self._A, self._memory, self._last = A, memory, Breakdown("A has no sparse factors")
@@ -83,7 +83,7 @@ class SquareFactors(SparseFactors):
         super().__init__(A, memory)
         self.is_definite = not A.positive_definite_fault
         self.names = ("cholesky", "lu") if self.is_definite else ("lu",)
-        """The eliminations that LAPACK may try."""
+        """The names of the eliminations that LAPACK may try."""
         self._is_singular = self._has_tried_unforeseen = False
         self._ways[:0] = [partial(self._superlu, name) for name in ("ldl", "lu")][
             not self.is_definite :
@@ -98,7 +98,7 @@ class SquareFactors(SparseFactors):
         return self.fill.highest_cost <= _QUICK_WORST_CASE
 
     def factor(self, name: str, eliminate: Eliminate) -> LU:
-        """In any storage. Once A has proved too singular for one, none is tried again."""
+        """Factor A in the storage of `eliminate`. Once A has proved too singular, fail at once."""
         if self._is_singular:
             raise Singular("A is singular")
         deflates = eliminate is not elimination.dense and not self._is_small
@@ -139,7 +139,10 @@ class SquareFactors(SparseFactors):
         return self.factor(name, partial(elimination.sparse, most_fill=most_fill))
 
     def _try_capped(self, most_fill: float) -> Inverse:
-        """Trying is cheaper than predicting. Factors that meet the cap come out inaccurate."""
+        """Try LU with a cap on its fill, which is cheaper than predicting the fill.
+
+        Factors that reach the cap come out inaccurate, which raises `OverBudget`.
+        """
         self._has_tried_unforeseen = True
         try:
             return self.factor("lu", partial(elimination.sparse, most_fill=most_fill))
@@ -150,7 +153,7 @@ class SquareFactors(SparseFactors):
 
 
 class NormalFactors(SparseFactors):
-    """For a rectangular A. `forming` is the cost of its sparse product AᵀA or AAᵀ."""
+    """Sparse factors for a rectangular A. `forming` is the cost of the sparse AᵀA or AAᵀ."""
 
     def __init__(self, A: Matrix, memory: int, forming: float) -> None:
         super().__init__(A, memory)

@@ -14,16 +14,16 @@ from solvers._problem.norms import norm
 from solvers._types import Floats, Indices
 
 _CLEARLY_FULL_RANK = 100
-"""A least singular value so many times above the rank tolerance needs no second look."""
+"""A least singular value this many times the rank tolerance shows full rank without pivoting."""
 _PANEL = 128
-"""The columns that QR takes at a time. It is at its fastest from 64 to 256."""
+"""The number of columns that QR takes at a time. QR is fastest with 64 to 256."""
 
 
 def inverse_norm(solve: Callable[[Floats], Floats], size: int) -> float:
     """An estimate of ‖R⁻¹‖_F, from a solve with RᵀR."""
     image = solve(start := probe(size))
     trace = abs(float(start @ image))
-    # The probe may lie almost across the weakest direction, which the second term makes up for.
+    # The probe may be nearly orthogonal to the weakest direction. The second term covers that.
     estimate = math.sqrt(max(trace, norm(image) / (trace or 1) * norm(image)))
     return estimate if math.isfinite(trace) else math.inf
 
