@@ -15,7 +15,7 @@ _prefer_siblings()
 
 
 def __getattr__(name: str) -> Any:
-    # They import Numba, xarray and Matplotlib, which `--help` and the workers should not wait for.
+    # Loaded on first use: `--help` and workers should not wait for Numba, xarray and Matplotlib.
     if name in __all__:
         home = "pipeline._python" if name == "run" else "pipeline._report.pieces"
         return getattr(_import_module(home), name)

@@ -13,7 +13,7 @@ class Baseline:
     factors: str | None = None
     """For a direct solver, whether its factors are "sparse" or "dense"."""
     revision: int = 1
-    """Of the way that we call it, as `Method.revision`."""
+    """The version of the way that we call the solver, like `Method.revision` for our methods."""
 
 
 BASELINES = {

@@ -35,26 +35,29 @@ class _Parser(argparse.ArgumentParser):
 
 
 def command() -> NoReturn:
-    """Both `sketchsolve` and `python -m pipeline`."""
+    """The entry point of both `sketchsolve` and `python -m pipeline`."""
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     status = main(sys.argv[1:], owns_process=True)
-    gc.freeze()  # Or Python would search all that was imported for garbage, before it exits.
+    gc.freeze()  # Spares Python a search of all imported objects for garbage at exit.
     sys.exit(status)
 
 
 def main(arguments: Sequence[str], *, owns_process: bool = False) -> int:
-    """Returns 0, or 1 if the work failed, 2 for a mistake in the input, 128 + n after signal n."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # No terminal's encoding may cost a result.
+    """Run a command line, and return its exit status.
+
+    The status is 0, or 1 if the work failed, 2 for a mistake in the input, 128 + n after signal n.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Escape what the terminal cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         return _dispatch(arguments, owns_process)
     except KeyboardInterrupt as interrupt:
         print("\nInterrupted. The same command resumes a sweep.", file=sys.stderr)
         return 128 + getattr(interrupt, "signum", 2)
-    except ValueError as error:  # How every part of the project refuses bad input.
+    except ValueError as error:  # Every part of the project raises this for bad input.
         return _fail(error, 2)
     except ImportError as error:
-        if error.name != "solvers":  # Which refuses an environment that it cannot run in.
+        if error.name != "solvers":  # `solvers` raises this in an unsupported environment.
             raise
         return _fail(error, 2)
     except Exception as error:
@@ -88,7 +91,7 @@ def _dispatch(arguments: Sequence[str], owns_process: bool) -> int:
     from pipeline._config.multirun import jobs
 
     named = jobs(overrides, library) if options.multirun else {"": overrides}
-    # All are checked before the first one runs.
+    # Every job is checked before the first one runs.
     ready = {name: _job(name, job, Library(options.config_dir)) for name, job in named.items()}
     sweeps_here = any((c.action, c.cluster.kind) == ("run", "local") for c, _ in ready.values())
     if owns_process and sweeps_here and not options.cfg:
@@ -115,7 +118,7 @@ def _parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
         parser.add_argument("-m", "--multirun", action="store_true"),
         parser.add_argument("-c", "--cfg", choices=["job", "all"]),
         parser.add_argument("-p", "--package"),
-        parser.add_argument("--resolve", action="store_true"),  # --cfg always does.
+        parser.add_argument("--resolve", action="store_true"),  # --cfg resolves anyway.
     ]
     options, overrides = parser.parse_known_args(arguments)
     for flag in (override for override in overrides if override.startswith("-")):
@@ -128,7 +131,7 @@ def _parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
 
 
 def _job(name: str, overrides: Sequence[str], library: Library) -> tuple[Config, Library]:
-    """One of several jobs has a `name`, and a folder of its own."""
+    """Compose and check one job's configuration. Under -m, a job gets a folder called `name`."""
     from pipeline._config.compose import compose_config
 
     config = compose_config(overrides, library, _built_in)

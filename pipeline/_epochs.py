@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 KEY = "_epoch_"
-"""In the entry of a user's solver: "rows", "columns", or the number of steps in an epoch."""
+"""The key that defines an epoch in a solver's entry: "rows", "columns" or a number of steps."""
 _SIDES = ("rows", "columns")
 
 
@@ -13,7 +13,7 @@ def is_valid(stated: Any) -> bool:
 
 
 def steps_per_epoch(method: str, shape: tuple[int, ...], block_size: Any) -> float:
-    """For a built-in method. NaN if it has no fixed number."""
+    """The steps in an epoch of a built-in method. NaN if the method has no fixed number."""
     from solvers.registry import METHODS  # Late, as it needs Numba.
 
     if method in METHODS:
@@ -22,7 +22,7 @@ def steps_per_epoch(method: str, shape: tuple[int, ...], block_size: Any) -> flo
 
 
 def stated_steps_per_epoch(stated: Any, shape: tuple[int, ...], block_size: Any) -> float:
-    """For a user's solver, from the value of `KEY` in its entry. NaN if there is none."""
+    """The steps in an epoch of a user's solver, from `KEY` in its entry. NaN if that is absent."""
     if stated in _SIDES:
         return shape[_SIDES.index(stated)] / (block_size or 1)
     return float(stated or math.nan)

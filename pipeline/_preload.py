@@ -1,4 +1,7 @@
-"""Imported by the fork server alone: all that a local worker would otherwise load for itself."""
+"""Preload in the fork server all that each local worker would otherwise load for itself.
+
+Only the fork server imports this module.
+"""
 
 import gc
 import os
@@ -17,7 +20,7 @@ with suppress(Exception):  # A worker that needs the module meets the error agai
     from solvers._inspection import prepare_numba
 
     prepare_numba()
-    # Or users' code that draws from NumPy's global generator would repeat itself on each worker.
+    # Reseed on fork, or users' draws from NumPy's global generator would repeat on each worker.
     os.register_at_fork(after_in_child=numpy.random.seed)
 gc.freeze()
 gc.set_threshold(OBJECTS_PER_COLLECTION)

@@ -35,7 +35,7 @@ def provenance() -> dict[str, Any]:
 
 @cache
 def machine_and_software() -> tuple[str, str]:
-    """What each run records of the process that computed it."""
+    """The CPU and the software versions, which each run records of the process that computed it."""
     found = provenance()
     packages = {**found["packages"], "Python": found["python"]}
     if commit := found["git_commit"]:
@@ -45,7 +45,7 @@ def machine_and_software() -> tuple[str, str]:
 
 
 def _git_commit() -> str | None:
-    """Of this code, and never of a repository that merely contains the environment."""
+    """The commit of this code, and never of a repository that merely contains the environment."""
     if (ROOT / ".git").exists():
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         with suppress(OSError, subprocess.SubprocessError):

@@ -60,7 +60,7 @@ def run(
 
 
 def _with_targets(content: Mapping[str, Any], library: Library) -> dict[str, Any]:
-    """A configuration holds only plain values. So functions go to `library`, and leave a name."""
+    """Move functions to `library` and leave their names, as a configuration holds plain values."""
     result = dict(content)
     for section in _TAKE_FUNCTIONS:
         if isinstance(entries := content.get(section), Mapping):

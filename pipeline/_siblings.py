@@ -1,4 +1,4 @@
-"""Our packages `solvers` and `storage`, even beside a user's files of those names."""
+"""Make `solvers` and `storage` import our packages, even beside a user's files of those names."""
 
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
@@ -16,7 +16,7 @@ class _SiblingFinder:
 
 
 def prefer_siblings() -> None:
-    """Look beside this package first: `python -m` puts the working folder before it."""
+    """Make imports look beside this package first, as `python -m` prefers the working folder."""
     for name in SIBLINGS:
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and Path(file).resolve().parent != ROOT / name:

@@ -1,1 +1,1 @@
-"""What `action=` chooses between. Each returns the exit status."""
+"""The actions that `action=` chooses between. Each returns the exit status."""

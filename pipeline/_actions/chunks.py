@@ -1,4 +1,4 @@
-"""For action=solve: a matrix that stays on disk, and the cluster that works on its blocks."""
+"""Open a matrix that stays on disk, and the cluster that works on it, for action=solve."""
 
 import sys
 import warnings
@@ -20,12 +20,15 @@ _LINE_SECONDS = 5.0
 
 
 def say(text: str) -> None:
-    """Scripts read the status from the first line of the standard output."""
+    """Print to standard error, as scripts read the status from standard output's first line."""
     print(text, file=sys.stderr)
 
 
 def open_system(spec: DatasetSpec, cluster: ClusterConfig, is_plain: bool) -> Data | None:
-    """A and b, unless A is better read whole. `is_plain` says that the call suits chunks."""
+    """Open A in chunks, with b. Return None if A is better read whole.
+
+    `is_plain` says that the method and its options can work on chunks.
+    """
     is_chosen = cluster.kind != "serial" and cluster != ClusterConfig()
     if isinstance(A := _in_chunks(spec, is_plain, is_chosen), str):
         if is_chosen:
@@ -66,7 +69,7 @@ def _in_chunks(spec: DatasetSpec, is_plain: bool, has_cluster: bool) -> Any:
 
 @contextmanager
 def computing(config: ClusterConfig) -> Iterator[None]:
-    """Dask arrays are computed on the cluster, with a line on each pass."""
+    """Compute Dask arrays on the cluster within this context, and log each pass over A."""
     started = last_line = monotonic()
     last_pass = 0
 

@@ -33,7 +33,7 @@ from storage._store import RunKey, revision_key
 @dataclass
 class Plan:
     tasks: list[Task] = field(default_factory=list)
-    # By the name of the data set or, where each seed draws its own, by the name and the seed.
+    # Keyed by the data set's name or, where each seed draws its own matrix, by name and seed.
     problems: dict[Hashable, SweepProblem] = field(default_factory=dict)
     # The next two become attributes of the store.
     matrices: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -154,7 +154,10 @@ def _factorisation(setting: Setting, catalogue: Catalogue) -> str | None:
 
 
 def _too_costly(seconds: float, setting: Setting, time_limit: float | None) -> str | None:
-    """A factorisation cannot be stopped, so it is judged beforehand."""
+    """The reason why a factorisation would need too much memory or time, or None.
+
+    A factorisation cannot be stopped, so it is judged beforehand.
+    """
     what = f" with G={setting.G}" * is_factored(setting.G)
     if seconds == math.inf:
         return f"would need over 1 GiB for its factors{what}"
@@ -189,7 +192,7 @@ def _add_tasks(
     content: str,
     seeds: list[int],
 ) -> None:
-    """The runs of these seeds, which share a problem whose hash is `content`."""
+    """Add the runs of these seeds to the plan. They share a problem whose hash is `content`."""
     name, catalogue, of_matrix = member.spec.name, design.catalogue, member.parameters()
     draw = seeds[0] if member.per_seed else None
     key = name if draw is None else (name, draw)
@@ -222,7 +225,7 @@ def _budget(
 
 
 def _cost(setting: Setting, problem: SweepProblem, maxiter: int | None, definite: bool) -> float:
-    """A rough time in seconds. It only has to size the first batches."""
+    """A rough time for one run, in seconds. It only has to size the first batches."""
     m, n = problem.A.shape
     condition = min(problem.facts.condition, 1e8) if problem.facts.condition >= 1 else 1.0
     exponent = 1 if definite else 2

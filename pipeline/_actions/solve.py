@@ -195,7 +195,7 @@ def _checked_output(name: str | None, spec: DatasetSpec) -> Path | None:
 
 
 def _log_lines() -> Callable[[Any], None]:
-    """A callback for a job's log, which gets a line now and then, and none from a quick solve."""
+    """A callback that logs the progress every few seconds, so a quick solve logs nothing."""
     last_line = monotonic()
 
     def show(progress: Any) -> None:

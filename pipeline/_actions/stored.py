@@ -74,7 +74,10 @@ def _errors(seen: Snapshot) -> list[str]:
 
 
 def merge_stores(config: Config, output: Path, arguments: Sequence[str]) -> int:
-    """Without sources, it joins the output's own shards, and fails if they are not the whole."""
+    """Merge the stores in `sources` into the output, and write the report.
+
+    Without sources, join the output's own shards, and fail if they do not hold the whole sweep.
+    """
     named = [Path(source).expanduser() for source in config.sources or []]
     sources = [one for source in named for one in _stores_in(source)] or shards_in(output)
     if not sources:
@@ -110,7 +113,7 @@ def merge_stores(config: Config, output: Path, arguments: Sequence[str]) -> int:
 
 
 def _stores_in(source: Path) -> list[Path]:
-    """A folder's shards, the latest first, and the folder itself unless it has only those."""
+    """The stores in a folder: its shards, the latest first, and its own store if it has one."""
     shards = shards_in(source)[::-1]
     return shards if shards and not peek(source).attrs else [source, *shards]
 
@@ -118,7 +121,10 @@ def _stores_in(source: Path) -> list[Path]:
 def report(
     config: Config, output: Path, only: Mapping[str, Sequence[Any]], arguments: Sequence[str]
 ) -> int:
-    """Without a sweep among the `arguments`, their `report.` keys change the stored ones."""
+    """Write the report again from the store.
+
+    If the `arguments` name no sweep, their `report.` keys are applied over the stored settings.
+    """
     attrs, keys = find_root(output).attrs, _keys(arguments)
     missing = attrs.get("missing", {})
     asked = None if config.report == ReportConfig() else config.report
@@ -138,7 +144,7 @@ def _keys(arguments: Sequence[str]) -> list[str]:
 
 
 def filters(config: Config, arguments: Sequence[str], library: Library) -> dict[str, list[Any]]:
-    """Of `config.grid`, only the keys among the command line's `arguments` filter the runs."""
+    """The values to keep in a report, for each `grid.` key among the command line's `arguments`."""
     keys, grid = _keys(arguments), config.grid
     only = {axis: grid.values(axis) or [] for axis in grid.axes if f"grid.{axis}" in keys}
     if "dataset" in only:  # An entry may be a path, of a file that this machine lacks.

@@ -1,4 +1,4 @@
-"""The lines that close a command."""
+"""The summary that a command prints when it ends."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping

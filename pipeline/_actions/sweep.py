@@ -28,7 +28,7 @@ from storage._store import Snapshot, Writer, check_ours, note_plan, peek, shard_
 @dataclass(frozen=True)
 class SweepOutcome:
     run_ids: Set[str] | None
-    """Those of this grid, or of its shard. None if nothing could run."""
+    """The ids of the runs of this grid, or of its shard. None if nothing could run."""
     folder: Path
     errors: Sequence[str] = ()
     missing: Mapping[str, str] = field(default_factory=dict)
@@ -41,7 +41,10 @@ class SweepOutcome:
 def run(
     config: Config, library: Library, output: Path, command: str, *, with_report: bool = True
 ) -> SweepOutcome:
-    """`output` is the sweep's folder. A shard writes to one inside it, and has no report."""
+    """Compute the runs that the sweep's folder `output` lacks, and write the report.
+
+    A shard writes to its own folder inside `output`, and has no report.
+    """
     start = monotonic()
     asked = design(config, library)
     check_ours(output)  # Before any download.

@@ -30,7 +30,7 @@ class Change:
 
 
 def changes_of(keys: Mapping[str, Any]) -> Iterator[Change]:
-    """From nested values, which are merged over the configuration's."""
+    """Turn nested values into changes that merge them over the configuration's."""
     for key, value in keys.items():
         if key in _NAMED_SECTIONS and isinstance(value, dict):
             yield from (Change(f"{key}.{name}", DELETE) for name in value if value[name] is None)
@@ -41,7 +41,10 @@ def changes_of(keys: Mapping[str, Any]) -> Iterator[Change]:
 def apply(
     changes: Sequence[Change], config: DictConfig, names: Callable[[str], Iterable[str]]
 ) -> None:
-    """`names` gives the values of an axis, beside those that the configuration defines."""
+    """Apply the changes to `config`, in place.
+
+    For a glob, `names` gives the values of an axis, beside those that the configuration defines.
+    """
     OmegaConf.set_struct(config, False)
     if any(change.sets_maxiter for change in changes):
         config.solver.maxiter_for = {}  # A budget among the overrides is meant for every run.
@@ -63,7 +66,7 @@ def apply(
 
 
 def _delete(config: DictConfig, key: str) -> None:
-    """An entry that the user named goes, and a key of the schema returns to its default."""
+    """Delete an entry that the user named, or reset a key of the schema to its default."""
     type_at(Config, key)
     *path, last = key.split(".")
     node, prefix = config, ""
@@ -81,7 +84,7 @@ def _delete(config: DictConfig, key: str) -> None:
 
 
 def _require_existing(config: DictConfig, key: str) -> None:
-    """In the named sections any name is valid, so only a `+` may bring a new one."""
+    """Refuse a key that a named section lacks. Any name is valid there, so new ones need a `+`."""
     section, *names = key.split(".")
     if section in _NAMED_SECTIONS and (section != "metrics" or len(names) > 1):
         node, path = config[section], f"{section}."

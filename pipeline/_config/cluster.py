@@ -80,7 +80,7 @@ OWN_OPTIONS = {
     "mem": "mem",
     "output": "o",
 }
-"""The options that a job gets from us: each by its long name, with its short one."""
+"""The SLURM options that we give each job: the long name of each, with its short name."""
 _PORTS = 2**16
 _KINDS = ("local", "serial", "existing", "slurm", "allocation")
 _OWNERS = {
@@ -92,7 +92,7 @@ _OWNERS = {
         for key in ("queue", "account", "cores", "memory", "walltime", "jobs", "directives", "omit")
     },
 }
-"""Every other key belongs to both kinds of cluster that use SLURM."""
+"""The kinds of cluster that take each key. Unlisted keys belong to `slurm` and `allocation`."""
 
 
 def check_cluster(config: ClusterConfig) -> None:
@@ -120,7 +120,7 @@ def check_cluster(config: ClusterConfig) -> None:
 
 
 def omitted(config: ClusterConfig) -> set[str]:
-    """The long names of the options in `omit`, which may be short ones, and have their dashes."""
+    """The long names of the options in `omit`, where they may be short or have leading dashes."""
     long_names = {short: name for name, short in OWN_OPTIONS.items()}
     names = {long_names.get(name := option.lstrip("-"), name) for option in config.omit}
     for name in names - OWN_OPTIONS.keys():
@@ -129,7 +129,7 @@ def omitted(config: ClusterConfig) -> set[str]:
 
 
 def check_worker_ports(config: ClusterConfig, workers: int) -> None:
-    """Each of so many workers on a node listens on two."""
+    """Check that `worker_ports` is a range with two ports for each of the `workers` on a node."""
     if config.worker_ports is None:
         return
     match = re.fullmatch(r"(\d+):(\d+)", config.worker_ports, re.ASCII)

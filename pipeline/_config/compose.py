@@ -28,7 +28,7 @@ from pipeline._errors import UsageError, first_line, nearest, unknown
 _GROUPS = {"sweep": (Config, "_global_"), "cluster": (ClusterConfig, "cluster")}
 
 BuiltIn = Callable[[str], Iterable[str]]
-"""The names that an axis takes, for a glob."""
+"""A function from an axis to its built-in values, which a glob is matched against."""
 
 
 def compose_config(
@@ -39,7 +39,10 @@ def compose_config(
     sweep: dict[str, Any] | None = None,
     keys: Mapping[str, Any] | None = None,
 ) -> Config:
-    """`sweep` is what a sweep's file would hold, and `keys` are overrides that are not text."""
+    """Build the checked configuration from the command line's `arguments`.
+
+    `sweep` is what a sweep's file would hold, and `keys` are overrides given as Python values.
+    """
     choices: dict[str, Path] = {}
     changes = []
     for argument in arguments:
@@ -62,7 +65,7 @@ def compose_config(
     except OmegaConfBaseException as error:
         raise UsageError(f"{error.full_key or 'configuration'}: {first_line(error)}") from None
     except HydraException as error:
-        # Its first line names our copy of the file, and the cause follows.
+        # The message's first line names our copy of the file, and the cause follows.
         cause = first_line(ValueError(str(error).partition("\n")[2] or error))
         raise UsageError(f"{choices.get('sweep', 'configuration')}: {cause}") from None
     if not (composed.solvers or composed.rules or composed.datasets):
@@ -83,7 +86,7 @@ def check_arguments(config: Config, library: Library, known: Collection[str]) ->
 
 
 def as_yaml(config: Config, package: str | None) -> str:
-    """For `--cfg`. The whole of it is a sweep's file."""
+    """The configuration as YAML, for `--cfg`. Without `package`, it is a valid sweep's file."""
     shown: Any = asdict(config)
     if package:
         type_at(Config, package)
@@ -156,7 +159,7 @@ class _Stage:
         for axes in (content.get("grid"), *content.get("parts", {}).values()):
             own = axes.get(ARGUMENTS, ()) if isinstance(axes, dict) else ()
             self.library.origins |= dict.fromkeys(own, path)
-        if "maxiter" in content.get("solver", {}):  # Likewise for a file that builds on another.
+        if "maxiter" in content.get("solver", {}):  # This budget drops an inherited maxiter_for.
             content["solver"].setdefault("maxiter_for", None)
         defaults = [self._default(group, entry, (*users, path)) for entry in entries]
         if "_self_" not in defaults:

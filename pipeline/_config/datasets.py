@@ -23,7 +23,7 @@ _GENERATED = re.compile(rf"({'|'.join(GENERATED)})(?:_([1-9][0-9]*)x([1-9][0-9]*
 
 
 def resolve_datasets(entries: Iterable[str], library: Library) -> dict[str, DatasetSpec]:
-    """The description of each entry. Its `name` is what the store and the figures call it."""
+    """The description of each entry, whose `name` is what the store and the figures call it."""
     specs = {entry: _resolve(entry, library) for entry in dict.fromkeys(entries)}
     distinct = {repr(spec): spec.name for spec in specs.values()}
     uses = Counter(distinct.values())
@@ -35,7 +35,7 @@ def resolve_datasets(entries: Iterable[str], library: Library) -> dict[str, Data
 
 
 def with_options(spec: DatasetSpec, config: Config) -> DatasetSpec:
-    """The keys `read` and `rhs_read` apply to the user's own files."""
+    """Apply the configuration's `read` and `rhs_read` options, which are for the user's files."""
     read, rhs_read = (
         conform(getattr(config, key), ReadOptions, key) for key in ("read", "rhs_read")
     )
@@ -65,7 +65,7 @@ def _resolve(entry: str, library: Library) -> DatasetSpec:
             print(f"Using the named data set {entry}. For the file, say ./{entry}", file=sys.stderr)
         return _read(library.find("dataset", entry))
     if (match := _GENERATED.fullmatch(entry)) and not library.locate(entry).is_file():
-        # Without a size in its name, it has the size 0 until the grid gives it one.
+        # A generated matrix without a size in its name has size 0 until the grid gives it one.
         rows, columns, is_gram = int(match[2] or 0), int(match[3] or 0), match[1] == "gram"
         return DatasetSpec(name=entry, gaussian=Gaussian(rows, columns, gram=is_gram))
     spec = spec_for(entry)
@@ -96,7 +96,10 @@ def _read(path: Path) -> DatasetSpec:
 
 
 def _in_our_words(content: dict[Any, Any]) -> dict[Any, Any]:
-    """A file may use the keys that a data set's function and its entry have."""
+    """Translate `A`, `b` and `per_seed` in a data set's YAML file to the fields of `DatasetSpec`.
+
+    A data set's function and its entry use those keys, so a file may use them too.
+    """
     content = dict(content)
     for theirs, ours in (("A", "path"), ("b", "rhs")):
         if theirs in content:
@@ -111,7 +114,7 @@ def _in_our_words(content: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _beside(name: Any, description: Path) -> Any:
-    """A relative path starts at the YAML file's folder or, failing that, at the working folder."""
+    """Resolve a path from the YAML file's folder or, failing that, from the working folder."""
     if not isinstance(name, str) or spec_for(name).path is None:
         return name
     for folder in (description.parent, Path()):

@@ -26,7 +26,7 @@ def type_at(schema: Any, key: str) -> Any:
 
 
 def in_full(schema: Any, key: str) -> str:
-    """A dotted key, in which `grid.k`, for an argument k of the user's, is `grid.arguments.k`."""
+    """Expand a dotted key: `grid.k`, for a user's argument k, becomes `grid.arguments.k`."""
     parent, _, name = key.rpartition(".")
     if parent and _is_argument(type_at(schema, parent), name):
         return f"{parent}.{ARGUMENTS}.{name}"
@@ -40,7 +40,7 @@ def _is_argument(schema: Any, name: Any) -> bool:
 
 
 def conform(value: Any, schema: Any, key: str = "") -> Any:
-    """`value` as the schema wants it: 1e6 for an integer, or one item for a list, will do."""
+    """Convert `value` to the schema's type. 1e6 will do for an integer, and one item for a list."""
     required = _required(schema)
     if isinstance(value, str):
         value = as_text(value, key)
@@ -73,7 +73,10 @@ def conform(value: Any, schema: Any, key: str = "") -> Any:
 
 
 def quote_text(node: yaml.Node, schema: Any, key: str = "") -> bool:
-    """Quote what the schema takes as text and YAML would not, such as 0123. True if any was."""
+    """Quote the values that the schema takes as text and YAML would not, such as 0123.
+
+    Return whether any value was changed.
+    """
     schema = _required(schema)
     if get_origin(schema) is list:
         items = node.value if isinstance(node, yaml.SequenceNode) else [node]

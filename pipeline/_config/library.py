@@ -35,9 +35,9 @@ class Library:
         self.folders = [folder for folder in own if folder != BUILT_IN]
         # The folders of the user's sweep files: what such a file names may lie beside it.
         self.homes: list[Path] = []
-        # What Python passed in place of a `_target_`, by keys such as "solvers.mine".
+        # Objects passed from Python in place of a `_target_`, by keys such as "solvers.mine".
         self.passed: dict[str, Any] = {}
-        # The file that has put each name under `grid` or a part, if it is none of our axes.
+        # For each name under `grid` or a part that is none of our axes, the file it came from.
         self.origins: dict[str, Path] = {}
 
     def names(self, group: str) -> dict[str, Path]:
@@ -69,7 +69,7 @@ class Library:
         raise unknown(group, name, public)
 
     def locate(self, name: str) -> Path:
-        """A file that a sweep names: beside the sweep's file, or in the working folder."""
+        """Find a file that a sweep names, beside the sweep's file or in the working folder."""
         path = Path(name).expanduser()
         found = {file.resolve() for home in [Path(), *self.homes] if (file := home / path).exists()}
         if len(found) > 1:
@@ -79,7 +79,10 @@ class Library:
 
 
 def _check_western(text: str, path: Path) -> None:
-    """A code page cannot be told from its bytes, but only other scripts have runs of such bytes."""
+    """Warn that a file was read as Windows-1252, or refuse it if it seems to be in another script.
+
+    The bytes do not tell the code page, but only non-Western scripts have runs of non-ASCII bytes.
+    """
     words = re.findall(r"\w*[^\0-\x7f]\w*", text)
     if re.search(r"[^\0-\x7f]{3}|\ufffd", text):
         raise UsageError(f"{path} is in a code page that cannot be told. Save it as UTF-8.")
@@ -97,7 +100,7 @@ def read_yaml(path: Path, schema: Any) -> dict[Any, Any]:
     if path.is_relative_to(BUILT_IN) and data.isascii():
         text = path.read_text()
     else:
-        from storage._formats import decode  # It brings SciPy, which a typo should not wait for.
+        from storage._formats import decode  # Late: it imports SciPy, which delays error messages.
 
         text = decode(data, str(path))
         is_legacy = "\N{REPLACEMENT CHARACTER}" in decode(data, str(path), legacy="ascii")

@@ -18,7 +18,7 @@ _MOST_JOBS = 1000
 
 
 def jobs(arguments: Sequence[str], library: Library) -> dict[str, list[str]]:
-    """The arguments of each, by a name for its folder. A single job has an empty name."""
+    """The arguments of each job, keyed by the name of its folder. A single job's name is empty."""
     choices = [_choices(argument, library) for argument in arguments]
     if (count := math.prod(map(len, choices))) > _MOST_JOBS:
         raise UsageError(f"-m would make {count:,} jobs, over the limit of {_MOST_JOBS:,}.")

@@ -19,7 +19,10 @@ _NAMED_AXES = ("dataset", "method", "rule", "G")
 
 
 def split(argument: str) -> tuple[str, str]:
-    """The key and the text of its value. Every key is in the schema, so `+` is optional."""
+    """Split an argument into its key and the text of its value.
+
+    Every key is in the schema, so a leading `+` is optional.
+    """
     key, equals, text = argument.partition("=")
     if not equals or not key.strip("+"):
         raise UsageError(
@@ -30,7 +33,7 @@ def split(argument: str) -> tuple[str, str]:
 
 
 def swept_values(key: str, text: str) -> list[Any] | Glob | None:
-    """What one of Hydra's sweeps, such as `1,2` or `range(3)`, stands for. None for a value."""
+    """The values of a Hydra sweep such as `1,2` or `range(3)`, or its glob. None for one value."""
     try:
         override = OverridesParser.create().parse_override(f"key={text}")
     except HydraException:

@@ -97,7 +97,7 @@ class Axes:
     name. They may also stand directly under `grid`."""
 
     def values(self, axis: str) -> list[Any] | None:
-        """Those of one of our axes, or of an argument of the user's."""
+        """The values given for one of our axes, or for an argument of the user's."""
         return getattr(self, axis) if axis in AXES else self.arguments.get(axis)
 
     def having(self, axis: str, values: list[Any]) -> Self:
@@ -107,7 +107,7 @@ class Axes:
 
     @property
     def axes(self) -> list[str]:
-        """Those that have values."""
+        """The names of the axes that have values."""
         return [axis for axis in (*AXES, *self.arguments) if self.values(axis) is not None]
 
 
@@ -288,7 +288,7 @@ class Config:
         return int(match[1]), int(match[2])
 
     def folder(self) -> Path:
-        """That of the whole sweep. A shard has its own inside it."""
+        """The output folder of the whole sweep. Each shard has its own folder inside it."""
         return Path(self.output or Path("results", self.name)).expanduser()
 
     def __post_init__(self) -> None:

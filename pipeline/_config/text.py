@@ -10,5 +10,5 @@ _SHELL_VARIABLE = re.compile(rf"(?<!\\)\$\{{(?!\s*(?:\.|oc\.|now:|hydra:|(?:{_KE
 
 
 def as_text(value: str, key: str) -> str:
-    """In a line for the shell, `${…}` is the shell's unless it names a key or a resolver."""
+    """Escape `${…}` in a line for the shell, unless it names a key or a resolver."""
     return _SHELL_VARIABLE.sub(r"\\${", value) if key.endswith(("prologue", "command")) else value

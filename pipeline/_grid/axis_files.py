@@ -17,7 +17,10 @@ def axis_source(path: Path, axis: str, config: Config) -> Source:
 
 
 def read_axis_file(source: Source, *, may_be_matrix: bool = False) -> Any:
-    """A vector, or perhaps a matrix. A wrong reading would not fit A, so no doubt is reported."""
+    """Read a vector or, with `may_be_matrix`, a vector or a matrix.
+
+    A wrong reading would not fit A, so doubts about the file's layout are not reported.
+    """
     source = replace(source.afresh(source.options), vector=not may_be_matrix)
     found = read(source)
     if may_be_matrix and 1 in found.shape:

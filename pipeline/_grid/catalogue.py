@@ -17,7 +17,8 @@ from solvers import Custom, Uniform
 from solvers.registry import METHODS, RULES, Method
 from storage._store.schema import metric_fault
 
-# A user's solver or rule may have had any other name before we did, and keeps it.
+# A user's solver may not take one of these names. Methods and rules that we added later yield
+# their names to the user's own, which may have had them first.
 _FIRST_METHODS = frozenset(
     "auto kaczmarz cd cd_ls spectral steepest cg cg_ls block_kaczmarz block_cd gaussian "  # noqa: SIM905
     "extended_kaczmarz greedy_block scipy_lsqr scipy_lsmr scipy_cg".split()
@@ -32,7 +33,7 @@ class Catalogue:
     rules: dict[str, Plugin]
     solvers: dict[str, Plugin]
     metrics: dict[str, Plugin | str] = field(default_factory=dict)
-    """By the name of its curve, the user's own metric or the name of a ready-made one."""
+    """For each curve's name, the user's own metric or the name of a ready-made one."""
 
     def method(self, name: str) -> Method | None:
         return None if name in self.solvers else METHODS.get(name)
@@ -45,7 +46,7 @@ class Catalogue:
         return built_in is not None and built_in.needs_positive_definite
 
     def revision(self, name: str) -> int:
-        """A user's solver is told from its earlier forms by its source instead."""
+        """The revision of a built-in method. A user's solver has 1, as its source is hashed."""
         built_in = self.method(name) or self.baseline(name)
         return built_in.revision if built_in else 1
 
@@ -56,7 +57,7 @@ class Catalogue:
         }
 
     def steps_per_epoch(self, setting: Setting, shape: tuple[int, int]) -> float:
-        """NaN if that is not known."""
+        """The steps in an epoch of the setting's method, or NaN if they are not known."""
         if own := self.solvers.get(setting.method.name):
             block_size = dict(setting.method.arguments).get("block_size")
             return _epochs.stated_steps_per_epoch(own.epoch, shape, block_size)

@@ -29,14 +29,14 @@ class Design:
     datasets: dict[str, Member]
     settings: dict[str, list[Setting]]
     catalogue: Catalogue
-    # By the values of the axes weights and G.
+    # The files that the axes weights and G name, keyed by those names.
     weights: dict[str, Any]
     G_files: dict[str, Source]
     notes: list[str]
     labels: list[dict[str, Any]]
 
     def layout(self) -> dict[str, Any]:
-        """For the report: the user's order and labels, and which of their rules are compiled."""
+        """What the report needs: the user's order and labels, and which own rules are compiled."""
         rules = {setting.rule for settings in self.settings.values() for setting in settings}
         own = [rule for rule in rules if rule.name in self.catalogue.rules]
         compiled = sorted({rule.name for rule in own if self.catalogue.is_compiled(rule)})
@@ -102,7 +102,7 @@ def design(config: Config, library: Library) -> Design:
 def _check_metric_names(
     catalogue: Catalogue, datasets: Mapping[str, Member], settings: Mapping[str, Iterable[Setting]]
 ) -> None:
-    """The store has one array for each name, whatever its case."""
+    """Refuse a metric named like a parameter or another metric, as the store ignores case."""
     if not catalogue.metrics:
         return
     distinct = {setting for own in settings.values() for setting in own}
@@ -149,7 +149,10 @@ def _unused(config: Config, expansions: list[Expansion]) -> list[str]:
 
 
 def _with_G_files(part: Axes, library: Library) -> Axes:
-    """A user's file may have had the name of a G before we did, and keeps it."""
+    """Turn a value of G into a path if the user has a file with the name of a newer built-in G.
+
+    The file may have had that name before we did, so it takes precedence.
+    """
     hidden = {G for G in part.G or [] if G in _LATER_NAMES and library.locate(G).is_file()}
     return replace(part, G=part.G and [f"./{G}" if G in hidden else G for G in part.G])
 

@@ -21,7 +21,7 @@ _COMPILED = "compiled"
 _OF_RULES = "tau", "theta", "tau1", "tau2", "quantile"
 """These axes also reach the parameters of the same name in a user's rule or solver."""
 _OF_METHODS = "gamma", "omega", "block_size", "l1"
-"""These reach those of a user's solver."""
+"""These axes also reach the parameters of the same name in a user's solver."""
 _RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "gamma": (
         lambda v: v == "adaptive" or (type(v) in (int, float) and 0 <= v < math.inf),
@@ -73,7 +73,7 @@ class Expansion:
                 yield Setting(told, UNIFORM if rule.name == "uniform" else rule, **point)
 
     def _undamped(self, method: Choice) -> Choice:
-        """On the axis damp, a user's solver gets the value 0 too, and not its own default."""
+        """Pass damp=0 to a user's solver where the axis damp is 0, in place of its default."""
         own = self.catalogue.solvers.get(method.name)
         if not (own and self.part.damp) or "damp" not in own.parameters() - own.arguments.keys():
             return method
@@ -89,11 +89,14 @@ class Expansion:
             return {}
         axes = self._reaching(own, (*_OF_METHODS, *_OF_RULES))
         if own.epoch and "block_size" not in axes and type(own.default("block_size")) is int:
-            axes["block_size"] = [own.default("block_size")]  # Its epochs depend on that.
+            axes["block_size"] = [own.default("block_size")]  # Epochs depend on the block size.
         return dict(sorted(axes.items()))
 
     def _reaching(self, own: Plugin, ours: Sequence[str]) -> Values:
-        """The axes of a user's function: its entry's, its own in this part, and some of ours."""
+        """The axes of a user's function: from its entry, and its parameters that this part sets.
+
+        `ours` are the built-in axes that may reach those parameters.
+        """
         axes = own.axes_with({name: self.part.values(name) for name in ours} | self.part.arguments)
         self.used.update(axes.keys() - own.arguments.keys())
         return axes

@@ -35,7 +35,7 @@ def versions_of(
     config: Config,
     catalogue: Catalogue,
 ) -> dict[str, str]:
-    """What a run rests on beside its parameters. `hashes` are from `data_versions`."""
+    """All that decides a run's result beside its parameters. `hashes` are from `data_versions`."""
     solver = config.solver
     versions = {
         "solver": f"rtol={solver.rtol} atol={solver.atol} time_limit={solver.time_limit}",
@@ -54,7 +54,7 @@ def versions_of(
     for name, metric in catalogue.metrics.items():
         own = isinstance(metric, Plugin) and f"{_code_of(metric)} {metric.axes()}"
         versions["trace"] += f" {name}={own or metric}"
-    if (revision := catalogue.revision(setting.method.name)) > 1:  # The first is in no run_id.
+    if (revision := catalogue.revision(setting.method.name)) > 1:  # Revision 1 enters no run_id.
         versions[revision_key(setting.method.name)] = str(revision)
     for kind, choice, plugins in (
         ("rule", setting.rule, catalogue.rules),

@@ -8,8 +8,9 @@ from pipeline._grid.setting import UNIFORM, Setting
 
 
 def label_entry(written: Part, narrowed: Part, settings: Sequence[Setting]) -> dict[str, Any]:
-    """`grid` can change a part until its label would mislead.
+    """The stored record of a part's label, and of the settings that carry it.
 
+    `grid` can change a part until its label would mislead.
     Another method or rule thus goes without the label, and any other change is `shown` beside it.
     """
 

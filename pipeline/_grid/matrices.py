@@ -18,7 +18,7 @@ from solvers._inspection import checked_system
 from storage._datasets import SHAPING, Data, DatasetSpec, fault_of, obtain, with_rhs
 
 _KEYS = "A", "b", "x_true", "x0", "inequalities"
-"""Those of the mapping that a data set's function may return."""
+"""The keys of the mapping that a data set's function may return."""
 _PER_SEED = "per_seed"
 
 
@@ -33,7 +33,7 @@ class Member:
     """Whether each seed draws a matrix of its own."""
 
     def parameters(self) -> dict[str, Value]:
-        """Its coordinates in the store."""
+        """The matrix's parameters, under the names that they have as coordinates in the store."""
         return {
             f"dataset_{name}"
             if is_reserved(name) or name in ("implementation", "damp")
@@ -54,7 +54,7 @@ class Member:
             return obtain(spec, say=say)
         if self.per_seed:
             choice = replace(choice, arguments=(*choice.arguments, ("seed", seed)))
-        with threadpool_limits(1):  # Its bits must not depend on the number of cores.
+        with threadpool_limits(1):  # The matrix's bits must not depend on the number of cores.
             parts = _named_parts(self.function.data(choice), spec.name)
         try:
             A, b = checked_system(parts.pop("A"), parts.pop("b", None))
@@ -109,14 +109,14 @@ class Family:
 
 
 def _spelled(value: Value) -> str:
-    """Short, but never the same for two values."""
+    """A value as short text for a data set's name. Different values never share a text."""
     if isinstance(value, float) and float(short := f"{value:g}") == value:
         return short.replace("e+0", "e").replace("e+", "e")
     return str(value)
 
 
 def families(parts: Iterable[Axes], config: Config, library: Library) -> list[list[Family]]:
-    """Those of each part."""
+    """The families of matrices in each part."""
     parts = list(parts)
     functions = read_plugins("datasets", config.datasets, library, config.grids)
     entries = [entry for part in parts for entry in part.dataset or [] if entry not in functions]

@@ -41,7 +41,7 @@ class Setting:
     outliers: float | None = None
     damp: float | None = None
     implementation: str | None = None
-    """None for the compiled one, or else NUMPY."""
+    """NUMPY, or None for the compiled implementation."""
     l1: float | None = None
 
     @property
@@ -50,7 +50,7 @@ class Setting:
 
     @property
     def is_sparse(self) -> bool:
-        """Whether it looks for a sparse solution, be its method ours or the user's."""
+        """Whether the setting asks for a sparse solution, be its method ours or the user's."""
         return bool(self.l1 or dict(self.method.arguments).get("l1"))
 
     @property
@@ -58,7 +58,7 @@ class Setting:
         return (self.lower, self.upper) if self.is_bounded else None
 
     def parameters(self, taken: Iterable[str] = ()) -> dict[str, Value]:
-        """`taken` are the names of the data set's parameters."""
+        """The setting's parameters in the store. `taken` are the names that the data set uses."""
         adaptive = self.gamma == "adaptive"
         given = {
             **vars(self),

@@ -14,7 +14,10 @@ _NUMPY_RULES = Uniform, RowNorm, Cyclic, Greedy, MaxDistance, BaiWu, Custom
 
 
 def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any]) -> str | None:
-    """A reason that holds whatever the matrix. Raises for a rule or solver that cannot be built."""
+    """The reason why the setting cannot run on any matrix, or None.
+
+    Raises for a rule or solver that cannot be built.
+    """
     name = setting.method.name
     if name in catalogue.solvers:
         catalogue.solvers[name].solver(setting.method)
@@ -38,7 +41,10 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
 def conflict_with_inequalities(
     setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any], *, are_all: bool
 ) -> str | None:
-    """A reason that holds for any system with inequalities, which may be all of its rows."""
+    """The reason why the setting cannot run on a system with inequalities, or None.
+
+    `are_all` says that every row is an inequality.
+    """
     name = setting.method.name
     if method := catalogue.method(name):
         rule = catalogue.rule(setting.rule, weights)
@@ -82,7 +88,7 @@ def _damping_conflict(setting: Setting, catalogue: Catalogue) -> str | None:
 def misfit(
     setting: Setting, catalogue: Catalogue, shape: tuple[int, int], is_complex: bool
 ) -> str | None:
-    """A reason that lies in the size or the type of the matrix."""
+    """The reason why the setting does not suit the matrix's shape or number type, or None."""
     name = setting.method.name
     method, baseline = catalogue.method(name), catalogue.baseline(name)
     if baseline and baseline.needs_square and shape[0] != shape[1]:

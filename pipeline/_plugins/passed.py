@@ -1,4 +1,4 @@
-"""A function that Python passed as it is: hashed for its runs' identity, and sent to workers."""
+"""A function passed directly from Python: hashed for its runs' identity, and sent to workers."""
 
 import hashlib
 import io
@@ -34,14 +34,14 @@ _CODE_PARTS = (
 
 
 class Passed:
-    """It takes the place of a `Source`."""
+    """An object passed from Python, with the same interface as `ModuleSource`."""
 
     def __init__(self, thing: Any, key: str) -> None:
         self._thing, self._key = thing, key
         self.token = uuid.uuid4().hex
 
     def activate(self) -> None:
-        """It has no files for imports to find."""
+        """Do nothing, as a passed object has no files for imports to find."""
 
     def load(self, target: str) -> Any:
         if isinstance(self._thing, bytes):
@@ -50,7 +50,7 @@ class Passed:
 
     @cached_property
     def digest(self) -> str:
-        """Of its code, and of all the values and own functions that it refers to."""
+        """A hash of the object's code, and of the values and user's functions that it refers to."""
         return hashlib.sha256(self._pickled(_PlacelessPickler)).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,7 +70,7 @@ class Passed:
 
 
 class _PlacelessPickler(cloudpickle.Pickler):
-    """Leaves out files and lines, which change with every run of a notebook's cell."""
+    """A pickler that omits file names and line numbers, which change as a notebook cell reruns."""
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, CodeType):
@@ -82,7 +82,7 @@ class _PlacelessPickler(cloudpickle.Pickler):
 
 @contextmanager
 def _own_modules_by_value() -> Iterator[None]:
-    """Or their functions would be pickled by name, and an edit would go unseen."""
+    """Pickle the user's modules by value. If they went by name, an edit would go unseen."""
     system = tuple(str(Path(sysconfig.get_path(name))) for name in ("stdlib", "platstdlib"))
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [

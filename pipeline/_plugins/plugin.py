@@ -34,25 +34,25 @@ class Plugin:
     arguments: dict[str, dict[Value, Any]]
     source: ModuleSource | Passed
     from_grid: Mapping[str, dict[Value, Any]] = field(default_factory=dict)
-    """As `arguments`, for those that `grid` or a part may give it."""
+    """Like `arguments`, for the arguments that `grid` or a part may give the target."""
     epoch: Any = None
-    """What a solver's entry says of its epochs."""
+    """The value of `_epoch_` in a solver's entry."""
 
     def axes(self) -> dict[str, list[Value]]:
         return {name: list(values) for name, values in self.arguments.items()}
 
     def parameters(self) -> set[str]:
-        """The parameters of its function that a user can set."""
+        """The parameters of the target function that a user can set."""
         return self._make(Choice(self.name), lambda target, _: _settable(target))
 
     def default(self, name: str) -> Any:
-        """What its function takes for a parameter that is not given, or None."""
+        """The target function's default for a parameter, or None if it has none."""
         found = self._make(Choice(self.name), lambda target, _: _signature(target).parameters)
         value = found[name].default if name in found else None
         return None if value is inspect.Parameter.empty else value
 
     def axes_with(self, given: Mapping[str, list[Any] | None]) -> dict[str, list[Value]]:
-        """Its entry's axes, and those of the `given` ones that are its other parameters."""
+        """The axes of the plugin's entry, and the `given` axes that name its other parameters."""
         given = {name: values for name, values in given.items() if values}
         reached = self.parameters() & given.keys() if given else ()
         axes = {name: list(_by_stored_form(given[name] or [])) for name in reached}
@@ -69,7 +69,7 @@ class Plugin:
         return self._build(Choice(self.name, arguments), _metric)  # type: ignore[arg-type]
 
     def data(self, choice: Choice) -> Any:
-        """What a data set's function returns. From Python, that itself may have been passed."""
+        """Call a data set's function. If Python passed the data itself, return that."""
         return self._make(choice, lambda f, given: f(**given) if callable(f) or given else f)
 
     def _build(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
@@ -99,7 +99,7 @@ class Plugin:
 def read_plugins(
     section: str, entries: dict[str, Any], library: Library, grids: Iterable[Axes] = ()
 ) -> dict[str, Plugin]:
-    """`grids` are those that may give them further arguments."""
+    """Read a section's entries as plugins. `grids` may give the plugins further arguments."""
     from_grid: dict[str, dict[Value, Any]] = {}
     for grid in grids:
         for name, values in _arguments("grid", grid.arguments).items():
@@ -164,7 +164,10 @@ def _metric(target: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
 
 
 def _rule(target: Any, arguments: dict[str, Any]) -> Any:
-    """`target` is a rule, a `choose(losses, u, k)`, or a function or class that returns either."""
+    """Build a rule from `target` and its arguments.
+
+    `target` is a rule, a `choose(losses, u, k)`, or a function or class that returns either.
+    """
     if _is_rule(target):
         if arguments:
             raise TypeError(f"it is a finished rule, which takes no {', '.join(arguments)}")
@@ -198,7 +201,10 @@ def _bind(choose: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
 
 
 def _solver(target: Any, arguments: dict[str, Any]) -> Callable[..., Any]:
-    """`target` is `solver(A, b, ...)`, or a function or class that returns one."""
+    """Build a solver from `target` and its arguments.
+
+    `target` is `solver(A, b, ...)`, or a function or class that returns one.
+    """
     if _accepts(_signature(target), **arguments):
         target, arguments = target(**arguments), {}
     _signature(target).bind_partial("A", "b", **arguments)
@@ -210,12 +216,12 @@ def parameters_of(solver: Any) -> set[str]:
 
 
 def free_parameters(solver: Any) -> set[str]:
-    """Those that the user has given no value."""
+    """The parameters of a function to which the user has given no value."""
     return parameters_of(solver).difference(getattr(solver, "keywords", ()))
 
 
 def required_parameters(solver: Any) -> set[str]:
-    """Those that have no value, not even a default."""
+    """The parameters of a function that have no value, not even a default."""
     parameters = _signature(solver).parameters.values()
     named = (one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD))
     return {one.name for one in named if one.default is inspect.Parameter.empty}

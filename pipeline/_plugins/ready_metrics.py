@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import norm
 
 METRIC_ARGUMENTS = ("x", "A", "b", "x_true", "x0", "k", "inequalities")
-"""What a metric may have as parameters."""
+"""The names that a metric's parameters may have."""
 
 
 def rse(x: np.ndarray, x_true: np.ndarray, x0: np.ndarray) -> float:

@@ -41,7 +41,7 @@ class ModuleSource:
 
     @property
     def token(self) -> str:
-        """What is built from the source may be kept under this."""
+        """The key under which objects built from this source may be cached."""
         return self.digest
 
     def load(self, target: str) -> Any:
@@ -108,7 +108,7 @@ def _is_ours(target: str) -> bool:
 
 
 def _renamed(name: str) -> str:
-    """A user's module that has the name of one of our packages is imported under another."""
+    """The name to import a user's module under, prefixed if one of our packages has its name."""
     return f"_own_{name}" if re.split(r"[./]", name)[0] in OURS else name
 
 

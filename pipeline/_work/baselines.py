@@ -19,9 +19,9 @@ from storage._store import RunRecord
 
 _RESTARTS = 3
 _GROWTH, _CAREFUL_GROWTH = 1.5, 1.05
-"""From one checkpoint to the next: as a rule, and where the error may fall and rise again."""
+"""The ratio of one checkpoint's step to the last: usually, and if the error may rise again."""
 _LEAST_SQUARES_TOLERANCE = 1e-15
-"""It also loosens their test of the residual, so it stays at the size of rounding errors."""
+"""`atol` for LSQR and LSMR. It also loosens their residual test, so it stays at rounding level."""
 
 # (A, r, target, most steps) -> (d with A d ≈ r, steps taken)
 Krylov = Callable[[Any, np.ndarray, float, int], tuple[np.ndarray, int]]
@@ -54,8 +54,8 @@ def _cg(
     *,
     jacobi: bool = False,
 ) -> tuple[np.ndarray, int]:
-    calls: list[Any] = []  # It reports no count. Each call passes the same array.
-    floor = np.finfo(float).eps  # Or it would go on to 0/0 when the target is zero.
+    calls: list[Any] = []  # SciPy's cg reports no count. Each call passes the same array.
+    floor = np.finfo(float).eps  # Keeps cg from going on to 0/0 when the target is zero.
     M = sparse.diags_array(1 / A.diagonal()) if jacobi else None
     d = cg(A, r, rtol=floor, atol=target, maxiter=limit, M=M, callback=watch or calls.append)[0]
     return d, len(calls)
@@ -68,7 +68,7 @@ def _bicgstab(A: Any, r: np.ndarray, target: float, limit: int) -> tuple[np.ndar
     calls: list[Any] = []
     floor = np.finfo(float).eps
     d, _ = bicgstab(A, r, rtol=floor, atol=target, maxiter=limit, callback=calls.append)
-    return d, min(len(calls) + 1, limit)  # Its last step may end halfway, and is then not reported.
+    return d, min(len(calls) + 1, limit)  # A last step that ends halfway is not reported.
 
 
 def _splu(A: Any, r: np.ndarray, definite: bool) -> tuple[np.ndarray, float]:
@@ -119,7 +119,7 @@ def run_baseline(name: str, monitor: ConvergenceMonitor, *, definite: bool) -> R
     x, work = monitor.system.x0, math.nan
     steps = 0 if monitor.is_accurate(0, x) else min(monitor.maxiter, 1)
     r, watch = monitor.system.b - monitor.A @ x, SolverStopwatch()
-    # On a singular matrix they raise, warn or give infinities. x then stays as it was.
+    # On a singular matrix these solvers raise, warn or give infinities. x then stays as it was.
     with suppress(RuntimeError, linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
         if steps:
             step, work = _DIRECT[name](monitor.A, r, definite)
@@ -128,9 +128,9 @@ def run_baseline(name: str, monitor: ConvergenceMonitor, *, definite: bool) -> R
 
 
 def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
-    """LSQR and LSMR show no iterates, so each checkpoint is a call of its own, from the start.
+    """Run one of SciPy's iterations, with a separate call from the start for each checkpoint.
 
-    The recorded time is thus that of one undisturbed call.
+    LSQR and LSMR show no iterates. The recorded time is thus that of one undisturbed call.
     """
     krylov, limit = _ITERATIVE[name], min(1, monitor.maxiter)
     step_work = krylov_step_work(monitor.A, normal=krylov in (_lsqr, _lsmr, _bicgstab))
@@ -152,8 +152,8 @@ def _run_iterative(name: str, monitor: ConvergenceMonitor) -> RunRecord:
 
 
 def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, missed: int, known: int) -> int:
-    """The first step that has arrived, given one that has not and a later one that has."""
-    if krylov is _jacobi_cg:  # Of these methods, its error alone can rise again.
+    """The first step that meets the goal, given a step that `missed` it and a `known` later one."""
+    if krylov is _jacobi_cg:  # Of these methods, only Jacobi CG's error can rise again.
         x0, accurate = monitor.system.x0, [monitor.is_accurate(0, monitor.system.x0)]
         r = monitor.system.b - monitor.A @ x0
         _jacobi_cg(
@@ -173,7 +173,10 @@ def _first_arrival(krylov: Krylov, monitor: ConvergenceMonitor, missed: int, kno
 
 
 def _solve(krylov: Krylov, monitor: ConvergenceMonitor, limit: int) -> tuple[np.ndarray, int]:
-    """They stop on an estimate of the residual. Where the true one is larger, they may go on."""
+    """Run a SciPy iteration for at most `limit` steps, and return x and the steps taken.
+
+    SciPy stops on an estimate of the residual. Where the true one is larger, the solver restarts.
+    """
     A, b, x, total = monitor.A, monitor.system.b, monitor.system.x0, 0
     r, before = b - A @ x if x.any() else b, math.inf
     damp = monitor.system.damp

@@ -28,7 +28,7 @@ _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
 _SHORTEST_LIMIT = 0.1
 """Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
 _COLD_SECONDS = 0.25
-"""The first run of a kind pays milliseconds for first use, which show unless it is longer."""
+"""The first run of a kind is repeated if shorter than this, as first use costs milliseconds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +72,7 @@ class Work:
 
     @staticmethod
     def clock() -> float:
-        """For the time left, which compilation says nothing about."""
+        """The clock for estimating the time left. It leaves out compilation."""
         return wall_time()
 
     def __call__(self, job: Job, problem: SweepProblem) -> RunRecord:
@@ -118,7 +118,7 @@ class Work:
         return record
 
     def _time_of_auto(self, job: Job, problem: SweepProblem) -> float:
-        """So that there is a leader from the first run on."""
+        """The time that `auto` takes, which gives `solver.cutoff` a time to beat from the start."""
         axes = {
             axis: getattr(job.setting, axis)
             for axis in ("noise", "outliers", "lower", "upper", "damp", "l1")

@@ -70,7 +70,10 @@ class Metrics:
         )
 
     def added_to(self, record: RunRecord, x: np.ndarray) -> RunRecord:
-        """`x` is the run's result, which is tested even if its step is not a tested one."""
+        """Add the metrics and the kept vectors to a record.
+
+        `x` is the run's result. It is tested against the metrics' goals, whatever its step.
+        """
         if self.is_idle:
             return record
         table = np.array([self._values[int(k)] for k in record.trace["iteration"]])
@@ -94,7 +97,7 @@ class Metrics:
 
 
 def _read_only(value: Any) -> Any:
-    """A metric that wrote to its arguments would spoil the runs that follow."""
+    """A read-only view of an array, as a metric that wrote to it would spoil later runs."""
     if isinstance(value, np.ndarray):
         value = value.view()
         value.flags.writeable = False

@@ -19,7 +19,7 @@ _DEFAULT_MAXITER = 10**6
 
 
 class Spent(NamedTuple):
-    """As in `solve`, CPU time is what is recorded, and the wall clock what is limited."""
+    """What a run has spent. As in `solve`, CPU time is recorded, and the wall clock is limited."""
 
     cpu: float = 0.0
     wall: float = 0.0
@@ -38,7 +38,7 @@ class SolverStopwatch:
 
 
 class ConvergenceMonitor:
-    """Recomputes every residual from A and b, and keeps the trace. No solver's word is taken."""
+    """Keeps a run's trace. It trusts no solver's residuals, and recomputes them from A and b."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class ConvergenceMonitor:
         self.A, self.system, self._in_A_norm = A, system, in_A_norm
         self._metrics, self.spacing, self.setup_work = metrics, spacing, setup_work
         self.rtol, self._atol = limits.rtol, limits.atol
-        self._demands = system.residual(A, np.zeros(A.shape[1]))  # It is −b but for inequalities.
+        self._demands = system.residual(A, np.zeros(A.shape[1]))  # −b, except on inequalities.
         size = 0.0 if system.damp else norm(self._demands)
         self.target = max(self.rtol * size, limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
@@ -87,7 +87,7 @@ class ConvergenceMonitor:
         return self._metrics.can_stop and k in TESTED_STEPS and self._metrics.is_reached(k, x)
 
     def has_arrived(self, k: int, x: np.ndarray) -> bool:
-        """At a goal that SciPy's solvers cannot be given."""
+        """Whether x meets a goal that SciPy's solvers cannot be given."""
         if self._metrics.is_reached(k, x):
             return True
         return self.is_accurate(k, x) or self._criteria.is_damped_optimum(x)
@@ -133,7 +133,7 @@ class ConvergenceMonitor:
         return norm(misfit[sound]) <= max(self.rtol * norm(self._demands[sound]), self._atol)
 
     def _errors(self, x: np.ndarray) -> np.ndarray:
-        """In the method's norm, and in the Euclidean one."""
+        """The error of x in the method's norm, and in the Euclidean one."""
         if self.system.x_star is None:
             return np.full(2, math.nan)
         e = x - self.system.x_star

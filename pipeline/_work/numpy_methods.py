@@ -114,7 +114,10 @@ def _averaged(
     gamma: float,
     omega: float,
 ) -> Steps:
-    """`sketch` gives, at x, the transpose of some rows and η on them."""
+    """Yield the iterates of an averaged block method, with the work of each step.
+
+    `sketch` gives, at x, the transpose of some rows and the weights η on them.
+    """
     velocity = np.zeros(x.size)
     while True:
         transposed, eta = sketch(x)

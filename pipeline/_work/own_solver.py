@@ -20,7 +20,7 @@ class _Stop(BaseException):
 
 
 def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed: int) -> RunRecord:
-    """The clock stands still while the monitor works."""
+    """Run a user's solver under the monitor. The clock stands still while the monitor works."""
     parameters = parameters_of(solver)
     # Copies, since a solver that writes to its arguments must not spoil the runs that follow.
     A, b, x0 = monitor.A.copy(), monitor.system.b.copy(), monitor.system.x0

@@ -21,7 +21,10 @@ _OUTLIER_SIZE = 10.0
 
 @dataclass(frozen=True)
 class DrawnSystem:
-    """`x_star` is None where it cannot be had, `G` where the method keeps its own."""
+    """The right-hand side, start and solution of one run.
+
+    `x_star` is None where it cannot be computed, and `G` where the method keeps its own metric.
+    """
 
     b: np.ndarray
     x0: np.ndarray
@@ -31,7 +34,7 @@ class DrawnSystem:
     is_plain: bool
     damp: float = 0.0
     sound_rows: np.ndarray | None = None
-    """With outliers, the equations that have none."""
+    """The indices of the equations without outliers, if outliers were added."""
     inequalities: np.ndarray | None = None
     has_true_x: bool = False
     """Whether `x_star` is the data set's, which the iterates need not go to."""
@@ -55,12 +58,12 @@ class SweepProblem:
     inequalities: np.ndarray | None = None
     # For `solver.cutoff`: the least seconds in which this worker has seen each system solved.
     leaders: dict[tuple[Any, ...], float] = field(default_factory=dict, repr=False)
-    # The kinds of run that this worker has done on it.
+    # The kinds of run that this worker has already done on this problem.
     warm: set[tuple[Any, ...]] = field(default_factory=set, repr=False)
     _systems: dict[tuple[Any, ...], DrawnSystem] = field(default_factory=dict, repr=False)
 
     def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> DrawnSystem:
-        """The same for all settings that share a seed, so that they can be compared in pairs."""
+        """The system for a run. Settings with the same seed share it, and so compare in pairs."""
         is_random = self.rhs is None or setting.noise or setting.outliers
         box = (setting.lower, setting.upper)
         key = (
@@ -162,7 +165,10 @@ class SweepProblem:
         return x0 + W @ np.linalg.solve(V.conj().T @ W, V.conj().T @ (solution - x0))
 
     def _project_iteratively(self, b: np.ndarray, x0: np.ndarray, G: Any) -> np.ndarray | None:
-        """From zero, LSQR finds the correction of least norm. None unless it gets to the end."""
+        """Project x0 onto the solutions with LSQR. None unless LSQR converges.
+
+        Started from zero, LSQR finds the correction of least norm.
+        """
         if G is not None and G.ndim == 2 and not self.facts.full_column_rank:
             return None
         A = self.A

@@ -1,4 +1,4 @@
-"""Which of several timings of a run counts. A disturbance only ever adds time, so the least."""
+"""Choose which timing of a run counts: the least, as a disturbance only ever adds time."""
 
 from pipeline._config.schema import TimingConfig
 from storage._store import RunRecord
@@ -17,6 +17,9 @@ def quickest(records: list[RunRecord]) -> RunRecord:
 
 
 def conclude(timing: TimingConfig, records: list[RunRecord]) -> RunRecord | None:
-    """None while another timing is wanted. A failure has no time, and is not repeated."""
+    """The record to store, or None while another timing is wanted.
+
+    A failure has no time, and is not repeated.
+    """
     is_short = sum(map(total_time, records)) < timing.seconds
     return None if is_short and len(records) < timing.repeats else quickest(records)

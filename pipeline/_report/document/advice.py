@@ -12,7 +12,7 @@ from pipeline._report.statistics.ratios import MIN_SEEDS, paired_ratio
 from pipeline._report.statistics.results import Measure, Results, Runs
 
 _ILL_CONDITIONED = 1e8
-"""From here on, the default tolerance promises two digits of x at most."""
+"""Above this condition number, the default tolerance promises two digits of x at most."""
 
 
 def best_table(results: Results) -> Table:
@@ -91,7 +91,7 @@ def _winners(dataset: str, order: list[Runs], finishers: list[Runs]) -> Iterator
 
 
 def _alternatives(order: list[Runs], finishers: list[Runs]) -> Iterator[Advice]:
-    """What else someone with this kind of system needs to know."""
+    """Further advice: on the fastest iteration, on plain `solve`, and on an ill-conditioned A."""
     best = finishers[0]
     ours = next((runs for runs in finishers if not runs.setting.is_baseline), None)
     auto = next((runs for runs in finishers if runs.setting.method == "auto"), None)

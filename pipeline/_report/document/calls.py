@@ -1,4 +1,4 @@
-"""The Python that repeats a setting on a user's `A` and `b`."""
+"""The Python code that repeats a setting on a user's `A` and `b`."""
 
 import dataclasses
 
@@ -17,7 +17,11 @@ _DIRECT_CALLS = {
 
 
 def call(runs: Runs) -> str:
-    """Empty for what one line cannot say: a user's own rule or solver, or weights from a file."""
+    """The code that repeats the setting of these runs.
+
+    It is empty for what one line cannot say: a user's own rule or solver, a NumPy baseline, or
+    weights from a file.
+    """
     solver = runs.results.solver
     tolerances = {"rtol": solver.get("rtol", 1e-10), "atol": solver.get("atol", 0.0)}
     if runs.setting.method in (runs.results.config.get("solvers") or {}):

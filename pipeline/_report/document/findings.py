@@ -107,7 +107,7 @@ def adaptive_sentences(means: Table) -> list[str]:
 
 
 def pooling_warnings(results: Results) -> list[str]:
-    """Times are only comparable on one machine with one software."""
+    """Warn if the runs mix CPUs or software versions, as their times are then not comparable."""
     warnings = []
     for name, what in (("cpu", "CPUs"), ("software", "sets of software")):
         if len(counts := results.counts(name)) > 1:
@@ -120,7 +120,7 @@ def pooling_warnings(results: Results) -> list[str]:
 
 
 def work_warning(results: Results) -> str:
-    """Runs from before store format 3 were charged differently, which matters beside others."""
+    """Warn if runs from before store format 3, whose work was counted differently, meet others."""
     old = [v for v, keys in (results.attrs.get("versions") or {}).items() if WORK_KEY not in keys]
     is_counted = results.variable("total_work") > 0
     count = old and int((is_counted & np.isin(results.variable("version"), old)).sum())
@@ -178,7 +178,7 @@ def bounds_sentence(table: Table) -> str:
 
 
 def adaptive_tables(results: Results) -> tuple[Table, Table]:
-    """The geometric means over data sets, and the ratios behind them."""
+    """Two tables of adaptive ÷ fixed cost: geometric means over data sets, and each set's ratio."""
     means: list[list[Cell]] = []
     details: list[list[Cell]] = []
     for comparison in comparisons(results):

@@ -86,7 +86,10 @@ def as_html(
     images: Mapping[str, bytes],
     notes: Sequence[str],
 ) -> str:
-    """One file that loads nothing: styles and images are inside it, and it has no script."""
+    """Render report.html as one file that loads nothing: it embeds its styles and images.
+
+    The page has no script.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline._report.document"),
         autoescape=True,

@@ -43,14 +43,14 @@ _LATEX = str.maketrans(
     }
 )
 _PAGE_ROWS = 42
-"""Lines of normal type that fit a page, with a caption."""
+"""The number of lines of normal type that fit a page, with a caption."""
 _GROUP_COLUMNS = 8
-"""A table of groups with more columns of numbers is continued below."""
+"""A table with groups of rows is continued below if it has more columns of numbers than this."""
 _TIED = re.compile(" ([=×]) ")
 _PAGE_CHARACTERS = 62
-"""Those that fit a line of the class `article` in normal type, padding included."""
+"""The characters that fit a line of the class `article` in normal type, padding included."""
 _SIZES = {"": 1.0, r"\footnotesize": 1.2, r"\scriptsize": 1.3, r"\tiny": 1.55}
-"""With how many more characters, and at least as many more lines, each fits."""
+"""For each type size, the factor by which more characters fit, and at least as many more lines."""
 _PADDING = 1.2
 
 
@@ -84,7 +84,10 @@ def _layout(texts: list[list[str]], lines: float) -> tuple[str, list[float]]:
 
 
 def as_latex(table: Table) -> str:
-    """For \\input, as wide as the text. Needs booktabs and, beyond a page, longtable."""
+    """The table as LaTeX for \\input, as wide as the text.
+
+    It needs the package booktabs and, if it is longer than a page, longtable.
+    """
     count = len(table.columns) - 2
     if not table.group or count <= _GROUP_COLUMNS:
         return _tabular(table)

@@ -40,7 +40,7 @@ def lead_of(results: Results) -> Lead:
 
 
 def _share_of(part: int, whole: int) -> str:
-    """Such as "all six data sets"."""
+    """A share of the data sets in words, such as "all six data sets"."""
     some, total = (_NUMBERS[n] if n < len(_NUMBERS) else str(n) for n in (part, whole))
     if part < whole:
         return f"{some} of the {total} data sets"

@@ -15,7 +15,10 @@ _COST_ROWS = {"steps": ("steps", 1), "work": ("work (M)", 1e-6), "time": ("CPU (
 
 
 def methods_table(results: Results, baseline: str | None) -> Table:
-    """If the runs only spend a budget, where they got to takes the place of the speed-ups."""
+    """Tabulate each method's mean costs and speed-up on each matrix.
+
+    If the runs only spend a budget, their final values take the place of the speed-ups.
+    """
     labels = results.labels.distinct(results.settings)
     if not labels:
         return Table("methods", [], [])
@@ -66,7 +69,10 @@ def methods_table(results: Results, baseline: str | None) -> Table:
 
 
 def _baseline(labels: dict[StoredSetting, str], name: str | None) -> StoredSetting:
-    """By its label, or by its method if only one setting has that. The default is the first."""
+    """Find the baseline by its label, or by its method if only one setting has that.
+
+    Without a name, the baseline is the first setting.
+    """
     if name is None:
         return next(iter(labels))
     found = [s for s in labels if labels[s] == name] or [s for s in labels if s.method == name]
@@ -89,7 +95,10 @@ def _density(matrix: MatrixFacts) -> float:
 
 
 def _facts(dataset: str, matrix: MatrixFacts) -> list[str]:
-    """Its name, without what the other lines say; its size, density and condition number."""
+    """The table's lines on a matrix: its name, size, density and condition number.
+
+    The name leaves out what the other lines say.
+    """
     said = {"rows", "columns", "density", "condition"}
     is_said = matrix.family in ("gaussian", "gram") and matrix.parameters.keys() <= said
     name = matrix.family + dataset.removeprefix(matrix.name) if is_said else dataset

@@ -17,7 +17,7 @@ class Effect:
     gamma: float
     """The best γ above 0."""
     ratio: Ratio
-    """Its cost divided by that of γ = 0."""
+    """The cost with `gamma`, divided by the cost with γ = 0."""
     best: float | None
     """The best γ of all, which may be 0. None if the cost is not known for both sides."""
     tied: list[float]
@@ -25,7 +25,7 @@ class Effect:
 
 
 def _families(results: Results, dataset: str) -> list[dict[float, Runs]]:
-    """By γ, the settings that differ in nothing else, and that have every γ of the data set."""
+    """The groups of settings that differ only in γ and have every γ of the data set, keyed by γ."""
     found: dict[object, dict[float, Runs]] = {}
     for setting, runs in results.on(dataset).items():
         if isfinite(gamma := setting.number("gamma")):

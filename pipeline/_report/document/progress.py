@@ -1,4 +1,4 @@
-"""Where the runs got to, for a sweep that spends a fixed budget."""
+"""The final residuals and errors of a sweep that spends a fixed budget."""
 
 from math import isfinite
 
@@ -38,7 +38,7 @@ def _least_error(runs: Runs) -> list[float]:
 
 
 def closest(results: Results, dataset: str) -> tuple[Runs, Quantity] | None:
-    """The setting that ends nearest: by its error if all errors are known, else by its residual."""
+    """The setting with the least final error or, if some errors are unknown, the least residual."""
     everything = list(results.on(dataset).values())
     residual, *others = of_progress(results)
     errors = [q for q in others if q.word == "error" and all(map(q.by_seed, everything))]

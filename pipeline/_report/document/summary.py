@@ -12,7 +12,7 @@ _MEASURED = ("iterations", "solve_time", "setup_time", "final_residual", "total_
 
 
 def status_counts(results: Results) -> dict[str, int]:
-    """Finished statuses first."""
+    """The number of runs with each status, the finished statuses first."""
     counts = Counter(map(str, results.variable("status")))
     return dict(sorted(counts.items(), key=lambda item: (item[0] not in FINISHED, item[0])))
 

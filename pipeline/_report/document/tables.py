@@ -14,18 +14,21 @@ Cell = str | int | float | Ratio | None
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is the stem of its files. A column holds cells of one kind, or None."""
+    """A table of the report, whose files have the stem `name`.
+
+    A column holds cells of one kind, or None.
+    """
 
     name: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     group: int = 0
-    """If so many rows belong together, the first two columns name them."""
+    """The number of rows in each group, or 0. With groups, the first two columns name the rows."""
     data: "Table | None" = None
-    """The same numbers laid out for a program, if these are not."""
+    """The same numbers laid out for a program, if this table is laid out for a reader."""
     has_tex: bool = False
-    """Whether the user has asked for the formulas in its headings to be typeset."""
+    """Whether the user has asked for the formulas in the headings to be typeset."""
 
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row[column], int | float | Ratio) for row in self.rows)
@@ -43,7 +46,7 @@ def as_text(cell: Cell) -> str:
 
 
 def as_csv(table: Table) -> str:
-    """Numbers in full. A column of ratios becomes three: the value and its interval's ends."""
+    """The table as CSV, unrounded. A ratio takes three columns: its value, low and high."""
     table = table.data or table
     is_ratio = [
         any(isinstance(row[column], Ratio) for row in table.rows)
@@ -74,7 +77,10 @@ def _csv_cell(cell: Cell) -> Cell:
 
 
 def as_html(table: Table, most_rows: int | None = None) -> str:
-    """On a narrow screen, a row of the class `cards` is stacked by its cells' `data-label`."""
+    """The table as an HTML element.
+
+    On a narrow screen, a row of the class `cards` is stacked by its cells' `data-label`.
+    """
     kinds = [' class="number"' * table.is_numeric(i) for i in range(len(table.columns))]
     columns = list(zip(map(escape, table.columns), kinds, strict=True))
     heads = "".join(f'<th scope="col"{kind}>{name}</th>' for name, kind in columns)

@@ -17,7 +17,7 @@ from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import spelled
 
 _MOST_VALUES = 2_600_000
-"""Of all curves together. Packed, each takes about three characters of the page."""
+"""The most values in all curves together. Packed, each takes about three characters of the page."""
 _FAIR_POINTS, _FEWEST_POINTS = 32, 16
 
 
@@ -29,11 +29,11 @@ class Detail:
     bands: Sequence[str] = ("range", "quartiles")
     points: int = POINTS
     stride: int = 1
-    """Every so-manieth setting has curves."""
+    """Only one setting in this many has curves."""
 
 
 class _Arrays:
-    """Arrays of numbers, each kept once and known by its place."""
+    """A collection of arrays of numbers, each kept once and known by its index."""
 
     def __init__(self) -> None:
         self._places: dict[bytes, int] = {}
@@ -42,7 +42,10 @@ class _Arrays:
         return self._places.setdefault(np.asarray(values, "<f4").tobytes(), len(self._places))
 
     def packed(self) -> dict[str, bytes]:
-        """To five digits: the upper three bytes of each number, in planes that compress better."""
+        """Pack the arrays as bytes, to five digits.
+
+        The upper three bytes of each number are kept, in planes that compress better.
+        """
         bits = np.frombuffer(b"".join(self._places), "<u4")
         rounded = np.where(np.isfinite(bits.view("<f4")), bits + 0x80, bits).astype("<u4")
         lengths = np.array([len(array) // 4 for array in self._places], "<u4")
@@ -112,7 +115,10 @@ def content_of(results: Results) -> tuple[dict[str, Any], dict[str, bytes]]:
 
 
 def _detail(results: Results, table: GridTable, ys: Sequence[Axis]) -> tuple[Detail, list[str]]:
-    """The most that fits. Points go first, then quartiles, then work and time, then settings."""
+    """The most detail that fits the page, with notes on what is left out.
+
+    Points are dropped first, then quartiles, then work and time, then settings.
+    """
     time = time_axis(results)
     alongs = [Axis("iteration", "steps", "steps"), Axis("work", "work", "work")]
     alongs.append(time._replace(label=f"{time.label} (s)"))
@@ -142,7 +148,7 @@ def _detail(results: Results, table: GridTable, ys: Sequence[Axis]) -> tuple[Det
 def _curves(
     runs: Runs, ys: Sequence[Axis], detail: Detail, is_geometric: bool, arrays: _Arrays
 ) -> dict[str, list[int]]:
-    """By the name of its panel, the places of a curve's x, failures, line and quantiles."""
+    """For each panel, the indices in `arrays` of a curve's x, failures, line and quantiles."""
     quantiles = [quantile for band in detail.bands for quantile in BANDS[band] or ()]
     found, largest = {}, np.finfo(np.float32).max / 2
     for x in detail.alongs:

@@ -10,7 +10,7 @@ _MOST_LINES = 12
 
 
 def opening_view(results: Results, table: GridTable, has_log_steps: bool) -> dict[str, Any]:
-    """In the words of the page's address."""
+    """The opening view, with the keys and values that the page's URL uses."""
     columns, report = table.columns, results.report
     numeric = [name for name, column in columns.items() if _is_numeric(column)]
     wanted = [name for name in (*report.against, "gamma") if name in numeric]
@@ -43,7 +43,10 @@ def _is_numeric(column: GridColumn) -> bool:
 
 
 def _most_varied(table: GridTable, x: str) -> str:
-    """Of the settings' axes, the one to colour by. Methods come first, if they meet anywhere."""
+    """The axis of the settings to colour by: the method, if any data set has several methods.
+
+    Otherwise it is the axis with the most values.
+    """
     columns = table.columns
     free = [n for n in ("sampling", *columns["setting"].covers) if n in columns]
     free = [name for name in free if x not in (name, *columns[name].covers)]
@@ -54,7 +57,7 @@ def _most_varied(table: GridTable, x: str) -> str:
 
 
 def _fixed(table: GridTable, roles: list[str]) -> dict[str, list[int]]:
-    """Hold each other axis that would add lines at its most common value, by the value's place."""
+    """Fix each other axis that would add lines at its most common value, given by its index."""
     columns, places, fixed = table.columns, list(range(len(table.rows))), {}
     taken = {name for role in roles for name in (role, *columns[role].covers)}
     for name, column in columns.items():

@@ -15,7 +15,7 @@ from pipeline._report.statistics.results import Results
 
 _SCRIPTS = "sweep.js", "charts.js", "explore.js"
 _EFFORT = 1
-"""Of zlib's 9. Most of the bytes are digits of measurements, which no effort shortens."""
+"""zlib's level, out of 9. Most of the bytes are digits of measurements, which no level shortens."""
 
 
 def explorer_page(results: Results) -> str:
@@ -38,12 +38,15 @@ def explorer_page(results: Results) -> str:
 
 
 def _as_one_module(modules: list[str]) -> str:
-    """A page without a server cannot import files, so each follows those that it imports."""
+    """Join JavaScript modules into one, as a page without a server cannot import files.
+
+    Each module must follow those that it imports.
+    """
     return re.sub(r"^(import .*\n|export )", "", "\n".join(modules), flags=re.MULTILINE)
 
 
 def _plotly_script() -> str:
-    """It is read from the package's files, as importing Plotly would take longer."""
+    """Plotly's script, read from the package's files, as importing Plotly would take longer."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise OSError("explore.html needs the package plotly: install it with pip.")

@@ -15,7 +15,7 @@ from pipeline._report.statistics.settings import StoredSetting, distinct_labels
 
 @dataclass(frozen=True)
 class BoundedQuantity:
-    """The theory bounds the mean of its `power`: squared errors, and losses as they are."""
+    """A curve that the theory bounds, in the mean of its `power`: 2 for errors, 1 for losses."""
 
     name: str
     label: str

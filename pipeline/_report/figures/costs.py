@@ -123,7 +123,7 @@ def against_figure(results: Results, axis: str) -> Figure:
 def _with_baselines(
     results: Results, points: list[AxisPoint], axis: str, values: Sequence[Value]
 ) -> tuple[list[AxisPoint], list[Runs]]:
-    """The points, with each setting that lacks the axis at all of its values; and those settings.
+    """Add each setting that lacks the axis as a level line. Return all points, and those settings.
 
     A setting without a value may stand at the default of a line, as λ = 0 does. It stays there.
     """
@@ -203,7 +203,7 @@ def tick_text(value: Value) -> str:
 
 
 def _scale(points: Sequence[AxisPoint], quantity: Quantity) -> tuple[float, str]:
-    """The factor on its values, and the label of its axis."""
+    """The factor on a quantity's values, and the label of its axis."""
     if quantity.word != "time":
         return 1.0, quantity.label
     times = [time for point in points if isfinite(time := quantity.mean(point.runs))]
@@ -232,7 +232,7 @@ def mean_point(
 def point_series(
     key: str, points: Sequence[tuple[float, float, float, float]], log_y: bool = True
 ) -> Series:
-    """From (x, y, low, high). An infinite y, which is a failure, leaves a gap and a cross."""
+    """A series from (x, y, low, high) points. A failure (y = ∞) leaves a gap and a cross."""
     table = np.array(sorted(points))
     failures = [(x, np.inf) for x, y, *_ in points if y == np.inf]
     table[[not (isfinite(y) and (y > 0 or not log_y)) for y in table[:, 1]], 1:] = np.nan

@@ -34,7 +34,7 @@ class Axis(NamedTuple):
     name: str
     label: str
     word: str
-    """What `pipeline.plot` knows it by."""
+    """The name that `pipeline.plot` knows the axis by."""
     is_logarithmic: bool = True
 
 
@@ -88,14 +88,14 @@ def _plot(shown: Mapping[str, Runs], x: Axis, y: Axis, log_x: bool) -> Plot:
 
 
 def _floor(found: Found, start: float) -> float:
-    """Below the least value that is not 0, if there is a 0 to be kept from flattening the rest."""
+    """The y axis's floor, a tenth of the least positive value, if a 0 would flatten the curves."""
     values = np.concatenate([[start], *(ys for kept in found.values() for _, ys in kept.values())])
     positive = values[values > RANGE[0]]
     return float(positive.min()) / 10 if 0 < positive.size < values.size else -np.inf
 
 
 def _error_axis(shown: Mapping[str, Runs]) -> Axis:
-    """Errors in different norms cannot share an axis."""
+    """The error in the settings' own norm if they share one, and else the Euclidean error."""
     settings = [runs.setting for runs in shown.values()]
     norms = {(setting.norm, setting["G"]) for setting in settings}
     if len({setting.method for setting in settings}) == len(norms) == 1 or all(
@@ -119,7 +119,7 @@ def _y_axes(results: Results, dataset: str, shown: Mapping[str, Runs]) -> list[A
 
 
 def every_y_axis(results: Results) -> list[Axis]:
-    """Each stored curve that has values, under its own name."""
+    """An axis for each stored curve that has values, under the curve's own name."""
     one_sided = {"inequalities" in matrix.gives for matrix in results.matrices.values()}
     labels = {
         "residual": "residual ‖(Ax − b)⁺‖" if one_sided == {True} else "residual ‖Ax − b‖",
@@ -138,7 +138,7 @@ def every_y_axis(results: Results) -> list[Axis]:
 
 
 def time_axis(results: Results) -> Axis:
-    """Methods differ in their set-up, so a comparison of methods has to include it."""
+    """The axis of time. It includes the set-up if there are several methods, as theirs differ."""
     return _TOTAL_TIME if len({setting.method for setting in results.settings}) > 1 else _TIME
 
 

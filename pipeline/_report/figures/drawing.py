@@ -41,7 +41,7 @@ from pipeline._report.figures.pages import (
 )
 
 _DPI = 200
-_PNG_EFFORT = 3  # Of 9. The default takes twice as long, for a slightly smaller file.
+_PNG_EFFORT = 3  # zlib's level. The default takes twice as long, for a slightly smaller file.
 _WIDTH = 7.2
 _MARGIN = 0.06
 _LINE = 0.135  # A line of text.
@@ -79,7 +79,7 @@ _LOCK = threading.Lock()  # rcParams are global, and a worker may have several t
 
 
 def draw(page: Page) -> Drawn:
-    """The same page always gives the same bytes, whatever the user's matplotlibrc says."""
+    """Draw a page. The same page gives the same bytes, whatever the user's matplotlibrc says."""
     with _LOCK, mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update({**_RC, "font.family": families_for(_names(page))})
@@ -235,7 +235,7 @@ def _draw_picture(box: Box, picture: Picture) -> None:
 
 
 def _draw_heat(box: Box, heat: HeatMap) -> None:
-    """On real Axes, since `pipeline.plot` draws heat maps with the same code."""
+    """Draw a heat map on real Axes, since `pipeline.plot` draws heat maps with the same code."""
     axes = _axes_in(box)
     axes.xaxis.set_label_coords(0.5, -X_LABEL_GAP / box.height)
     axes.yaxis.set_label_coords(-Y_LABEL_GAP / box.width, 0.5)

@@ -35,7 +35,7 @@ def _glyphs(family: str) -> frozenset[int]:
 
 @cache
 def _small_font() -> list[str]:
-    """Our font cut down to the usual characters, as a list that is empty if it cannot be saved.
+    """Cut our font down to the usual characters. Return [its name], or [] if it cannot be saved.
 
     Matplotlib parses a whole font several times for each PDF, which took a third of a page's time.
     """

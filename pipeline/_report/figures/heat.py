@@ -13,7 +13,7 @@ from pipeline._report.figures.pages import HeatMap
 from pipeline._report.figures.panels import GREY, RED, short_number
 
 _MOST_LABELS = 9
-"""Along a side. With more cells than that, there is no room for their numbers."""
+"""The most labels along a side. With more cells than that, there is no room for their numbers."""
 _LUMINANCE = 0.299, 0.587, 0.114, 0
 
 

@@ -14,7 +14,7 @@ _DETAILS = {"closest_x": "the checkpoint nearest to the true x", "final_x": "the
 
 
 def images_figure(results: Results, shape: Sequence[int], notes: list[str]) -> Figure:
-    """Without a `shape`, the images are square."""
+    """The figure of the solutions as images, which are square unless `shape` is given."""
     blocks = []
     for dataset in results.datasets if results.has("final_x") else ():
         n = results.matrices[dataset].shape[1]

@@ -45,7 +45,7 @@ def _outline(text: str, font: FontProperties) -> tuple[Path, float]:
 
 
 class LabelArtist(Artist):
-    """Filled outlines in a picture, and real text in a PDF."""
+    """An artist that draws labels as filled outlines in a PNG, and as real text in a PDF."""
 
     zorder = 3
 

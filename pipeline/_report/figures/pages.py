@@ -38,7 +38,7 @@ class Series:
     band: tuple[np.ndarray, np.ndarray] | None = None
     failures: Sequence[tuple[float, float]] = ()  # Marked with a cross, at the edge if beyond it.
     is_bound: bool = False
-    is_level: bool = False  # It has one value for all x, so its points are not marked.
+    is_level: bool = False  # The line has one value for all x, so its points are not marked.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Plot:
     ceiling: float = np.inf
     reference: float | None = None
     y_includes: Sequence[float] = ()  # For panels that share a scale.
-    is_share: bool = False  # Then y is from 0 to 1.
+    is_share: bool = False  # Whether y is a share, from 0 to 1.
     name: str = ""
     log_y: bool = True
     floor: float = -np.inf  # Lines leave the axes here, on their way to an exact zero.
@@ -61,7 +61,7 @@ class Plot:
 
 @dataclass(frozen=True)
 class HeatMap:
-    """`values[row, column]` is infinite for a failure, and NaN where nothing ran."""
+    """A heat map. `values[row, column]` is infinite for a failure, and NaN where nothing ran."""
 
     xlabel: str
     ylabel: str
@@ -107,7 +107,7 @@ class DotChart:
 
 
 Panel = Plot | HeatMap | DotChart | Picture
-"""Its `name`, if it has one, is what `pipeline.plot` knows it by."""
+"""Any kind of panel. `pipeline.plot` knows a panel by its `name`, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -120,10 +120,10 @@ class PanelRow:
     warning: str = ""
     note: str = ""
     in_python: Sequence[str] = ()
-    """The lines or dots whose times are Python's, where others are compiled."""
+    """The labels of the lines or dots that were timed in Python, while others are compiled."""
 
     def wrapped(self) -> list["PanelRow"]:
-        """Itself or, if its panels do not fit side by side, a block for each row of them."""
+        """This row, split into several if its panels do not fit side by side."""
         most = PICTURES_PER_ROW if isinstance(self.panels[0], Picture) else _PLOTS_PER_ROW
         rows = [self.panels[start : start + most] for start in range(0, len(self.panels), most)]
         continued = (PanelRow(self.heading, "continued", row) for row in rows[1:])
@@ -131,7 +131,7 @@ class PanelRow:
 
     @property
     def rows(self) -> float:
-        """About how high it is, in rows of plots."""
+        """The approximate height, in rows of plots."""
         first = self.panels[0]
         return (len(first.dots) + 4.5) / 12.5 if isinstance(first, DotChart) else 1
 
@@ -162,7 +162,10 @@ def drawn(page: Page) -> Drawn:
 
 @dataclass(frozen=True)
 class Figure:
-    """`name` is the stem of its files; `keys` are its legend; `columns` counts blocks in a row."""
+    """A figure of the report, which may take several pages.
+
+    `name` is the stem of its files, `keys` are its legend, and `columns` counts blocks in a row.
+    """
 
     name: str
     title: str
@@ -172,7 +175,7 @@ class Figure:
     columns: int = 1
 
     def pages(self, styles: dict[str, Style]) -> list[Page]:
-        """As few pages as keep the panels at full size, about equally filled."""
+        """Split the figure into the fewest pages, evenly filled, that keep panels full size."""
         blocks = [row for block in self.blocks for row in block.wrapped()]
         most = max(1, int(_ROWS_PER_PAGE / max(block.rows for block in blocks)))
         rows = ceil(len(blocks) / self.columns)

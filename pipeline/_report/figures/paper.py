@@ -32,7 +32,10 @@ _RULES = {
 
 @dataclass(frozen=True)
 class Definition:
-    """`subject` is "rules", "tau_theta", or the key in _RULES at which γ is compared."""
+    """What one of the paper's figures shows.
+
+    `subject` is "rules", "tau_theta", or the key in _RULES at which γ is compared.
+    """
 
     method: str
     data: Data

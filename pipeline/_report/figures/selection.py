@@ -20,7 +20,7 @@ from pipeline._report.statistics.costs import matrix_axes
 from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.settings import StoredSetting, varying_axes
 
-# For one family of figures. These keep the report of a huge grid sendable.
+# Limits for one family of figures, which keep the report of a huge grid small enough to send.
 MOST_ROWS = 120
 MOST_FIGURES = 30
 _CURVES_PER_FIGURE = 8
@@ -96,7 +96,10 @@ def named_figures(
 
 
 def _default_axes(results: Results) -> list[str]:
-    """Those of the matrices. With a fixed budget, also the first number that the settings vary."""
+    """The default axes of the figure `against`: those on which the matrices differ.
+
+    With a fixed budget, the first numeric axis on which the settings differ is added.
+    """
     numbers = [
         axis
         for axis in varying_axes(results.settings) * results.by_progress

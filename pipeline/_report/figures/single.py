@@ -14,17 +14,17 @@ from pipeline._report.figures.pages import DotChart, HeatMap, Panel, Picture, Pl
 
 _MARKERS = "os^vD<>ph"
 _DASHES = "-", "--", "-.", ":", (0, (3, 1, 1, 1, 1, 1))
-"""Their number shares no factor with that of the markers, so 45 lines all differ."""
+"""The line styles. Their number is coprime with that of the markers, so 45 lines all differ."""
 _MARK_GAP = 0.2
-"""Between two marks on a curve, as a share of the diagonal of the axes."""
+"""The gap between two marks on a curve, as a share of the diagonal of the axes."""
 _LEGEND_WIDTH, _HANDLE_WIDTH = 44, 8
-"""In characters."""
+"""The widths of the legend and of one entry's line sample, in characters."""
 
 
 def draw_alone(
     axes: Axes, panel: Panel, keys: Sequence[str], renamed: Mapping[str, str], *, tex: bool = False
 ) -> None:
-    """`keys` is the order of the legend, in which some entries may be `renamed`."""
+    """Draw a panel on `axes`. `keys` orders the legend, in which some entries may be `renamed`."""
     colour_labels = []
     if isinstance(panel, HeatMap):
         mesh = draw_heat(axes, panel, panel.columns, panel.rows)
@@ -95,7 +95,7 @@ def _looks(plot: Plot, keys: Sequence[str]) -> dict[str, dict[str, Any]]:
 
     A key has the same look in every panel, also where another is absent.
     """
-    has_bounds = any(series.is_bound for series in plot.series)  # Those are the dotted lines.
+    has_bounds = any(series.is_bound for series in plot.series)  # Bounds are drawn dotted.
     looks = {}
     for i, (key, own) in enumerate(zip(keys, mpl.rcParams["axes.prop_cycle"](), strict=False)):
         look: dict[str, Any] = {"marker": _MARKERS[i % len(_MARKERS)]}
@@ -109,7 +109,7 @@ def _looks(plot: Plot, keys: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def _place(lines: Sequence[Line2D]) -> dict[str, Any]:
-    """Above the axes, where it hides no line, unless the user's style names a place."""
+    """Place the legend above the axes, clear of the lines, unless the user's style places it."""
     if mpl.rcParams["legend.loc"] != "best":
         return {}
     longest = max((len(str(line.get_label())) for line in lines), default=0)

@@ -42,7 +42,7 @@ _FREE = [
 
 
 def assign_styles(figures: Sequence[Figure]) -> dict[str, Style]:
-    """Give each other key the first style that none of its neighbours in any legend has."""
+    """Give each key without a fixed style the first one that no key in the same legends has."""
     neighbours: dict[str, set[str]] = {}
     for figure in figures:
         for key in figure.keys:

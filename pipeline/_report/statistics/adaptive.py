@@ -14,7 +14,7 @@ _NO_RULE = dict.fromkeys(("rule", *RULE_PARAMETERS))
 
 @dataclass(frozen=True)
 class _Contest:
-    """Adaptive settings meet rivals that agree with them on everything that `context` keeps."""
+    """A comparison of adaptive settings with rivals that agree on all that `context` keeps."""
 
     title: str
     is_adaptive: Callable[[StoredSetting], bool]
@@ -59,7 +59,7 @@ _CONTESTS = (
 
 @dataclass(frozen=True)
 class Comparison:
-    """By data set: the adaptive runs, and the fixed ones that they are measured against."""
+    """The adaptive runs on each data set, paired with the fixed runs they are measured against."""
 
     title: str
     context: str
@@ -73,7 +73,10 @@ class Comparison:
 
 
 def comparisons(results: Results) -> list[Comparison]:
-    """None unless γ or τ is compared: `auto` alone is just one more method to be ranked."""
+    """The comparisons of adaptive with fixed settings. Empty unless γ or τ is compared.
+
+    `auto` alone is just one more method to be ranked.
+    """
     found = list(_comparisons(results))
     return found if any(not one.title.startswith("auto") for one in found) else []
 

@@ -18,7 +18,7 @@ from pipeline._report.statistics.settings import (
 
 _WHEN_ABSENT: Mapping[str, Value] = {"implementation": "compiled", "l1": 0.0}
 _ALWAYS_STORED = "gamma", "omega", "G"
-"""A method that does not take one of these is stored with its default."""
+"""A method that does not take one of these axes is stored with the axis's default."""
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,13 @@ class GridColumn:
     cells: Sequence[Value | None]
     """For each row its value, or None where the axis does not apply."""
     covers: Sequence[str] = ()
-    """If it only names combinations of other axes, those."""
+    """The other axes, if this column only names their combinations."""
     order: Sequence[Value] = ()
-    """That of its words, if it is not the order of the rows."""
+    """The order of the values that are words, if it is not the order of the rows."""
 
     @property
     def values(self) -> list[Value]:
-        """Numbers in their order, and then words in that of the rows."""
+        """The distinct values: numbers ascending, then words as in `order` or in the rows."""
         found = dict.fromkeys(cell for cell in (*self.order, *self.cells) if cell is not None)
         numbers = sorted(value for value in found if not isinstance(value, str))
         return [*numbers, *(value for value in found if isinstance(value, str))]
@@ -51,7 +51,7 @@ class GridColumn:
 
 
 class GridTable:
-    """It has the same rows for the page explore.html and for `pipeline.plot`."""
+    """The table of a sweep's data sets and settings, shared by explore.html and `pipeline.plot`."""
 
     def __init__(self, results: Results) -> None:
         places = {name: i for i, name in enumerate(results.layout.get("datasets", []))}
@@ -82,7 +82,7 @@ class GridTable:
         self.columns = {column.name: column for column in (*columns, *of_settings)}
 
     def matching(self, where: Mapping[str, Any]) -> list[int]:
-        """The places of the rows with these values. An axis passes the rows that lack it."""
+        """The indices of the rows with these values. A row passes an axis that it does not have."""
         places = list(range(len(self.rows)))
         for name, given in where.items():
             if name not in self.columns:

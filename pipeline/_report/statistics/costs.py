@@ -9,7 +9,7 @@ from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value, spelled
 
 COSTS: Mapping[Measure, str] = {"iterations": "steps", "total_work": "work", "total_time": "time"}
-"""Those that are the same in any language and on any machine come first."""
+"""The measures of cost. The first two are the same in any language and on any machine."""
 
 
 def ratios_to_best(
@@ -17,7 +17,8 @@ def ratios_to_best(
 ) -> dict[StoredSetting, np.ndarray]:
     """For each system, a data set with a seed, the cost ÷ the least cost (Dolan and Moré, 2002).
 
-    It is infinite where a setting did not finish or did not run. One that is not counted is absent.
+    The ratio is infinite where a setting did not finish or did not run. A setting whose cost is
+    not counted is absent.
     """
     costs: dict[StoredSetting, dict[tuple[str, int], float]] = {setting: {} for setting in settings}
     is_counted = set()
@@ -41,7 +42,7 @@ class AxisPoint:
     runs: Runs
     at: tuple[Value, ...]
     system: str
-    """Its data set, but for the axes that `at` is on."""
+    """The name of the point's data set, without the axes that `at` is on."""
 
 
 def points_along(results: Results, axes: Sequence[str]) -> list[AxisPoint]:
@@ -74,7 +75,7 @@ def lacks_axis(runs: Runs, axis: str) -> bool:
 
 
 def matrix_axes(results: Results) -> list[str]:
-    """Those on which the matrices of some family differ."""
+    """The axes on which the matrices of some family differ."""
     values: dict[tuple[str, str], set[Value]] = {}
     for matrix in results.matrices.values():
         for name, value in matrix.parameters.items():

@@ -20,7 +20,7 @@ class MedianCurve(NamedTuple):
     x: np.ndarray
     line: np.ndarray
     quantiles: np.ndarray
-    """A row for each that was asked for."""
+    """A row for each quantile that was asked for."""
     failures: list[tuple[float, float]]
     """The last points of the runs that did not finish."""
 
@@ -37,7 +37,7 @@ def stored_as(runs: Runs, y: str) -> str:
 
 
 def traces(runs: Runs, x: str, y: str, log_y: bool = True) -> dict[int, Trace]:
-    """By position among the runs: the checkpoints of each run that has any."""
+    """The checkpoints of each run that has any, keyed by the run's position in `runs`."""
     # Where each checkpoint was timed by a call of its own, noise can put one after a later one.
     xs = np.fmin.accumulate(_along(runs, x)[:, ::-1], axis=1)[:, ::-1]
     ys = runs[stored_as(runs, y)].astype(float)
@@ -52,7 +52,7 @@ def traces(runs: Runs, x: str, y: str, log_y: bool = True) -> dict[int, Trace]:
 
 
 def resample(found: Sequence[Trace], grid: np.ndarray) -> np.ndarray:
-    """A row per run. Errors fall geometrically, so their logarithms are what is interpolated."""
+    """Interpolate each run onto the grid, as a row. Errors fall geometrically, so logs are used."""
     return np.exp(_interpolated(found, grid, log_y=True))
 
 
@@ -78,7 +78,7 @@ def median_over_seeds(
     quantiles: Sequence[float],
     points: int = POINTS,
 ) -> MedianCurve:
-    """Runs that have ended are held at their last value.
+    """The median curve and its quantiles, with runs that have ended held at their last value.
 
     Leaving them out instead would bend the tail towards the slowest runs, or even upwards. The
     line ends with the median run, and the quantiles with the slowest.

@@ -13,7 +13,7 @@ _IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "damp": 0.0, "l1": 0.0, "implementa
 
 
 def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset:
-    """As in a grid, an axis says nothing of the runs that it does not apply to."""
+    """Keep the runs with the values in `only`. As in a grid, runs that lack an axis pass it."""
     if not only:
         return store
     keep = np.ones(store.sizes["run"], bool)

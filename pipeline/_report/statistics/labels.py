@@ -27,7 +27,10 @@ class Labels:
     def own(
         self, settings: Iterable[StoredSetting], without: Sequence[str] = ()
     ) -> dict[StoredSetting, str]:
-        """Of those that have one, each with what sets it apart from the others of that label."""
+        """The user's label for each setting that has one.
+
+        Settings that share a label also get what sets them apart.
+        """
         groups: dict[int, dict[StoredSetting, StoredSetting]] = {}
         for setting in settings:
             if setting in self._places:
@@ -45,7 +48,7 @@ class Labels:
     def distinct(
         self, settings: Sequence[StoredSetting], without: Sequence[str] = ()
     ) -> dict[StoredSetting, str]:
-        """For a legend. Only settings that differ in nothing but `without` share a label."""
+        """Labels for a legend. Only settings that differ in nothing but `without` share one."""
         rests = {setting: setting.without(without) for setting in settings}
         own = self.own(settings, without)
         plain = distinct_labels(list(dict.fromkeys(rests.values()))) if settings else {}

@@ -18,9 +18,9 @@ class Quantity:
     """One number for each run."""
 
     variable: str
-    """What `Results.variable` knows it by."""
+    """The name that `Results.variable` knows the quantity by."""
     word: str
-    """What `pipeline.plot` knows it by."""
+    """The name that `pipeline.plot` knows the quantity by."""
     label: str
     is_cost: bool = False
     is_logarithmic: bool = True
@@ -31,11 +31,11 @@ class Quantity:
         return self.label + " (s)" * (self.variable == "total_time")
 
     def by_seed(self, runs: Runs) -> dict[int, float]:
-        """Infinite for a run that has none to show, and absent where it is not recorded."""
+        """The value for each seed: infinite if the run has none to show, absent if not recorded."""
         return runs.costs(self.variable) if self.is_cost else runs.outcomes(self.variable)  # type: ignore[arg-type]
 
     def mean(self, runs: Runs) -> float:
-        """Infinite if it is so for any seed, and NaN if it is not recorded."""
+        """The mean over the seeds: infinite if any value is, and NaN if none is recorded."""
         return float(np.mean(list(self.by_seed(runs).values()) or [np.nan]))
 
     def for_table(self, runs: Runs) -> float:
@@ -87,7 +87,7 @@ def of_metrics(results: Results) -> list[Quantity]:
 
 
 def of_progress(results: Results) -> list[Quantity]:
-    """Where the runs got to."""
+    """The quantities that say where the runs got to: the final residual, error and metrics."""
     found = [Quantity("final_residual", "residual", "final residual")]
     if results.has("euclidean_error"):
         found.append(Quantity("last:euclidean_error", "error", "final relative error"))
@@ -95,7 +95,7 @@ def of_progress(results: Results) -> list[Quantity]:
 
 
 def costs_of(results: Results) -> list[Quantity]:
-    """If the runs only spend a budget, what they spent counts although they did not finish."""
+    """The quantities of cost. If the runs only spend a budget, unfinished runs count too."""
     return [replace(cost, is_cost=not results.by_progress) for cost in COST_QUANTITIES]
 
 
@@ -104,5 +104,5 @@ def every_quantity(results: Results) -> list[Quantity]:
 
 
 def compared(results: Results) -> list[Quantity]:
-    """Costs if the runs went to a goal, and else where they got to; and the metrics."""
+    """The quantities to compare: costs if the runs had a goal, else final values; and metrics."""
     return of_progress(results) if results.by_progress else [*COST_QUANTITIES, *of_metrics(results)]

@@ -7,7 +7,10 @@ from pipeline._report.statistics.results import Measure, Results, Runs
 
 
 def ranked(results: Results, dataset: str) -> list[Runs]:
-    """By mean set-up plus solve time. Settings that did not finish follow, the closest first."""
+    """Sort a data set's settings by mean set-up plus solve time.
+
+    Settings that did not finish follow, the closest first.
+    """
 
     def rank(runs: Runs) -> tuple[float, ...]:
         return runs.mean("total_time"), -runs.finished.mean(), median_residual(runs)

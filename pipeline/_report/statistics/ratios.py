@@ -79,7 +79,10 @@ def ties(best: Key, costs: Mapping[Key, Costs]) -> list[Key]:
 
 
 def _is_far_behind(costs: Costs, best: Costs) -> bool:
-    """With few seeds the intervals are so wide that they would call any gap a tie."""
+    """Whether `costs` exceed `best` by the factor `_FAR_BEHIND` on every seed.
+
+    With few seeds the intervals are so wide that they would call any gap a tie.
+    """
     seeds = costs.keys() & best.keys()
     return bool(seeds) and all(costs[seed] > _FAR_BEHIND * best[seed] for seed in seeds)
 
@@ -92,7 +95,7 @@ def pooled(costs: Iterable[Costs]) -> Costs:
 
 
 def geometric_mean(ratios: Iterable[Ratio]) -> float:
-    """Over data sets: infinite if the first setting lost any of them by failing."""
+    """The geometric mean over data sets. Infinite if the first setting lost any by failing."""
     values = [ratio.value for ratio in ratios if ratio.value == ratio.value]
     if inf in values:
         return inf

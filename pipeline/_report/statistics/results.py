@@ -48,7 +48,7 @@ class MatrixFacts:
     positive_definite: bool = False
     family: str = ""
     parameters: Mapping[str, Value] = field(default_factory=dict)
-    """Those that tell it from the others of its family."""
+    """The parameters that tell the matrix from the others of its family."""
     gives: Sequence[str] = ()
     """Which of x_true, x0 and inequalities the data set has."""
     per_seed: bool = False
@@ -78,7 +78,7 @@ class Runs:
     setting: StoredSetting
     rows: np.ndarray
     system: Mapping[str, float]
-    """Those of SYSTEM_PARAMETERS that are not 0."""
+    """The values of SYSTEM_PARAMETERS that are not 0."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -92,7 +92,7 @@ class Runs:
 
     @property
     def failures(self) -> str:
-        """For instance "2/10 diverged, 1/10 maxiter"; empty when no run failed."""
+        """The failures in words, such as "2/10 diverged, 1/10 maxiter". Empty if no run failed."""
         counts = Counter(self["status"][self["failed"]])
         return ", ".join(
             f"{count}/{len(self)} {status}" for status, count in sorted(counts.items())
@@ -115,7 +115,7 @@ class Runs:
 
     @property
     def steps_per_epoch(self) -> float:
-        """NaN if that is not known."""
+        """The steps in an epoch of these runs, or NaN if they are not known."""
         method, size = self.setting.method, self.setting["block_size"]
         shape = self.results.matrices[self.dataset].shape
         if not shape:
@@ -148,7 +148,7 @@ class View:
     """How the figures show the runs."""
 
     cost: str = "time"
-    """What they set beside the steps: "time" or "work"."""
+    """The cost that figures show beside the steps: "time" or "work"."""
     band: str = "range"
     by_epochs: bool | None = None
     """Whether epochs take the place of steps. None leaves that to the sweep."""
@@ -180,7 +180,7 @@ class Results:
         ]
         self.layout: Mapping[str, Any] = store.attrs.get("layout") or {}
         self.labels = Labels(self.layout.get("labels", []))
-        # A run that ends for another reason has not shown what that error costs.
+        # With a goal on the error or a metric, only runs that reach it show what it costs.
         self.stops_on_error = self.solver.get("error_tol") is not None or any(
             self.solver.get(key) for key in ("stop_below", "stop_above")
         )
@@ -233,11 +233,11 @@ class Results:
         return is_asked and not any(np.isnan(runs.steps_per_epoch) for runs in self.all_runs())
 
     def is_own(self, method: str) -> bool:
-        """Whether it is a solver of the user's."""
+        """Whether the method is a solver of the user's."""
         return f"method:{method}" in (self.attrs.get("latest") or {})
 
     def runs_in_python(self, setting: StoredSetting) -> bool:
-        """Whether it is the user's Python, or a baseline in NumPy."""
+        """Whether the setting steps in Python: a user's solver or rule, or a NumPy baseline."""
         own, rule = self.attrs.get("latest") or {}, setting["rule"]
         has_python_rule = f"rule:{rule}" in own and rule not in self.layout.get(
             "compiled_rules", ()
@@ -246,7 +246,7 @@ class Results:
         return is_own or has_python_rule or setting["implementation"] == "numpy"
 
     def handicapped(self, settings: Iterable[StoredSetting]) -> list[StoredSetting]:
-        """Those that run in Python, if their times meet those of a compiled one."""
+        """The settings that run in Python, if any of the others is compiled."""
         in_python = {setting: self.runs_in_python(setting) for setting in settings}
         meets_compiled = any(
             traits_of(setting.method).is_compiled and not is_python
@@ -264,7 +264,7 @@ class Results:
         return name in self._store.variables and bool(np.isfinite(self.variable(name)).any())
 
     def counts(self, name: str) -> Counter[str]:
-        """Of a text, among the runs that did not end in an error."""
+        """Count the values of a text variable, among the runs that did not end in an error."""
         return Counter(map(str, self.variable(name)[self.variable("status") != "error"]))
 
     def variable(self, name: str) -> np.ndarray:
@@ -303,7 +303,10 @@ class Results:
         return grouped
 
     def _sort_out(self, values: dict[str, Any], matrix: MatrixFacts) -> None:
-        """Take out the matrix's parameters. A user's argument may have the name of one, or damp."""
+        """Remove the matrix's parameters from `values`, which leaves those of the setting.
+
+        A user's argument may have the name of such a parameter, or be called damp, and is kept.
+        """
         for name in matrix.parameters:
             values.pop(name, None)
         for kind, section in (("method", "solvers"), ("rule", "rules")):

@@ -51,7 +51,7 @@ _RULE_NAMES = {
 
 @dataclass(frozen=True)
 class StoredSetting:
-    """Parameters by name. Those that do not apply or have their default value are left out."""
+    """A setting's parameters by name, without those that do not apply or have their default."""
 
     items: tuple[tuple[str, Value], ...]
 
@@ -66,7 +66,7 @@ class StoredSetting:
 
     @classmethod
     def stored(cls, parameters: Mapping[str, Any]) -> "StoredSetting":
-        """From a run's parameters, as the store has them."""
+        """Build a setting from a run's parameters, as the store has them."""
         values = {name: v for name, v in parameters.items() if name not in SYSTEM_PARAMETERS}
         if values.pop("momentum", "") == "adaptive":
             values["gamma"] = "adaptive"
@@ -100,7 +100,7 @@ class StoredSetting:
 
     @property
     def norm(self) -> str:
-        """That of its `relative_error`."""
+        """The name of the norm in which the setting's `relative_error` is measured."""
         if self["G"] == "identity":
             return EUCLIDEAN
         if self["G"] != "B" and not defines_no_norm(str(self["G"])):
@@ -109,7 +109,7 @@ class StoredSetting:
 
     @property
     def may_factor_A(self) -> bool:
-        """Whether its memory can grow far beyond that of A."""
+        """Whether the setting may factor A, so that its memory can grow far beyond that of A."""
         return traits_of(self.method).factors_A or self["G"] == "normal"
 
     @cached_property
@@ -139,7 +139,7 @@ class StoredSetting:
         return ", ".join(part for part in parts if part)
 
     def named(self, axis: str) -> str:
-        """Its method or the name of its rule, in words."""
+        """The setting's method or the name of its rule, in words."""
         rule = str(self["rule"])
         return self._part(axis) if axis == "method" else _RULE_NAMES.get(rule, rule)
 
@@ -193,7 +193,7 @@ def shared_label(settings: Sequence[StoredSetting]) -> str:
 
 
 def distinct_labels(settings: Sequence[StoredSetting]) -> dict[StoredSetting, str]:
-    """For a legend: what sets each setting apart from the others."""
+    """Labels for a legend, which say what sets each setting apart from the others."""
     varying = varying_axes(settings)
     labels = {}
     uses: Counter[str] = Counter()

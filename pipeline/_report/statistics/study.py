@@ -11,7 +11,7 @@ METHODS = {"kaczmarz": "GK", "cd": "GCD"}
 
 
 def in_paper(setting: StoredSetting) -> bool:
-    """Whether the paper's experiments cover it: their rules, a fixed γ, ω = 1 and G = B."""
+    """Whether the paper's experiments cover a setting: their rules, a fixed γ, ω = 1 and G = B."""
     return (
         setting.method in METHODS
         and setting["rule"] in ("greedy", "max_distance", "capped")
@@ -21,7 +21,7 @@ def in_paper(setting: StoredSetting) -> bool:
 
 
 def is_compared_rule(setting: StoredSetting) -> bool:
-    """Outside the θ study, capped sampling means θ = 0.5."""
+    """Whether the paper's comparison of rules has this setting. There, capped means θ = 0.5."""
     return in_paper(setting) and setting["theta"] in (None, 0.5)
 
 
@@ -58,7 +58,7 @@ class PaperStudy:
         }
 
     def controls(self, tau: float) -> dict[float, tuple[Runs, Runs]]:
-        """By γ: momentum γ, and the over-relaxation ω = 1/(1 − γ) with the same mean step."""
+        """For each γ, the runs with it, and those with ω = 1/(1 − γ), of the same mean step."""
         plain = greedy(self.method, tau)
         omegas = self.along("omega", plain)
         return {

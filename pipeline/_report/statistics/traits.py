@@ -10,13 +10,13 @@ EUCLIDEAN = "2-norm"
 
 @dataclass(frozen=True)
 class Traits:
-    """The defaults are those of a user's solver."""
+    """What the report knows of a method. The defaults describe a user's solver."""
 
     norm: str = EUCLIDEAN
     """The norm in which the method's relative error is measured, unless it is given a G."""
     factors_A: bool = False
     is_compiled: bool = False
-    """Whether its steps run in a compiled loop, and are not Python around a few large calls."""
+    """Whether the method's steps run in a compiled loop, not as Python around a few large calls."""
 
 
 @cache

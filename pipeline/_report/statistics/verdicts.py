@@ -99,7 +99,7 @@ def _compare(test: Test, pair: tuple[Runs, Runs], measure: Measure, candidates: 
     ratio = paired_ratio(first.costs(measure), second.costs(measure), candidates)
     labels = distinct_labels([first.setting, second.setting])
     comparison = f"{labels[first.setting]} ÷ {labels[second.setting]}"
-    if test is much_slower:  # Its pairs come from all over the store.
+    if test is much_slower:  # This test's pairs come from all over the store.
         comparison = f"{first.dataset}, {first.setting.label(['rule'])}: {comparison}"
     return Evidence(test(ratio), comparison, ratio)
 
@@ -178,7 +178,7 @@ class Judgement:
         return Verdict(outcomes, any(evidence.has_data for evidence in cases.values()))
 
     def verdict(self, measure: Measure) -> Verdict:
-        """A case passes when it meets every criterion. One that lacks runs is undecided."""
+        """The claim's verdict: a case must meet every criterion, and is undecided without runs."""
         verdicts = [self.part(measure, i) for i in range(len(self.claim.criteria))]
         parts = [verdict.outcomes for verdict in verdicts]
         cases = dict.fromkeys(case for part in parts for case in part if case != EVERYWHERE)
