@@ -14,7 +14,7 @@ from solvers._types import Floats
 
 
 class Breakdown(ValueError):
-    """A method or a factorisation has found that it does not suit the system. Another may."""
+    """A method or a factorisation does not suit the system, although another one may."""
 
 
 class Singular(Breakdown):

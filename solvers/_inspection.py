@@ -62,7 +62,10 @@ __all__ = [
 
 
 class OutsideCriteria:
-    """The stopping criteria of `solve`, as for a method that may find a least-squares solution."""
+    """The stopping criteria of `solve`, applied to the iterates of another library's solver.
+
+    The criteria are those for a method that may find a least-squares solution.
+    """
 
     def __init__(
         self, A: Any, b: Any, x0: Any, tolerance: Tolerance, damp: float, inequalities: Any
@@ -140,14 +143,20 @@ def unsuited(A: Any, method: str, G: str | None) -> str | None:
 
 
 def named_diagonal(G: str, A: Any, *, definite: bool) -> Floats | None:
-    """None for a factored G, under which the nearest solution is the Euclidean one."""
+    """The diagonal of the named G.
+
+    A factored G gives None, because the nearest solution under it is the Euclidean one.
+    """
     diagonal = PRECONDITIONERS[G].diagonal
     real = abs(A) if np.iscomplexobj(A) else A
     return diagonal(Matrix(two_dimensional("A", real)), definite) if diagonal else None
 
 
 def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
-    """A forecast for "direct", "sparse", "dense" or a factored G. ∞ beyond the default memory."""
+    """The predicted seconds to factor A, or ∞ if the factors exceed the default memory.
+
+    `how` is "direct", "sparse", "dense" or the name of a factored G.
+    """
     system = System(A, np.zeros(A.shape[0]), None, None)
     matrix, settings = system.A, Settings(Entropy(0), paired=system.paired)
     (m, n), square = matrix.shape, matrix.shape[0] == matrix.shape[1] and not damp

@@ -20,22 +20,26 @@ class Status(StrEnum):
     CONVERGED = "converged"
     """The residual, recomputed from A and b, is at most max(rtol·‖b‖, atol)."""
     ACCURATE = "accurate"
-    """‖x − x*‖ ≤ error_tol·‖x0 − x*‖, for the first time, with the x* that was passed."""
+    """x is the first iterate with ‖x − x*‖ ≤ error_tol·‖x0 − x*‖, where x* is `x_star`."""
     PRECISION_FLOOR = "precision_floor"
     """The residual is as small as rounding allows, and the tolerance is smaller still."""
     LEAST_SQUARES = "least_squares"
-    """x minimises the residual of a system that has no solution, or within the bounds, or the
-    damped objective."""
+    """x minimises the residual of a system that has no solution, or the residual within the
+    `bounds`, or the damped objective."""
     OUTLIERS_REJECTED = "outliers_rejected"
     """Under the `Quantile` rule, x meets the tolerance on all but some far-off equations."""
     SWEPT = "swept"
-    """The run has made the number of sweeps that was asked for."""
+    """The run has made the number of `sweeps` that was asked for."""
     STOPPED = "stopped"
+    """The callback ended the run by returning a true value."""
     TIME_LIMIT = "time_limit"
+    """The run reached `time_limit`, or its set-up was predicted to overrun it."""
     MAXITER = "maxiter"
+    """The run is out of steps, or has no evidence for any other status."""
     INCONSISTENT = "inconsistent"
     """The system has no solution, and this method does not find a least-squares one."""
     DIVERGED = "diverged"
+    """The iterates grew without limit, usually because the momentum γ is too large."""
 
     @property
     def solved(self) -> bool:
@@ -55,53 +59,76 @@ _ANSWERS = (
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A run at evenly spaced checkpoints, and at its end. What was not asked for is NaN."""
+    """The history of a run, at evenly spaced checkpoints and at its end.
+
+    Each field is an array with an entry for each checkpoint. What was not asked for is NaN.
+    """
 
     iteration: NDArray[Any]
+    """The number of steps taken up to each checkpoint."""
     time: Floats
     """CPU seconds, without set-up, compilation, callbacks and the trace's own metrics. The time
     of a method's residual checks is spread evenly over its steps."""
     residual: Floats
+    """The norm of the residual, ‖Ax − b‖."""
     relative_error: Floats
-    """‖x − x*‖ / ‖x0 − x*‖, in the G-norm if G was passed, and else in the B-norm."""
+    """‖x − x*‖ / ‖x0 − x*‖, where x* is `x_star`. The norm is that of G if G was passed, and else
+    the method's B-norm, or the Euclidean norm under "auto"."""
     loss: Floats
-    """f(x), the expected loss under the rule."""
+    """f(x), the expected loss under the rule. It needs `trace="full"`."""
     cesaro_residual: Floats
+    """The `residual` of the Cesàro average of the iterates. It needs `cesaro=True`."""
     cesaro_error: Floats
+    """The `relative_error` of the Cesàro average of the iterates."""
     cesaro_loss: Floats
+    """The `loss` of the Cesàro average of the iterates."""
     euclidean_error: Floats = field(default_factory=lambda: np.empty(0))
     """‖x − x*‖ / ‖x0 − x*‖ in the Euclidean norm, by which methods can be compared."""
     work: Floats = field(default_factory=lambda: np.empty(0))
-    """As `Result.work`, interpolated between residual checks."""
+    """The multiply-adds so far, counted as in `Result.work` and interpolated between checks."""
 
 
 class AttemptReport(NamedTuple):
-    """One thing that a solve tried."""
+    """A method that a solve tried, with its preconditioner, its steps and how it ended."""
 
     method: str
     preconditioner: str | None
     iterations: int
     ending: str
-    """The status that it ended with or, if the solve went on, why it was left."""
+    """The status that the attempt ended with or, if the solve went on, why it was left."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """The outcome of a solve: x, why the run ended, which method ran, and what it cost."""
+
     x: NDArray[Any] = field(repr=False)
+    """The solution, with a column for each right-hand side if there are several. Check `solved`
+    before you use it."""
     status: Status
+    """Why the run ended. With several right-hand sides, the worst of their statuses."""
     iterations: int
+    """The number of steps, summed over all attempts and right-hand sides."""
     residual: float
     """‖Ax − b‖, recomputed from A and b."""
     method: str
-    """The method that ran last. With `rule`, `gamma` and `omega`, it is what "auto" chose."""
+    """The method that produced x. With `rule`, `gamma` and `omega`, it shows what "auto" chose."""
     rule: Rule | None
+    """The rule that chose the sketches, or None if the method has no rule."""
     gamma: Gamma
+    """The momentum γ that the method ran with, or "adaptive"."""
     omega: float
+    """The relaxation ω that the method ran with."""
     setup_time: float
+    """The CPU seconds before the first step, without compilation. A solve on the chunks of a Dask
+    array is timed by the wall clock."""
     solve_time: float
+    """The seconds from the first step on, by the same clock as `setup_time`."""
     trace: Trace | None = field(default=None, repr=False)
+    """The history of the run, if `trace` was asked for. With several right-hand sides, each of the
+    `columns` has its own, and this field is None."""
     x_average: NDArray[Any] | None = field(default=None, repr=False)
-    """The Cesàro average of x_0, …, x_{k−1}, if it was asked for."""
+    """The Cesàro average of the iterates x_0, …, x_{k−1}, if `cesaro` was asked for."""
     columns: tuple["Result", ...] = field(default=(), repr=False)
     """With several right-hand sides, the result of each."""
     preconditioner: str | None = None
@@ -109,17 +136,18 @@ class Result:
     condition: float | None = None
     """An estimate of σ_max / σ_min⁺ of A, if a factorisation or a sketch gave one."""
     error_estimate: float | None = None
-    """Likewise of ‖x − x*‖ / ‖x‖, with what the rounding of A and b leaves open. A damped
-    iteration gives a bound."""
+    """An estimate of ‖x − x*‖ / ‖x‖, if a factorisation or a sketch gave one. It includes the error
+    that the rounding of A and b leaves open. A damped iteration gives an upper bound."""
     work: float = math.nan
     """The multiply-adds of set-up, steps and residuals, counted by formula and not by a clock."""
     attempts: tuple[AttemptReport, ...] = field(default=(), repr=False)
-    """What was tried, in order: each `method`, `preconditioner`, `iterations` and `ending`.
-    With several right-hand sides, those of the one whose status this result has."""
+    """The attempts in order, each with its `method`, `preconditioner`, `iterations` and `ending`.
+    With several right-hand sides, they are the attempts for the one whose status this result
+    has."""
 
     @property
     def solved(self) -> bool:
-        """As `Status.solved`."""
+        """Whether x is an answer, as good as was asked for or as the system and float64 allow."""
         return self.status.solved
 
     def __iter__(self) -> NoReturn:
@@ -130,18 +158,22 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether the status is `converged`, so that the residual meets the tolerance."""
         return self.status is Status.CONVERGED
 
 
 class Progress:
-    """The state of a run, for a callback."""
+    """The state of a run, which `solve` passes to its `callback`."""
 
     def __init__(
         self, iteration: int, x: NDArray[Any], target: float, residual: Callable[[], float]
     ) -> None:
         self.iteration = iteration
+        """The number of steps taken so far."""
         self.x = x
+        """A copy of the current iterate."""
         self.target = target
+        """The value of ‖Ax − b‖ at which the run has converged."""
         self._residual = residual
 
     @cached_property

@@ -12,9 +12,10 @@ from solvers._types import Floats
 
 @dataclass(frozen=True)
 class Rule:
-    """Base of all rules. To write your own, use `Custom`."""
+    """The base class of all rules. To write your own rule, use `Custom`."""
 
     name: ClassVar[str]
+    """The name of the rule in `solvers.registry.RULES`."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Greedy(Rule):
 
     name = "greedy"
     tau: int
+    """The number of sketches that are drawn and compared at each step."""
 
     def __post_init__(self) -> None:
         check_integer("tau", self.tau, least=1)
@@ -52,8 +54,11 @@ class Capped(Rule):
 
     name = "capped"
     theta: float = 0.5
+    """The weight θ of the first expectation in the threshold, from 0 to 1."""
     tau1: int = 1
+    """The sample size τ1 of the first expectation."""
     tau2: int | None = None
+    """The sample size τ2 of the second expectation, or None for all sketches."""
 
     def __post_init__(self) -> None:
         _check_theta(self.theta)
@@ -67,11 +72,12 @@ class BaiWu(Rule):
     """The rule of greedy randomized Kaczmarz (GRK). With r = b − Ax and g_i = r_i²/‖a_i‖², draw in
     proportion to r_i² from the rows with g_i ≥ θ max g + (1 − θ)‖r‖²/‖A‖_F².
 
-    Any other sketch counts with the weight that `RowNorm` gives it, in place of ‖a_i‖².
+    For a sketch that is not a row, the weight that `RowNorm` gives it takes the place of ‖a_i‖².
     """
 
     name = "bai_wu"
     theta: float = 0.5
+    """The weight θ of the largest g_i in the threshold, from 0 to 1."""
 
     def __post_init__(self) -> None:
         _check_theta(self.theta)
@@ -83,7 +89,7 @@ def _check_theta(theta: float) -> None:
 
 @dataclass(frozen=True)
 class AdaptiveGreedy(Rule):
-    """`Greedy`, with τ steered during the run to the most expected progress per operation."""
+    """`Greedy`, with τ tuned during the run for the most expected progress per operation."""
 
     name = "adaptive_greedy"
 
@@ -115,6 +121,7 @@ class Weighted(Rule):
 
     name = "weighted"
     weights: Sequence[float] | Floats = field(repr=False)
+    """A non-negative number for each sketch. They must not all be zero."""
 
     def __post_init__(self) -> None:
         weights = real_array("weights", self.weights)
@@ -128,7 +135,7 @@ class Weighted(Rule):
 
 @dataclass(frozen=True)
 class Quantile(Rule):
-    """Of `tau` sketches (default: all), draw uniformly from the `quantile` with the least loss.
+    """Sample `tau` sketches, and draw uniformly from the share `quantile` with the least loss.
 
     Grossly corrupted equations keep a large loss, so they are never projected on. `quantile` must
     be below the share of sound equations.
@@ -136,7 +143,9 @@ class Quantile(Rule):
 
     name = "quantile"
     quantile: float = 0.7
+    """The share of the sampled sketches that may be chosen, above 0 and at most 1."""
     tau: int | None = None
+    """The number of sketches that are sampled at each step, or None for all."""
 
     def __post_init__(self) -> None:
         check_number("quantile", self.quantile, "above 0 and at most 1", lambda q: 0 < q <= 1)
@@ -155,7 +164,9 @@ class Custom(Rule):
 
     name = "custom"
     choose: Callable[[Floats, float, int], int]
+    """The function of (losses, u, k) that returns the position in `losses` to take."""
     tau: int | None = None
+    """The number of sketches that are sampled at each step, or None for all."""
 
     def __post_init__(self) -> None:
         if not callable(self.choose):
@@ -165,6 +176,7 @@ class Custom(Rule):
 
 
 RULES: Mapping[str, type[Rule]] = {rule.name: rule for rule in Rule.__subclasses__()}
+"""The class of each rule by its name, such as `Greedy` for "greedy"."""
 
 
 def check_fits(rule: Rule, count: int) -> None:

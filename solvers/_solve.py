@@ -1,4 +1,4 @@
-"""The entry points."""
+"""The entry points: `solve`, and `Solver` for many solves with one matrix."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from solvers._run.clock import Stopwatch
 from solvers._types import Gamma
 
 _MANY_SIDES = 100
-"""So many solves are taken to share a `Solver`'s set-up, when "auto" weighs its cost."""
+"""When "auto" weighs the cost of a `Solver`'s set-up, it expects this many solves to share it."""
 _Arguments = ParamSpec("_Arguments")
 _SCIPY_HABITS = {
     "tol": "pass rtol for a tolerance relative to ‖b‖, or atol for an absolute one",
@@ -82,28 +82,29 @@ def solve(
         method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" iterates,
             sketches or factors, whichever it predicts to be the cheapest.
         rule: How a sketch is chosen, such as `Greedy(5)`. None chooses a good rule.
-        gamma: The momentum γ ≥ 0, or "adaptive" for the one that minimises the error.
+        gamma: The momentum γ ≥ 0, or "adaptive" for the momentum that minimises the error.
         omega: The relaxation, 0 < ω < 2.
         G: A positive definite matrix, its diagonal, or a name in `registry.PRECONDITIONERS`, such
             as "jacobi", "sketch" or "amg". None is the method's own metric.
-        damp: Minimise ‖Ax − b‖² + damp²‖x − x0‖² instead. `rtol` is then that of its gradient.
+        damp: Minimise ‖Ax − b‖² + damp²‖x − x0‖² instead. `rtol` then applies to the gradient.
         x0: The start. The default is 0.
-        rtol, atol: The run has converged once ‖Ax − b‖ ≤ max(rtol·‖b‖, atol).
-        maxiter: The most steps. With rtol = atol = 0, the exact number of steps.
-        sweeps: Stop on purpose after so many passes over the rows, with the status "swept".
-        time_limit: The most seconds by the wall clock, compilation aside.
-        seed: The same seed gives the same bits on the same machine.
+        rtol: The relative tolerance. The run has converged once ‖Ax − b‖ ≤ max(rtol·‖b‖, atol).
+        atol: The absolute tolerance on ‖Ax − b‖.
+        maxiter: The limit on the number of steps. With rtol = atol = 0, the exact number of steps.
+        sweeps: Stop on purpose after this many passes over the rows, with the status "swept".
+        time_limit: The limit in seconds by the wall clock, not counting compilation.
+        seed: The seed of all random draws. The same seed gives the same bits on the same machine.
         callback: Called with a `Progress` many times a second. A true return stops the run.
         trace: Record a `Trace`. "full" adds the expected loss f(x).
         x_star: The solution, for the trace's relative error and for `error_tol`.
         error_tol: Also stop at the first step with ‖x − x*‖ ≤ error_tol·‖x0 − x*‖. The time of this
             check is not counted. With rtol=0, no residual ends the run before that.
         cesaro: Also average the iterates, at a cost of O(n) a step.
-        block_size: The rows in a block of a seeded partition. The default is 16.
-        blocks: Your own sets of row indices instead.
+        block_size: The number of rows in a block of a seeded partition. The default is 16.
+        blocks: Your own sets of row indices, in place of the seeded partition.
         bounds: (lower, upper), each None, a number or n numbers. x is then real. "auto" minimises
             the residual within them, and "kaczmarz" looks for a solution within them.
-        memory: The most bytes for a cache, a derived matrix or a factorisation.
+        memory: The limit in bytes for a cache, a derived matrix or a factorisation.
         progress: Show the attempt, the residual and the time left, on the standard error.
         inequalities: Find an x with Ax ≤ b instead, and measure the residual as ‖(Ax − b)⁺‖. With
             a boolean for each row, the rows that are marked false stay equations. `rtol` is then
@@ -115,7 +116,8 @@ def solve(
         Failing to converge raises no error. `attempts` lists what was tried.
 
     Raises:
-        ValueError, TypeError: For a bad argument, or a combination that is not supported.
+        ValueError: An argument has a bad value, or the combination is not supported.
+        TypeError: An argument has the wrong type.
 
     Reference:
         Morshed, Ahmad and Noor-E-Alam, Stochastic Steepest Descent Methods for Linear Systems:
@@ -147,7 +149,7 @@ def solve(
 
 
 class Solver:
-    """`solve` for one A and right-hand sides that arrive one by one.
+    """A solver for one matrix A and right-hand sides that arrive one by one.
 
     Whatever a solve sets up (a factorisation, a sketch, a preconditioner, cached rows) serves the
     later ones. The arguments are those of `solve`. A is not copied, so leave it unchanged.
@@ -206,7 +208,11 @@ class Solver:
         cesaro: bool = False,
         progress: bool = False,
     ) -> Result:
-        """The first call does the set-up. Calls from several threads take turns."""
+        """Solve Ax = b for this solver's A, and return a `Result`.
+
+        The arguments are those of `solvers.solve`. The first call does the set-up, which later
+        calls reuse. Calls from several threads take turns.
+        """
         with self._lock:
             stopwatch = Stopwatch()
             request = checked_request(

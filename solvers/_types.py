@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Array2D: TypeAlias = Any
-"""A NumPy array or a SciPy CSR array. SciPy ships no types for the second."""
+"""A NumPy array or a SciPy CSR array. The alias is `Any` because SciPy ships no types."""
 Gamma: TypeAlias = float | Literal["adaptive"]
 
 EPSILON = float(np.finfo(np.float64).eps)

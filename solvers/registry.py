@@ -1,4 +1,4 @@
-"""Every method, rule and G by name. The pipeline builds its grid from this."""
+"""The names of all methods, rules and preconditioners G. The pipeline builds its grid from them."""
 
 from solvers._methods.preconditioners import PRECONDITIONERS as _PRECONDITIONERS
 from solvers._methods.table import METHODS, Method
@@ -8,3 +8,4 @@ from solvers._run.trace import CHECKPOINTS
 __all__ = ["CHECKPOINTS", "METHODS", "PRECONDITIONERS", "RULES", "Method"]
 
 PRECONDITIONERS: tuple[str, ...] = tuple(_PRECONDITIONERS)
+"""The names that `solve` accepts as its argument `G`."""

@@ -1,1 +1,1 @@
-"""One call of `solve`: its arguments are checked, and `steps` takes it from there to the result."""
+"""The handling of a call to `solve`: `arguments` checks it, and `steps` makes the result."""

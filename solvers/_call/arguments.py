@@ -1,4 +1,4 @@
-"""The arguments that can be checked without A: those of the set-up, and those of one solve."""
+"""Checks on the arguments that do not depend on A, both of the set-up and of a single solve."""
 
 import math
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class Choices:
     """G as a matrix, or None if the caller gave its name."""
     bounds: Any
     inequalities: Any
-    """None if there are none."""
+    """The caller's flag or mask of the rows that are inequalities, or None if it is False."""
 
 
 def checked_choices(

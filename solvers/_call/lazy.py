@@ -27,7 +27,7 @@ def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazyS
 
 def _dask_array(value: Any) -> Any:
     """The Dask array that `value` is, or that it wraps as an xarray does; else None."""
-    module = sys.modules.get("dask.array")  # Whoever has one has imported Dask, so we need not.
+    module = sys.modules.get("dask.array")  # A caller with a Dask array has imported Dask.
     inner = getattr(value, "data", value) if hasattr(value, "dims") else value
     if module is None or not isinstance(inner, module.Array):
         return None
@@ -74,11 +74,12 @@ class _LazySetup:
 def _is_complex(value: Any) -> bool:
     try:
         return bool(np.iscomplexobj(value))
-    except ValueError:  # It is ragged, which is reported where it is read.
+    except ValueError:  # The value is ragged. The code that reads it reports that.
         return False
 
 
 def _obstacle(A: Any, choices: Choices) -> str | None:
+    """What prevents a solve on the chunks of A, in words for a warning, or None."""
     if A.ndim != 2 or not 0 < 2 * A.shape[1] <= A.shape[0]:
         return "a system with fewer than twice as many rows as columns"
     if A.dtype.kind not in "biuf":
@@ -89,7 +90,7 @@ def _obstacle(A: Any, choices: Choices) -> str | None:
 
 
 def suits_chunks(**arguments: Any) -> bool:
-    """For the pipeline: whether these arguments of `solve` let a tall matrix stay in chunks."""
+    """Whether these arguments of `solve` let the pipeline keep a tall matrix in chunks."""
     choices = checked_choices(damp=0, seed=0, blocks=None, memory=0, **arguments)
     return _obstacle_among(choices) is None
 

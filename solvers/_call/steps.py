@@ -27,7 +27,7 @@ _FROM_BEST_TO_WORST = {status: rank for rank, status in enumerate(Status)}
 
 
 class Setup:
-    """One A and the choice of method, with all that has been built for them."""
+    """A matrix and the caller's choice of method, with all that has been built for them."""
 
     def __init__(self, A: Coefficients, choices: Choices, expected_sides: int = 1) -> None:
         self._A, self._choices, self._sides = A, choices, expected_sides
@@ -90,7 +90,10 @@ class Setup:
             return _combined([run.result() for run in runs])
 
     def _resources_for(self, system: System, *, by_sweeps: bool) -> Resources:
-        """Raises an error if the method and the options cannot run together on this system."""
+        """The resources for this system, made on first use.
+
+        Raises an error if the method and the options cannot run together on the system.
+        """
         key, damp = (system.kind, by_sweeps), self._choices.damp
         if key not in self._resources:
             settings = replace(self._settings, paired=True) if system.paired else self._settings
@@ -108,7 +111,7 @@ class Setup:
 
 
 def _combined(results: list[Result]) -> Result:
-    """The worst column's status, with the solutions side by side and the work summed."""
+    """Merge the results of all columns: the worst status, each x, and the summed work."""
     if len(results) == 1:
         return results[0]
     averages = [result.x_average for result in results if result.x_average is not None]

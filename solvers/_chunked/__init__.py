@@ -1,1 +1,1 @@
-"""Tall systems on the row blocks of a Dask array. Only sums over those blocks travel."""
+"""Tall systems, solved on the row blocks of a Dask array. Workers send back only sums."""

@@ -24,7 +24,7 @@ class Block(NamedTuple):
 
 
 Share = Callable[[Block], tuple[Any, ...]]
-"""Gives an array of terms that are to be added up, and then any norms that are to be combined."""
+"""A block's part of a pass: an array of terms to be summed, then any norms to be combined."""
 
 
 def flat_share(share: Share, firsts: Any, A: Any, B: Any = None, block_id: Any = None) -> Floats:
@@ -42,14 +42,14 @@ def flat_share(share: Share, firsts: Any, A: Any, B: Any = None, block_id: Any =
 
 
 def combined(terms: int, shares: Floats, axis: Any, keepdims: bool) -> Floats:
-    """The first so many entries of a share are terms of a sum, and the others are norms."""
+    """Combine the shares of several blocks: sum the first `terms` entries, and join the norms."""
     with np.errstate(all="ignore"):
         total = np.append(shares[:, :terms].sum(axis=0), np.hypot.reduce(shares[:, terms:]))
     return total[None] if keepdims else total
 
 
 def gradients(X: Floats, with_product: bool, block: Block) -> tuple[Floats, Floats, Floats]:
-    """Aᵀr for each residual r and then AᵀA, if that is wanted; each ‖r‖; and each ‖b‖."""
+    """A block's Aᵀr for each residual r, followed by AᵀA if wanted; each ‖r‖; and each ‖b‖."""
     residuals = block.residuals(X)
     terms = block.A.accurate_transposed_times(residuals.vectors)
     if with_product:

@@ -17,13 +17,17 @@ from solvers._problem.settings import Settings
 from solvers._types import Floats
 
 _SKETCH_SIZES = 4, 24
-"""The least and most d/n. A larger sketch saves passes, which cost far more than its QR."""
+"""The least and the greatest height of a sketch, as multiples of n. A larger sketch saves passes,
+which cost far more than its QR."""
 _SKETCH_SHARE = 32
-"""A sketch may take this part of `memory`, as a worker holds several while it adds them up."""
+"""A sketch may take `memory` divided by this, as a worker holds several while it adds them up."""
 
 
 def factorisations(A: Matrix, settings: Settings) -> list[Factorisation]:
-    """For a `Chunked` or its stacked form. Their costs depend on the cluster, and count as 0."""
+    """The factorisations of a `Chunked` matrix or of its stacked damped form.
+
+    Their costs depend on the cluster, and count as 0.
+    """
     chunks, n, found = A.base, A.shape[1], []
     assert isinstance(chunks, Chunked)
     if settings.preconditioner != "sketch":
@@ -46,7 +50,7 @@ def _sketch(A: Matrix, chunks: Chunked, draw: blocks.Draw) -> GramFactors:
     n = A.shape[1]
 
     def times(residuals: Residuals) -> Floats:
-        """For the residuals at x0, where the rows of damping have none."""
+        """Apply the sketch to the residuals at x0, where those of the damping rows are zero."""
         misfits = residuals.misfits
         assert isinstance(misfits, ChunkedResiduals)
         count = misfits.norms.size

@@ -14,11 +14,11 @@ from solvers._problem.system import Coefficients, checked_columns
 from solvers._types import Floats
 
 _FAN_IN = 4
-"""The shares that are added at a time, and so held at a time."""
+"""How many blocks' shares are added at a time, and so held in memory at a time."""
 
 
 class Chunked(Matrix):
-    """It has no `array`, and no product whose result is as long as a column."""
+    """A tall Dask array as a `Matrix`, with no `array` and no product as long as a column."""
 
     is_chunked = True
     sparse = on_disk = False
@@ -35,7 +35,7 @@ class Chunked(Matrix):
         """With `forms_product`, AᵀA, which the pass for the first residuals sums as well."""
 
     def aligned(self, B: Any) -> Any:
-        """Right-hand sides as columns, in the blocks of A."""
+        """The right-hand sides B as a Dask array with the same row blocks as A."""
         chunks = self._given.chunks[0], B.shape[1]
         return (
             B.rechunk(chunks) if isinstance(B, da.Array) else da.from_array(B, chunks, name=False)
@@ -44,9 +44,13 @@ class Chunked(Matrix):
     def total(
         self, share: blocks.Share, size: int, norms: int = 0, B: Any = None
     ) -> tuple[Floats, Floats]:
-        """One pass on Dask's active scheduler: the sum of `size` terms, and so many norms."""
+        """Run `share` on every block, on Dask's active scheduler, and combine the results.
+
+        Returns the sums of its first `size` entries, and the totals of the `norms` norms after
+        them.
+        """
         heights = self._given.chunks[0]
-        # Every task carries these, so those of equal blocks are not listed.
+        # Every task carries the blocks' first rows, so for equal blocks they are a small range.
         is_even = len(set(heights[:-1])) <= 1
         firsts = (
             range(0, heights[0] * len(heights), heights[0]) if is_even else np.cumsum([0, *heights])
@@ -99,7 +103,10 @@ class Chunked(Matrix):
 
 
 class ChunkedResiduals(Residuals):
-    """They have no `vectors`, which stay on the workers. X and B can give them again there."""
+    """The residuals of a chunked matrix, as norms and gradients but without `vectors`.
+
+    The vectors stay on the workers, which can compute them again from X and B.
+    """
 
     side_norms: Floats
 

@@ -1,4 +1,4 @@
-"""One entry of a plan."""
+"""An entry of a plan, and the findings that decide whether it runs."""
 
 import math
 from enum import Enum
@@ -29,13 +29,13 @@ class Attempt(NamedTuple):
     only_if: Finding | None = None
     unless: tuple[Finding, ...] = ()
     needs_full_rank: bool = False
-    """Whether it would find the wrong one of many solutions."""
+    """Whether the attempt would find the wrong solution if there are many."""
     deflates: bool = False
-    """Whether it first takes the least residual off b, which leaves a consistent system."""
+    """Whether the attempt first takes the least residual off b, leaving a consistent system."""
     is_too_slow: bool = False
-    """Whether it is predicted to overrun the time limit, and so is only reported."""
+    """Whether the attempt is predicted to overrun the time limit, and so is reported, not run."""
     is_rival: bool = False
-    """Whether it starts while another iteration is paused. Any other waits for those to end."""
+    """Whether this iteration may start while another is paused. A non-rival waits for it to end."""
 
     def __str__(self) -> str:
         words = [self.means.name]

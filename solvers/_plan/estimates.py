@@ -25,27 +25,29 @@ _HEAD_START_OVERHEAD = COST_PER_SECOND / 400
 _FEW_STEPS = 50
 """A `maxiter` below this is not spent on an iteration if factoring takes under a second."""
 _VERY_TALL = 10
-"""From this m/n on, a consistent system is often solved before all its rows have been read."""
+"""A is very tall from this m/n on. Then a consistent system is often solved before all its rows
+have been read."""
 _BLOCK_STEPS, _SPARSE_BLOCK_STEPS = 2, 8
 """The steps that `greedy_block` is expected to take. Rare columns of a sparse A take several."""
 _ROW_PASSES = 50
 """Kaczmarz is tried on a very tall A if factoring costs more passes over A than this."""
 _SWEEPS = 10
-"""Ten digits take about this many times 1 + ‖a_i‖²/damp² sweeps of damped Kaczmarz."""
+"""Damped Kaczmarz gains ten digits in about this many times 1 + ‖a_i‖²/damp² sweeps."""
 _CG_STEPS = 3
-"""They tend to take this many times ‖[A; damp·I]‖/damp steps of CG, each as dear as a sweep."""
+"""Ten digits take about this many times ‖[A; damp·I]‖/damp CG steps, each as dear as a sweep."""
 _SCALING_SPREAD = 4
-"""A diagonal that varies less saves at most half of the steps, as much as a rank check costs."""
+"""A diagonal G is used only if the diagonal varies by more than this factor. Otherwise it saves at
+most half of the steps, which is as much as a rank check costs."""
 _LARGE_DEFINITE, _KERNEL_SPREAD = 1000, 100
 """A low-rank G is tried from this n on, unless the diagonal varies by more than this factor."""
 
 
 class Case(NamedTuple):
-    """What a plan is made for."""
+    """The facts about a call that its plan depends on."""
 
     resources: Resources
     sides: int
-    """The right-hand sides that are expected to share a factorisation."""
+    """The number of right-hand sides that are expected to share a factorisation."""
     maxiter: int | None
     counts_steps: bool
     seconds: float
@@ -58,7 +60,7 @@ class Case(NamedTuple):
         return self.counts_steps or (self.maxiter is not None and self.maxiter < _FEW_STEPS)
 
     def cost(self, factorisation: Factorisation) -> float:
-        """The share of one right-hand side in what is still to be paid."""
+        """The cost of a factorisation for each right-hand side, or 0 if it is already built."""
         return 0.0 if factorisation.is_ready else factorisation.cost / self.sides
 
     @property
@@ -88,7 +90,7 @@ def is_very_tall(case: Case) -> bool:
 
 
 def greedy_block_cost(case: Case) -> float | None:
-    """The cost of `greedy_block`, or None if factoring is cheaper or A is on disk."""
+    """The cost of `greedy_block`, or None if it is too dear, exceeds `memory` or A is on disk."""
     A, memory = case.resources.A, case.resources.settings.memory
     steps = _SPARSE_BLOCK_STEPS if A.sparse else _BLOCK_STEPS
     cost = steps * greedy_block.step_cost(A)
@@ -111,7 +113,7 @@ def damped_kaczmarz_cost(case: Case) -> float | None:
     if case.least_factoring_cost < 2 * _SWEEPS * A.pass_cost:
         return None
     sweeps = _SWEEPS * (1 + A.row_squares.max() / damp**2)
-    # Entries of one sign, as in imaging, make the ones all but the leading singular vector.
+    # If all entries have one sign, as in imaging, (1, …, 1) is nearly the leading singular vector.
     largest = norm(A.times(np.ones(A.shape[1]))) / math.sqrt(A.shape[1])
     return sweeps * A.pass_cost if sweeps < _CG_STEPS * math.hypot(1, largest / damp) else None
 

@@ -22,9 +22,10 @@ from solvers._rules import Shuffled
 _ROW_PATIENCE = 8
 """The passes over a very tall A for which Kaczmarz may go without halving its residual."""
 _BOUNDED_PATIENCE = 1000
-"""The passes for which Kaczmarz may do so with bounds, which may leave it no solution to find."""
+"""The passes for which Kaczmarz with bounds may go without halving its residual. The bounds may
+leave it no solution to find."""
 _OVER_RELAXATION = 1.6
-"""Steps that go past the boundary of a half-space reach the interior much sooner."""
+"""The ω for inequalities. Steps past a half-space's boundary reach its interior much sooner."""
 
 
 def plan(case: Case) -> Iterator[Attempt]:
@@ -54,7 +55,7 @@ def plan(case: Case) -> Iterator[Attempt]:
 
 
 def _as_tuned(case: Case) -> Iterator[Attempt]:
-    """The caller's rule, momentum, blocks or sweeps, in the first method that takes them."""
+    """Attempts with the caller's rule, momentum, blocks or sweeps, in a method that takes them."""
     resources, asked = case.resources, case.resources.asked
     if asked.bounds and asked.is_operator:
         yield Attempt(resources.projected_cg)

@@ -15,7 +15,7 @@ from solvers._problem.settings import UNTUNED
 
 
 class Race:
-    """Rounds of growing budgets. In each, the paused iterations go on, and a rival may enter."""
+    """A race in rounds of growing budgets, where paused iterations go on and rivals enter."""
 
     def __init__(self, case: Case) -> None:
         self._case, self._last = case, 0.0
@@ -38,7 +38,7 @@ class Race:
 
 
 def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Attempt]:
-    """The cheap iterations. One that has ended without an answer gives way to the next."""
+    """Attempts with the cheap iterations. Each runs if the one before ends without an answer."""
     resources, asked, A = case.resources, case.resources.asked, case.resources.A
     if asked.bounds:
         yield Attempt(resources.projected_cg, budget)
@@ -68,7 +68,10 @@ def lacks_adjoint(case: Case) -> bool:
 
 
 def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
-    """An iteration for a square A. On a singular one, most would find the wrong solution."""
+    """The attempt for an iteration on a square A.
+
+    On a singular A, most of these iterations would find the wrong solution.
+    """
     A, G = case.resources.A, means.settings.preconditioner
     is_too_slow = means.setup_cost > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
     attempt = Attempt(
@@ -86,12 +89,15 @@ def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
 
 
 def _patience(case: Case) -> float:
-    """In exact arithmetic, a Krylov method would have ended ten times over."""
+    """The work after which a Krylov method would have ended ten times over in exact arithmetic."""
     return (10 * case.resources.A.shape[1] + 100) * case.resources.A.pass_cost
 
 
 def _definite(case: Case, attempt: Attempt) -> Iterator[Attempt]:
-    """CG on a matrix that looks definite. On one that is not, it could wander for ever."""
+    """Attempts with CG on a matrix that looks definite.
+
+    Their patience is limited, because CG could wander for ever if the matrix is not definite.
+    """
     resources, attempt = case.resources, attempt._replace(patience=_patience(case))
     solvable = attempt._replace(unless=(*attempt.unless, Finding.NO_SOLUTION))
     if estimates.may_be_a_kernel(resources):
@@ -102,7 +108,10 @@ def _definite(case: Case, attempt: Attempt) -> Iterator[Attempt]:
 
 
 def _scaled_or_plain(case: Case, method: str, plain: Attempt) -> Iterator[Attempt]:
-    """A diagonal G saves steps, but on a singular A it changes which solution is found."""
+    """An attempt with a diagonal G if that helps, and then the plain attempt.
+
+    A diagonal G saves steps, but on a singular A it changes which solution is found.
+    """
     if G := estimates.scaling(case.resources, method):
         yield plain._replace(
             means=case.resources.untuned(method, preconditioner=G),

@@ -38,7 +38,7 @@ class Iterative:
         return self.method.name + (f" with G={G}" if G else "")
 
     def prepare(self) -> Preparation:
-        """A set-up that shares no cache with any other."""
+        """Make a new set-up of the method, which shares no cache with any other."""
         settings = self.settings
         streams = self.A.on_disk and self.method.name == "kaczmarz" and not settings.preconditioner
         return self.method._preparation(
@@ -47,7 +47,7 @@ class Iterative:
 
     @property
     def preparation(self) -> Preparation:
-        """Raises `Breakdown` if the set-up does not suit A. It is tried only once."""
+        """The shared set-up, which is tried only once. Raises `Breakdown` if it does not suit A."""
         if self._prepared is None:
             try:
                 self._prepared = self.prepare()
@@ -69,17 +69,17 @@ class Iterative:
 
 
 class Resources:
-    """All right-hand sides share these, also those of later calls to a `Solver`."""
+    """The iterations and factorisations of A, shared by all right-hand sides and later calls."""
 
     def __init__(self, A: Matrix, damp: float, asked: Combination, settings: Settings) -> None:
         self.preferred: Combination | None = None
-        """The call, if it gives "auto" an approximation of A as G, which defines no norm."""
+        """The original call, if it gives "auto" a G that approximates A and defines no norm."""
         if asked.method.name == "auto" and preconditioners.approximation(asked.G):
             self.preferred, asked = asked, replace(asked, G=None)
             settings = replace(settings, preconditioner=None)
         self.A, self.damp, self.asked, self.settings = A, damp, asked, settings
         self.may_be_singular: bool | None = None
-        """None until an attempt has had to find out."""
+        """Whether A may have a null space, or None until an attempt has had to find out."""
         self._paid_for: set[object] = set()
         self._iterations: dict[Any, Iterative] = {}
 
@@ -121,7 +121,7 @@ class Resources:
         """The factorisations that the call allows and that fit in memory, in the order to try."""
         A, settings, (m, n) = self._factored_form, self.settings, self.A.shape
         if A.is_chunked:
-            from solvers._chunked.factors import factorisations  # It imports Dask.
+            from solvers._chunked.factors import factorisations  # This imports Dask.
 
             return factorisations(A, settings)
         if settings.bounds:
@@ -139,12 +139,18 @@ class Resources:
 
     @cached_property
     def _factored_form(self) -> Matrix:
-        """Factors are those of the shorter side, so without bounds a wide A stays wide."""
+        """The form of A to factor, which is damped if the problem is.
+
+        Factors are those of the shorter side, so without bounds a wide A stays wide.
+        """
         m, n = self.A.shape
         return damped_form(self.A, self.damp, stacked=m >= n or self.asked.bounds)
 
     def error_metric(self) -> Callable[[Floats], Floats] | None:
-        """Under "auto", a product with the caller's G or I. Other methods have their own norm."""
+        """The metric of a trace's errors under "auto": a product with the caller's G or with I.
+
+        Any other method has its own norm, and gives None.
+        """
         settings, A = self.settings, damped_form(self.A, self.damp, stacked=True)
         if self.asked.method.name != "auto":
             return None

@@ -16,20 +16,21 @@ from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
 from solvers._problem.norms import spread
 
 _OVERHEAD = COST_PER_SECOND / 10
-"""Below 0.1 s, factors are about as quick as any rival, and more exact."""
+"""The 0.1 s added to each rival's price. Below that, factors are about as quick, and more exact."""
 _RATIO = 2.5
-"""Each round of the race has so many times the budget of the last."""
+"""Each round of the race has this many times the budget of the round before."""
 _STEPS_PER_UNKNOWN = 20
-"""The rounds end with a budget for so many passes for each unknown."""
+"""The rounds end once the budget pays for this many passes over A for each unknown."""
 _STENCIL_ROW, _SMOOTH_SPREAD = 9, 100
-"""A grid has at most so many entries in a row, and is smooth if its diagonal varies by so much."""
+"""A counts as a grid if no row has more entries than the first number, and as smooth if its
+diagonal varies by at most the second."""
 
 
 class Rival(NamedTuple):
     method: str
     G: str | None
     price: float
-    """The predicted cost of its whole solve, or the least for which a race is worth while."""
+    """The predicted cost of the rival's whole solve, or the least cost that is worth a race."""
 
 
 def can_race(case: Case) -> bool:
@@ -61,7 +62,7 @@ def first_method(A: Matrix) -> str:
 
 
 def rivals(case: Case) -> list[Rival]:
-    """The most promising first. This looks at the entries of A, which takes a few passes."""
+    """The rivals for A, the most promising first. Finding them takes a few passes over A."""
     A = case.resources.A
     method = "cg" if A.is_symmetric else "bicgstab"
     found: list[Rival] = []
@@ -69,7 +70,7 @@ def rivals(case: Case) -> list[Rival]:
         named = approximation(G)
         assert named
         if not named.fault(A):
-            # One that follows another must wait until that has had a round to itself.
+            # A later rival must wait until the one before it has had a round to itself.
             price = max([named.cost(A) + _OVERHEAD, *(_RATIO * one.price for one in found)])
             found.append(Rival(method, G, price))
     if not A.is_symmetric and A.has_adjoint:

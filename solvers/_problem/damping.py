@@ -52,7 +52,7 @@ class _Form(Matrix):
         return self if base is self._base else type(self)(base, self.damp)  # type: ignore[call-arg]
 
     def _filled(self, rows: int, columns: int) -> Floats:
-        """A dense copy, with the diagonal from this place on."""
+        """A dense copy of the form, with the diagonal of dI starting at (`rows`, `columns`)."""
         dense, steps = np.zeros(self.shape), np.arange(min(self.shape))
         dense[: self._m, : self._n] = self._base.dense()
         dense[rows + steps, columns + steps] = self.damp
@@ -60,7 +60,7 @@ class _Form(Matrix):
 
 
 class StackedMatrix(_Form):
-    """[A; dI]."""
+    """The damped form [A; dI], with extra rows."""
 
     def __init__(self, base: Matrix, damp: float) -> None:
         m, n = base.shape
@@ -105,7 +105,7 @@ class StackedMatrix(_Form):
 
 
 class WidenedMatrix(_Form):
-    """[A, dI]."""
+    """The damped form [A, dI], with extra columns."""
 
     def __init__(self, base: Matrix, damp: float) -> None:
         m, n = base.shape
@@ -146,10 +146,10 @@ class WidenedMatrix(_Form):
 
 
 def damped_form(A: Matrix, damp: float, *, stacked: bool) -> Matrix:
-    """A itself if there is no damping."""
+    """[A; dI] if `stacked` and else [A, dI], or A itself if there is no damping."""
     return (StackedMatrix if stacked else WidenedMatrix)(A, damp) if damp else A
 
 
 def padded(vector: Floats, A: Matrix, value: float = 0.0) -> Floats:
-    """With an entry for each unknown of the form."""
+    """The vector, extended with `value` to have an entry for each unknown of the form A."""
     return np.append(vector, np.full(A.shape[1] - vector.size, value))

@@ -28,7 +28,8 @@ SYMMETRIC_MODE: dict[str, Any] = {
     "diag_pivot_thresh": 0,
     "options": {"SymmetricMode": True},
 }
-"""SuperLU without pivoting: LDLᵀ, whose pivots are positive just if the matrix is definite."""
+"""The options for SuperLU without pivoting. That gives LDLᵀ, whose pivots are positive if and only
+if the matrix is definite."""
 
 
 class DefiniteMatrix:
@@ -55,7 +56,7 @@ class DefiniteMatrix:
             raise ValueError(f"{fault}: {name} must be symmetric positive definite")
         self._diagonal = matrix.array.diagonal().astype(np.float64)
         self.size = float(self._diagonal.mean())
-        """The scale of the matrix. The iterates do not depend on it."""
+        """The mean of the diagonal, as the matrix's scale. The iterates do not depend on it."""
         stored = array.count_nonzero() if matrix.sparse else np.count_nonzero(array)
         self.is_diagonal = stored == n
         if not self.is_diagonal:
@@ -63,7 +64,7 @@ class DefiniteMatrix:
 
     @cached_property
     def matrix(self) -> Matrix:
-        """Made on demand for a diagonal, which most methods never need as a matrix."""
+        """G as a `Matrix`. For a diagonal it is made on demand, as most methods never need it."""
         return Matrix(two_dimensional(self.name, sp.diags_array(self._diagonal)), self.name)
 
     def _decompose(self) -> None:

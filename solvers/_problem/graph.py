@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from solvers._types import Array2D, Floats, Indices
 
 _ROUNDING, _STRICT = 2e-14, 1e-12
-"""A row is weakly dominant within the first share of its diagonal, and strictly by the second."""
+"""The margins for diagonal dominance, as shares of a row's absolute sum. A weakly dominant row may
+fall short by the first, and a strictly dominant row exceeds the second."""
 
 
 class Components(NamedTuple):
@@ -30,7 +31,7 @@ class Components(NamedTuple):
         return (np.bincount(self.labels, vector, self.weights.size) * self.weights)[self.labels]
 
     def members(self) -> Indices:
-        """One unknown of each set."""
+        """The index of one unknown from each set that is in the null space."""
         one = np.empty(self.weights.size, np.int64)
         one[self.labels] = np.arange(self.labels.size)
         return one[self.weights > 0]
@@ -43,7 +44,7 @@ class Graph:
         """`array` is in CSR form, and `absolute_sums` has the sum of |a_ij| for each row."""
         self._array, self._sums, self.is_symmetric = array, absolute_sums, is_symmetric
         self.sign = -1.0 if diagonal.max() <= 0 else 1.0
-        """A Laplacian is often written with a negative diagonal. This sign makes it positive."""
+        """The sign that makes the diagonal positive. A Laplacian often has a negative one."""
         self._diagonal = self.sign * diagonal
         self._excess = 2 * np.abs(diagonal) - absolute_sums
 
@@ -59,7 +60,7 @@ class Graph:
 
     @cached_property
     def row_sums(self) -> Floats:
-        """Those of sign·A, as shares of the sums of absolute values."""
+        """The row sums of sign·A, each as a share of the row's sum of absolute values."""
         sums = self.sign * (self._array @ np.ones(self._sums.size))
         return sums / np.where(self._sums > 0, self._sums, 1)
 

@@ -62,7 +62,7 @@ def _has_valid_indices(array: Array2D) -> bool:
 
 
 def _read_only(array: NDArray[Any], kind: Any = None) -> NDArray[Any]:
-    """Every matrix reaches the kernels read-only, so that none is compiled twice."""
+    """A read-only view. Kernels get only such views, so that no kernel is compiled twice."""
     view = np.ascontiguousarray(array).view(kind or array.dtype)
     view.flags.writeable = False
     return view
@@ -84,10 +84,10 @@ class Matrix:
 
     damp = 0.0
     epsilon = EPSILON
-    """The relative rounding error of its products."""
+    """The relative rounding error of a product with the matrix."""
     is_operator = is_chunked = False
     has_adjoint = True
-    """Whether it offers products with its transpose."""
+    """Whether the matrix offers products with its transpose."""
 
     def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
         self.name = name
@@ -106,7 +106,7 @@ class Matrix:
         self.shape: tuple[int, int] = array.shape
         self.rows: Any = kernel_rows(array)
         self.size: int = array.size
-        """The entries that are stored."""
+        """The number of stored entries."""
         self.pass_cost: int = SPARSE_ENTRY_COST * array.nnz if self.sparse else array.size
         self.row_cost = self.pass_cost / self.shape[0]
 
@@ -119,18 +119,18 @@ class Matrix:
         return to_dense(self.array)
 
     def with_entries(self) -> "Matrix":
-        """The same matrix, as one whose entries can be read."""
+        """The same matrix, in a form whose entries can be read."""
         return self
 
     def as_sparse(self) -> Array2D:
         return sp.csr_array(self.array)
 
     def unknowns(self, X: Floats) -> Floats:
-        """The starting values of its unknowns, of which a damped form may have more than x."""
+        """The starting values of all unknowns. A damped form may have more unknowns than x."""
         return X
 
     def own_residuals(self, residuals: Residuals, unknowns: Floats) -> Residuals:
-        """The residuals of its own equations, from those of the objective."""
+        """The residuals of this matrix's own equations, from the residuals of the objective."""
         return residuals
 
     def residuals(self, X: Floats, B: Floats) -> Residuals:
@@ -168,7 +168,7 @@ class Matrix:
         return self.transposed_times(self.times(vector))
 
     def curvature(self, directions: Floats) -> tuple[Floats, Floats]:
-        """AᵀAd and ‖Ad‖² for each column d. A single one takes a single pass."""
+        """AᵀAd and ‖Ad‖² for each column d. A single column takes a single pass over A."""
         if directions.shape[1] > 1:
             images = self.times(directions)
             return self.transposed_times(images), np.einsum("ij,ij->j", images, images)
@@ -180,11 +180,11 @@ class Matrix:
         return norm(self.times(vector))
 
     def sight(self, vector: Floats, least: float) -> tuple[float, bool]:
-        """As the function `sight`, for A times the vector."""
+        """‖Av‖, and whether |a·v| exceeds `least` for some row a scaled to unit length."""
         return sight(self.times(vector), self.row_squares, least)
 
     def accurate_transposed_times(self, vectors: Floats) -> Floats:
-        """Aᵀ times each column. The rounding of Aᵀr is what limits a least-squares solution."""
+        """Aᵀ times each column, summed with care: rounding in Aᵀr limits a least-squares x."""
         if vectors.shape[1] > 1:
             return self.transposed_times(vectors)
         (m, n), vector = self.shape, np.require(vectors[:, 0], requirements=["C", "W"])
@@ -195,7 +195,7 @@ class Matrix:
         return out[:, None]
 
     def _by_kernel(self, product: Any, vector: Floats, length: int) -> Floats:
-        """For entries of another type, all of which NumPy would convert first."""
+        """A product by a kernel. NumPy would first convert all entries that are not float64."""
         if vector.ndim == 2:
             return np.column_stack([self._by_kernel(product, part, length) for part in vector.T])
         out = np.empty(length)
@@ -244,7 +244,7 @@ class Matrix:
 
     @cached_property
     def column_lengths(self) -> Floats:
-        """About the norms of the columns. A factorisation that has found them sets this."""
+        """The approximate column norms. A factorisation that has found them sets this property."""
         return np.sqrt(self.column_squares)
 
     @cached_property
@@ -253,7 +253,11 @@ class Matrix:
 
     @cached_property
     def _square_facts(self) -> tuple[Floats, Floats | None, bool]:
-        """For a sparse matrix, one pass in order gives all three."""
+        """The diagonal, the absolute row sums, and whether A is known to be exactly symmetric.
+
+        One pass in order gives all three for a square sparse matrix. Any other gets only its
+        diagonal.
+        """
         if not isinstance(self.rows, Sparse) or self.shape[0] != self.shape[1]:
             return self.array.diagonal().astype(np.float64), None, False
         diagonal, sums = np.zeros((2, self.shape[0]))
@@ -306,7 +310,7 @@ class Matrix:
 
     @cached_property
     def graph(self) -> Graph:
-        """For a square matrix."""
+        """What the signs and sums of the entries show. The matrix must be square."""
         self.check_entries()
         return Graph(self.as_sparse(), self.diagonal, self.absolute_row_sums(), self.is_symmetric)
 
@@ -334,7 +338,7 @@ class Matrix:
 
 
 def sight(image: Floats, row_squares: Floats, least: float) -> tuple[float, bool]:
-    """‖Av‖, and whether some row of A, scaled to unit length, makes more than `least` of v."""
+    """‖Av‖, and whether |a·v| exceeds `least` for some row a of A scaled to unit length."""
     return norm(image), bool((np.abs(image) * np.sqrt(reciprocal(row_squares))).max() > least)
 
 

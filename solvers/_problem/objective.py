@@ -34,7 +34,7 @@ class Objective:
         return self.project(X0 - np.clip(X0, -self.l1, self.l1) if self.l1 else X0)
 
     def violations(self, residuals: Floats) -> Floats:
-        """What counts of Ax − b, which may have a column for each right-hand side."""
+        """The part of Ax − b that violates the constraints, for one or several right-hand sides."""
         return residuals if self.floors is None else np.maximum(residuals.T, self.floors).T
 
     def demands(self, B: Floats) -> Floats:
@@ -79,6 +79,9 @@ class Objective:
         return min(rtol * first_gradient, error * self.damp**2)
 
     def status_of_fit(self, status: Status) -> Status:
-        """A method that has solved the equations of a damped problem has found its optimum."""
+        """The status for the caller's problem, given a method's status on the system it ran on.
+
+        A method that has solved the equations of a damped problem has found its optimum.
+        """
         is_fit = status in (Status.CONVERGED, Status.PRECISION_FLOOR)
         return Status.LEAST_SQUARES if self.damp and is_fit else status

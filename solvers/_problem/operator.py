@@ -13,9 +13,9 @@ from solvers._problem.norms import norm
 from solvers._types import EPSILON, Floats
 
 _PROBES = 4
-"""Random products that give the norms of rows or columns, mostly within a factor of 2."""
+"""The number of random products that estimate row or column norms, mostly within a factor of 2."""
 _CALL_COST, _ENTRY_COST = 5e4, 50
-"""A guess at a product: its Python, and each entry of the two vectors."""
+"""A guess at the cost of a product: for its Python call, and for each entry of the two vectors."""
 _MISMATCH = 1e-5
 """Two sums that should be equal may differ by this share of their typical size, even in float32."""
 
@@ -25,7 +25,10 @@ def is_operator(A: Any) -> bool:
 
 
 class Operator(Matrix):
-    """A complex vector holds its real and imaginary parts in turn. A complex x makes Ax complex."""
+    """A `LinearOperator` as a real `Matrix`.
+
+    A complex vector holds its real and imaginary parts in turn. A complex x makes Ax complex.
+    """
 
     is_operator = True
 
@@ -55,7 +58,7 @@ class Operator(Matrix):
 
     def raise_failure(self) -> None:
         if errors := self._callback.errors:
-            self._listen()  # For the next solve.
+            self._listen()  # The next solve needs a callback without errors.
             raise errors[0]
 
     def _apply(self, name: str, vector: Floats, *, adjoint: bool) -> Floats:
@@ -107,7 +110,7 @@ class Operator(Matrix):
     accurate_transposed_times = transposed_times  # type: ignore[assignment]
 
     def dense(self) -> Floats:
-        """Its entries, from a product for each column or for each row, whichever are fewer."""
+        """The entries of A, from a product for each column or for each row, whichever are fewer."""
         m, n = self.shape
         return self.times(np.eye(n)) if n <= m else self.transposed_times(np.eye(m)).T
 
@@ -130,7 +133,10 @@ class Operator(Matrix):
 
     @cached_property
     def _adjoint(self) -> str | None:
-        """The name of the method that applies Aᵀ. A wrong one would make any status meaningless."""
+        """The name of the operator's method that applies Aᵀ, or None if it has none.
+
+        `rmatvec` is tested first, because a wrong adjoint would make any status meaningless.
+        """
         m, n = self.shape
         u, v = self._probes(m)[:, 1], self._probes(n)[:, 0]
         try:
@@ -174,7 +180,7 @@ class Operator(Matrix):
         return np.sqrt(self.row_squares)
 
     def absolute_times(self, vector: Floats) -> Floats:
-        """With random signs, terms add up as their rounding errors do."""
+        """A stand-in for |A||v|. With random signs, terms add up as their rounding errors do."""
         images = self.times(self._probes(vector.size)[:, :2] * vector[:, None])
         return np.abs(images).sum(axis=1) + np.abs(self.times(vector))
 

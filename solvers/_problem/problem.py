@@ -15,14 +15,15 @@ from solvers._types import Floats
 NEAR_FLOOR = 50
 """Momentum and long rows keep a residual up to this many times above its own rounding error."""
 MEANINGFUL_FLOOR = 1e-4
-"""Rounding is allowed for up to this share of the data. Beyond it, x is too large to judge."""
+"""Rounding error is allowed up to this share of the data. Beyond that, x is too large to judge."""
 
 
 class Tolerance(NamedTuple):
     rtol: float
     atol: float
     counts_steps: bool
-    """With `sweeps`, or `maxiter` and no tolerance, a run never ends for lack of progress."""
+    """Whether a run never ends for lack of progress: with `sweeps`, or `maxiter` and no
+    tolerance."""
 
 
 class Point(NamedTuple):
@@ -35,7 +36,7 @@ class Point(NamedTuple):
     """The objective's value, which is `misfit` unless there is damping."""
     residuals: Residuals
     column: int
-    """Where in `residuals` its own is."""
+    """The column of `residuals` that belongs to this x."""
 
     def gradient(self) -> tuple[Floats, float]:
         """The gradient of half the squared value, as a vector and the unit that it is in."""
@@ -57,7 +58,10 @@ class Points(NamedTuple):
 
 
 class Problem:
-    """B and X0 have a column for each right-hand side. B is a Dask array if A is one."""
+    """The checked matrix, right-hand sides, starts, objective and tolerance of a call.
+
+    B and X0 have a column for each right-hand side. B is a Dask array if A is one.
+    """
 
     def __init__(
         self, A: Matrix, B: Any, X0: Floats, objective: Objective, tolerance: Tolerance
@@ -81,7 +85,7 @@ class Problem:
         return Points(self._start.X[:, columns], self._start.residuals.select(columns))
 
     def evaluate(self, X: Floats, columns: Columns, misfits: Residuals | None = None) -> Points:
-        """X has a column for each of these right-hand sides. Pass `misfits` if they are known."""
+        """X with its residuals, for the right-hand sides `columns`. Pass `misfits` if known."""
         is_whole = columns == self._everything
         if misfits is None:
             misfits = self.A.residuals(X, self.B if is_whole else self.B[:, columns])
@@ -103,7 +107,7 @@ class Side:
     def __init__(self, problem: Problem, column: int, b_size: float, start: Point) -> None:
         self.problem, self.column, self.b_size, self.start = problem, column, b_size, start
         self.target = problem.objective.target(b_size, *problem.tolerance[:2])
-        """The ‖Ax − b‖ at which it has converged."""
+        """The ‖Ax − b‖ at which this right-hand side has converged."""
 
     @property
     def b(self) -> Floats:
@@ -111,7 +115,7 @@ class Side:
 
     @property
     def x0(self) -> Floats:
-        """As it was given, and not moved within the bounds."""
+        """The caller's x0 as it was given, not moved within the bounds."""
         return self.problem.X0[:, self.column].copy()
 
     @property
@@ -120,17 +124,17 @@ class Side:
         return self.x0 if self.problem.objective.l1 else self.start.x
 
     def evaluate(self, x: Floats, misfit: Floats | None = None) -> Point:
-        """Pass `misfit` if Ax − b is known."""
+        """The point x with its residual. Pass `misfit` if Ax − b is known."""
         known = None if misfit is None else Residuals(self.problem.A, misfit[:, None])
         return self.problem.evaluate(x[:, None], [self.column], known).each()[0]
 
     def rounding(self, x: Floats, *, exact: bool = False) -> float:
         """ε‖|A||x| + |b|‖, the rounding error of the objective's value.
 
-        Unless it is to be `exact`, it is estimated from below without a pass over A.
+        Without `exact`, the error is estimated from below, which needs no pass over A.
         """
         problem, A = self.problem, self.problem.A
-        if not self.b_size:  # Or it would shrink with x, as x goes to the solution 0.
+        if not self.b_size:  # With b = 0, the error would shrink as x goes to the solution 0.
             x = np.maximum(np.abs(x), np.abs(self.start.x))
         size = norm(problem.lengths * x) + self.b_size
         if exact and not A.is_chunked:

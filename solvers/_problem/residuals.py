@@ -10,14 +10,14 @@ from solvers._types import Floats
 
 Columns = list[int]
 _SAFE_UNITS = 1e-100, 1e100
-"""A residual of such a size can be multiplied by any A that we accept, without being scaled."""
+"""A residual whose norm is in this range can be multiplied by any accepted A without scaling."""
 
 
 class Residuals:
     """Ax − b as the columns of `vectors`, and the norm of each."""
 
     side_norms: Floats | None = None
-    """The norms of the b, if they were found on the way."""
+    """The norms of the right-hand sides, if the pass for the residuals found them too."""
 
     def __init__(self, A: Any, vectors: Floats) -> None:
         self._A, self.vectors, self.norms = A, vectors, norms(vectors)

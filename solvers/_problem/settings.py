@@ -42,12 +42,13 @@ class Settings:
     omega: float = 1.0
     G: DefiniteMatrix | None = None
     preconditioner: str | None = None
-    """The name that G was asked for by. A factored G that the method applies itself has no `G`."""
+    """The name of G, if it was asked for by name. `G` is None if the method applies factors
+    itself."""
     block_size: int | None = None
     blocks: Sequence[ArrayLike] | None = None
     bounds: tuple[Floats, Floats] | None = None
     floors: Floats | None = None
-    """As in `Objective`."""
+    """With inequalities, the least residual that counts in each row, as in `Objective.floors`."""
     l1: float = 0.0
     memory: int = DEFAULT_MEMORY
     paired: bool = False

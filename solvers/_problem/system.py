@@ -17,14 +17,15 @@ from solvers._problem.operator import Operator, is_operator
 from solvers._types import Array2D, Floats
 
 Kind = Literal["real", "paired", "split"]
-"""A complex system with a real x is split: each equation becomes its real and imaginary part."""
+"""How a system is made real. A complex one is "paired", or "split" if x must be real: each equation
+then becomes its real and imaginary part."""
 
 
 class Coefficients:
     """The caller's A, and each real matrix that has been made of it."""
 
     def __init__(self, A: Any, *, room: int = 0) -> None:
-        """A sparse A that would be smaller as a dense one is made so, if that fits in `room`."""
+        """A sparse A is made dense if that takes no more memory, and fits in `room` bytes."""
         self.is_operator = is_operator(A)
         self._given = given = A if self.is_operator else two_dimensional("A", A)
         if sp.issparse(given):
@@ -144,7 +145,7 @@ def checked_columns(name: str, value: Any, length: int, of: str, count: int | No
 
 
 def _as_real_matrix(array: Array2D, width: int = 2) -> Array2D:
-    """With `width` 1, only the columns for the real part of x."""
+    """The real matrix that stands for a complex one. `width` 1 keeps only the columns for Re x."""
     if is_mapped(array):
         raise ValueError(
             "A is a memory map, which a complex system would copy: load it with numpy.array(A)"

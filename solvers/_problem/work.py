@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from solvers._types import Array2D
 
 _KRYLOV_VECTORS = 5
-"""A step of CG has two inner products and three updates."""
+"""The vector operations in a step of CG: two inner products and three updates."""
 
 
 def krylov_step_work(A: Array2D, *, normal: bool) -> float:
@@ -26,7 +26,7 @@ def dense_lu_work(n: float, *, symmetric: bool) -> float:
 
 
 def sparse_lu_work(entries: float, n: float) -> float:
-    """A lower bound on the work of a sparse LU whose factors have so many entries."""
+    """A lower bound on the work of a sparse LU whose factors have `entries` entries."""
     return entries * entries / (4 * n)
 
 

@@ -1,4 +1,4 @@
-"""Evidence about a system, from a run of CG on the side."""
+"""Evidence about a system, such as its least residual or null space, from a separate run of CG."""
 
 import math
 from collections.abc import Callable
@@ -17,14 +17,14 @@ from solvers._problem.norms import norm, reciprocal
 from solvers._types import Floats
 
 _ROUND_FALL = 1e-7
-"""The rounding of Av has a part that CG cannot remove, so Av is recomputed after such a fall."""
+"""Av is recomputed once it has fallen by this factor, as CG cannot remove all of its rounding."""
 _CHUNK = 4
-"""Steps between two looks at the iterate and the clock."""
+"""The steps between two checks of the iterate and the clock."""
 _UNSEEN = 1e-6
-"""LSQR leaves less of a random vector's image than this, unless a direction is missing."""
+"""LSQR leaves less than this share of a random vector's image, unless a direction is missing."""
 
 Clock = Callable[[], bool]
-"""Whether the time is up."""
+"""A function that says whether the time is up."""
 
 
 def cosines(A: Matrix, vector: Floats) -> float:
@@ -101,7 +101,7 @@ def null_part(
 
 
 def determines_the_rest(A: Matrix, rows: np.ndarray) -> bool:
-    """Whether some equations fix every direction that the others see."""
+    """Whether the equations marked in `rows` fix every direction that the others see."""
     (m, n), scale = A.shape, np.sqrt(reciprocal(A.column_squares))
     weights = rows * np.sqrt(reciprocal(A.row_squares))
     some = LinearOperator(

@@ -51,7 +51,7 @@ def wall_time() -> float:
 
 
 class Stopwatch:
-    """Hands out the time of a call in laps, without the parts that are excused."""
+    """A stopwatch that gives the time of a call in laps, without the parts that are excused."""
 
     def __init__(self, clock: Callable[[], float] = cpu_time) -> None:
         self._clock, self._mark = clock, clock()

@@ -16,14 +16,15 @@ from solvers._run.certificate import Clock, null_part
 from solvers._run.run import Run
 
 _DOMINANCE_MARGIN = 1e-8
-"""A row is strictly dominant by this share of its diagonal."""
+"""A row counts as strictly dominant if it is so by a margin of this share of its diagonal."""
 _PROBE_BATCH = 16
-"""The steps between two looks at the true residual and the clock."""
+"""The steps between two checks of the true residual and the clock."""
 _PROBE_LEFT = 1e-3
-"""A random vector has less than this along a null vector once in a thousand times."""
+"""A probe counts as solved once its norm is below this. A random vector has so small a part along a
+null vector once in a thousand times."""
 _PROBE_PATIENCE, _SOLVE_PATIENCE = 10, 3
-"""A random right side can be so many times harder than the caller's: for CG, and for the very
-iteration that has solved the caller's."""
+"""How many times harder a random right side may be than the caller's: for CG, and for the iteration
+that has solved the caller's."""
 _ROW_SLACK = 1e4
 """With unit rows, a residual may be this many times the tolerance before it casts doubt."""
 
@@ -47,10 +48,11 @@ def _solves_probe(means: Iterative, steps: int, out_of_time: Clock) -> bool:
 
 
 def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: float) -> bool:
-    """With a null space, scaled and coordinate steps end at a solution that is not the nearest.
+    """Whether A may have a null space, as far as a limited test can tell.
 
-    CG takes a random vector to 0 if there is none, in about as many `steps` as the solve took. It
-    may take at most the `affordable` number.
+    With a null space, scaled and coordinate steps end at a solution that is not the nearest.
+    Without one, CG takes a random vector to 0 in about as many `steps` as the solve took. CG may
+    take at most `affordable` steps.
     """
     A, definite, out_of_time = (
         means.A,
@@ -65,7 +67,7 @@ def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: floa
         return not _solves_probe(means, _SOLVE_PATIENCE * (steps + 10), out_of_time)
     diagonal = jacobi(A, definite)
     roots, n = np.sqrt(diagonal), diagonal.size
-    # The ones see to it that a null vector of one sign, as of a Laplacian, is never missed.
+    # Adding 1 ensures that a null vector of one sign, such as a Laplacian's, is never missed.
     start, most = (
         (probe(n) + 1) / roots,
         int(min(_PROBE_PATIENCE * (run.k + n + 10), affordable + 1)),

@@ -14,7 +14,7 @@ from solvers._run.verdict import allowed_gap
 from solvers._types import Floats
 
 _SHORTEST_PROOF = 100
-"""CG may take so many steps to measure the gap, or as much work as the iteration has taken."""
+"""To measure the gap, CG may take this many steps, or as much work as the iteration has taken."""
 
 
 def criteria_for(
@@ -25,7 +25,10 @@ def criteria_for(
 
 
 class DampedCriteria:
-    """As `StoppingCriteria`. A gradient that has stopped falling is no proof of the optimum."""
+    """The counterpart of `StoppingCriteria` for a damped problem.
+
+    A gradient that has stopped falling is no proof of the optimum.
+    """
 
     def __init__(
         self,

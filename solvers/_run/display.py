@@ -1,4 +1,4 @@
-"""The line that `progress=True` shows on the standard error. It only watches."""
+"""The line that `progress=True` shows on the standard error. It has no effect on the solve."""
 
 import math
 import shutil
@@ -9,13 +9,13 @@ from collections import deque
 from contextlib import suppress
 
 _LIVE_SECONDS, _LOG_SECONDS = 0.2, 5.0
-"""How often the line is drawn again on a terminal or in a notebook, and added to a log."""
+"""The seconds between redraws on a terminal or in a notebook, and between lines of a log."""
 _REMEMBERED = 4
-"""The time left follows from the progress over so many checks."""
+"""The time left is estimated from the progress over this many checks."""
 
 
 class Display:
-    """A thread draws the line, so that its clock runs on while a library factors."""
+    """The progress line. A thread draws it, so that its clock runs on while a library factors."""
 
     def __init__(self) -> None:
         self._stream = sys.stderr
@@ -31,7 +31,10 @@ class Display:
         self._thread.start()
 
     def begin(self, attempt: str, seconds: float = 0.0) -> None:
-        """`seconds` is the predicted time of a set-up, during which the thread may get no turn."""
+        """Show a new attempt, whose set-up is predicted to take `seconds`.
+
+        A long set-up is drawn at once, because the thread may get no turn during it.
+        """
         self._attempt, self._state, self.is_due = attempt, "setting up", True
         self._ends_at = time.perf_counter() + seconds if seconds else math.nan
         self._checks.clear()
@@ -43,7 +46,7 @@ class Display:
         self._state += f" of {target:.1e}" * (target > 0)
 
     def expect(self, remaining: float) -> None:
-        """`remaining` is the factor by which the residual must yet fall."""
+        """Update the time left. `remaining` is the factor by which the residual must yet fall."""
         now, self._ends_at = time.perf_counter(), math.nan
         if 0 < remaining < 1:
             self._checks.append((now, digits := -math.log(remaining)))

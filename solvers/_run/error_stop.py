@@ -17,14 +17,14 @@ from solvers._run.study import TESTED_STEPS
 from solvers._types import Floats
 
 _SCOUTED_ENTRIES = 2**16
-"""The scout's copies of its iterates fit in the second-level cache."""
+"""The entries in the scout's copies of its iterates, few enough to fit the second-level cache."""
 _NEARLY = 1 + 1e-9
-"""More than the rounding by which two ways to sum the same squares can differ."""
+"""A margin above 1 that exceeds the rounding by which two sums of the same squares can differ."""
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """‖x − x*‖ ≤ radius."""
+    """The set of all x with ‖x − x*‖ ≤ radius."""
 
     x_star: Floats
     radius: float
@@ -49,7 +49,7 @@ class Wanted:
         return bool(self.near and x in self.near) or self._is_accepted(k, x)
 
     def first_met(self, k: int, iterates: Floats) -> int | None:
-        """The place of the first such iterate among those of the steps k, k + 1, …"""
+        """The index of the first wanted row of `iterates`, which holds the steps k, k + 1, …"""
         first = self.near.first_inside(iterates) if self.near else None
         earlier = enumerate(iterates[:first] if self.is_reached else ())
         return next((i for i, x in earlier if self._is_accepted(k + i, x)), first)
@@ -83,7 +83,7 @@ class ErrorStop:
         calls_python = isinstance(rule, Custom) and not is_jitted(rule.choose)
         if not calls_python and not isinstance(engine, PythonEngine):
             with self._unseen():
-                # With a set-up of its own, or it would fill the caches of the timed engine.
+                # The scout has its own set-up, so that it does not fill the timed engine's caches.
                 self._scout = means.prepare().start()
                 n = means.A.shape[1]
                 room = max(_SCOUTED_ENTRIES // n, 1)

@@ -1,4 +1,4 @@
-"""Carries out a plan: each attempt in turn, for the right-hand sides that still lack an answer."""
+"""The executor of a plan: it runs each attempt for the right-hand sides that lack an answer."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,7 +22,10 @@ _PAUSED = "the next attempt was expected to cost less"
 
 
 def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> None:
-    """Leave each run with its last outcome. Raises `Breakdown` if no attempt could be set up."""
+    """Run the plan, and leave each run with its last outcome.
+
+    Raises `Breakdown` if no attempt could be set up.
+    """
     waiting, breakdown, call = runs, None, runs[0].call
     for attempt in plan:
         due = [run for run in waiting if _is_due(attempt, run, resources)]
@@ -104,7 +107,8 @@ def _confirmed(
             affordable = attempt.budget / means.preparation.costs.step_cost
             resources.may_be_singular = may_have_null_space(means, run, iteration.steps, affordable)
         if resources.may_be_singular:
-            run.reserve = run.reserve if means.A.has_adjoint else outcome  # No other may follow.
+            # Without an adjoint, there may be no other attempt to follow this one.
+            run.reserve = run.reserve if means.A.has_adjoint else outcome
             run.least = None  # The iterates so far lead to the wrong one of many solutions.
             return Outcome(
                 Status.MAXITER, run.side.start, outcome.source, objection=Finding.SINGULAR.value
@@ -158,7 +162,7 @@ def _factor(
 
 
 def _groups(runs: list[Run]) -> Iterator[list[Run]]:
-    """Right-hand sides are refined together, unless each has bounds to meet or steps to show."""
+    """The runs to refine together: all at once, or singly if there are bounds or watched steps."""
     if runs[0].call.options.watches_steps or runs[0].side.problem.objective.bounds:
         yield from ([run] for run in runs)
     else:

@@ -7,17 +7,18 @@ from solvers._methods.engine import COST_PER_SECOND, CostModel
 _OPTIMISM = 2
 """Krylov methods slow down after their first steps, and take about this many times the forecast."""
 _TRUSTED_FORECAST, _BOLDNESS = COST_PER_SECOND / 10, 8
-"""A plateau forecasts no end. So beyond 0.1 s, a forecast is at most this many times the past."""
+"""A forecast is capped at the larger of 0.1 s and this many times the cost so far, because the rate
+on a plateau forecasts no end."""
 _FIRST_REVIEWS = 4, 24
-"""The first review comes within these steps, after about a sixteenth of the budget."""
+"""The fewest and most steps before the first review, which is due after 1/16 of the budget."""
 _MOST_BUDGETS = 2
-"""Whatever its forecast, an iteration pauses once it has spent its budget so many times."""
+"""Whatever its forecast, an iteration pauses once it has spent this many times its budget."""
 _ERRATIC_STEPS = 200
-"""An erratic method is not judged by its rate before so many steps, or half of its budget."""
+"""An erratic method is not judged by its rate before this many steps, or half of its budget."""
 
 
 class Forecast:
-    """It is reviewed each time that the number of steps has doubled."""
+    """The expected cost of the rest of an iteration, reviewed each time its steps have doubled."""
 
     def __init__(self, costs: CostModel, remaining: float) -> None:
         """`remaining` is the factor by which the residual must yet fall."""

@@ -20,14 +20,14 @@ ALL_ROWS = slice(None)
 
 
 class Penalty:
-    """Reads a damped problem off the unknowns and the residual of one of its two forms."""
+    """A view of a damped problem, from the unknowns and the residual of one of its two forms."""
 
     def __init__(self, form: Matrix, side: Side) -> None:
         self.form, self.side, self.x0 = form, side, side.x0
         self.rtol, self.atol, _ = side.problem.tolerance
 
     def misfit(self, unknowns: Floats, residual: Floats) -> Floats:
-        """Ax − b."""
+        """The caller's Ax − b, without the terms of damping."""
         m, n = self.form.base.shape
         return residual[:m] if unknowns.size == n else residual - self.form.damp * unknowns[n:]
 
@@ -37,7 +37,8 @@ class Penalty:
         return self.form.base.transposed_times(self.misfit(unknowns, residual)) + pull
 
     def projected(self, unknowns: Floats, gradient: Floats) -> Floats:
-        """The gradient without what the bounds hold back. Within rounding of a bound is on it."""
+        """The gradient without what the bounds hold back. An x within rounding of a bound is on
+        it."""
         if not (bounds := self.side.problem.objective.bounds):
             return gradient
         x, curvature = unknowns[: gradient.size], self.form.frobenius**2
@@ -53,14 +54,14 @@ class Goal:
     rtol: float
     atol: float
     counts_steps: bool
-    """As in `Tolerance`."""
+    """Whether the run never ends for lack of progress, as in `Tolerance`."""
     penalty: Penalty | None = None
-    """The damped problem, if the system is a form of one. That then has the tolerances."""
+    """The damped problem, if the system is a form of one. The penalty then holds the tolerances."""
     objective: Objective | None = None
 
     @cached_property
     def demands(self) -> Floats:
-        """As `Objective.demands`."""
+        """The part of b that sets the scale of a residual, as in `Objective.demands`."""
         return self.objective.demands(self.b) if self.objective else self.b
 
     def target(self, rows: Rows = ALL_ROWS) -> float:
@@ -91,8 +92,8 @@ class Assessment(NamedTuple):
     remaining: float = 1.0
     """The factor by which the residual must yet fall before the status can change."""
     achieved: float = 1.0
-    """The factor by which it has fallen so far."""
+    """The factor by which the residual has fallen so far."""
     least_residual: Floats | None = None
     """With `inconsistent`, a part of every residual that no x can remove."""
     gap: float = 0.0
-    """With `least_squares`, as in `Outcome`."""
+    """With `least_squares`, an estimate of the root of value(x)² − value(x*)²."""

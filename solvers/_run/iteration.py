@@ -27,13 +27,14 @@ from solvers._run.schedule import Schedule
 from solvers._types import Floats
 
 _DRIFT = 1e-6
-"""An x that moves so far while its residual only grows is following rounding errors."""
+"""An x that moves by this share of its way from x0, while its residual only grows, is following
+rounding errors."""
 _DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
-"""A deflated system is solved to these shares of b and of the least residual, at the least."""
+"""A deflated system is solved at least to these shares of ‖b‖ and of the least residual."""
 
 
 class Iteration:
-    """It starts from x0. If it pauses for its budget, it can go on with a larger one."""
+    """An iterative method's run from x0. If it pauses, a larger budget can resume it."""
 
     def __init__(self, attempt: Attempt, means: Iterative, run: Run) -> None:
         self.attempt, self.means, self._run, self._A = attempt, means, run, means.A
@@ -65,7 +66,7 @@ class Iteration:
         return self._objective.violations(self._product - goal.b)
 
     def _deflated(self, goal: Goal, least: Floats) -> Goal:
-        """With the least residual taken off b, the system is consistent, and any method will do."""
+        """The goal with the least residual taken off b: a consistent system, for any method."""
         rtol = min(goal.rtol, _DEFLATED_RTOL, _DEFLATED_SHARE * norm(least) / (norm(goal.b) or 1))
         return replace(goal, b=goal.b + least, rtol=rtol, atol=0.0)
 
@@ -158,7 +159,7 @@ class Iteration:
         return thresholds, int(min(step, k + gap))
 
     def _advance(self, thresholds: Thresholds, check_step: int) -> Status | None:
-        """Step to the next check, in batches. Return what has interrupted that."""
+        """Step to the next check, in batches. Return the status of an interruption, or None."""
         run, observer = self._run, self._observer
         while True:
             start, started = run.k, run.time()

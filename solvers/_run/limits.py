@@ -17,9 +17,10 @@ from solvers._types import Floats
 _BATCH_SECONDS = 0.025
 """Ctrl-C, callbacks and time limits act between batches, which grow to about this long."""
 _FIRST_BATCH_COST = 1e7
-"""A few milliseconds, in multiply-adds."""
+"""The cost of the first batch in multiply-adds, which is a few milliseconds."""
 _DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
-"""The default budget is the most of these: some ten seconds, or what a large system may need."""
+"""The default budget is the largest of these: multiply-adds for some ten seconds, and the sweeps or
+the steps for each unknown that a large system may need."""
 
 
 class Deadline:
@@ -66,12 +67,12 @@ class Call:
     options: RunOptions
     stopwatch: Stopwatch
     restore: Callable[[Floats], Any]
-    """Gives a copy of x as the caller knows it, which may be complex."""
+    """A function that copies x into the form that the caller knows, which may be complex."""
     memory: int
     error_metric: Callable[[Floats], Floats] | None
-    """Where several methods may run, the one norm in which a trace has the errors of all."""
+    """The norm of a trace's errors, if several methods may run and must share one."""
     interruption: Status | None = None
-    """Once one run has been stopped or is out of time, all are."""
+    """Why the call was cut short. Once one run has been stopped or is out of time, all are."""
     display: Display | None = None
 
     def begin(self, attempt: str, setup_cost: float) -> None:
@@ -117,7 +118,7 @@ def default_maxiter(costs: CostModel, n: int) -> int:
 
 
 class BatchSize:
-    """The steps of one kernel call. It follows the clock, which the iterates never notice."""
+    """The number of steps in a kernel call. It adapts to the clock, and changes no iterate."""
 
     def __init__(self, costs: CostModel) -> None:
         self.steps = math.ceil(_FIRST_BATCH_COST / costs.step_cost)

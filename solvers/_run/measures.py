@@ -16,11 +16,11 @@ from solvers._run.limits import Call
 from solvers._types import Floats
 
 Metric = Callable[[Floats], Floats]
-"""Multiplies by the matrix of a norm."""
+"""A function that multiplies by the matrix of a norm."""
 _GROUP = 16
-"""So many iterates share one pass over A."""
+"""The number of iterates whose residuals share one pass over A."""
 _CACHED_ENTRIES = 2**15
-"""Short iterates are measured together, as long as they fit the second-level cache."""
+"""Short iterates are measured together, up to this many entries, to fit the second-level cache."""
 
 
 class Measures:
@@ -47,16 +47,15 @@ class Measures:
         self._objective, metric = side.problem.objective, call.error_metric or times_B
         if preparation and preparation.G and not call.error_metric:
             metric = preparation.G.times
-        if (
-            damp and metric is times_B and metric is not unchanged
-        ):  # It may be for the longer [x; v].
+        # With damping, the method's own metric may be for the longer vector [x; v].
+        if damp and metric is times_B and metric is not unchanged:
             metric = StackedMatrix(self._A, damp).normal_times
         self._times_metric, self._call = metric, call
         first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
         self._first_errors = np.where(first == 0, 1.0, first)
 
     def __call__(self, steps: np.ndarray, points: Floats) -> Floats:
-        """As `Measure`. The first row of a point is its iterate."""
+        """Measure the points of these steps, as `trace.Measure` describes. Row 0 is the iterate."""
         if (study := self._call.options.study) and study.see:
             began = wall_time()
             for k, point in zip(steps.tolist(), points, strict=True):

@@ -1,4 +1,4 @@
-"""Collects what a kernel leaves behind between two checks, for the trace and the Cesàro average."""
+"""An observer that collects iterates between checks, for the trace and the Cesàro average."""
 
 from collections.abc import Callable
 
@@ -42,7 +42,7 @@ class Observer:
     def record(
         self, start: int, seconds: float, x: Floats, iterate: Callable[[Floats], Floats]
     ) -> None:
-        """Collect the copies of a batch. Their times are those of the steps alone, for now."""
+        """Collect the copies of a batch. Their times omit the checks until `suspend` adds those."""
         run, recorder, started = self._run, self._run.recorder, self._stepped_until
         self._stepped_until += seconds
         if not recorder or start // self._snapshots.stride == run.k // self._snapshots.stride:
@@ -57,7 +57,7 @@ class Observer:
             recorder.add(steps, started + (steps - start) * (seconds / (run.k - start)), points)
 
     def move_origin(self, x: Floats) -> None:
-        """To be called while x is still the old origin."""
+        """Add the steps since the last check to the Cesàro sum. `x` must be the old origin."""
         run = self._run
         if run.sum.size:
             run.sum = self._summed(run.k, x, self._snapshots.running_sum)

@@ -10,7 +10,7 @@ from solvers._types import Floats, Gamma
 
 
 class Producer(NamedTuple):
-    """What has produced an x, as the result names it."""
+    """The method and the settings that produced an x, as the result names them."""
 
     method: str
     preconditioner: str | None = None

@@ -28,11 +28,14 @@ from solvers._run.settling import Gap, Settling
 from solvers._types import Floats
 
 _SAFETY = 4
-"""An error estimate from a random probe is raised by this, so that it is seldom too low."""
+"""An error estimate from a random probe is multiplied by this, so that it is seldom too low."""
 
 
 def source_of(means: Factorisation | Factors) -> Producer:
-    """A bounded method has a name of its own. Other factors serve "direct" or "cg_ls"."""
+    """The producer that a result names for these factors.
+
+    A bounded method has a name of its own. Other factors serve "direct" or "cg_ls".
+    """
     if means.name in ("block_pivoting", "active_set", "projected_cg"):
         return Producer(means.name)
     if isinstance(means, Inverse):
@@ -43,7 +46,10 @@ def source_of(means: Factorisation | Factors) -> Producer:
 
 
 def refine(factors: Factors, runs: list[Run], budget: float) -> list[Outcome]:
-    """The claim of each run. Only a single run may have bounds, or be watched step by step."""
+    """Refine the runs with these factors, and return the outcome that each one claims.
+
+    With bounds, or when the steps are watched, `runs` must hold a single run.
+    """
     source, outcomes = source_of(factors), {}
     for run in runs:
         run.start_trace(factors.A.normal_times if isinstance(factors, GramFactors) else unchanged)
@@ -110,14 +116,17 @@ class _Refinement:
         return X if projected is X or np.array_equal(projected, X) else projected
 
     def _start(self) -> Points:
-        """With bounds no solution is the nearest, so the best x so far is the best start."""
+        """The points to start from: x0 or, with bounds, the best x so far.
+
+        With bounds, the answer need not be the solution nearest to x0, so any start will do.
+        """
         run = self._runs[0]
         if self._problem.objective.bounds and run.least and run.least.value < run.side.start.value:
             return self._problem.evaluate(run.least.x[:, None], [run.side.column])
         return self._problem.start([run.side.column for run in self._runs])
 
     def _most_steps(self, budget: float) -> float:
-        """Only projected CG needs a limit. The other rounds end by themselves."""
+        """The limit on steps: `sweeps`, or a budget for projected CG. Other rounds end unaided."""
         options = self._call.options
         if options.sweeps or not isinstance(self._factors, projected_cg.ProjectedCG):
             return math.ceil(options.sweeps) if options.sweeps else math.inf
@@ -127,7 +136,7 @@ class _Refinement:
         return budget / cost
 
     def _round(self, X: Floats, aims: Floats, most: float) -> tuple[Floats, Status | None]:
-        """The unknowns after a round, and what has cut it short."""
+        """Run a round. Return the unknowns after it, and the status that cut it short, if any."""
         corrector, runs, options = self._corrector, self._runs, self._call.options
         room = min(corrector.longest_round, most - self._steps)
         if options.maxiter is not None:
@@ -188,7 +197,8 @@ class _Refinement:
     def _relative_errors(
         self, X: Floats, lengths: Floats, own: Residuals, each: list[Point]
     ) -> tuple[float, float]:
-        """What rounding leaves open of ‖x − x*‖/‖x‖, and that error itself if all have converged.
+        """The part of ‖x − x*‖/‖x‖ due to rounding, and that whole error if all runs have
+        converged.
 
         One random combination of the right-hand sides stands for them all, at the cost of one.
         """
@@ -196,7 +206,7 @@ class _Refinement:
         if not isinstance(inverse, Inverse):
             return 0.0, math.inf
         weights = uneven_signs(len(each)) * reciprocal(lengths) if len(each) > 1 else np.ones(1)
-        if self._rounding is None or not isinstance(inverse, Direct):  # Then x still changes much.
+        if self._rounding is None or not isinstance(inverse, Direct):  # x still changes much.
             is_sound = np.isfinite(lengths + own.norms)
             x = X @ weights if is_sound.all() else X[:, is_sound] @ weights[is_sound]
             error = inverse.rounding_error(x, norm((own.norms * weights)[is_sound]))

@@ -22,12 +22,12 @@ from solvers._run.trace import CHECKPOINTS, Recorder, WorkLog
 from solvers._types import Floats
 
 _CLEARLY_BETTER = 2
-"""An earlier iterate replaces the last of an unfinished run if its value is so much smaller."""
+"""An earlier iterate replaces the last of an unfinished run if it is this many times better."""
 _UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIVERGED
 
 
 class Run:
-    """Attempts take turns, and share its step count, its time and its trace."""
+    """The record of one right-hand side. Its attempts share its step count, time and trace."""
 
     # Most runs never change these, and a call may have thousands of runs.
     k = 0
@@ -43,7 +43,7 @@ class Run:
     paused: Any = MappingProxyType({})
     """The iterations that have used up their budgets, and may be given more."""
     ended: tuple[object, ...] = ()
-    """What has been tried to its end."""
+    """The attempts that have been tried to their end, as pairs (means, deflates)."""
     reports: tuple[AttemptReport, ...] = ()
     recorder: Recorder | None = None
     wanted: Wanted | None = None
@@ -66,7 +66,7 @@ class Run:
             call.excuse(cpu_time() - began)
 
     def _is_reached(self, k: int, unknowns: Floats) -> bool:
-        """Ask the study, about x as the caller knows it."""
+        """Ask the study whether the run is to end here, passing x as the caller knows it."""
         study = self.call.options.study
         assert study and study.is_reached
         return study.is_reached(k, self.call.restore(unknowns[: self.side.start.x.size]))
@@ -88,7 +88,7 @@ class Run:
             self.least = Met(value, misfit, x, source)
 
     def report(self, source: Producer, steps: int, ending: str) -> None:
-        """An attempt that has gone on from the last line is added to that line."""
+        """Add a line to `reports`, or extend the last line if the same attempt has gone on."""
         line = AttemptReport(source.method, source.preconditioner, steps, ending)
         if self.reports and self.reports[-1]._replace(iterations=steps) == line:
             *earlier, last = self.reports
@@ -97,20 +97,20 @@ class Run:
             self.reports += (line,)
 
     def charge(self, seconds: float) -> None:
-        """Time counts as set-up until the first step."""
+        """Add seconds to the set-up time before the first step, and to the solve time after it."""
         if self.has_begun:
             self.solve_time += seconds
         else:
             self.setup_time += seconds
 
     def time(self) -> float:
-        """The seconds since the first step, which the first call of this marks."""
+        """The seconds since the first step. The first call of this method marks that step."""
         self.charge(self.call.stopwatch.lap())
         self.has_begun = True
         return self.solve_time
 
     def start_trace(self, metric: Metric, preparation: Preparation | None = None) -> None:
-        """The first attempt to call this decides in which norm a trace has its errors."""
+        """Start the trace, if one is wanted. The first attempt to call this sets its error norm."""
         options, side = self.call.options, self.side
         if not options.trace or self.recorder:
             return
@@ -124,7 +124,7 @@ class Run:
             self.recorder = Recorder(self.with_average(side.start.x), measures, spacing, memory)
 
     def with_average(self, x: Floats) -> Floats:
-        """As rows, x and, if it is wanted, the average of the iterates before it."""
+        """An array whose rows are x and, with `cesaro`, the average of the earlier iterates."""
         if not self.sum.size:
             return x[None]
         return np.array([x, self.sum / self.k if self.k else x])

@@ -1,4 +1,4 @@
-"""When to pay for a true residual. It depends on step counts and values alone, never on a clock.
+"""The schedule of true residuals. It depends on step counts and values alone, never on a clock.
 
 The kernel raises an alarm when its free estimate says that the goal is reached. After a false
 alarm it is muted for a while. Checks are also made unasked, in case the estimate stays too high,
@@ -15,21 +15,24 @@ from solvers._run.goal import Assessment
 from solvers._run.stopping import DIVERGENT_GROWTH
 
 _CHECK_OVERHEAD = 3e5
-"""The Python of one check, in multiply-adds."""
+"""The cost of the Python code in one check, in multiply-adds."""
 _WORK_PER_CHECK = 20
 """Steps between unasked checks cost this many checks, which thus take 5% of the time."""
 _KEPT_FALL, _FALL = 1e-6, 1e-13
-"""A kept residual, and any other, is recomputed at the latest when it has fallen by this factor."""
+"""The residual is recomputed at the latest when it has fallen by one of these factors: the first if
+the engine keeps it by recurrence, and else the second."""
 _ESTIMATE_SLACK = 10
-"""An alarm for such a refresh was false only if the estimate was off by more than this."""
+"""An alarm to recompute the residual was false only if the estimate was off by over this factor."""
 _MUTED_PARTS, _UNASKED_PARTS = 3, 2
 """An alarm is muted for a third of the steps predicted to remain, and a check made after half."""
 _LONGEST_MUTE, _LONGEST_BLIND_MUTE = 1 / 4, 1 / 2
-"""As shares of the steps so far, with and without an estimate: early predictions are poor."""
+"""The longest muting of an alarm, with and without an estimate, as shares of the steps so far. It
+is limited because early predictions are poor."""
 _ALARM_PARTS, _CHECK_PARTS = 100, 50
 """Alarms are at least 1% of the run apart, and unasked checks 2%. That bounds their number."""
 _FLOOR_SWEEPS = 1 / 4
-"""At the floor a status can follow after one sweep, which this overshoots by little."""
+"""The sweeps between checks at the rounding floor. A status can follow there after one sweep, which
+this overshoots by little."""
 _COUNTING_GROWTH = 10
 """A run that only counts steps is checked unasked each time it has grown by this factor."""
 

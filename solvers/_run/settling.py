@@ -11,13 +11,13 @@ from solvers._types import EPSILON, Floats
 _GRADIENT_NOISE = 4
 """The rounding of Aᵀr with unit columns is below this many times √n (ε‖r‖ + floor)."""
 _GAP_NOISE = 0.1
-"""Times ε‖r‖‖R⁻¹‖_F, about the error in ‖A(x − x*)‖ that LAPACK's own solvers leave."""
+"""LAPACK's own solvers leave an error in ‖A(x − x*)‖ of about this many times ε‖r‖‖R⁻¹‖_F."""
 _MARGIN = 4
-"""A round aims this far beyond the tolerance, as a sketch distorts its estimate."""
+"""A round aims this many times below the tolerance, as a sketch distorts its estimate."""
 
 
 class Gap(NamedTuple):
-    """One column of `correctors.Gaps`."""
+    """How far one x is from the optimum: one column of `correctors.Gaps`."""
 
     residual: float
     error: float
@@ -82,7 +82,7 @@ class Settling:
         epsilon, sensitivity = self._side.problem.A.epsilon, self._factors.gap_sensitivity
         noise = floor + size * max(_GAP_NOISE * EPSILON * sensitivity, _GRADIENT_NOISE * epsilon)
         gradient_noise = _GRADIENT_NOISE * math.sqrt(x.size) * (epsilon * size + floor)
-        if not noise:  # The data are so small that it underflows.
+        if not noise:  # The data are so small that the rounding error underflows.
             return math.inf, 0.0
         excess = max(gap.residual / noise, gap.gradient / (gradient_noise or noise))
         # A step of CG spreads the gap over all directions, so both tests need it to go that low.
@@ -90,5 +90,5 @@ class Settling:
 
 
 def _target(side: Side) -> float:
-    """With damping, factors solve to rounding."""
+    """The residual to aim for. It is 0 with damping, where factors solve to rounding."""
     return 0.0 if side.problem.objective.damp else side.target

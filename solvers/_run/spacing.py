@@ -7,12 +7,12 @@ _NEVER = 2**62
 
 @dataclass(frozen=True)
 class Even:
-    """Every multiple of `stride`."""
+    """Evenly spaced steps: every multiple of `stride`."""
 
     stride: int = 1
 
     def stride_after(self, k: int) -> int:
-        """The next steps after step k are the multiples of this, up to `changes_after(k)`."""
+        """The stride whose multiples are the steps after step k, up to `changes_after(k)`."""
         return self.stride
 
     def changes_after(self, k: int) -> int:
@@ -22,13 +22,13 @@ class Even:
         return k % self.stride == 0
 
     def thinned(self) -> "Even":
-        """About every other one of these steps."""
+        """A spacing that keeps about every other one of these steps."""
         return Even(2 * self.stride)
 
 
 @dataclass(frozen=True)
 class Logarithmic:
-    """So many steps from each power of two to the next, or all of them where there are fewer."""
+    """`per_doubling` steps from each power of two to the next, or all if there are fewer."""
 
     per_doubling: int = 16
 

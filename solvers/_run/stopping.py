@@ -28,15 +28,17 @@ _OUTLYING = 1e4
 _NULL_CURVATURE = 1e-11
 """A direction with less curvature, relative to the diagonal, counts as in the null space."""
 _STALLED_SWEEPS = 5
-"""Fewer sweeps without progress can be bad luck in the draws."""
+"""A stall takes at least this many sweeps without progress. Fewer can be bad luck in the draws."""
 _MISSED_HALVINGS = 4
 """At the floor, a run waits as long as this many halvings took, in case one more comes."""
 _FEWEST_HALVINGS = 8
-"""A run that began near its floor is taken to have made this many, or it would wait for ever."""
+"""The halvings that a run is taken to have made at least. Otherwise a run that began near its floor
+would wait for ever."""
 _PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
-"""A step of the proof takes two passes. Charging this much keeps it to a quarter of the work."""
+"""What a step of the proof is charged, in passes and multiply-adds. It takes two passes, so this
+keeps the proof to a quarter of the work."""
 _SHORTEST_PROOF = 20
-"""CG settles nothing in fewer steps."""
+"""The fewest steps that a proof is tried with, because CG settles nothing in fewer."""
 _PROOF_MARGIN = 10
 """A least residual within this many floors could be rounding alone."""
 _SURE_PROOF = 16
@@ -46,7 +48,7 @@ _SAME_RESIDUAL = 1e-10
 _LONG_AFTER = 4
 """A run that has not moved by this many times its length is stalled by every test."""
 _IDLE_GROWTH = 100
-"""An x that has grown so much since the residual last halved has moved along a null space."""
+"""If x has grown by this factor since the residual last halved, it has moved in a null space."""
 
 
 def long_after(k: int, x: Floats) -> int:
@@ -54,7 +56,7 @@ def long_after(k: int, x: Floats) -> int:
 
 
 class Halvings:
-    """When the residual last halved, which is what counts as progress."""
+    """A record of when the residual last halved, which is what counts as progress."""
 
     def __init__(self, first: float, sweep: int) -> None:
         self._first = self._level = first
@@ -68,17 +70,17 @@ class Halvings:
         return k - self._step
 
     def stalled(self, k: int) -> bool:
-        """No halving in the second half of the run."""
+        """Whether the residual has not halved in the second half of the run."""
         return self.idle(k) >= self._step + _STALLED_SWEEPS * self._sweep
 
     def overdue(self, k: int, size: float) -> bool:
-        """No halving for several times as long as one took on average."""
+        """Whether the residual has not halved for several times as long as a halving takes."""
         mean_steps = k / max(math.log2(self._first / size), _FEWEST_HALVINGS)
         return self.idle(k) >= _MISSED_HALVINGS * mean_steps + self._sweep
 
 
 class StoppingCriteria:
-    """Follows one iteration, whose steps are counted from its own start."""
+    """The stopping criteria of one iteration, whose steps are counted from its own start."""
 
     error_estimate = None
 
@@ -91,7 +93,7 @@ class StoppingCriteria:
         patience: float,
         out_of_time: Clock,
     ) -> None:
-        """It ends as `maxiter` after `patience` steps that have not halved the residual."""
+        """The iteration ends as `maxiter` after `patience` steps without halving the residual."""
         self._A, self._method, self._preparation = means.A, means.method, means.preparation
         self._goal, self._patience, self._out_of_time = goal, patience, out_of_time
         self._x0, self._first_residual, self._first = x, residual, norm(residual)
@@ -158,7 +160,7 @@ class StoppingCriteria:
     def _assess_rows(
         self, k: int, x: Floats, residual: Floats, rows: Rows
     ) -> tuple[Assessment, float]:
-        """The progress on some equations, which ends at their rounding floor; and that floor."""
+        """The progress on the equations `rows`, and the rounding floor at which it ends."""
         size, target = norm(residual[rows]), self._goal.target(rows)
         self._halvings.note(k, size)
         if self._halvings.idle(k) == 0:
@@ -190,7 +192,7 @@ class StoppingCriteria:
     ) -> Assessment:
         size, cosine = progress.residual, cosines(self._A, residual)
         most_noise = NEAR_FLOOR * math.sqrt(x.size)
-        if cosine * size <= most_noise * floor:  # It may be a bound that is far too high.
+        if cosine * size <= most_noise * floor:  # `floor` may be a bound that is far too high.
             floor = self._floor(self._sound_iterate(x, residual), 0.0, ALL_ROWS)
         noise = floor / size
         orthogonal = cosine <= self._least_cosine and noise < 1 / NEAR_FLOOR
@@ -207,7 +209,10 @@ class StoppingCriteria:
         )
 
     def _has_lasted(self, k: int) -> bool:
-        """In single precision, an x can look optimal while CG still has digits to gain."""
+        """Whether x has looked optimal for long enough to be believed.
+
+        In single precision, an x can look optimal while CG still has digits to gain.
+        """
         self._first_optimal = min(self._first_optimal, k)
         return self._A.epsilon == EPSILON or k >= 2 * self._first_optimal + _SHORTEST_PROOF
 
@@ -255,7 +260,7 @@ class StoppingCriteria:
         return self._examined[1]
 
     def _floor(self, x: Floats, size: float, rows: Rows) -> float:
-        """ε‖|A||x| + |b|‖, the rounding error of a residual; far from it, a cheaper upper bound."""
+        """The rounding error ε‖|A||x| + |b|‖, or a cheaper upper bound if `size` is far larger."""
         b_size = self._goal.size(rows)
         if not b_size:
             x = np.maximum(np.abs(x), np.abs(self._x0))
@@ -267,7 +272,7 @@ class StoppingCriteria:
         return min(floor, MEANINGFUL_FLOOR * (self._A.frobenius * self._x0_size + b_size))
 
     def _proof(self, k: int, residual: Floats, floor: float, *, sure: bool) -> Floats | None:
-        """The least residual, if it is provably too large."""
+        """The least residual of any x, if CG proves it too large for a solution; else None."""
         work = k * self._preparation.costs.step_cost
         steps = int(work / (_PROOF_PASSES * self._A.pass_cost + _PROOF_OVERHEAD))
         if sure:

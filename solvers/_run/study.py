@@ -1,4 +1,4 @@
-"""What a sweep asks of a solve, beyond the public arguments. It is passed as `trace`."""
+"""What the pipeline asks of a solve beyond the public arguments, passed as `trace`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,20 +7,21 @@ from typing import Any
 from solvers._run.spacing import Logarithmic
 
 TESTED_STEPS = Logarithmic(128)
-"""Where `Study.is_reached` is asked: at every step up to 256, and then under 1% apart."""
+"""The steps at which `Study.is_reached` is asked: all up to 256, and then under 1% apart."""
 
 
 @dataclass(frozen=True)
 class Study:
-    """A study also leaves residual checks out of the work, as other solvers do not pay for them.
+    """The pipeline's options for watching a run and ending it.
 
-    Neither of its functions is on the clock.
+    A study also leaves residual checks out of the work, as other solvers do not pay for them. The
+    time in `see` and `is_reached` is not counted.
     """
 
     loss: bool = False
     logarithmic: bool = False
     """Whether the checkpoints are spaced logarithmically."""
     see: Callable[[int, Any], object] | None = None
-    """Is called with the step and the x of every checkpoint, and perhaps of some other steps."""
+    """A function that gets the step and the x of every checkpoint, and perhaps of other steps."""
     is_reached: Callable[[int, Any], bool] | None = None
-    """Says of a step and its x whether the run is to end there, as `accurate`."""
+    """A function of a step and its x that says whether the run is to end there, as `accurate`."""

@@ -14,15 +14,15 @@ from solvers._run.spacing import Spacing
 from solvers._types import Floats
 
 CHECKPOINTS = 128
-"""The most that a trace has. A run of more steps than this has at least half as many."""
+"""The most checkpoints that a `Trace` has. A run of more steps has at least half as many."""
 
 Measure = Callable[[np.ndarray, Floats], Floats]
-"""From steps and their points, to a residual, relative error, loss and Euclidean error for each
-row of each point."""
+"""A function from steps and their points to the residual, relative error, loss and Euclidean error
+of each row of each point."""
 
 
 class WorkLog:
-    """The work at each residual check. Unlike the ends of batches, these follow no clock."""
+    """The total work at each residual check. Unlike the ends of batches, checks follow no clock."""
 
     __slots__ = ("_counts_checks", "_totals", "total")
 
@@ -47,13 +47,13 @@ class Recorder:
         self._contents = np.empty(
             (CHECKPOINTS, len(first), first.shape[1] if self._deferred else 4)
         )
-        """For each slot the iterate and perhaps its average, or else their measures."""
+        """What each slot holds: the iterate and perhaps its average, or else their measures."""
         self._slots, self._count = np.arange(CHECKPOINTS), 0
         """The first `_count` slots hold the checkpoints in order, and the others are free."""
         self.add(np.zeros(1, int), np.zeros(1), first[None])
 
     def full_at(self, k: int, room: int) -> int:
-        """The step by which a kernel's copies must be collected, if it has room for so many."""
+        """The step by which a kernel's copies must be collected, if it can hold `room` of them."""
         stride = self.spacing.stride_after(k)
         full = (k // stride + min(room, CHECKPOINTS - self._count)) * stride
         return min(full, self.spacing.changes_after(k))
@@ -64,7 +64,7 @@ class Recorder:
         return np.arange(start // stride + 1, end // stride + 1) * stride
 
     def add(self, steps: np.ndarray, times: Floats, points: Floats) -> None:
-        """`points[i]` holds as rows the iterate, and perhaps its average, after `steps[i]`."""
+        """Add checkpoints. `points[i]` has the iterate after `steps[i]`, and any average."""
         slots = self._slots[self._count : self._count + steps.size]
         self._steps[slots], self._times[slots] = steps, times
         self._contents[slots] = points if self._deferred else self._measure(steps, points)
@@ -83,7 +83,10 @@ class Recorder:
     def finish(
         self, k: int, time: float, point: Floats, residuals: tuple[float, float], work: WorkLog
     ) -> Trace:
-        """`residuals` are the solver's own first and last, which the trace repeats to the bit."""
+        """Add the last point, and make the trace.
+
+        `residuals` are the solver's own first and last, which the trace repeats to the bit.
+        """
         count = int((self._steps[self._slots[: self._count]] < k).sum())
         kept = self._slots[: count + 1]
         self._steps[kept[-1]], self._times[kept[-1]] = k, time

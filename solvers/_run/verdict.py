@@ -50,7 +50,7 @@ def _has_vanished(side: Side, point: Point) -> bool:
 
 
 def _not_at_floor(side: Side, point: Point) -> str | None:
-    for exact in (False, True):  # The first needs no pass over A.
+    for exact in (False, True):  # The inexact floor needs no pass over A.
         if point.value <= NEAR_FLOOR * side.floor(point.x, exact=exact):
             return None
     return "its x is too large for its residual to be judged"
@@ -70,7 +70,7 @@ def _not_optimal(side: Side, claim: Outcome) -> str | None:
 
 
 def _not_the_best(side: Side, point: Point, least: Met | None) -> str | None:
-    """Object if an earlier x has a lower value, by more than its own rounding error."""
+    """An objection if an earlier x has a lower value by more than its rounding error, or None."""
     for earlier in (side.start, least):
         if earlier is None or point.value <= earlier.value:
             continue

@@ -18,51 +18,59 @@ CoveredRule = Uniform | Greedy | MaxDistance | Capped
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """Bounds on the trace fields of the same names, NaN where none is proved.
+    """Proved bounds on the `Trace` fields of the same names, made by `Analysis.bounds`.
 
-    The errors bound the root of the mean square over runs, and the losses bound the mean.
-    `reasons` says why any of them is NaN.
+    Each array has an entry for each number of steps, which is NaN where no bound is proved.
     """
 
     relative_error: Floats
+    """A bound on the root mean square over runs of the iterate's relative error."""
     cesaro_error: Floats
+    """A bound on the root mean square over runs of the Cesàro average's relative error."""
     loss: Floats
+    """A bound on the mean over runs of the iterate's loss f(x)."""
     cesaro_loss: Floats
+    """A bound on the mean over runs of the Cesàro average's loss."""
     reasons: tuple[str, ...]
+    """The reasons why any of the bounds is NaN."""
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The theory of one method, rule, ω and γ on one matrix. Made by `analyze`.
+    """The convergence theory of one method, rule, ω and γ on one matrix, made by `analyze`.
 
-    With T_i = G^-½ Z_i G^-½ and f the rule's expected loss:
-
-    Attributes:
-        rule: The sampling rule.
-        q: The number of sketches.
-        mu1_plus, mu2: The smallest positive and the largest eigenvalue of any T_i.
-        sigma: The largest condition number of a T_i on its range.
-        lambda1_plus, lambda2: λ1⁺ ‖x − x*‖²_G ≤ 2 f(x) ≤ λ2 ‖x − x*‖²_G at every iterate.
-        max_gamma: A linear rate is proved for every γ below this, at this ω.
+    In the descriptions of the fields, T_i = G^-½ Z_i G^-½ is the matrix of sketch i, and f is the
+    rule's expected loss.
     """
 
     rule: CoveredRule
+    """The sampling rule."""
     q: int
+    """The number of sketches."""
     mu1_plus: float
+    """μ1⁺, the smallest positive eigenvalue of any T_i."""
     mu2: float
+    """μ2, the largest eigenvalue of any T_i."""
     sigma: float
+    """The largest condition number of a T_i on its range."""
     lambda1_plus: float
+    """The constant λ1⁺ for which λ1⁺ ‖x − x*‖²_G ≤ 2 f(x) at every iterate."""
     lambda2: float
+    """The constant λ2 for which 2 f(x) ≤ λ2 ‖x − x*‖²_G at every iterate."""
     max_gamma: float
+    """The limit on the momentum: at this ω, a linear rate is proved for every γ below it."""
     _spectrum: Spectrum = field(repr=False)
     _theorems: Theorems = field(repr=False)
     _linear: bool = field(repr=False)  # uniform sampling and G = B: the mean step is a matrix
     _error_is_loss: bool = field(repr=False)  # the trace's squared error is 2f, not ‖r‖²
 
     def rate(self) -> float:
-        """ρ, with E‖x_k − x*‖²_G ≤ C ρ^k, and C = ‖x_0 − x*‖²_G when γ = 0.
+        """The linear rate ρ in E‖x_k − x*‖²_G ≤ C ρ^k, where C = ‖x_0 − x*‖²_G when γ = 0.
 
-        With momentum this is the best rate over ζ and ξ. Raises ValueError if γ ≥ max_gamma.
+        With momentum, this is the best rate over the theorem's free parameters ζ and ξ.
+
+        Raises:
+            ValueError: γ is not below `max_gamma`.
         """
         return 1 - self._theorems.decay().gap
 
@@ -88,14 +96,17 @@ class Analysis:
         return float(np.max((1 - self._theorems.omega * self._spectrum.eigenvalues / self.q) ** 2))
 
     def expected_loss(self, x: ArrayLike, x_star: ArrayLike) -> float:
-        """f(x) = E[f_i(x)] under the rule, exactly. `x_star` is any solution."""
+        """The exact expected loss f(x) = E[f_i(x)] under the rule. `x_star` is any solution."""
         r = self._spectrum.root @ (self._vector("x", x) - self._vector("x_star", x_star))
         return expected_loss(self.rule, self._spectrum.losses(r))
 
     def iterations(self, tolerance: float) -> int:
-        """Steps after which the root mean square relative error is at most `tolerance`.
+        """The number of steps that bring the root mean square relative error down to `tolerance`.
 
-        Holds from every x0, in the norm of the trace. Raises ValueError if γ ≥ max_gamma.
+        The number holds from every x0, in the norm of the trace.
+
+        Raises:
+            ValueError: γ is not below `max_gamma`.
         """
         check_number("tolerance", tolerance, "above 0", lambda number: number > 0)
         if tolerance >= 1 and not self._theorems.gamma:
@@ -113,8 +124,10 @@ class Analysis:
     def bounds(self, iterations: ArrayLike, x0: ArrayLike, x_star: ArrayLike) -> Bounds:
         """Bounds after each number of steps in `iterations`, for runs that start at `x0`.
 
-        `x_star` is their limit, the G-projection of `x0` onto the solutions. NaN in
-        `iterations`, the padding of a stored trace, gives NaN.
+        Args:
+            iterations: Numbers of steps. NaN, the padding of a stored trace, gives NaN.
+            x0: The start of the runs.
+            x_star: The limit of the runs, which is the G-projection of `x0` onto the solutions.
         """
         k = real_array("iterations", iterations, finite=False)
         steps = k[~np.isnan(k)]

@@ -46,10 +46,19 @@ def analyze(
     Args:
         A: A real matrix, dense or sparse, of at most 200,000 rows, 2,000 columns and
             10 million entries, zeros included.
-        method: A method of the paper's framework, or `Sketches`.
+        method: "kaczmarz", "cd", "cd_ls", "spectral", "steepest", "block_kaczmarz", "block_cd",
+            "gaussian" or a `Sketches`. These are the methods of the paper's framework.
         rule: `Uniform`, `Greedy`, `MaxDistance` or `Capped`. None means `Uniform()`.
-        G, omega, gamma, block_size, blocks, seed: As for `solve`. Random sketches need a
-            seed, and the analysis is of those that `solve` draws with it.
+        G: A positive definite matrix, its diagonal or its name, as for `solve`.
+        omega: The relaxation, 0 < ω < 2.
+        gamma: The momentum γ ≥ 0, as a fixed number.
+        block_size: The number of rows in a block of a seeded partition.
+        blocks: Your own sets of row indices, in place of the seeded partition.
+        seed: The seed that you give to `solve`. Random sketches need one, and the analysis is of
+            the sketches that `solve` draws with it.
+
+    Returns:
+        An `Analysis`, with the constants of the theorems and methods for rates and bounds.
 
     Raises:
         ValueError: A is too large, or the theorems do not cover the setting.

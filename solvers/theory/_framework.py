@@ -21,7 +21,7 @@ from solvers._types import Floats
 @dataclass(frozen=True)
 class Framework:
     factors: list[Floats]
-    """V_i with independent rows and Z_i = V_iᵀV_i."""
+    """For each sketch, a matrix V_i with independent rows and Z_i = V_iᵀV_i."""
     G: Floats
     B: Floats
 
@@ -35,7 +35,7 @@ def framework(
     blocks: Sequence[ArrayLike] | None = None,
     seed: int | None = None,
 ) -> Framework:
-    """With the same sketches as `solve` uses for these arguments."""
+    """The method's matrices, with the same sketches as `solve` uses for these arguments."""
     chosen, array = find_method(method), two_dimensional("A", A)
     if array.dtype.kind == "c":
         raise TypeError("A is complex: the theory covers real systems only")

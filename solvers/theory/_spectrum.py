@@ -23,7 +23,7 @@ class Spectrum:
     owner: NDArray[np.intp]
     smallest: Floats  # μ1⁺(i) of each sketch that is not zero
     largest: Floats  # μ2(i) of the same sketches
-    eigenvalues: Floats  # the positive ones of T, descending
+    eigenvalues: Floats  # the positive eigenvalues of T, descending
     basis: Floats  # orthonormal rows that span the range of T
 
     def losses(self, r: Floats) -> Floats:
