@@ -68,7 +68,10 @@ def solve(
     inequalities: bool | ArrayLike = False,
     l1: float = 0.0,
 ) -> Result:
-    """Solve Ax = b by stochastic steepest descent: x⁺ = x − ωαg + γ(x − x⁻).
+    """Solve Ax = b, or fit it by least squares, and say how far to trust x.
+
+    The randomized methods take steps x⁺ = x − ωαg + γ(x − x⁻) along the gradient g of a few
+    equations. The default method, "auto", may factor A instead.
 
     Of all solutions, the iterates go to the one nearest to x0 in the G-norm. With `bounds`, that
     does not hold: if many x fit equally well, you get one of them, and which one depends on x0 and

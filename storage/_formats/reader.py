@@ -62,18 +62,28 @@ def read_matrix(
         path: The file.
         limit: The most bytes that reading may take. The default is `$SKETCHSOLVE_READ_LIMIT`,
             or 4 GiB.
-        header, index: Whether a table has a row of column names, and a column of row labels.
-            `index` may also count such columns.
-        skip, footer: The lines to leave out at a table's top, and the rows at its end.
+
+    Keyword Args:
+        header: Whether a table has a row that names the columns.
+        index: Whether a table has a column that labels the rows, or how many leading ones do.
+        skip: The number of lines to leave out at a table's top.
+        footer: The number of rows to leave out at a table's end.
         comments: Whether a line that begins with #, % or // is a comment even if it has the
             shape of a labelled row.
-        separator, decimal: Such as ";" and ",", or "semicolon" and "comma".
-        triplets, base: Whether a table lists entries as row, column, value, and if from 0 or 1.
-        shape: The shape of a matrix given as a list of entries. Any other is checked against it.
-        variable: The array of a container, or the sheet of a workbook.
-        columns, drop: The columns to take, or to leave out. Each is a name, or a number that
-            counts the file's own columns from 1, or from -1 for the last.
+        separator: "comma", "semicolon", "tab", "bar" or "space", or the character itself.
+        decimal: "point" or "comma", or the character itself.
+        columns: The columns to take, in their order. Each is a name, or a number that counts the
+            file's own columns from 1, or from -1 for the last.
+        drop: The columns to leave out, in the same form.
         target: The column that is the right-hand side. `read_vector` gives it.
+        triplets: Whether each row lists an entry as row, column, value. A fourth column has
+            imaginary parts.
+        base: 0 or 1, the first index of triplets and of LIBSVM. Without it, they count from 0
+            only if a 0 occurs.
+        shape: The rows and columns of triplets and LIBSVM, whose last ones may be empty. Any other
+            matrix is checked against it.
+        variable: The array of a container ("group/name" in HDF5), the sheet of a workbook, or the
+            member of a zip.
 
     Returns:
         A C-ordered array from a dense format, a CSR array from a sparse one. The values are

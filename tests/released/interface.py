@@ -9,7 +9,14 @@ import importlib
 import inspect
 import json
 
-MODULES = ["pipeline", "solvers", "solvers.registry", "solvers.theory", "storage"]
+MODULES = [
+    "pipeline",
+    "solvers",
+    "solvers.registry",
+    "solvers.theory",
+    "storage",
+    "storage.problems",
+]
 
 
 def parameters(function):

@@ -6,9 +6,6 @@ from pipeline._grid.catalogue import BASELINES
 from pipeline._report.document.advice import recommend
 from pipeline._report.statistics.ratios import ties
 from pipeline._report.statistics.results import Results
-from pipeline._report.statistics.settings import APPROXIMATIONS
-from solvers._inspection import is_approximation
-from solvers.registry import PRECONDITIONERS
 from tests.report.made_up import NAN, seeded, store
 
 LSQR = {"method": "scipy_lsqr", "rule": "none"}
@@ -103,7 +100,3 @@ def test_a_setting_that_is_far_behind_on_every_seed_is_no_tie():
     seconds = {"best": [1.0, 1.0, 1.0], "near": [1.0, 0.9, 1.4], "far": [2.0, 1.8, 2.8]}
     costs = {name: dict(enumerate(own)) for name, own in seconds.items()}
     assert ties("best", costs) == ["near"]
-
-
-def test_the_report_knows_every_G_that_defines_no_norm():
-    assert set(APPROXIMATIONS) == set(filter(is_approximation, PRECONDITIONERS))

@@ -130,10 +130,6 @@ class Runs:
         costs = self.costs(measure)
         return float(np.mean(list(costs.values()))) if costs else np.inf
 
-    def counted_mean(self, measure: Measure) -> float:
-        """As `mean`, but NaN where the cost is not counted."""
-        return self.mean(measure) if self.costs(measure) else np.nan
-
 
 def _is_given(value: Any) -> bool:
     return value == value and value not in (None, "")

@@ -22,7 +22,8 @@ from solvers._types import Array2D, Floats
 _BLOCK, _FEWEST_BLOCKS = 100, 20
 """Pivots are drawn `_BLOCK` at a time, or n / `_FEWEST_BLOCKS` at a time if that is fewer."""
 _MOST_RANK = 1 / 8
-"""The highest rank, as a share of n. The set-up then costs a seventh of a Cholesky factor."""
+"""The highest rank as a share of n, unless that is below `_BLOCK`. The set-up then costs a seventh
+of a Cholesky factor."""
 _FLAT = 2.5
 """Stop adding columns to F when each new one captures less than this many times μ."""
 _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1

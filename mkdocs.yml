@@ -1,0 +1,62 @@
+site_name: sketchsolve
+site_description: Compiled randomized linear solvers, and a pipeline that compares them
+use_directory_urls: false  # So that the site also works as plain files.
+theme:
+  name: material
+  font: false  # Nothing is fetched from a network.
+  features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [site.css]
+exclude_docs: "*.py"
+hooks: [docs/formulas.py]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            show_if_no_docstring: true
+            merge_init_into_class: true
+            separate_signature: true
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            filters: ["!^_"]
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.betterem
+  - toc: {permalink: true}
+validation: {anchors: warn, omitted_files: warn, unrecognized_links: warn}
+nav:
+  - index.md
+  - Tutorials: [tutorial-paper.md, tutorial-solve.md, new-method.md]
+  - How to solve:
+      - solvers.md
+      - damping.md
+      - bounds.md
+      - objectives.md
+      - sparse.md
+      - kernels.md
+      - operators.md
+      - chunked.md
+      - files.md
+  - How to experiment:
+      - pipeline.md
+      - extending.md
+      - problems.md
+      - explore.md
+      - clusters.md
+  - Reference: [api.md, keys.md, options.md, data.md, formats.md, report.md, store.md]
+  - Explanation:
+      - methods.md
+      - theory.md
+      - auto.md
+      - statuses.md
+      - measuring.md
+      - reproduction.md
+      - performance.md
+      - architecture.md
