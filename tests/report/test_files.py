@@ -49,8 +49,10 @@ def test_the_report_is_one_file_with_findings_first(tmp_path):
     html = Html(tmp_path)
     sections = [attrs["id"] for tag, attrs in html.tags if tag == "h2"]
     assert sections == "findings best evidence figures statuses missing provenance".split()  # noqa: SIM905
-    assert [source[:28] for source in html.values("src")] == ["data:image/png;base64,iVBORw"]
+    lead, figure = html.values("src")
+    assert lead[:28] == figure[:28] == "data:image/png;base64,iVBORw" and lead != figure
     files = {f"figures/fig06_gk_real_momentum_tau5.{suffix}" for suffix in ("pdf", "png")}
+    files.add("explore.html")
     assert {link.removeprefix("#") for link in html.values("href")} - set(
         html.values("id")
     ) == files

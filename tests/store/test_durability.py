@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 import socket
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -27,7 +29,7 @@ def files(folder):
 
 
 def copies_before_each_rename(monkeypatch, output, action):
-    """What a kill would leave at each step of `action`."""
+    """What a kill would leave at each step of `action`, with an owner that has ended."""
     copies, replace = [], Path.replace
 
     def copy_then_replace(source, target):
@@ -39,6 +41,10 @@ def copies_before_each_rename(monkeypatch, output, action):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", copy_then_replace)
         action()
+    with subprocess.Popen([sys.executable, "-S", "-c", ""]) as ended:
+        pass
+    for owner in (copy / ".sketchsolve.owner" for copy in copies):
+        owner.write_text(json.dumps([ended.pid, *json.loads(owner.read_text())[1:]]))
     return copies
 
 
