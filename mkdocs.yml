@@ -18,15 +18,16 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
+            show_attribute_values: false
             show_if_no_docstring: true
             merge_init_into_class: true
             separate_signature: true
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false, returns_multiple_items: false}
             filters: ["!^_"]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - pymdownx.betterem
   - toc: {permalink: true}

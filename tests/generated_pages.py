@@ -18,15 +18,15 @@ from solvers.registry import METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"
 NOTICE = "<!-- Made from the code by: python -m tests.generated_pages -->\n"
-COLUMNS = {
-    "A not definite": {"definite_fault": lambda: "it is not"},
-    "Complex": {"is_complex": True},
-    "Operator": {"is_operator": True},
+OPTIONS = {
+    "An A that is not definite": {"definite_fault": lambda: "it is not"},
+    "A complex system": {"is_complex": True},
+    "An operator": {"is_operator": True},
     "`rule`": {"rule": Greedy(2)},
-    "`Quantile`": {"rule": Quantile()},
-    "γ": {"gamma": 0.3},
+    "The rule `Quantile`": {"rule": Quantile()},
+    "Momentum γ": {"gamma": 0.3},
     "Adaptive γ": {"gamma": "adaptive"},
-    "ω": {"omega": 1.5},
+    "Relaxation ω": {"omega": 1.5},
     "`G`": {"G": OWN_G},
     "`block_size`": {"block_size": 4},
     "`damp`": {"damp": True},
@@ -42,17 +42,19 @@ def table(head, rows):
 
 
 def options_page():
-    rows = [
-        [
-            f"`{name}`",
-            *("" if obstacle(Combination(method, **one)) else "✓" for one in COLUMNS.values()),
+    def takers(option):
+        return [
+            f"`{name}`"
+            for name, method in METHODS.items()
+            if not obstacle(Combination(method, **option))
+            and (method.takes_rule or name == "auto" or "rule" not in option)
         ]
-        for name, method in METHODS.items()
-    ]
+
+    rows = [[title, ", ".join(takers(option))] for title, option in OPTIONS.items()]
     return (
         f"{NOTICE}# What each method takes\n\n"
-        "Each mark holds for that option alone. A combination that cannot run raises an error, "
-        "which lists the changes that would make it run.\n\n" + table(["Method", *COLUMNS], rows)
+        "Each row holds for that option alone. A combination that cannot run raises an error, "
+        "which lists the changes that would make it run.\n\n" + table(["With", "You can use"], rows)
     )
 
 

@@ -163,7 +163,7 @@ def _only_setting(asked: Design) -> Setting:
     if len(settings) != 1:
         raise UsageError(
             f"action=solve takes one setting, but the grid has {len(settings)}. "
-            "To try several, use +sweep=compare."
+            "A list on an axis is several settings. To try them all, use +sweep=compare."
         )
     if settings[0].implementation:
         raise UsageError("grid.implementation is for sweeps. action=solve is always compiled.")

@@ -86,7 +86,7 @@ class Axes:
     filled."""
     coherence: list[float | None] | None = None
     """About the mean cosine between two rows of a generated matrix, which then share a common part.
-    It goes with `rank` alone."""
+    It cannot be set together with `condition` or `density`."""
     spectrum: list[str | None] | None = None
     """With `condition`: `geometric` for singular values from 1 down to 1/κ, or `uniform` for ones
     drawn from 1 to κ, with both ends among them."""

@@ -39,8 +39,7 @@ def write_report(
     replaces the one that the store recorded, and `only` lists the values to keep on some axes.
     """
     # Imported late: pandas and xarray take a second that other commands need not pay.
-    from pipeline._report.statistics.filters import filtered
     from pipeline._report.writer import write_files
     from storage import load
 
-    return write_files(filtered(load(output), only or {}), Path(output), map, config)
+    return write_files(load(output), Path(output), map, config, only or {})

@@ -1,6 +1,7 @@
 """One table or one panel of a report, for a paper."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -72,11 +73,12 @@ def plot(
 
     Args:
         runs: What `run` or `storage.load` returned, or a selection of it.
-        figure: A name or number from docs/report.md, or the stem of a file in `figures/`.
+        figure: A name such as "curves", "against", "heatmap" or "profile", the number of a figure
+            of the paper, or the stem of a file in `figures/`.
         panel: "steps", "work", "time" or a metric; with a fixed budget, "residual", "error" or a
             metric. For curves, any stored curve joined to "steps", "epochs", "work" or "time", as
             in "error-steps". Or its place in the row, from 0.
-        dataset: The heading of its row, if the figure has several.
+        dataset: The data set, if the figure has a row for each of several.
         over: The axis of "against", or the two of "heatmap".
         ax: The axes to draw on. The default is those of a new pyplot figure.
         band: What to shade around each line: the "range" of the seeds, their "quartiles", or
@@ -130,7 +132,9 @@ def _scaled(panel: Panel, scale: Sequence[str]) -> Panel:
         raise UsageError("scale is for figures of lines, and for heat maps.")
     # A place in a list of names has no logarithm.
     has_names = any(place == 0 and text != "0" for place, text in panel.ticks)
-    return replace(panel, log_x=log_x and not has_names, log_y=log_y)
+    log_x &= not has_names
+    ticks = [(place, text) for place, text in panel.ticks if place > 0 or not log_x]
+    return replace(panel, log_x=log_x, log_y=log_y, ticks=ticks)
 
 
 def _results(runs: xr.Dataset, panel: str = "", band: str | None = None) -> Results:
@@ -170,6 +174,8 @@ def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> l
             raise unknown("figure", name, [*NAMED_FIGURES, *(figure.name for figure in known)])
     if not (found := [figure for figure in found if figure.blocks]):
         hint = " Name a swept axis with over=." * (name in ("against", "heatmap"))
+        if over is not None:
+            hint = f" No setting was run with several values of {' and of '.join(axes[name])}."
         raise UsageError(f"these runs have nothing for the figure {name!r}.{hint}")
     return found
 
@@ -177,8 +183,8 @@ def _figures(results: Results, name: str, over: str | Sequence[str] | None) -> l
 def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[Figure, PanelRow]:
     rows = [(figure, block) for figure in figures for block in figure.blocks]
     headings = list(dict.fromkeys(block.heading for _, block in rows))
-    if dataset is not None and dataset not in headings:
-        raise unknown("data set", dataset, headings)
+    if dataset is not None:
+        dataset = _heading_of(dataset, headings)
     if dataset is None and len(headings) > 1:
         raise UsageError(f"name a row with dataset=, from: {'; '.join(headings)}.")
     rows = [(figure, block) for figure, block in rows if dataset in (None, block.heading)]
@@ -191,6 +197,18 @@ def _row(figures: list[Figure], dataset: str | None, panel: str | int) -> tuple[
         details = "; ".join(block.detail for _, block in rows)
         raise UsageError(f"that is several rows ({details}). Select one with runs.sel first.")
     return rows[0]
+
+
+def _heading_of(dataset: str, headings: list[str]) -> str:
+    """The heading that a name stands for: "cheb(n=20)" is also "cheb, n = 20", and "cheb" alone."""
+    if dataset in headings:
+        return dataset
+    words = {heading: re.split(r"[(),=\s]+", heading.rstrip(")")) for heading in headings}
+    wanted = re.split(r"[(),=\s]+", str(dataset).rstrip(")"))
+    fitting = [heading for heading in headings if wanted in (words[heading], words[heading][:1])]
+    if len(fitting) != 1:
+        raise unknown("data set", dataset, fitting or headings)
+    return fitting[0]
 
 
 def _panel(block: PanelRow, wanted: str | int) -> Panel:

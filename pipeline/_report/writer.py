@@ -1,7 +1,8 @@
 """Putting the report's files into the output folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -15,16 +16,23 @@ from pipeline._report.explorer.page import explorer_page
 from pipeline._report.figures.pages import drawn
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
+from pipeline._report.statistics.filters import filtered
 from pipeline._report.statistics.results import Results, View, stored_config
 
 _MANIFEST = ".written"
 
 
 def write_files(
-    store: xr.Dataset, output: Path, map: Map = map, config: ReportConfig | None = None
+    store: xr.Dataset,
+    output: Path,
+    map: Map = map,
+    config: ReportConfig | None = None,
+    only: Mapping[str, Sequence[Any]] | None = None,
 ) -> Report:
+    """Write the report on the runs that pass `only`, and explore.html on all of them."""
     config = config or stored_config(store)
-    results = Results(store, View(config.cost, config.band))
+    view = View(config.cost, config.band)
+    results = Results(filtered(store, only or {}), view)
     document = build_document(results, config)
     # The numbers are written first, so that they exist even if drawing is interrupted.
     paths = [write_file(output / "summary.csv", as_csv(summary_table(results)))]
@@ -37,7 +45,9 @@ def write_files(
         ),
     )
 
-    paths.append(write_file(output / "explore.html", explorer_page(results)))
+    # The page's calls of `pipeline.plot` load the whole store, and must draw what it shows.
+    page = explorer_page(Results(store, view) if only else results)
+    paths.append(write_file(output / "explore.html", page))
 
     figures, notes = select_figures(results, config)
     leads = [document.lead.figure] if document.lead.figure else []

@@ -105,6 +105,8 @@ def checked_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
         raise TypeError(f"bounds is {bounds!r}: pass (lower, upper), such as (0, None)")
     sides = []
     for name, side, free in zip(("lower", "upper"), bounds, (-np.inf, np.inf), strict=True):
+        if isinstance(side, list | tuple):
+            side = [free if entry is None else entry for entry in side]
         side = real_array(f"the {name} bound", free if side is None else side, finite=False)
         if side.shape not in ((), (n,)) or np.isnan(side).any() or (side == -free).any():
             raise ValueError(

@@ -39,8 +39,8 @@ class Bounds:
 class Analysis:
     """The convergence theory of one method, rule, ω and γ on one matrix, made by `analyze`.
 
-    In the descriptions of the fields, T_i = G^-½ Z_i G^-½ is the matrix of sketch i, and f is the
-    rule's expected loss.
+    In the descriptions of the fields, T_i is the Hessian of sketch i's loss, in coordinates in
+    which the G-norm is the Euclidean one. f is the rule's expected loss.
     """
 
     rule: CoveredRule

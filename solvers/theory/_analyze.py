@@ -63,7 +63,7 @@ def analyze(
     Raises:
         ValueError: A is too large, or the theorems do not cover the setting.
 
-    Reference: Morshed, Ahmad and Noor-E-Alam, arXiv:2012.13087, corrected as in docs/theory.md.
+    Reference: Morshed, Ahmad and Noor-E-Alam, arXiv:2012.13087, corrected as the manual says.
     """
     if not isinstance(method, Sketches) and method not in METHODS:
         raise ValueError(

@@ -45,10 +45,11 @@ def find_layout(head: Head, source: Source) -> TableLayout:
     full = [row.cells for row in head.above if len(row.cells) == width]
     if header and full and len(header.cells) < width == header.span:  # Such as units, with gaps.
         header = header._replace(cells=full[-1])
-    if header and full and header.cells[:1] == [""] and not kinds.are_keys(column(rows, 0)):
-        # The last header row may hold units, and the first column have none.
-        header = header._replace(cells=full[0] if full[0][0] else header.cells)
+    if header and full and len(header.cells) == width:
+        header = header._replace(cells=_with_names_above(header.cells, full[0], column(rows, 0)))
     guesses = list(_guesses(head, header, width, has_names=bool(full), source=source))
+    if header and full and full[0][0] and header.cells[:1] == [""] and options.index is None:
+        guesses = [guess._replace(is_sure=guess.is_sure and guess.column > 0) for guess in guesses]
     left_out = [guess.column for guess in guesses if guess.is_left_out]
     labels = next(j for j in range(width + 1) if j not in left_out)
 
@@ -81,8 +82,19 @@ def find_layout(head: Head, source: Source) -> TableLayout:
     return TableLayout(rows[0].line, margin, names, kept, choice.numeric, is_named)
 
 
+def _with_names_above(last: list[str], first: list[str], labels: list[str]) -> list[str]:
+    """The last header row with its gaps filled from the first, as a column may have no unit.
+
+    A lone gap above distinct whole `labels` stays: pandas writes an index under two levels so.
+    """
+    names = [own or above for own, above in zip(last, first, strict=True)]
+    may_be_index = names[1:] == last[1:] and kinds.are_keys(labels)
+    return last if may_be_index and not kinds.names_index(names[0]) else names
+
+
 def _is_text(cells: list[str]) -> bool:
-    return bool(cells[0]) and any(map(kinds.is_word, cells)) and not any(map(is_number, cells))
+    has_text = any(map(kinds.is_word, cells)) or kinds.are_labels(cells)  # Labels may be dates.
+    return bool(cells[0]) and has_text and not any(map(is_number, cells))
 
 
 def _text_error(

@@ -27,7 +27,7 @@ def load(output: str | PathLike[str], *, superseded: bool = False) -> xr.Dataset
 
     Returns:
         The runs sorted and indexed by their parameters, so ``.sel(dataset="nos4", gamma=0.4)``
-        works. docs/store.md lists the variables.
+        works. The manual's page on the store lists the variables.
 
     Raises:
         StoreError: If there is no store, or it is foreign, damaged or of a newer format.

@@ -141,6 +141,24 @@ def test_names_are_found_wherever_a_file_has_them(tmp_path, content):
     assert read_vector(saved(tmp_path, content), target="y", header=True).tolist() == [1, 5]
 
 
+@pytest.mark.parametrize("units", [",,kg", ",s,kg", "m,,kg"])
+def test_a_column_without_a_unit_keeps_its_name(tmp_path, units):
+    path = saved(tmp_path, f"u,y,v\n{units}\n6.5,1,0.25\n3,5,8\n")
+    assert read_matrix(path).tolist() == [[6.5, 1, 0.25], [3, 5, 8]]
+
+
+@pytest.mark.parametrize("head", ["id,u,v\n,,kg", "id,u,v\n,m,kg", "year,u,v\n,m,kg"])
+def test_a_named_column_above_no_unit_is_never_left_out_in_silence(tmp_path, head):
+    with pytest.warns(ReadWarning, match="column 1 .* is left out as an index"):
+        assert read_matrix(saved(tmp_path, f"{head}\n7,6.5,0.25\n9,3,8\n")).tolist() == SQUARE
+
+
+def test_the_advice_on_text_columns_names_those_of_dates_too(tmp_path):
+    path = saved(tmp_path, "u,day,who,v\n6.5,2024-01-01,Ann,0.25\n3,2024-01-02,Bo,8\n")
+    with pytest.raises(ValueError, match=r"drop=\['day', 'who'\]"):
+        read_matrix(path)
+
+
 def test_the_target_takes_its_decimal_mark_from_the_whole_table(tmp_path):
     path = saved(tmp_path, "y\tu\n1.234\t0,5\n2.000\t1.000,5\n")
     assert read_vector(path, target="y").tolist() == [1234, 2000]

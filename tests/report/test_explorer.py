@@ -11,6 +11,7 @@ from PIL import Image
 
 import pipeline
 import storage
+from pipeline._report import write_report
 from pipeline._report.document.lead import lead_of
 from pipeline._report.explorer.page import explorer_page
 from pipeline._report.statistics.results import Results
@@ -179,7 +180,7 @@ def test_names_stay_text_and_failures_are_marked_by_keyboard_on_a_phone(explore)
     ]
     explorer = explore(store(made), viewport={"width": 360, "height": 700})
     page = explorer.page
-    explorer.choose(x="step", colour="method", panel="dataset")
+    explorer.choose(show="against", x="step", colour="method", panel="dataset")
     ((title, traces),) = explorer.panels().items()
     assert title == MARKUP and MARKUP in page.inner_text("#legend")
     assert [trace["x"] for trace in traces if trace["symbol"] == "x"] == [[2]]
@@ -199,6 +200,60 @@ def test_names_stay_text_and_failures_are_marked_by_keyboard_on_a_phone(explore)
     explorer.choose(x="dataset")
     explorer.panels()
     assert page.locator(".xtick text").text_content() == MARKUP
+
+
+def test_a_rule_that_lacks_the_axis_has_a_line_of_its_own(explore, runs):
+    explorer = explore(runs)
+    explorer.choose(x="tau", colour="gamma")
+    explorer.keep("dataset", "gaussian_60x20")
+    explorer.keep("gamma", "0")
+    explorer.keep("sampling")
+    greedy, level = explorer.lines().values()
+    own = runs.sel(dataset="gaussian_60x20", gamma=0)
+    assert greedy["x"] == level["x"] == [1, 5, 20]
+    np.testing.assert_allclose(greedy["y"], own.iterations.groupby("tau").mean(), rtol=1e-6)
+    np.testing.assert_allclose(level["y"], own.sel(rule="max_distance").iterations.mean(), 1e-6)
+
+
+def test_failures_break_a_band_and_hide_no_other_and_lost_values_are_noted(explore):
+    made = [
+        one
+        for tau in (1.0, 5.0)
+        for gamma in (0.0, 0.1, 0.2, 0.3, 0.4)
+        for one in seeded(
+            900, tau=tau, gamma=gamma, status="diverged" * (gamma == 0.2) or "converged"
+        )
+    ]
+    explorer = explore(store(made))
+    explorer.choose(show="against", x="gamma", colour="tau")
+    (traces,) = explorer.panels().values()
+    bands = [trace["x"] for trace in traces if trace["fill"]]
+    assert bands == [[0, 0.1, 0.1, 0, None, 0.3, 0.4, 0.4, 0.3, None]] * 2
+    assert len({trace["y"][0] for trace in traces if trace["symbol"] == "x"}) == 2
+    assert explorer.page.is_hidden("#notes")
+    explorer.choose(xscale="log")
+    assert "not shown on a logarithmic scale" in explorer.page.inner_text("#notes")
+
+
+def test_a_metric_of_diverged_runs_has_no_value_and_a_filter_leaves_the_page_whole(
+    explore, tmp_path
+):
+    def closeness(x):
+        return -np.log(1 + abs(x).max())
+
+    grid = {"dataset": "gaussian_60x20", "gamma": [0, 1.5], "seeds": 2}
+    runs = pipeline.run(
+        grid=grid, metrics={"closeness": closeness}, cluster="serial", output=tmp_path / "out"
+    )
+    whole = (tmp_path / "out/explore.html").read_bytes()
+    write_report(tmp_path / "out", only={"gamma": [0]})
+    assert (tmp_path / "out/explore.html").read_bytes() == whole
+    explorer = explore(runs)
+    explorer.choose(show="against", x="gamma", measure="closeness")
+    explorer.panels()
+    with explorer.saved("#csv").open(encoding="utf-8-sig", newline="") as file:
+        finished, diverged = (row["closeness"] for row in csv.DictReader(file))
+    assert float(finished) < 0 and diverged == ""
 
 
 def test_a_large_grid_says_what_it_has_thinned_out(explore, runs, monkeypatch):
@@ -228,6 +283,21 @@ def test_the_report_leads_with_one_sentence(steps, sentence):
     np.testing.assert_allclose(ratios, np.divide(steps, 1000), rtol=0.01)
 
 
+def test_finishing_more_runs_is_no_cut_in_steps_and_adaptive_momentum_is_not_judged():
+    made = [
+        *seeded(1000, dataset="a", noise=1e-4),
+        *seeded(795, dataset="a", gamma=0.3, noise=1e-4),
+    ]
+    made += [*seeded(1000, dataset="b", status="maxiter"), *seeded(1000, dataset="b", gamma=0.3)]
+    made += seeded(10, dataset="b", gamma=np.nan, momentum="adaptive")
+    assert lead_of(Results(store(made))).sentence == (
+        "Fixed momentum cut the steps by 20% or more on one of the two data sets, and let more "
+        "runs finish on one of the two data sets."
+    )
+
+
 def test_without_momentum_it_leads_with_the_fewest_steps():
     lead = lead_of(Results(store([run(), run(method="cg", rule="none", iterations=30)])))
     assert lead.sentence == "cg took the fewest steps on this data set, with 30 steps."
+    first = lead.figure.blocks[0].panels[0]
+    assert first.name == "steps" and first.dots[0].value == 30

@@ -169,6 +169,8 @@ def test_costs_against_an_axis_of_the_matrices_or_the_noise():
     assert line.get_xydata().tolist() == [[10, 1010], [20, 1020]]
     (line,) = axes_of(runs, "against", over="noise", dataset="g, rows = 20").get_lines()
     assert line.get_xydata().tolist() == [[0, 20], [0.1, 1020]]
+    (same,) = axes_of(runs, "against", over="noise", dataset="g(rows=20)").get_lines()
+    assert same.get_xydata().tolist() == line.get_xydata().tolist()
 
 
 def test_the_users_style_applies():
@@ -201,7 +203,7 @@ def test_any_panel_can_be_had_alone(figure, panel):
         (["profile", "cpu"], {}, "steps, work, time"),
         (["curves"], {}, "dataset=, from: a; b"),
         (["curves"], {"dataset": "c"}, "unknown data set"),
-        (["against"], {"over": "tau"}, "nothing for the figure"),
+        (["against"], {"over": "tau"}, "No setting was run with several values of tau"),
         (["profile"], {"over": "tau"}, "over is for"),
         (["heatmap"], {"over": "tau"}, "two axes"),
     ],

@@ -21,6 +21,7 @@ def test_the_smallest_case():
     result = solve([[3, 1], [1, 1]], [1, 4], bounds=(0, None))
     assert result.status == "least_squares"
     assert_allclose(result.x, [0, 2.5], atol=1e-15)
+    assert_allclose(solve([[3, 1], [1, 1]], [1, 4], bounds=([None, 0], [None, 5])).x, [-1.3, 5])
 
 
 @pytest.mark.parametrize("damp", [0, 0.05])

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from math import floor, isfinite
 
-from pipeline._report.document.momentum import clear_gains, ratios_by_gamma
+from pipeline._report.document.momentum import clear_gains, momentum_in_words, ratios_by_gamma
 from pipeline._report.document.progress import progress_sentences
 from pipeline._report.document.tables import as_text
 from pipeline._report.figures.costs import point_series, profile_figure
@@ -30,7 +30,7 @@ def lead_of(results: Results) -> Lead:
     if results.by_progress and not report.recommend:
         lead = _on_progress(results)
     elif not (report.recommend or report.table) and (gains := clear_gains(results)):
-        lead = Lead(_on_momentum(gains), _momentum_figure(results))
+        lead = Lead(_on_momentum(results, gains), _momentum_figure(results))
     else:
         lead = _on_the_cheapest(results, "total_time" if report.recommend else "iterations")
     has_picture = lead.figure is not None and lead.figure.blocks
@@ -47,14 +47,17 @@ def _share_of(part: int, whole: int) -> str:
     return {1: "this data set", 2: "both data sets"}.get(whole, f"all {total} data sets")
 
 
-def _on_momentum(gains: dict[str, float | None]) -> str:
-    ratios = [ratio for ratio in gains.values() if ratio is not None]
+def _on_momentum(results: Results, gains: dict[str, float | None]) -> str:
+    subject, whole = momentum_in_words(results).capitalize(), len(results.datasets)
+    ratios, rescues = list(filter(None, gains.values())), list(gains.values()).count(0)
+    rescued = f"let more runs finish on {_share_of(rescues, whole)}"
     if not ratios:
-        where = "this data set" if len(gains) == 1 else "any data set"
-        return f"Momentum did not clearly cut the steps on {where}."
+        where = "this data set" if whole == 1 else "any data set"
+        return f"{subject} {rescued if rescues else f'did not clearly cut the steps on {where}'}."
     cut = floor(100 * (1 - max(ratios)))
     amount = " by half or more" if cut >= 50 else f" by {cut}% or more" * (cut > 0)
-    return f"Momentum cut the steps{amount} on {_share_of(len(ratios), len(gains))}."
+    sentence = f"{subject} cut the steps{amount} on {_share_of(len(ratios), whole)}"
+    return sentence + f", and {rescued}" * bool(rescues) + "."
 
 
 def _momentum_figure(results: Results) -> Figure:
@@ -75,7 +78,8 @@ def _momentum_figure(results: Results) -> Figure:
         keys = list(lines)
     caption = (
         "Geometric means over the seeds and the sampling rules. Below 1 is a gain. A cross at the "
-        "top edge stands for a γ with which more runs failed than without momentum."
+        "top edge stands for a γ with which more runs failed than without momentum. Where fewer "
+        "failed, there is no ratio to show."
     )
     title = "Cost with momentum, relative to none"
     return Figure("", title, caption, keys, [PanelRow("All data sets", "", panels)])
@@ -101,7 +105,7 @@ def _on_the_cheapest(results: Results, measure: Measure) -> Lead:
     if len(results.datasets) > 1 and len(results.settings) > 1:
         figure = profile_figure(results)
     else:
-        figure = ranking_figure(results, _MOST_DOTS)
+        figure = ranking_figure(results, _MOST_DOTS, by_steps=measure == "iterations")
         figure = replace(figure, blocks=figure.blocks[:1])
     if not wins:
         return Lead("No setting finished on every seed.", figure)

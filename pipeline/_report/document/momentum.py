@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from math import isfinite, isnan
+from math import inf, isfinite, isnan
 
 from pipeline._report.document.tables import Cell, Table
 from pipeline._report.statistics.ratios import MIN_SEEDS, Costs, Ratio, paired_ratio, pooled, ties
@@ -56,7 +56,10 @@ def ratios_by_gamma(results: Results, measure: Measure) -> dict[str, dict[float,
 
 
 def clear_gains(results: Results) -> dict[str, float | None]:
-    """For each data set that has the seeds to tell, the ratio of steps if momentum clearly won."""
+    """For each data set that has the seeds to tell, the ratio of steps if momentum clearly won.
+
+    A ratio of 0 says only that more runs finished with momentum.
+    """
     families = {name: _families(results, name) for name in results.datasets}
     ratios = {name: _effect(own, "iterations").ratio for name, own in families.items() if own}
     return {
@@ -103,11 +106,18 @@ def momentum_findings(results: Results) -> tuple[Table, list[str]]:
             f"its {MEASURES[m]} ÷ γ = 0",
         )
     ]
-    sentences = [text for m in measures if (text := _sentence(MEASURES[m], effects[m]))]
+    subject = momentum_in_words(results)
+    sentences = [text for m in measures if (text := _sentence(MEASURES[m], subject, effects[m]))]
     return Table("momentum", ["data set", "settings", *by], rows), sentences
 
 
-def _sentence(word: str, effects: dict[str, Effect]) -> str:
+def momentum_in_words(results: Results) -> str:
+    """The subject of the findings on γ, which leave adaptive momentum to a figure of its own."""
+    has_adaptive = any(setting["gamma"] == "adaptive" for setting in results.settings)
+    return "fixed momentum" if has_adaptive else "momentum"
+
+
+def _sentence(word: str, subject: str, effects: dict[str, Effect]) -> str:
     effects = {name: effect for name, effect in effects.items() if effect.ratio.seeds >= MIN_SEEDS}
     if not effects:
         return ""
@@ -115,11 +125,10 @@ def _sentence(word: str, effects: dict[str, Effect]) -> str:
     for name, effect in effects.items():
         names[faster(effect.ratio)].append(name)
     helped, total = names[CriterionOutcome.YES], len(effects)
-    text = f"By {word}, momentum clearly helped on {len(helped)} of {total} data set" + "s" * (
-        total > 1
-    )
+    text = f"By {word}, {subject} clearly helped on {len(helped)} of {total} data set"
+    text += "s" * (total > 1)
     if helped:
-        best = min(helped, key=lambda name: effects[name].ratio.value)
+        best = min(helped, key=lambda name: effects[name].ratio.value or inf)
         ratio = effects[best].ratio
         text += f", most on {best}, where γ = {effects[best].gamma:g} "
         text += f"costs {ratio} times as much as" if ratio.value else "finishes more runs than"

@@ -49,8 +49,6 @@ const named = (options, word) => options.find((option) => option.word === word);
 
 function lineTraces(line, { x, y, low, high }, view, mode) {
   const { colour, name } = lookOf(line);
-  const known = x.map((_, i) => i).filter((i) => Number.isFinite(low[i] + high[i]));
-  const there = (values) => known.map((i) => values[i]);
   const trace = {
     name: plain(line.key),
     x,
@@ -80,10 +78,18 @@ function lineTraces(line, { x, y, low, high }, view, mode) {
       },
     ];
   }
-  const outline = {
-    x: [...there(x), ...there(x).reverse()],
-    y: [...there(low), ...there(high).reverse()],
-  };
+  const stretches = [[]]; // The band has a gap wherever the line has no value.
+  for (const i of x.keys()) {
+    if (Number.isFinite(low[i] + high[i])) stretches.at(-1).push(i);
+    else if (stretches.at(-1).length) stretches.push([]);
+  }
+  const around = (there, back) =>
+    stretches.flatMap((own) => [
+      ...own.map((i) => there[i]),
+      ...own.map((i) => back[i]).reverse(),
+      null,
+    ]);
+  const outline = { x: around(x, x), y: around(low, high) };
   return [
     { ...outline, mode: "none", fill: "toself", fillcolor: `${colour}22`, hoverinfo: "skip" },
     trace,
@@ -143,13 +149,21 @@ function againstChart(sweep, view, panel) {
     .flatMap(([, points]) => points.flatMap(({ numbers }) => numbers))
     .filter(Number.isFinite);
   const [least, most] = all.length ? [Math.min(...all), Math.max(...all)] : [1, 1];
-  const top = view.yscale === "log" ? 1.5 * most : most + 0.1 * (most - least || 1);
+  const stacked = new Map();
+  // Crosses without a value stand above all lines, and above each other.
+  const nextTop = (code) => {
+    const share = 0.06 * stacked.set(code, (stacked.get(code) ?? 1) + 1).get(code);
+    if (view.yscale !== "log") return most + share * (most - least || 1);
+    return most * Math.max(least > 0 ? most / least : 0, 10) ** share;
+  };
   const data = lines.flatMap(([line, points]) => {
     const [y, low, high] = [0, 1, 2].map((i) => points.map(({ numbers }) => numbers[i]));
     const mode =
       line.rows[0].at[axis.name] === null ? "lines" : hasOrder ? "lines+markers" : "markers";
     const failed = points.filter(({ row }) => row.failures);
-    const heights = failed.map(({ numbers }) => (Number.isFinite(numbers[0]) ? numbers[0] : top));
+    const heights = failed.map(({ code, numbers: [y] }) =>
+      Number.isFinite(y) ? y : nextTop(code),
+    );
     const marks = crosses(
       line,
       failed.map(({ code }) => at(code)),

@@ -12,7 +12,7 @@ from pipeline._report.explorer.opening import opening_view
 from pipeline._report.figures.curves import Axis, every_y_axis, has_log_steps, time_axis
 from pipeline._report.statistics.axes import GridTable
 from pipeline._report.statistics.curves import POINTS, median_over_seeds, stored_as, traces
-from pipeline._report.statistics.quantities import average_and_band, every_quantity
+from pipeline._report.statistics.quantities import Quantity, average_and_band, every_quantity
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import spelled
 
@@ -77,7 +77,7 @@ def content_of(results: Results) -> tuple[dict[str, Any], dict[str, bytes]]:
     numbers = [
         average_and_band(values, band)
         for runs in table.rows
-        for values in (list(quantity.by_seed(runs).values()) for quantity in quantities)
+        for values in (_values_of(quantity, runs) for quantity in quantities)
         for band in ("range", "quartiles")
     ]
     description = {
@@ -112,6 +112,11 @@ def content_of(results: Results) -> tuple[dict[str, Any], dict[str, bytes]]:
     with np.errstate(over="ignore"):
         packed = {"numbers": np.array(numbers, "<f4").tobytes(), **arrays.packed()}
     return description, packed
+
+
+def _values_of(quantity: Quantity, runs: Runs) -> list[float]:
+    """A quantity for each seed. A metric of diverged runs has none, as ∞ could look the best."""
+    return [] if math.isnan(quantity.for_table(runs)) else list(quantity.by_seed(runs).values())
 
 
 def _detail(results: Results, table: GridTable, ys: Sequence[Axis]) -> tuple[Detail, list[str]]:
@@ -151,7 +156,8 @@ def _curves(
     """For each panel, the indices in `arrays` of a curve's x, failures, line and quantiles."""
     quantiles = [quantile for band in detail.bands for quantile in BANDS[band] or ()]
     found, largest = {}, np.finfo(np.float32).max / 2
-    for x in detail.alongs:
+    has_work = not np.isnan(runs["total_work"]).all()
+    for x in (x for x in detail.alongs if has_work or x.word != "work"):
         known: dict[str, list[int]] = {}
         for y in ys:
             name, log_y = stored_as(runs, y.name), y.is_logarithmic

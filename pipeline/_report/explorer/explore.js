@@ -372,7 +372,7 @@ function captionOf(rows) {
   const python = rows.some((row) => row.inPython)
     ? " † takes its steps in Python, so compare its steps or work, and not its time."
     : "";
-  return `${isMedian ? "Medians" : "Means"}${of} over the seeds. × marks runs that did not finish. ${zoom}${python}`;
+  return `${isMedian ? "Medians" : "Means"}${of} over the seeds. × marks runs that did not finish${view.show === "against" ? ", and has no value if it stands above the lines" : ""}. ${zoom}${python}`;
 }
 
 // Python for the first panel, whose rows are named by whatever has selected them.

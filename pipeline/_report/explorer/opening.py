@@ -22,6 +22,8 @@ def opening_view(results: Results, table: GridTable, has_log_steps: bool) -> dic
         view |= {"show": "curves", "measure": "residual", "panel": "dataset"}
     elif not (report.table or has_few) or report.against:
         view |= {"x": next(iter(wanted or numeric), "setting"), "panel": "dataset"}
+    elif len(results.datasets) == 1:
+        view |= {"show": "curves"}
     if view["x"] in columns["dataset"].covers:
         view["panel"] = "family"
     if view["x"] in columns["setting"].covers or not (has_few or report.recommend):

@@ -78,9 +78,10 @@ export const selectedRows = (sweep, view) =>
     ),
   );
 
-// The axes beside the `taken` ones that tell these rows apart, without one that another implies.
-export function distinguishing(sweep, rows, taken) {
-  const names = namesIn(taken);
+// The further axes that tell these rows apart, without one that the `taken` ones imply.
+// The axes that are drawn `along` imply none, or two methods could share a line.
+export function distinguishing(sweep, rows, taken, along = []) {
+  const names = namesIn([...taken, ...along]);
   const found = [];
   const count = (axes) =>
     new Set(rows.map((row) => axes.map((axis) => row.at[axis.name]).join())).size;
@@ -108,6 +109,17 @@ function grouped(rows, axes) {
   );
 }
 
+function hasNoLogarithm(sweep, view, row) {
+  const isLost = (value, scale) => scale === "log" && typeof value === "number" && value <= 0;
+  if (view.show === "curves") {
+    const { log } = sweep.curves.find(({ word }) => word === view.curve);
+    return !log && sweep.curve(row, view).y.some((value) => isLost(value, view.yscale));
+  }
+  const x = view.show === "against" && sweep.axis[view.x].values[row.at[view.x]];
+  const [value] = sweep.number(row, view.measure, view.band);
+  return isLost(x, view.xscale) || isLost(value, view.yscale);
+}
+
 // The panels of a view with their lines, and the legend that they share.
 export function arrange(sweep, view) {
   const along = drawnAxes(sweep, view);
@@ -121,15 +133,18 @@ export function arrange(sweep, view) {
   const isFree = (axis) => axis && ![...namesIn([axis])].some((name) => namesIn(along).has(name));
   const ofPanels = [sweep.axis[view.panel]].filter(isFree);
   const ofColours = [sweep.axis[view.colour]].filter((axis) => isFree(axis) && !isMap);
-  const rest = distinguishing(sweep, rows, [...along, ...ofPanels, ...ofColours]);
+  const rest = isMap
+    ? distinguishing(sweep, rows, [...along, ...ofPanels])
+    : distinguishing(sweep, rows, [...ofPanels, ...ofColours], along);
   const ofLines = isMap ? [] : [...ofColours, ...rest];
 
-  const colours = grouped(rows, ofColours).map(([key]) => key);
-  const dashes = grouped(rows, rest).map(([key]) => key);
+  const [byColour, byDash] = ofColours.length ? [ofColours, rest] : [rest, []];
+  const colours = grouped(rows, byColour).map(([key]) => key);
+  const dashes = grouped(rows, byDash).map(([key]) => key);
   const legend = grouped(rows, ofLines).map(([key, [row]]) => ({
     key: key || "all",
-    colour: colours.indexOf(phrase(row, ofColours)),
-    dash: dashes.indexOf(phrase(row, rest)),
+    colour: colours.indexOf(phrase(row, byColour)),
+    dash: dashes.indexOf(phrase(row, byDash)),
     inPython: row.inPython,
   }));
   const entries = new Map(legend.slice(0, MOST_LINES).map((entry) => [entry.key, entry]));
@@ -143,6 +158,8 @@ export function arrange(sweep, view) {
   const notes = [
     lacking &&
       `${lacking} of the ${selected.length} selected settings have no ${isMap ? "value on both axes" : "such curve"}.`,
+    rows.some((row) => hasNoLogarithm(sweep, view, row)) &&
+      "Values of 0 or less are not shown on a logarithmic scale.",
     panels.length > MOST_PANELS &&
       `Only ${MOST_PANELS} of ${panels.length} panels are shown: fix an axis.`,
     legend.length > MOST_LINES &&

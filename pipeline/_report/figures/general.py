@@ -84,10 +84,12 @@ def methods_figure(results: Results) -> Figure:
     return Figure("methods", "Each method at its fastest setting", caption, _keys(results), blocks)
 
 
-def ranking_figure(results: Results, most: int = _RANKED) -> Figure:
+def ranking_figure(results: Results, most: int = _RANKED, *, by_steps: bool = False) -> Figure:
     blocks = []
     for dataset in results.datasets:
         order = ranked(results, dataset)
+        if by_steps:
+            order = sorted(order, key=lambda runs: runs.mean("iterations"))
         # Every method keeps its best setting in view, however slow; the fastest fill the rest.
         leaders = {runs.setting.method: runs for runs in reversed(order)}.values()
         chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:most]
@@ -97,17 +99,18 @@ def ranking_figure(results: Results, most: int = _RANKED) -> Figure:
         panels = [
             DotChart(label, [_dot(r, cost, factor) for r in shown], name=COSTS[cost]),
             DotChart("iterations", [_dot(runs, "iterations") for runs in shown], name="steps"),
-        ]
+        ][:: -1 if by_steps else 1]
         detail = results.matrices[dataset].description
         if len(shown) < len(order):
             detail += f"; {len(shown)} of {len(order)} settings"
         slow = [] if results.by_work else results.handicapped(runs.setting for runs in shown)
         blocks.append(PanelRow(dataset, detail, panels, in_python=list(map(results.label, slow))))
     caption = (
-        "Mean cost of reaching the tolerance, fastest first; bars span the seeds. Where there are "
-        f"more than {most} settings, each method's best is shown with the fastest of the rest."
+        "Mean cost of reaching the tolerance, the best first; bars span the seeds. Where there are "
+        f"more than {most} settings, each method's best is shown with the best of the rest."
     )
-    return Figure("ranking", "Settings ranked by time", caption, _keys(results), blocks)
+    title = f"Settings ranked by {'steps' if by_steps else 'time'}"
+    return Figure("ranking", title, caption, _keys(results), blocks)
 
 
 def _keys(results: Results) -> list[str]:

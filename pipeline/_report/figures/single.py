@@ -17,6 +17,8 @@ _DASHES = "-", "--", "-.", ":", (0, (3, 1, 1, 1, 1, 1))
 """The line styles. Their number is coprime with that of the markers, so 45 lines all differ."""
 _MARK_GAP = 0.2
 """The gap between two marks on a curve, as a share of the diagonal of the axes."""
+_LEGEND_ROWS = 6
+"""A legend with more rows gets smaller type, unless the user's style sets its size."""
 _LEGEND_WIDTH, _HANDLE_WIDTH = 44, 8
 """The widths of the legend and of one entry's line sample, in characters."""
 
@@ -54,8 +56,10 @@ def draw_alone(
 
 
 def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str, str]) -> None:
-    axes.set(xlabel=plot.xlabel, ylabel=plot.ylabel, xscale="log" if plot.log_x else "linear")
+    axes.set(xlabel=plot.xlabel, ylabel=plot.ylabel)
     axes.set_yscale("log" if plot.log_y else "linear")
+    if plot.log_x:
+        axes.set_xscale("log", nonpositive="mask")
     looks, lines, colours = _looks(plot, keys), {}, {}
     for series in plot.series:
         look: dict[str, Any] = looks[series.key] | ({"linestyle": ":"} if series.is_bound else {})
@@ -82,6 +86,8 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
     elif not plot.log_x:
         axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     shown_lines = [lines[key] for key in keys if key in lines]
+    if any(series.is_bound for series in plot.series):
+        shown_lines.append(Line2D([], [], color="grey", linestyle=":", label="bound"))
     # The labels are set afterwards, since Matplotlib hides those that start with "_".
     legend = axes.legend(
         shown_lines, ["label"] * len(shown_lines), handlelength=3, **_place(shown_lines)
@@ -114,7 +120,11 @@ def _place(lines: Sequence[Line2D]) -> dict[str, Any]:
         return {}
     longest = max((len(str(line.get_label())) for line in lines), default=0)
     columns = max(_LEGEND_WIDTH // (longest + _HANDLE_WIDTH), 1)
-    return {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": columns, "frameon": False}
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": columns, "frameon": False}
+    if len(lines) > _LEGEND_ROWS * columns and mpl.rcParams["legend.fontsize"] == "medium":
+        columns = max(2 * _LEGEND_WIDTH // (longest + _HANDLE_WIDTH), 1)
+        place |= {"fontsize": "x-small", "ncols": columns}
+    return place
 
 
 def _draw_dots(axes: Axes, chart: DotChart, renamed: Mapping[str, str]) -> None:
