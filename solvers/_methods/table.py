@@ -239,3 +239,4 @@ METHODS: Mapping[str, Method] = {
         ),
     ]
 }
+"""Each method by its name, with the options that it takes."""

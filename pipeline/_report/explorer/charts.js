@@ -182,7 +182,12 @@ function againstChart(sweep, view, panel) {
   return {
     data,
     xaxis: { title: axis.title, ...ticks },
-    yaxis: { title: named(sweep.quantities, view.measure).label, type: view.yscale },
+    yaxis: {
+      title: named(sweep.quantities, view.measure).label,
+      type: view.yscale,
+      // Over one or two decades, Plotly would label all nine digits, which overlap.
+      ...(view.yscale === "log" && most > 6 * least && most < 300 * least && { dtick: "D2" }),
+    },
   };
 }
 
@@ -249,6 +254,7 @@ export function chartOf(sweep, view, panel) {
       exponentformat: name === "xaxis" && axis.type === "linear" ? "SI" : "power",
       automargin: axis.type === "category",
       zeroline: false,
+      minorloglabels: "complete",
       ...axis,
       title: { text: plain(axis.title), standoff: 6 },
       ...(range.some(Number.isFinite) && { range }),
