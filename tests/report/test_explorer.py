@@ -269,6 +269,7 @@ def test_a_large_grid_says_what_it_has_thinned_out(explore, runs, monkeypatch):
     [
         ((400, 450), "Momentum cut the steps by half or more on both data sets."),
         ((795, 1500), "Momentum cut the steps by 20% or more on one of the two data sets."),
+        ((795, 995), "Momentum cut the steps by up to 20% on both data sets."),
         ((1200, 1500), "Momentum did not clearly cut the steps on any data set."),
     ],
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from math import floor, isfinite
 
 from pipeline._report.document.momentum import clear_gains, momentum_in_words, ratios_by_gamma
-from pipeline._report.document.progress import progress_sentences
+from pipeline._report.document.progress import closest, progress_sentences
 from pipeline._report.document.tables import as_text
 from pipeline._report.figures.costs import point_series, profile_figure
 from pipeline._report.figures.curves import curve_figure
@@ -54,8 +54,9 @@ def _on_momentum(results: Results, gains: dict[str, float | None]) -> str:
     if not ratios:
         where = "this data set" if whole == 1 else "any data set"
         return f"{subject} {rescued if rescues else f'did not clearly cut the steps on {where}'}."
-    cut = floor(100 * (1 - max(ratios)))
-    amount = " by half or more" if cut >= 50 else f" by {cut}% or more" * (cut > 0)
+    least, most = (floor(100 * (1 - ratio)) for ratio in (max(ratios), min(ratios)))
+    amount = " by half or more" if least >= 50 else f" by {least}% or more"
+    amount = amount if least else f" by up to {max(most, 1)}%"
     sentence = f"{subject} cut the steps{amount} on {_share_of(len(ratios), whole)}"
     return sentence + f", and {rescued}" * bool(rescues) + "."
 
@@ -89,6 +90,8 @@ def _on_progress(results: Results) -> Lead:
     dataset = results.datasets[0]
     found = list(results.on(dataset))
     shown = found[:: -(-len(found) // _MOST_CURVES)]
+    if (best := closest(results, dataset)) and best[0].setting not in shown:
+        shown[-1] = best[0].setting  # The sentence names it.
     title = "Convergence" + f" of {len(shown)} of the {len(found)} settings" * (shown != found)
     figure = curve_figure(results, "", title, [dataset], results.labels.distinct(shown))
     blocks = [block.wrapped()[0] for block in figure.blocks]

@@ -53,7 +53,7 @@ def progress_sentences(results: Results) -> list[str]:
         if found := closest(results, dataset):
             runs, quantity = found
             sentences.append(
-                f"On {dataset}, {results.label(runs.setting)} ends with the least "
+                f"On {dataset}, {results.label(runs.setting)} ends with the least mean "
                 f"{quantity.label.removeprefix('final ')}, {as_text(quantity.mean(runs))}."
             )
             if quantity.word == "error":

@@ -115,8 +115,7 @@ def content_of(results: Results) -> tuple[dict[str, Any], dict[str, bytes]]:
 
 
 def _values_of(quantity: Quantity, runs: Runs) -> list[float]:
-    """A quantity for each seed. A metric of diverged runs has none, as ∞ could look the best."""
-    return [] if math.isnan(quantity.for_table(runs)) else list(quantity.by_seed(runs).values())
+    return [] if quantity.is_void(runs) else list(quantity.by_seed(runs).values())
 
 
 def _detail(results: Results, table: GridTable, ys: Sequence[Axis]) -> tuple[Detail, list[str]]:

@@ -38,9 +38,12 @@ class Quantity:
         """The mean over the seeds: infinite if any value is, and NaN if none is recorded."""
         return float(np.mean(list(self.by_seed(runs).values()) or [np.nan]))
 
+    def is_void(self, runs: Runs) -> bool:
+        """Whether it is a metric of runs that broke down, for which ∞ could look the best."""
+        return not self.least_is_best and bool(runs["broke_down"].any())
+
     def for_table(self, runs: Runs) -> float:
-        """The mean, but NaN for a metric of a run that broke down, where ∞ could look the best."""
-        return np.nan if runs["broke_down"].any() and not self.least_is_best else self.mean(runs)
+        return np.nan if self.is_void(runs) else self.mean(runs)
 
 
 COST_QUANTITIES = (
