@@ -1,7 +1,6 @@
 """MINRES, BiCGStab, the approximations of a sparse A, and the race in which "auto" tries them."""
 
 import io
-import os
 import subprocess
 import sys
 from functools import reduce
@@ -226,7 +225,7 @@ def test_the_libraries_are_imported_only_when_used():
 def test_progress_shows_the_attempt_the_residual_and_the_time_left(monkeypatch, is_terminal):
     screen = type("Screen", (io.StringIO,), {"isatty": lambda _: is_terminal})()
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(display.shutil, "get_terminal_size", lambda _: os.terminal_size((99, 9)))
+    monkeypatch.setenv("COLUMNS", "99")
     drawn = display.Display.expect
 
     def expect_and_draw(self, remaining):  # So that no clock decides what is seen.
