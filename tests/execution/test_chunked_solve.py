@@ -7,6 +7,7 @@ import socket
 import tracemalloc
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -109,6 +110,24 @@ def test_a_worker_that_is_killed_midway_changes_no_bit(tmp_path):
         result = solve(lazy.map_blocks(read, meta=A[:0]), b, seed=0)
         np.testing.assert_array_equal(result.x, solve(lazy, b, seed=0).x)
     assert (tmp_path / "killed").exists() and result.status == "least_squares"
+
+
+@pytest.mark.slow
+def test_the_pool_is_tended_while_a_result_is_fetched(tmp_path):
+    fetching, tended = tmp_path / "fetching", tmp_path / "tended"
+
+    class SlowToSend:
+        def __reduce__(self):
+            fetching.touch()
+            toy.wait_until(tended.exists, 10)
+            return str, ("sent",)
+
+    def show(*_):
+        if fetching.exists():
+            tended.touch()
+
+    with open_cluster(ClusterConfig(workers=2)) as cluster, cluster.as_scheduler(show):
+        assert dask.delayed(SlowToSend)().compute() == "sent"
 
 
 @pytest.mark.parametrize("kind", ["dense", "sparse"])

@@ -86,10 +86,7 @@ def test_a_node_that_cannot_see_the_array_is_named(system, slurm, tmp_path, caps
 
 
 @pytest.mark.parametrize("action", ["solve", "sweep"])
-def test_workers_that_cannot_be_reached_are_named(
-    system, slurm, tmp_path, capsys, monkeypatch, action
-):
-    monkeypatch.setattr("pipeline._execution.remote._PROBE_SECONDS", 0.5)
+def test_workers_that_cannot_be_reached_are_named(system, slurm, tmp_path, capsys, action):
     one_way = {"interface": "deaf0", "scheduler_interface": "eth0", "jobs": 1}
     cause = "reached the driver, but the driver cannot reach it at 10.77.1."
     if action == "solve":
