@@ -1,9 +1,7 @@
 """Computing Dask arrays on a pool of workers, which is kept supplied while a computation runs."""
 
-import asyncio
 from collections.abc import Callable
 from concurrent.futures import wait
-from contextlib import suppress
 from time import monotonic, sleep
 from typing import Any
 
@@ -52,24 +50,19 @@ class PoolScheduler:
         async def gather() -> Any:
             return await pool.client.gather(futures, asynchronous=True)
 
-        # The fetch can wait for minutes on a worker that is suspended or out of reach, so it runs
-        # on the client's loop while this thread tends the pool.
-        loop: Any = pool.client.loop
-        fetch = asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
         try:
-            while not fetch.done():
-                left, note = self._tend(pool)
-                most = max(most, left)
-                done = f"{1 - left / most:.0%} done" if left else ""
-                self._show(self._count, ", ".join(filter(None, [done, note])))
-                wait([fetch], _WATCH_SECONDS)
-            return fetch.result()
+            # The fetch can wait for minutes on a worker that is suspended or out of reach.
+            with pool.in_background(gather()) as fetch:
+                while not fetch.done():
+                    left, note = self._tend(pool)
+                    most = max(most, left)
+                    done = f"{1 - left / most:.0%} done" if left else ""
+                    self._show(self._count, ", ".join(filter(None, [done, note])))
+                    wait([fetch], _WATCH_SECONDS)
+                return fetch.result()
         except KilledWorker:
             pool.client.cancel(list(flatten([futures])))  # Else a retry meets the same error.
             raise
-        finally:
-            with suppress(RuntimeError):  # The loop has closed with its scheduler.
-                fetch.cancel()
 
     def _tend(self, pool: Pool) -> tuple[int, str]:
         """Keep up the pool's workers. Returns the number of tasks left, and a progress note."""

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import asyncio
 import threading
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
@@ -214,9 +213,7 @@ class Cluster:
         pool = self._started_pool()
         dispatch = Dispatch(pool.client, items, work, matrices, deliver, pool)
         last_worker = monotonic()
-        loop: Any = pool.client.loop
-        running = asyncio.run_coroutine_threadsafe(dispatch.run(), loop.asyncio_loop)
-        try:
+        with pool.in_background(dispatch.run()) as running:
             while not running.done():
                 load = replace(dispatch.load, may_hire=may_hire)
                 last_worker = monotonic() if load.workers or may_hire else last_worker
@@ -231,9 +228,6 @@ class Cluster:
                     watch(load.unsettled, left and left / load.workers, note)
                 wait([running], _WATCH_SECONDS)
             running.result()
-        finally:
-            with suppress(RuntimeError):  # The loop has closed with its scheduler.
-                running.cancel()
 
     def _started_pool(self) -> Pool:
         from pipeline._execution.allocation import AllocationPool

@@ -7,8 +7,9 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Coroutine, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask.config
@@ -62,6 +63,20 @@ class Pool:
                 f"The dashboard is at http://127.0.0.1:{port}/status. From another machine, first "
                 f"run: ssh -N -L {port}:127.0.0.1:{port} {login}"
             )
+
+    @contextmanager
+    def in_background(self, coroutine: Coroutine[Any, Any, Any]) -> Iterator[Future[Any]]:
+        """Run `coroutine` on the client's event loop, so that the caller can tend the pool.
+
+        The coroutine is cancelled if the context ends before it does.
+        """
+        loop: Any = self.client.loop
+        running = asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
+        try:
+            yield running
+        finally:
+            with suppress(RuntimeError):  # The loop has closed with its scheduler.
+                running.cancel()
 
     def tend(self, load: Load) -> str:
         """Keep up the supply of workers. Returns a note for the progress display."""
