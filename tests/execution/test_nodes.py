@@ -6,6 +6,7 @@ After each, the store equals a serial run's, or the command fails with its cause
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -25,6 +26,7 @@ from pipeline._config.cluster import ClusterConfig
 from pipeline._errors import ClusterError
 from pipeline._execution import open_cluster
 from pipeline._execution.dispatch import Load
+from pipeline._execution.remote import _fault_in_reaching
 from storage._store import StoreError
 
 from . import toy
@@ -95,6 +97,16 @@ def test_workers_that_cannot_be_reached_are_named(system, slurm, tmp_path, capsy
         with pytest.raises(ClusterError, match=cause):
             toy.sweep(tmp_path, 5, cluster=slurm | one_way)
     assert not jobs(tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's handling of a full queue")
+def test_a_worker_that_does_not_answer_counts_as_unreachable(monkeypatch):
+    monkeypatch.setattr("pipeline._execution.remote._PROBE_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as server:
+        address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        assert _fault_in_reaching(address) is None
+        # That connection has filled the queue, so the next ones are dropped, as by a firewall.
+        assert _fault_in_reaching(address) == "no answer"
 
 
 def test_a_lock_that_is_local_to_each_node_admits_one_driver(
