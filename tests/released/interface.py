@@ -20,7 +20,9 @@ MODULES = [
 
 
 def parameters(function):
-    """Each as [name, kind, default]."""
+    """Each as [name, kind, default]. A warning has none of its own."""
+    if inspect.isclass(function) and issubclass(function, Warning):
+        return []
     return [
         [name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
         for name, p in inspect.signature(function).parameters.items()

@@ -97,13 +97,27 @@ VALUES = {
     "cluster.workers": 3,
     "cluster.prologue": ["a"],
     "cluster.directives": ["a"],
+    "cluster.omit": ["mem"],
+    "cluster.port": 8786,
+    "cluster.worker_ports": "9000:9100",
+    "grid.l1": [2],
+    "grid.spectrum": ["uniform", None],
+    "grid.per_seed": [True],
+    "grid.arguments": {"k": [2]},
+    "metrics": {"mine": {"_target_": "a.b"}},
+    "solver.epochs": 2.5,
+    **dict.fromkeys(("solver.stop_below", "solver.stop_above"), {"rse": 0.5}),
+    "report.band": "quartiles",
+    "report.image": [3, 4],
+    "shard": "1/2",
 }
 # Defaults that have changed. They only say how often a run is timed, and decide no result.
 RETUNED = {"timing.seconds": 0.002}
-# The action that a key belongs to, if that is not a sweep.
-ACTION_OF = {
-    **dict.fromkeys(("matrix", "rhs", "damp", "solver.sweeps"), "solve"),
-    "sources": "merge",
+# The argument without which a key is refused.
+NEEDS = {
+    **dict.fromkeys(("matrix", "rhs", "damp", "solver.sweeps"), "action=solve"),
+    "sources": "action=merge",
+    "grid.arguments": "solvers={mine: {_target_: a.b}}",
 }
 
 
@@ -128,8 +142,8 @@ def test_config_keys_and_their_defaults(key):
         assert setting(compose_config([], Library()), key) == RETUNED.get(key, default)
         value = another(key, default)
         text = value if isinstance(value, str) else json.dumps(value).replace('"', "")
-        action = [f"action={ACTION_OF[key]}"] if key in ACTION_OF else []
-        taken = setting(compose_config([*action, f"{key}={text}"], Library()), key)
+        needed = [NEEDS[key]] if key in NEEDS else []
+        taken = setting(compose_config([*needed, f"{key}={text}"], Library()), key)
         assert (taken["mine"].tau == [2]) if key == "parts" else (taken == value)
 
 
