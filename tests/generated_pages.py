@@ -10,7 +10,8 @@ import json
 from itertools import pairwise
 from pathlib import Path
 
-from pipeline._config.schema import Config
+from pipeline._axes import AXES
+from pipeline._config.schema import Axes, Config
 from solvers import Greedy, Quantile
 from solvers._methods.combination import OWN_G, Combination
 from solvers._methods.support import obstacle
@@ -60,8 +61,9 @@ def options_page():
 
 def meanings(section):
     """By the name of each field, the docstring under it."""
-    found = {}
-    for kind in section.__mro__[:-1]:
+    is_grid = issubclass(section, Axes)
+    found = {axis.name: axis.meaning for axis in AXES.values() if is_grid}
+    for kind in section.__mro__[: -2 if is_grid else -1]:
         for field, text in pairwise(ast.parse(inspect.getsource(kind)).body[0].body):
             if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr):
                 found[field.target.id] = " ".join(text.value.value.split())

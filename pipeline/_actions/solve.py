@@ -140,12 +140,13 @@ def _design(config: Config, library: Library) -> Design:
     if matrix in library.names("dataset") and Path(matrix).is_file():
         say(f"Using the file {matrix} in the working folder, not the data set of that name.")
         matrix = f"./{matrix}"
-    grid = replace(config.grid, dataset=[matrix], method=config.grid.method or ["auto"])
+    grid = config.grid.having("dataset", [matrix]).having("method", config.grid.method or ["auto"])
     if config.damp is not None:
         if grid.damp:
             raise UsageError("damp= and grid.damp say the same. Give one.")
-        grid.damp = [config.damp]
-    grid.rule = grid.rule or (None if grid.tau else ["auto"])
+        grid = grid.having("damp", [config.damp])
+    if not (grid.rule or grid.tau):
+        grid = grid.having("rule", ["auto"])
     asked = design(replace(config, grid=grid), library)
     if grid.noise or grid.outliers:
         raise UsageError(

@@ -7,9 +7,10 @@ from typing import Any
 from hydra.core.override_parser.types import Glob
 from omegaconf import DictConfig, OmegaConf
 
+from pipeline._axes import AXES
 from pipeline._config.keys import conform, type_at
 from pipeline._config.overrides import matching
-from pipeline._config.schema import ARGUMENTS, AXES, Config
+from pipeline._config.schema import ARGUMENTS, Config
 from pipeline._errors import UsageError, unknown
 
 DELETE = object()

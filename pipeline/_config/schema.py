@@ -2,10 +2,11 @@
 
 import math
 import re
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from pipeline._axes import AXES
 from pipeline._config.cluster import ClusterConfig
 from pipeline._config.report import ReportConfig
 from pipeline._errors import UsageError, unknown
@@ -21,77 +22,21 @@ ACTIONS = {
 }
 
 
-@dataclass
-class Axes:
-    """The values to try. An axis applies only to the methods and rules that have it."""
+if TYPE_CHECKING:
 
-    dataset: list[str] | None = None
-    """Data sets: a [name](data.md), a [matrix file](files.md), a YAML file, or [your
-    function](extending.md#a-data-set)."""
-    method: list[str] | None = None
-    """Names of [our methods](methods.md), [SciPy's](pipeline.md#the-grid) or your own. Without it,
-    `kaczmarz` runs."""
-    rule: list[str] | None = None
-    """Names of [rules](methods.md#rules) in lower case, as in `max_distance`, or your own. `auto`
-    is the solver's choice, and `uniform` is stored as `greedy` with τ = 1. Without it, `greedy`
-    runs."""
-    tau: list[int] | None = None
-    """The sample size τ of `greedy` (5 if unset) and `quantile` (all)."""
-    theta: list[float] | None = None
-    """θ of `capped` and `bai_wu` (0.5 if unset)."""
-    tau1: list[int] | None = None
-    """τ₁ of `capped` (1 if unset)."""
-    tau2: list[int | None] | None = None
-    """τ₂ of `capped` (all if unset)."""
-    quantile: list[float] | None = None
-    """The share that the rule `quantile` draws from (0.7 if unset)."""
-    weights: list[str] | None = None
-    """Files with one weight for each sketch, for the rule `weighted`."""
-    gamma: list[Any] | None = None
-    """The momentum γ: numbers, and `adaptive` (0 if unset)."""
-    omega: list[float] | None = None
-    """The relaxation ω, between 0 and 2 (1 if unset)."""
-    block_size: list[int] | None = None
-    """The rows in a block, for the block methods."""
-    G: list[str] | None = None
-    """`B` for the method's own metric, a [named G](auto.md#named-preconditioners), or a file with a
-    matrix or a diagonal."""
-    lower: list[float | None] | None = None
-    """A lower bound on every entry of x, or `null` for none."""
-    upper: list[float | None] | None = None
-    """An upper bound on every entry of x, or `null` for none."""
-    noise: list[float] | None = None
-    """The norm of Gaussian noise that is added to b, as a share of ‖b‖."""
-    outliers: list[float] | None = None
-    """The share of b's entries that get an error of ten times their typical size."""
-    damp: list[float] | None = None
-    """[Damping](damping.md) towards x0, for the methods that take it, LSQR, LSMR, and your solver
-    if it has a parameter `damp`."""
-    l1: list[float] | None = None
-    """The weight λ for [sparse solutions](objectives.md#sparse-solutions). Methods that do not take
-    it run without."""
-    implementation: list[str] | None = None
-    """`compiled`, or `numpy` for [a fair clock](measuring.md#a-fair-clock)."""
-    rows: list[int] | None = None
-    """The rows of the [generated matrices](data.md#generated-matrices) `gaussian` and `gram`."""
-    columns: list[int] | None = None
-    """The columns of those matrices."""
-    condition: list[float | None] | None = None
-    """The condition number κ of a generated matrix. Its singular vectors are then random."""
-    rank: list[int | None] | None = None
-    """The rank of a generated matrix. Alone, it gives a product of two Gaussian matrices."""
-    density: list[float | None] | None = None
-    """The share of a generated matrix's entries that is stored, as a sparse matrix. With
-    `condition` or `rank`, random rotations spread the singular values until about that share is
-    filled."""
-    coherence: list[float | None] | None = None
-    """About the mean cosine between two rows of a generated matrix, which then share a common part.
-    It cannot be set together with `condition` or `density`."""
-    spectrum: list[str | None] | None = None
-    """With `condition`: `geometric` for singular values from 1 down to 1/κ, or `uniform` for ones
-    drawn from 1 to κ, with both ends among them."""
-    per_seed: list[bool] | None = None
-    """Whether each seed draws a generated matrix of its own."""
+    class _Lists:
+        def __getattr__(self, axis: str) -> list[Any] | None: ...
+
+else:
+    _Lists = make_dataclass(
+        "_Lists", [(axis.name, list[axis.kind] | None, None) for axis in AXES.values()]
+    )
+
+
+@dataclass
+class Axes(_Lists):
+    """The values to try on each of `AXES`. An axis applies only to what has it."""
+
     arguments: dict[str, list[Any]] = field(default_factory=dict)
     """Values for the [parameters of your own functions](extending.md#your-parameters-as-axes), by
     name. They may also stand directly under `grid`."""
@@ -112,7 +57,6 @@ class Axes:
 
 
 ARGUMENTS = "arguments"
-AXES = tuple(axis.name for axis in fields(Axes) if axis.name != ARGUMENTS)
 
 
 @dataclass

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pipeline import _epochs
+from pipeline._axes import AXES
 from pipeline._baselines import BASELINES, Baseline
 from pipeline._config.choice import Choice
 from pipeline._config.library import Library
-from pipeline._config.schema import AXES, Config
+from pipeline._config.schema import Config
 from pipeline._errors import UsageError, unknown
 from pipeline._grid.setting import METRICS, NO_RULE, UNIFORM, Setting
 from pipeline._plugins.plugin import Plugin, read_plugins

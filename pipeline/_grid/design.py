@@ -1,7 +1,7 @@
 """The settings of each data set: what a configuration asks for, before any matrix is read."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -154,7 +154,7 @@ def _with_G_files(part: Axes, library: Library) -> Axes:
     The file may have had that name before we did, so it takes precedence.
     """
     hidden = {G for G in part.G or [] if G in _LATER_NAMES and library.locate(G).is_file()}
-    return replace(part, G=part.G and [f"./{G}" if G in hidden else G for G in part.G])
+    return part.having("G", [f"./{G}" if G in hidden else G for G in part.G]) if part.G else part
 
 
 def _G_file(name: str, library: Library) -> Path:

@@ -1,42 +1,25 @@
 """Expand one part of a sweep into settings. The grid is ragged: each method has its own axes."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import MISSING
 from itertools import product
 from typing import Any
 
+from pipeline._axes import AXES, Axis, Holder, axes_held_by
 from pipeline._config.choice import Choice
 from pipeline._config.schema import Axes
 from pipeline._errors import UsageError
 from pipeline._grid.catalogue import AUTO_RULE, Catalogue, rule_defaults
-from pipeline._grid.setting import NO_RULE, NUMPY, NUMPY_METHODS, UNIFORM, Setting
+from pipeline._grid.setting import NO_RULE, NUMPY_METHODS, UNIFORM, Setting
 from pipeline._plugins.plugin import Plugin
 from solvers._inspection import is_approximation
 
 Values = dict[str, list[Any]]
 
 _DEFAULT_METHOD, _DEFAULT_RULE, _DEFAULT_TAU = "kaczmarz", "greedy", 5
-_COMPILED = "compiled"
-_OF_RULES = "tau", "theta", "tau1", "tau2", "quantile"
-"""These axes also reach the parameters of the same name in a user's rule or solver."""
-_OF_METHODS = "gamma", "omega", "block_size", "l1"
-"""These axes also reach the parameters of the same name in a user's solver."""
-_RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "gamma": (
-        lambda v: v == "adaptive" or (type(v) in (int, float) and 0 <= v < math.inf),
-        "a number that is 0 or more, or adaptive",
-    ),
-    "omega": (lambda v: 0 < v < 2, "a number strictly between 0 and 2"),
-    "block_size": (lambda v: v >= 1, "1 or more"),
-    "lower": (lambda v: v is None or v < math.inf, "a number, or null for no bound"),
-    "upper": (lambda v: v is None or v > -math.inf, "a number, or null for no bound"),
-    "noise": (lambda v: 0 <= v < math.inf, "a share of ‖b‖ that is 0 or more"),
-    "outliers": (lambda v: 0 <= v < 1, "a share of the rows, from 0 to below 1"),
-    "damp": (lambda v: v == 0 or 1e-140 <= v <= 1e140, "0, or a number from 1e-140 to 1e140"),
-    "l1": (lambda v: 0 <= v < math.inf, "a number that is 0 or more"),
-    "implementation": (lambda v: v in (_COMPILED, NUMPY), f"{_COMPILED} or {NUMPY}"),
-}
+_OF_OWN_RULES = [axis.name for axis in axes_held_by(Holder.RULE) if axis.reaches_own]
+_OF_OWN_SOLVERS = [axis.name for axis in AXES.values() if axis.reaches_own]
 
 
 class Expansion:
@@ -46,10 +29,10 @@ class Expansion:
         self.part, self.catalogue = part, catalogue
         # The axes that some method or rule here has.
         self.used = {"dataset", "method"}
-        for axis, (is_valid, expected) in _RANGES.items():
-            for value in getattr(part, axis) or []:
-                if not is_valid(value):
-                    raise UsageError(f"{axis} has the value {value!r}. Use {expected}.")
+        for axis in AXES.values():
+            for value in part.values(axis.name) or []:
+                if axis.valid and not axis.valid[0](value):
+                    raise UsageError(f"{axis.name} has the value {value!r}. Use {axis.valid[1]}.")
         if max(_given(part.lower), default=-math.inf) > min(_given(part.upper), default=math.inf):
             raise UsageError(f"lower has {part.lower} and upper {part.upper}: no x lies between.")
         for name in part.rule or []:
@@ -87,7 +70,7 @@ class Expansion:
         self.catalogue.check_method(method)
         if not (own := self.catalogue.solvers.get(method)):
             return {}
-        axes = self._reaching(own, (*_OF_METHODS, *_OF_RULES))
+        axes = self._reaching(own, _OF_OWN_SOLVERS)
         if own.epoch and "block_size" not in axes and type(own.default("block_size")) is int:
             axes["block_size"] = [own.default("block_size")]  # Epochs depend on the block size.
         return dict(sorted(axes.items()))
@@ -109,7 +92,7 @@ class Expansion:
 
     def _rule_axes(self, rule: str) -> Values:
         if rule in self.catalogue.rules:
-            return self._reaching(self.catalogue.rules[rule], _OF_RULES)
+            return self._reaching(self.catalogue.rules[rule], _OF_OWN_RULES)
         axes = {}
         for axis, default in ({} if rule == AUTO_RULE.name else rule_defaults(rule)).items():
             if default is MISSING and axis == "tau":
@@ -121,39 +104,23 @@ class Expansion:
 
     def _axes(self, name: str) -> Values:
         # The system is the same for every method. A method that cannot solve it is left out later.
-        axes = {
-            "noise": [value or None for value in self._values("noise", None)],
-            "outliers": [value or None for value in self._values("outliers", None)],
-            "damp": [value or None for value in self._values("damp", None)],
-            "lower": [_finite(value) for value in self._values("lower", None)],
-            "upper": [_finite(value) for value in self._values("upper", None)],
-        }
+        axes = {axis.name: self._stored(axis) for axis in axes_held_by(Holder.RUN)}
         if (method := self.catalogue.method(name)) is None:
             return axes
-        gammas = self._values("gamma", 0.0) if method.takes_gamma else [0.0]
-        axes["gamma"] = [gamma if gamma == "adaptive" else gamma + 0.0 for gamma in gammas]
-        axes["omega"] = self._values("omega", 1.0) if method.takes_omega else [1.0]
-        if method.takes_blocks:
-            axes["block_size"] = self._values("block_size", None)
-        if method.takes_l1:
-            axes["l1"] = [value or None for value in self._values("l1", None)]
-        if method.takes_G:
-            axes["G"] = self._values("G", "B")
-        elif name == "auto" and any(map(is_approximation, self.part.G or [])):
+        for axis in axes_held_by(Holder.METHOD):
+            is_taken = getattr(method, axis.taken_if) if axis.taken_if else name in NUMPY_METHODS
+            axes[axis.name] = self._stored(axis) if is_taken else [axis.default]
+        if name == "auto" and not method.takes_G and any(map(is_approximation, self.part.G or [])):
             named = (G if is_approximation(G) else "B" for G in self._values("G", "B"))
             axes["G"] = list(dict.fromkeys(named))
-        if name in NUMPY_METHODS:
-            given = self._values("implementation", _COMPILED)
-            axes["implementation"] = [None if value == _COMPILED else value for value in given]
         return axes
+
+    def _stored(self, axis: Axis) -> list[Any]:
+        return list(map(axis.stored, self._values(axis.name, axis.default)))
 
 
 def _given(values: list[float | None] | None) -> list[float]:
     return [value for value in values or [] if value is not None]
-
-
-def _finite(bound: float | None) -> float | None:
-    return None if bound is None or math.isinf(bound) else bound
 
 
 def size(axes: Values) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pipeline._axes import Holder, axes_held_by
 from pipeline._config.choice import Choice, Value
 from pipeline._config.datasets import resolve_datasets, with_options
 from pipeline._config.library import Library
@@ -15,11 +16,11 @@ from pipeline._grid.expand import Values, choices, size
 from pipeline._grid.setting import is_reserved
 from pipeline._plugins.plugin import Plugin, read_plugins
 from solvers._inspection import checked_system
-from storage._datasets import SHAPING, Data, DatasetSpec, fault_of, obtain, with_rhs
+from storage._datasets import Data, DatasetSpec, fault_of, obtain, with_rhs
 
 _KEYS = "A", "b", "x_true", "x0", "inequalities"
 """The keys of the mapping that a data set's function may return."""
-_PER_SEED = "per_seed"
+_PER_SEED, _SIZES = "per_seed", ("rows", "columns")
 
 
 @dataclass(frozen=True)
@@ -143,12 +144,13 @@ def _family(
         return _of_function(spec, function, part)
     if spec.gaussian is None:
         return Family(spec)
-    sizes = () if spec.gaussian.rows else ("rows", "columns")
+    sizes = () if spec.gaussian.rows else _SIZES
     if not all(getattr(part, axis) for axis in sizes):
         raise UsageError(
             f"the data set {entry} needs grid.rows and grid.columns, or a size: {entry}_1000x50."
         )
-    given = {axis: getattr(part, axis) for axis in (*sizes, *SHAPING)}
+    shaping = [axis.name for axis in axes_held_by(Holder.MATRIX) if axis.name not in _SIZES]
+    given = {axis: getattr(part, axis) for axis in (*sizes, *shaping)}
     given[_PER_SEED] = ["true" if is_on else None for is_on in part.per_seed or []]
     return Family(spec, axes={axis: list(dict.fromkeys(v)) for axis, v in given.items() if v})
 

@@ -1,8 +1,10 @@
 """One point of the grid, and the parameters under which the store files it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
+from typing import TYPE_CHECKING, Any
 
+from pipeline._axes import Holder, Role, axes_held_by
 from pipeline._config.choice import Choice, Value
 from solvers.registry import PRECONDITIONERS
 from storage._store.schema import PARAMETERS, RESERVED
@@ -10,7 +12,8 @@ from storage._store.schema import PARAMETERS, RESERVED
 METRICS = ("B", *PRECONDITIONERS)
 """The values of the axis G that are not files."""
 
-# The store's own names, which an argument of a user's rule or solver must not take.
+# The names that an argument of a user's rule or solver must not take in the store. They enter
+# every run_id of such a rule or solver, so a new axis must not be added here.
 _NUMBERS = frozenset({"tau", "theta", "tau1", "tau2", "quantile", "gamma", "omega", "block_size"})
 _TAKEN = {*_NUMBERS, *PARAMETERS, *RESERVED, "lower", "upper", "noise", "outliers"}
 
@@ -25,24 +28,36 @@ def is_reserved(name: str) -> bool:
     return name.lower() in _TAKEN or name.lower() == "g"
 
 
+SETTING_AXES = axes_held_by(Holder.RUN, Holder.METHOD)
+
+if TYPE_CHECKING:
+
+    class _Values:
+        def __getattr__(self, axis: str) -> Any: ...
+
+else:
+    _Values = make_dataclass(
+        "_Values",
+        [(axis.name, Any, "B" if axis.name == "G" else None) for axis in SETTING_AXES],
+        frozen=True,
+        kw_only=True,
+    )
+
+
 @dataclass(frozen=True)
-class Setting:
-    """Everything about a run but its data set and seed. None means that an axis does not apply."""
+class Setting(_Values):
+    """Everything about a run but its data set and seed.
+
+    It has an attribute for each of `SETTING_AXES`, which is None where the axis does not apply.
+    """
 
     method: Choice
     rule: Choice = NO_RULE
-    gamma: float | str | None = None
-    omega: float | None = None
-    block_size: int | None = None
-    G: str = "B"
-    lower: float | None = None
-    upper: float | None = None
-    noise: float | None = None
-    outliers: float | None = None
-    damp: float | None = None
-    implementation: str | None = None
-    """NUMPY, or None for the compiled implementation."""
-    l1: float | None = None
+
+    @property
+    def problem(self) -> dict[str, Any]:
+        """The setting's values on the axes that change the system or the objective."""
+        return {a.name: getattr(self, a.name) for a in SETTING_AXES if a.role is not Role.WAY}
 
     @property
     def is_bounded(self) -> bool:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from pipeline._axes import Role
 from pipeline._config.choice import Choice
 from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._grid.catalogue import Catalogue
-from pipeline._grid.setting import UNIFORM, Setting
+from pipeline._grid.setting import SETTING_AXES, UNIFORM, Setting
 from pipeline._provenance import machine_and_software
 from pipeline._work import numpy_methods
 from pipeline._work.baselines import run_baseline
@@ -42,12 +43,11 @@ def method_arguments(
     setting: Setting, catalogue: Catalogue, files: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The keywords that `solve` and `analyze` have in common, but for G and the seed."""
+    passed = [axis.name for axis in SETTING_AXES if axis.role is Role.WAY and axis.taken_if]
     return {
         "method": setting.method.name,
         "rule": catalogue.rule(setting.rule, files),
-        "gamma": setting.gamma,
-        "omega": setting.omega,
-        "block_size": setting.block_size,
+        **{name: getattr(setting, name) for name in passed if name != "G"},
     }
 
 
@@ -92,9 +92,7 @@ class Work:
             rule,
             momentum,
             setting.G,
-            setting.is_bounded,
-            bool(setting.damp),
-            bool(setting.l1),
+            tuple(value is None for value in setting.problem.values()),
             setting.implementation,
         )
         records = [self._run(job, problem)]
@@ -106,8 +104,7 @@ class Work:
     def _timed_with_cutoff(self, job: Job, problem: SweepProblem, cutoff: float) -> RunRecord:
         # The first call of a method imports and loads things, which must not count against it.
         self._run(replace(job, maxiter=1), problem)
-        setting = job.setting
-        system = setting.noise, setting.outliers, setting.bounds, setting.damp, setting.l1
+        system = tuple(job.setting.problem.values())
         if system not in problem.leaders:
             problem.leaders[system] = self._time_of_auto(job, problem)
         limit = max(cutoff * problem.leaders[system], _SHORTEST_LIMIT)
@@ -119,11 +116,7 @@ class Work:
 
     def _time_of_auto(self, job: Job, problem: SweepProblem) -> float:
         """The time that `auto` takes, which gives `solver.cutoff` a time to beat from the start."""
-        axes = {
-            axis: getattr(job.setting, axis)
-            for axis in ("noise", "outliers", "lower", "upper", "damp", "l1")
-        }
-        auto = Setting(Choice("auto"), gamma=0.0, omega=1.0, **axes)
+        auto = Setting(Choice("auto"), **{"gamma": 0.0, "omega": 1.0, **job.setting.problem})
         plain = replace(self, trace=TraceConfig())
         return _time_to_answer(plain._run(replace(job, setting=auto), problem))
 

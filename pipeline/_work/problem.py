@@ -65,18 +65,8 @@ class SweepProblem:
     def system(self, setting: Setting, seed: int, start: float, in_A_norm: bool) -> DrawnSystem:
         """The system for a run. Settings with the same seed share it, and so compare in pairs."""
         is_random = self.rhs is None or setting.noise or setting.outliers
-        box = (setting.lower, setting.upper)
-        key = (
-            is_random and seed,
-            start,
-            in_A_norm,
-            setting.G,
-            box,
-            setting.noise,
-            setting.outliers,
-            setting.damp,
-            setting.is_sparse,
-        )
+        problem = setting.problem | {"l1": setting.is_sparse}  # No x* depends on the weight.
+        key = is_random and seed, start, in_A_norm, setting.G, *problem.values()
         if key not in self._systems:
             if 16 * sum(self.A.shape) * len(self._systems) > _SYSTEMS_BYTES:
                 self._systems.clear()

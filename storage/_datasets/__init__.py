@@ -4,10 +4,9 @@ from storage._datasets.data import Data, stated
 from storage._datasets.generate import fault_of
 from storage._datasets.identity import content_hash
 from storage._datasets.lookup import Unavailable, obtain, with_rhs
-from storage._datasets.spec import SHAPING, DatasetSpec, Gaussian, spec_for
+from storage._datasets.spec import DatasetSpec, Gaussian, spec_for
 
 __all__ = [
-    "SHAPING",
     "Data",
     "DatasetSpec",
     "Gaussian",

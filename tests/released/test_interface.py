@@ -106,7 +106,7 @@ VALUES = {
     "grid.arguments": {"k": [2]},
     "metrics": {"mine": {"_target_": "a.b"}},
     "solver.epochs": 2.5,
-    **dict.fromkeys(("solver.stop_below", "solver.stop_above"), {"rse": 0.5}),
+    **{key: {"rse": 0.5} for key in ("solver.stop_below", "solver.stop_above")},
     "report.band": "quartiles",
     "report.image": [3, 4],
     "shard": "1/2",

@@ -217,7 +217,7 @@ def test_a_label_never_hides_what_the_grid_changed():
     written = Part(method=["kaczmarz"], rule=["uniform"], label="RK")
     narrowed = Part(method=["kaczmarz", "cd"], rule=["uniform", "cyclic"], gamma=[0.3])
     chosen = [("kaczmarz", UNIFORM), ("kaczmarz", Choice("cyclic")), ("cd", UNIFORM)]
-    settings = [Setting(Choice(method), rule, 0.3, 1.0) for method, rule in chosen]
+    settings = [Setting(Choice(method), rule, gamma=0.3, omega=1.0) for method, rule in chosen]
     layout = {"labels": [label_entry(written, narrowed, settings)]}
     results = Results(store([run(**s.parameters()) for s in settings], layout=layout))
     assert list(map(results.label, results.settings)) == [

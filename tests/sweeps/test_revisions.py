@@ -44,9 +44,11 @@ def records(name):
     problem = SweepProblem(A, None, examine(A))
     for rule in rules[: None if name in ("kaczmarz", "cd") else 1]:
         for gamma, noise in [(0.0, None), (0.2 if method and method.takes_gamma else 0.0, 0.1)]:
-            yield work(Job(Setting(Choice(name), rule, gamma, 1.0, noise=noise), 0, 7), problem)
+            yield work(
+                Job(Setting(Choice(name), rule, gamma=gamma, omega=1.0, noise=noise), 0, 7), problem
+            )
     if name in ("kaczmarz", "gaussian"):
-        job = Job(Setting(Choice(name), RULES[-1], 0.2, 1.0), 0, 7)
+        job = Job(Setting(Choice(name), RULES[-1], gamma=0.2, omega=1.0), 0, 7)
         yield work(job, SweepProblem(rows, None, examine(rows)))
 
 

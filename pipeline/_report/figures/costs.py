@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pipeline._axes import symbol_of
 from pipeline._report.figures.curves import BAND_WORDS, failure_warning
 from pipeline._report.figures.general import slug
 from pipeline._report.figures.pages import Figure, HeatMap, PanelRow, Plot, Series, cost_axis
@@ -19,7 +20,7 @@ from pipeline._report.statistics.costs import (
 )
 from pipeline._report.statistics.quantities import Quantity, average_and_band, compared
 from pipeline._report.statistics.results import Results, Runs
-from pipeline._report.statistics.settings import StoredSetting, Value, spelled, symbol_of
+from pipeline._report.statistics.settings import StoredSetting, Value, spelled
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -4,20 +4,21 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pipeline._axes import AXES, Holder, axes_held_by, symbol_of
 from pipeline._errors import UsageError, unknown
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import (
     DEFAULTS,
+    LEADING_AXES,
     RULE_PARAMETERS,
     SYSTEM_PARAMETERS,
     StoredSetting,
     Value,
     spelled,
-    symbol_of,
 )
 
-_WHEN_ABSENT: Mapping[str, Value] = {"implementation": "compiled", "l1": 0.0}
-_ALWAYS_STORED = "gamma", "omega", "G"
+_WHEN_ABSENT = {axis.name: axis.neutral for axis in AXES.values() if axis.neutral is not None}
+_ALWAYS_STORED = [axis.name for axis in axes_held_by(Holder.METHOD) if axis.default is not None]
 """A method that does not take one of these axes is stored with the axis's default."""
 
 
@@ -118,7 +119,7 @@ class GridTable:
         settings = [runs.setting for runs in self.rows]
         distinct = list(dict.fromkeys(settings))
         names = {name: None for setting in distinct for name, _ in setting.items}
-        leading = ("method", "rule", *RULE_PARAMETERS, "gamma", "omega")
+        leading = LEADING_AXES
         columns = []
         for name in sorted(names, key=lambda n: (leading.index(n) if n in leading else 99, n)):
             # An axis applies to a method and rule if any of their settings has a value on it.

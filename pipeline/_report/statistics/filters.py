@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pipeline._axes import AXES
 from pipeline._errors import UsageError
-
-_IF_ABSENT = {"noise": 0.0, "outliers": 0.0, "damp": 0.0, "l1": 0.0, "implementation": "compiled"}
 
 
 def filtered(store: xr.Dataset, only: Mapping[str, Sequence[Any]]) -> xr.Dataset:
@@ -40,4 +39,5 @@ def _values(store: xr.Dataset, axis: str) -> pd.Series:
     values = pd.Series([None if value == "" else value for value in stored], dtype=object)
     if axis == "gamma":
         return values.mask(_values(store, "momentum") == "adaptive", "adaptive")
-    return values.where(values.notna(), _IF_ABSENT[axis]) if axis in _IF_ABSENT else values
+    neutral = AXES[axis].neutral if axis in AXES else None
+    return values if neutral is None else values.where(values.notna(), neutral)

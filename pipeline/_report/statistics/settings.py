@@ -6,32 +6,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from pipeline._axes import AXES, Holder, axes_held_by, symbol_of
 from pipeline._report.statistics.traits import EUCLIDEAN, defines_no_norm, traits_of
 
 Value = float | str
 
 DEFAULTS: Mapping[str, Value] = {
-    "rule": "none",
-    "tau1": 1.0,
-    "gamma": 0.0,
-    "omega": 1.0,
-    "G": "B",
-    "l1": 0.0,
+    **{axis.name: axis.default for axis in AXES.values() if axis.default is not None},
+    **{axis.name: 0.0 for axis in axes_held_by(Holder.METHOD) if axis.neutral == 0},
 }
-# A rule and its parameters vary together, so they count as the one axis "rule".
-RULE_PARAMETERS = ("tau", "theta", "tau1", "tau2", "quantile")
-# These change the system, not the way it is solved, so each value makes a data set of its own.
-SYSTEM_PARAMETERS = ("noise", "outliers", "damp")
-_SYMBOLS = {
-    "tau": "τ",
-    "theta": "θ",
-    "tau1": "τ₁",
-    "tau2": "τ₂",
-    "gamma": "γ",
-    "omega": "ω",
-    "block_size": "block size",
-    "l1": "λ",
-}
+"""The values that a setting has on the axes that its label does not name."""
+RULE_PARAMETERS = tuple(axis.name for axis in axes_held_by(Holder.RULE) if axis.kind is not str)
+"""A rule and these numbers vary together, so they count as the one axis "rule"."""
+SYSTEM_PARAMETERS = tuple(axis.name for axis in axes_held_by(Holder.RUN) if axis.neutral == 0)
+"""These change the problem, not the way it is solved, so each value makes a data set of its own."""
+LEADING_AXES = ("method", "rule", *RULE_PARAMETERS, "gamma", "omega")
+"""The axes that labels and tables name first. The others follow in alphabetical order."""
 _SCIPY_NAMES = {
     "bicgstab": "BiCGStab",
     "pcg": "Jacobi CG",
@@ -167,10 +157,6 @@ class StoredSetting:
         return f"{symbol} = {spelled(value)}"
 
 
-def symbol_of(name: str) -> str:
-    return _SYMBOLS.get(name, name)
-
-
 def spelled(value: Value) -> str:
     if isinstance(value, str):
         return value
@@ -178,7 +164,8 @@ def spelled(value: Value) -> str:
 
 
 def _axis_order(axis: str) -> tuple[int, str]:
-    return {"method": 0, "rule": 1, "gamma": 2, "omega": 3}.get(axis, 4), axis
+    leading = [name for name in LEADING_AXES if name not in RULE_PARAMETERS]
+    return leading.index(axis) if axis in leading else len(leading), axis
 
 
 def varying_axes(settings: Sequence[StoredSetting]) -> list[str]:
