@@ -56,6 +56,8 @@ class Axis:
     """The value that means the same as no value, and is stored as none."""
     valid: tuple[Callable[[Any], bool], str] | None = None
     """The test of a value, and the values that pass it in words."""
+    valid_for_own: tuple[Callable[[Any], bool], str] | None = None
+    """A wider test, for values that only a user's solvers will get."""
     taken_if: str = ""
     """For an axis of methods: the attribute of a `Method` that says whether it takes the axis.
     `solve` then gets the value under the name of the axis."""
@@ -112,9 +114,10 @@ _ROWS = (
          symbol="γ", default=0.0, taken_if="takes_gamma", reaches_own=True,
          valid=(_is_momentum, "a number that is 0 or more, or adaptive")),
     Axis("omega", float, _WAY, _METHOD,
-         "The relaxation ω, between 0 and 2 (1 if unset).",
+         "The relaxation ω (1 if unset). It is below 2, unless only your own solvers take it.",
          symbol="ω", default=1.0, taken_if="takes_omega", reaches_own=True,
-         valid=(lambda v: 0 < v < 2, "a number strictly between 0 and 2")),
+         valid=(lambda v: 0 < v < 2, "a number strictly between 0 and 2"),
+         valid_for_own=(lambda v: 0 < v < math.inf, "a number above 0")),
     Axis("block_size", int, _WAY, _METHOD,
          "The rows in a block, for the block methods.",
          symbol="block size", taken_if="takes_blocks", reaches_own=True,

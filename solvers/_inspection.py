@@ -22,7 +22,7 @@ from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem, Tolerance
 from solvers._problem.settings import Entropy, Settings
-from solvers._problem.system import System, checked_floors
+from solvers._problem.system import System, checked_bounds, checked_floors
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
 from solvers._rules import Uniform
@@ -68,9 +68,16 @@ class OutsideCriteria:
     """
 
     def __init__(
-        self, A: Any, b: Any, x0: Any, tolerance: Tolerance, damp: float, inequalities: Any
+        self,
+        A: Any,
+        b: Any,
+        x0: Any,
+        tolerance: Tolerance,
+        damp: float,
+        inequalities: Any,
+        bounds: Any = None,
     ) -> None:
-        """`inequalities` is a mask of rows, or None."""
+        """`inequalities` is a mask of rows, or None. `bounds` is as for `solve`."""
         system = System(A, b, x0, None)
         self._A, self._kind = (
             damped_form(system.A, damp, stacked=True),
@@ -85,7 +92,7 @@ class OutsideCriteria:
                 self._A, METHODS["kaczmarz"], replace(settings, rule=Uniform(), floors=floors)
             )
         )
-        self._objective = Objective(damp, floors=floors)
+        self._objective = Objective(damp, bounds and checked_bounds(bounds, A.shape[1]), floors)
         with np.errstate(all="ignore"):
             problem = Problem(
                 system.A, system.right_sides, system.starts, self._objective, tolerance
@@ -93,13 +100,27 @@ class OutsideCriteria:
             self._goal = goal_of(problem.sides[0], self._A)
             self._criteria = criteria_for(means, self._goal, *self._at(x0), math.inf, lambda: False)
 
-    def is_damped_optimum(self, x: Any) -> bool:
-        return isinstance(self._criteria, DampedCriteria) and self._criteria.is_met(*self._at(x))
+    def stop_waiting(self) -> None:
+        """Accept a least-squares solution at once, as a study of one of our methods alone does."""
+        self._criteria.waits_for_stall = False
+
+    def allows(self, x: Any) -> bool:
+        """Whether x lies within the bounds."""
+        bounds = self._objective.bounds
+        return not bounds or bool(((bounds[0] <= x) & (x <= bounds[1])).all())
+
+    def is_optimum(self, k: int, x: Any) -> bool:
+        """Whether x is known to be a least-squares solution, whatever the iterates before it."""
+        if isinstance(self._criteria, DampedCriteria):
+            return self._criteria.is_met(*self._at(x))
+        is_judged = not self._criteria.waits_for_stall
+        return is_judged and self.status(k, x, is_last=False) is Status.LEAST_SQUARES
 
     def status(self, k: int, x: Any, *, is_last: bool) -> Status | None:
         assess = self._criteria.assess_last if is_last else self._criteria.assess
         with np.errstate(all="ignore"):
-            return assess(k, *self._at(x)).status
+            status = assess(k, *self._at(x)).status
+        return None if status and status.solved and not self.allows(x) else status
 
     def _at(self, x: Any) -> tuple[Floats, Floats]:
         real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)

@@ -89,7 +89,7 @@ def _describe(member: Member, data: Data, facts: Facts) -> dict[str, Any]:
         "source": member.source(),
         "family": member.choice.name,
         "parameters": member.parameters(),
-        "gives": list(data.extras),
+        "gives": [*data.extras, *["b"] * (data.rhs is not None)],
         "per_seed": member.per_seed,
     }
 

@@ -58,7 +58,9 @@ def run(
     all_ids = [task.run.run_id for task in plan.tasks]
     plan, output = _own_share(plan, asked, config, output), _own_folder(config, output)
     with_report &= config.shard is None
-    work = Work(config.solver, config.trace, config.problem.x0, asked.catalogue)
+    work = Work(
+        config.solver, config.trace, config.problem.x0, asked.catalogue, config.times_whole_calls
+    )
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
         print_lost(writer.lost)

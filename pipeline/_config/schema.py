@@ -136,6 +136,9 @@ class TimingConfig:
     """The most times that a short run is [timed](measuring.md#time)."""
     seconds: float = 0.002
     """A run is timed again until its times add up to this."""
+    whole_call: bool | None = None
+    """Charge our methods for the [whole call](measuring.md#time) of `solve`, with its checks, and
+    not for their set-up and steps alone. Unset, it follows `report.recommend`."""
 
     def __post_init__(self) -> None:
         if self.repeats < 1 or not self.seconds >= 0:
@@ -220,6 +223,11 @@ class Config:
     @property
     def grids(self) -> list[Axes]:
         return [self.grid, *self.parts.values()]
+
+    @property
+    def times_whole_calls(self) -> bool:
+        asked = self.timing.whole_call
+        return self.report.recommend if asked is None else asked
 
     @property
     def shard_of(self) -> tuple[int, int] | None:

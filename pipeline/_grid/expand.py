@@ -29,18 +29,25 @@ class Expansion:
         self.part, self.catalogue = part, catalogue
         # The axes that some method or rule here has.
         self.used = {"dataset", "method"}
+        methods = list(dict.fromkeys(part.method or [_DEFAULT_METHOD]))
         for axis in AXES.values():
-            for value in part.values(axis.name) or []:
-                if axis.valid and not axis.valid[0](value):
-                    raise UsageError(f"{axis.name} has the value {value!r}. Use {axis.valid[1]}.")
+            self._check(axis, methods)
         if max(_given(part.lower), default=-math.inf) > min(_given(part.upper), default=math.inf):
             raise UsageError(f"lower has {part.lower} and upper {part.upper}: no x lies between.")
         for name in part.rule or []:
             catalogue.check_rule(name)
         self._methods = [
-            (name, self._arguments(name), self._rules(name), self._axes(name))
-            for name in dict.fromkeys(part.method or [_DEFAULT_METHOD])
+            (name, self._arguments(name), self._rules(name), self._axes(name)) for name in methods
         ]
+
+    def _check(self, axis: Axis, methods: list[str]) -> None:
+        valid, ours = axis.valid, filter(None, map(self.catalogue.method, methods))
+        if axis.valid_for_own and not any(getattr(method, axis.taken_if) for method in ours):
+            is_own = any(name in self.catalogue.solvers for name in methods)
+            valid = axis.valid_for_own if is_own else valid
+        for value in self.part.values(axis.name) or []:
+            if valid and not valid[0](value):
+                raise UsageError(f"{axis.name} has the value {value!r}. Use {valid[1]}.")
 
     def count(self) -> int:
         return sum(

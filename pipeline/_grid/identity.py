@@ -8,15 +8,15 @@ from pipeline._config.choice import Value
 from pipeline._config.schema import Config
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.setting import Setting
-from pipeline._plugins.plugin import Plugin
-from storage._store import WORK_KEY, revision_key
+from pipeline._plugins.plugin import Plugin, parameters_of
+from storage._store import ALONE_KEY, WORK_KEY, revision_key
 
 
 def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
     # As floats, and without a signed zero, so that 0, 0.0 and -0.0 name the same run.
     values = {key: v if isinstance(v, str) else v + 0.0 for key, v in parameters.items()}
-    # How work is counted changes no iterate, so it is no reason to compute old runs again.
-    decisive = {key: value for key, value in versions.items() if key != WORK_KEY}
+    # How costs are counted changes no iterate, so it is no reason to compute old runs again.
+    decisive = {key: value for key, value in versions.items() if key not in (WORK_KEY, ALONE_KEY)}
     return hashlib.sha256(json.dumps([values, decisive], sort_keys=True).encode()).hexdigest()[:20]
 
 
@@ -45,6 +45,8 @@ def versions_of(
         WORK_KEY: "without checks",
         f"maxiter:{dataset}": str(solver.budget(dataset)),
     }
+    if not config.times_whole_calls:
+        versions[ALONE_KEY] = "yes"
     for key in ("cutoff", "error_tol", "epochs"):
         if (value := getattr(solver, key)) is not None:
             versions["solver"] += f" {key}={value}"
@@ -62,6 +64,9 @@ def versions_of(
     ):
         if plugin := plugins.get(choice.name):
             versions[f"{kind}:{choice.name}"] = _code_of(plugin)
+    solver_plugin = catalogue.solvers.get(setting.method.name)
+    if solver_plugin and "seed" in parameters_of(solver_plugin.solver(setting.method)):
+        versions[f"method:{solver_plugin.name}"] += " with a seed of its own"
     for file in (setting.G, dict(setting.rule.arguments).get("weights")):
         if isinstance(file, str) and file in file_hashes:
             versions[f"file:{file}"] = file_hashes[file]

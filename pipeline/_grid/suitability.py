@@ -24,7 +24,10 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
     method, rule = catalogue.method(name), catalogue.rule(setting.rule, weights)
     if method and (reason := _obstacle(method, setting, rule=rule)):
         return reason
-    if setting.is_bounded and not method:
+    if setting.is_bounded and name in catalogue.solvers:
+        if "bounds" not in free_parameters(catalogue.solvers[name].solver(setting.method)):
+            return "has no parameter bounds for the grid to set"
+    elif setting.is_bounded and not method:
         return "takes no bounds"
     if setting.damp and (reason := _damping_conflict(setting, catalogue)):
         return reason

@@ -18,7 +18,7 @@ from pipeline._work import numpy_methods
 from pipeline._work.baselines import run_baseline
 from pipeline._work.metrics import Metrics
 from pipeline._work.monitor import ConvergenceMonitor
-from pipeline._work.own_solver import run_own_solver
+from pipeline._work.own_solver import run_own_solver, solver_seed
 from pipeline._work.problem import DrawnSystem, SweepProblem
 from pipeline._work.timing import quickest, total_time
 from solvers import Status, solve
@@ -26,6 +26,8 @@ from solvers._inspection import Even, Logarithmic, Study, wall_time
 from storage._store import CURVES, RunRecord
 
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
+_PLANS = "auto", "direct"
+"""Choosing and checking is part of these methods, so they are always charged the whole call."""
 _SHORTEST_LIMIT = 0.1
 """Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
 _COLD_SECONDS = 0.25
@@ -69,6 +71,7 @@ class Work:
     trace: TraceConfig
     start: float
     catalogue: Catalogue
+    times_whole_calls: bool = False
 
     @staticmethod
     def clock() -> float:
@@ -144,10 +147,13 @@ class Work:
             Logarithmic() if self.trace.log_steps else Even(),
             # A method that samples rows needs their norms. Ours are charged that pass too.
             setup_work=0.0 if is_baseline else float(A.size),
+            bounds=job.setting.bounds,
+            method_alone=not self.times_whole_calls,
         )
         if is_baseline:
             return run_baseline(name, monitor, definite=problem.facts.positive_definite)
-        return run_own_solver(self._function(job.setting), monitor, job.seed)
+        seed = job.seed if job.setting.implementation else solver_seed(job.seed)
+        return run_own_solver(self._function(job.setting), monitor, seed)
 
     def _function(self, setting: Setting) -> Callable[..., Any]:
         if not setting.implementation:
@@ -164,6 +170,7 @@ class Work:
             self.trace.log_steps,
             None if metrics.is_idle else metrics.see,
             metrics.is_reached if metrics.can_stop else None,
+            method_alone=not (self.times_whole_calls or job.setting.method.name in _PLANS),
         )
         result = solve(
             problem.A,

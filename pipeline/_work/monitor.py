@@ -11,7 +11,7 @@ from pipeline._config.schema import SolverConfig
 from pipeline._work.metrics import Metrics
 from pipeline._work.problem import DrawnSystem
 from solvers import Status
-from solvers._inspection import TESTED_STEPS, OutsideCriteria, Spacing, Tolerance
+from solvers._inspection import TESTED_STEPS, Even, OutsideCriteria, Spacing, Tolerance
 from solvers.registry import CHECKPOINTS
 from storage._store import CURVES, RunRecord
 
@@ -50,9 +50,12 @@ class ConvergenceMonitor:
         metrics: Metrics,
         spacing: Spacing,
         setup_work: float,
+        bounds: tuple[float | None, float | None] | None = None,
+        method_alone: bool = False,
     ) -> None:
         self.A, self.system, self._in_A_norm = A, system, in_A_norm
         self._metrics, self.spacing, self.setup_work = metrics, spacing, setup_work
+        self.bounds = bounds
         self.rtol, self._atol = limits.rtol, limits.atol
         self._demands = system.residual(A, np.zeros(A.shape[1]))  # −b, except on inequalities.
         size = 0.0 if system.damp else norm(self._demands)
@@ -60,10 +63,14 @@ class ConvergenceMonitor:
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
         has_goal = limits.rtol or limits.atol or limits.error_tol is not None or metrics.can_stop
+        self.tested = TESTED_STEPS if limits.rtol or limits.atol else Even(2**62)
+        """The steps between the checkpoints at which the residual is to be judged too."""
         tolerance = Tolerance(limits.rtol, limits.atol, not has_goal and maxiter is not None)
         self._criteria = OutsideCriteria(
-            A, system.b, system.x0, tolerance, system.damp, system.inequalities
+            A, system.b, system.x0, tolerance, system.damp, system.inequalities, bounds
         )
+        if method_alone:
+            self._criteria.stop_waiting()
         self._first_errors = self._errors(system.x0)
         self._radius = (
             None if limits.error_tol is None else limits.error_tol * self._first_errors[1]
@@ -82,6 +89,8 @@ class ConvergenceMonitor:
 
     def is_accurate(self, k: int, x: np.ndarray) -> bool:
         """Whether the iterate of step k meets `error_tol` or, on a tested step, a metric's goal."""
+        if not self._criteria.allows(x):
+            return False
         if self._radius is not None and norm(x - self.system.x_star) <= self._radius:
             return True
         return self._metrics.can_stop and k in TESTED_STEPS and self._metrics.is_reached(k, x)
@@ -90,7 +99,7 @@ class ConvergenceMonitor:
         """Whether x meets a goal that SciPy's solvers cannot be given."""
         if self._metrics.is_reached(k, x):
             return True
-        return self.is_accurate(k, x) or self._criteria.is_damped_optimum(x)
+        return self.is_accurate(k, x) or self._criteria.is_optimum(k, x)
 
     def note(
         self, iteration: int, spent: Spent, x: np.ndarray, *, is_last: bool = False
@@ -106,9 +115,21 @@ class ConvergenceMonitor:
             errors = self._errors(x) / self._first_errors
         self._points.append((iteration, spent.cpu, spent.work, residual, *errors))
         self._metrics.see(iteration, x)
+        return self.judge(iteration, spent, x, misfit, is_last=is_last)
+
+    def judge(
+        self,
+        iteration: int,
+        spent: Spent,
+        x: np.ndarray,
+        misfit: np.ndarray | None = None,
+        *,
+        is_last: bool = False,
+    ) -> Status | None:
+        """The reason to stop at x, if there is one. `misfit` is its residual, if that is known."""
         if self.is_accurate(iteration, x):
             return Status.ACCURATE
-        if self._rejects_outliers(misfit):
+        if self._rejects_outliers(x, misfit):
             return Status.OUTLIERS_REJECTED
         if status := self._criteria.status(iteration, x, is_last=is_last):
             return status
@@ -116,8 +137,12 @@ class ConvergenceMonitor:
             return Status.MAXITER
         return Status.TIME_LIMIT if spent.wall >= self._time_limit else None
 
-    def finish(self, iterations: int, spent: Spent, x: np.ndarray) -> RunRecord:
-        status = self.note(iterations, spent, x, is_last=True) or Status.STOPPED
+    def finish(
+        self, iterations: int, spent: Spent, x: np.ndarray, reason: Status | None = None
+    ) -> RunRecord:
+        """The record of a run that ended at x: for this `reason`, or else of itself."""
+        last = self.note(iterations, spent, x, is_last=True)
+        status = reason if reason and reason.solved else last or Status.STOPPED
         trace = dict(zip(CURVES, zip(*self._points, strict=True), strict=True))
         residual = trace["residual"][-1]
         record = RunRecord(
@@ -125,11 +150,12 @@ class ConvergenceMonitor:
         )
         return self._metrics.added_to(record, x)
 
-    def _rejects_outliers(self, misfit: np.ndarray) -> bool:
+    def _rejects_outliers(self, x: np.ndarray, misfit: np.ndarray | None) -> bool:
         """Whether the tolerance is met on the equations that the sweep has not corrupted."""
         sound = self.system.sound_rows
-        if sound is None or self.system.damp or not sound.size:
+        if sound is None or self.system.damp or not sound.size or not self._criteria.allows(x):
             return False
+        misfit = self.system.residual(self.A, x) if misfit is None else misfit
         return norm(misfit[sound]) <= max(self.rtol * norm(self._demands[sound]), self._atol)
 
     def _errors(self, x: np.ndarray) -> np.ndarray:

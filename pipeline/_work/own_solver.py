@@ -10,6 +10,8 @@ import numpy as np
 from pipeline._plugins.plugin import free_parameters, parameters_of, required_parameters
 from pipeline._work.monitor import ConvergenceMonitor, SolverStopwatch, norm
 from pipeline._work.numpy_methods import row_reader
+from solvers import Status
+from solvers._inspection import Spacing
 from storage._store import RunRecord
 
 _warm: set[tuple[Any, type]] = set()
@@ -17,6 +19,14 @@ _warm: set[tuple[Any, type]] = set()
 
 class _Stop(BaseException):
     """Unwinds the user's loop, even through an `except Exception`."""
+
+
+def solver_seed(seed: int) -> int:
+    """The seed for a solver in the run with this seed, which its data set may have been given.
+
+    With the same number, the solver's first random vector could be the true x.
+    """
+    return int(np.random.SeedSequence([seed, *b"solver"]).generate_state(1)[0] >> 1)
 
 
 def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed: int) -> RunRecord:
@@ -28,25 +38,33 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     offset = np.zeros_like(x0) if "x0" in parameters else x0
     b = b - A @ offset
     iterations, last, work = 0, x0, monitor.setup_work
-    checks_every_step, due = monitor.checks_every_step, 1
+    checks_every_step, due, tested = monitor.checks_every_step, 1, 1
+    reason: Status | None = None
+    lower, upper = monitor.bounds or (None, None)
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
 
     def iterate(x: Any) -> np.ndarray:
         if np.shape(x) not in (x0.shape, (*x0.shape, 1)):
             shown = f"shape {np.shape(x)}" if np.ndim(x) else repr(x)
             raise ValueError(f"the solver must give an x of length {len(x0)}, but gave {shown}")
-        return np.ravel(x) + offset
+        x = np.ravel(x)
+        if not monitor.bounds:
+            return x + offset
+        # An entry on its shifted bound must not leave the true one by the rounding of the sum.
+        return np.select([x == lower - offset, x == upper - offset], [lower, upper], x + offset)
 
     def callback(x: Any, step_work: float = math.nan) -> None:
-        nonlocal iterations, last, work, due
+        nonlocal iterations, last, work, due, tested, reason
         iterations, work = iterations + 1, work + step_work
-        if iterations == due or checks_every_step:
+        if iterations in (due, tested) or checks_every_step:
             spent = watch.read(work)
             last = iterate(x)
-            reason = None
-            if iterations == due or monitor.is_accurate(iterations, last):
+            if iterations == due:
                 reason = monitor.note(iterations, spent, last)
-                stride = monitor.spacing.stride_after(iterations)
-                due = min((iterations // stride + 1) * stride, monitor.maxiter)
+                due = min(_next_step(monitor.spacing, iterations), monitor.maxiter)
+            elif iterations == tested or monitor.is_accurate(iterations, last):
+                reason = monitor.judge(iterations, spent, last)
+            tested = _next_step(monitor.tested, iterations)
             watch.resume(spent)
             if reason:
                 raise _Stop
@@ -63,6 +81,8 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         offered["inequalities"] = mask.copy()
     elif "inequalities" in required_parameters(solver):
         offered["inequalities"] = np.zeros(len(b), bool)
+    if monitor.bounds or "bounds" in required_parameters(solver):
+        offered["bounds"] = lower - offset, upper - offset
     free = free_parameters(solver)
     keywords = {name: value for name, value in offered.items() if name in free}
     if (solver, type(A)) not in _warm:
@@ -75,7 +95,12 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
         with suppress(_Stop):
             last = iterate(_call(solver, A, b, x0.copy(), callback, keywords))
             iterations, work = (iterations, work) if iterations else (1, math.nan)
-    return monitor.finish(iterations, watch.read(work), last)
+    return monitor.finish(iterations, watch.read(work), last, reason)
+
+
+def _next_step(spacing: Spacing, k: int) -> int:
+    stride = spacing.stride_after(k)
+    return (k // stride + 1) * stride
 
 
 def _stop(*_: Any) -> None:

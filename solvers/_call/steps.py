@@ -17,7 +17,7 @@ from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System, checked_bounds, checked_floors
 from solvers._result import Result, Status
-from solvers._run.clock import Stopwatch
+from solvers._run.clock import MethodStopwatch, Stopwatch
 from solvers._run.display import Display
 from solvers._run.executor import execute
 from solvers._run.limits import Call
@@ -70,6 +70,8 @@ class Setup:
             raise ValueError(
                 "error_tol is given, but no x_star to measure the error from: pass both"
             )
+        if options.study and options.study.method_alone:
+            stopwatch = MethodStopwatch()
         # A diverging run overflows, and that is reported as its status.
         with np.errstate(all="ignore"):
             system = System(self._A, b, x0, x_star, real_x=settings.bounds is not None)

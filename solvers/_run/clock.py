@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from numba.core import event
@@ -69,3 +69,36 @@ class Stopwatch:
         began = self._clock()
         yield
         self.excuse(self._clock() - began)
+
+    def in_method(self) -> AbstractContextManager[object]:
+        """A context that marks the set-up or the steps of a method. All time counts here."""
+        return _NO_CONTEXT
+
+
+_NO_CONTEXT = nullcontext()
+
+
+class MethodStopwatch(Stopwatch):
+    """A stopwatch that runs only during the set-up and the steps of a method."""
+
+    def __init__(self) -> None:
+        self._total = 0.0
+        self._since: float | None = None
+        """The CPU time at which the method was entered, while it is running."""
+        super().__init__(self._read)
+
+    def _read(self) -> float:
+        return self._total + (0.0 if self._since is None else cpu_time() - self._since)
+
+    def excuse(self, seconds: float) -> None:
+        if self._since is not None:
+            super().excuse(seconds)
+
+    def in_method(self) -> AbstractContextManager[object]:
+        return self
+
+    def __enter__(self) -> None:
+        self._since = cpu_time()
+
+    def __exit__(self, *_: object) -> None:
+        self._total, self._since = self._read(), None

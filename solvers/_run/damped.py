@@ -30,6 +30,9 @@ class DampedCriteria:
     A gradient that has stopped falling is no proof of the optimum.
     """
 
+    waits_for_stall = True
+    """Has no effect: an optimum by the gradient alone is accepted at once."""
+
     def __init__(
         self,
         means: Iterative,

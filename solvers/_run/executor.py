@@ -74,7 +74,9 @@ def _iterate(
         return None
     run.call.begin(means.name, means.setup_cost)
     try:
-        if work := resources.unpaid(means, means.preparation.setup_work):
+        with run.call.stopwatch.in_method():
+            preparation = means.preparation
+        if work := resources.unpaid(means, preparation.setup_work):
             run.work.add(run.k, work)
         iteration = run.paused.pop(key, None) or Iteration(attempt, means, run)
         claim = iteration.go_on(attempt.budget)
@@ -134,7 +136,8 @@ def _factor(
         return None
     runs[0].call.begin(means.name, 0 if means.forecast or means.is_ready else means.cost)
     try:
-        factors = means.build()
+        with stopwatch.in_method():
+            factors = means.build()
         if attempt.needs_full_rank and factors.rank < resources.A.shape[1]:
             raise Singular(
                 "A has a null space, and factors would not find the x nearest in G's norm"
@@ -150,9 +153,9 @@ def _factor(
     for group in _groups(runs):
         group[0].charge(stopwatch.lap())
         before = [run.k for run in group]
-        for run, k, claim in zip(
-            group, before, refine(factors, group, attempt.budget), strict=True
-        ):
+        with stopwatch.in_method():
+            claims = refine(factors, group, attempt.budget)
+        for run, k, claim in zip(group, before, claims, strict=True):
             _conclude(attempt, run, verdict(run.side, claim, run.least), run.k - k)
             run.is_over |= means.is_last_resort
         share = stopwatch.lap() / len(group)

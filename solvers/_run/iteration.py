@@ -15,10 +15,11 @@ from solvers._problem.damping import padded
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
+from solvers._run.arrival import ANSWERS, Kept, RecentIterates
 from solvers._run.damped import criteria_for
 from solvers._run.error_stop import ErrorStop
 from solvers._run.forecast import Forecast
-from solvers._run.goal import Goal, goal_of
+from solvers._run.goal import Assessment, Goal, goal_of
 from solvers._run.limits import BatchSize, default_maxiter
 from solvers._run.observer import Observer
 from solvers._run.outcome import Outcome, Producer
@@ -52,7 +53,10 @@ class Iteration:
         self._objective = side.problem.objective
         self._unit = math.ldexp(0.5, math.frexp(norm(self._residual_for(goal)))[1])
         run.start_trace(self._preparation.times_B, self._preparation)
-        self._observer = Observer(run, self._x.size, self._unit)
+        study, self._recent = run.call.options.study, None
+        if study and study.method_alone and not (run.wanted or goal.counts_steps):
+            self._recent = RecentIterates(self._x.size, self._preparation.costs.step_cost)
+        self._observer = Observer(run, self._x.size, self._unit, self._recent)
         self.is_paused = False
         least = run.least_residual if attempt.deflates else None
         if null := self._preparation.null_space:
@@ -74,7 +78,8 @@ class Iteration:
         """Start a fresh engine from the present x."""
         run, preparation, options = self._run, self._preparation, self._run.call.options
         self._goal, self._residual = goal, self._residual_for(goal)
-        self._engine: Engine = preparation.start()
+        with run.call.stopwatch.in_method():
+            self._engine: Engine = preparation.start()
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
         self._status = run.status_at_start() if self._x is self._x0 else None
@@ -133,6 +138,8 @@ class Iteration:
             interruption = self._advance(thresholds, min(check_step, last_step))
             self.steps += run.k - before
             status = self._check(budget, last_step - run.k)
+            if self._recent and status and status in ANSWERS:
+                status = self._at_first_arrival(self._recent, status, run.k < last_step)
             if not interruption and status is not Status.ACCURATE:
                 interruption = self._interrupted(is_between_checks=False)
             if interruption and status in (None, Status.MAXITER):
@@ -151,11 +158,14 @@ class Iteration:
         if (penalty or self._objective.l1) and not self.steps:
             x0 = padded(self._run.side.x0, self._A)
             origin = origin._replace(excess=(x0 - self._x) / self._unit)
-        estimate = self._engine.restart(origin)
+        with self._run.call.stopwatch.in_method():
+            estimate = self._engine.restart(origin)
         thresholds, step = self._schedule.next(k, self.steps, estimate, self._latest, self._alarmed)
         gap = self._forecast.steps_to_review(budget, self.steps)
         if penalty and penalty.atol:  # No engine's estimate follows ‖Ax − b‖ of a damped problem.
             gap = min(gap, self._preparation.sketches)
+        if self._recent and self._latest.status:  # The answer came between two tested steps.
+            gap = self._recent.next_step(k + 1) - k
         return thresholds, int(min(step, k + gap))
 
     def _advance(self, thresholds: Thresholds, check_step: int) -> Status | None:
@@ -164,9 +174,9 @@ class Iteration:
         while True:
             start, started = run.k, run.time()
             until = min(check_step, start + self._batch.steps, observer.full_at(start))
-            run.k, self._alarmed = self._engine.advance(
-                thresholds, observer.snapshots(), start, until
-            )
+            snapshots = observer.snapshots()
+            with run.call.stopwatch.in_method():
+                run.k, self._alarmed = self._engine.advance(thresholds, snapshots, start, until)
             seconds = run.time() - started
             self._batch.adapt(run.k - start, seconds)
             observer.record(start, seconds, self._x, self._iterate)
@@ -196,6 +206,33 @@ class Iteration:
         if not latest.status:
             self._forecast.review(budget, self.steps, latest.remaining, steps_left)
         return latest.status
+
+    def _at_first_arrival(
+        self, recent: RecentIterates, status: Status, may_go_on: bool
+    ) -> Status | None:
+        """Go back to the first tested step with this answer. None asks for the next such step."""
+        run, criteria, first_step = self._run, self._criteria, self._run.k - self.steps
+        assert criteria
+
+        def assess(kept: Kept) -> Assessment:
+            if kept.k == run.k:
+                return self._latest
+            residual = self._objective.violations(self._A.times(kept.unknowns) - self._goal.b)
+            return criteria.assess(kept.k - first_step, kept.unknowns, residual)
+
+        criteria.waits_for_stall = False
+        first = recent.first_with(status, assess)
+        criteria.waits_for_stall = True
+        if not first:
+            is_between = recent.next_step(run.k) != run.k
+            return None if is_between and may_go_on and self._residual.any() else status
+        kept, self._latest = first
+        if kept.k < run.k:
+            self._observer.rewind(kept)
+            self.steps, self._x = kept.k - first_step, kept.unknowns
+            self._product = self._A.times(self._x)
+            self._residual = self._residual_for(self._goal)
+        return status
 
     def _move_origin(self) -> None:
         self._observer.move_origin(self._x)

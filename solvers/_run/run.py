@@ -120,7 +120,10 @@ class Run:
             expected = int(min(fewest, options.maxiter or math.inf))
             memory = 0 if side.problem.A.on_disk else self.call.memory
             is_logarithmic = options.study and options.study.logarithmic
-            spacing = Logarithmic() if is_logarithmic else Even(max(expected // CHECKPOINTS, 1))
+            stride = max(expected // CHECKPOINTS, 1)
+            if options.study:  # Its checkpoints must fall on multiples of the tested steps' stride.
+                stride = 1 << (stride.bit_length() - 1)
+            spacing = Logarithmic() if is_logarithmic else Even(stride)
             self.recorder = Recorder(self.with_average(side.start.x), measures, spacing, memory)
 
     def with_average(self, x: Floats) -> Floats:

@@ -83,6 +83,9 @@ class StoppingCriteria:
     """The stopping criteria of one iteration, whose steps are counted from its own start."""
 
     error_estimate = None
+    waits_for_stall = True
+    """Whether a residual must have stalled before it is compared with the least one. That saves a
+    proof, but makes the step of the answer depend on when the earlier checks were made."""
 
     def __init__(
         self,
@@ -101,6 +104,8 @@ class StoppingCriteria:
         self._halvings = Halvings(self._first, means.preparation.costs.sweep)
         self._has_inequalities = means.settings.floors is not None
         self._next_proof: float = 0
+        self._least: Floats | None = None
+        """The least residual of any x, once a proof has found it."""
         self._first_optimal = math.inf
         self._x_at_halving = x
         self._examined: tuple[Floats | None, bool] = None, False
@@ -197,14 +202,18 @@ class StoppingCriteria:
         noise = floor / size
         orthogonal = cosine <= self._least_cosine and noise < 1 / NEAR_FLOOR
         # Rounding in a small residual hides its cosines. Compare it with the least one instead.
-        hidden = cosine <= noise or (cosine <= most_noise * noise and self._halvings.stalled(k))
-        least = self._proof(k, residual, floor, sure=True) if hidden and not orthogonal else None
+        has_waited = not self.waits_for_stall or self._halvings.stalled(k)
+        hidden = cosine <= noise or (cosine <= most_noise * noise and has_waited)
+        if hidden and not orthogonal and self._least is None:
+            self._least = self._proof(k, residual, floor, sure=True)
+        least = self._least if hidden else None
         allowed = max(NEAR_FLOOR * floor, _SAME_RESIDUAL * size)
         gap = 0.0 if orthogonal else math.inf if least is None else norm(residual - least)
         if gap <= allowed and self._has_lasted(k):
             return Assessment(Status.LEAST_SQUARES, gap=gap)
+        aim = max(self._least_cosine, noise if self.waits_for_stall else most_noise * noise)
         return progress._replace(
-            remaining=max(progress.remaining, max(self._least_cosine, noise) / (cosine or 1)),
+            remaining=max(progress.remaining, aim / (cosine or 1)),
             achieved=min(progress.achieved, cosine / (self._first_cosine or 1)),
         )
 

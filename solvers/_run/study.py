@@ -7,7 +7,7 @@ from typing import Any
 from solvers._run.spacing import Logarithmic
 
 TESTED_STEPS = Logarithmic(128)
-"""The steps at which `Study.is_reached` is asked: all up to 256, and then under 1% apart."""
+"""The steps at which a study tests its goal: all up to 256, and then under 1% apart."""
 
 
 @dataclass(frozen=True)
@@ -25,3 +25,9 @@ class Study:
     """A function that gets the step and the x of every checkpoint, and perhaps of other steps."""
     is_reached: Callable[[int, Any], bool] | None = None
     """A function of a step and its x that says whether the run is to end there, as `accurate`."""
+    method_alone: bool = False
+    """Whether to measure the method without the driver around it, as another library's solver is.
+
+    The time is then that of the method's set-up and steps, and a run that has its answer is taken
+    to have ended at the first of `TESTED_STEPS` that had it.
+    """

@@ -33,6 +33,12 @@ class WorkLog:
         self.total += work + check * self._counts_checks
         self._totals[k] = self.total
 
+    def rewind(self, k: int) -> None:
+        """Forget the work after step k."""
+        self.total = float(self.at(np.array(k)))
+        self._totals = {step: total for step, total in self._totals.items() if step < k}
+        self._totals[k] = self.total
+
     def at(self, steps: np.ndarray) -> Floats:
         return np.interp(steps, list(self._totals), list(self._totals.values()))
 
@@ -52,16 +58,11 @@ class Recorder:
         """The first `_count` slots hold the checkpoints in order, and the others are free."""
         self.add(np.zeros(1, int), np.zeros(1), first[None])
 
-    def full_at(self, k: int, room: int) -> int:
-        """The step by which a kernel's copies must be collected, if it can hold `room` of them."""
+    def full_at(self, k: int) -> int:
+        """The step by which the spacing may change, as it is thinned or grows of itself."""
         stride = self.spacing.stride_after(k)
-        full = (k // stride + min(room, CHECKPOINTS - self._count)) * stride
+        full = (k // stride + CHECKPOINTS - self._count) * stride
         return min(full, self.spacing.changes_after(k))
-
-    def steps_between(self, start: int, end: int) -> np.ndarray:
-        """The steps after which the kernel took a snapshot, in a batch from `start` to `end`."""
-        stride = self.spacing.stride_after(start)
-        return np.arange(start // stride + 1, end // stride + 1) * stride
 
     def add(self, steps: np.ndarray, times: Floats, points: Floats) -> None:
         """Add checkpoints. `points[i]` has the iterate after `steps[i]`, and any average."""

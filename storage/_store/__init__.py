@@ -6,6 +6,7 @@ from storage._store.chunks import find_root
 from storage._store.folder import check_ours
 from storage._store.merging import merge
 from storage._store.schema import (
+    ALONE_KEY,
     CURVES,
     WORK_KEY,
     RunKey,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from storage._store.dataset import cube, load
 
 __all__ = [
+    "ALONE_KEY",
     "CURVES",
     "WORK_KEY",
     "RunKey",

@@ -73,6 +73,9 @@ SINCE_FORMAT_2 = ("revision", "total_work", "cpu", "software", "work", "euclidea
 
 WORK_KEY = "work"
 """A key of `RunKey.versions`. The work of a run that lacks it includes residual checks."""
+ALONE_KEY = "method alone"
+"""A key of `RunKey.versions`. A run of one of our methods that lacks it was charged the whole call
+of `solve`: the time of its checks, and the steps until one of them saw the answer."""
 
 
 def metric_fault(name: str) -> str | None:
