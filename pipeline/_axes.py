@@ -50,6 +50,8 @@ class Axis:
     """The axis's entry in docs/keys.md."""
     symbol: str = ""
     """What labels call the axis, if not by its name."""
+    off: str = ""
+    """What sentences call the default, if it means doing without."""
     default: float | str | None = None
     """The value that is stored if the grid gives none, also for a method that does not take it."""
     neutral: float | str | None = None
@@ -111,7 +113,7 @@ _ROWS = (
          "Files with one weight for each sketch, for the rule `weighted`."),
     Axis("gamma", Any, _WAY, _METHOD,
          "The momentum γ: numbers, and `adaptive` (0 if unset).",
-         symbol="γ", default=0.0, taken_if="takes_gamma", reaches_own=True,
+         symbol="γ", off="no momentum", default=0.0, taken_if="takes_gamma", reaches_own=True,
          valid=(_is_momentum, "a number that is 0 or more, or adaptive")),
     Axis("omega", float, _WAY, _METHOD,
          "The relaxation ω (1 if unset). It is below 2, unless only your own solvers take it.",

@@ -27,3 +27,6 @@ BASELINES = {
     "scipy_cholesky": Baseline(needs_positive_definite=True, factors="dense"),
     "scipy_lstsq": Baseline(factors="dense"),
 }
+
+PLANS = "auto", "direct"
+"""Our methods that choose and check as part of their work, and so are charged the whole call."""

@@ -8,4 +8,5 @@ parts:
     tau: [1, 5, 10, 20, 30]
     gamma: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
 report:
+  compare: [gamma]
   figures: [7, 14, 15, 16, 17, 18, 19]

@@ -9,4 +9,5 @@ parts:
     tau: [1, 5, 20, 50, 100]
     gamma: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
 report:
+  compare: [gamma]
   figures: [6, 8, 9, 10, 11, 12, 13]

@@ -27,5 +27,6 @@ parts:
     dataset: *gcd
     method: [cd]
 report:
+  compare: [gamma]
   figures: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
   claims: true

@@ -18,7 +18,7 @@ from pipeline._grid.design import Design, design
 from pipeline._grid.matrices import families
 from pipeline._grid.parts import narrow
 from pipeline._provenance import provenance
-from pipeline._report import Report, prepare_report, write_report
+from pipeline._report import Report, check_report, prepare_report, write_report
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
 from storage._datasets import Unavailable
@@ -54,6 +54,8 @@ def run(
         print_missing(plan.missing)
         print("error: nothing can run without the missing data sets.", file=sys.stderr)
         return SweepOutcome(None, output, missing=plan.missing)
+    if with_report:
+        _check_report(config, asked, plan, output)
     whole, planned_in_all = output, sum(plan.counts.values())
     all_ids = [task.run.run_id for task in plan.tasks]
     plan, output = _own_share(plan, asked, config, output), _own_folder(config, output)
@@ -101,6 +103,12 @@ def run(
     return SweepOutcome(ids, output, errors, plan.missing)
 
 
+def _check_report(config: Config, asked: Design, plan: Plan, output: Path) -> None:
+    attributes = {"config": asdict(config), "matrices": plan.matrices, "layout": asked.layout()}
+    if plan.tasks:
+        check_report(config.report, [task.run for task in plan.tasks], attributes, output)
+
+
 def _own_share(plan: Plan, asked: Design, config: Config, output: Path) -> Plan:
     return share_of(plan, asked, config, peek(output)) if config.shard else plan
 
@@ -114,7 +122,9 @@ def show_plan(config: Config, library: Library, output: Path) -> int:
     whole, output = output, _own_folder(config, output)
     seen = peek(output)
     print_lost(seen.lost)
-    plan = _own_share(make_plan(config, asked), asked, config, whole)
+    plan = make_plan(config, asked)
+    _check_report(config, asked, plan, whole)
+    plan = _own_share(plan, asked, config, whole)
     _print_notes(plan)
     done = Counter(t.run.parameters["dataset"] for t in plan.tasks if seen.is_done(t.run.run_id))
     width = max(map(len, ["data set", *plan.counts]))

@@ -6,9 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from pipeline._axes import Holder, axes_held_by
 from pipeline._config.report import ReportConfig
+from storage._store import RunKey
 
-__all__ = ["Report", "prepare_report", "write_report"]
+__all__ = ["Report", "check_report", "prepare_report", "write_report"]
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
@@ -19,6 +21,17 @@ class Report:
 
     paths: list[Path]
     headline: str
+
+
+def check_report(
+    config: ReportConfig, runs: Sequence[RunKey], attributes: Mapping[str, Any], output: Path
+) -> None:
+    """Refuse a `report` key that does not suit the planned runs, such as an unknown baseline."""
+    is_plain = set(config.compare) <= {axis.name for axis in axes_held_by(Holder.METHOD)}
+    if config.baseline or config.best or config.dataset_labels or not is_plain:
+        from pipeline._report.rehearsal import rehearse
+
+        rehearse(runs, attributes, output)
 
 
 def prepare_report() -> None:

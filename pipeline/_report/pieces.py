@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -14,6 +15,8 @@ from matplotlib.axes import Axes
 
 from pipeline._config.report import BANDS, NAMED_FIGURES, PAPER_FIGURES, ReportConfig
 from pipeline._errors import UsageError, unknown
+from pipeline._report.document.findings import time_warning
+from pipeline._report.document.latex import misfit
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.figures.general import group_figure
@@ -32,8 +35,18 @@ def table(
     *,
     baseline: str | None = None,
     tex: bool = False,
+    best: str | Sequence[str] | None = None,
+    costs: str | Sequence[str] | None = None,
+    speed_up: str | None = None,
+    side_by_side: bool | None = None,
+    sd: bool | None = None,
+    final_error: bool | None = None,
+    bold: bool | None = None,
+    dataset_labels: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Tabulate matrices × methods: mean steps, work and CPU seconds, and the speed-up in each.
+
+    The options from `best` on default to the sweep's `report` keys of the same names.
 
     Args:
         runs: What `run` or `storage.load` returned, or a selection of it.
@@ -41,17 +54,47 @@ def table(
         baseline: The label of the method that speed-ups are over. The default is the sweep's
             `report.baseline`, or else the first.
         tex: In a `.tex` file, leave what stands between dollar signs in a label as TeX.
+        best: An axis such as "omega", or several. Each method gets one column, at its best value on
+            each matrix. That is chosen on the first half of the seeds, and the rest are reported.
+        costs: The costs to show, from "steps", "work" and "time".
+        speed_up: The cost of the speed-up in the file, or "none".
+        side_by_side: Give each matrix one line, with a method's numbers beside each other.
+        sd: Add the standard deviation of each cost over the seeds.
+        final_error: Add the mean final relative error.
+        bold: Set the best costs in bold, and those that tie with them.
+        dataset_labels: What to call the data sets, by their names.
 
     Returns:
         A row for each data set. A cost is infinite if some run did not finish. Each metric adds its
         mean final value. With a fixed budget, the final residual and error replace the speed-ups.
+
+    Warns:
+        UserWarning: If the LaTeX cannot fit one column of a two-column page, or if the times were
+            not all measured alike.
     """
     results = _results(runs)
-    made = methods_table(results, baseline or results.report.baseline)
+    options: dict[str, Any] = {
+        "baseline": baseline or None,
+        "best": [best] if isinstance(best, str) else best,
+        "costs": [costs] if isinstance(costs, str) else costs,
+        "speed_up": speed_up,
+        "side_by_side": side_by_side,
+        "sd": sd,
+        "final_error": final_error,
+        "bold": bold,
+        "dataset_labels": dataset_labels,
+    }
+    config = replace(results.report, **{key: v for key, v in options.items() if v is not None})
+    made = replace(methods_table(results, config), has_tex=tex)
+    notices = [time_warning(results)] if "time" in (*config.costs, config.speed_up) else []
     if path is not None:
-        if (spell := SPELLINGS.get(Path(path).suffix.lower()[1:])) is None:
+        suffix = Path(path).suffix.lower()[1:]
+        if (spell := SPELLINGS.get(suffix)) is None:
             raise UsageError(f"{path} must end in one of .{', .'.join(SPELLINGS)}.")
-        write_file(Path(path).expanduser(), spell(replace(made, has_tex=tex)))
+        write_file(Path(path).expanduser(), spell(made))
+        notices += [misfit(made)] if suffix == "tex" else []
+    for notice in filter(None, notices):
+        warnings.warn(notice, stacklevel=2)
     assert made.data
     return pd.DataFrame(made.data.rows, columns=made.data.columns).set_index("data set")
 

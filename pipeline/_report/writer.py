@@ -50,7 +50,7 @@ def write_files(
     paths.append(write_file(output / "explore.html", page))
 
     figures, notes = select_figures(results, config)
-    leads = [document.lead.figure] if document.lead.figure else []
+    leads = [document.lead] if document.lead else []
     styles = assign_styles([*figures, *leads])
     paged = [(figure, figure.pages(styles)) for figure in figures]
     pages = [page for _, own in paged for page in own]
@@ -62,7 +62,7 @@ def write_files(
         (file for d in images for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
     html = as_html(document, paged, {name: page.preview for name, page in previews.items()}, notes)
-    headline = "\n".join(filter(None, [*notes, document.headline]))
+    headline = "\n".join(filter(None, [document.headline, *notes]))
     return Report([*paths, write_file(output / "report.html", html)], headline)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pipeline._axes import Role
+from pipeline._baselines import PLANS
 from pipeline._config.choice import Choice
 from pipeline._config.schema import SolverConfig, TraceConfig
 from pipeline._grid.catalogue import Catalogue
@@ -26,8 +27,6 @@ from solvers._inspection import Even, Logarithmic, Study, wall_time
 from storage._store import CURVES, RunRecord
 
 _BOUNDS = ("relative_error", "cesaro_error", "loss", "cesaro_loss")
-_PLANS = "auto", "direct"
-"""Choosing and checking is part of these methods, so they are always charged the whole call."""
 _SHORTEST_LIMIT = 0.1
 """Seconds that any run may take under `solver.cutoff`. Less would save nothing worth having."""
 _COLD_SECONDS = 0.25
@@ -170,7 +169,7 @@ class Work:
             self.trace.log_steps,
             None if metrics.is_idle else metrics.see,
             metrics.is_reached if metrics.can_stop else None,
-            method_alone=not (self.times_whole_calls or job.setting.method.name in _PLANS),
+            method_alone=not (self.times_whole_calls or job.setting.method.name in PLANS),
         )
         result = solve(
             problem.A,

@@ -4,45 +4,62 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pipeline._report.document.calls import call
-from pipeline._report.document.findings import clock_warning, listed
-from pipeline._report.document.progress import closest
+from pipeline._report.document.findings import clock_warning
 from pipeline._report.document.tables import Cell, Table, as_text
-from pipeline._report.statistics.ranking import level_with, median_residual, ranked
+from pipeline._report.document.words import listed
+from pipeline._report.statistics.comparison import Comparison
+from pipeline._report.statistics.question import COSTS, Candidate, Standing, closest, standing
+from pipeline._report.statistics.ranking import median_residual, ranked
 from pipeline._report.statistics.ratios import MIN_SEEDS, paired_ratio
-from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.results import Results, Runs
 
 _ILL_CONDITIONED = 1e8
 """Above this condition number, the default tolerance promises two digits of x at most."""
 
 
 def best_table(results: Results) -> Table:
-    rows: list[list[Cell]] = []
-    for dataset in results.datasets:
-        order = ranked(results, dataset)
-        fastest, shortest = order[0], min(order, key=lambda runs: runs.mean("iterations"))
-        row: list[Cell] = [dataset, results.label(fastest.setting)]
-        if not results.has_tolerance:
-            best = closest(results, dataset)
-            row[1:] = [None] * 3
-            if best:
-                row[1:] = results.label(best[0].setting), best[1].label, best[1].mean(best[0])
-        elif fastest.finished.all():
-            row += [fastest.mean("total_time"), len(fastest), _ties(fastest, "total_time")]
-            row += [results.label(shortest.setting), shortest.mean("iterations")]
-            row.append(_ties(shortest, "iterations"))
-        else:
-            row = [dataset, "no setting finished on every seed", *[None] * 6]
-        rows.append(row)
+    rows = [
+        [one.name, *(_by_costs(one) if results.has_tolerance else _by_progress(one))]
+        for one in results.comparisons
+    ]
     by_cost = ["fastest", "set-up + solve (s)", "seeds", "ties in time"]
     by_cost += ["fewest iterations", "iterations", "ties in iterations"]
+    by_cost += ["least work", "work", "ties in work"]
     columns = by_cost if results.has_tolerance else ["closest", "by its mean", "value"]
     return Table("best_settings", ["data set", *columns], rows, clock_warning(results))
 
 
-def _ties(best: Runs, measure: Measure) -> str:
-    if len(best) < MIN_SEEDS:
+def _by_progress(comparison: Comparison) -> list[Cell]:
+    if (best := (ends := closest(comparison)).best) is None:
+        return [None] * 3
+    return [_label(ends, best), ends.quantity.label, ends.quantity.mean(ends.field[best][0])]
+
+
+def _by_costs(comparison: Comparison) -> list[Cell]:
+    cells: list[Cell] = []
+    for cost in ("time", "steps", "work"):
+        one = standing(comparison, (), COSTS[cost])
+        if one.best is None:
+            is_uncounted = cost == "work" and cells[1] is not None
+            cells += ["not counted" if is_uncounted else "no setting finished on every seed"]
+            cells += [None, None]
+        elif why := comparison.obstacle(cost):
+            cells += [f"none, as {why}", None, None]
+        else:
+            cells += [_label(one, one.best), one.mean(one.best), _ties(one)]
+    return [*cells[:2], len(comparison.seeds), *cells[2:]]
+
+
+def _label(one: Standing, key: Candidate) -> str:
+    runs = one.comparison.entrants[key]
+    damp = key.label({*key.axes} - {*runs.setting.axes})
+    return ", ".join(filter(None, [runs.results.label(runs.setting), damp]))
+
+
+def _ties(one: Standing) -> str:
+    if len(one.comparison.seeds) < MIN_SEEDS and not one.tied:
         return "too few seeds to tell"
-    return listed([best.results.label(runs.setting) for runs in level_with(best, measure)])
+    return listed([_label(one, key) for key in one.tied])
 
 
 @dataclass(frozen=True)
@@ -56,6 +73,8 @@ class Advice:
 def recommend(results: Results) -> Iterator[Advice]:
     for dataset in results.datasets:
         order = ranked(results, dataset)
+        comparison = next(one for one in results.comparisons if order[0] in one.entrants.values())
+        rivals = comparison.among(key for key, r in comparison.entrants.items() if r in order)
         finishers = [runs for runs in order if runs.finished.all()]
         if not finishers:
             nearest = order[0]
@@ -64,15 +83,16 @@ def recommend(results: Results) -> Iterator[Advice]:
                 f"{nearest.setting.label()}, at a residual of {as_text(median_residual(nearest))}."
             )
             continue
-        yield from _winners(dataset, order, finishers)
+        yield from _winners(dataset, order, finishers, _ties(standing(rivals, (), COSTS["time"])))
         yield from _alternatives(order, finishers)
 
 
-def _winners(dataset: str, order: list[Runs], finishers: list[Runs]) -> Iterator[Advice]:
+def _winners(
+    dataset: str, order: list[Runs], finishers: list[Runs], level: str
+) -> Iterator[Advice]:
     best = finishers[0]
     scipy_wins = best.setting.is_baseline
     rival = next((runs for runs in finishers if runs.setting.is_baseline != scipy_wins), None)
-    level = _ties(best, "total_time")
     level = level and f" It ties with these, as far as the seeds can tell: {level}."
     if len(best) < MIN_SEEDS:
         level = f" It takes {MIN_SEEDS} seeds to tell which settings tie with it."

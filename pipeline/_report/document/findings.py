@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipeline._report.document.goal import stop_in_words
 from pipeline._report.document.tables import Cell, Table, as_text
+from pipeline._report.document.words import joined, listed
 from pipeline._report.figures.bounds import QUANTITIES, closest_approach
 from pipeline._report.statistics.adaptive import MEASURES as ADAPTIVE_MEASURES
 from pipeline._report.statistics.adaptive import comparisons
@@ -15,13 +17,7 @@ from pipeline._report.statistics.verdicts import MEASURES, CriterionOutcome, Jud
 from storage._store import WORK_KEY
 
 CLOCK_ADVICE = "That alone can cost a factor of tens in time, so compare steps and work."
-_MOST_NAMES = 5
-
-
-def listed(labels: Sequence[str]) -> str:
-    """The first few labels of settings, and the number of the others."""
-    rest = len(labels) - _MOST_NAMES
-    return "; ".join(labels[:_MOST_NAMES]) + (f"; and {rest} more" if rest > 0 else "")
+_MOST_LEFT_OUT = 4
 
 
 def verdict_in_words(verdict: Verdict) -> str:
@@ -140,26 +136,38 @@ def clock_warning(results: Results) -> str:
     return f"These take their steps in Python, and the others are compiled: {names}. {CLOCK_ADVICE}"
 
 
-def stop_in_words(results: Results) -> str:
-    solver, has_error_tol = results.solver, results.solver.get("error_tol") is not None
-    targets = [f"{solver['rtol']:g} ‖b‖"] if solver.get("rtol") else []
-    targets += [f"{solver['atol']:g}"] if solver.get("atol") else []
-    ends = [f"‖x − x*‖ ≤ {solver['error_tol']:g} ‖x₀ − x*‖"] if has_error_tol else []
-    for key, sign in (("stop_below", "≤"), ("stop_above", "≥")):
-        ends += [f"{name} {sign} {limit or 0:g}" for name, limit in (solver.get(key) or {}).items()]
-    one_sided = {"inequalities" in matrix.gives for matrix in results.matrices.values()}
-    residual = "‖(Ax − b)⁺‖" if one_sided == {True} else "‖Ax − b‖"
-    ends += [f"{residual} ≤ {' or '.join(targets)}"] if targets else []
-    if ends:
-        return f"stops at {' or '.join(ends)}"
-    epochs = solver.get("epochs")
-    return f"takes {epochs:g} epochs" if epochs else "takes a fixed number of steps"
+def time_warning(results: Results) -> str:
+    """Warn if some of our methods' runs were charged whole calls, and others were not."""
+    flags = [r["whole_call"][~r["broke_down"]] for r in results.all_runs() if r.is_driven]
+    count, total = sum(int(own.sum()) for own in flags), sum(map(len, flags))
+    if count in (0, total):
+        return ""
+    return (
+        f"Some runs ({count:,} of {total:,}) were charged the whole call of solve, by an earlier "
+        "release or by timing.whole_call, and the others only their set-up and steps. To compare "
+        "times, run the sweep into a new output folder."
+    )
+
+
+def left_out_sentences(results: Results) -> list[str]:
+    """The settings that cannot win on some data sets, with the reasons."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for comparison in results.comparisons:
+        for runs, why in comparison.left_out.items():
+            places.setdefault((results.label(runs.setting), why), []).append(comparison.name)
+    sentences = [
+        f"On {joined(names)}, {label} is not ranked: it {why}."
+        for (label, why), names in places.items()
+    ]
+    rest = len(sentences) - _MOST_LEFT_OUT
+    return sentences[:_MOST_LEFT_OUT] + [f"So it is with {rest} more settings."] * (rest > 0)
 
 
 def setting_sentence(results: Results) -> str:
     start, end = (results.config.get("problem") or {}).get("x0", 0), stop_in_words(results)
     methods = dict.fromkeys(setting.label(["method"]) for setting in results.settings)
-    seeds = len(set(results.variable("seed")))
+    counts = sorted({len(comparison.seeds) for comparison in results.comparisons}) or [0]
+    seeds = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
     has_x0 = any("x0" in matrix.gives for matrix in results.matrices.values())
     where = "at its data set's x0, or else " * has_x0 + f"with every entry of x at {start:g}"
     return f"Methods: {', '.join(methods)}. Each run starts {where} and {end}. Seeds: {seeds}."

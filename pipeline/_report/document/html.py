@@ -10,15 +10,23 @@ import jinja2
 from pipeline._config.report import ReportConfig
 from pipeline._report.document import findings, summary
 from pipeline._report.document.advice import Advice, best_table, recommend
-from pipeline._report.document.lead import Lead, lead_of
+from pipeline._report.document.effects import (
+    axis_questions,
+    effect_sentence,
+    effect_table,
+    is_asked,
+)
+from pipeline._report.document.latex import misfit
+from pipeline._report.document.lead import lead_figure
 from pipeline._report.document.methods import methods_table
-from pipeline._report.document.momentum import momentum_findings
+from pipeline._report.document.opening import has_no_ranking, opening
 from pipeline._report.document.progress import progress_sentences, progress_table
 from pipeline._report.document.tables import Table, as_text
 from pipeline._report.document.tables import as_html as table_as_html
 from pipeline._report.figures.bounds import has_bounds
 from pipeline._report.figures.pages import Figure, Page
 from pipeline._report.statistics.claims import CLAIMS
+from pipeline._report.statistics.question import Question
 from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.verdicts import MEASURES, NEGLIGIBLE, SIMILAR, Judgement, judge
 
@@ -28,16 +36,24 @@ _MOST_HTML_ROWS = 200
 @dataclass(frozen=True)
 class Document:
     results: Results
-    lead: Lead
+    opening: str
+    lead: Figure | None
     judgements: Sequence[Judgement]
     advice: Sequence[Advice]
     sentences: Sequence[str]
     warnings: Sequence[str]
     tables: Mapping[str, Table]  # By name; only those that have rows.
+    effects: Sequence[str]  # The names of the tables on the axes of the sweep's question.
+    other_effects: Sequence[str]
 
     @property
     def headline(self) -> str:
-        lines = [*self.warnings, *map(findings.claim_sentence, self.judgements), *self.sentences]
+        lines = [
+            self.opening,
+            *self.warnings,
+            *map(findings.claim_sentence, self.judgements),
+            *self.sentences,
+        ]
         for advice in self.advice:
             lines += [advice.text, *(f"    {line}" for line in advice.code.splitlines())]
         return "\n".join(lines)
@@ -47,13 +63,16 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     judgements = [judge(claim, results) for claim in CLAIMS] if config.claims else []
     adaptive_means, adaptive_details = findings.adaptive_tables(results)
     sentences = [] if config.recommend else findings.adaptive_sentences(adaptive_means)
-    momentum, on_momentum = momentum_findings(results)
-    sentences += [] if config.recommend else on_momentum
-    sentences += [] if config.recommend else progress_sentences(results)
+    question = Question.of(results, config)
+    effects = {about: effect_table(about) for about in axis_questions(question)}
+    asked = [about for about in effects if is_asked(about, question)]
+    if not config.recommend:
+        sentences += filter(None, map(effect_sentence, asked))
+        sentences += progress_sentences(question)
     tables = [
-        progress_table(results),
+        *([progress_table(results)] if has_no_ranking(question) else []),
         best_table(results),
-        momentum,
+        *effects.values(),
         findings.verdict_table(judgements),
         *(
             findings.evidence_table(judgement, index)
@@ -67,17 +86,34 @@ def build_document(results: Results, config: ReportConfig) -> Document:
         summary.unfinished_table(results),
         summary.matrix_table(results),
     ]
-    if config.table or config.baseline:
-        tables.append(methods_table(results, config.baseline))
+    if config.has_table:
+        tables.append(methods_table(results, config))
     if has_bounds(results):
         tables.append(findings.bounds_table(results))
         sentences.append(findings.bounds_sentence(tables[-1]))
     advice = list(recommend(results)) if config.recommend else []
     warnings, filled = findings.pooling_warnings(results), {t.name: t for t in tables if t.rows}
-    warnings += filter(None, [findings.work_warning(results)])
+    warnings += filter(None, [findings.work_warning(results), findings.time_warning(results)])
+    warnings += findings.left_out_sentences(results)
+    if config.recommend and any(False in one.timings for one in results.comparisons):
+        warnings.append(
+            "These times leave out the checks that a call of solve makes. To include them, run the "
+            "sweep into a new output folder with timing.whole_call=true."
+        )
     if clocks := findings.clock_warning(results):
         warnings.append(f"{clocks} grid.implementation=[numpy] runs the usual baselines in NumPy.")
-    return Document(results, lead_of(results), judgements, advice, sentences, warnings, filled)
+    return Document(
+        results,
+        " ".join(opening(question, config.baseline)),
+        lead_figure(question),
+        judgements,
+        advice,
+        sentences,
+        warnings,
+        filled,
+        effects=[effects[about].name for about in asked],
+        other_effects=[table.name for about, table in effects.items() if about not in asked],
+    )
 
 
 def as_html(
@@ -134,4 +170,5 @@ def as_html(
         similar=SIMILAR,
         criterion_name=findings.criterion_name,
         most_rows=_MOST_HTML_ROWS,
+        misfit=misfit,
     )

@@ -1,74 +1,135 @@
-"""The final residuals and errors of a sweep that spends a fixed budget."""
+"""Where the runs got to: their final residuals and errors, and when it is best to stop."""
 
-from math import isfinite
-
-import numpy as np
+from dataclasses import dataclass
+from math import isfinite, nan
 
 from pipeline._report.document.tables import Cell, Table, as_text
-from pipeline._report.statistics.quantities import Quantity, of_progress
+from pipeline._report.document.words import counted, joined
+from pipeline._report.statistics.comparison import Comparison
+from pipeline._report.statistics.early_stopping import ROUNDING_LEVEL, Least, least_error
+from pipeline._report.statistics.quantities import of_progress
+from pipeline._report.statistics.question import Candidate, Question, Standing, closest
 from pipeline._report.statistics.results import Results, Runs
 
 _MOST_SENTENCES = 6
-_RISE = 1.2
-"""An error that ends this many times its least value has risen again."""
 
 
 def progress_table(results: Results) -> Table:
     quantities, has_error = of_progress(results), results.has("euclidean_error")
     rows: list[list[Cell]] = []
-    for runs in results.all_runs() if results.by_progress else ():
+    for runs in results.all_runs():
         rows.append([runs.dataset, results.label(runs.setting), runs.mean_outcome("iterations")])
         rows[-1] += [quantity.for_table(runs) for quantity in quantities]
-        rows[-1] += _least_error(runs) if has_error else []
+        if has_error:
+            rows[-1] += least[:2] if (least := least_error(runs)) else [nan, nan]
     columns = ["data set", "setting", "steps", *(quantity.label for quantity in quantities)]
     columns += ["least relative error", "at step"] * has_error
     note = (
-        "Means over the seeds. ∞ or a dash stands for a setting with a run that diverged or raised."
+        "Means over the seeds. ∞ or a dash stands for a setting with a run that diverged or "
+        "raised, or a value that is not known."
     )
     return Table("reached", columns, rows, note)
 
 
-def _least_error(runs: Runs) -> list[float]:
-    """The means over the seeds of the least error at a checkpoint, and of its step."""
-    errors = np.nan_to_num(runs["euclidean_error"], nan=np.inf, posinf=np.inf)
-    places = np.arange(len(runs)), errors.argmin(axis=1)
-    if not np.isfinite(least := errors[places].mean()):
-        return [np.nan, np.nan]
-    return [float(least), float(runs["iteration"][places].mean())]
+@dataclass(frozen=True)
+class EarlyStop:
+    """The setting whose error falls lowest, if it rises again from there."""
+
+    candidate: Candidate
+    runs: Runs
+    least: Least
 
 
-def closest(results: Results, dataset: str) -> tuple[Runs, Quantity] | None:
-    """The setting with the least final error or, if some errors are unknown, the least residual."""
-    everything = list(results.on(dataset).values())
-    residual, *others = of_progress(results)
-    errors = [q for q in others if q.word == "error" and all(map(q.by_seed, everything))]
-    quantity = errors[0] if errors else residual
-    ended = [runs for runs in everything if isfinite(quantity.mean(runs))]
-    return (min(ended, key=quantity.mean), quantity) if ended else None
+def early_stop(ends: Standing) -> EarlyStop | None:
+    if ends.quantity.word != "error":
+        return None
+    found = [
+        EarlyStop(key, runs, least)
+        for key, runs in ends.comparison.entrants.items()
+        if (least := least_error(runs))
+    ]
+    lowest = min(found, key=lambda one: one.least.error, default=None)
+    return lowest if lowest and lowest.least.rises_again else None
 
 
-def progress_sentences(results: Results) -> list[str]:
-    sentences = []
-    for dataset in results.datasets[:_MOST_SENTENCES] if results.by_progress else ():
-        if found := closest(results, dataset):
-            runs, quantity = found
-            sentences.append(
-                f"On {dataset}, {results.label(runs.setting)} ends with the least mean "
-                f"{quantity.label.removeprefix('final ')}, {as_text(quantity.mean(runs))}."
-            )
-            if quantity.word == "error":
-                sentences[-1] += _on_early_stopping(results, dataset, quantity.mean(runs))
+def progress_opening(question: Question) -> list[str]:
+    """The answer on the first data set, for a sweep in which no run has a cost."""
+    results = question.results
+    comparisons = sorted(results.comparisons, key=lambda one: len(one.entrants) < 2)
+    found = [text for one in comparisons if (text := _sentences(question, one))]
+    sentences = ["No run met the tolerance, so there are no costs."] * results.has_tolerance
+    if not found:
+        return [*sentences, "No run has a result."]
+    if len(results.settings) > 1 and len(comparisons[0].entrants) < 2:
+        why = "the settings ask for different answers, or met different systems"
+        return [*sentences, f"Nothing here can be ranked fairly: {why}.", *found[0][:1]]
+    sentences += found[0]
+    if rest := len(results.comparisons) - 1:
+        others = "one other data set" if rest == 1 else f"the {counted(rest)} other data sets"
+        sentences.append(f"The table of where the runs got to also has {others}.")
+    return sentences[:3]
+
+
+def progress_sentences(question: Question) -> list[str]:
+    """The same answer on each of several data sets."""
+    comparisons = question.results.comparisons
+    if not question.results.by_progress or len(comparisons) < 2:
+        return []
+    found = (" ".join(_sentences(question, one)) for one in comparisons[:_MOST_SENTENCES])
+    return list(filter(None, found))
+
+
+def _sentences(question: Question, comparison: Comparison) -> list[str]:
+    ends, name = closest(comparison), Question(question.results).name
+    stop, sentences = early_stop(ends), []
+    if stop:
+        when = _duration(stop.runs, stop.least.step)
+        sentences.append(
+            f"With {name(stop.candidate)}, the error on {comparison.name} is least, "
+            f"{stop.least.error:.2g}, after {when}."
+        )
+        final = ends.quantity.mean(stop.runs)
+        after = f"it rises to {final:.2g} by the end" if isfinite(final) else "it diverges"
+        sentences.append(f"Stop there, as {after}{_runner_up(ends, stop, question)}.")
+        return sentences
+    if ends.best is None:
+        return []
+    what = ends.quantity.label.removeprefix("final ")
+    value = ends.quantity.mean(ends.field[ends.best][0])
+    is_floor = ends.quantity.word == "error" and value < ROUNDING_LEVEL
+    amount = f"below {ROUNDING_LEVEL:g}" if is_floor else as_text(float(f"{value:.2g}"))
+    subject = joined(list(map(name, ends.leaders)))
+    if len(ends.field) == 1:
+        return [f"On {comparison.name}, {subject} ends with a mean {what} of {amount}."]
+    verb = "tie for" if ends.tied else "ends with"
+    text = f"On {comparison.name}, {subject} {verb} the least mean {what}, {amount}"
+    if (rival := next((c for c in ends.order if c not in ends.leaders), None)) is not None:
+        behind = float(f"{ends.quantity.mean(ends.field[rival][0]):.2g}")
+        text += f", against {as_text(behind)} for the next best, {name(rival)}"
+    sentences.append(text + ".")
+    solver = question.results.solver
+    is_in_steps = not (solver.get("epochs") or solver.get("time_limit"))
+    if is_in_steps and (why := comparison.obstacle("steps")):
+        sentences.append(f"That is no fair ranking: the budget is in steps, and {why}.")
     return sentences
 
 
-def _on_early_stopping(results: Results, dataset: str, best_final: float) -> str:
-    runs = min(
-        results.on(dataset).values(), key=lambda r: np.nan_to_num(_least_error(r)[0], nan=1e300)
-    )
-    least, step = _least_error(runs)
-    if not _RISE * least < best_final or best_final < 1e-12:
+def _runner_up(ends: Standing, stop: EarlyStop, question: Question) -> str:
+    others = {
+        key: least.error
+        for key, runs in ends.comparison.entrants.items()
+        if key != stop.candidate and (least := least_error(runs))
+    }
+    if not others:
         return ""
-    return (
-        f" Stopping early is better: {results.label(runs.setting)} has {as_text(least)} "
-        f"at about step {step:,.0f}."
-    )
+    key = min(others, key=lambda key: others[key])
+    name = Question(question.results).name(key)
+    return f"; the next best, {name}, gets down to {others[key]:.2g}"
+
+
+def _duration(runs: Runs, steps: float) -> str:
+    """Steps as sweeps over the system, if a sweep takes several."""
+    is_swept = runs.steps_per_epoch > 1
+    count = steps / runs.steps_per_epoch if is_swept else steps
+    text = f"{count:,.0f}" if count >= 10 or not is_swept else f"{count:.2g}"
+    return f"{text} {'sweep' if is_swept else 'step'}{'s' * (text != '1')}"

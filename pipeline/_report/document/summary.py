@@ -1,6 +1,7 @@
 """Tables that describe the runs themselves: costs, statuses, errors and matrices."""
 
 from collections import Counter
+from itertools import groupby
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def summary_table(results: Results) -> Table:
     parameters += sorted(set(results.parameters) - set(parameters))
     statuses = list(status_counts(results))
     rows, slow = [], set(results.handicapped(results.settings))
-    for runs in results.all_runs():
+    for runs in results.stored:
         row: list[Cell] = [_plain(runs[name][0]) for name in ("dataset", *parameters)]
         row += [len(runs), int(runs.finished.sum()), *_counts(runs, statuses)]
         for name in variables.values():
@@ -70,15 +71,15 @@ def _counts(runs: Runs, statuses: list[str]) -> list[int]:
 def status_table(results: Results) -> Table:
     statuses = list(status_counts(results))
     rows: list[list[Cell]] = []
-    for dataset in results.datasets:
-        counts = np.sum([_counts(runs, statuses) for runs in results.on(dataset).values()], axis=0)
+    for dataset, own in groupby(results.stored, lambda runs: runs.dataset):
+        counts = np.sum([_counts(runs, statuses) for runs in own], axis=0)
         rows.append([dataset, int(counts.sum()), *counts.tolist()])
     return Table("statuses", ["data set", "runs", *statuses], rows)
 
 
 def unfinished_table(results: Results) -> Table:
     rows: list[list[Cell]] = []
-    for runs in results.all_runs():
+    for runs in results.stored:
         if runs.failures:
             error = next((text for text in map(str, runs["error"]) if text), "")
             last_line = error.strip().rpartition("\n")[2][:300]

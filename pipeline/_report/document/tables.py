@@ -2,14 +2,23 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from html import escape
 from math import isinf, isnan
+from typing import NamedTuple
 
 from pipeline._report.statistics.ratios import Ratio
 
-Cell = str | int | float | Ratio | None
+
+class Spread(NamedTuple):
+    """A mean with its standard deviation."""
+
+    mean: float
+    sd: float
+
+
+Cell = str | int | float | Ratio | Spread | None
 
 
 @dataclass(frozen=True)
@@ -29,15 +38,29 @@ class Table:
     """The same numbers laid out for a program, if this table is laid out for a reader."""
     has_tex: bool = False
     """Whether the user has asked for the formulas in the headings to be typeset."""
+    title: str = ""
+    spans: Sequence[tuple[str, int]] = ()
+    """A line of headings above the others, each with the number of columns that it spans."""
+    bold: Set[tuple[int, int]] = frozenset()
+    """The row and the column of each cell in bold."""
+    is_for_a_column: bool = False
+    """Whether the LaTeX is to fit one column of a two-column page."""
 
     def is_numeric(self, column: int) -> bool:
-        return any(isinstance(row[column], int | float | Ratio) for row in self.rows)
+        is_number = (isinstance(row[column], int | float | Ratio | Spread) for row in self.rows)
+        return any(is_number) or bool(self.spans and column)
 
 
 def as_text(cell: Cell) -> str:
     """A cell rounded for reading."""
     if cell is None:
         return ""
+    if isinstance(cell, Spread):
+        # The deviation gets the decimals of its mean, as far as they say anything.
+        mean = as_text(cell.mean)
+        decimals = len(mean.partition(".")[2])
+        is_plain = "e" not in mean and round(cell.sd, decimals) > 0
+        return f"{mean} ± {cell.sd:,.{decimals}f}" if is_plain else f"{mean} ± {cell.sd:.1g}"
     if isinstance(cell, float):
         if isnan(cell) or isinf(cell):
             return "–" if isnan(cell) else "∞"
@@ -84,17 +107,20 @@ def as_html(table: Table, most_rows: int | None = None) -> str:
     kinds = [' class="number"' * table.is_numeric(i) for i in range(len(table.columns))]
     columns = list(zip(map(escape, table.columns), kinds, strict=True))
     heads = "".join(f'<th scope="col"{kind}>{name}</th>' for name, kind in columns)
+    spans = "".join(f'<th colspan="{n}">{escape(title)}</th>' for title, n in table.spans)
     lines = [
-        f'<table class="{"groups" if table.group else "cards"}">',
-        f"<thead><tr>{heads}</tr></thead>",
+        f'<table class="{"groups" if table.group or spans else "cards"}">',
+        f"<thead>{spans and f'<tr>{spans}</tr>'}<tr>{heads}</tr></thead>",
     ]
     rows = table.rows[:most_rows]
     for start in range(0, len(rows), step := table.group or len(rows) or 1):
         lines.append("<tbody>")
-        for row in rows[start : start + step]:
+        for i, row in enumerate(rows[start : start + step], start):
+            texts = (escape(as_text(cell)) for cell in row)
+            marked = (f"<b>{t}</b>" if (i, j) in table.bold else t for j, t in enumerate(texts))
             cells = (
-                f'<td data-label="{name}"{kind}>{escape(as_text(cell))}</td>'
-                for cell, (name, kind) in zip(row, columns, strict=True)
+                f'<td data-label="{name}"{kind}>{text}</td>'
+                for text, (name, kind) in zip(marked, columns, strict=True)
             )
             lines.append(f"<tr>{''.join(cells)}</tr>")
         lines.append("</tbody>")

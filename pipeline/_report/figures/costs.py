@@ -19,6 +19,7 @@ from pipeline._report.statistics.costs import (
     ratios_to_best,
 )
 from pipeline._report.statistics.quantities import Quantity, average_and_band, compared
+from pipeline._report.statistics.question import Question
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import StoredSetting, Value, spelled
 
@@ -30,12 +31,14 @@ _LOG_SPREAD = 20
 _TIME = "Time is that of the CPU, with the set-up."
 
 
-def profile_figure(results: Results) -> Figure:
+def profile_figure(results: Results, cost: str | None = None) -> Figure:
+    """The performance profile. Of too many settings it shows the best by `cost`, or a fair one."""
     settings, detail = results.settings, ""
     if len(settings) > MOST_LINES:
-        ratios = ratios_to_best(results, settings, "iterations")
+        cost = cost or Question(results).cost or "steps"
+        ratios = ratios_to_best(results, settings, next(m for m in COSTS if COSTS[m] == cost))
         best = sorted(ratios, key=lambda s: -np.mean(1 / ratios[s]))[:MOST_LINES]
-        detail = f"; the best {len(best)} of {len(settings)} settings by steps"
+        detail = f"; the best {len(best)} of {len(settings)} settings by {cost}"
         settings = [setting for setting in settings if setting in best]
     keys, panels = results.labels.distinct(settings), []
     for measure, word in COSTS.items():
@@ -48,7 +51,11 @@ def profile_figure(results: Results) -> Figure:
                 label, "share of systems", series, log_x=True, is_share=True, name=word, log_y=False
             )
         )
-    seeds, slow = len(set(results.variable("seed"))), results.handicapped(settings)
+    counts, slow = (
+        sorted({len(runs) for runs in results.all_runs()}) or [0],
+        results.handicapped(settings),
+    )
+    seeds = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
     count = len(results.datasets)
     detail = f"{count} data set{'s' * (count > 1)}, {seeds} seeds{detail}"
     blocks = [PanelRow("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
@@ -57,6 +64,8 @@ def profile_figure(results: Results) -> Figure:
         "the least cost that any of them took. Higher is better. A run that did not finish never "
         f"counts. {_TIME}"
     )
+    if why := Question(results).obstacle("steps"):
+        caption += f" Steps are no fair cost here, as {why}."
     shown = blocks if len(settings) > 1 and results.has_tolerance else []
     return Figure("profile", "Performance profile", caption, list(keys.values()), shown)
 

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline._errors import unknown
 from pipeline._report.figures.pages import Figure, PanelRow, Plot, Series, time_unit
 from pipeline._report.statistics.curves import RANGE, Trace, median_over_seeds, traces
+from pipeline._report.statistics.early_stopping import least_error
 from pipeline._report.statistics.quantities import is_logarithmic
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import EUCLIDEAN, StoredSetting
@@ -44,7 +45,8 @@ _TIME, _TOTAL_TIME = Axis("time", "CPU time", "time"), Axis("total_time", "set-u
 
 
 def caption(results: Results) -> str:
-    return _CAPTION.format(BAND_WORDS[results.view.band])
+    rings = " A ring marks the least mean error, if the error rises again." * results.by_progress
+    return _CAPTION.format(BAND_WORDS[results.view.band]) + rings
 
 
 def median_curve(
@@ -80,11 +82,23 @@ def _plot(shown: Mapping[str, Runs], x: Axis, y: Axis, log_x: bool) -> Plot:
     start = max((ys[0] for kept in found.values() for _, ys in kept.values()), default=1.0)
     log_y, name = y.is_logarithmic, f"{y.word}-{x.word}"
     series = [median_curve(key, shown[key], kept, log_x, log_y) for key, kept in found.items()]
+    if y.word == "error" and x in (_STEPS, _EPOCHS):
+        series = [replace(one, ring=_best_stop(shown[one.key], x, y)) for one in series]
     # A metric may rightly grow from nothing, as a count does.
     falls = y.word.endswith(("residual", "error")) or (log_y and start > RANGE[0])
     ceiling = float(start) * _HEADROOM if falls else np.inf
     plot = Plot(xlabel, y.label, series, log_x=log_x, ceiling=ceiling, name=name, log_y=log_y)
     return replace(plot, floor=_floor(found, float(start))) if log_y else plot
+
+
+def _best_stop(runs: Runs, x: Axis, y: Axis) -> tuple[float, float] | None:
+    """The point at which the Euclidean error of runs with a fixed budget is least, if it rises."""
+    is_euclidean = y.name == "euclidean_error" or runs.setting.norm == EUCLIDEAN
+    if not (runs.results.by_progress and is_euclidean and runs.results.has("euclidean_error")):
+        return None
+    if not ((least := least_error(runs)) and least.rises_again):
+        return None
+    return least.step / (runs.steps_per_epoch if x is _EPOCHS else 1), least.error
 
 
 def _floor(found: Found, start: float) -> float:

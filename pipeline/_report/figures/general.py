@@ -84,18 +84,18 @@ def methods_figure(results: Results) -> Figure:
     return Figure("methods", "Each method at its fastest setting", caption, _keys(results), blocks)
 
 
-def ranking_figure(results: Results, most: int = _RANKED, *, by_steps: bool = False) -> Figure:
-    blocks = []
+def ranking_figure(results: Results, most: int = _RANKED, by: str = "time") -> Figure:
+    blocks, by_steps, by_work = [], by == "steps", results.by_work or by == "work"
     for dataset in results.datasets:
         order = ranked(results, dataset)
-        if by_steps:
-            order = sorted(order, key=lambda runs: runs.mean("iterations"))
+        if by != "time":
+            order.sort(key=lambda runs: runs.mean("iterations" if by_steps else "total_work"))
         # Every method keeps its best setting in view, however slow; the fastest fill the rest.
         leaders = {runs.setting.method: runs for runs in reversed(order)}.values()
         chosen = list(dict.fromkeys([*sorted(leaders, key=order.index), *order]))[:most]
         shown = sorted(chosen, key=order.index)
-        cost: Measure = "total_work" if results.by_work else "total_time"
-        factor, label = cost_axis(results.by_work, shown[0].mean(cost) * 10, "set-up + solve")
+        cost: Measure = "total_work" if by_work else "total_time"
+        factor, label = cost_axis(by_work, shown[0].mean(cost) * 10, "set-up + solve")
         panels = [
             DotChart(label, [_dot(r, cost, factor) for r in shown], name=COSTS[cost]),
             DotChart("iterations", [_dot(runs, "iterations") for runs in shown], name="steps"),
@@ -103,13 +103,13 @@ def ranking_figure(results: Results, most: int = _RANKED, *, by_steps: bool = Fa
         detail = results.matrices[dataset].description
         if len(shown) < len(order):
             detail += f"; {len(shown)} of {len(order)} settings"
-        slow = [] if results.by_work else results.handicapped(runs.setting for runs in shown)
+        slow = [] if by_work else results.handicapped(runs.setting for runs in shown)
         blocks.append(PanelRow(dataset, detail, panels, in_python=list(map(results.label, slow))))
     caption = (
         "Mean cost of reaching the tolerance, the best first; bars span the seeds. Where there are "
         f"more than {most} settings, each method's best is shown with the best of the rest."
     )
-    title = f"Settings ranked by {'steps' if by_steps else 'time'}"
+    title = f"Settings ranked by {by}"
     return Figure("ranking", title, caption, _keys(results), blocks)
 
 

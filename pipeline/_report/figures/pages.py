@@ -39,6 +39,7 @@ class Series:
     failures: Sequence[tuple[float, float]] = ()  # Marked with a cross, at the edge if beyond it.
     is_bound: bool = False
     is_level: bool = False  # The line has one value for all x, so its points are not marked.
+    ring: tuple[float, float] | None = None  # A point to circle: where it is best to stop.
 
 
 @dataclass(frozen=True)

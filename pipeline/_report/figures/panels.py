@@ -18,6 +18,7 @@ from pipeline._report.figures.frame import Box, Frame, Ticks
 from pipeline._report.figures.pages import DotChart, Plot, Style
 
 GREY, RED = "#555555", "#A61C00"
+LARGEST = 1e300
 BOUND_DASHES = (1.0, 1.3)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -39,7 +40,7 @@ def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
 
 
 def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
-    scale, up = (_log if is_log else np.asarray for is_log in (plot.log_x, plot.log_y))
+    scale, up = (_log if is_log else _drawable for is_log in (plot.log_x, plot.log_y))
     xs = [scale([tick for tick, _ in plot.ticks])]
     marks = [(float(x), text) for x, (_, text) in zip(xs[0], plot.ticks, strict=True)]
     ys = [up([plot.reference or np.nan, *plot.y_includes])]
@@ -74,6 +75,14 @@ def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
             x, y = np.transpose(series.failures)
             ends = np.clip(scale(x), left, right), np.clip(up(y), bottom, top)
             artists.append(cross(*ends, styles[series.key].colour))
+        if series.ring:
+            ring = line(
+                scale([series.ring[0]]), up([series.ring[1]]), Style(styles[series.key].colour)
+            )
+            ring.set(
+                marker="o", markersize=5.5, markerfacecolor="none", markeredgewidth=0.9, zorder=4
+            )
+            artists.append(ring)
     if plot.reference:
         artists.append(_reference([left, right], up([plot.reference] * 2)))
     frame = Frame(box, (left, right), (bottom, top))
@@ -132,6 +141,12 @@ def _log(values: ArrayLike) -> np.ndarray:
         return np.log10(np.asarray(values, dtype=float))
 
 
+def _drawable(values: ArrayLike) -> np.ndarray:
+    """Values for a linear axis, on which Matplotlib overflows near the largest float."""
+    values = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(values), np.clip(values, -LARGEST, LARGEST), values)
+
+
 def _limits(
     values: np.ndarray, floor: float = -np.inf, ceiling: float = np.inf
 ) -> tuple[float, float]:
@@ -140,7 +155,7 @@ def _limits(
         return 0.0, 1.0
     high = min(values.max(), ceiling)
     low = min(np.fmax(values.min(), floor), high)
-    margin = 0.05 * (high - low) or 0.5
+    margin = max(0.05 * (high - low) or 0.5, 1e-9 * abs(high))  # It must survive the rounding.
     return float(low - margin), float(high + margin)
 
 

@@ -69,6 +69,8 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
         if not series.is_bound:
             line.set_label(renamed.get(series.key, series.key))
             lines[series.key] = line
+        if series.ring:
+            axes.plot(*series.ring, "o", color=line.get_color(), fillstyle="none", markersize=9)
         if series.band is not None:
             axes.fill_between(series.x, *series.band, color=line.get_color(), alpha=0.15, lw=0)
     if plot.reference:

@@ -47,6 +47,11 @@ def _keys(table: GridTable, places: list[int], along: Sequence[GridColumn]) -> l
     for column in table.columns.values():
         names = {column.name, *column.covers}
         is_verbose = column.name == "setting" and not table.rows[0].results.layout.get("labels")
+        if column.name == "setting" and not is_verbose and "setting" not in taken:
+            # The user's labels stay, without the axes that the lines run along.
+            for own, label in zip(parts, _labels(table, places, taken), strict=True):
+                own += filter(None, [label])
+            taken |= names
         if names & taken or is_verbose:
             continue
         taken |= names
@@ -54,6 +59,14 @@ def _keys(table: GridTable, places: list[int], along: Sequence[GridColumn]) -> l
         for own, cell in zip(parts, cells, strict=True) if len(set(cells)) > 1 else ():
             own += [] if cell is None else [column.phrase(cell)]
     return [", ".join(own) or "all" for own in parts]
+
+
+def _labels(table: GridTable, places: list[int], without: set[str]) -> list[str]:
+    """The label of each row's setting, unless all have the same."""
+    results = table.rows[0].results
+    labels = results.labels.distinct(results.settings, sorted(without))
+    found = [labels[table.rows[place].setting] for place in places]
+    return found if len(set(found)) > 1 else [""] * len(places)
 
 
 def _values(column: GridColumn, lines: dict[str, list[int]]) -> list[float | str]:

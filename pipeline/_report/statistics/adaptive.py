@@ -58,7 +58,7 @@ _CONTESTS = (
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Pairing:
     """The adaptive runs on each data set, paired with the fixed runs they are measured against."""
 
     title: str
@@ -72,7 +72,7 @@ class Comparison:
         }
 
 
-def comparisons(results: Results) -> list[Comparison]:
+def comparisons(results: Results) -> list[Pairing]:
     """The comparisons of adaptive with fixed settings. Empty unless γ or τ is compared.
 
     `auto` alone is just one more method to be ranked.
@@ -81,7 +81,7 @@ def comparisons(results: Results) -> list[Comparison]:
     return found if any(not one.title.startswith("auto") for one in found) else []
 
 
-def _comparisons(results: Results) -> Iterator[Comparison]:
+def _comparisons(results: Results) -> Iterator[Pairing]:
     for contest in _CONTESTS:
         found: dict[StoredSetting, list[tuple[Runs, Runs]]] = {}
         for dataset in results.datasets:
@@ -94,7 +94,7 @@ def _comparisons(results: Results) -> Iterator[Comparison]:
             unique = len({runs.dataset for runs, _ in pairs}) == len(pairs)
             names = [r.dataset if unique else f"{r.dataset} ({r.setting.method})" for r, _ in pairs]
             label = context.label() or contest.default_context
-            yield Comparison(contest.title, label, dict(zip(names, pairs, strict=True)))
+            yield Pairing(contest.title, label, dict(zip(names, pairs, strict=True)))
 
 
 def _pairs(contest: _Contest, runs: Mapping[StoredSetting, Runs]) -> Iterator[tuple[Runs, Runs]]:

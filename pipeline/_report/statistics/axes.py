@@ -65,7 +65,12 @@ class GridTable:
         rules = [one.name for one in of_settings if one.name in ("rule", *RULE_PARAMETERS)]
         labels = results.labels.distinct(results.settings)
         columns = [
-            self._naming("dataset", "data set", lambda r: r.dataset, [c.name for c in of_systems]),
+            self._naming(
+                "dataset",
+                "data set",
+                lambda r: r.name_without(r.apart),
+                [c.name for c in of_systems],
+            ),
             *of_systems,
             self._naming(
                 "setting", "setting", lambda r: labels[r.setting], [c.name for c in of_settings]

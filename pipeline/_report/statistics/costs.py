@@ -58,7 +58,10 @@ def points_along(results: Results, axes: Sequence[str]) -> list[AxisPoint]:
                 for name, value in sorted(system.items())
                 if value or name not in SYSTEM_PARAMETERS
             )
-            name = f"{matrix.family}, {rest}" if rest else matrix.family
+            objective = runs.setting.label(
+                a for a in runs.apart if a in {*runs.setting.axes} - {*axes}
+            )
+            name = ", ".join(filter(None, [matrix.family, rest, objective]))
             points.append(AxisPoint(runs, tuple(value for value in at if value is not None), name))
     return points
 

@@ -63,8 +63,10 @@ def _interpolated(found: Sequence[Trace], grid: np.ndarray, log_y: bool) -> np.n
 def grid_over(found: Sequence[Trace], end: float, log_x: bool, points: int = POINTS) -> np.ndarray:
     if not log_x:
         return np.linspace(min(x[0] for x, _ in found), end, points)
-    # Nothing was measured between zero and the first checkpoint after it.
-    start = max((x[x > 0][0] for x, _ in found if x[-1] > 0), default=np.nan)
+    # Nothing was measured between zero and the first checkpoint after it. One run with a slow
+    # set-up must not hide the others, so the curve starts with the median run.
+    starts = sorted(x[x > 0][0] for x, _ in found if x[-1] > 0)
+    start = starts[len(starts) // 2] if starts else np.nan
     if start < end:
         return np.geomspace(start, end, points)
     return np.array([end] if end > 0 else [])

@@ -1,5 +1,6 @@
 """The numbers by which settings are compared: what a run cost, and where it got to."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import isfinite
@@ -7,6 +8,7 @@ from math import isfinite
 import numpy as np
 
 from pipeline._config.report import BANDS
+from pipeline._report.statistics.early_stopping import ROUNDING_LEVEL
 from pipeline._report.statistics.results import Results, Runs
 
 _LOG_SPREAD = 100
@@ -33,6 +35,11 @@ class Quantity:
     def by_seed(self, runs: Runs) -> dict[int, float]:
         """The value for each seed: infinite if the run has none to show, absent if not recorded."""
         return runs.costs(self.variable) if self.is_cost else runs.outcomes(self.variable)  # type: ignore[arg-type]
+
+    def for_ranking(self, runs: Runs) -> dict[int, float]:
+        """As `by_seed`, but positive, and with all errors at the level of rounding equal."""
+        least = ROUNDING_LEVEL if self.word == "error" else sys.float_info.min
+        return {seed: max(value, least) for seed, value in self.by_seed(runs).items()}
 
     def mean(self, runs: Runs) -> float:
         """The mean over the seeds: infinite if any value is, and NaN if none is recorded."""
@@ -77,7 +84,7 @@ def is_logarithmic(results: Results, curve: str) -> bool:
     values = results.variable(curve)
     values = values[np.isfinite(values)]
     positive = values[values > 0]
-    is_wide = positive.size and positive.max() >= _LOG_SPREAD * positive.min()
+    is_wide = positive.size and positive.max() / _LOG_SPREAD >= positive.min()
     return bool(is_wide and values.min() >= 0)
 
 
@@ -85,7 +92,6 @@ def of_metrics(results: Results) -> list[Quantity]:
     return [
         Quantity(f"last:{name}", name, f"final {name}", False, is_logarithmic(results, name), False)
         for name in results.metrics
-        if name != "epochs"
     ]
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pipeline._report.statistics.ratios import ties
-from pipeline._report.statistics.results import Measure, Results, Runs
+from pipeline._report.statistics.results import Results, Runs
 
 
 def ranked(results: Results, dataset: str) -> list[Runs]:
@@ -16,13 +15,6 @@ def ranked(results: Results, dataset: str) -> list[Runs]:
         return runs.mean("total_time"), -runs.finished.mean(), median_residual(runs)
 
     return sorted(results.on(dataset).values(), key=rank)
-
-
-def level_with(best: Runs, measure: Measure) -> list[Runs]:
-    """The settings on the same data set that tie with the best one, the cheapest first."""
-    rivals = best.results.on(best.dataset).values()
-    level = ties(best, {runs: runs.costs(measure) for runs in rivals})
-    return sorted(level, key=lambda runs: runs.mean(measure))
 
 
 def median_residual(runs: Runs) -> float:

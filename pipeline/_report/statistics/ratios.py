@@ -90,6 +90,8 @@ def _is_far_behind(costs: Costs, best: Costs) -> bool:
 def pooled(costs: Iterable[Costs]) -> Costs:
     """The geometric mean of several costs, for each seed that all of them have."""
     costs = list(costs)
+    if len(costs) == 1:
+        return costs[0]
     seeds = set.intersection(*(set(cost) for cost in costs))
     return {seed: exp(fmean(log(cost[seed]) for cost in costs)) for seed in seeds}
 

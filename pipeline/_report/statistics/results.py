@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from pipeline import _epochs
+from pipeline._baselines import PLANS
 from pipeline._config.report import BANDS, ReportConfig
+from pipeline._report.statistics.comparison import FITS_OUTLIERS, comparisons_of
 from pipeline._report.statistics.labels import Labels
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value
 from pipeline._report.statistics.traits import traits_of
-from storage._store.schema import RESERVED
+from storage._store.schema import ALONE_KEY, RESERVED
 
 # Each of these is an answer, as good as was asked for or as the system and float64 allow.
 FINISHED = (
@@ -50,7 +52,7 @@ class MatrixFacts:
     parameters: Mapping[str, Value] = field(default_factory=dict)
     """The parameters that tell the matrix from the others of its family."""
     gives: Sequence[str] = ()
-    """Which of x_true, x0 and inequalities the data set has."""
+    """Which of b, x_true, x0 and inequalities the data set has."""
     per_seed: bool = False
     """Whether each seed has a matrix of its own. The facts are then those of the first."""
 
@@ -74,11 +76,38 @@ class Runs:
     """The runs of one setting on one data set, in the order of their seeds."""
 
     results: "Results"
-    dataset: str
+    matrix: MatrixFacts
     setting: StoredSetting
     rows: np.ndarray
     system: Mapping[str, float]
     """The values of SYSTEM_PARAMETERS that are not 0."""
+    apart: tuple[str, ...] = ()
+    """The setting's axes whose values ask for different answers on this data set."""
+    objective: str = ""
+    """The setting's values on those axes, in words."""
+
+    @cached_property
+    def dataset(self) -> str:
+        """The name of the matrix, with all else that sets the problem of these runs apart."""
+        return self.name_without(())
+
+    def name_without(self, axes: Sequence[str]) -> str:
+        """The data set's name, without its values on these axes."""
+        values = (f"{name} = {value:g}" for name, value in self.system.items() if name not in axes)
+        objective = self.objective * (not set(self.apart) & set(axes))
+        return ", ".join(filter(None, [self.matrix.name, *values, objective]))
+
+    @cached_property
+    def is_driven(self) -> bool:
+        """Whether these are runs of a compiled method of ours, which the driver of solve checks."""
+        is_other = self.results.is_own(self.setting.method) or self.setting.is_baseline
+        return not (is_other or self.setting["implementation"] or self.setting.method in PLANS)
+
+    @property
+    def fits_outliers(self) -> np.ndarray:
+        """For each run, whether it ended at the least-squares solution of corrupted equations."""
+        is_corrupted = "outliers" in self.system and "damp" not in self.system
+        return (self["status"] == "least_squares") & is_corrupted & self.results.stops_on_residual
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -117,7 +146,7 @@ class Runs:
     def steps_per_epoch(self) -> float:
         """The steps in an epoch of these runs, or NaN if they are not known."""
         method, size = self.setting.method, self.setting["block_size"]
-        shape = self.results.matrices[self.dataset].shape
+        shape = self.matrix.shape
         if not shape:
             return np.nan
         if not self.results.is_own(method):
@@ -191,8 +220,8 @@ class Results:
         )
         self._variables["failed"] = ~np.isin(self.variable("status"), as_asked)
         self._variables["broke_down"] = np.isin(self.variable("status"), ("error", "diverged"))
-        self.by_progress = not (self.has_tolerance and self.variable("finished").any())
-        """Whether settings are compared by where they got to, as there are no costs to compare."""
+        self.stops_on_residual = self.has_tolerance and not self.stops_on_error
+        self._variables["whole_call"] = self._charged_whole_calls()
         self.metrics = [
             str(name)
             for name, variable in store.data_vars.variables.items()
@@ -200,22 +229,39 @@ class Results:
         ]
         self._variables["total_time"] = self.variable("setup_time") + self.variable("solve_time")
 
-        grouped = self._group()
-        self.matrices = {
-            name: self._matrix(str(next(iter(runs.values()))["dataset"][0]))
-            for name, runs in grouped.items()
-        }
+        self.stored = sorted(self._group(), key=self._order)
+        """The runs of every setting on every data set, with all their seeds."""
+        self.comparisons = sorted(
+            comparisons_of(self.stored),
+            key=lambda one: (next(iter(one.entrants.values())).matrix.shape, one.name),
+        )
+        grouped: dict[str, dict[StoredSetting, Runs]] = {}
+        for comparison in self.comparisons:
+            for runs in comparison.entrants.values():
+                grouped.setdefault(runs.dataset, {})[runs.setting] = runs
+            for runs in (r for r, why in comparison.left_out.items() if why is FITS_OUTLIERS):
+                wrong = runs.rows[runs.fits_outliers]
+                self._variables["finished"][wrong], self._variables["failed"][wrong] = False, True
+        self.by_progress = not (self.has_tolerance and self.variable("finished").any())
+        """Whether settings are compared by where they got to, as there are no costs to compare."""
+        self.matrices = {name: next(iter(runs.values())).matrix for name, runs in grouped.items()}
         self.datasets = sorted(grouped, key=lambda name: (self.matrices[name].shape, name))
-        self._runs = {
-            name: dict(sorted(grouped[name].items(), key=lambda item: self.labels.order(item[0])))
-            for name in self.datasets
-        }
+        self._runs = grouped
         distinct = {setting for runs in grouped.values() for setting in runs}
         self.settings = sorted(distinct, key=self.labels.order)
-        self._own_labels = self.labels.own(self.settings)
+        self._own_labels = self.labels.own(dict.fromkeys(runs.setting for runs in self.stored))
 
     def __len__(self) -> int:
         return self._store.variables["status"].size
+
+    def _order(self, runs: Runs) -> tuple[object, ...]:
+        return runs.matrix.shape, runs.dataset, self.labels.order(runs.setting)
+
+    def _charged_whole_calls(self) -> np.ndarray:
+        versions = self.attrs.get("versions") or {}
+        if not (whole := [name for name, keys in versions.items() if ALONE_KEY not in keys]):
+            return np.zeros(len(self), bool)
+        return np.isin(self.variable("version"), whole)
 
     def label(self, setting: StoredSetting) -> str:
         return self._own_labels.get(setting) or setting.label()
@@ -280,23 +326,21 @@ class Results:
             )
         return self._variables[name]
 
-    def _group(self) -> dict[str, dict[StoredSetting, Runs]]:
+    def _group(self) -> list[Runs]:
         names = ["dataset", *self.parameters]
         frame = pd.DataFrame({name: self.variable(name) for name in names})
         codes = frame.groupby(names, dropna=False, sort=False).ngroup().to_numpy()
         order = np.lexsort((self.variable("seed"), codes))
-        grouped: dict[str, dict[StoredSetting, Runs]] = {}
+        groups, facts = {}, cache(self._matrix)
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(self) else []:
             values = {name: self.variable(name)[rows[0]] for name in names}
-            dataset = str(values.pop("dataset"))
-            self._sort_out(values, self._matrix(dataset))
+            self._sort_out(values, matrix := facts(str(values.pop("dataset"))))
             system = {
                 name: values[name] for name in SYSTEM_PARAMETERS if (values.get(name) or 0) > 0
             }
-            dataset += "".join(f", {name} = {amount:g}" for name, amount in system.items())
-            setting = StoredSetting.stored(values)
-            grouped.setdefault(dataset, {})[setting] = Runs(self, dataset, setting, rows, system)
-        return grouped
+            runs = Runs(self, matrix, StoredSetting.stored(values), rows, system)
+            groups[runs.dataset, runs.setting] = runs
+        return list(groups.values())
 
     def _sort_out(self, values: dict[str, Any], matrix: MatrixFacts) -> None:
         """Remove the matrix's parameters from `values`, which leaves those of the setting.

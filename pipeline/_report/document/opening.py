@@ -1,0 +1,209 @@
+"""The answer to a sweep's question, in two or three sentences."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import isfinite
+
+from pipeline._report.document.progress import progress_opening
+from pipeline._report.document.tables import as_text
+from pipeline._report.document.words import LEAST, counted, joined, saving, share_of
+from pipeline._report.statistics.comparison import FITS_OUTLIERS
+from pipeline._report.statistics.question import (
+    COSTS,
+    Candidate,
+    Question,
+    Standing,
+    overall_leaders,
+)
+from pipeline._report.statistics.ratios import MIN_SEEDS
+from pipeline._report.statistics.results import Results
+
+_FINAL_ERRORS = "The table of where the runs got to has the final errors."
+
+
+def opening(question: Question, baseline: str | None = None) -> list[str]:
+    results, cost = question.results, question.cost
+    if not results.datasets:
+        return ["The store holds no runs yet."]
+    if results.by_progress:
+        return progress_opening(question)
+    if not question.standings("steps"):
+        return _without_rivals(question)
+    if cost is None:
+        why = [question.obstacle(cost) for cost in COSTS]
+        return [f"No cost compares these settings fairly: {joined(why)}.", _FINAL_ERRORS]
+    sentences = [_winner(question, cost, baseline), _other_costs(question, cost)]
+    return list(filter(None, [*sentences, _warning(question, cost)]))
+
+
+def has_no_ranking(question: Question) -> bool:
+    """Whether some settings meet no rival fairly, so that their final errors must be shown."""
+    results = question.results
+    is_apart = any(runs.apart for runs in results.all_runs())
+    is_left_out = any(one.left_out for one in results.comparisons)
+    is_alone = len(results.settings) > 1 and not question.standings("steps")
+    return results.by_progress or is_apart or is_left_out or is_alone or question.cost is None
+
+
+def _without_rivals(question: Question) -> list[str]:
+    results = question.results
+    everyone = results.all_runs()
+    if any(runs.apart for runs in everyone):
+        return [
+            "Nothing here can be ranked fairly: the settings ask for different answers, and this "
+            "goal lets each finish at an x of its own.",
+            "To rank them, give the data set a true x and set solver.error_tol. " + _FINAL_ERRORS,
+        ]
+    if len(results.settings) > 1:
+        why = "no two settings ran on the same system and seeds"
+        return [f"Nothing here can be ranked fairly: {why}.", _FINAL_ERRORS]
+    name, done = results.label(results.settings[0]), [r for r in everyone if r.finished.all()]
+    if not done:
+        return [f"{name} did not finish on every seed of any data set."]
+    steps = sorted(runs.mean("iterations") for runs in done)
+    span = " to ".join(dict.fromkeys(map(as_text, (steps[0], steps[-1]))))
+    where = share_of([runs.dataset for runs in done], len(everyone))
+    return [f"{name} finishes on {where}, in {span} steps on average."]
+
+
+def _names(standings: Sequence[Standing]) -> list[str]:
+    return [one.comparison.name for one in standings]
+
+
+def _winner(question: Question, cost: str, baseline: str | None) -> str:
+    standings = question.standings(cost)
+    if not (leaders := overall_leaders(standings)):
+        subject = "value" if question.axes else "setting"
+        return f"No {subject} finished all its runs on any data set, so there is no winner."
+    winner, whole = leaders[0], len(standings)
+    led = [one for one in standings if winner in one.leaders]
+    clear = [one for one in led if not one.tied]
+    subject = joined(list(map(question.name, leaders)))
+    if len(leaders) > 1:
+        text = f"{subject} tie for {LEAST[cost]} on {share_of(_names(led), whole)}"
+    elif clear:
+        text = f"{subject} takes {LEAST[cost]} on {share_of(_names(clear), whole)}"
+        text += f" and ties for that on {counted(len(led) - len(clear))} more" * (clear != led)
+    else:
+        text = f"{subject} ties for {LEAST[cost]} on {share_of(_names(led), whole)}"
+    text += _margin(question, cost, leaders, led, baseline)
+    rest = [one for one in standings if one not in led and one.order]
+    if others := overall_leaders(rest):
+        theirs = [one for one in rest if others[0] in one.leaders]
+        verb = "leads" if len(others) == 1 else "lead"
+        text += f"; {joined(list(map(question.name, others)), 2)} {verb} on "
+        text += theirs[0].comparison.name if len(theirs) == 1 else f"{counted(len(theirs))} others"
+    seeds = min(len(one.comparison.seeds) for one in led)
+    few = f" (from {counted(seeds)} seed{'s' * (seeds > 1)}, too few to rule out chance)"
+    return text + few * (seeds < MIN_SEEDS) + "."
+
+
+def _margin(
+    question: Question,
+    cost: str,
+    leaders: Sequence[Candidate],
+    led: Sequence[Standing],
+    baseline: str | None,
+) -> str:
+    """By how much the winner is ahead: of the baseline or default, or else of the next best."""
+    rivals = {
+        one: question.reference(one)
+        or next((c for c in one.field if question.name(c) == baseline), None)
+        for one in led
+    }
+    if any(rival is None or rival in one.leaders for one, rival in rivals.items()):
+        rivals = {one: next((c for c in one.order if c not in one.leaders), None) for one in led}
+    found = {one: rival for one, rival in rivals.items() if rival is not None}
+    if not found:
+        is_alone = all(len(one.leaders) < len(one.field) for one in led)
+        return ", where no other finished all its runs" * is_alone
+    names = set(map(question.name, found.values()))
+    name = names.pop() if len(names) == 1 else "the next best"
+    ratios = [
+        one.mean(leaders[0]) / one.mean(rival)
+        for one, rival in found.items()
+        if isfinite(one.mean(rival))
+    ]
+    if not ratios:
+        return f", where {name} did not finish all its runs"
+    partly = " where that finished" * (len(ratios) < len(led))
+    return f", with {saving(ratios, cost)} than {name}{partly}"
+
+
+def _other_costs(question: Question, cost: str) -> str:
+    """Whether the other costs name the same winner, and why any of them cannot be used."""
+    if not (leaders := overall_leaders(question.standings(cost))):
+        return ""
+    led = {one.comparison for one in question.standings(cost) if leaders[0] in one.leaders}
+    agree, clauses = [], []
+    for other in (word for word in COSTS if word != cost):
+        standings = question.standings(other)
+        if why := question.obstacle(other):
+            clauses.append(f"{other} {'are' if other == 'steps' else 'is'} not compared, as {why}")
+            continue
+        lost = [s for s in standings if s.comparison in led and leaders[0] not in s.leaders]
+        if not (rivals := overall_leaders(lost)):
+            agree.append(other)
+            continue
+        theirs = [one for one in standings if rivals[0] in one.leaders]
+        verb = "leads" if len(rivals) == 1 else "lead"
+        where = share_of(_names(theirs), len(standings)) if len(standings) > 1 else ""
+        subject = joined(list(map(question.name, rivals)), 2)
+        clauses.insert(
+            0, f"by {other}, {subject} {verb}" + (f" on {where}" if where else " instead")
+        )
+    if agree:
+        clauses.insert(0, f"{' and '.join(agree)} agree{'s' * (agree in (['work'], ['time']))}")
+    text = "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _warning(question: Question, cost: str) -> str:
+    """The most important reason to take care: a wrong answer, or a candidate that fails."""
+    results, standings = question.results, question.standings(cost)
+    if text := _wrong_answers(results):
+        return text
+    failing: dict[Candidate, list[Standing]] = {}
+    for one in standings:
+        for candidate, own in one.field.items():
+            if not all(runs.finished.all() for runs in own):
+                failing.setdefault(candidate, []).append(one)
+    if not failing:
+        return _kept_apart(results)
+    best_on = {c: [one for one in standings if c in one.leaders] for c in failing}
+
+    def statuses(c: Candidate) -> Counter[str]:
+        runs = (runs for one in failing[c] for runs in one.field[c])
+        return Counter(status for r in runs for status in r["status"][~r.finished])
+
+    worst = max(failing, key=lambda c: (bool(best_on[c]), statuses(c)["diverged"], len(failing[c])))
+    counts = statuses(worst)
+    total = sum(len(runs) for one in failing[worst] for runs in one.field[worst])
+    verb = "diverges" if counts["diverged"] else "does not finish"
+    count = counts["diverged"] or counts.total()
+    leads = best_on[worst] and f", which leads on {joined(_names(best_on[worst]), 2)},"
+    text = f"Take care: {question.name(worst)}{leads or ''} {verb} in {count} of its {total} runs "
+    text += f"on {joined(_names(failing[worst]))}"
+    if (others := len(failing) - 1) > 0:
+        kind = "value" if question.axes else "setting"
+        text += (
+            f", and {counted(others)} other {kind}{'s also fail' if others > 1 else ' also fails'}"
+        )
+        text += " somewhere"
+    return text + "."
+
+
+def _wrong_answers(results: Results) -> str:
+    left_out = (item for one in results.comparisons for item in one.left_out.items())
+    wrong = [runs for runs, why in left_out if why is FITS_OUTLIERS]
+    if not wrong:
+        return ""
+    labels = results.labels.distinct(results.settings)
+    names = list(dict.fromkeys(labels[runs.setting] for runs in wrong))
+    verb = "fits" if len(names) == 1 else "fit"
+    return f"{joined(names)} {verb} the outliers too, which is not the answer that was asked for."
+
+
+def _kept_apart(results: Results) -> str:
+    is_apart = any(runs.apart for runs in results.all_runs())
+    return "Settings that ask for different answers are ranked apart." * is_apart
