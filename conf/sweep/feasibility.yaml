@@ -18,6 +18,7 @@ solver:
 trace:
   log_steps: true
 report:
+  compare: [tau, omega]
   figures: [against, heatmap, curves]
   against: [tau, omega, gamma]
   heatmap: [tau, omega]

@@ -15,4 +15,6 @@ parts:
     tau: [1, 5, 20, 50, 100]
     gamma: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
 report:
+  compare: [rule]
+  by: time
   figures: [4, 5]

@@ -15,4 +15,6 @@ parts:
     theta: [0.1, 0.3, 0.5, 0.7, 0.9]
     gamma: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
 report:
+  compare: [theta]
+  by: time
   figures: [4, 5]

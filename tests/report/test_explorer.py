@@ -12,7 +12,6 @@ from PIL import Image
 import pipeline
 import storage
 from pipeline._report import write_report
-from pipeline._report.document.lead import lead_of
 from pipeline._report.explorer.page import explorer_page
 from pipeline._report.statistics.results import Results
 
@@ -89,7 +88,9 @@ def runs(tmp_path_factory):
     grid |= {"tau": [1, 5, 20], "gamma": [0, 0.1, 0.2, 0.3], "seeds": 5}
     output = tmp_path_factory.mktemp("out")
     pipeline.run(grid=grid, metrics=["rse"], cluster="serial", report=False, output=output)
-    return storage.load(output)
+    runs = storage.load(output)
+    runs.attrs["config"]["report"]["compare"] = ["gamma"]
+    return runs
 
 
 def test_it_opens_on_the_cost_against_gamma_with_the_stores_means(explore, runs):
@@ -264,41 +265,9 @@ def test_a_large_grid_says_what_it_has_thinned_out(explore, runs, monkeypatch):
     assert "only one setting in 3 has curves" in explorer.page.inner_text("#notes")
 
 
-@pytest.mark.parametrize(
-    ("steps", "sentence"),
-    [
-        ((400, 450), "Momentum cut the steps by half or more on both data sets."),
-        ((795, 1500), "Momentum cut the steps by 20% or more on one of the two data sets."),
-        ((795, 995), "Momentum cut the steps by up to 20% on both data sets."),
-        ((1200, 1500), "Momentum did not clearly cut the steps on any data set."),
-    ],
-)
-def test_the_report_leads_with_one_sentence(steps, sentence):
-    made = []
-    for dataset, with_momentum in zip("ab", steps, strict=True):
-        made += seeded(1000, dataset=dataset, noise=1e-4)
-        made += seeded(with_momentum, dataset=dataset, gamma=0.3, noise=1e-4)
-    lead = lead_of(Results(store(made)))
-    assert lead.sentence == sentence
-    ratios = [series.y[1] for series in lead.figure.blocks[0].panels[0].series]
-    np.testing.assert_allclose(ratios, np.divide(steps, 1000), rtol=0.01)
-
-
-def test_finishing_more_runs_is_no_cut_in_steps_and_adaptive_momentum_is_not_judged():
-    made = [
-        *seeded(1000, dataset="a", noise=1e-4),
-        *seeded(795, dataset="a", gamma=0.3, noise=1e-4),
-    ]
-    made += [*seeded(1000, dataset="b", status="maxiter"), *seeded(1000, dataset="b", gamma=0.3)]
-    made += seeded(10, dataset="b", gamma=np.nan, momentum="adaptive")
-    assert lead_of(Results(store(made))).sentence == (
-        "Fixed momentum cut the steps by 20% or more on one of the two data sets, and let more "
-        "runs finish on one of the two data sets."
-    )
-
-
-def test_without_momentum_it_leads_with_the_fewest_steps():
-    lead = lead_of(Results(store([run(), run(method="cg", rule="none", iterations=30)])))
-    assert lead.sentence == "cg took the fewest steps on this data set, with 30 steps."
-    first = lead.figure.blocks[0].panels[0]
-    assert first.name == "steps" and first.dots[0].value == 30
+def test_the_page_opens_on_a_fair_cost_and_warns_of_an_unfair_one(explore):
+    made = [run(dataset=name, method=method) for name in "ab" for method in ("kaczmarz", "fdbk")]
+    explorer = explore(store(made))
+    assert explorer.page.is_hidden("#notes")
+    explorer.choose(measure="steps")
+    assert "the steps of these methods differ in size" in explorer.page.inner_text("#notes")

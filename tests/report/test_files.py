@@ -53,6 +53,7 @@ def test_the_report_is_one_file_with_findings_first(tmp_path):
     assert lead[:28] == figure[:28] == "data:image/png;base64,iVBORw" and lead != figure
     files = {f"figures/fig06_gk_real_momentum_tau5.{suffix}" for suffix in ("pdf", "png")}
     files.add("explore.html")
+    files |= {f"tables/{path.name}" for path in (tmp_path / "tables").glob("[!.]*")}
     assert {link.removeprefix("#") for link in html.values("href")} - set(
         html.values("id")
     ) == files
@@ -187,11 +188,8 @@ def test_the_report_says_what_momentum_did_and_how_surely(tmp_path):
             runs += seeded(cost * on_a, 1.0, tau=tau, gamma=gamma, dataset="a")
             runs += seeded(cost * on_b, 1.0 + gamma, tau=tau, gamma=gamma, dataset="b")
     headline = write_files(store(runs), tmp_path, without_drawing).headline
-    assert "By iterations, momentum clearly helped on 1 of 2 data sets, most on a" in headline
-    assert (
-        "It did not help on b." in headline
-        and "By CPU time, momentum clearly helped on 0" in headline
-    )
+    assert "By steps, another γ clearly beats no momentum on a (one of the two data" in headline
+    assert "where γ = 0.4 takes 50% fewer steps." in headline
     a, b = rows_of(tmp_path / "tables/momentum.csv")
     assert (a["best γ by iterations"], b["best γ by work"], a["settings"]) == ("0.4", "0.0", "2")
     assert (a["ties by iterations"], b["ties by work"], b["its work ÷ γ = 0"]) == ("", "", "")

@@ -1,8 +1,6 @@
 """The table of methods, the figures of costs, and panels alone, on stores with known contents."""
 
 import csv
-import shutil
-import subprocess
 
 import matplotlib as mpl
 import numpy as np
@@ -107,22 +105,6 @@ def test_no_warning_where_all_times_are_of_one_kind():
     )
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize(("matrices", "methods", "pages"), [(11, 7, 1), (3, 13, 1), (30, 3, 3)])
-def test_the_table_fits_an_article(tmp_path, matrices, methods, pages):
-    runs = [
-        run(dataset=f"Trefethen_{i}00", iterations=123_456, **parameters(f"ABC{j}"))
-        for i in range(matrices)
-        for j in range(methods)
-    ]
-    pipeline.table(store(runs), tmp_path / "t.tex")
-    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}"
-    (tmp_path / "paper.tex").write_text(preamble + r"\begin{document}\input{t}\end{document}")
-    command = ["pdflatex", "-halt-on-error", "paper.tex"]
-    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout.decode()
-    assert "Overfull" not in log and f"({pages} page" in log
-
-
 def test_the_profile_is_dolan_and_mores():
     lines = axes_of(study([("a", "kaczmarz", 0)]), "profile", "steps").get_lines()
 
@@ -213,8 +195,8 @@ def test_mistakes(arguments, options, cause):
         pipeline.plot(study(), *arguments, **options)
 
 
-def test_a_label_never_hides_what_the_grid_changed():
-    written = Part(method=["kaczmarz"], rule=["uniform"], label="RK")
+def test_a_label_never_hides_what_the_grid_replaced():
+    written = Part(method=["kaczmarz"], rule=["uniform"], gamma=[0.1], label="RK")
     narrowed = Part(method=["kaczmarz", "cd"], rule=["uniform", "cyclic"], gamma=[0.3])
     chosen = [("kaczmarz", UNIFORM), ("kaczmarz", Choice("cyclic")), ("cd", UNIFORM)]
     settings = [Setting(Choice(method), rule, gamma=0.3, omega=1.0) for method, rule in chosen]

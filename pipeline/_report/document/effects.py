@@ -6,7 +6,7 @@ from math import inf, isnan
 
 from pipeline._axes import symbol_of
 from pipeline._report.document.tables import Cell, Table
-from pipeline._report.document.words import counted, joined, saving
+from pipeline._report.document.words import joined, saving, share_of
 from pipeline._report.figures.general import slug
 from pipeline._report.statistics.question import Candidate, Question, Standing, fault
 from pipeline._report.statistics.ratios import MIN_SEEDS, Ratio
@@ -98,14 +98,14 @@ def effect_sentence(about: Question) -> str:
     if not (total := sum(map(len, outcomes.values()))):
         return ""
     against = references.pop() if len(references) == 1 else "the least value"
-    helped = len(outcomes[CriterionOutcome.YES])
+    helped = outcomes[CriterionOutcome.YES]
     text = f"By {cost}, another {symbol_of(about.axes[0])} clearly beats {against} on "
-    text += f"{counted(helped) if helped else 'none'} of {counted(total)} data set"
-    text += "s" * (total > 1)
+    text += share_of(helped, total) if helped else "no data set"
     if gains:
         share, one, rival = min(gains, key=lambda gain: gain[0])
         feat = "finishes more runs" if share == inf else f"takes {saving([share], cost)} {cost}"
-        text += f", most on {one.comparison.name}, where {about.name(rival)} {feat}"
+        text += f", most on {one.comparison.name}" * (len(helped) > 1)
+        text += f", where {about.name(rival)} {feat}"
     if undecided := outcomes[CriterionOutcome.UNDECIDED]:
         text += f". The seeds leave it open on {joined(undecided, 5)}"
     return text + "."

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipeline._axes import symbol_of
 from pipeline._report.document.goal import stop_in_words
 from pipeline._report.document.tables import Cell, Table, as_text
 from pipeline._report.document.words import joined, listed
@@ -12,6 +13,7 @@ from pipeline._report.statistics.adaptive import MEASURES as ADAPTIVE_MEASURES
 from pipeline._report.statistics.adaptive import comparisons
 from pipeline._report.statistics.ratios import geometric_mean, paired_ratio
 from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.settings import spelled
 from pipeline._report.statistics.study import studies
 from pipeline._report.statistics.verdicts import MEASURES, CriterionOutcome, Judgement, Verdict
 from storage._store import WORK_KEY
@@ -170,7 +172,21 @@ def setting_sentence(results: Results) -> str:
     seeds = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
     has_x0 = any("x0" in matrix.gives for matrix in results.matrices.values())
     where = "at its data set's x0, or else " * has_x0 + f"with every entry of x at {start:g}"
-    return f"Methods: {', '.join(methods)}. Each run starts {where} and {end}. Seeds: {seeds}."
+    text = f"Methods: {', '.join(methods)}. Each run starts {where} and {end}. Seeds: {seeds}."
+    return f"{text} {unlabelled_sentence(results)}".strip()
+
+
+def unlabelled_sentence(results: Results) -> str:
+    """The values that `grid` gives to all methods, and that the user's labels therefore omit."""
+    grid, labels = results.config.get("grid") or {}, results.labels.own(results.settings)
+    found = {
+        text: None
+        for setting, label in labels.items()
+        for axis, value in setting.items
+        if grid.get(axis) == [value] and isinstance(value, float)
+        if (text := f"{symbol_of(axis)} = {spelled(value)}") not in label
+    }
+    return f"Where a method takes it, {' and '.join(found)}." * bool(found)
 
 
 def bounds_sentence(table: Table) -> str:

@@ -8,7 +8,12 @@ from statistics import stdev
 
 from pipeline._axes import symbol_of
 from pipeline._config.report import ReportConfig
-from pipeline._report.document.findings import CLOCK_ADVICE, left_out_sentences, time_warning
+from pipeline._report.document.findings import (
+    CLOCK_ADVICE,
+    left_out_sentences,
+    time_warning,
+    unlabelled_sentence,
+)
 from pipeline._report.document.goal import stop_in_words
 from pipeline._report.document.tables import Cell, Spread, Table
 from pipeline._report.document.words import joined
@@ -248,6 +253,7 @@ def _note(lineup: Lineup, config: ReportConfig, *, has_slow: bool) -> str:
         f"{means} over {seeds} seed{'s' * (counts[-1] > 1)}{same}; each run "
         f"{stop_in_words(results, shown)}."
     ]
+    sentences += filter(None, [unlabelled_sentence(results)])
     sentences += [_on_best(lineup, config)] if config.best else []
     sentences += _on_costs(lineup, config, shown)
     if results.by_progress:

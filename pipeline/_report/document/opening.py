@@ -79,31 +79,36 @@ def _winner(question: Question, cost: str, baseline: str | None) -> str:
     led = [one for one in standings if winner in one.leaders]
     clear = [one for one in led if not one.tied]
     subject = joined(list(map(question.name, leaders)))
-    if len(leaders) > 1:
-        text = f"{subject} tie for {LEAST[cost]} on {share_of(_names(led), whole)}"
-    elif clear:
-        text = f"{subject} takes {LEAST[cost]} on {share_of(_names(clear), whole)}"
-        text += f" and ties for that on {counted(len(led) - len(clear))} more" * (clear != led)
+    if len(leaders) > 1 or not clear:
+        verb = "tie" if len(leaders) > 1 else "ties"
+        text = f"{subject} {verb} for {LEAST[cost]} on {share_of(_names(led), whole)}"
+        text += _margin(question, cost, winner, led, baseline)
     else:
-        text = f"{subject} ties for {LEAST[cost]} on {share_of(_names(led), whole)}"
-    text += _margin(question, cost, leaders, led, baseline)
-    rest = [one for one in standings if one not in led and one.order]
-    if others := overall_leaders(rest):
-        theirs = [one for one in rest if others[0] in one.leaders]
-        verb = "leads" if len(others) == 1 else "lead"
-        text += f"; {joined(list(map(question.name, others)), 2)} {verb} on "
-        text += theirs[0].comparison.name if len(theirs) == 1 else f"{counted(len(theirs))} others"
+        text = f"{subject} takes {LEAST[cost]} on {share_of(_names(clear), whole)}"
+        text += _margin(question, cost, winner, clear, baseline)
+        text += f", and ties on {counted(len(led) - len(clear))} more" * (clear != led)
+    if rest := [one for one in standings if one not in led and one.order]:
+        rival, theirs = _most_often_best(rest)
+        where = _names(theirs)[0] if len(theirs) == 1 else f"{counted(len(theirs))} others"
+        text += f"; {question.name(rival)} leads on {where}{_and_others(rest, theirs)}"
     seeds = min(len(one.comparison.seeds) for one in led)
     few = f" (from {counted(seeds)} seed{'s' * (seeds > 1)}, too few to rule out chance)"
     return text + few * (seeds < MIN_SEEDS) + "."
 
 
+def _most_often_best(standings: Sequence[Standing]) -> tuple[Candidate, list[Standing]]:
+    """The candidate that most often has the least mean, and the standings in which it has."""
+    ((best, _),) = Counter(one.order[0] for one in standings).most_common(1)
+    return best, [one for one in standings if one.best == best]
+
+
+def _and_others(standings: Sequence[Standing], named: Sequence[Standing]) -> str:
+    rest = len(standings) - len(named)
+    return f", and {'others' if rest > 1 else 'another'} on {counted(rest)} more" * bool(rest)
+
+
 def _margin(
-    question: Question,
-    cost: str,
-    leaders: Sequence[Candidate],
-    led: Sequence[Standing],
-    baseline: str | None,
+    question: Question, cost: str, winner: Candidate, led: Sequence[Standing], baseline: str | None
 ) -> str:
     """By how much the winner is ahead: of the baseline or default, or else of the next best."""
     rivals = {
@@ -118,15 +123,17 @@ def _margin(
         is_alone = all(len(one.leaders) < len(one.field) for one in led)
         return ", where no other finished all its runs" * is_alone
     names = set(map(question.name, found.values()))
-    name = names.pop() if len(names) == 1 else "the next best"
+    rest = "the best outside the tie" if any(one.tied for one in found) else "the next best"
+    name = names.pop() if len(names) == 1 else rest
     ratios = [
-        one.mean(leaders[0]) / one.mean(rival)
+        one.mean(winner) / one.mean(rival)
         for one, rival in found.items()
         if isfinite(one.mean(rival))
     ]
     if not ratios:
         return f", where {name} did not finish all its runs"
-    partly = " where that finished" * (len(ratios) < len(led))
+    partly = " where that finished" * (len(ratios) < len(found))
+    partly = partly or " where not all tie" * (len(found) < len(led))
     return f", with {saving(ratios, cost)} than {name}{partly}"
 
 
@@ -134,24 +141,23 @@ def _other_costs(question: Question, cost: str) -> str:
     """Whether the other costs name the same winner, and why any of them cannot be used."""
     if not (leaders := overall_leaders(question.standings(cost))):
         return ""
-    led = {one.comparison for one in question.standings(cost) if leaders[0] in one.leaders}
-    agree, clauses = [], []
+    winner, agree, clauses = leaders[0], [], []
+    led = {one.comparison: one for one in question.standings(cost) if winner in one.leaders}
     for other in (word for word in COSTS if word != cost):
         standings = question.standings(other)
+        same = [one for one in standings if one.comparison in led and one.order]
         if why := question.obstacle(other):
             clauses.append(f"{other} {'are' if other == 'steps' else 'is'} not compared, as {why}")
-            continue
-        lost = [s for s in standings if s.comparison in led and leaders[0] not in s.leaders]
-        if not (rivals := overall_leaders(lost)):
+        elif lost := [one for one in same if winner not in one.leaders]:
+            rival, theirs = _most_often_best(lost)
+            text = f"by {other}, {question.name(rival)} leads instead"
+            text += f" on {share_of(_names(theirs), len(standings))}" * (len(standings) > 1)
+            clauses.insert(0, text + _and_others(lost, theirs))
+        elif ties := sum(bool(one.tied and not led[one.comparison].tied) for one in same):
+            where = f" on {counted(ties)} of these data sets" * (len(same) > 1)
+            clauses.insert(0, f"by {other}, {question.name(winner)} only ties{where}")
+        else:
             agree.append(other)
-            continue
-        theirs = [one for one in standings if rivals[0] in one.leaders]
-        verb = "leads" if len(rivals) == 1 else "lead"
-        where = share_of(_names(theirs), len(standings)) if len(standings) > 1 else ""
-        subject = joined(list(map(question.name, rivals)), 2)
-        clauses.insert(
-            0, f"by {other}, {subject} {verb}" + (f" on {where}" if where else " instead")
-        )
     if agree:
         clauses.insert(0, f"{' and '.join(agree)} agree{'s' * (agree in (['work'], ['time']))}")
     text = "; ".join(clauses)
@@ -170,7 +176,7 @@ def _warning(question: Question, cost: str) -> str:
                 failing.setdefault(candidate, []).append(one)
     if not failing:
         return _kept_apart(results)
-    best_on = {c: [one for one in standings if c in one.leaders] for c in failing}
+    best_on = {c: [one for one in standings if c == one.best] for c in failing}
 
     def statuses(c: Candidate) -> Counter[str]:
         runs = (runs for one in failing[c] for runs in one.field[c])
@@ -185,7 +191,7 @@ def _warning(question: Question, cost: str) -> str:
     text = f"Take care: {question.name(worst)}{leads or ''} {verb} in {count} of its {total} runs "
     text += f"on {joined(_names(failing[worst]))}"
     if (others := len(failing) - 1) > 0:
-        kind = "value" if question.axes else "setting"
+        kind = "value" if len(question.axes) == 1 else "setting"
         text += (
             f", and {counted(others)} other {kind}{'s also fail' if others > 1 else ' also fails'}"
         )

@@ -54,29 +54,31 @@ def early_stop(ends: Standing) -> EarlyStop | None:
 
 def progress_opening(question: Question) -> list[str]:
     """The answer on the first data set, for a sweep in which no run has a cost."""
-    results = question.results
-    comparisons = sorted(results.comparisons, key=lambda one: len(one.entrants) < 2)
-    found = [text for one in comparisons if (text := _sentences(question, one))]
+    results, found = question.results, _answers(question)
     sentences = ["No run met the tolerance, so there are no costs."] * results.has_tolerance
     if not found:
         return [*sentences, "No run has a result."]
-    if len(results.settings) > 1 and len(comparisons[0].entrants) < 2:
+    if len(results.settings) > 1 and all(len(one.entrants) < 2 for one in results.comparisons):
         why = "the settings ask for different answers, or met different systems"
         return [*sentences, f"Nothing here can be ranked fairly: {why}.", *found[0][:1]]
     sentences += found[0]
-    if rest := len(results.comparisons) - 1:
-        others = "one other data set" if rest == 1 else f"the {counted(rest)} other data sets"
-        sentences.append(f"The table of where the runs got to also has {others}.")
     return sentences[:3]
 
 
 def progress_sentences(question: Question) -> list[str]:
-    """The same answer on each of several data sets."""
-    comparisons = question.results.comparisons
-    if not question.results.by_progress or len(comparisons) < 2:
+    """The same answer on the next few data sets."""
+    if not question.results.by_progress:
         return []
-    found = (" ".join(_sentences(question, one)) for one in comparisons[:_MOST_SENTENCES])
-    return list(filter(None, found))
+    _, *others = _answers(question) or [[]]
+    sentences = [" ".join(answer) for answer in others[:_MOST_SENTENCES]]
+    if rest := len(others[_MOST_SENTENCES:]):
+        sentences.append(f"The table of where the runs got to has {counted(rest)} more.")
+    return sentences
+
+
+def _answers(question: Question) -> list[list[str]]:
+    comparisons = sorted(question.results.comparisons, key=lambda one: len(one.entrants) < 2)
+    return [text for one in comparisons if (text := _sentences(question, one))]
 
 
 def _sentences(question: Question, comparison: Comparison) -> list[str]:

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from pipeline._report.document.tables import Cell, Table
+from pipeline._report.statistics.ratios import mean_of
 from pipeline._report.statistics.results import FINISHED, Results, Runs
 
 _LEADING = ("method", "rule", "tau", "theta", "tau1", "tau2", "momentum", "gamma", "omega")
@@ -37,7 +38,7 @@ def summary_table(results: Results) -> Table:
         for name in variables.values():
             values = runs[name][~runs["broke_down"] if results.by_progress else runs.finished]
             with np.errstate(invalid="ignore", over="ignore"):  # A metric can be infinite.
-                row.append(float(values.mean()) if len(values) else None)
+                row.append(mean_of(values.tolist()) if len(values) else None)
                 row.append(float(values.std(ddof=1)) if len(values) > 1 else None)
         rows.append(row + [int(runs.setting in slow)] * bool(slow))
     measured = [f"{name}_{statistic}" for name in variables for statistic in ("mean", "sd")]

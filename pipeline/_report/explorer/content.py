@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from pipeline._axes import symbol_of
 from pipeline._config.report import BANDS
 from pipeline._report.explorer.opening import opening_view
 from pipeline._report.figures.curves import Axis, every_y_axis, has_log_steps, time_axis
 from pipeline._report.statistics.axes import GridTable
 from pipeline._report.statistics.curves import POINTS, median_over_seeds, stored_as, traces
 from pipeline._report.statistics.quantities import Quantity, average_and_band, every_quantity
+from pipeline._report.statistics.question import COSTS, Question
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import spelled
 
@@ -107,11 +109,28 @@ def content_of(results: Results) -> tuple[dict[str, Any], dict[str, bytes]]:
         "alongs": [{"word": x.word, "label": x.label} for x in detail.alongs],
         "bands": list(detail.bands),
         "notes": notes,
+        "cautions": _cautions(results),
         "opening": opening_view(results, table, is_geometric),
     }
     with np.errstate(over="ignore"):
         packed = {"numbers": np.array(numbers, "<f4").tobytes(), **arrays.packed()}
     return description, packed
+
+
+def _cautions(results: Results) -> dict[str, str]:
+    """For each cost, and under "" for all, why the page's numbers may not rank the settings."""
+    question, everyone = Question(results), results.all_runs()
+    cautions = {
+        cost: f"{cost.capitalize()} cannot rank all of these settings, as {why}."
+        for cost in COSTS
+        if (why := question.obstacle(cost))
+    }
+    general = []
+    if apart := sorted({symbol_of(axis) for runs in everyone for axis in runs.apart}):
+        general.append(f"Settings that differ in {' or '.join(apart)} seek different answers.")
+    if any(one.left_out for one in results.comparisons):
+        general.append("Some settings are not ranked, and report.html says why.")
+    return {**cautions, "": " ".join(general)}
 
 
 def _values_of(quantity: Quantity, runs: Runs) -> list[float]:
@@ -162,8 +181,8 @@ def _curves(
             name, log_y = stored_as(runs, y.name), y.is_logarithmic
             if name not in known and (own := traces(runs, x.name, name, log_y)):
                 curve = median_over_seeds(runs, own, is_geometric, log_y, quantiles, detail.points)
-                lines = np.minimum([curve.line, *curve.quantiles], largest).astype("<f4")
-                parts = curve.x, np.minimum(np.ravel(curve.failures), largest), *lines
+                lines = np.clip([curve.line, *curve.quantiles], -largest, largest).astype("<f4")
+                parts = curve.x, np.clip(np.ravel(curve.failures), -largest, largest), *lines
                 known[name] = list(map(arrays.add, parts))
             if name in known:
                 found[f"{y.word}-{x.word}"] = known[name]

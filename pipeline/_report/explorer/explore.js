@@ -422,7 +422,8 @@ async function show() {
   updateControls();
   if (view.show === "table") dropPanels(0);
   const shown = view.show === "table" ? showTable() : arrange(sweep, view);
-  const notes = [...shown.notes, ...(view.show === "curves" ? sweep.notes : [])]
+  const ofView = view.show === "curves" ? sweep.notes : [sweep.cautions[view.measure]];
+  const notes = [...shown.notes, ...ofView, sweep.cautions[""]]
     .filter(Boolean)
     .join(" ");
   Object.assign(byId("notes"), { textContent: notes, hidden: !notes });

@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from pipeline._report.statistics.axes import GridColumn, GridTable
+from pipeline._report.statistics.question import Question
 from pipeline._report.statistics.results import Results
 
 _MOST_LINES = 12
@@ -13,9 +14,11 @@ def opening_view(results: Results, table: GridTable, has_log_steps: bool) -> dic
     """The opening view, with the keys and values that the page's URL uses."""
     columns, report = table.columns, results.report
     numeric = [name for name, column in columns.items() if _is_numeric(column)]
-    wanted = [name for name in (*report.against, "gamma") if name in numeric]
+    question = Question.of(results, report)
+    wanted = [name for name in (*report.against, *question.axes) if name in numeric]
     has_few = len(results.settings) <= _MOST_LINES
-    view = {"show": "against", "measure": "steps", "x": "dataset", "colour": "setting", "panel": ""}
+    view = {"show": "against", "x": "dataset", "colour": "setting", "panel": ""}
+    view["measure"] = question.cost or "steps"
     if report.recommend:
         view |= {"show": "table", "measure": "time", "panel": "dataset"}
     elif results.by_progress:

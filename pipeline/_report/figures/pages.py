@@ -28,6 +28,11 @@ class Style:
     marker: str = ""
 
 
+def _drawable(values: np.ndarray) -> np.ndarray:
+    """Cut finite values to a size at which the margins and ticks of an axis cannot overflow."""
+    return np.where(np.isfinite(values), np.clip(values, -1e100, 1e100), values)
+
+
 @dataclass(frozen=True)
 class Series:
     """A line with an optional band. `key` is its entry in the legend, and so sets its style."""
@@ -40,6 +45,10 @@ class Series:
     is_bound: bool = False
     is_level: bool = False  # The line has one value for all x, so its points are not marked.
     ring: tuple[float, float] | None = None  # A point to circle: where it is best to stop.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "y", _drawable(self.y))
+        object.__setattr__(self, "band", self.band and tuple(map(_drawable, self.band)))
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,9 @@ class HeatMap:
     name: str = ""
     is_logarithmic: bool = True
     frames_least: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _drawable(self.values))
 
 
 @dataclass(frozen=True)

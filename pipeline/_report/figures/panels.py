@@ -18,7 +18,6 @@ from pipeline._report.figures.frame import Box, Frame, Ticks
 from pipeline._report.figures.pages import DotChart, Plot, Style
 
 GREY, RED = "#555555", "#A61C00"
-LARGEST = 1e300
 BOUND_DASHES = (1.0, 1.3)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -40,7 +39,7 @@ def cross(x: ArrayLike, y: ArrayLike, colour: str) -> Line2D:
 
 
 def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
-    scale, up = (_log if is_log else _drawable for is_log in (plot.log_x, plot.log_y))
+    scale, up = (_log if is_log else np.asarray for is_log in (plot.log_x, plot.log_y))
     xs = [scale([tick for tick, _ in plot.ticks])]
     marks = [(float(x), text) for x, (_, text) in zip(xs[0], plot.ticks, strict=True)]
     ys = [up([plot.reference or np.nan, *plot.y_includes])]
@@ -139,12 +138,6 @@ def _reference(x: ArrayLike, y: ArrayLike) -> Line2D:
 def _log(values: ArrayLike) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log10(np.asarray(values, dtype=float))
-
-
-def _drawable(values: ArrayLike) -> np.ndarray:
-    """Values for a linear axis, on which Matplotlib overflows near the largest float."""
-    values = np.asarray(values, dtype=float)
-    return np.where(np.isfinite(values), np.clip(values, -LARGEST, LARGEST), values)
 
 
 def _limits(

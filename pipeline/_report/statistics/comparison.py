@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline._axes import Holder, Role, axes_held_by
-from pipeline._report.statistics.ratios import MIN_SEEDS, Costs
+from pipeline._report.statistics.ratios import MIN_SEEDS, Costs, mean_of
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def resolution(first: Iterable["Runs"], second: Iterable["Runs"]) -> float:
 
 def are_level(first: Costs, second: Costs, factor: float) -> bool:
     """Whether the means of two costs are finite and within a factor of each other."""
-    low, high = sorted(sum(costs.values()) / (len(costs) or np.nan) for costs in (first, second))
+    low, high = sorted(mean_of(costs.values()) for costs in (first, second))
     return bool(high <= factor * low < np.inf)
 
 

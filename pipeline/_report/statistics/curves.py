@@ -48,6 +48,7 @@ def traces(runs: Runs, x: str, y: str, log_y: bool = True) -> dict[int, Trace]:
         ys = np.clip(ys, *RANGE)
     else:
         known &= np.isfinite(ys)
+        ys = np.clip(ys, -RANGE[1], RANGE[1])
     return {i: (xs[i][known[i]], ys[i][known[i]]) for i in known.any(axis=1).nonzero()[0].tolist()}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline._config.report import BANDS
 from pipeline._report.statistics.early_stopping import ROUNDING_LEVEL
+from pipeline._report.statistics.ratios import mean_of
 from pipeline._report.statistics.results import Results, Runs
 
 _LOG_SPREAD = 100
@@ -43,7 +44,7 @@ class Quantity:
 
     def mean(self, runs: Runs) -> float:
         """The mean over the seeds: infinite if any value is, and NaN if none is recorded."""
-        return float(np.mean(list(self.by_seed(runs).values()) or [np.nan]))
+        return mean_of(self.by_seed(runs).values())
 
     def is_void(self, runs: Runs) -> bool:
         """Whether it is a metric of runs that broke down, for which ∞ could look the best."""
@@ -70,12 +71,12 @@ def quantiles_of(values: np.ndarray, quantiles: Sequence[float]) -> np.ndarray:
 
 def average_and_band(values: Sequence[float], band: str) -> tuple[float, float, float]:
     """The mean, or with quartiles the median, and the ends of a band. One failure makes it ∞."""
-    mean = sum(values) / len(values) if values else np.nan
+    mean = mean_of(values)
     if not (isfinite(mean) and (quantiles := BANDS[band])):
         return mean, np.nan, np.nan
     if band == "range":
         return mean, min(values), max(values)
-    return tuple(quantiles_of(np.array(values), (0.5, *quantiles)).tolist())
+    return tuple((2 * quantiles_of(np.array(values) / 2, (0.5, *quantiles))).tolist())
 
 
 def is_logarithmic(results: Results, curve: str) -> bool:

@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf, isfinite, log
-from statistics import fmean
 
 from pipeline._axes import AXES
 from pipeline._config.report import ReportConfig
 from pipeline._report.statistics.comparison import Comparison, are_level, resolution
 from pipeline._report.statistics.quantities import COST_QUANTITIES, Quantity, of_progress
-from pipeline._report.statistics.ratios import Costs, Ratio, paired_ratio, pooled, ties
+from pipeline._report.statistics.ratios import Costs, Ratio, mean_of, paired_ratio, pooled, ties
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import DEFAULTS, RULE_PARAMETERS, StoredSetting
 
@@ -39,7 +38,7 @@ class Standing:
 
     def mean(self, candidate: Candidate) -> float:
         values = self.values.get(candidate)
-        return fmean(values.values()) if values else inf
+        return mean_of(values.values()) if values else inf
 
     @cached_property
     def order(self) -> list[Candidate]:

@@ -1,6 +1,6 @@
 """Ratios of cost between two settings, paired by seed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from math import exp, inf, isfinite, log, nan, sqrt
 from statistics import fmean, stdev
@@ -36,6 +36,14 @@ class Ratio:
 
 def _figure(value: float) -> str:
     return f"{value:.0f}" if 100 <= value < 1e6 else f"{value:#.3g}".rstrip(".")
+
+
+def mean_of(values: Collection[float]) -> float:
+    """The arithmetic mean, or NaN without values. It does not overflow where their sum would."""
+    if not values:
+        return nan
+    total = sum(values)
+    return total / len(values) if isfinite(total) else sum(v / len(values) for v in values)
 
 
 def paired_ratio(first: Costs, second: Costs, candidates: int = 1) -> Ratio:

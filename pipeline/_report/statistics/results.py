@@ -15,6 +15,7 @@ from pipeline._baselines import PLANS
 from pipeline._config.report import BANDS, ReportConfig
 from pipeline._report.statistics.comparison import FITS_OUTLIERS, comparisons_of
 from pipeline._report.statistics.labels import Labels
+from pipeline._report.statistics.ratios import mean_of
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value
 from pipeline._report.statistics.traits import traits_of
 from storage._store.schema import ALONE_KEY, RESERVED
@@ -140,7 +141,7 @@ class Runs:
         return dict(zip(self["seed"][known].tolist(), values[known].tolist(), strict=True))
 
     def mean_outcome(self, name: str) -> float:
-        return float(np.mean(list(self.outcomes(name).values()) or [np.nan]))
+        return mean_of(self.outcomes(name).values())
 
     @property
     def steps_per_epoch(self) -> float:

@@ -1,0 +1,81 @@
+"""The opening of a report answers the sweep's question, on stores whose answer is known."""
+
+import numpy as np
+import pytest
+
+from pipeline._report.document.html import build_document
+from pipeline._report.statistics.results import Results
+from storage._store.schema import ALONE_KEY
+
+from .made_up import run, seeded, store
+
+
+def document_of(made, **report):
+    results = Results(made if hasattr(made, "attrs") else store(made, report=report))
+    return build_document(results, results.report)
+
+
+def over_gamma(**steps):
+    return [
+        one
+        for dataset, own in steps.items()
+        for tau in (1.0, 5.0)
+        for gamma, count in zip((0.0, 0.3, 0.5), own, strict=True)
+        for one in seeded(
+            (count or 10) / tau,
+            dataset=dataset,
+            tau=tau,
+            gamma=gamma,
+            noise=1e-4,
+            status="converged" if count else "diverged",
+        )
+    ]
+
+
+def test_a_stated_axis_is_judged_against_its_default_and_a_diverging_value_is_named():
+    made = over_gamma(a=(10000, 4000, 6000), b=(10000, 7000, None))
+    document = document_of(made, compare=["gamma"])
+    assert document.opening == (
+        "γ = 0.3 takes the fewest steps on both data sets, with 30% to 60% fewer than no momentum. "
+        "Work and time agree. Take care: γ = 0.5 diverges in 10 of its 10 runs on b."
+    )
+    ratios = [series.y[1] for series in document.lead.blocks[0].panels[0].series]
+    np.testing.assert_allclose(ratios, [0.4, 0.7], rtol=0.01)
+
+
+def test_without_a_question_whole_settings_are_ranked():
+    opening = document_of(over_gamma(a=(10000, 4000, 6000))).opening
+    assert opening.startswith("τ = 5, γ = 0.3 takes the fewest steps on a, with 33% fewer than")
+
+
+def test_unlike_steps_give_way_to_work_and_a_cost_that_disagrees_is_named():
+    rows = [{**one, "total_work": 1e4 + one["seed"]} for one in seeded(1000, time=2.0)]
+    blocks = seeded(30, time=1.0, method="fdbk", rule="none")
+    made = rows + [{**one, "total_work": 4e4 + one["seed"]} for one in blocks]
+    assert document_of(made).opening == (
+        "kaczmarz, uniform takes the least work on a, with 75% less than fdbk. By time, fdbk leads "
+        "instead; steps are not compared, as the steps of these methods differ in size."
+    )
+    assert document_of(made, by="time").opening.startswith("fdbk takes the least time on a")
+
+
+def test_a_rival_that_only_ties_is_never_said_to_lead():
+    made = []
+    for dataset, slower in zip("abc", (1.002, 1.002, 0.5), strict=True):
+        made += seeded(1000, 1.0, dataset=dataset, tau=5.0, noise=0)
+        made += seeded(2000, slower, dataset=dataset, noise=0)
+    assert "by time, uniform leads instead on c (one of the three" in document_of(made).opening
+
+
+def test_one_setting_has_no_rival():
+    assert document_of([run()]).opening.endswith("finishes on a, in 1,000 steps on average.")
+
+
+@pytest.mark.parametrize("older", [0, 5, 10])
+def test_times_of_whole_calls_never_meet_the_others_unnoticed(older):
+    made = [*seeded(1000), *seeded(500, tau=5.0)]
+    made = [{**one, "version": "old" if i < older else "new"} for i, one in enumerate(made)]
+    document = document_of(store(made, versions={"old": {}, "new": {ALONE_KEY: "1"}}))
+    is_mixed = older == 5
+    assert ("Some runs (5 of 10) were charged the whole call" in document.headline) == is_mixed
+    assert ("time is not compared" in document.opening) == is_mixed
