@@ -29,6 +29,7 @@ COMPARISONS = {
     "sparse_momentum": peers.sparse_momentum,
     "whole_call": peers.whole_call,
     "trace": peers.trace,
+    "charged": sweeps.charged,
     "inequalities": objectives.inequalities,
     "sparse_kaczmarz": objectives.sparse_kaczmarz,
 }

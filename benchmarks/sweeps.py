@@ -6,16 +6,20 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+import pipeline
+import solvers
 import storage
-from benchmarks.harness import print_table
+from benchmarks.harness import Comparison, dataset, medians, print_table
 
-RELEASE = "0edd778"
+RELEASE = "f581386"
 WORKERS = 2
 ROOT = Path(__file__).resolve().parents[1]
 _GROUP = ["dataset", "rule", "tau"]
@@ -113,6 +117,25 @@ def _rows(scratch: Path) -> Iterator[list[str]]:
         code.run("paper", "grid.seeds=1", "solver.maxiter=5", "report.figures=[1]")
     seconds = (code.run("paper", "grid.seeds=2").seconds for code in both)
     yield _beside("`paper` with two seeds, warm kernels", *seconds)
+
+
+def charged() -> Iterator[Comparison]:
+    """What a sweep charges randomized Kaczmarz, beside its bare steps and row norms."""
+    grid = {"dataset": "gaussian_1000x50", "method": "kaczmarz", "rule": "row_norm", "seeds": 50}
+    with tempfile.TemporaryDirectory() as output, redirect_stdout(sys.stderr):
+        goal = {"error_tol": 1e-3, "rtol": 0}
+        runs = pipeline.run(grid=grid, solver=goal, cluster="serial", report=False, output=output)
+        steps, ours = (
+            runs.iterations.mean().item(),
+            (runs.setup_time + runs.solve_time).mean().item(),
+        )
+    A, many = dataset("gaussian_1000x50"), 1_000_000
+    b = np.random.default_rng(0).standard_normal(len(A))  # No x solves it, so no run ends early.
+    options = {"method": "kaczmarz", "rule": solvers.RowNorm(), "rtol": 0, "maxiter": many}
+    long_run = solvers.solve(A, b, **options)
+    (norms,) = medians(lambda: np.einsum("ij,ij->i", A, A), repeats=101)
+    bare = steps * long_run.solve_time / long_run.iterations + norms
+    yield Comparison("RK on 1000 × 50 in a sweep", "its bare steps and row norms", ours, bare)
 
 
 def table() -> None:

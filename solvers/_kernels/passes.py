@@ -69,6 +69,19 @@ def row_squares(rows: Rows, out: Floats) -> None:
 
 
 @strict_kernel
+def cumulative_shares(weights: Floats, out: Floats) -> None:
+    """The running sums of the weights as shares of their total. All zeros count as all ones."""
+    largest, total = 0.0, 0.0
+    for weight in weights:
+        largest = max(largest, weight)
+    for i in range(out.size):
+        total += weights[i] / largest if largest else 1.0
+        out[i] = total
+    for i in range(out.size):
+        out[i] /= total
+
+
+@strict_kernel
 def add_column_squares(rows: Rows, count: int, out: Floats) -> None:
     for i in range(count):
         for p in span(rows, i):

@@ -13,10 +13,10 @@ from solvers._methods.blocks import partition_rows
 from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.layout import Layout
 from solvers._methods.sampled import SampledEngine
-from solvers._methods.sampling import SamplerBuilder
+from solvers._methods.sampling import SamplerBuilder, cumulative_shares
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
-from solvers._rules import Uniform
+from solvers._rules import RowNorm, Uniform
 
 _FDBK_THETA = 0.5
 _FDBK_SWEEP = 10
@@ -29,12 +29,11 @@ def prepare_rabk(A: Matrix, settings: Settings) -> Preparation:
     size = float(partition.sizes.mean())
     layout = _layout(A, settings, size)
     blocks = replace(layout.sketched, partition=partition)
+    cumulative = cumulative_shares(RowNorm(), blocks)
 
     def selection() -> DrawnBlock:
         builder = SamplerBuilder(blocks, np.ones(blocks.count), None, 0.0, settings.stream(0))
-        return DrawnBlock(
-            builder.weighted_draws(blocks.sizes()), partition.members, partition.starts
-        )
+        return DrawnBlock(builder.weighted_draws(cumulative), partition.members, partition.starts)
 
     costs = CostModel(
         _STEP_OVERHEAD + size * (_ROW_OVERHEAD + 2 * blocks.probes.row_cost),
@@ -51,9 +50,8 @@ def prepare_fdbk(A: Matrix, settings: Settings) -> Preparation:
         _STEP_OVERHEAD + m * (_ROW_OVERHEAD + layout.sketched.probes.row_cost),
         sweep=_FDBK_SWEEP + min(A.shape),
     )
-    return _preparation(
-        layout, lambda: FarRows(_FDBK_THETA, A.frobenius**2, np.zeros(m, np.int64)), costs
-    )
+    total = A.frobenius**2
+    return _preparation(layout, lambda: FarRows(_FDBK_THETA, total, np.zeros(m, np.int64)), costs)
 
 
 def _layout(A: Matrix, settings: Settings, rows_read: float) -> Layout:

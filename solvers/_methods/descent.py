@@ -35,6 +35,8 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
     rows = A.fastest(settings.memory)
     cost = (1 + normal) * rows.pass_cost + 20 * sum(A.shape)
     cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size + factor.low_rank.entries.size
+    if normal:
+        _ = rows.column_squares  # The engine needs them, and must find them ready.
     return Preparation(
         start=lambda: DescentEngine(rows, factor, momentum, conjugate=conjugate, normal=normal),
         costs=CostModel(step_cost=cost, sweep=4, drifts=True, overhead=_LOOP_COST),

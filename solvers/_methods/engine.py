@@ -108,6 +108,7 @@ class Preparation:
     """The part of a method's set-up that all right-hand sides share."""
 
     start: Callable[[], Engine]
+    """Makes an engine. That only allocates its state, and a study does not count it as set-up."""
     costs: CostModel
     times_B: Callable[[Floats], Floats]
     rule: Rule | None = None

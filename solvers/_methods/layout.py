@@ -12,7 +12,13 @@ from solvers._kernels.rows import Rows
 from solvers._kernels.vectors import Eager, Lazy
 from solvers._methods.engine import CostModel
 from solvers._methods.gram_rows import gram_rows, row_work
-from solvers._methods.sampling import candidates, is_plain_scan, looks_at_all, picking_cost
+from solvers._methods.sampling import (
+    candidates,
+    cumulative_shares,
+    is_plain_scan,
+    looks_at_all,
+    picking_cost,
+)
 from solvers._methods.sketched import Sketched, row_products
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, two_dimensional
 from solvers._problem.norms import reciprocal
@@ -55,6 +61,8 @@ class Layout:
             rule = rule if self.blocked else MaxDistance()
         self.sampled_as = rule
         self.tau = candidates(rule, sketched.count)
+        self.cumulative = cumulative_shares(rule, sketched)
+        self.whitening = sketched.whitening if self.blocked else None
 
         self.gram: Matrix | Gram | None = None
         """The rows that the residual moves along, if it is kept."""

@@ -98,7 +98,7 @@ class SampledEngine:
     def _sampler(self) -> Sampler | Screen:
         layout = self._layout
         if not (layout.screens and isinstance(layout.gram, Gram)):
-            return self._sampling.build(layout.sampled_as)
+            return self._sampling.build(layout.sampled_as, layout.cumulative)
         has_momentum = bool(layout.settings.gamma)
         return self._sampling.screen(layout.sampled_as, layout.gram, has_momentum=has_momentum)
 
@@ -114,7 +114,8 @@ class SampledEngine:
         )
 
     def _block(self, common: steps.Sketching) -> steps.BlockStep:
-        whitening, G = self._layout.sketched.whitening, self._layout.settings.G
+        whitening, G = self._layout.whitening, self._layout.settings.G
+        assert whitening
         partition = whitening.partition
         raw, white, image = np.zeros((3, partition.sizes.max()))
         search = None

@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from solvers import _rules as rules
-from solvers._kernels import draws, picks, samplers, screen
+from solvers._kernels import draws, passes, picks, samplers, screen
 from solvers._kernels.gram import ByNarrowColumns, Gram
 from solvers._kernels.lanes import lane_zeros
 from solvers._methods.custom import UserFunction
@@ -56,6 +56,16 @@ def picking_cost(rule: rules.Rule, count: int) -> float:
     return 0.0
 
 
+def cumulative_shares(rule: rules.Rule, sketched: Sketched) -> Floats:
+    """The distribution function of a rule that draws by fixed weights. Empty for other rules."""
+    if not isinstance(rule, rules.RowNorm | rules.Weighted):
+        return np.empty(0)
+    weights = sketched.sizes() if isinstance(rule, rules.RowNorm) else np.array(rule.weights, float)
+    shares = np.empty(weights.size)
+    passes.cumulative_shares(weights, shares)
+    return shares
+
+
 class SamplerBuilder:
     def __init__(
         self,
@@ -72,7 +82,8 @@ class SamplerBuilder:
         self.user: UserFunction | None = None
         self.loss_unit = np.ones(1)
 
-    def build(self, rule: rules.Rule) -> samplers.Sampler:
+    def build(self, rule: rules.Rule, cumulative: Floats) -> samplers.Sampler:
+        """The sampler of a rule. `cumulative` is what `cumulative_shares` gives for it."""
         count, tau = self._count, candidates(rule, self._count)
         stack = np.empty(128, np.int64)
         match rule:
@@ -98,10 +109,8 @@ class SamplerBuilder:
                 return self._best(self._draws(draws.CYCLIC))
             case rules.Shuffled():
                 return self._best(self._draws(draws.SHUFFLED))
-            case rules.RowNorm():
-                return self._best(self.weighted_draws(self._sketched.sizes()))
-            case rules.Weighted():
-                return self._best(self.weighted_draws(np.array(rule.weights)))
+            case rules.RowNorm() | rules.Weighted():
+                return self._best(self.weighted_draws(cumulative))
         if tau == count:
             return self._scan(capped=False, theta=0.0)
         return self._best(self._draws(draws.INDEPENDENT, tau, tau))
@@ -147,9 +156,8 @@ class SamplerBuilder:
         state = np.array([queue.cursor[draws.TAU], 0.0, 0.0, 0.0])
         return samplers.Best(queue, samplers.Steering(self._overhead, most, state))
 
-    def weighted_draws(self, weights: Floats) -> draws.Draws:
-        cumulative = np.cumsum(weights / weights.max() if weights.any() else weights + 1)
-        return self._draws(draws.WEIGHTED)._replace(cumulative=cumulative / cumulative[-1])
+    def weighted_draws(self, cumulative: Floats) -> draws.Draws:
+        return self._draws(draws.WEIGHTED)._replace(cumulative=cumulative)
 
     def _survey(self) -> samplers.Survey:
         weights = lane_zeros(self._count)

@@ -74,15 +74,28 @@ class Stopwatch:
         """A context that marks the set-up or the steps of a method. All time counts here."""
         return _NO_CONTEXT
 
+    def calibrate(self, empty_call: Callable[[], object]) -> None:
+        """Learn what it costs to call a kernel for no step. That cost counts here too."""
+
+    def in_kernel(self) -> AbstractContextManager[object]:
+        """A context that marks one call of the kernel that `calibrate` was given."""
+        return _NO_CONTEXT
+
 
 _NO_CONTEXT = nullcontext()
+_TICK = 1e-7
+"""The least time of a batch of steps, in seconds. Ratios of times need it to be positive."""
 
 
 class MethodStopwatch(Stopwatch):
-    """A stopwatch that runs only during the set-up and the steps of a method."""
+    """A stopwatch that runs only during the set-up and the steps of a method.
+
+    Handing a kernel its arguments takes as long as hundreds of short steps, and the driver decides
+    how often that happens. So the time of a call for no step is taken off each call.
+    """
 
     def __init__(self) -> None:
-        self._total = 0.0
+        self._total = self._empty_call = self._allowance = 0.0
         self._since: float | None = None
         """The CPU time at which the method was entered, while it is running."""
         super().__init__(self._read)
@@ -92,13 +105,27 @@ class MethodStopwatch(Stopwatch):
 
     def excuse(self, seconds: float) -> None:
         if self._since is not None:
-            super().excuse(seconds)
+            self._since += seconds
+
+    def calibrate(self, empty_call: Callable[[], object]) -> None:
+        times = []
+        for _ in range(2):  # The first call may have to find the kernel.
+            began = cpu_time()
+            empty_call()
+            times.append(cpu_time() - began)
+        self._empty_call = min(times)
 
     def in_method(self) -> AbstractContextManager[object]:
+        self._allowance = 0.0
+        return self
+
+    def in_kernel(self) -> AbstractContextManager[object]:
+        self._allowance = self._empty_call
         return self
 
     def __enter__(self) -> None:
         self._since = cpu_time()
 
     def __exit__(self, *_: object) -> None:
-        self._total, self._since = self._read(), None
+        self._total += max(self._read() - self._total - self._allowance, _TICK)
+        self._since = None

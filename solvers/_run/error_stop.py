@@ -1,7 +1,6 @@
 """Ending a run at the first step that is as accurate as was asked for, off the clock."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,12 +76,12 @@ class ErrorStop:
         """`iterate` turns corrections into x, and `excuse` takes seconds off the clock."""
         self._engine, self._wanted, self._iterate, self._excuse = engine, wanted, iterate, excuse
         self._scout: Engine | None = None
-        self.has_arrived = False
+        self._unseen, self.has_arrived = _Unseen(excuse), False
         rule = means.preparation.rule
         self._may_stray = isinstance(rule, Custom)
         calls_python = isinstance(rule, Custom) and not is_jitted(rule.choose)
         if not calls_python and not isinstance(engine, PythonEngine):
-            with self._unseen():
+            with self._unseen:
                 # The scout has its own set-up, so that it does not fill the timed engine's caches.
                 self._scout = means.prepare().start()
                 n = means.A.shape[1]
@@ -93,7 +92,7 @@ class ErrorStop:
 
     def restart(self, origin: Origin) -> float:
         if self._scout:
-            with self._unseen():
+            with self._unseen:
                 self._scout.restart(origin)
         return self._engine.restart(origin)
 
@@ -102,10 +101,10 @@ class ErrorStop:
     ) -> tuple[int, bool]:
         if not self._scout:
             return self._one_by_one(thresholds, snapshots, k, until)
-        with self._unseen():
+        with self._unseen:
             until, expected = self._look_ahead(self._scout, thresholds, k, until)
         k, alarmed = self._engine.advance(thresholds, snapshots, k, until)
-        with self._unseen():
+        with self._unseen:
             x = self._iterate(self._engine.correction())
             if self._may_stray and not np.allclose(x, expected, 1e-9, 1e-200, equal_nan=True):
                 raise ValueError(
@@ -153,8 +152,15 @@ class ErrorStop:
     def work(self, steps: int) -> float:
         return self._engine.work(steps)
 
-    @contextmanager
-    def _unseen(self) -> Iterator[None]:
-        began = cpu_time()
-        yield
-        self._excuse(cpu_time() - began)
+
+class _Unseen:
+    """A context whose time is excused. A generator's would itself cost several microseconds."""
+
+    def __init__(self, excuse: Callable[[float], None]) -> None:
+        self._excuse = excuse
+
+    def __enter__(self) -> None:
+        self._began = cpu_time()
+
+    def __exit__(self, *_: object) -> None:
+        self._excuse(cpu_time() - self._began)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -78,8 +79,8 @@ class Iteration:
         """Start a fresh engine from the present x."""
         run, preparation, options = self._run, self._preparation, self._run.call.options
         self._goal, self._residual = goal, self._residual_for(goal)
-        with run.call.stopwatch.in_method():
-            self._engine: Engine = preparation.start()
+        self._bare, self._first_step = preparation.start(), run.k
+        self._engine: Engine = self._bare
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
         self._status = run.status_at_start() if self._x is self._x0 else None
@@ -175,7 +176,11 @@ class Iteration:
             start, started = run.k, run.time()
             until = min(check_step, start + self._batch.steps, observer.full_at(start))
             snapshots = observer.snapshots()
-            with run.call.stopwatch.in_method():
+            if start == self._first_step:
+                run.call.stopwatch.calibrate(
+                    partial(self._bare.advance, thresholds, snapshots, start, start)
+                )
+            with run.call.stopwatch.in_kernel():
                 run.k, self._alarmed = self._engine.advance(thresholds, snapshots, start, until)
             seconds = run.time() - started
             self._batch.adapt(run.k - start, seconds)
