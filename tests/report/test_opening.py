@@ -43,6 +43,11 @@ def test_a_stated_axis_is_judged_against_its_default_and_a_diverging_value_is_na
     np.testing.assert_allclose(ratios, [0.4, 0.7], rtol=0.01)
 
 
+def test_a_value_that_backfires_is_named():
+    opening = document_of(over_gamma(a=(1000, 400, 5000)), compare=["gamma"]).opening
+    assert "Take care: γ = 0.5 takes 5.0 times the steps of no momentum on a (" in opening
+
+
 def test_without_a_question_whole_settings_are_ranked():
     opening = document_of(over_gamma(a=(10000, 4000, 6000))).opening
     assert opening.startswith("τ = 5, γ = 0.3 takes the fewest steps on a, with 33% fewer than")

@@ -210,7 +210,7 @@ def test_an_own_solver_takes_bounds_a_large_omega_and_a_seed_unlike_that_of_its_
     assert (runs.final_residual > 1).all()
 
 
-@pytest.mark.filterwarnings("error", "ignore:overflow:RuntimeWarning:matplotlib.ticker")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("values", [(1e308, -np.inf), (-1.7e308, 1.7e308), (5e-324, 1.7e308)])
 def test_no_value_of_a_metric_stops_a_figure(tmp_path, values):
     def wild(x, k):

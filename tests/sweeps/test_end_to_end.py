@@ -138,7 +138,8 @@ def test_missing_data_is_named_and_filled_in_later(sweep, monkeypatch, tmp_path)
 def test_a_stored_run_is_the_solve_call_that_its_parameters_name(sweep):
     b = A @ np.arange(8.0)
     axes = ["grid.rule=capped", "grid.theta=0.2", "grid.gamma=0.1", "grid.omega=1.2"]
-    sweep(own_system(b), *axes, "grid.G=jacobi", "problem.x0=3", "grid.seeds=2")
+    whole = "timing.whole_call=true"  # Otherwise the run ends at the first step with the answer.
+    sweep(own_system(b), *axes, "grid.G=jacobi", "problem.x0=3", "grid.seeds=2", whole)
     run = storage.load("out").isel(run=1)
     G, x0 = (A**2).sum(axis=0), np.full(8, 3.0)
     direct = solve(

@@ -67,7 +67,9 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     effects = {about: effect_table(about) for about in axis_questions(question)}
     asked = [about for about in effects if is_asked(about, question)]
     if not config.recommend:
-        sentences += filter(None, map(effect_sentence, asked))
+        sentences += filter(
+            None, (effect_sentence(one) for one in asked if one.axes != question.axes)
+        )
         sentences += progress_sentences(question)
     tables = [
         *([progress_table(results)] if has_no_ranking(question) else []),

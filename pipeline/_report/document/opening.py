@@ -17,7 +17,10 @@ from pipeline._report.statistics.question import (
 )
 from pipeline._report.statistics.ratios import MIN_SEEDS
 from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.settings import varying_axes
 
+_BACKFIRES = 2
+"""The opening warns of a value that somewhere costs over this many times the default."""
 _FINAL_ERRORS = "The table of where the runs got to has the final errors."
 
 
@@ -175,7 +178,7 @@ def _warning(question: Question, cost: str) -> str:
             if not all(runs.finished.all() for runs in own):
                 failing.setdefault(candidate, []).append(one)
     if not failing:
-        return _kept_apart(results)
+        return _backfiring(question, cost) or _kept_apart(results)
     best_on = {c: [one for one in standings if c == one.best] for c in failing}
 
     def statuses(c: Candidate) -> Counter[str]:
@@ -197,6 +200,26 @@ def _warning(question: Question, cost: str) -> str:
         )
         text += " somewhere"
     return text + "."
+
+
+def _backfiring(question: Question, cost: str) -> str:
+    """The value that somewhere costs the greatest multiple of the default, if that is over 2."""
+    found = [
+        (one.quantity.mean(runs) / one.quantity.mean(plain), one, candidate, reference, runs)
+        for one in question.standings(cost)
+        if (reference := question.reference(one)) is not None
+        for candidate, own in one.field.items()
+        for runs, plain in zip(own, one.field[reference], strict=True)
+    ]
+    if not found or (worst := max(found, key=lambda entry: entry[0]))[0] <= _BACKFIRES:
+        return ""
+    ratio, one, candidate, reference, runs = worst
+    others = varying_axes([other.setting for other in one.field[candidate]])
+    company = runs.setting.label(axis for axis in others if axis in runs.setting.axes)
+    return (
+        f"Take care: {question.name(candidate)} takes {ratio:,.1f} times the {cost} of "
+        f"{question.name(reference)} on {one.comparison.name}{company and f' ({company})'}."
+    )
 
 
 def _wrong_answers(results: Results) -> str:

@@ -29,8 +29,9 @@ class Style:
 
 
 def _drawable(values: np.ndarray) -> np.ndarray:
-    """Cut finite values to a size at which the margins and ticks of an axis cannot overflow."""
-    return np.where(np.isfinite(values), np.clip(values, -1e100, 1e100), values)
+    """Bring finite values to a size at which the margins and ticks of an axis cannot overflow."""
+    sized = np.sign(values) * np.clip(np.abs(values), 1e-100, 1e100)
+    return np.where(np.isfinite(values), sized, values)
 
 
 @dataclass(frozen=True)

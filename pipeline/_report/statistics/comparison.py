@@ -25,7 +25,7 @@ FITS_OUTLIERS = "fits the outliers too, so its least-squares solution is not the
 RESOLUTION = 1.01
 """Costs within this factor tie, as the goal is tested at steps that are up to 1% apart."""
 _COARSE_RESOLUTION = 1.25
-"""The same between one of our methods and another solver, if the two were not tested alike."""
+"""The same factor, between runs whose goal was not tested at the same steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +103,12 @@ def _kind_of_step(runs: "Runs") -> object:
 def resolution(first: Iterable["Runs"], second: Iterable["Runs"]) -> float:
     """The factor within which the costs of two groups of runs say nothing about their order."""
     both = [*first, *second]
-    if len({runs.is_driven for runs in both}) == 1 or both[0].results.stops_on_error:
+    if both[0].results.stops_on_error:
         return RESOLUTION
     # A whole call runs on to its next check, and a run at the floor waits before it can tell.
-    is_coarse = any(
-        (runs.is_driven and runs["whole_call"].any()) or "precision_floor" in runs["status"]
-        for runs in both
-    )
+    run_on = {runs.is_driven and bool(runs["whole_call"].any()) for runs in both}
+    at_floor = any("precision_floor" in runs["status"] for runs in both)
+    is_coarse = len(run_on) > 1 or (at_floor and len({runs.is_driven for runs in both}) > 1)
     return _COARSE_RESOLUTION if is_coarse else RESOLUTION
 
 
