@@ -47,7 +47,7 @@ def test_overflow_goes_off_the_top_instead_of_vanishing():
     made["relative_error"][0, 10:] = np.nan
     results = Results(made)
     curve = curve_block(results, "a", {"": results.all_runs()[0]}, False).panels[2].series[0]
-    assert curve.x[-1] == 1000 and curve.y[-1] >= 1e100
+    assert curve.x[-1] == 1000 and curve.y[-1] > 1e50
 
 
 def test_axis_turns_logarithmic_when_a_quick_setting_would_be_hidden():

@@ -30,7 +30,7 @@ class Style:
 
 def _drawable(values: np.ndarray) -> np.ndarray:
     """Bring finite values to a size at which the margins and ticks of an axis cannot overflow."""
-    sized = np.sign(values) * np.clip(np.abs(values), 1e-100, 1e100)
+    sized = np.sign(values) * np.clip(np.abs(values), 1e-80, 1e80)
     return np.where(np.isfinite(values), sized, values)
 
 
