@@ -28,9 +28,12 @@ class Style:
     marker: str = ""
 
 
+_LARGEST = 1e80
+
+
 def _drawable(values: np.ndarray) -> np.ndarray:
     """Bring finite values to a size at which the margins and ticks of an axis cannot overflow."""
-    sized = np.sign(values) * np.clip(np.abs(values), 1e-80, 1e80)
+    sized = np.sign(values) * np.clip(np.abs(values), 1 / _LARGEST, _LARGEST)
     return np.where(np.isfinite(values), sized, values)
 
 
@@ -68,6 +71,9 @@ class Plot:
     name: str = ""
     log_y: bool = True
     floor: float = -np.inf  # Lines leave the axes here, on their way to an exact zero.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "floor", min(self.floor, _LARGEST / 10))
 
 
 @dataclass(frozen=True)
