@@ -1,6 +1,6 @@
 """Randomized iterative solvers for linear systems. Start with `solve`."""
 
-from solvers._methods.recipes import Sketches
+from solvers._methods.sampled.recipes import Sketches
 from solvers._result import Progress, Result, Status, Trace
 from solvers._rules import (
     AdaptiveGreedy,

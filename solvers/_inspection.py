@@ -8,14 +8,14 @@ import numpy as np
 from numba.core.registry import cpu_target
 
 from solvers._checks import numeric_array
-from solvers._methods import preconditioners
-from solvers._methods.blocks import DEFAULT_BLOCK_SIZE
-from solvers._methods.combination import OWN_G, Combination
+from solvers._methods.catalogue.combination import OWN_G, Combination
+from solvers._methods.catalogue.support import obstacle
+from solvers._methods.catalogue.table import METHODS
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
-from solvers._methods.preconditioners import PRECONDITIONERS, is_factored
-from solvers._methods.support import obstacle
-from solvers._methods.table import METHODS
+from solvers._methods.preconditioners import named
+from solvers._methods.preconditioners.named import PRECONDITIONERS, is_factored
+from solvers._methods.sampled.blocks import DEFAULT_BLOCK_SIZE
 from solvers._plan.resources import Iterative
 from solvers._problem.damping import damped_form
 from solvers._problem.matrix import Matrix, two_dimensional
@@ -26,11 +26,11 @@ from solvers._problem.system import System, checked_bounds, checked_floors
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
 from solvers._result import Status
 from solvers._rules import Uniform
-from solvers._run.clock import wall_time
-from solvers._run.damped import DampedCriteria, criteria_for
-from solvers._run.goal import goal_of
-from solvers._run.spacing import Even, Logarithmic, Spacing
-from solvers._run.study import TESTED_STEPS, Study
+from solvers._run.criteria.damped import DampedCriteria, criteria_for
+from solvers._run.criteria.goal import goal_of
+from solvers._run.watching.clock import wall_time
+from solvers._run.watching.spacing import Even, Logarithmic, Spacing
+from solvers._run.watching.study import TESTED_STEPS, Study
 from solvers._types import Floats
 
 __all__ = [
@@ -150,7 +150,7 @@ def can_sketch(shape: tuple[int, int]) -> bool:
 
 
 def is_approximation(G: str | None) -> bool:
-    return preconditioners.approximation(G) is not None
+    return named.approximation(G) is not None
 
 
 def unsuited(A: Any, method: str, G: str | None) -> str | None:
@@ -183,7 +183,7 @@ def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
     (m, n), square = matrix.shape, matrix.shape[0] == matrix.shape[1] and not damp
     matrix = damped_form(matrix, damp or 0.0, stacked=m >= n)
     if how in PRECONDITIONERS:
-        found = preconditioners.factorisations(matrix, replace(settings, preconditioner=how))
+        found = named.factorisations(matrix, replace(settings, preconditioner=how))
     elif how == "direct":
         found = options.direct(matrix, settings)
     elif how == "sparse" and matrix.sparse:

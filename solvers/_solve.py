@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from solvers._call.arguments import checked_choices, checked_request
 from solvers._call.lazy import set_up
-from solvers._methods.recipes import Sketches
+from solvers._methods.sampled.recipes import Sketches
 from solvers._problem.settings import DEFAULT_MEMORY
 from solvers._result import Progress, Result
 from solvers._rules import Rule
-from solvers._run.clock import Stopwatch
+from solvers._run.watching.clock import Stopwatch
 from solvers._types import Gamma
 
 _MANY_SIDES = 100

@@ -13,8 +13,8 @@ from pathlib import Path
 from pipeline._axes import AXES
 from pipeline._config.schema import Axes, Config
 from solvers import Greedy, Quantile
-from solvers._methods.combination import OWN_G, Combination
-from solvers._methods.support import obstacle
+from solvers._methods.catalogue.combination import OWN_G, Combination
+from solvers._methods.catalogue.support import obstacle
 from solvers.registry import METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"

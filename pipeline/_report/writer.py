@@ -13,7 +13,7 @@ from pipeline._report.document.spellings import SPELLINGS
 from pipeline._report.document.summary import summary_table
 from pipeline._report.document.tables import as_csv
 from pipeline._report.explorer.page import explorer_page
-from pipeline._report.figures.pages import drawn
+from pipeline._report.figures.pages import Drawn, Page
 from pipeline._report.figures.selection import select_figures
 from pipeline._report.figures.styles import assign_styles
 from pipeline._report.statistics.filters import filtered
@@ -55,7 +55,7 @@ def write_files(
     paged = [(figure, figure.pages(styles)) for figure in figures]
     pages = [page for _, own in paged for page in own]
     pages += [figure.pages(styles)[0] for figure in leads]
-    previews = {page.name: page for page in (map(drawn, pages) if pages else [])}
+    previews = {page.name: page for page in (map(_drawn, pages) if pages else [])}
     images = [page for name, page in sorted(previews.items()) if name != "lead"]
     paths += _fill(
         output / "figures",
@@ -64,6 +64,13 @@ def write_files(
     html = as_html(document, paged, {name: page.preview for name, page in previews.items()}, notes)
     headline = "\n".join(filter(None, [document.headline, *notes]))
     return Report([*paths, write_file(output / "report.html", html)], headline)
+
+
+def _drawn(page: Page) -> Drawn:
+    """Draw a page. Only the process that calls this has to import Matplotlib."""
+    from pipeline._report.figures.drawing import draw
+
+    return draw(page)
 
 
 def _fill(folder: Path, files: Iterable[tuple[str, str | bytes]]) -> list[Path]:

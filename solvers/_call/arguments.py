@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from solvers._checks import check_integer, check_non_negative, check_number
-from solvers._methods.preconditioners import find_preconditioner
-from solvers._methods.support import find_method
-from solvers._methods.table import Method
+from solvers._methods.catalogue.support import find_method
+from solvers._methods.catalogue.table import Method
+from solvers._methods.preconditioners.named import find_preconditioner
 from solvers._problem.matrix import SQUARE_RANGE
 from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
 from solvers._rules import RULES, Rule
 from solvers._run.limits import Deadline, RunOptions
-from solvers._run.study import Study
+from solvers._run.watching.study import Study
 from solvers._types import Gamma
 
 

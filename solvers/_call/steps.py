@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from solvers._call.arguments import Choices, Request
-from solvers._methods.combination import Combination
-from solvers._methods.support import check_support
+from solvers._methods.catalogue.combination import Combination
+from solvers._methods.catalogue.support import check_support
 from solvers._plan.estimates import Case
 from solvers._plan.policy import plan
 from solvers._plan.resources import Resources
@@ -17,11 +17,11 @@ from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System, checked_bounds, checked_floors
 from solvers._result import Result, Status
-from solvers._run.clock import MethodStopwatch, Stopwatch
-from solvers._run.display import Display
 from solvers._run.executor import execute
 from solvers._run.limits import Call
 from solvers._run.run import Run
+from solvers._run.watching.clock import MethodStopwatch, Stopwatch
+from solvers._run.watching.display import Display
 
 _FROM_BEST_TO_WORST = {status: rank for rank, status in enumerate(Status)}
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._methods import greedy_block
 from solvers._methods.bounded import projected_cg
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors.options import Factorisation
+from solvers._methods.large_blocks import greedy_block
 from solvers._plan.resources import Resources
 from solvers._problem.damping import damped_form
 from solvers._problem.norms import norm, spread

@@ -9,10 +9,10 @@ To see a plan, `print(*plan(case), sep="\\n")`.
 import math
 from collections.abc import Iterator
 
+from solvers._methods.catalogue.support import delegates
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors.options import Factorisation
-from solvers._methods.preconditioners import is_factored
-from solvers._methods.support import delegates
+from solvers._methods.preconditioners.named import is_factored
 from solvers._plan import estimates
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.estimates import SHARE_OF_TIME, Case

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from solvers._methods.catalogue.support import delegates
 from solvers._methods.engine import COST_PER_SECOND
-from solvers._methods.preconditioners import approximation
-from solvers._methods.support import delegates
+from solvers._methods.preconditioners.named import approximation
 from solvers._plan import estimates, rivals
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.estimates import SHARE_OF_TIME, Case

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from solvers._checks import Breakdown
-from solvers._methods import preconditioners
-from solvers._methods.approximations import SETUP_SHARE
 from solvers._methods.bounded import options as bounded
-from solvers._methods.combination import Combination
+from solvers._methods.catalogue.combination import Combination
+from solvers._methods.catalogue.table import METHODS, Method
 from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
-from solvers._methods.table import METHODS, Method
+from solvers._methods.preconditioners import named
+from solvers._methods.preconditioners.approximations import SETUP_SHARE
 from solvers._problem.damping import damped_form, padded
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
@@ -64,8 +64,8 @@ class Iterative:
     @property
     def setup_cost(self) -> float:
         """The predicted cost of a set-up that is still to be made and cannot be interrupted."""
-        named = preconditioners.approximation(self.settings.preconditioner)
-        return SETUP_SHARE * named.cost(self.A) if named and self._prepared is None else 0.0
+        G = named.approximation(self.settings.preconditioner)
+        return SETUP_SHARE * G.cost(self.A) if G and self._prepared is None else 0.0
 
 
 class Resources:
@@ -74,7 +74,7 @@ class Resources:
     def __init__(self, A: Matrix, damp: float, asked: Combination, settings: Settings) -> None:
         self.preferred: Combination | None = None
         """The original call, if it gives "auto" a G that approximates A and defines no norm."""
-        if asked.method.name == "auto" and preconditioners.approximation(asked.G):
+        if asked.method.name == "auto" and named.approximation(asked.G):
             self.preferred, asked = asked, replace(asked, G=None)
             settings = replace(settings, preconditioner=None)
         self.A, self.damp, self.asked, self.settings = A, damp, asked, settings
@@ -104,8 +104,8 @@ class Resources:
     @property
     def has_rival_ready(self) -> bool:
         """Whether an earlier solve has set up an approximation of A."""
-        named = ((one, one.settings.preconditioner) for one in self._iterations.values())
-        return any(one.is_ready and preconditioners.approximation(G) for one, G in named)
+        ready = (one for one in self._iterations.values() if one.is_ready)
+        return any(named.approximation(one.settings.preconditioner) for one in ready)
 
     def _iteration(self, method: Method, **changes: Any) -> Iterative:
         key = method.name, *((name, repr(changes[name])) for name in sorted(changes))
@@ -126,8 +126,8 @@ class Resources:
             return factorisations(A, settings)
         if settings.bounds:
             return bounded.with_entries(A, settings)
-        if preconditioners.is_factored(settings.preconditioner):
-            return preconditioners.factorisations(A, settings)
+        if named.is_factored(settings.preconditioner):
+            return named.factorisations(A, settings)
         if self.asked.method.name == "direct":
             return options.direct(A, settings)
         # Of many solutions, factors find the one that is nearest in the Euclidean norm, not G's.
@@ -154,10 +154,8 @@ class Resources:
         settings, A = self.settings, damped_form(self.A, self.damp, stacked=True)
         if self.asked.method.name != "auto":
             return None
-        if not preconditioners.is_factored(settings.preconditioner):
-            settings = preconditioners.with_matrix(
-                A, settings, definite=not A.positive_definite_fault
-            )
+        if not named.is_factored(settings.preconditioner):
+            settings = named.with_matrix(A, settings, definite=not A.positive_definite_fault)
         return settings.G.times if settings.G else unchanged
 
     def dead_end(self, last: Breakdown | None) -> Breakdown:
@@ -172,6 +170,6 @@ class Resources:
                 f"The factors of A need more than memory={settings.memory}{cause}. "
                 'Raise memory, or use method="cg_ls"'
             )
-        if last and not preconditioners.is_factored(settings.preconditioner):
+        if last and not named.is_factored(settings.preconditioner):
             return last
-        return preconditioners.out_of_memory(settings)
+        return named.out_of_memory(settings)

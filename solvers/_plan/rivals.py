@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._methods import approximations
 from solvers._methods.engine import COST_PER_SECOND
-from solvers._methods.preconditioners import approximation
+from solvers._methods.preconditioners import approximations
+from solvers._methods.preconditioners.named import approximation
 from solvers._plan.estimates import Case
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
 from solvers._problem.norms import spread

@@ -8,9 +8,9 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from solvers._kernels.loop import Thresholds
 from solvers._kernels.steps import Fixed
-from solvers._methods.descent import ORTHOGONAL, DescentEngine, least_cosine
 from solvers._methods.engine import Origin, no_snapshots
 from solvers._methods.factors.inverse import probe
+from solvers._methods.krylov.descent import ORTHOGONAL, DescentEngine, least_cosine
 from solvers._problem.definite import diagonal_factor
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal

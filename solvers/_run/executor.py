@@ -10,12 +10,12 @@ from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._result import Status
 from solvers._rules import Quantile
-from solvers._run.confirmation import may_have_null_space, neglects_short_rows
-from solvers._run.iteration import Iteration
+from solvers._run.checking.confirmation import may_have_null_space, neglects_short_rows
+from solvers._run.checking.verdict import verdict
+from solvers._run.iterating.iteration import Iteration
 from solvers._run.outcome import Outcome, Producer
-from solvers._run.refinement import refine, source_of
+from solvers._run.refining.refinement import refine, source_of
 from solvers._run.run import Run
-from solvers._run.verdict import verdict
 
 _FINDINGS = {Status.INCONSISTENT: Finding.NO_SOLUTION, Status.DIVERGED: Finding.DIVERGED}
 _PAUSED = "the next attempt was expected to cost less"

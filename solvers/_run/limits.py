@@ -9,9 +9,9 @@ from solvers._methods.engine import COST_PER_SECOND, CostModel
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import Progress, Status
-from solvers._run.clock import Stopwatch, wall_time
-from solvers._run.display import Display
-from solvers._run.study import Study
+from solvers._run.watching.clock import Stopwatch, wall_time
+from solvers._run.watching.display import Display
+from solvers._run.watching.study import Study
 from solvers._types import Floats
 
 _BATCH_SECONDS = 0.025

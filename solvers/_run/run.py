@@ -12,13 +12,13 @@ from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import AttemptReport, Result, Status
 from solvers._rules import Quantile
-from solvers._run.clock import cpu_time
-from solvers._run.error_stop import Neighbourhood, Wanted
+from solvers._run.iterating.error_stop import Neighbourhood, Wanted
 from solvers._run.limits import Call
-from solvers._run.measures import Measures, Metric
 from solvers._run.outcome import Met, Outcome, Producer
-from solvers._run.spacing import Even, Logarithmic
-from solvers._run.trace import CHECKPOINTS, Recorder, WorkLog
+from solvers._run.watching.clock import cpu_time
+from solvers._run.watching.measures import Measures, Metric
+from solvers._run.watching.spacing import Even, Logarithmic
+from solvers._run.watching.trace import CHECKPOINTS, Recorder, WorkLog
 from solvers._types import Floats
 
 _CLEARLY_BETTER = 2

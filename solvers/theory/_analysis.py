@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_number, real_array
-from solvers._methods.expectation import expected_loss
+from solvers._methods.sampled.expectation import expected_loss
 from solvers._rules import Capped, Greedy, MaxDistance, Uniform
 from solvers._types import Floats
 from solvers.theory._spectrum import Spectrum

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_non_negative, check_number
-from solvers._methods.recipes import Sketches
+from solvers._methods.sampled.recipes import Sketches
 from solvers._problem.matrix import to_dense, two_dimensional
 from solvers._rules import Capped, Greedy, MaxDistance, Rule, Uniform, check_fits
 from solvers._types import Array2D

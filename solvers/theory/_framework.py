@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_integer
-from solvers._methods.combination import Combination
-from solvers._methods.preconditioners import find_preconditioner, with_matrix
-from solvers._methods.recipes import Sketches
-from solvers._methods.support import check_support, find_method
+from solvers._methods.catalogue.combination import Combination
+from solvers._methods.catalogue.support import check_support, find_method
+from solvers._methods.preconditioners.named import find_preconditioner, with_matrix
+from solvers._methods.sampled.recipes import Sketches
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix, to_dense, two_dimensional
 from solvers._problem.settings import Entropy, Settings

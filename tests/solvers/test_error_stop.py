@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numba import njit
 
 from solvers import Custom, Greedy, MaxDistance, solve
-from solvers._run.error_stop import Neighbourhood
+from solvers._run.iterating.error_stop import Neighbourhood
 from solvers.registry import METHODS
 from tests.solvers import problems
 

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, minres, spsolve
 
 from solvers import Solver, solve
 from solvers._plan import policy, rivals
-from solvers._run import display
+from solvers._run.watching import display
 
 
 def grid(side, weights=(-1.0, 2.0, -1.0), dimensions=2):
@@ -48,7 +48,7 @@ def no_factors(monkeypatch):
     """As on a system that is too large to factor, and on which the cheap iteration is slow."""
     monkeypatch.setattr(policy, "_by_cost", lambda _: [])
     monkeypatch.setattr(rivals, "_OVERHEAD", 0.0)
-    monkeypatch.setattr("solvers._run.forecast._TRUSTED_FORECAST", 1e12)
+    monkeypatch.setattr("solvers._run.iterating.forecast._TRUSTED_FORECAST", 1e12)
 
 
 @pytest.mark.parametrize(

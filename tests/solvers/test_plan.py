@@ -11,8 +11,8 @@ from solvers._methods.factors.options import Factorisation
 from solvers._problem.matrix import Matrix
 from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem, Tolerance
+from solvers._run.checking.verdict import verdict
 from solvers._run.outcome import Met, Outcome, Producer
-from solvers._run.verdict import verdict
 from tests.solvers import random_objectives
 from tests.solvers.problems import conditioned, laplacian
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from solvers import Capped, MaxDistance, solve
 from solvers._kernels import screen
-from solvers._methods.sampled import SampledEngine
+from solvers._methods.sampled.assembly import SampledEngine
 from tests.solvers import literal
 from tests.solvers.test_fast_paths import plain
 from tests.solvers.test_sampling import assert_distributed, counts

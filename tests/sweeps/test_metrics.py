@@ -10,7 +10,7 @@ import xarray
 
 import pipeline
 import storage
-from solvers._run.spacing import Logarithmic
+from solvers._run.watching.spacing import Logarithmic
 
 RNG = np.random.default_rng(0)
 A, X = RNG.standard_normal((60, 20)), RNG.standard_normal(20)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solvers import Capped, Cyclic, Greedy, MaxDistance, Uniform
-from solvers._methods.expectation import expected_loss, greedy_weights
+from solvers._methods.sampled.expectation import expected_loss, greedy_weights
 from tests.theory.literal import chances, generators, rules
 
 RULES = [Uniform(), Greedy(2), MaxDistance(), Capped(), Capped(1.0), Capped(0.3, 2, 3)]

@@ -173,13 +173,6 @@ class Drawn:
     preview: bytes  # The PNG in 256 colours: a third of the size, which keeps report.html sendable.
 
 
-def drawn(page: Page) -> Drawn:
-    """Draw a page. Only the process that calls this has to import Matplotlib."""
-    from pipeline._report.figures.drawing import draw
-
-    return draw(page)
-
-
 @dataclass(frozen=True)
 class Figure:
     """A figure of the report, which may take several pages.

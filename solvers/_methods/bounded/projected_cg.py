@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from solvers._methods.bounded.rounds import BoundedFactors, BoundedRounds, Steps
-from solvers._methods.correctors import Gaps
-from solvers._methods.descent import least_cosine
+from solvers._methods.factors.correctors import Gaps
+from solvers._methods.krylov.descent import least_cosine
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side

@@ -6,7 +6,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from solvers._methods.correctors import Corrector, Gaps
+from solvers._methods.factors.correctors import Corrector, Gaps
 from solvers._methods.factors.inverse import FINE_CUTOFF, Factors
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.problem import Side

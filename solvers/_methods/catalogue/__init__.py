@@ -1,0 +1,1 @@
+"""Every method by name, and the options and systems that each one takes."""

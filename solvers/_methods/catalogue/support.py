@@ -1,0 +1,100 @@
+"""Why a combination of a method and options cannot run, and what would.
+
+`obstacle` alone decides. Error messages, the pipeline's notes and the manual's table all ask it.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from solvers._checks import unknown_name
+from solvers._methods.catalogue.combination import TUNING, Combination
+from solvers._methods.catalogue.faults import NO_ADJOINT, faults
+from solvers._methods.catalogue.table import METHODS, Method
+from solvers._methods.preconditioners.named import approximation
+from solvers._methods.sampled import recipes
+from solvers._rules import check_fits
+
+
+class Obstacle(NamedTuple):
+    method: str
+    reason: str
+    """Why the method cannot run, as the rest of a sentence that begins with the method's name."""
+    options: tuple[str, ...]
+    """The arguments of `solve` that are at fault. It is enough to leave out any one."""
+
+
+def find_method(method: Any) -> Method:
+    if isinstance(method, recipes.Sketches):
+        recipe = partial(recipes.from_user, method)
+        return Method(name="sketches", _recipe=recipe, takes_adaptive=method.B is None)
+    if not isinstance(method, str):
+        raise TypeError(f"method is {method!r}: pass a name such as 'kaczmarz', or Sketches(S, B)")
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    return METHODS[method]
+
+
+def obstacle(asked: Combination) -> Obstacle | None:
+    """Why the combination cannot run, or None if it can."""
+    if asked.method.name != "auto":
+        return next((Obstacle(asked.method.name, r, tuple(o)) for r, *o in faults(asked)), None)
+    if (asked.damp or asked.bounds) and asked.A and not asked.A.has_adjoint:
+        return Obstacle("auto", NO_ADJOINT, ("damp", "bounds"))
+    if not (asked.is_tuned or asked.sweeps or asked.G or asked.needs_rows):
+        return None
+    if asked.bounds and asked.G and not asked.is_tuned:
+        return Obstacle("auto", "takes no G with bounds", ("G", "bounds"))
+    if not (asked.is_tuned or asked.needs_rows) and (asked.is_operator or not asked.sweeps):
+        asked = replace(asked, bounds=False)  # An unnamed bounded method handles the bounds.
+    obstacles = [obstacle(replace(asked, method=method)) for method in _delegates(asked)]
+    if not all(obstacles) or not (last := obstacles[-1]):
+        return None
+    reason = f"would run {last.method!r} for these options, which {last.reason}"
+    reason = last.reason if approximation(asked.G) and not asked.is_tuned else reason
+    return Obstacle("auto", reason, (*last.options, *TUNING))
+
+
+def delegates(asked: Combination) -> list[Method]:
+    """The methods that "auto" may hand the caller's options to, the preferred one first."""
+    return [method for method in _delegates(asked) if not obstacle(replace(asked, method=method))]
+
+
+def _delegates(asked: Combination) -> list[Method]:
+    by_rows = asked.is_tuned or asked.needs_rows or (asked.sweeps and not asked.is_operator)
+    prefix = "block_" if asked.is_blocked else ""
+    last = "bicgstab" if approximation(asked.G) else "cg_ls"
+    names = [f"{prefix}cd", f"{prefix}kaczmarz"] if by_rows else ["cg", last]
+    return [METHODS[name] for name in names[asked.sweeps :]]
+
+
+def remedies(asked: Combination) -> list[str]:
+    """Changes to a call that has an obstacle. Each has been checked to leave no obstacle."""
+    found = []
+    if others := [name for name, m in METHODS.items() if not obstacle(replace(asked, method=m))]:
+        found.append(
+            "use method " + ", ".join(others[:-1]) + " or " * (len(others) > 1) + others[-1]
+        )
+    if asked.G and not obstacle(replace(asked, G="jacobi")):
+        found.append('use G="jacobi"')
+    return found + ["leave out " + " and ".join(options) for options in _omissions(asked)]
+
+
+def _omissions(asked: Combination) -> list[list[str]]:
+    """Sets of options to leave out: each option at fault, with any others that must go too."""
+    if (found := obstacle(asked)) is None:
+        return [[]]
+    ways = []
+    for option in (option for option in found.options if asked.is_set(option)):
+        rest = _omissions(asked.without(option))
+        ways += [sorted([option, *min(rest, key=len)])] if rest else []
+    return [way for i, way in enumerate(ways) if way not in ways[:i]]
+
+
+def check_support(asked: Combination) -> None:
+    """Raise an error that names the obstacle and its remedies, if there is one."""
+    if found := obstacle(asked):
+        advice = "; or ".join(remedies(asked)) or "use method auto without any other option"
+        raise ValueError(f"method {found.method!r} {found.reason}: {advice}")
+    if asked.method.name in ("steepest", "cg") and asked.rule:
+        check_fits(asked.rule, 1)

@@ -1,0 +1,1 @@
+"""Every G that has a name."""

@@ -1,0 +1,1 @@
+"""The methods that sample sketches, all of which run in the one compiled loop."""

@@ -1,0 +1,1 @@
+"""The one check of a claim, on the caller's own problem."""
