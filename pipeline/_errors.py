@@ -24,7 +24,8 @@ def unknown(kind: str, name: str, known: Iterable[str], prefix: str = "") -> Usa
     if match := nearest(name, choices):
         hint = f" Did you mean {prefix + match!r}?"
     else:
-        hint = f" Choose from: {', '.join(choices)}." if choices else ""
+        comma = "; " if "," in "".join(choices) else ", "
+        hint = f" Choose from: {comma.join(choices)}." if choices else ""
     return UsageError(f"unknown {kind} {prefix + name!r}.{hint}")
 
 

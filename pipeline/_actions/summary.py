@@ -7,7 +7,7 @@ from pathlib import Path
 from pipeline._report import Report
 
 _ERRORS_SHOWN = 5
-_BUDGETS = {"maxiter": "solver.maxiter", "time_limit": "solver.time_limit"}
+_BUDGETS = {"maxiter": "solver.maxiter or solver.epochs", "time_limit": "solver.time_limit"}
 
 
 def print_statuses(statuses: Iterable[str], errors: Iterable[str]) -> None:

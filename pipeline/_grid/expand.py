@@ -47,7 +47,9 @@ class Expansion:
             valid = axis.valid_for_own if is_own else valid
         for value in self.part.values(axis.name) or []:
             if valid and not valid[0](value):
-                raise UsageError(f"{axis.name} has the value {value!r}. Use {valid[1]}.")
+                is_for_own = axis.valid_for_own and axis.valid_for_own[0](value)
+                hint = " Only a part with your own solvers alone may have it." * bool(is_for_own)
+                raise UsageError(f"{axis.name} has the value {value!r}. Use {valid[1]}.{hint}")
 
     def count(self) -> int:
         return sum(

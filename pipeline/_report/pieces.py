@@ -84,6 +84,11 @@ def table(
         "bold": bold,
         "dataset_labels": dataset_labels,
     }
+    if not isinstance(dataset_labels or {}, Mapping):
+        raise TypeError("dataset_labels must map the names of data sets to their labels")
+    for key in ("side_by_side", "sd", "final_error", "bold"):
+        if options[key] not in (None, True, False):
+            raise TypeError(f"{key} is {options[key]!r}: pass True or False")
     config = replace(results.report, **{key: v for key, v in options.items() if v is not None})
     made = replace(methods_table(results, config), has_tex=tex)
     notices = [time_warning(results)] if "time" in (*config.costs, config.speed_up) else []

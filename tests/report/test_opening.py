@@ -1,6 +1,10 @@
 """The opening of a report answers the sweep's question, on stores whose answer is known."""
 
+import re
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from pipeline._report.document.html import build_document
@@ -70,6 +74,30 @@ def test_a_rival_that_only_ties_is_never_said_to_lead():
         made += seeded(1000, 1.0, dataset=dataset, tau=5.0, noise=0)
         made += seeded(2000, slower, dataset=dataset, noise=0)
     assert "by time, uniform leads instead on c (one of the three" in document_of(made).opening
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_margin_holds_for_every_named_leader_against_all_the_others(seed):
+    random, made = np.random.default_rng(seed), []
+    for dataset, tau in product("ab", range(2, 7)):
+        scatter, steps = random.choice([0.01, 0.3]), 1000 * random.choice([1, 1.03, 1.4, 3])
+        made += seeded(steps, seeds=4, noise=scatter, dataset=dataset, tau=float(tau))
+    first = document_of(made).opening.split(";")[0].split(". ")[0]
+    pattern = r"(.*) (?:takes|tie for) .* on (\w+).*?, with (\d+)%(?: to (\d+)%)? fewer"
+    if (found := re.match(pattern, first)) and "others" not in found[1]:
+        named = [float(tau) for tau in re.findall(r"τ = (\d)", found[1])]
+        means = pd.DataFrame(made).groupby(["dataset", "tau"]).iterations.mean().unstack()
+        gains = 1 - means[named].max(axis=1) / means.drop(columns=named).min(axis=1)
+        assert int(found[3]) in (100 * gains).round().tolist()
+
+
+def test_a_key_that_is_not_followed_and_a_method_that_is_not_compared_are_named():
+    made = over_gamma(a=(1000, 400, 600)) + seeded(30, method="cg", rule="none")
+    assert document_of(made, compare=["gamma"]).opening.startswith("For kaczmarz, γ = 0.3 takes")
+    assert document_of(made, compare=["omega"], by="steps").warnings == [
+        "report.compare is not used, as no settings differ in omega alone.",
+        "report.by=steps is not used, as the steps of these methods differ in size.",
+    ]
 
 
 def test_one_setting_has_no_rival():

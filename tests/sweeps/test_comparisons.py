@@ -102,7 +102,7 @@ def test_tables_and_winners_follow_from_the_raw_store(seed, tmp_path):
     groups = list(fair_groups(raw, on_error, objectives_meet))
     opening = write_files(runs, tmp_path, without_drawing).headline.splitlines()[0]
     if not any(np.isfinite(own.iterations).any() for own in groups):
-        assert opening.startswith("No run met the tolerance")
+        assert re.match("No run (met|reached) ", opening)
         return
     table = pipeline.table(runs)
     for cost, word in (("iterations", "steps"), ("total_work", "work")):

@@ -99,8 +99,8 @@ def effect_sentence(about: Question) -> str:
         return ""
     against = references.pop() if len(references) == 1 else "the least value"
     helped = outcomes[CriterionOutcome.YES]
-    text = f"By {cost}, another {symbol_of(about.axes[0])} clearly beats {against} on "
-    text += share_of(helped, total) if helped else "no data set"
+    text = f"By {cost}, {'another' if helped else 'no other'} {symbol_of(about.axes[0])} "
+    text += f"clearly beats {against}" + (f" on {share_of(helped, total)}" if helped else "")
     if gains:
         share, one, rival = min(gains, key=lambda gain: gain[0])
         feat = "finishes more runs" if share == inf else f"takes {saving([share], cost)} {cost}"

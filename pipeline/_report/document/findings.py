@@ -162,7 +162,7 @@ def left_out_sentences(results: Results) -> list[str]:
         for (label, why), names in places.items()
     ]
     rest = len(sentences) - _MOST_LEFT_OUT
-    return sentences[:_MOST_LEFT_OUT] + [f"So it is with {rest} more settings."] * (rest > 0)
+    return sentences[:_MOST_LEFT_OUT] + [f"Others that are not ranked: {rest}."] * (rest > 0)
 
 
 def setting_sentence(results: Results) -> str:

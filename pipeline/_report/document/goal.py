@@ -10,7 +10,10 @@ def stop_in_words(results: Results, shown: Iterable[Runs] | None = None) -> str:
     solver = results.solver
     if not results.has_tolerance:
         epochs = solver.get("epochs")
-        return f"takes {epochs:g} epochs" if epochs else "takes a fixed number of steps"
+        if epochs:
+            return f"takes {epochs:g} epochs"
+        is_one = solver.get("maxiter") and not solver.get("maxiter_for")
+        return f"takes {solver['maxiter']:,} steps" if is_one else "takes a fixed number of steps"
     everyone = list(results.all_runs() if shown is None else shown)
     ends = []
     if solver.get("error_tol") is not None:
@@ -23,6 +26,14 @@ def stop_in_words(results: Results, shown: Iterable[Runs] | None = None) -> str:
         ends = [_rule(r, "least_squares" if "damp" in r.system else "converged") for r in everyone]
         return f"is to stop at {', or at '.join(filter(None, dict.fromkeys(ends)))}"
     return f"stops at {', or at '.join(dict.fromkeys([*ends, *used]))}"
+
+
+def missed_goal(results: Results) -> str:
+    """The start of a sentence for a sweep in which no run has finished."""
+    on_error = results.stops_on_error
+    return (
+        "No run reached the goal on its error or metric" if on_error else "No run met the tolerance"
+    )
 
 
 def _rule(runs: Runs, status: str) -> str:

@@ -19,7 +19,7 @@ from pipeline._report.document.effects import (
 from pipeline._report.document.latex import misfit
 from pipeline._report.document.lead import lead_figure
 from pipeline._report.document.methods import methods_table
-from pipeline._report.document.opening import has_no_ranking, opening
+from pipeline._report.document.opening import has_no_ranking, opening, unused_keys
 from pipeline._report.document.progress import progress_sentences, progress_table
 from pipeline._report.document.tables import Table, as_text
 from pipeline._report.document.tables import as_html as table_as_html
@@ -96,7 +96,7 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     advice = list(recommend(results)) if config.recommend else []
     warnings, filled = findings.pooling_warnings(results), {t.name: t for t in tables if t.rows}
     warnings += filter(None, [findings.work_warning(results), findings.time_warning(results)])
-    warnings += findings.left_out_sentences(results)
+    warnings += findings.left_out_sentences(results) + unused_keys(question, config)
     if config.recommend and any(False in one.timings for one in results.comparisons):
         warnings.append(
             "These times leave out the checks that a call of solve makes. To include them, run the "

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain
-from math import ceil
+from math import ceil, inf
 
 from pipeline._report.document.tables import Table, as_text
 
@@ -230,7 +230,7 @@ def _tabular(table: Table, layout: _Layout, size: str) -> str:
         return "".join(piece if i % 2 else _latex_text(piece) for i, piece in enumerate(pieces))
 
     def cell(text: str, i: int, j: int) -> str:
-        body = _breakable(text, layout.rooms[j])
+        body = (_breakable if j else heading)(text, layout.rooms[j])
         return rf"\textbf{{{body}}}" if (i, j) in table.bold else body
 
     def line(cells: Iterable[str]) -> str:
@@ -247,7 +247,7 @@ def _tabular(table: Table, layout: _Layout, size: str) -> str:
     ]
     rules = (rf"\cmidrule(l){{{own[0] + 1}-{own[-1] + 1}}}" for _, own in _span_ranges(table)[1:])
     environment = "longtable" if layout.is_long else "tabular"
-    note = table.note and rf"\par\smallskip\noindent\raggedright {_latex_text(table.note)}\par"
+    note = table.note and rf"\par\smallskip\noindent\raggedright {heading(table.note, inf)}\par"
     lines = [
         rf"{{{size}\setlength{{\tabcolsep}}{{2pt}}" + ("%" if layout.is_long else r"\noindent"),
         rf"\begin{{{environment}}}{{{''.join(box([j]) for j in range(len(heads)))}}}",

@@ -14,7 +14,7 @@ from pipeline._report.document.findings import (
     time_warning,
     unlabelled_sentence,
 )
-from pipeline._report.document.goal import stop_in_words
+from pipeline._report.document.goal import missed_goal, stop_in_words
 from pipeline._report.document.tables import Cell, Spread, Table
 from pipeline._report.document.words import joined
 from pipeline._report.statistics.lineup import Lineup, Row, lineup_of
@@ -26,6 +26,8 @@ _COST_ROWS = {"steps": ("steps", 1), "work": ("work (M)", 1e-6), "time": ("CPU (
 """The heading of each cost, and the factor on its values."""
 _SIDE_BY_SIDE = {"steps": "IT", "work": "work", "time": "CPU"}
 """The shorter headings, by which the literature knows the costs when they stand side by side."""
+
+_ON_BOLD = "Where a comparison is fair, bold marks the best and what the seeds cannot tell from it."
 
 
 @dataclass(frozen=True)
@@ -247,7 +249,7 @@ def _note(lineup: Lineup, config: ReportConfig, *, has_slow: bool) -> str:
     shown = [runs for row in lineup.rows for runs in row.runs.values() if runs]
     counts = sorted({len(runs) for runs in shown})
     seeds = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
-    means = "Means ± standard deviations" if config.sd else "Means"
+    means = "Means ± standard deviations" if config.sd and counts[-1] > 1 else "Means"
     same = ", the same for all methods on a matrix" * (len(counts) > 1)
     sentences = [
         f"{means} over {seeds} seed{'s' * (counts[-1] > 1)}{same}; each run "
@@ -258,13 +260,17 @@ def _note(lineup: Lineup, config: ReportConfig, *, has_slow: bool) -> str:
     sentences += _on_costs(lineup, config, shown)
     if results.by_progress:
         sentences.append("The other values are those at the end of the run.")
-        sentences += ["No run met the tolerance."] * results.has_tolerance
+        sentences += [f"{missed_goal(results)}."] * results.has_tolerance
         if any(runs["broke_down"].any() for runs in shown):
             sentences.append("A dash means that a run diverged.")
     elif not all(runs.finished.all() for runs in shown):
         baseline = ", or for a speed-up, not the baseline's" * (config.speed_up != "none")
         sentences.append(f"A dash means that not every run got there{baseline}.")
-    sentences += ["Bold marks the best, and what ties with it."] * config.bold
+    if config.final_error and not results.has("euclidean_error"):
+        sentences.append(
+            "The errors are not known, as there is no single solution to compare with."
+        )
+    sentences += [_ON_BOLD] * config.bold
     sentences += left_out_sentences(results)
     if has_slow and "time" in (*config.costs, config.speed_up):
         sentences.append(

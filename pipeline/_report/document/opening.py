@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from math import isfinite
 
+from pipeline._config.report import ReportConfig
 from pipeline._report.document.progress import progress_opening
 from pipeline._report.document.tables import as_text
 from pipeline._report.document.words import LEAST, counted, joined, saving, share_of
@@ -37,6 +38,20 @@ def opening(question: Question, baseline: str | None = None) -> list[str]:
         return [f"No cost compares these settings fairly: {joined(why)}.", _FINAL_ERRORS]
     sentences = [_winner(question, cost, baseline), _other_costs(question, cost)]
     return list(filter(None, [*sentences, _warning(question, cost)]))
+
+
+def unused_keys(question: Question, config: ReportConfig) -> list[str]:
+    """Why the opening does not follow `report.compare` or `report.by`, if it does not."""
+    found = []
+    if question.results.by_progress:
+        keys = ["report.compare"] * bool(config.compare) + ["report.by"] * bool(config.by)
+        return [f"The opening does not use {key}, as no run has a cost." for key in keys]
+    if config.compare and not question.axes:
+        axes = " and ".join(config.compare)
+        found.append(f"report.compare is not used, as no settings differ in {axes} alone.")
+    if config.by and (why := question.obstacle(config.by)):
+        found.append(f"report.by={config.by} is not used, as {why}.")
+    return found
 
 
 def has_no_ranking(question: Question) -> bool:
@@ -85,10 +100,10 @@ def _winner(question: Question, cost: str, baseline: str | None) -> str:
     if len(leaders) > 1 or not clear:
         verb = "tie" if len(leaders) > 1 else "ties"
         text = f"{subject} {verb} for {LEAST[cost]} on {share_of(_names(led), whole)}"
-        text += _margin(question, cost, winner, led, baseline)
+        text += _margin(question, cost, leaders, led, baseline)
     else:
         text = f"{subject} takes {LEAST[cost]} on {share_of(_names(clear), whole)}"
-        text += _margin(question, cost, winner, clear, baseline)
+        text += _margin(question, cost, leaders, clear, baseline)
         text += f", and ties on {counted(len(led) - len(clear))} more" * (clear != led)
     if rest := [one for one in standings if one not in led and one.order]:
         rival, theirs = _most_often_best(rest)
@@ -96,7 +111,8 @@ def _winner(question: Question, cost: str, baseline: str | None) -> str:
         text += f"; {question.name(rival)} leads on {where}{_and_others(rest, theirs)}"
     seeds = min(len(one.comparison.seeds) for one in led)
     few = f" (from {counted(seeds)} seed{'s' * (seeds > 1)}, too few to rule out chance)"
-    return text + few * (seeds < MIN_SEEDS) + "."
+    scope = f"For {joined(question.scope)}, " if question.scope else ""
+    return scope + text + few * (seeds < MIN_SEEDS) + "."
 
 
 def _most_often_best(standings: Sequence[Standing]) -> tuple[Candidate, list[Standing]]:
@@ -111,32 +127,33 @@ def _and_others(standings: Sequence[Standing], named: Sequence[Standing]) -> str
 
 
 def _margin(
-    question: Question, cost: str, winner: Candidate, led: Sequence[Standing], baseline: str | None
+    question: Question,
+    cost: str,
+    leaders: Sequence[Candidate],
+    led: Sequence[Standing],
+    baseline: str | None,
 ) -> str:
-    """By how much the winner is ahead: of the baseline or default, or else of the next best."""
+    """By how much the leaders are ahead: of the baseline or default, or else of the next best."""
     rivals = {
         one: question.reference(one)
         or next((c for c in one.field if question.name(c) == baseline), None)
         for one in led
     }
     if any(rival is None or rival in one.leaders for one, rival in rivals.items()):
-        rivals = {one: next((c for c in one.order if c not in one.leaders), None) for one in led}
+        # Where others tie with them, they are not ahead of the next best.
+        alone = (one for one in led if set(one.leaders) == set(leaders))
+        rivals = {one: next((c for c in one.order if c not in leaders), None) for one in alone}
     found = {one: rival for one, rival in rivals.items() if rival is not None}
     if not found:
-        is_alone = all(len(one.leaders) < len(one.field) for one in led)
+        is_alone = all(len(one.order) == len(leaders) < len(one.field) for one in led)
         return ", where no other finished all its runs" * is_alone
     names = set(map(question.name, found.values()))
-    rest = "the best outside the tie" if any(one.tied for one in found) else "the next best"
-    name = names.pop() if len(names) == 1 else rest
-    ratios = [
-        one.mean(winner) / one.mean(rival)
-        for one, rival in found.items()
-        if isfinite(one.mean(rival))
-    ]
-    if not ratios:
+    name = names.pop() if len(names) == 1 else "the next best"
+    beaten = {one: one.mean(rival) for one, rival in found.items() if isfinite(one.mean(rival))}
+    if not beaten:
         return f", where {name} did not finish all its runs"
-    partly = " where that finished" * (len(ratios) < len(found))
-    partly = partly or " where not all tie" * (len(found) < len(led))
+    ratios = [one.mean(leader) / mean for one, mean in beaten.items() for leader in leaders]
+    partly = f" on {counted(len(beaten))} of them" * (len(beaten) < len(led))
     return f", with {saving(ratios, cost)} than {name}{partly}"
 
 
@@ -156,9 +173,11 @@ def _other_costs(question: Question, cost: str) -> str:
             text = f"by {other}, {question.name(rival)} leads instead"
             text += f" on {share_of(_names(theirs), len(standings))}" * (len(standings) > 1)
             clauses.insert(0, text + _and_others(lost, theirs))
-        elif ties := sum(bool(one.tied and not led[one.comparison].tied) for one in same):
-            where = f" on {counted(ties)} of these data sets" * (len(same) > 1)
-            clauses.insert(0, f"by {other}, {question.name(winner)} only ties{where}")
+        elif level := [one for one in same if one.tied and not led[one.comparison].tied]:
+            rivals = dict.fromkeys(c for one in level for c in one.leaders if c != winner)
+            names = joined(list(map(question.name, rivals)), 2)
+            where = f" on {counted(len(level))} of these data sets" * (len(same) > 1)
+            clauses.insert(0, f"by {other}, {question.name(winner)} ties with {names}{where}")
         else:
             agree.append(other)
     if agree:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import isfinite, nan
 
+from pipeline._report.document.goal import missed_goal
 from pipeline._report.document.tables import Cell, Table, as_text
 from pipeline._report.document.words import counted, joined
 from pipeline._report.statistics.comparison import Comparison
@@ -55,7 +56,7 @@ def early_stop(ends: Standing) -> EarlyStop | None:
 def progress_opening(question: Question) -> list[str]:
     """The answer on the first data set, for a sweep in which no run has a cost."""
     results, found = question.results, _answers(question)
-    sentences = ["No run met the tolerance, so there are no costs."] * results.has_tolerance
+    sentences = [f"{missed_goal(results)}, so there are no costs."] * results.has_tolerance
     if not found:
         return [*sentences, "No run has a result."]
     if len(results.settings) > 1 and all(len(one.entrants) < 2 for one in results.comparisons):
@@ -97,22 +98,23 @@ def _sentences(question: Question, comparison: Comparison) -> list[str]:
     if ends.best is None:
         return []
     what = ends.quantity.label.removeprefix("final ")
-    value = ends.quantity.mean(ends.field[ends.best][0])
-    is_floor = ends.quantity.word == "error" and value < ROUNDING_LEVEL
-    amount = f"below {ROUNDING_LEVEL:g}" if is_floor else as_text(float(f"{value:.2g}"))
+
+    def amount(candidate: Candidate) -> str:
+        value = ends.quantity.mean(ends.field[candidate][0])
+        is_floor = ends.quantity.word == "error" and value < ROUNDING_LEVEL
+        return f"below {ROUNDING_LEVEL:g}" if is_floor else as_text(float(f"{value:.2g}"))
+
     subject = joined(list(map(name, ends.leaders)))
+    span = " to ".join(dict.fromkeys(map(amount, (ends.best, ends.leaders[-1]))))
     if len(ends.field) == 1:
-        return [f"On {comparison.name}, {subject} ends with a mean {what} of {amount}."]
+        return [f"{subject} ends with a mean {what} of {span} on {comparison.name}."]
     verb = "tie for" if ends.tied else "ends with"
-    text = f"On {comparison.name}, {subject} {verb} the least mean {what}, {amount}"
+    text = f"{subject} {verb} the least mean {what} on {comparison.name}: {span}"
     if (rival := next((c for c in ends.order if c not in ends.leaders), None)) is not None:
-        behind = float(f"{ends.quantity.mean(ends.field[rival][0]):.2g}")
-        text += f", against {as_text(behind)} for the next best, {name(rival)}"
+        text += f", against {amount(rival)} for the next best ({name(rival)})"
     sentences.append(text + ".")
-    solver = question.results.solver
-    is_in_steps = not (solver.get("epochs") or solver.get("time_limit"))
-    if is_in_steps and (why := comparison.obstacle("steps")):
-        sentences.append(f"That is no fair ranking: the budget is in steps, and {why}.")
+    if why := comparison.obstacle_to_ends():
+        sentences.append(f"That is no fair ranking: {why}.")
     return sentences
 
 

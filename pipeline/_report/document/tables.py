@@ -57,7 +57,7 @@ def as_text(cell: Cell) -> str:
         return ""
     if isinstance(cell, Spread):
         # The deviation gets the decimals of its mean, as far as they say anything.
-        mean = as_text(cell.mean)
+        mean = f"{cell.mean:#.3g}" if 1e-4 <= abs(cell.mean) < 99.95 else as_text(cell.mean)
         decimals = len(mean.partition(".")[2])
         is_plain = "e" not in mean and round(cell.sd, decimals) > 0
         return f"{mean} ± {cell.sd:,.{decimals}f}" if is_plain else f"{mean} ± {cell.sd:.1g}"

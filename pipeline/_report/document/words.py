@@ -19,10 +19,10 @@ def listed(labels: Sequence[str], most: int = _MOST_NAMES) -> str:
 
 
 def joined(names: Sequence[str], most: int = 3) -> str:
-    """Names as the subject of a sentence. One with a comma in it is put in quotation marks."""
+    """Names as the subject of a sentence. If any has a comma, all get quotation marks."""
     if len(names) == 1:
         return names[0]
-    shown = [f"“{name}”" if "," in name else name for name in names]
+    shown = [f"“{name}”" if "," in "".join(names) else name for name in names]
     if len(shown) > most:
         shown[most - 1 :] = [f"{counted(len(shown) - most + 1)} others"]
     return f"{', '.join(shown[:-1])} and {shown[-1]}"

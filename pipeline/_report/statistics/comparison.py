@@ -64,6 +64,12 @@ class Comparison:
             return "only some times include the checks of the solver's driver"
         return ""
 
+    def obstacle_to_ends(self) -> str:
+        """Why the final errors of runs that spent their budget are no fair ranking, or nothing."""
+        is_in_steps = not any(self.results.solver.get(key) for key in ("epochs", "time_limit"))
+        why = self.obstacle("steps") * is_in_steps
+        return why and f"the budget is in steps, and {why}"
+
     @cached_property
     def timings(self) -> set[bool]:
         """For our compiled methods, whether they were charged whole calls: yes, no, or both."""
@@ -172,7 +178,7 @@ def _comparison(entrants: dict[StoredSetting, "Runs"], keyed: Sequence[str]) -> 
         if has.issuperset(seeds):
             kept[key] = _on_seeds(runs, seeds)
         else:
-            left_out[runs] = f"has only {len(has.intersection(seeds))} of the {len(seeds)} seeds"
+            left_out[runs] = f"lacks {len(set(seeds) - has)} of the {len(seeds)} seeds"
     fitting = [runs for runs in kept.values() if runs.fits_outliers.any()]
     if len(fitting) < len(kept):  # If all seek the least-squares solution, it is the answer.
         left_out |= dict.fromkeys(fitting, FITS_OUTLIERS)

@@ -7,7 +7,7 @@ import numpy as np
 from pipeline._report.statistics.results import Runs
 
 _RISE = 1.2
-"""An error that ends this many times its least value has risen again."""
+"""An error that stays above this many times its least value has risen again."""
 ROUNDING_LEVEL = 1e-12
 """Relative errors below this differ by rounding alone."""
 
@@ -33,5 +33,7 @@ def least_error(runs: Runs) -> Least | None:
     curves = [np.interp(grid, k[i], e[i]) for k, e, i in zip(steps, errors, is_known, strict=True)]
     mean = np.mean(curves, axis=0)
     at = int(mean.argmin())
-    rises = at > 0 and mean[-1] > max(_RISE * mean[at], ROUNDING_LEVEL)
+    # An error that only wanders on a plateau comes near its least value again.
+    late = mean[grid >= (grid[at] + grid[-1]) / 2].min()
+    rises = at > 0 and late > max(_RISE * mean[at], ROUNDING_LEVEL)
     return Least(float(mean[at]), float(grid[at]), bool(rises))

@@ -24,6 +24,10 @@ class Labels:
         """A sort key. Settings without a label come last."""
         return self._places.get(setting, len(self._entries)), setting.order
 
+    def name(self, setting: StoredSetting) -> str:
+        """The label of the setting's part, as the user wrote it. Empty without one."""
+        return self._entries[self._places[setting]]["label"] if setting in self._places else ""
+
     def own(
         self, settings: Iterable[StoredSetting], without: Sequence[str] = ()
     ) -> dict[StoredSetting, str]:

@@ -30,7 +30,12 @@ class Row:
 
     def leaders(self, quantity: Quantity) -> list[Runs]:
         """The best runs and those that tie with them. There are none by an unfair cost."""
-        if self.comparison.obstacle(quantity.word):
+        comparison = self.comparison
+        if (
+            comparison.obstacle(quantity.word)
+            if quantity.is_cost
+            else comparison.obstacle_to_ends()
+        ):
             return []
         ranked = standing(self.comparison, (), quantity)
         return [self.comparison.entrants[key] for key in ranked.leaders]
@@ -68,6 +73,9 @@ def columns_for(results: Results, config: ReportConfig) -> Columns:
     merged = [axis for axis in apart if not _meets_somewhere(results, axis)]
     columns = columns_of(results.labels, results.settings, [*merged, *config.best])
     baseline_of(columns, config.baseline)
+    for axis in config.best:
+        if not any(len({setting.on(axis) for setting in own}) > 1 for own in columns.values()):
+            raise UsageError(f"best has {axis}, but no method has several values of it.")
     return columns
 
 

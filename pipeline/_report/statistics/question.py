@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from math import inf, isfinite, log
 
 from pipeline._axes import AXES
@@ -55,7 +56,8 @@ class Standing:
         if (best := self.best) is None:
             return []
         unclear = ties(best, self.values)
-        return [c for c in self.order[1:] if c in unclear or self._are_level(c, best)]
+        # The tie ends at the first that is clearly behind, or it could hold a worse one than that.
+        return list(takewhile(lambda c: c in unclear or self._are_level(c, best), self.order[1:]))
 
     def _are_level(self, first: Candidate, second: Candidate) -> bool:
         factor = resolution(self.field[first], self.field[second])
@@ -132,6 +134,15 @@ class Question:
         """The cost that was asked for if it is fair, and else the first that is."""
         order = [self.asked_cost, *COSTS]
         return next((cost for cost in order if cost and not self.obstacle(cost)), None)
+
+    @cached_property
+    def scope(self) -> list[str]:
+        """The methods or labels that ran with the compared values, unless all of them did."""
+        results, fields = self.results, (one.field for one in self.standings("steps"))
+        asked = {runs.setting for field in fields for own in field.values() for runs in own}
+        names = {s: results.labels.name(s) or s.named("method") for s in results.settings}
+        found = list(dict.fromkeys(name for setting, name in names.items() if setting in asked))
+        return found if self.axes and set(found) != set(names.values()) else []
 
     def name(self, candidate: Candidate) -> str:
         if not self.axes:

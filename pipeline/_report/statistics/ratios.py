@@ -70,7 +70,8 @@ def paired_ratio(first: Costs, second: Costs, candidates: int = 1) -> Ratio:
 
 
 _FAR_BEHIND = 1.5
-"""A setting that costs so many times the best on every seed does not tie with it."""
+"""A setting whose mean is over this many times the best does not tie with it. With few seeds the
+intervals are so wide that they would call any gap a tie."""
 
 
 def ties(best: Key, costs: Mapping[Key, Costs]) -> list[Key]:
@@ -82,17 +83,8 @@ def ties(best: Key, costs: Mapping[Key, Costs]) -> list[Key]:
         key
         for key in others
         if not paired_ratio(costs[key], costs[best], len(others)).low > 1
-        and not _is_far_behind(costs[key], costs[best])
+        and mean_of(costs[key].values()) <= _FAR_BEHIND * mean_of(costs[best].values())
     ]
-
-
-def _is_far_behind(costs: Costs, best: Costs) -> bool:
-    """Whether `costs` exceed `best` by the factor `_FAR_BEHIND` on every seed.
-
-    With few seeds the intervals are so wide that they would call any gap a tie.
-    """
-    seeds = costs.keys() & best.keys()
-    return bool(seeds) and all(costs[seed] > _FAR_BEHIND * best[seed] for seed in seeds)
 
 
 def pooled(costs: Iterable[Costs]) -> Costs:

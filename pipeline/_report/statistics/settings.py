@@ -144,7 +144,7 @@ class StoredSetting:
             return "uniform" if self["tau"] == 1 else self._equation("tau")
         name = "" if rule == "none" else _RULE_NAMES.get(rule, rule)
         given = [self._equation(p) for p in RULE_PARAMETERS if self[p] != DEFAULTS.get(p)]
-        return f"{name} {', '.join(given)}".strip()
+        return f"{name} {', '.join(given)}".replace(f"{name} {name} =", f"{name} =").strip()
 
     def _equation(self, name: str) -> str:
         value, symbol = self[name], symbol_of(name)
