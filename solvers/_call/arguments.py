@@ -9,8 +9,10 @@ from solvers._methods.catalogue.support import find_method
 from solvers._methods.catalogue.table import Method
 from solvers._methods.preconditioners.named import find_preconditioner
 from solvers._problem.matrix import SQUARE_RANGE
+from solvers._problem.objective import Objective, objective_of
 from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
+from solvers._problem.system import checked_bounds, checked_floors
 from solvers._rules import RULES, Rule
 from solvers._run.limits import Deadline, RunOptions
 from solvers._run.watching.study import Study
@@ -24,11 +26,18 @@ class Choices:
     method: Method
     settings: Settings
     damp: float
+    l1: float
     G: Any
     """G as a matrix, or None if the caller gave its name."""
     bounds: Any
     inequalities: Any
     """The caller's flag or mask of the rows that are inequalities, or None if it is False."""
+
+    def objective(self, m: int, n: int) -> Objective:
+        """The checked objective, for a matrix of this shape."""
+        bounds = None if self.bounds is None else checked_bounds(self.bounds, n)
+        floors = None if self.inequalities is None else checked_floors(self.inequalities, m)
+        return objective_of(self.damp, bounds, floors, self.l1)
 
 
 def checked_choices(
@@ -57,14 +66,14 @@ def checked_choices(
         preconditioner=G if is_named else None,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
         blocks=blocks,
-        l1=check_non_negative("l1", l1),
         memory=check_integer("memory", memory, least=0),
     )
     damp, (least, most) = check_non_negative("damp", damp), map(math.sqrt, SQUARE_RANGE)
     if damp and not least <= damp <= most:
         raise ValueError(f"damp is {damp}: pass 0, or a number from {least:g} to {most:g}")
     inequalities = None if inequalities is False else inequalities
-    return Choices(chosen, settings, damp, None if is_named else G, bounds, inequalities)
+    l1 = check_non_negative("l1", l1)
+    return Choices(chosen, settings, damp, l1, None if is_named else G, bounds, inequalities)
 
 
 def _checked_rule(rule: Any) -> Rule | None:

@@ -99,8 +99,8 @@ def _obstacle_among(choices: Choices) -> str | None:
     settings, name = choices.settings, choices.method.name
     if choices.bounds is not None:
         return "bounds"
-    if choices.inequalities is not None or settings.l1:
-        return "l1" if settings.l1 else "inequalities"
+    if choices.inequalities is not None or choices.l1:
+        return "l1" if choices.l1 else "inequalities"
     if settings.is_tuned:
         return "a rule, momentum, relaxation or blocks"
     has_factored_G = is_factored(settings.preconditioner)

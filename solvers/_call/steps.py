@@ -13,9 +13,8 @@ from solvers._plan.estimates import Case
 from solvers._plan.policy import plan
 from solvers._plan.resources import Resources
 from solvers._problem.definite import DefiniteMatrix
-from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem
-from solvers._problem.system import Coefficients, Kind, System, checked_bounds, checked_floors
+from solvers._problem.system import Coefficients, Kind, System
 from solvers._result import Result, Status
 from solvers._run.executor import execute
 from solvers._run.limits import Call
@@ -31,17 +30,9 @@ class Setup:
 
     def __init__(self, A: Coefficients, choices: Choices, expected_sides: int = 1) -> None:
         self._A, self._choices, self._sides = A, choices, expected_sides
-        self._settings, G, bounds = choices.settings, choices.G, choices.bounds
-        if G is not None or bounds is not None:
-            with np.errstate(all="ignore"):
-                self._settings = replace(
-                    choices.settings,
-                    G=None if G is None else DefiniteMatrix("G", G, A.shape[1]),
-                    bounds=None if bounds is None else checked_bounds(bounds, A.shape[1]),
-                )
-        if choices.inequalities is not None:
-            floors = checked_floors(choices.inequalities, A.shape[0])
-            self._settings = replace(self._settings, floors=floors)
+        with np.errstate(all="ignore"):
+            G = None if choices.G is None else DefiniteMatrix("G", choices.G, A.shape[1])
+            self._settings = replace(choices.settings, G=G, objective=choices.objective(*A.shape))
         self._resources: dict[tuple[Kind, bool], Resources] = {}
 
     def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
@@ -66,6 +57,7 @@ class Setup:
         display: Display | None,
     ) -> Result:
         options, tolerance, settings = request.options, request.tolerance, self._settings
+        objective = settings.objective
         if options.error_tol is not None and x_star is None:
             raise ValueError(
                 "error_tol is given, but no x_star to measure the error from: pass both"
@@ -74,9 +66,8 @@ class Setup:
             stopwatch = MethodStopwatch()
         # A diverging run overflows, and that is reported as its status.
         with np.errstate(all="ignore"):
-            system = System(self._A, b, x0, x_star, real_x=settings.bounds is not None)
+            system = System(self._A, b, x0, x_star, real_x=objective.bounds is not None)
             resources = self._resources_for(system, by_sweeps=bool(options.sweeps))
-            objective = Objective(self._choices.damp, settings.bounds, settings.floors, settings.l1)
             problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
 
             metric = resources.error_metric() if options.trace else None
@@ -88,27 +79,25 @@ class Setup:
             sides, seconds = max(self._sides, len(runs)), options.deadline.seconds
             case = Case(resources, sides, options.maxiter, tolerance.counts_steps, seconds, is_idle)
 
-            execute(plan(case), runs, resources)
-            return _combined([run.result() for run in runs])
+            return _combined(execute(plan(case), runs, resources))
 
     def _resources_for(self, system: System, *, by_sweeps: bool) -> Resources:
         """The resources for this system, made on first use.
 
         Raises an error if the method and the options cannot run together on the system.
         """
-        key, damp = (system.kind, by_sweeps), self._choices.damp
+        key = system.kind, by_sweeps
         if key not in self._resources:
             settings = replace(self._settings, paired=True) if system.paired else self._settings
             asked = Combination.of(
                 self._choices.method,
                 system.A,
                 settings,
-                damp=damp > 0,
                 sweeps=by_sweeps,
                 is_complex=system.kind != "real",
             )
             check_support(asked)
-            self._resources[key] = Resources(system.A, damp, asked, settings)
+            self._resources[key] = Resources(system.A, asked, settings)
         return self._resources[key]
 
 

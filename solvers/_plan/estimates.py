@@ -13,7 +13,6 @@ from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.large_blocks import greedy_block
 from solvers._plan.resources import Resources
-from solvers._problem.damping import damped_form
 from solvers._problem.norms import norm, spread
 
 SHARE_OF_TIME = 1 / 2
@@ -70,14 +69,14 @@ class Case(NamedTuple):
 
 def least_iteration_cost(case: Case) -> float:
     """What an iteration costs even if it goes well."""
-    A = case.resources.A
+    A, objective = case.resources.A, case.resources.objective
     if A.is_operator:  # To read its entries may take far longer than predicted.
         return 0.0
-    if case.resources.asked.bounds:
+    if not objective.is_linear:
         steps, step = _FEWEST_BOUNDED_STEPS, projected_cg.step_cost(A)
     else:
         steps = _FEWEST_STEPS if A.sparse else _FEWEST_DENSE_STEPS
-        step = A.pass_cost * (2 if case.resources.damp or A.positive_definite_fault else 1)
+        step = A.pass_cost * (1 if objective.is_plain and not A.positive_definite_fault else 2)
     cost = steps * step + _HEAD_START_OVERHEAD
     return max(cost, COST_PER_SECOND, (case.maxiter or 0) * step) if case.has_few_steps else cost
 
@@ -85,7 +84,7 @@ def least_iteration_cost(case: Case) -> float:
 def is_very_tall(case: Case) -> bool:
     """Whether a plain system has so many rows that a few of them may solve it."""
     A, asked = case.resources.A, case.resources.asked
-    is_plain = not (asked.G or asked.damp or asked.bounds or A.is_operator)
+    is_plain = case.resources.objective.is_plain and not (asked.G or A.is_operator)
     return A.shape[0] >= _VERY_TALL * A.shape[1] and is_plain and not case.has_few_steps
 
 
@@ -107,15 +106,15 @@ def single_rows_pay(case: Case) -> bool:
 
 def damped_kaczmarz_cost(case: Case) -> float | None:
     """The cost of Kaczmarz if it beats CG, as it does where damp is about as large as a row."""
-    A, damp = case.resources.A, case.resources.damp
-    if not damp or case.resources.asked.G or A.is_operator:
+    A, least = case.resources.A, case.resources.objective.least_singular_value
+    if not least or case.resources.asked.G or A.is_operator:
         return None
     if case.least_factoring_cost < 2 * _SWEEPS * A.pass_cost:
         return None
-    sweeps = _SWEEPS * (1 + A.row_squares.max() / damp**2)
+    sweeps = _SWEEPS * (1 + A.row_squares.max() / least**2)
     # If all entries have one sign, as in imaging, (1, …, 1) is nearly the leading singular vector.
     largest = norm(A.times(np.ones(A.shape[1]))) / math.sqrt(A.shape[1])
-    return sweeps * A.pass_cost if sweeps < _CG_STEPS * math.hypot(1, largest / damp) else None
+    return sweeps * A.pass_cost if sweeps < _CG_STEPS * math.hypot(1, largest / least) else None
 
 
 def may_be_a_kernel(resources: Resources) -> bool:
@@ -128,7 +127,7 @@ def may_be_a_kernel(resources: Resources) -> bool:
 
 def scaling(resources: Resources, method: str) -> str | None:
     """The diagonal G that would speed up the method, if there is one."""
-    A = damped_form(resources.A, resources.damp, stacked=True)
+    A = resources.objective.form(resources.A, stacked=True)
     if resources.asked.G or A.shape[0] < A.shape[1] or A.is_operator:
         return None
     A.check_entries()

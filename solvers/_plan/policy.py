@@ -24,8 +24,6 @@ _ROW_PATIENCE = 8
 _BOUNDED_PATIENCE = 1000
 """The passes for which Kaczmarz with bounds may go without halving its residual. The bounds may
 leave it no solution to find."""
-_OVER_RELAXATION = 1.6
-"""The ω for inequalities. Steps past a half-space's boundary reach its interior much sooner."""
 
 
 def plan(case: Case) -> Iterator[Attempt]:
@@ -36,9 +34,9 @@ def plan(case: Case) -> Iterator[Attempt]:
         means = resources.as_asked(asked.method)
         yield Attempt(means, is_too_slow=means.setup_cost > case.seconds * COST_PER_SECOND)
         return
-    if asked.needs_rows:
-        is_free = asked.inequalities and not asked.is_tuned
-        relaxed = resources.untuned("kaczmarz", omega=_OVER_RELAXATION) if is_free else None
+    if resources.objective.needs_rows:
+        omega = None if asked.is_tuned else resources.objective.relaxation
+        relaxed = resources.untuned("kaczmarz", omega=omega) if omega else None
         yield Attempt(relaxed or resources.as_asked(delegates(asked)[0]))
         return
     if preferred := resources.preferred:
@@ -57,10 +55,11 @@ def plan(case: Case) -> Iterator[Attempt]:
 def _as_tuned(case: Case) -> Iterator[Attempt]:
     """Attempts with the caller's rule, momentum, blocks or sweeps, in a method that takes them."""
     resources, asked = case.resources, case.resources.asked
-    if asked.bounds and asked.is_operator:
+    is_linear = resources.objective.is_linear
+    if asked.is_operator and not is_linear:
         yield Attempt(resources.projected_cg)
         return
-    patience = _BOUNDED_PATIENCE * resources.A.pass_cost if asked.bounds else math.inf
+    patience = math.inf if is_linear else _BOUNDED_PATIENCE * resources.A.pass_cost
     for place, method in enumerate(delegates(asked)):
         yield Attempt(
             resources.as_asked(method),
@@ -75,9 +74,8 @@ def _automatic(case: Case) -> Iterator[Attempt]:
     resources, pass_cost = case.resources, case.resources.A.pass_cost
     if case.is_idle:
         method = "bicgstab" if lacks_adjoint(case) else "cg_ls"
-        yield Attempt(
-            resources.projected_cg if resources.asked.bounds else resources.untuned(method)
-        )
+        is_linear = resources.objective.is_linear
+        yield Attempt(resources.untuned(method) if is_linear else resources.projected_cg)
         return
     # With few steps on an operator, the caller means CG to stop early.
     keeps_to_products = resources.A.is_operator and case.has_few_steps
@@ -110,7 +108,7 @@ def _by_cost(case: Case) -> list[Factorisation]:
 def _factoring(case: Case, one: Factorisation, share: float = SHARE_OF_TIME) -> Attempt:
     asked = case.resources.asked
     is_too_slow = not one.is_ready and one.cost > share * case.seconds * COST_PER_SECOND
-    if asked.G and not (asked.damp or is_factored(asked.G)):
+    if asked.G and not (case.resources.objective.has_one_answer or is_factored(asked.G)):
         return Attempt(
             one, unless=(Finding.SINGULAR,), needs_full_rank=True, is_too_slow=is_too_slow
         )

@@ -40,7 +40,7 @@ class Race:
 def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Attempt]:
     """Attempts with the cheap iterations. Each runs if the one before ends without an answer."""
     resources, asked, A = case.resources, case.resources.asked, case.resources.A
-    if asked.bounds:
+    if not resources.objective.is_linear:
         yield Attempt(resources.projected_cg, budget)
         return
     methods = [method.name for method in delegates(replace(asked, **UNTUNED))]
@@ -64,7 +64,7 @@ def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Att
 def lacks_adjoint(case: Case) -> bool:
     """Whether A is a square operator without `rmatvec`, on which only BiCGStab can run."""
     A = case.resources.A
-    return A.shape[0] == A.shape[1] and not (case.resources.damp or A.has_adjoint)
+    return A.shape[0] == A.shape[1] and not A.has_adjoint
 
 
 def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
@@ -116,6 +116,6 @@ def _scaled_or_plain(case: Case, method: str, plain: Attempt) -> Iterator[Attemp
         yield plain._replace(
             means=case.resources.untuned(method, preconditioner=G),
             unless=(*plain.unless, Finding.SINGULAR),
-            needs_full_rank=not case.resources.damp,
+            needs_full_rank=not case.resources.objective.has_one_answer,
         )
     yield plain._replace(only_if=Finding.SINGULAR if G else None)

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from solvers._checks import Breakdown
 from solvers._methods.bounded import options as bounded
+from solvers._methods.bounded.projected_cg import ProjectedCG, step_cost
 from solvers._methods.catalogue.combination import Combination
 from solvers._methods.catalogue.table import METHODS, Method
-from solvers._methods.engine import Preparation, unchanged
+from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.approximations import SETUP_SHARE
-from solvers._problem.damping import damped_form, padded
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
 from solvers._rules import Shuffled
@@ -68,16 +66,32 @@ class Iterative:
         return SETUP_SHARE * G.cost(self.A) if G and self._prepared is None else 0.0
 
 
+@dataclass(eq=False)
+class Projected:
+    """Projected CG, the iteration for least squares within bounds. It steps in rounds."""
+
+    A: Matrix
+    name = ProjectedCG.name
+
+    @cached_property
+    def rounds(self) -> ProjectedCG:
+        return ProjectedCG(self.A)
+
+    @property
+    def costs(self) -> CostModel:
+        return CostModel(step_cost(self.A), sweep=4)
+
+
 class Resources:
     """The iterations and factorisations of A, shared by all right-hand sides and later calls."""
 
-    def __init__(self, A: Matrix, damp: float, asked: Combination, settings: Settings) -> None:
+    def __init__(self, A: Matrix, asked: Combination, settings: Settings) -> None:
         self.preferred: Combination | None = None
         """The original call, if it gives "auto" a G that approximates A and defines no norm."""
         if asked.method.name == "auto" and named.approximation(asked.G):
             self.preferred, asked = asked, replace(asked, G=None)
             settings = replace(settings, preconditioner=None)
-        self.A, self.damp, self.asked, self.settings = A, damp, asked, settings
+        self.A, self.asked, self.settings, self.objective = A, asked, settings, settings.objective
         self.may_be_singular: bool | None = None
         """Whether A may have a null space, or None until an attempt has had to find out."""
         self._paid_for: set[object] = set()
@@ -92,7 +106,8 @@ class Resources:
     def as_asked(self, method: Method) -> Iterative:
         """An iteration with the caller's rule, momentum, relaxation and blocks."""
         is_chosen = self.asked.method.name == "auto"
-        shuffles = method.takes_rule and (self.asked.sweeps or (is_chosen and self.damp))
+        by_sweeps = self.asked.sweeps or (is_chosen and self.objective.has_one_answer)
+        shuffles = method.takes_rule and by_sweeps
         rule = self.settings.rule or (Shuffled() if shuffles else None)
         return self._iteration(method, rule=rule)
 
@@ -110,10 +125,9 @@ class Resources:
     def _iteration(self, method: Method, **changes: Any) -> Iterative:
         key = method.name, *((name, repr(changes[name])) for name in sorted(changes))
         if key not in self._iterations:
-            A, settings = damped_form(self.A, self.damp, stacked=method._stacks), self.settings
-            if bounds := settings.bounds:
-                changes["bounds"] = padded(bounds[0], A, -np.inf), padded(bounds[1], A, np.inf)
-            self._iterations[key] = Iterative(A, method, replace(settings, **changes))
+            A = self.objective.form(self.A, stacked=method._stacks)
+            settings = replace(self.settings, objective=self.objective.on(A), **changes)
+            self._iterations[key] = Iterative(A, method, settings)
         return self._iterations[key]
 
     @cached_property
@@ -124,18 +138,19 @@ class Resources:
             from solvers._chunked.factors import factorisations  # This imports Dask.
 
             return factorisations(A, settings)
-        if settings.bounds:
+        if not self.objective.is_linear:
             return bounded.with_entries(A, settings)
         if named.is_factored(settings.preconditioner):
             return named.factorisations(A, settings)
         if self.asked.method.name == "direct":
             return options.direct(A, settings)
         # Of many solutions, factors find the one that is nearest in the Euclidean norm, not G's.
-        return [] if self.asked.G and m < n and not self.damp else options.every(A, settings)
+        has_many = m < n and not self.objective.has_one_answer
+        return [] if self.asked.G and has_many else options.every(A, settings)
 
     @cached_property
-    def projected_cg(self) -> Factorisation:
-        return bounded.by_products(self._factored_form)
+    def projected_cg(self) -> Projected:
+        return Projected(self._factored_form)
 
     @cached_property
     def _factored_form(self) -> Matrix:
@@ -144,14 +159,14 @@ class Resources:
         Factors are those of the shorter side, so without bounds a wide A stays wide.
         """
         m, n = self.A.shape
-        return damped_form(self.A, self.damp, stacked=m >= n or self.asked.bounds)
+        return self.objective.form(self.A, stacked=m >= n or not self.objective.is_linear)
 
     def error_metric(self) -> Callable[[Floats], Floats] | None:
         """The metric of a trace's errors under "auto": a product with the caller's G or with I.
 
         Any other method has its own norm, and gives None.
         """
-        settings, A = self.settings, damped_form(self.A, self.damp, stacked=True)
+        settings, A = self.settings, self.objective.form(self.A, stacked=True)
         if self.asked.method.name != "auto":
             return None
         if not named.is_factored(settings.preconditioner):

@@ -36,7 +36,7 @@ class Rival(NamedTuple):
 def can_race(case: Case) -> bool:
     """Whether the problem is plain Ax = b with a square A, of which products are cheap."""
     A, asked = case.resources.A, case.resources.asked
-    is_plain = not (asked.G or asked.damp or asked.bounds or case.has_few_steps)
+    is_plain = case.resources.objective.is_plain and not (asked.G or case.has_few_steps)
     return is_plain and A.shape[0] == A.shape[1] and (A.sparse or A.is_operator) and A.size > 0
 
 

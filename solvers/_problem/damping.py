@@ -76,6 +76,9 @@ class StackedMatrix(_Form):
     def absolute_times(self, vector: Floats) -> Floats:
         return np.append(self._base.absolute_times(vector), self.damp * np.abs(vector))
 
+    def misfit(self, unknowns: Floats, residual: Floats) -> Floats:
+        return residual[: self._m]
+
     def curvature(self, directions: Floats) -> tuple[Floats, Floats]:
         (images, squares), pulls = self._base.curvature(directions), self.damp * directions
         return images + self.damp * pulls, squares + norms(pulls) ** 2
@@ -140,6 +143,9 @@ class WidenedMatrix(_Form):
 
     def unknowns(self, X: Floats) -> Floats:
         return np.vstack([X, np.zeros((self._m, X.shape[1]))])
+
+    def misfit(self, unknowns: Floats, residual: Floats) -> Floats:
+        return residual - self.damp * unknowns[self._n :]
 
     def own_residuals(self, residuals: Residuals, unknowns: Floats) -> Residuals:
         return Residuals(self, residuals.misfits.vectors + self.damp * unknowns[self._n :])

@@ -133,6 +133,10 @@ class Matrix:
         """The residuals of this matrix's own equations, from the residuals of the objective."""
         return residuals
 
+    def misfit(self, unknowns: Floats, residual: Floats) -> Floats:
+        """The caller's Ax − b, from the residual of this matrix's own equations."""
+        return residual
+
     def residuals(self, X: Floats, B: Floats) -> Residuals:
         if not X.any():
             return Residuals(self, -B)

@@ -73,7 +73,7 @@ class Problem:
             A.check_entries()
             raise ValueError("A @ x0 - b overflows: scale b and x0 down")
         b_sizes = start.residuals.misfits.side_norms
-        if b_sizes is None or objective.floors is not None:
+        if b_sizes is None or not objective.is_of_equations:
             b_sizes = norms(objective.demands(B))
         each = zip(self._everything, b_sizes.tolist(), start.each(), strict=True)
         self.sides = [Side(self, *own) for own in each]
@@ -94,9 +94,8 @@ class Problem:
 
     @cached_property
     def lengths(self) -> Floats:
-        """The norms of the columns of [A; damp·I]."""
-        damp = self.objective.damp
-        return np.hypot(self.A.column_lengths, damp) if damp else self.A.column_lengths
+        """How far a unit step in each unknown moves the objective's residual."""
+        return self.objective.lengths(self.A)
 
 
 class Side:
@@ -110,6 +109,11 @@ class Side:
         """The ‖Ax − b‖ at which this right-hand side has converged."""
 
     @property
+    def aim(self) -> float:
+        """The residual that a solve with factors aims for."""
+        return self.problem.objective.aim(self.target)
+
+    @property
     def b(self) -> Floats:
         return np.ascontiguousarray(self.problem.B[:, self.column])
 
@@ -121,7 +125,7 @@ class Side:
     @property
     def reference(self) -> Floats:
         """The point whose error the errors of the iterates are relative to."""
-        return self.x0 if self.problem.objective.l1 else self.start.x
+        return self.problem.objective.reference(self.x0, self.start.x)
 
     def evaluate(self, x: Floats, misfit: Floats | None = None) -> Point:
         """The point x with its residual. Pass `misfit` if Ax − b is known."""

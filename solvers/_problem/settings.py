@@ -1,7 +1,7 @@
 """The checked choices of one call, as the methods receive them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.objective import Objective
 from solvers._rules import Rule
-from solvers._types import Floats, Gamma, Indices
+from solvers._types import Gamma, Indices
 
 DEFAULT_MEMORY = 2**30
 UNTUNED: dict[str, Any] = {
@@ -46,10 +47,7 @@ class Settings:
     itself."""
     block_size: int | None = None
     blocks: Sequence[ArrayLike] | None = None
-    bounds: tuple[Floats, Floats] | None = None
-    floors: Floats | None = None
-    """With inequalities, the least residual that counts in each row, as in `Objective.floors`."""
-    l1: float = 0.0
+    objective: Objective = field(default_factory=Objective)
     memory: int = DEFAULT_MEMORY
     paired: bool = False
     """Whether rows 2i and 2i + 1 are the real and imaginary part of one complex equation."""

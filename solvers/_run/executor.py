@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from solvers._checks import Breakdown, Singular
 from solvers._methods.engine import unchanged
+from solvers._methods.factors.inverse import Factors
 from solvers._methods.factors.options import Factorisation
 from solvers._plan.attempt import Attempt, Finding
-from solvers._plan.resources import Iterative, Resources
-from solvers._result import Status
-from solvers._rules import Quantile
-from solvers._run.checking.confirmation import may_have_null_space, neglects_short_rows
-from solvers._run.checking.verdict import verdict
+from solvers._plan.resources import Iterative, Projected, Resources
+from solvers._result import Result, Status
+from solvers._run.checking.check import check, final_outcome
+from solvers._run.checking.confirmation import may_have_null_space
 from solvers._run.iterating.iteration import Iteration
+from solvers._run.limits import default_maxiter
 from solvers._run.outcome import Outcome, Producer
 from solvers._run.refining.refinement import refine, source_of
 from solvers._run.run import Run
@@ -21,34 +23,40 @@ _FINDINGS = {Status.INCONSISTENT: Finding.NO_SOLUTION, Status.DIVERGED: Finding.
 _PAUSED = "the next attempt was expected to cost less"
 
 
-def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> None:
-    """Run the plan, and leave each run with its last outcome.
+def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> list[Result]:
+    """Run the plan, and return the result of each run.
 
     Raises `Breakdown` if no attempt could be set up.
     """
-    waiting, breakdown, call = runs, None, runs[0].call
+    waiting, breakdown, call, is_late = runs, None, runs[0].call, False
     for attempt in plan:
-        due = [run for run in waiting if _is_due(attempt, run, resources)]
-        if isinstance(means := attempt.means, Iterative):
-            for run in due:
-                breakdown = _iterate(attempt, means, run, resources) or breakdown
-        elif due:
-            breakdown = _factor(attempt, means, due, resources) or breakdown
+        if due := [run for run in waiting if _is_due(attempt, run, resources)]:
+            breakdown = _carry_out(attempt, due, resources) or breakdown
         waiting = [run for run in waiting if not (run.is_over or (run.last and run.is_spent))]
         if not waiting:
             break
-        if call.options.out_of_time() and all(run.last for run in waiting):
+        if is_late := call.options.out_of_time() and all(run.last for run in waiting):
             call.interruption = Status.TIME_LIMIT
-            waiting = [run for run in runs if not run.is_over]
-            for run in waiting:
-                run.last = run.last and run.last._replace(status=Status.TIME_LIMIT)
             break
+    results = []
     for run in runs:
         if run.last is None:
             raise resources.dead_end(breakdown)
-        if run.paused and call.interruption and not run.is_over:
-            run.last = run.last._replace(status=call.interruption)
         run.start_trace(unchanged)
+        is_cut_short = (is_late or run.paused) and not run.is_over
+        results.append(run.result(*final_outcome(run, call.interruption if is_cut_short else None)))
+    return results
+
+
+def _carry_out(attempt: Attempt, runs: list[Run], resources: Resources) -> Breakdown | None:
+    """Run an attempt for these runs. Return why it could not be set up, if it could not."""
+    if isinstance(means := attempt.means, Factorisation):
+        return _factor(attempt, means, runs, resources)
+    if isinstance(means, Projected):
+        _project(attempt, means, runs, resources)
+        return None
+    breakdowns = [_iterate(attempt, means, run, resources) for run in runs]
+    return next(filter(None, reversed(breakdowns)), None)
 
 
 def _is_due(attempt: Attempt, run: Run, resources: Resources) -> bool:
@@ -89,41 +97,28 @@ def _iterate(
         if run.k > before:
             run.report(claim.source, run.k - before, _PAUSED)
     else:
-        outcome = verdict(run.side, claim, run.least)
-        _conclude(
-            attempt, run, _confirmed(attempt, iteration, run, outcome, resources), run.k - before
-        )
+        is_singular = partial(_may_be_singular, iteration, run, resources)
+        _conclude(attempt, run, check(attempt, run, claim, is_singular), run.k - before)
     run.charge(run.call.stopwatch.lap())
     return None
 
 
-def _confirmed(
-    attempt: Attempt, iteration: Iteration, run: Run, outcome: Outcome, resources: Resources
-) -> Outcome:
-    """Withdraw the answer of an iteration if its residual is right although x may not be."""
-    if not outcome.status.solved or outcome.status is Status.ACCURATE or run.is_spent or not run.k:
-        return outcome
-    if attempt.needs_full_rank:
+def _may_be_singular(iteration: Iteration, run: Run, resources: Resources) -> bool:
+    if resources.may_be_singular is None:
         means = iteration.means
-        if resources.may_be_singular is None:
-            affordable = attempt.budget / means.preparation.costs.step_cost
-            resources.may_be_singular = may_have_null_space(means, run, iteration.steps, affordable)
-        if resources.may_be_singular:
-            # Without an adjoint, there may be no other attempt to follow this one.
-            run.reserve = run.reserve if means.A.has_adjoint else outcome
-            run.least = None  # The iterates so far lead to the wrong one of many solutions.
-            return Outcome(
-                Status.MAXITER, run.side.start, outcome.source, objection=Finding.SINGULAR.value
-            )
-    can_factor = attempt.budget < math.inf and not resources.damp
-    if (
-        can_factor
-        and outcome.status is Status.CONVERGED
-        and neglects_short_rows(run.side, outcome.point)
-    ):
-        run.reserve, run.findings = outcome, run.findings | {Finding.DOUBT}
-        return outcome._replace(status=Status.MAXITER, objection=Finding.DOUBT.value)
-    return outcome
+        affordable = iteration.attempt.budget / means.preparation.costs.step_cost
+        resources.may_be_singular = may_have_null_space(means, run, iteration.steps, affordable)
+    return resources.may_be_singular
+
+
+def _project(attempt: Attempt, means: Projected, runs: list[Run], resources: Resources) -> None:
+    call, most = runs[0].call, attempt.budget / means.costs.step_cost
+    call.begin(means.name, 0)
+    if call.options.maxiter is None and attempt.budget == math.inf:
+        most = default_maxiter(means.costs, means.A.shape[1])
+    with call.stopwatch.in_method():
+        rounds = means.rounds
+    _refine(attempt, rounds, most, runs, resources)
 
 
 def _factor(
@@ -148,55 +143,61 @@ def _factor(
         for run in runs:
             _leave(attempt, run, source_of(means), 0, str(error))
         return Breakdown(*error.args)
-    if work := resources.unpaid(means, factors.setup_work):
+    _refine(attempt, factors, math.inf, runs, resources)
+    for run in runs:
+        run.is_over |= means.is_last_resort
+    return None
+
+
+def _refine(
+    attempt: Attempt, factors: Factors, most: float, runs: list[Run], resources: Resources
+) -> None:
+    stopwatch, sweeps = runs[0].call.stopwatch, runs[0].call.options.sweeps
+    if work := resources.unpaid(attempt.means, factors.setup_work):
         runs[0].work.add(runs[0].k, work)
     for group in _groups(runs):
         group[0].charge(stopwatch.lap())
         before = [run.k for run in group]
         with stopwatch.in_method():
-            claims = refine(factors, group, attempt.budget)
+            claims = refine(factors, group, math.ceil(sweeps) if sweeps else most)
         for run, k, claim in zip(group, before, claims, strict=True):
-            _conclude(attempt, run, verdict(run.side, claim, run.least), run.k - k)
-            run.is_over |= means.is_last_resort
+            outcome = check(attempt, run, claim)
+            is_open = not (outcome.status.solved or outcome.objection or run.is_spent)
+            if is_open and attempt.budget < math.inf:
+                run.last = outcome
+                run.report(outcome.source, run.k - k, _PAUSED)
+            else:
+                _conclude(attempt, run, outcome, run.k - k)
         share = stopwatch.lap() / len(group)
         for run in group:
             run.charge(share)
-    return None
 
 
 def _groups(runs: list[Run]) -> Iterator[list[Run]]:
     """The runs to refine together: all at once, or singly if there are bounds or watched steps."""
-    if runs[0].call.options.watches_steps or runs[0].side.problem.objective.bounds:
+    if runs[0].call.options.watches_steps or not runs[0].side.problem.objective.is_linear:
         yield from ([run] for run in runs)
     else:
         yield runs
 
 
 def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
-    status, reserve = outcome.status, run.reserve
-    if status is Status.LEAST_SQUARES and reserve and isinstance(reserve.source.rule, Quantile):
-        run.is_over = True
-        outcome = outcome._replace(status=Status.MAXITER, objection="its x fits the outliers too")
     run.last, ending = outcome, outcome.objection or outcome.status.value
     if outcome.status.solved:
         run.is_over = True
         run.report(outcome.source, steps, ending)
         return
-    if isinstance(outcome.source.rule, Quantile):
+    if outcome.source.rejects_outliers:
         # The rule cannot reach equations that alone carry a direction. They may all be sound.
-        run.reserve = outcome
-    if status in _FINDINGS:
-        run.findings |= {_FINDINGS[status]}
-    is_out_of_budget = isinstance(attempt.means, Factorisation) and attempt.budget < math.inf
-    if is_out_of_budget and not outcome.objection and not run.is_spent:
-        run.report(outcome.source, steps, _PAUSED)
-    else:
-        _leave(attempt, run, outcome.source, steps, ending)
+        run.reserve, run.findings = outcome, run.findings | {Finding.OUTLIERS}
+    if outcome.status in _FINDINGS:
+        run.findings |= {_FINDINGS[outcome.status]}
+    _leave(attempt, run, outcome.source, steps, ending)
 
 
 def _forgo(attempt: Attempt, run: Run, source: Producer) -> None:
     claim = Outcome(Status.TIME_LIMIT, run.side.start, source)
-    run.last = run.last or verdict(run.side, claim, None)
+    run.last = run.last or check(attempt, run, claim)
     _leave(attempt, run, source, 0, "it was predicted to overrun time_limit")
 
 

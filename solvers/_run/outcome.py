@@ -5,7 +5,7 @@ from typing import NamedTuple
 from solvers._methods.factors.inverse import Inverse
 from solvers._problem.problem import Point
 from solvers._result import Status
-from solvers._rules import Rule
+from solvers._rules import Quantile, Rule
 from solvers._types import Floats, Gamma
 
 
@@ -19,6 +19,11 @@ class Producer(NamedTuple):
     omega: float = 1.0
     inverse: Inverse | None = None
     """The factors, which can estimate the condition number."""
+
+    @property
+    def rejects_outliers(self) -> bool:
+        """Whether the method ignores far-off equations, and so seeks no least residual."""
+        return isinstance(self.rule, Quantile)
 
 
 class Outcome(NamedTuple):

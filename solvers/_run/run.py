@@ -11,7 +11,6 @@ from solvers._plan.attempt import Finding
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import AttemptReport, Result, Status
-from solvers._rules import Quantile
 from solvers._run.iterating.error_stop import Neighbourhood, Wanted
 from solvers._run.limits import Call
 from solvers._run.outcome import Met, Outcome, Producer
@@ -20,10 +19,6 @@ from solvers._run.watching.measures import Measures, Metric
 from solvers._run.watching.spacing import Even, Logarithmic
 from solvers._run.watching.trace import CHECKPOINTS, Recorder, WorkLog
 from solvers._types import Floats
-
-_CLEARLY_BETTER = 2
-"""An earlier iterate replaces the last of an unfinished run if it is this many times better."""
-_UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIVERGED
 
 
 class Run:
@@ -132,24 +127,19 @@ class Run:
             return x[None]
         return np.array([x, self.sum / self.k if self.k else x])
 
-    def result(self) -> Result:
+    def result(self, outcome: Outcome, returned: Met) -> Result:
         side, last, trace = self.side, self.last, None
         assert last
         if self.k == 0:
             side.problem.A.check_entries()
-        outcome = self.reserve if self.reserve and not last.status.solved else last
-        status, point, source = outcome[:3]
-        x, misfit, error_estimate = point.x, point.misfit, outcome.error_estimate
-        if status in _UNFINISHED and (better := self._better_than(outcome)):
-            (_, misfit, x, source), error_estimate = better, None
-            status = Status.CONVERGED if misfit <= side.target else status
+        _, misfit, x, source = returned
         if self.recorder:
             ends = side.start.misfit, last.point.misfit
             rows = self.with_average(last.point.x)
             trace = self.recorder.finish(self.k, self.solve_time, rows, ends, self.work)
         return Result(
             x=self.call.restore(x),
-            status=status,
+            status=outcome.status,
             iterations=self.k,
             residual=misfit,
             method=source.method,
@@ -162,20 +152,7 @@ class Run:
             x_average=self.call.restore(self.with_average(x)[1]) if self.sum.size else None,
             preconditioner=source.preconditioner,
             condition=source.inverse.condition if source.inverse else None,
-            error_estimate=error_estimate,
+            error_estimate=outcome.error_estimate,
             work=self.work.total,
             attempts=self.reports,
         )
-
-    def _better_than(self, outcome: Outcome) -> Met | None:
-        """An earlier x to return in place of the last one of an unfinished run."""
-        # Under the quantile rule, the least residual belongs to an x that fits the outliers.
-        if self.side.problem.tolerance.counts_steps or isinstance(outcome.source.rule, Quantile):
-            return None
-        best, start = self.least, self.side.start
-        # The residual can grow while the error falls, so x0 only replaces a failure.
-        has_failed = outcome.objection or outcome.status in (Status.DIVERGED, Status.INCONSISTENT)
-        if has_failed and not (best and best.value < start.value):
-            best = Met(start.value, start.misfit, start.x, outcome.source)
-        margin = 1 if outcome.objection else _CLEARLY_BETTER
-        return best if best and not outcome.point.value <= margin * best.value else None

@@ -1,11 +1,15 @@
 """The way through `solve`: what is tried and left, and the check of an answer at its exit."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.linalg import lstsq, norm
 from numpy.testing import assert_allclose
 
+import solvers
 from solvers import Status, solve
 from solvers._methods.factors.options import Factorisation
 from solvers._problem.matrix import Matrix
@@ -38,6 +42,13 @@ def test_the_attempts_tell_what_was_tried_and_why_it_was_left():
         ("direct", "lu", 0, "A is singular"),
         ("direct", "qr", result.iterations, "least_squares"),
     ]
+
+
+def test_the_plan_and_the_run_test_no_flag_of_the_objective():
+    root = Path(solvers.__file__).parent
+    files = [file for folder in ("_plan", "_run") for file in (root / folder).rglob("*.py")]
+    flag = re.compile(r"\.(damp|bounds|floors|l1|inequalities)\b")
+    assert files and [file.name for file in files if flag.search(file.read_text("utf-8"))] == []
 
 
 def test_a_plan_can_be_printed_and_builds_nothing(monkeypatch):

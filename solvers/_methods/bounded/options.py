@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from solvers._methods.bounded.active_set import ActiveSet
 from solvers._methods.bounded.block_pivoting import TYPICAL_STEPS, BlockPivoting
-from solvers._methods.bounded.projected_cg import ProjectedCG
 from solvers._methods.engine import PYTHON_STEP_COST
 from solvers._methods.factors.options import (
     FACTOR_SPEEDUP,
@@ -23,11 +22,6 @@ _LONG_SHOT = 4
 """Factors that ignore the bounds may well be useless, so their cost is multiplied by this."""
 _PASSES = 8
 """The passes over A that refinement takes."""
-
-
-def by_products(A: Matrix) -> Factorisation:
-    """Projected CG, whose set-up costs nothing and whose steps cannot be foreseen."""
-    return Factorisation(ProjectedCG.name, 0, lambda: ProjectedCG(A))
 
 
 def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:

@@ -13,6 +13,7 @@ from solvers._methods.factors.correctors import Gaps
 from solvers._methods.krylov.descent import least_cosine
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
+from solvers._problem.objective import Damped
 from solvers._problem.problem import Side
 from solvers._problem.residuals import Residuals
 from solvers._problem.work import krylov_step_work
@@ -65,6 +66,7 @@ class _ProjectedRounds(BoundedRounds):
 
     def _tolerated_slope(self) -> float:
         objective, rtol = self.side.problem.objective, self.side.problem.tolerance.rtol
+        assert isinstance(objective, Damped)
         x = self.x + self.y * self.scale * self.unit
         return objective.tolerated_slope(x, self.side.x0, self._first_gradient, rtol)
 

@@ -47,18 +47,18 @@ def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Preparation:
 class SampledEngine:
     def __init__(self, layout: Layout, stream: Indices) -> None:
         self._layout = layout
-        sketched = layout.sketched
+        sketched, objective = layout.sketched, layout.settings.objective
         vectors, self._n = sketched.probes.shape
         self.offsets = np.zeros(vectors)
         self.x: Any = layout.state_vector(aligned_zeros(self._n), layout.x_touched)
-        if layout.settings.bounds:
+        if objective.bounds:
             values, lower, upper, unclipped = np.zeros((4, self._n))
             self.x = Boxed(values, lower, upper, unclipped[: self._n * bool(sketched.probes.damp)])
-        if layout.settings.l1:
+        if objective.l1:
             sizes = self._n, self._n, self._n * bool(layout.settings.gamma), self._n, 1
             self.x = Shrunk(*map(aligned_zeros, sizes))
 
-        floors = layout.settings.floors
+        floors = objective.floors
         probes, probed = sketched.probes.rows, Recurrence(self.x, layout.direction_rows)
         follower, kept = Recurrence(None, None), None
         self._keeps_exactly = layout.gram is not None and not layout.screens
@@ -134,14 +134,14 @@ class SampledEngine:
         )
 
     def restart(self, origin: Origin) -> float:
-        layout = self._layout
+        layout, objective = self._layout, self._layout.settings.objective
         sketched = layout.sketched.sketch(origin.residual)
         if isinstance(self.x, Boxed) and self.x.unclipped.size:
             is_first = origin.excess is not None
             self.x.unclipped[:] = origin.excess if is_first else self.x.unclipped - self.x.values
         assign(self.x, np.zeros(self._n))
         if isinstance(x := self.x, Shrunk):
-            x.origin[:], x.threshold[0] = origin.x / origin.unit, layout.settings.l1 / origin.unit
+            x.origin[:], x.threshold[0] = origin.x / origin.unit, objective.l1 / origin.unit
             if origin.excess is not None:
                 x.dual[:] = x.origin + origin.excess
             x.values[:] = x.dual - np.clip(x.dual, -x.threshold, x.threshold) - x.origin
@@ -151,12 +151,12 @@ class SampledEngine:
             self.offsets[:] = sketched
         if isinstance(screen := self.process.sampler, Screen):
             screen.state[ERROR] = math.inf  # Makes the next step copy the residual afresh.
-        if isinstance(self.x, Boxed) and layout.settings.bounds:
-            lower, upper = layout.settings.bounds
+        if isinstance(self.x, Boxed) and objective.bounds:
+            lower, upper = objective.bounds
             self.x.lower[:] = (lower - origin.x) / origin.unit
             self.x.upper[:] = (upper - origin.x) / origin.unit
         self._sampling.loss_unit[0] = origin.unit * origin.unit / 2
-        if (floors := layout.settings.floors) is not None:
+        if (floors := objective.floors) is not None:
             sketched = np.maximum(sketched, floors)
         # Corrupted equations would swamp the estimate.
         return math.inf if isinstance(layout.rule, Quantile) else float(sketched @ sketched)

@@ -54,7 +54,9 @@ class Layout:
         if settings.G is not None:
             self._change_metric()
         self.blocked = self.searches or sketched.partition is not None
-        keeps = may_keep and not (self.searches or settings.bounds or settings.l1)
+        keeps = may_keep and not (
+            self.searches or settings.objective.bounds or settings.objective.l1
+        )
         # With a short kept residual, looking at all losses costs less than drawing a few.
         cheap = _SCAN_COST * sketched.count <= 2 * _STEP_OVERHEAD
         if isinstance(rule, AdaptiveGreedy) and self.directions is None and keeps and cheap:
@@ -74,8 +76,7 @@ class Layout:
             may_screen = self._may_screen()
             self.gram = gram_rows(probes, self.directions, settings, for_screen=may_screen)
             self.screens = may_screen and isinstance(self.gram, Gram)
-        is_linear = not (settings.bounds or settings.l1) and settings.floors is None
-        plain = is_linear and not (self.blocked or settings.gamma or self.gram)
+        plain = settings.objective.is_linear and not (self.blocked or settings.gamma or self.gram)
         self.pipelines = plain and self.tau == 1 and self.directions is probes
         self._count_costs()
         self._count_work()
@@ -98,7 +99,7 @@ class Layout:
             and is_plain_scan(self.sampled_as, self.sketched.count)
             and self.directions is probes
             and not probes.damp
-            and self.settings.floors is None
+            and self.settings.objective.is_of_equations
             and self.settings.gamma != "adaptive"
             and not self._is_lazy(probes.shape[1], _entries_per_row(probes))
             and least <= self.sketched.squares.min() <= self.sketched.squares.max() <= most
@@ -196,7 +197,9 @@ class Layout:
         return not self._is_lazy(self.sketched.probes.shape[1], self.x_touched)
 
     def _is_lazy(self, size: int, touched: float) -> bool:
-        gamma = 0.0 if self.settings.l1 else self.settings.gamma  # Shrinking needs every entry.
+        gamma = (
+            0.0 if self.settings.objective.l1 else self.settings.gamma
+        )  # Shrinking needs every entry.
         # Near γ = 1 the table of decays grows long, and an entry lies far from its limit.
         return gamma != "adaptive" and 0 < gamma <= 0.99 and size > _LAZY_ENTRY_COST * touched
 

@@ -1,4 +1,4 @@
-"""Step 4 of a solve: the one check of an answer, on the caller's own problem.
+"""The verdict on a claim, on the caller's own problem.
 
 Whichever method found x, its claim stands only if the objective bears it out. No allowance for
 rounding grows without limit, and an answer is never worse than an x that the run has met.
@@ -7,7 +7,6 @@ rounding grows without limit, and an answer is never worse than an x that the ru
 import math
 
 from solvers._problem.norms import norm, reciprocal
-from solvers._problem.objective import ERROR_PER_RTOL
 from solvers._problem.problem import NEAR_FLOOR, Point, Side
 from solvers._result import Status
 from solvers._run.outcome import Met, Outcome
@@ -40,12 +39,12 @@ def verdict(side: Side, claim: Outcome, least: Met | None) -> Outcome:
 def allowed_gap(side: Side, value: float, floor: float) -> float:
     """The most that the root of value(x)² − value(x*)² may be, for an x that is called optimal."""
     problem = side.problem
-    asked = ERROR_PER_RTOL * problem.tolerance.rtol if problem.objective.damp else 0.0
+    asked = problem.objective.tolerated_gap(problem.tolerance.rtol)
     return NEAR_FLOOR * floor + max(_GAP_SHARE, asked) * value
 
 
 def _has_vanished(side: Side, point: Point) -> bool:
-    is_homogeneous = not (side.b_size or side.problem.objective.bounds)
+    is_homogeneous = not side.b_size and side.problem.objective.room(point.x) is None
     return is_homogeneous and norm(point.x) <= _VANISHED * norm(side.start.x)
 
 

@@ -1,123 +1,92 @@
-"""The stopping criteria of an iteration on a damped problem, from its true gradient g."""
+"""The criterion for the optimum of a damped problem, from its true gradient."""
 
 import math
 
-from solvers._plan.resources import Iterative
-from solvers._problem.damping import WidenedMatrix
+import numpy as np
+
 from solvers._problem.norms import norm
+from solvers._problem.objective import Damped
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
-from solvers._run.certificate import Clock, least_squares_residual
+from solvers._run.certificate import least_squares_residual
 from solvers._run.checking.verdict import allowed_gap
-from solvers._run.criteria.goal import Assessment, Goal
-from solvers._run.criteria.stopping import DIVERGENT_GROWTH, Halvings, StoppingCriteria, long_after
+from solvers._run.criteria.criterion import Assessment, Course, Criterion, Iterate
+from solvers._run.criteria.no_solution import DIVERGENT_GROWTH
+from solvers._run.criteria.residual import Halvings
 from solvers._types import Floats
 
 _SHORTEST_PROOF = 100
 """To measure the gap, CG may take this many steps, or as much work as the iteration has taken."""
 
 
-def criteria_for(
-    means: Iterative, goal: Goal, x: Floats, residual: Floats, patience: float, out_of_time: Clock
-) -> "StoppingCriteria | DampedCriteria":
-    criteria = DampedCriteria if goal.penalty else StoppingCriteria
-    return criteria(means, goal, x, residual, patience, out_of_time)
+class DampedOptimum(Criterion):
+    """The gradient bounds the error of x. One that has merely stopped falling proves nothing."""
 
+    def __init__(self, objective: Damped, course: Course) -> None:
+        self._objective, self._course, self._side = objective, course, course.goal.side
+        self._form, self._x0, first = course.goal.A, self._side.x0, course.first
+        self._rtol, self._atol = self._side.problem.tolerance[:2]
+        self._next_proof = 0
+        misfit = self._form.misfit(first.x, first.residual)
+        gradient = self._gradient(x := first.x[: self._x0.size], misfit)
+        self._first_gradient, self._first_misfit = norm(gradient), norm(misfit)
+        self._target, self._first = self._rtol * self._first_gradient, self._slope(x, gradient)
+        self.halvings = Halvings(self._first, course.sweep)
 
-class DampedCriteria:
-    """The counterpart of `StoppingCriteria` for a damped problem.
-
-    A gradient that has stopped falling is no proof of the optimum.
-    """
-
-    waits_for_stall = True
-    """Has no effect: an optimum by the gradient alone is accepted at once."""
-
-    def __init__(
-        self,
-        means: Iterative,
-        goal: Goal,
-        x: Floats,
-        residual: Floats,
-        patience: float,
-        out_of_time: Clock,
-    ) -> None:
-        assert goal.penalty
-        self._form, self._costs, self._goal = means.A, means.preparation.costs, goal
-        self._penalty = penalty = goal.penalty
-        self._patience, self._out_of_time, self._next_proof = patience, out_of_time, 0
-        self._first_size = norm(residual)
-        gradient = penalty.gradient(x, residual)
-        self._first_gradient = norm(gradient)
-        self._target = penalty.rtol * self._first_gradient
-        self._first = norm(penalty.projected(x, gradient))
-        self._first_misfit = norm(penalty.misfit(x, residual))
-        self._halvings = Halvings(self._first, self._costs.sweep)
-        self.error_estimate: float | None = None
-
-    def at_start(self) -> Assessment:
+    def at_start(self, so_far: Assessment) -> Assessment:
         remaining = self._target / self._first if self._first else 1.0
-        return Assessment(
-            None, self._first, max(remaining, self._penalty.atol / (self._first_misfit or 1))
-        )
+        return Assessment(None, self._first, max(remaining, self._atol / (self._first_misfit or 1)))
 
-    def _sure(self, x: Floats) -> float:
-        penalty = self._penalty
-        objective = penalty.side.problem.objective
-        return objective.tolerated_slope(x, penalty.x0, self._first_gradient, penalty.rtol)
-
-    def is_met(self, x: Floats, residual: Floats) -> bool:
-        """Whether x is optimal by its gradient alone, in the stacked form without bounds."""
-        return norm(self._penalty.gradient(x, residual)) <= self._sure(x)
-
-    def assess_last(self, k: int, x: Floats, residual: Floats) -> Assessment:
-        latest = self.assess(k, x, residual)
-        return latest if latest.status else self.assess(long_after(k, x), x, residual)
-
-    def assess(self, k: int, unknowns: Floats, residual: Floats) -> Assessment:
-        penalty, A = self._penalty, self._form.base
-        x, misfit = unknowns[: A.shape[1]], norm(penalty.misfit(unknowns, residual))
-        if not norm(residual) <= DIVERGENT_GROWTH * self._first_size:
-            self.error_estimate = None
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        if not now.size <= DIVERGENT_GROWTH * self._course.first.size:
             return Assessment(Status.DIVERGED)
-        size = norm(penalty.projected(unknowns, penalty.gradient(unknowns, residual)))
-        curvature = penalty.form.damp**2
-        rounding = A.frobenius * (A.frobenius * norm(x) + norm(self._goal.b[: A.shape[0]]))
-        floor = A.epsilon * (rounding + curvature * (norm(x) + norm(penalty.x0)))
-        self.error_estimate = (size + floor) / curvature / norm(x) if x.any() else None
-        if misfit <= penalty.atol:
-            return Assessment(Status.CONVERGED)
-        self._halvings.note(k, size)
-        sure = self._sure(x)
-        has_stalled = self._halvings.stalled(k) and not self._goal.counts_steps
-        gap: float | None = size / penalty.form.damp
+        x, misfits = now.x[: self._x0.size], self._form.misfit(now.x, now.residual)
+        size, misfit = self._slope(x, self._gradient(x, misfits)), norm(misfits)
+        least = self._objective.least_singular_value
+        floor = self._objective.slope_rounding(self._form.base, x, self._x0, self._side.b)
+        error = (size + floor) / least**2 / norm(x) if x.any() else None
+        if misfit <= self._atol:
+            return Assessment(Status.CONVERGED, error_estimate=error)
+        self.halvings.note(now.k, size)
+        sure = self._objective.tolerated_slope(x, self._x0, self._first_gradient, self._rtol)
+        counts_steps = self._course.goal.counts_steps
+        has_stalled = self.halvings.stalled(now.k) and not counts_steps
+        gap: float | None = size / least
         if size > sure:
             may_be_optimal = has_stalled and size <= max(self._target, NEAR_FLOOR * floor)
-            gap = self._proven_gap(k, x, residual, misfit, size) if may_be_optimal else None
+            gap = self._proven_gap(now, x, misfit, size) if may_be_optimal else None
         if gap is not None:
-            return Assessment(Status.LEAST_SQUARES, gap=gap)
-        if self._halvings.idle(k) > self._patience:
-            return Assessment(Status.MAXITER)
-        is_below_floor = self._goal.counts_steps or self._next_proof
-        aim = sure if is_below_floor else max(sure, floor)
-        remaining = max(aim / size, penalty.atol / misfit)
-        return Assessment(None, size, remaining, size / self._first if self._first else math.inf)
+            return Assessment(Status.LEAST_SQUARES, gap=gap, error_estimate=error)
+        aim = sure if counts_steps or self._next_proof else max(sure, floor)
+        remaining = max(aim / size, self._atol / misfit)
+        achieved = size / self._first if self._first else math.inf
+        return Assessment(None, size, remaining, achieved, error_estimate=error)
 
-    def _proven_gap(
-        self, k: int, x: Floats, residual: Floats, misfit: float, slope: float
-    ) -> float | None:
+    def _gradient(self, x: Floats, misfit: Floats) -> Floats:
+        return self._objective.gradient(self._form.base, x, self._x0, misfit)
+
+    def _slope(self, x: Floats, gradient: Floats) -> float:
+        """The gradient's norm, without what the bounds hold back within the rounding of x."""
+        if not (room := self._objective.room(x)):
+            return norm(gradient)
+        for side in room:
+            side[np.abs(side) <= 4 * np.spacing(np.abs(x))] = 0
+        curvature = self._form.frobenius**2
+        return norm(np.clip(gradient, curvature * room[0], curvature * room[1]))
+
+    def _proven_gap(self, now: Iterate, x: Floats, misfit: float, slope: float) -> float | None:
         """A bound on the root of value(x)² − value(x*)², if one is small enough for an optimum."""
-        side, damp = self._penalty.side, self._form.damp
-        value = math.hypot(misfit, damp * norm(x - self._penalty.x0))
+        side, course, form = self._side, self._course, self._form
+        value = self._objective.value(misfit, x, self._x0)
         allowed = allowed_gap(side, value, side.floor(x, exact=True))
         # The widened system's residual is the duality gap, and the stacked one's is the value.
-        if (gap := min(slope / damp, norm(residual))) <= allowed:
+        if (gap := min(slope / self._objective.least_singular_value, now.size)) <= allowed:
             return gap
-        if isinstance(self._form, WidenedMatrix) or k < self._next_proof:
-            self._next_proof = self._next_proof or k
+        if now.x.size > x.size or now.k < self._next_proof:
+            self._next_proof = self._next_proof or now.k
             return None
-        self._next_proof = 2 * k
-        steps = max(int(k * self._costs.step_cost / (2 * self._form.pass_cost)), _SHORTEST_PROOF)
-        least = least_squares_residual(self._form, residual, 0.0, steps, self._out_of_time)
-        gap = math.inf if least is None else norm(residual - least)
+        self._next_proof = 2 * now.k
+        steps = max(int(now.k * course.step_cost / (2 * form.pass_cost)), _SHORTEST_PROOF)
+        least = least_squares_residual(form, now.residual, 0.0, steps, course.out_of_time)
+        gap = math.inf if least is None else norm(now.residual - least)
         return gap if gap <= allowed else None

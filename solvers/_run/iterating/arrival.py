@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._result import Status
-from solvers._run.criteria.goal import Assessment
+from solvers._run.criteria.criterion import Assessment
 from solvers._run.watching.study import TESTED_STEPS
 from solvers._types import Floats
 

@@ -16,8 +16,9 @@ from solvers._problem.damping import padded
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
-from solvers._run.criteria.damped import criteria_for
-from solvers._run.criteria.goal import Assessment, Goal, goal_of
+from solvers._run.criteria.choice import criteria_for
+from solvers._run.criteria.criterion import Assessment
+from solvers._run.criteria.goal import Goal, goal_of
 from solvers._run.iterating.arrival import ANSWERS, Kept, RecentIterates
 from solvers._run.iterating.error_stop import ErrorStop
 from solvers._run.iterating.forecast import Forecast
@@ -51,8 +52,8 @@ class Iteration:
         self._own_goal = goal = goal_of(side, self._A)
         self._x = self._x0 = padded(side.start.x, self._A)
         self._product = self._A.times(self._x) if self._x.any() else np.zeros(goal.b.size)
-        self._objective = side.problem.objective
-        self._unit = math.ldexp(0.5, math.frexp(norm(self._residual_for(goal)))[1])
+        self._objective, self._given_x0 = side.problem.objective, side.x0
+        self._unit = math.ldexp(0.5, math.frexp(norm(goal.residual(self._product)))[1])
         run.start_trace(self._preparation.times_B, self._preparation)
         study, self._recent = run.call.options.study, None
         if study and study.method_alone and not (run.wanted or goal.counts_steps):
@@ -67,9 +68,6 @@ class Iteration:
         self._least = least
         self._aim_at(goal if least is None else self._deflated(goal, least))
 
-    def _residual_for(self, goal: Goal) -> Floats:
-        return self._objective.violations(self._product - goal.b)
-
     def _deflated(self, goal: Goal, least: Floats) -> Goal:
         """The goal with the least residual taken off b: a consistent system, for any method."""
         rtol = min(goal.rtol, _DEFLATED_RTOL, _DEFLATED_SHARE * norm(least) / (norm(goal.b) or 1))
@@ -78,7 +76,7 @@ class Iteration:
     def _aim_at(self, goal: Goal) -> None:
         """Start a fresh engine from the present x."""
         run, preparation, options = self._run, self._preparation, self._run.call.options
-        self._goal, self._residual = goal, self._residual_for(goal)
+        self._goal, self._residual = goal, goal.residual(self._product)
         self._bare, self._first_step = preparation.start(), run.k
         self._engine: Engine = self._bare
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
@@ -154,16 +152,16 @@ class Iteration:
 
     def _next_check(self, budget: float) -> tuple[Thresholds, int]:
         """Move the engine's origin to x. Return its alarm, and the step of the next check."""
-        k, penalty = self._run.k, self._goal.penalty
+        k, problem = self._run.k, self._run.side.problem
         origin = Origin(self._x, (self._product - self._goal.b) / self._unit, self._unit)
-        if (penalty or self._objective.l1) and not self.steps:
-            x0 = padded(self._run.side.x0, self._A)
+        if not (self.steps or self._objective.is_plain):
+            x0 = padded(self._given_x0, self._A)
             origin = origin._replace(excess=(x0 - self._x) / self._unit)
         with self._run.call.stopwatch.in_method():
             estimate = self._engine.restart(origin)
         thresholds, step = self._schedule.next(k, self.steps, estimate, self._latest, self._alarmed)
         gap = self._forecast.steps_to_review(budget, self.steps)
-        if penalty and penalty.atol:  # No engine's estimate follows ‖Ax − b‖ of a damped problem.
+        if self._A is not problem.A and problem.tolerance.atol:  # No estimate follows ‖Ax − b‖.
             gap = min(gap, self._preparation.sketches)
         if self._recent and self._latest.status:  # The answer came between two tested steps.
             gap = self._recent.next_step(k + 1) - k
@@ -222,13 +220,10 @@ class Iteration:
         def assess(kept: Kept) -> Assessment:
             if kept.k == run.k:
                 return self._latest
-            residual = self._objective.violations(self._A.times(kept.unknowns) - self._goal.b)
-            return criteria.assess(kept.k - first_step, kept.unknowns, residual)
+            k, residual = kept.k - first_step, self._goal.residual(self._A.times(kept.unknowns))
+            return criteria.assess(k, kept.unknowns, residual, waits_for_stall=False)
 
-        criteria.waits_for_stall = False
-        first = recent.first_with(status, assess)
-        criteria.waits_for_stall = True
-        if not first:
+        if not (first := recent.first_with(status, assess)):
             is_between = recent.next_step(run.k) != run.k
             return None if is_between and may_go_on and self._residual.any() else status
         kept, self._latest = first
@@ -236,33 +231,26 @@ class Iteration:
             self._observer.rewind(kept)
             self.steps, self._x = kept.k - first_step, kept.unknowns
             self._product = self._A.times(self._x)
-            self._residual = self._residual_for(self._goal)
+            self._residual = self._goal.residual(self._product)
         return status
 
     def _move_origin(self) -> None:
         self._observer.move_origin(self._x)
         x = self._x = self._iterate(self._engine.correction())
         self._product = self._A.times(x)
-        self._residual = self._residual_for(self._goal)
+        self._residual = self._goal.residual(self._product)
         if (size := norm(self._residual)) < self._lowest[0]:
             self._lowest = size, x, self._product
-        misfit = value = (
-            size if self._goal is self._own_goal and not self._A.damp else norm(self._misfit())
-        )
-        if penalty := self._goal.penalty:
-            x = x[: penalty.x0.size]
-            value = math.hypot(misfit, self._A.damp * norm(x - penalty.x0))
-        self._run.meet(value, misfit, x, self._source)
+        is_own = self._goal is self._own_goal and self._A is self._A.base
+        misfit, x = size if is_own else norm(self._misfit()), x[: self._given_x0.size]
+        self._run.meet(self._objective.value(misfit, x, self._given_x0), misfit, x, self._source)
 
     def _iterate(self, z: Floats) -> Floats:
-        x, bounds = self._x + self._unit * z, self.means.settings.bounds
-        return np.clip(x, *bounds) if bounds else x
+        return self.means.settings.objective.project((self._x + self._unit * z).T).T
 
     def _misfit(self) -> Floats:
         """The caller's Ax − b, at the origin."""
-        goal = self._own_goal
-        residual = self._residual_for(goal)
-        return goal.penalty.misfit(self._x, residual) if goal.penalty else residual
+        return self._A.misfit(self._x, self._own_goal.residual(self._product))
 
     def _interrupted(self, *, is_between_checks: bool) -> Status | None:
         run, n = self._run, self._run.side.start.x.size
@@ -292,5 +280,5 @@ class Iteration:
             side.problem.objective.status_of_fit(status),
             max(FINE_CUTOFF, 2 * least_cosine(self._A)),
         )
-        error_estimate = self._criteria.error_estimate if self._criteria else None
+        error_estimate = self._latest.error_estimate if self._criteria else None
         return Outcome(status, point, self._source, gap, cutoff, error_estimate)

@@ -8,19 +8,18 @@ import math
 
 import numpy as np
 
-from solvers._methods.bounded import projected_cg
 from solvers._methods.bounded.rounds import BoundedFactors
-from solvers._methods.engine import CostModel, unchanged
+from solvers._methods.engine import unchanged
 from solvers._methods.factors.correctors import Corrector, Gaps, corrector_for
 from solvers._methods.factors.gram import GramFactors
 from solvers._methods.factors.inverse import Direct, Factors, Inverse, uneven_signs
 from solvers._methods.factors.options import Factorisation
 from solvers._plan.attempt import Finding
+from solvers._plan.resources import Projected
 from solvers._problem.norms import norm, norms, reciprocal
 from solvers._problem.problem import NEAR_FLOOR, Point, Points
 from solvers._problem.residuals import Residuals
 from solvers._result import Status
-from solvers._run.limits import default_maxiter
 from solvers._run.outcome import Outcome, Producer
 from solvers._run.refining.settling import Gap, Settling
 from solvers._run.run import Run
@@ -31,7 +30,7 @@ _SAFETY = 4
 """An error estimate from a random probe is multiplied by this, so that it is seldom too low."""
 
 
-def source_of(means: Factorisation | Factors) -> Producer:
+def source_of(means: Factorisation | Projected | Factors) -> Producer:
     """The producer that a result names for these factors.
 
     A bounded method has a name of its own. Other factors serve "direct" or "cg_ls".
@@ -45,8 +44,8 @@ def source_of(means: Factorisation | Factors) -> Producer:
     return Producer("cg_ls" if means.name in ("normal", "sketch") else "direct", means.name)
 
 
-def refine(factors: Factors, runs: list[Run], budget: float) -> list[Outcome]:
-    """Refine the runs with these factors, and return the outcome that each one claims.
+def refine(factors: Factors, runs: list[Run], most: float) -> list[Outcome]:
+    """Refine the runs with these factors for at most `most` steps, and return their claims.
 
     With bounds, or when the steps are watched, `runs` must hold a single run.
     """
@@ -57,7 +56,7 @@ def refine(factors: Factors, runs: list[Run], budget: float) -> list[Outcome]:
         if status := run.status_at_start():
             outcomes[run] = Outcome(status, run.side.start, source)
     if len(outcomes) < len(runs):
-        outcomes |= _Refinement(factors, [run for run in runs if run not in outcomes]).go(budget)
+        outcomes |= _Refinement(factors, [run for run in runs if run not in outcomes]).go(most)
     return [outcomes[run] for run in runs]
 
 
@@ -65,6 +64,7 @@ class _Refinement:
     def __init__(self, factors: Factors, runs: list[Run]) -> None:
         self._factors, self._runs, self._source = factors, runs, source_of(factors)
         self._problem, self._call = runs[0].side.problem, runs[0].call
+        self._objective = self._problem.objective
         self._n, self._steps = self._problem.A.shape[1], 0
         self._settling: dict[Run, Settling] = {}
         self._rounding: float | None = None
@@ -75,9 +75,9 @@ class _Refinement:
             assert isinstance(factors, Inverse)
             self._corrector = corrector_for(factors)
 
-    def go(self, budget: float) -> dict[Run, Outcome]:
+    def go(self, most: float) -> dict[Run, Outcome]:
         A, problem, outcomes = self._factors.A, self._problem, {}
-        most, points = self._most_steps(budget), self._start()
+        points = self._start()
         X = A.unknowns(points.X)
         self._corrector.begin(X, A.own_residuals(points.residuals, X))
         aims = np.array([Settling.first_aim(run.side) for run in self._runs])
@@ -112,7 +112,7 @@ class _Refinement:
 
     def _inside(self, X: Floats) -> Floats:
         """X itself if it is within the bounds, and else its projection."""
-        projected = self._problem.objective.project(X)
+        projected = self._objective.project(X)
         return X if projected is X or np.array_equal(projected, X) else projected
 
     def _start(self) -> Points:
@@ -121,19 +121,9 @@ class _Refinement:
         With bounds, the answer need not be the solution nearest to x0, so any start will do.
         """
         run = self._runs[0]
-        if self._problem.objective.bounds and run.least and run.least.value < run.side.start.value:
+        if run.least and run.least.value < run.side.start.value and not self._objective.is_linear:
             return self._problem.evaluate(run.least.x[:, None], [run.side.column])
         return self._problem.start([run.side.column for run in self._runs])
-
-    def _most_steps(self, budget: float) -> float:
-        """The limit on steps: `sweeps`, or a budget for projected CG. Other rounds end unaided."""
-        options = self._call.options
-        if options.sweeps or not isinstance(self._factors, projected_cg.ProjectedCG):
-            return math.ceil(options.sweeps) if options.sweeps else math.inf
-        cost = projected_cg.step_cost(self._factors.A)
-        if options.maxiter is None and budget == math.inf:
-            return default_maxiter(CostModel(cost, sweep=4), self._n)
-        return budget / cost
 
     def _round(self, X: Floats, aims: Floats, most: float) -> tuple[Floats, Status | None]:
         """Run a round. Return the unknowns after it, and the status that cut it short, if any."""
@@ -183,7 +173,7 @@ class _Refinement:
             status = self._settling[run].assess(point.x, size, gap, length, rounding)
             claims.append(
                 Outcome(
-                    self._problem.objective.status_of_fit(status or Status.MAXITER),
+                    self._objective.status_of_fit(status or Status.MAXITER),
                     point,
                     source,
                     max(min(gap.residual, size), gap.tolerated),
@@ -215,17 +205,17 @@ class _Refinement:
         if len(each) == 1:
             return rounding, math.inf
         is_met = all(p.misfit <= run.side.target for run, p in zip(self._runs, each, strict=True))
-        if not (is_met and isinstance(inverse, Direct)) or inverse.A.damp:
+        if not (is_met and isinstance(inverse, Direct)) or self._objective.has_one_answer:
             return rounding, math.inf
         return rounding, norm(inverse.solve_roughly(own.vectors @ weights))
 
     def _error_estimate(self, run: Run, point: Point, gap: Gap, rounding: float) -> float | None:
-        damp, length = self._problem.objective.damp, norm(point.x)
+        least, length = self._objective.least_singular_value, norm(point.x)
         if isinstance(self._factors, Inverse):
             return (gap.error + rounding) / length if length else 0.0
-        if not (damp and length and gap.residual < math.inf):
+        if not (least and length and gap.residual < math.inf):
             return None
-        return (gap.residual + NEAR_FLOOR * run.side.rounding(point.x)) / damp / length
+        return (gap.residual + NEAR_FLOOR * run.side.rounding(point.x)) / least / length
 
 
 def _watch(run: Run, taken: int, before: Floats, x: Floats) -> Status | None:

@@ -27,14 +27,14 @@ class Gap(NamedTuple):
 
 class Settling:
     def __init__(self, side: Side, factors: Factors) -> None:
-        self._side, self._factors, self._target = side, factors, _target(side)
+        self._side, self._factors, self._target = side, factors, side.aim
         self._excess = self._error = math.inf
         self.aim = 0.0
         """The ‖A(x − x*)‖ that the next round is to reach."""
 
     @staticmethod
     def first_aim(side: Side) -> float:
-        return max(_target(side) / _MARGIN, EPSILON * side.start.value)
+        return max(side.aim / _MARGIN, EPSILON * side.start.value)
 
     def assess(
         self, x: Floats, size: float, gap: Gap, length: float, rounding: float
@@ -87,8 +87,3 @@ class Settling:
         excess = max(gap.residual / noise, gap.gradient / (gradient_noise or noise))
         # A step of CG spreads the gap over all directions, so both tests need it to go that low.
         return excess, min(noise, gradient_noise / 2) if gap.gradient else noise
-
-
-def _target(side: Side) -> float:
-    """The residual to aim for. It is 0 with damping, where factors solve to rounding."""
-    return 0.0 if side.problem.objective.damp else side.target

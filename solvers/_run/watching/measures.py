@@ -8,7 +8,6 @@ import numpy as np
 from solvers._kernels import passes
 from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.sampled.expectation import expected_loss
-from solvers._problem.damping import StackedMatrix
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._run.limits import Call
@@ -33,7 +32,8 @@ class Measures:
         call: Call,
     ) -> None:
         """Errors are in the norm of the caller's G if there is one, and else in the B-norm."""
-        self._A, damp, x0 = side.problem.A, side.problem.objective.damp, side.reference
+        self._A, objective, x0 = side.problem.A, side.problem.objective, side.reference
+        form = objective.form(self._A, stacked=True)
         self._b, self._x_star, self._preparation, self._times_B = (
             side.b,
             x_star,
@@ -42,14 +42,14 @@ class Measures:
         )
         self._unit, self._loss = (
             float(side.start.residuals.units[side.start.column]),
-            call.options.loss and not damp,
+            call.options.loss and form is self._A,
         )
-        self._objective, metric = side.problem.objective, call.error_metric or times_B
+        self._objective, metric = objective, call.error_metric or times_B
         if preparation and preparation.G and not call.error_metric:
             metric = preparation.G.times
         # With damping, the method's own metric may be for the longer vector [x; v].
-        if damp and metric is times_B and metric is not unchanged:
-            metric = StackedMatrix(self._A, damp).normal_times
+        if form is not self._A and metric is times_B and metric is not unchanged:
+            metric = form.normal_times
         self._times_metric, self._call = metric, call
         first = np.ones(2) if x_star is None else self._norms((x0 - x_star)[None])[0]
         self._first_errors = np.where(first == 0, 1.0, first)
@@ -82,7 +82,7 @@ class Measures:
         return self._objective.violations(self._A.times(x) - self._b)
 
     def _residual_norms(self, iterates: Floats) -> Floats:
-        if len(iterates) <= 2 or self._A.is_operator or self._objective.floors is not None:
+        if len(iterates) <= 2 or self._A.is_operator or not self._objective.is_of_equations:
             return np.array([norm(self._residual(x)) for x in iterates])
         columns, squares = np.zeros((iterates.shape[1], _GROUP)), np.empty(_GROUP)
         columns[:, : len(iterates)] = iterates.T

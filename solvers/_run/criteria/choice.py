@@ -1,0 +1,53 @@
+"""Which criteria end an iteration, in the order in which they are asked."""
+
+from functools import singledispatch
+
+from solvers._plan.resources import Iterative
+from solvers._problem.norms import norm
+from solvers._problem.objective import Damped, Objective
+from solvers._rules import Quantile
+from solvers._run.certificate import Clock
+from solvers._run.criteria.criterion import Course, Criteria, Criterion, Iterate
+from solvers._run.criteria.damped import DampedOptimum
+from solvers._run.criteria.goal import Goal
+from solvers._run.criteria.growth import Growth
+from solvers._run.criteria.least_squares import LeastSquares
+from solvers._run.criteria.no_solution import Divergence, EmptyRows, Inconsistency, Proof
+from solvers._run.criteria.outliers import Inliers
+from solvers._run.criteria.residual import Patience, RoundingFloor, Target
+from solvers._types import Floats
+
+
+def criteria_for(
+    means: Iterative, goal: Goal, x: Floats, residual: Floats, patience: float, out_of_time: Clock
+) -> Criteria:
+    """The criteria for an iteration from x. It may go `patience` steps without progress."""
+    costs, first = means.preparation.costs, Iterate(0, x, residual, norm(residual))
+    course = Course(goal, first, costs.step_cost, costs.sweep, out_of_time)
+    return Criteria(_members(goal.objective, course, means, patience))
+
+
+@singledispatch
+def _members(
+    objective: Objective, course: Course, means: Iterative, patience: float
+) -> list[Criterion]:
+    method, rule = means.method, means.preparation.rule
+    growth = Growth(course, is_semidefinite=method.needs_positive_definite)
+    floor, proof = RoundingFloor(course, growth), Proof(course, method)
+    always = [Target(course), Divergence(course, growth, floor, proof)]
+    if course.goal.counts_steps:
+        return always
+    if isinstance(rule, Quantile):
+        return [*always, Inliers(course, floor, rule.quantile)]
+    if method.finds_least_squares:
+        return [*always, floor, LeastSquares(course, floor, proof)]
+    if not objective.is_of_equations:
+        return [*always, floor, EmptyRows(course)]
+    failures = [Inconsistency(growth, floor, proof), Patience(floor.halvings, patience)]
+    return [*always, floor, EmptyRows(course), *failures]
+
+
+@_members.register
+def _(objective: Damped, course: Course, means: Iterative, patience: float) -> list[Criterion]:
+    optimum = DampedOptimum(objective, course)
+    return [optimum, Patience(optimum.halvings, patience)]

@@ -1,0 +1,112 @@
+"""The criteria for a run that finds no solution: it has diverged, or there is none to find."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from solvers._methods.catalogue.table import Method
+from solvers._problem.norms import norm
+from solvers._result import Status
+from solvers._run.certificate import least_squares_residual, null_part
+from solvers._run.criteria.criterion import SHORTEST_PROOF, Assessment, Course, Criterion, Iterate
+from solvers._run.criteria.growth import Growth
+from solvers._run.criteria.residual import RoundingFloor
+from solvers._types import Floats
+
+DIVERGENT_GROWTH = 1e10
+"""A run has diverged once its distances to the equations have grown by this factor."""
+_PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
+"""What a step of the proof is charged, in passes and multiply-adds. It takes two passes, so this
+keeps the proof to a quarter of the work."""
+_PROOF_MARGIN = 10
+"""A least residual within this many floors could be rounding alone."""
+_SURE_PROOF = 16
+"""Where a proof is all but sure to succeed, it may take this many times as long."""
+
+
+class Proof:
+    """A separate run of CG for the least residual, at a cost in proportion to the iteration's."""
+
+    def __init__(self, course: Course, method: Method) -> None:
+        self._course, self._method = course, method
+        self._next: float = 0
+
+    def least_residual(self, now: Iterate, floor: float, *, sure: bool) -> Floats | None:
+        """The least residual of any x, if CG proves it too large for a solution; else None."""
+        course, A, method = self._course, self._course.goal.A, self._method
+        steps = int(now.k * course.step_cost / (_PROOF_PASSES * A.pass_cost + _PROOF_OVERHEAD))
+        if sure:
+            steps = _SURE_PROOF * max(steps, SHORTEST_PROOF)
+        is_early = now.k < self._next and not now.is_last
+        if is_early or steps < SHORTEST_PROOF or not A.has_adjoint:
+            return None
+        is_square = method.needs_square or method.needs_positive_definite
+        if is_square and A.sparse and (null := A.graph.null_space) and not null.dimension:
+            self._next = math.inf  # A is not singular, so every b has a solution.
+            return None
+        enough = max(course.goal.target(), _PROOF_MARGIN * floor)
+        if method.needs_positive_definite:  # The latest residual may have blown up.
+            least = null_part(A, course.first.residual, enough, steps, course.out_of_time)
+        else:
+            least = least_squares_residual(A, now.residual, enough, steps, course.out_of_time)
+        solvable = least is not None and norm(least) <= enough
+        self._next = math.inf if solvable else 2 * now.k
+        return None if solvable else least
+
+
+class Divergence(Criterion):
+    """The distances to the equations have grown without limit."""
+
+    def __init__(self, course: Course, growth: Growth, floor: RoundingFloor, proof: Proof) -> None:
+        self._goal, self._first = course.goal, course.first
+        self._growth, self._floor, self._proof = growth, floor, proof
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        if not self._has_diverged(now):
+            return so_far
+        if self._growth.has_run_off(now):
+            least = self._proof.least_residual(now, self._floor.of(self._first.x), sure=True)
+            if least is not None:
+                return Assessment(Status.INCONSISTENT, least_residual=least)
+        return Assessment(Status.DIVERGED)
+
+    def _has_diverged(self, now: Iterate) -> bool:
+        if not math.isfinite(now.size):
+            return True
+        if now.size <= DIVERGENT_GROWTH * self._first.size:
+            return False
+        # With rows of very different lengths, the residual itself can grow in a sound run.
+        first, last = (norm(self._goal.distances(one.residual)) for one in (self._first, now))
+        return last > DIVERGENT_GROWTH * first
+
+
+class EmptyRows(Criterion):
+    """A row of zeros asks for something else than zero."""
+
+    def __init__(self, course: Course) -> None:
+        self._goal = course.goal
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return np.flatnonzero(self._goal.A.row_squares == 0)
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        if not norm(now.residual[self._rows]) > self._goal.target():
+            return so_far
+        on_empty_rows = np.where(self._goal.A.row_squares == 0, now.residual, 0)
+        return Assessment(Status.INCONSISTENT, least_residual=on_empty_rows)
+
+
+class Inconsistency(Criterion):
+    """The residual has stalled or x has run off, and a proof shows that there is no solution."""
+
+    def __init__(self, growth: Growth, floor: RoundingFloor, proof: Proof) -> None:
+        self._growth, self._halvings, self._proof = growth, floor.halvings, proof
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        has_run_off = self._growth.has_run_off(now)
+        if not (has_run_off or self._halvings.stalled(now.k)):
+            return so_far
+        least = self._proof.least_residual(now, so_far.floor, sure=has_run_off)
+        return so_far if least is None else Assessment(Status.INCONSISTENT, least_residual=least)
