@@ -16,18 +16,13 @@ from solvers._methods.factors import options
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.named import PRECONDITIONERS, is_factored
 from solvers._methods.sampled.blocks import DEFAULT_BLOCK_SIZE
-from solvers._plan.resources import Iterative
+from solvers._outside import OutsideCriteria
 from solvers._problem.damping import damped_form
 from solvers._problem.matrix import Matrix, two_dimensional
-from solvers._problem.objective import objective_of
-from solvers._problem.problem import Problem, Tolerance
+from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
-from solvers._problem.system import System, checked_bounds, checked_floors
+from solvers._problem.system import System
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
-from solvers._result import Status
-from solvers._rules import Uniform
-from solvers._run.criteria.choice import criteria_for
-from solvers._run.criteria.goal import goal_of
 from solvers._run.watching.clock import wall_time
 from solvers._run.watching.spacing import Even, Logarithmic, Spacing
 from solvers._run.watching.study import TESTED_STEPS, Study
@@ -59,65 +54,6 @@ __all__ = [
     "unsuited",
     "wall_time",
 ]
-
-
-class OutsideCriteria:
-    """The stopping criteria of `solve`, applied to the iterates of another library's solver.
-
-    The criteria are those for a method that may find a least-squares solution.
-    """
-
-    def __init__(
-        self,
-        A: Any,
-        b: Any,
-        x0: Any,
-        tolerance: Tolerance,
-        damp: float,
-        inequalities: Any,
-        bounds: Any = None,
-    ) -> None:
-        """`inequalities` is a mask of rows, or None. `bounds` is as for `solve`."""
-        system = System(A, b, x0, None)
-        floors = None if inequalities is None else checked_floors(inequalities, A.shape[0])
-        self._objective = objective_of(damp, bounds and checked_bounds(bounds, A.shape[1]), floors)
-        form, self._kind = (
-            self._objective.form(system.A, stacked=True),
-            complex if system.paired else float,
-        )
-        settings = Settings(Entropy(0), memory=0, rule=Uniform(), objective=self._objective)
-        means = Iterative(form, METHODS["cg_ls" if floors is None else "kaczmarz"], settings)
-        self._waits = True
-        with np.errstate(all="ignore"):
-            problem = Problem(
-                system.A, system.right_sides, system.starts, self._objective, tolerance
-            )
-            self._goal = goal_of(problem.sides[0], form)
-            self._criteria = criteria_for(means, self._goal, *self._at(x0), math.inf, lambda: False)
-
-    def stop_waiting(self) -> None:
-        """Accept a least-squares solution at once, as a study of one of our methods alone does."""
-        self._waits = False
-
-    def allows(self, x: Any) -> bool:
-        """Whether x lies within the bounds."""
-        bounds = self._objective.bounds
-        return not bounds or bool(((bounds[0] <= x) & (x <= bounds[1])).all())
-
-    def is_optimum(self, k: int, x: Any) -> bool:
-        """Whether x is known to be a least-squares solution, whatever the iterates before it."""
-        is_judged = self._objective.has_one_answer or not self._waits
-        return is_judged and self.status(k, x, is_last=False) is Status.LEAST_SQUARES
-
-    def status(self, k: int, x: Any, *, is_last: bool) -> Status | None:
-        assess = self._criteria.assess_last if is_last else self._criteria.assess
-        with np.errstate(all="ignore"):
-            status = assess(k, *self._at(x), waits_for_stall=self._waits).status
-        return None if status and status.solved and not self.allows(x) else status
-
-    def _at(self, x: Any) -> tuple[Floats, Floats]:
-        real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)
-        return real, self._goal.residual(self._goal.A.times(real))
 
 
 def checked_system(A: Any, b: Any) -> tuple[Any, Any]:

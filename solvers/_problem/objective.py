@@ -18,6 +18,8 @@ from solvers._result import Status
 from solvers._types import Floats
 
 Bounds = tuple[Floats, Floats]
+Rows = slice | np.ndarray
+ALL_ROWS = slice(None)
 
 ERROR_PER_RTOL = 1e3
 """A damped iteration aims at a relative error in x of this many times `rtol`."""
@@ -103,6 +105,10 @@ class Objective:
     def value(self, misfit: float, x: Floats, x0: Floats) -> float:
         """The value at x, given the norm of the part of Ax − b that counts."""
         return misfit
+
+    def rounding(self, A: Matrix, x: Floats, b: Floats, rows: Rows = ALL_ROWS) -> float:
+        """ε‖|A||x| + |b|‖, the rounding error of the residual in these rows."""
+        return A.epsilon * norm(A.absolute_times(x)[rows] + np.abs(self.demands(b)[rows]))
 
     def lengths(self, A: Matrix) -> Floats:
         """How far a unit step in each unknown moves those residuals."""

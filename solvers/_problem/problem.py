@@ -140,13 +140,18 @@ class Side:
         problem, A = self.problem, self.problem.A
         if not self.b_size:  # With b = 0, the error would shrink as x goes to the solution 0.
             x = np.maximum(np.abs(x), np.abs(self.start.x))
-        size = norm(problem.lengths * x) + self.b_size
+        error = A.epsilon * (norm(problem.lengths * x) + self.b_size)
         if exact and not A.is_chunked:
-            b = problem.objective.demands(self.b)
-            size = max(size, norm(A.absolute_times(np.array(x)) + np.abs(b)))
-        return A.epsilon * size
+            error = max(error, problem.objective.rounding(A, np.array(x), self.b))
+        return error
 
     def floor(self, x: Floats, *, exact: bool = False) -> float:
-        """The rounding error that x is allowed. It stops growing at a share of the data."""
-        data = self.b_size + norm(self.problem.lengths * self.start.x)
-        return min(self.rounding(x, exact=exact), MEANINGFUL_FLOOR * data)
+        """The rounding error that x is granted. It stops growing at a share of the data."""
+        return min(self.rounding(x, exact=exact), self._most_rounding())
+
+    def allowance(self, x: Floats, *, exact: bool = False) -> float:
+        """The largest residual that is put down to rounding: some floors, within the same cap."""
+        return min(NEAR_FLOOR * self.rounding(x, exact=exact), self._most_rounding())
+
+    def _most_rounding(self) -> float:
+        return MEANINGFUL_FLOOR * (self.b_size + norm(self.problem.lengths * self.start.x))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -40,9 +41,15 @@ def _advance(engine: DescentEngine, low: float, k: int) -> tuple[int, bool]:
     return k + taken, alarmed
 
 
-def least_squares_residual(
+class Fit(NamedTuple):
+    residual: Floats
+    move: Floats
+    """The change of x that leads to this residual."""
+
+
+def least_squares_fit(
     A: Matrix, residual: Floats, enough: float, steps: int, out_of_time: Clock
-) -> Floats | None:
+) -> Fit | None:
     """The least residual of any x, or one no larger than `enough`; None if `steps` is too few."""
     n, size = A.shape[1], norm(residual)
     factor = diagonal_factor(reciprocal(A.column_squares))
@@ -53,7 +60,7 @@ def least_squares_residual(
     while k < steps and not out_of_time():
         least = (least_cosine(A) * norm(left)) ** 2
         if square[0] <= least or norm(left) * size <= enough:
-            return left * size
+            return Fit(left * size, size * engine.correction())
         k, _ = _advance(engine, least, k)
     return None
 

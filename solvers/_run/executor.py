@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 from solvers._checks import Breakdown, Singular
 from solvers._methods.engine import unchanged
@@ -12,7 +11,6 @@ from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Projected, Resources
 from solvers._result import Result, Status
 from solvers._run.checking.check import check, final_outcome
-from solvers._run.checking.confirmation import may_have_null_space
 from solvers._run.iterating.iteration import Iteration
 from solvers._run.limits import default_maxiter
 from solvers._run.outcome import Outcome, Producer
@@ -86,7 +84,7 @@ def _iterate(
             preparation = means.preparation
         if work := resources.unpaid(means, preparation.setup_work):
             run.work.add(run.k, work)
-        iteration = run.paused.pop(key, None) or Iteration(attempt, means, run)
+        iteration = run.paused.pop(key, None) or Iteration(attempt, means, run, resources)
         claim = iteration.go_on(attempt.budget)
     except Breakdown as error:
         run.findings |= {Finding.DIVERGED}
@@ -97,18 +95,10 @@ def _iterate(
         if run.k > before:
             run.report(claim.source, run.k - before, _PAUSED)
     else:
-        is_singular = partial(_may_be_singular, iteration, run, resources)
-        _conclude(attempt, run, check(attempt, run, claim, is_singular), run.k - before)
+        outcome = check(attempt, run, claim, iteration.may_be_singular)
+        _conclude(attempt, run, outcome, run.k - before)
     run.charge(run.call.stopwatch.lap())
     return None
-
-
-def _may_be_singular(iteration: Iteration, run: Run, resources: Resources) -> bool:
-    if resources.may_be_singular is None:
-        means = iteration.means
-        affordable = iteration.attempt.budget / means.preparation.costs.step_cost
-        resources.may_be_singular = may_have_null_space(means, run, iteration.steps, affordable)
-    return resources.may_be_singular
 
 
 def _project(attempt: Attempt, means: Projected, runs: list[Run], resources: Resources) -> None:

@@ -1,10 +1,11 @@
-"""Checks on an answer that "auto" got without a factorisation."""
+"""Tests of an answer that an iteration has found, for which its residual is not enough."""
 
 import math
 
 import numpy as np
 
 from solvers._kernels.loop import Thresholds
+from solvers._methods.catalogue.table import METHODS
 from solvers._methods.engine import Origin, no_snapshots
 from solvers._methods.factors.inverse import probe
 from solvers._methods.preconditioners.named import approximation, jacobi
@@ -12,8 +13,12 @@ from solvers._plan.resources import Iterative
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.problem import Point, Side
+from solvers._problem.settings import Entropy, Settings
 from solvers._run.certificate import Clock, null_part
+from solvers._run.criteria.criterion import Iterate
+from solvers._run.criteria.growth import SIMILAR
 from solvers._run.run import Run
+from solvers._types import Floats
 
 _DOMINANCE_MARGIN = 1e-8
 """A row counts as strictly dominant if it is so by a margin of this share of its diagonal."""
@@ -33,18 +38,33 @@ def _is_strictly_dominant(A: Matrix) -> bool:
     return bool((A.absolute_row_sums() < (2 - _DOMINANCE_MARGIN) * np.abs(A.diagonal)).all())
 
 
-def _solves_probe(means: Iterative, steps: int, out_of_time: Clock) -> bool:
-    """Whether the iteration solves for a random right side, which a singular A cannot reach."""
-    A, engine = means.A, means.preparation.start()
-    x, right_side = np.zeros(A.shape[0]), probe(A.shape[0], 2) + 1
-    snapshots, k, residual = no_snapshots(x.size, average=False), 0, -right_side
-    while (size := norm(residual)) > _PROBE_LEFT and k < steps and not out_of_time():
-        low = engine.restart(Origin(x, residual, 1.0)) * (_PROBE_LEFT / 2 / size) ** 2
+def _move_to(
+    means: Iterative, residual: Floats, level: float, steps: int, out_of_time: Clock
+) -> tuple[Floats, bool]:
+    """The change of x by which an iteration lowers a residual, and whether it reaches `level`."""
+    A, engine, first, k = means.A, means.preparation.start(), residual, 0
+    move = np.zeros(A.shape[1])
+    snapshots = no_snapshots(move.size, average=False)
+    while (size := norm(residual)) > level and k < steps and not out_of_time():
+        low = engine.restart(Origin(move, residual, 1.0)) * (level / 2 / size) ** 2
         thresholds = Thresholds(low, math.inf, 0, 1, np.zeros(2))
-        k, _ = engine.advance(thresholds, snapshots, k, k + _PROBE_BATCH)
-        x = x + engine.correction()
-        residual = A.times(x) - right_side
-    return size <= _PROBE_LEFT
+        k += engine.advance(thresholds, snapshots, 0, _PROBE_BATCH)[0]
+        move = move + engine.correction()
+        residual = A.times(move) + first
+    return move, size <= level
+
+
+def shortest_like(means: Iterative, first: Iterate, now: Iterate, out_of_time: Clock) -> Floats:
+    """An x that is no longer than it takes to reach about the present residual.
+
+    MINRES and CG on the normal equations, without a G, lengthen x only as that lowers the residual.
+    """
+    A, unit = means.A, first.size
+    plain = Iterative(A, METHODS["minres" if A.is_symmetric else "cg_ls"], Settings(Entropy(0)))
+    as_dear = int(now.k * means.preparation.costs.step_cost / plain.preparation.costs.step_cost)
+    steps = _PROBE_PATIENCE * (min(as_dear, A.shape[1]) + 100)
+    move, _ = _move_to(plain, first.residual / unit, SIMILAR * now.size / unit, steps, out_of_time)
+    return first.x + unit * move if np.isfinite(move).all() else first.x
 
 
 def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: float) -> bool:
@@ -54,24 +74,21 @@ def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: floa
     Without one, CG takes a random vector to 0 in about as many `steps` as the solve took. CG may
     take at most `affordable` steps.
     """
-    A, definite, out_of_time = (
-        means.A,
-        means.method.needs_positive_definite,
-        run.call.options.out_of_time,
-    )
+    A, definite = means.A, means.method.needs_positive_definite
+    out_of_time = run.call.options.out_of_time
     if A.shape[0] == A.shape[1] and A.sparse and (null := A.graph.null_space):
         return null.dimension > 0
-    if definite and _is_strictly_dominant(A):
+    if definite and not A.is_operator and _is_strictly_dominant(A):
         return False
     if means.method.needs_square or approximation(means.settings.preconditioner):
-        return not _solves_probe(means, _SOLVE_PATIENCE * (steps + 10), out_of_time)
+        # A singular A cannot reach a random right side.
+        random, most = -1 - probe(A.shape[0], 2), _SOLVE_PATIENCE * (steps + 10)
+        return not _move_to(means, random, _PROBE_LEFT, most, out_of_time)[1]
     diagonal = jacobi(A, definite)
     roots, n = np.sqrt(diagonal), diagonal.size
     # Adding 1 ensures that a null vector of one sign, such as a Laplacian's, is never missed.
-    start, most = (
-        (probe(n) + 1) / roots,
-        int(min(_PROBE_PATIENCE * (run.k + n + 10), affordable + 1)),
-    )
+    start = (probe(n) + 1) / roots
+    most = int(min(_PROBE_PATIENCE * (run.k + n + 10), affordable + 1))
     v = null_part(A, start, _PROBE_LEFT, most, out_of_time, normal=not definite, diagonal=diagonal)
     return v is None or norm(roots * v) > _PROBE_LEFT
 

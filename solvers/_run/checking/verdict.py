@@ -36,11 +36,11 @@ def verdict(side: Side, claim: Outcome, least: Met | None) -> Outcome:
     return claim._replace(status=Status.MAXITER, objection=objection) if objection else claim
 
 
-def allowed_gap(side: Side, value: float, floor: float) -> float:
+def allowed_gap(side: Side, value: float, allowance: float) -> float:
     """The most that the root of value(x)² − value(x*)² may be, for an x that is called optimal."""
     problem = side.problem
     asked = problem.objective.tolerated_gap(problem.tolerance.rtol)
-    return NEAR_FLOOR * floor + max(_GAP_SHARE, asked) * value
+    return allowance + max(_GAP_SHARE, asked) * value
 
 
 def _has_vanished(side: Side, point: Point) -> bool:
@@ -50,7 +50,7 @@ def _has_vanished(side: Side, point: Point) -> bool:
 
 def _not_at_floor(side: Side, point: Point) -> str | None:
     for exact in (False, True):  # The inexact floor needs no pass over A.
-        if point.value <= NEAR_FLOOR * side.floor(point.x, exact=exact):
+        if point.value <= side.allowance(point.x, exact=exact):
             return None
     return "its x is too large for its residual to be judged"
 
@@ -61,9 +61,9 @@ def _not_optimal(side: Side, claim: Outcome) -> str | None:
     slopes = side.problem.objective.slopes(point.x, gradient * reciprocal(lengths) * unit, lengths)
     slope = norm(slopes) / math.sqrt(point.x.size)
     for exact in (False, True):
-        floor = side.floor(point.x, exact=exact)
-        is_flat = slope <= 2 * claim.gap + NEAR_FLOOR * floor + claim.cutoff * point.value
-        if is_flat and claim.gap <= allowed_gap(side, point.value, floor):
+        allowance = side.allowance(point.x, exact=exact)
+        is_flat = slope <= 2 * claim.gap + allowance + claim.cutoff * point.value
+        if is_flat and claim.gap <= allowed_gap(side, point.value, allowance):
             return None
     return "its x cannot be shown to be the optimum"
 

@@ -3,11 +3,10 @@
 from functools import singledispatch
 
 from solvers._plan.resources import Iterative
-from solvers._problem.norms import norm
 from solvers._problem.objective import Damped, Objective
 from solvers._rules import Quantile
 from solvers._run.certificate import Clock
-from solvers._run.criteria.criterion import Course, Criteria, Criterion, Iterate
+from solvers._run.criteria.criterion import Course, Criteria, Criterion, Iterate, Witness
 from solvers._run.criteria.damped import DampedOptimum
 from solvers._run.criteria.goal import Goal
 from solvers._run.criteria.growth import Growth
@@ -15,15 +14,19 @@ from solvers._run.criteria.least_squares import LeastSquares
 from solvers._run.criteria.no_solution import Divergence, EmptyRows, Inconsistency, Proof
 from solvers._run.criteria.outliers import Inliers
 from solvers._run.criteria.residual import Patience, RoundingFloor, Target
-from solvers._types import Floats
 
 
 def criteria_for(
-    means: Iterative, goal: Goal, x: Floats, residual: Floats, patience: float, out_of_time: Clock
+    means: Iterative,
+    goal: Goal,
+    first: Iterate,
+    patience: float,
+    out_of_time: Clock,
+    witness: Witness | None,
 ) -> Criteria:
-    """The criteria for an iteration from x. It may go `patience` steps without progress."""
-    costs, first = means.preparation.costs, Iterate(0, x, residual, norm(residual))
-    course = Course(goal, first, costs.step_cost, costs.sweep, out_of_time)
+    """The criteria for an iteration, which may go `patience` steps without progress."""
+    costs = means.preparation.costs
+    course = Course(goal, first, costs.step_cost, costs.sweep, out_of_time, witness)
     return Criteria(_members(goal.objective, course, means, patience))
 
 
@@ -33,7 +36,8 @@ def _members(
 ) -> list[Criterion]:
     method, rule = means.method, means.preparation.rule
     growth = Growth(course, is_semidefinite=method.needs_positive_definite)
-    floor, proof = RoundingFloor(course, growth), Proof(course, method)
+    floor = RoundingFloor(course, growth)
+    proof = Proof(course, method, floor)
     always = [Target(course), Divergence(course, growth, floor, proof)]
     if course.goal.counts_steps:
         return always

@@ -32,6 +32,8 @@ class Assessment(NamedTuple):
     floor: float = 0.0
     """The rounding error of the residual, once a criterion has found it."""
     error_estimate: float | None = None
+    objection: str | None = None
+    """With `maxiter`, why the iteration can do no better."""
 
 
 class Iterate(NamedTuple):
@@ -58,6 +60,12 @@ class Course:
     sweep: int
     """The steps in which the method gets to see the whole system."""
     out_of_time: Callable[[], bool]
+    witness: "Witness | None" = None
+    """Given for a method whose iterates can move along a null space."""
+
+
+Witness = Callable[[Iterate], Floats]
+"""A function that finds, by other means, an x that is no longer than its residual requires."""
 
 
 class Criterion:

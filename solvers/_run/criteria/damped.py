@@ -8,7 +8,7 @@ from solvers._problem.norms import norm
 from solvers._problem.objective import Damped
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
-from solvers._run.certificate import least_squares_residual
+from solvers._run.certificate import least_squares_fit
 from solvers._run.checking.verdict import allowed_gap
 from solvers._run.criteria.criterion import Assessment, Course, Criterion, Iterate
 from solvers._run.criteria.no_solution import DIVERGENT_GROWTH
@@ -78,7 +78,7 @@ class DampedOptimum(Criterion):
         """A bound on the root of value(x)² − value(x*)², if one is small enough for an optimum."""
         side, course, form = self._side, self._course, self._form
         value = self._objective.value(misfit, x, self._x0)
-        allowed = allowed_gap(side, value, side.floor(x, exact=True))
+        allowed = allowed_gap(side, value, side.allowance(x, exact=True))
         # The widened system's residual is the duality gap, and the stacked one's is the value.
         if (gap := min(slope / self._objective.least_singular_value, now.size)) <= allowed:
             return gap
@@ -87,6 +87,6 @@ class DampedOptimum(Criterion):
             return None
         self._next_proof = 2 * now.k
         steps = max(int(now.k * course.step_cost / (2 * form.pass_cost)), _SHORTEST_PROOF)
-        least = least_squares_residual(form, now.residual, 0.0, steps, course.out_of_time)
-        gap = math.inf if least is None else norm(now.residual - least)
+        fit = least_squares_fit(form, now.residual, 0.0, steps, course.out_of_time)
+        gap = norm(now.residual - fit.residual) if fit else math.inf
         return gap if gap <= allowed else None

@@ -7,12 +7,9 @@ import numpy as np
 
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal
-from solvers._problem.objective import Objective
+from solvers._problem.objective import ALL_ROWS, Objective, Rows
 from solvers._problem.problem import Side
 from solvers._types import Floats
-
-Rows = slice | np.ndarray
-ALL_ROWS = slice(None)
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ class LeastSquares(Criterion):
         least = self._least if hidden else None
         allowed = max(NEAR_FLOOR * floor, _SAME_RESIDUAL * size)
         gap = 0.0 if orthogonal else math.inf if least is None else norm(now.residual - least)
+        if _SAME_RESIDUAL * size < gap <= allowed:
+            allowed = NEAR_FLOOR * self._floor.confirmed(now)
         if gap <= allowed and self._has_lasted(now.k):
             return Assessment(Status.LEAST_SQUARES, gap=gap)
         aim = max(self._least_cosine, noise if now.waits_for_stall else most_noise * noise)

@@ -7,8 +7,9 @@ import numpy as np
 
 from solvers._methods.catalogue.table import Method
 from solvers._problem.norms import norm
+from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
-from solvers._run.certificate import least_squares_residual, null_part
+from solvers._run.certificate import least_squares_fit, null_part
 from solvers._run.criteria.criterion import SHORTEST_PROOF, Assessment, Course, Criterion, Iterate
 from solvers._run.criteria.growth import Growth
 from solvers._run.criteria.residual import RoundingFloor
@@ -19,17 +20,18 @@ DIVERGENT_GROWTH = 1e10
 _PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
 """What a step of the proof is charged, in passes and multiply-adds. It takes two passes, so this
 keeps the proof to a quarter of the work."""
-_PROOF_MARGIN = 10
+_PROOF_MARGIN = NEAR_FLOOR
 """A least residual within this many floors could be rounding alone."""
 _SURE_PROOF = 16
 """Where a proof is all but sure to succeed, it may take this many times as long."""
+_RUN_OFF = "its x has grown along a null space of A"
 
 
 class Proof:
     """A separate run of CG for the least residual, at a cost in proportion to the iteration's."""
 
-    def __init__(self, course: Course, method: Method) -> None:
-        self._course, self._method = course, method
+    def __init__(self, course: Course, method: Method, floor: RoundingFloor) -> None:
+        self._course, self._method, self._floor = course, method, floor
         self._next: float = 0
 
     def least_residual(self, now: Iterate, floor: float, *, sure: bool) -> Floats | None:
@@ -45,11 +47,16 @@ class Proof:
         if is_square and A.sparse and (null := A.graph.null_space) and not null.dimension:
             self._next = math.inf  # A is not singular, so every b has a solution.
             return None
-        enough = max(course.goal.target(), _PROOF_MARGIN * floor)
-        if method.needs_positive_definite:  # The latest residual may have blown up.
-            least = null_part(A, course.first.residual, enough, steps, course.out_of_time)
+        enough, first = max(course.goal.target(), _PROOF_MARGIN * floor), course.first
+        if method.needs_positive_definite:
+            least = null_part(A, first.residual, enough, steps, course.out_of_time)
         else:
-            least = least_squares_residual(A, now.residual, enough, steps, course.out_of_time)
+            # If x can run off, its residual may be the rounding error of its length.
+            origin = first if course.witness else now
+            fit = least_squares_fit(A, origin.residual, enough, steps, course.out_of_time)
+            least = fit and fit.residual
+            if fit and course.witness:
+                enough = max(enough, _PROOF_MARGIN * self._floor.of(origin.x + fit.move))
         solvable = least is not None and norm(least) <= enough
         self._next = math.inf if solvable else 2 * now.k
         return None if solvable else least
@@ -59,14 +66,17 @@ class Divergence(Criterion):
     """The distances to the equations have grown without limit."""
 
     def __init__(self, course: Course, growth: Growth, floor: RoundingFloor, proof: Proof) -> None:
-        self._goal, self._first = course.goal, course.first
+        self._goal, self._first, self._can_run_off = course.goal, course.first, bool(course.witness)
         self._growth, self._floor, self._proof = growth, floor, proof
 
     def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
         if not self._has_diverged(now):
             return so_far
-        if self._growth.has_run_off(now):
-            least = self._proof.least_residual(now, self._floor.of(self._first.x), sure=True)
+        if self._growth.has_run_off(now) or (
+            self._can_run_off and not self._growth.is_semidefinite
+        ):
+            last = now._replace(is_last=True)
+            least = self._proof.least_residual(last, self._floor.of(self._first.x), sure=True)
             if least is not None:
                 return Assessment(Status.INCONSISTENT, least_residual=least)
         return Assessment(Status.DIVERGED)
@@ -108,5 +118,9 @@ class Inconsistency(Criterion):
         has_run_off = self._growth.has_run_off(now)
         if not (has_run_off or self._halvings.stalled(now.k)):
             return so_far
+        now = now._replace(is_last=now.is_last or self._growth.is_refuted(now))
         least = self._proof.least_residual(now, so_far.floor, sure=has_run_off)
-        return so_far if least is None else Assessment(Status.INCONSISTENT, least_residual=least)
+        if least is not None:
+            return Assessment(Status.INCONSISTENT, least_residual=least)
+        is_lost = self._growth.is_refuted(now)  # The rounding of its own length now holds x back.
+        return Assessment(Status.MAXITER, objection=_RUN_OFF) if is_lost else so_far

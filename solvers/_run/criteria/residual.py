@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from solvers._problem.norms import norm
+from solvers._problem.objective import ALL_ROWS, Rows
 from solvers._problem.problem import MEANINGFUL_FLOOR, NEAR_FLOOR
 from solvers._result import Status
 from solvers._run.criteria.criterion import Assessment, Course, Criterion, Iterate
-from solvers._run.criteria.goal import ALL_ROWS, Rows
 from solvers._run.criteria.growth import Growth
 from solvers._types import Floats
 
@@ -75,16 +75,24 @@ class RoundingFloor(Criterion):
         k, halvings = now.k, self.halvings
         size, target = norm(now.residual[rows]), self._goal.target(rows)
         halvings.note(k, size)
-        if halvings.idle(k) == 0:
-            self._growth.note_progress(now)
+        self._growth.note(now)
         floor = self.of(self._growth.sound_iterate(now), size, rows)
-        at_floor = size <= floor and halvings.overdue(k, size)
-        stalled_near_floor = size <= NEAR_FLOOR * floor and halvings.stalled(k)
+        if self._is_reached(k, size, floor) and rows is ALL_ROWS:
+            floor = self.confirmed(now)
         # Solving Ax = 0 has no floor of its own if x shrinks with the residual.
         vanished = target == 0 and size <= floor and not self._goal.b.any()
-        status = Status.PRECISION_FLOOR if at_floor or stalled_near_floor or vanished else None
+        status = Status.PRECISION_FLOOR if self._is_reached(k, size, floor) or vanished else None
         remaining = max(target, floor) / size
         return Assessment(status, size, remaining, size / self._first.size, floor=floor)
+
+    def _is_reached(self, k: int, size: float, floor: float) -> bool:
+        at_floor = size <= floor and self.halvings.overdue(k, size)
+        return at_floor or (size <= NEAR_FLOOR * floor and self.halvings.stalled(k))
+
+    def confirmed(self, now: Iterate) -> float:
+        """The floor that a status may rest on. Finding it may take another solve."""
+        self._growth.question(now, self.of(self._first.x))
+        return self.exact(now)
 
     def exact(self, now: Iterate) -> float:
         return self.of(self._growth.sound_iterate(now))
@@ -96,7 +104,7 @@ class RoundingFloor(Criterion):
             x = np.maximum(np.abs(x), np.abs(self._first.x))
         floor = A.epsilon * (A.frobenius * norm(x) + b_size)
         if size <= NEAR_FLOOR * floor:
-            floor = A.epsilon * norm(A.absolute_times(x)[rows] + np.abs(self._goal.demands[rows]))
+            floor = self._goal.objective.rounding(A, x, self._goal.b, rows)
         return min(floor, MEANINGFUL_FLOOR * (A.frobenius * self._x0_size + b_size))
 
 

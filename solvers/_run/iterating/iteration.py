@@ -11,13 +11,14 @@ from solvers._methods.engine import Engine, Origin
 from solvers._methods.factors.inverse import FINE_CUTOFF
 from solvers._methods.krylov.descent import least_cosine
 from solvers._plan.attempt import Attempt
-from solvers._plan.resources import Iterative
+from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
+from solvers._run.checking.confirmation import may_have_null_space, shortest_like
 from solvers._run.criteria.choice import criteria_for
-from solvers._run.criteria.criterion import Assessment
+from solvers._run.criteria.criterion import Assessment, Iterate
 from solvers._run.criteria.goal import Goal, goal_of
 from solvers._run.iterating.arrival import ANSWERS, Kept, RecentIterates
 from solvers._run.iterating.error_stop import ErrorStop
@@ -39,7 +40,8 @@ _DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
 class Iteration:
     """An iterative method's run from x0. If it pauses, a larger budget can resume it."""
 
-    def __init__(self, attempt: Attempt, means: Iterative, run: Run) -> None:
+    def __init__(self, attempt: Attempt, means: Iterative, run: Run, resources: Resources) -> None:
+        self._resources = resources
         self.attempt, self.means, self._run, self._A = attempt, means, run, means.A
         self._preparation, settings, side = means.preparation, means.settings, run.side
         self._source = Producer(
@@ -71,7 +73,9 @@ class Iteration:
     def _deflated(self, goal: Goal, least: Floats) -> Goal:
         """The goal with the least residual taken off b: a consistent system, for any method."""
         rtol = min(goal.rtol, _DEFLATED_RTOL, _DEFLATED_SHARE * norm(least) / (norm(goal.b) or 1))
-        return replace(goal, b=goal.b + least, rtol=rtol, atol=0.0)
+        # If nearly all of b is in the null space, the rest is the rounding error of taking it off.
+        atol = NEAR_FLOOR * self._A.epsilon * norm(least)
+        return replace(goal, b=goal.b + least, rtol=rtol, atol=atol)
 
     def _aim_at(self, goal: Goal) -> None:
         """Start a fresh engine from the present x."""
@@ -93,8 +97,11 @@ class Iteration:
         if options.sweeps:
             self._most_steps = math.ceil(options.sweeps * preparation.sketches)
         patience = self.attempt.patience / preparation.costs.step_cost
+        method, first = self.means.method, Iterate(0, self._x, self._residual, norm(self._residual))
+        can_run_off = method.needs_square or method.needs_positive_definite
+        witness = partial(self._witness, first) if can_run_off else None
         self._criteria = criteria_for(
-            self.means, goal, self._x, self._residual, patience, options.out_of_time
+            self.means, goal, first, patience, options.out_of_time, witness
         )
         self._latest = self._criteria.at_start()
         self._schedule = Schedule(self.means, patience)
@@ -104,6 +111,25 @@ class Iteration:
             self._engine = ErrorStop(
                 self._engine, self.means, run.wanted, self._iterate, run.call.excuse
             )
+
+    def may_be_singular(self) -> bool:
+        """Whether A may have a null space. The first iteration to ask tests that for all."""
+        resources, affordable = (
+            self._resources,
+            self.attempt.budget / self._preparation.costs.step_cost,
+        )
+        if resources.may_be_singular is None:
+            found = may_have_null_space(self.means, self._run, self.steps, affordable)
+            resources.may_be_singular = found
+        return resources.may_be_singular
+
+    def _witness(self, first: Iterate, now: Iterate) -> Floats:
+        """x itself if it cannot have grown along a null space, and else an x that has not."""
+        if self._preparation.null_space or not self.may_be_singular():
+            return now.x
+        if not self._A.has_adjoint:
+            return first.x
+        return shortest_like(self.means, first, now, self._run.call.options.out_of_time)
 
     def go_on(self, budget: float) -> Outcome:
         """Iterate to the end, or until the rest is expected to cost more than `budget`."""
@@ -280,5 +306,7 @@ class Iteration:
             side.problem.objective.status_of_fit(status),
             max(FINE_CUTOFF, 2 * least_cosine(self._A)),
         )
-        error_estimate = self._latest.error_estimate if self._criteria else None
-        return Outcome(status, point, self._source, gap, cutoff, error_estimate)
+        latest = self._latest if self._criteria else Assessment(None)
+        return Outcome(
+            status, point, self._source, gap, cutoff, latest.error_estimate, latest.objection
+        )

@@ -1,0 +1,105 @@
+"""The criteria and the check of `solve`, applied to the iterates of another library's solver."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from solvers._methods.catalogue.table import METHODS
+from solvers._methods.factors.inverse import FINE_CUTOFF
+from solvers._methods.krylov.descent import least_cosine
+from solvers._plan.resources import Iterative
+from solvers._problem.norms import norm
+from solvers._problem.objective import objective_of
+from solvers._problem.problem import Problem, Tolerance
+from solvers._problem.settings import Entropy, Settings
+from solvers._problem.system import System, checked_bounds, checked_floors
+from solvers._result import Status
+from solvers._rules import Uniform
+from solvers._run.checking.verdict import verdict
+from solvers._run.criteria.choice import criteria_for
+from solvers._run.criteria.criterion import Iterate
+from solvers._run.criteria.goal import goal_of
+from solvers._run.outcome import Met, Outcome, Producer
+from solvers._solve import solve
+from solvers._types import Floats
+
+_SOURCE = Producer("another solver")
+
+
+class OutsideCriteria:
+    """The judge of one run of a solver that is not ours.
+
+    Its criteria are those for a method that may find a least-squares solution, and may run off.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        b: Any,
+        x0: Any,
+        tolerance: Tolerance,
+        damp: float,
+        inequalities: Any,
+        bounds: Any = None,
+    ) -> None:
+        """`inequalities` is a mask of rows, or None. `bounds` is as for `solve`."""
+        system, self._given = System(A, b, x0, None), (A, b, x0)
+        floors = None if inequalities is None else checked_floors(inequalities, A.shape[0])
+        objective = objective_of(damp, bounds and checked_bounds(bounds, A.shape[1]), floors)
+        form = objective.form(system.A, stacked=True)
+        self._objective, self._kind = objective, complex if system.paired else float
+        settings = Settings(Entropy(0), memory=0, rule=Uniform(), objective=objective)
+        means = Iterative(form, METHODS["cg_ls" if floors is None else "kaczmarz"], settings)
+        self._waits = True
+        self._least: Met | None = None
+        with np.errstate(all="ignore"):
+            problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
+            self._goal = goal = goal_of(problem.sides[0], form)
+            x, residual = self._at(x0)
+            witness = self._own_answer if objective.is_plain else None
+            first = Iterate(0, x, residual, norm(residual))
+            self._criteria = criteria_for(means, goal, first, math.inf, lambda: False, witness)
+
+    def stop_waiting(self) -> None:
+        """Accept a least-squares solution at once, as a study of one of our methods alone does."""
+        self._waits = False
+
+    def allows(self, x: Any) -> bool:
+        """Whether x lies within the bounds."""
+        bounds = self._objective.bounds
+        return not bounds or bool(((bounds[0] <= x) & (x <= bounds[1])).all())
+
+    def is_optimum(self, k: int, x: Any) -> bool:
+        """Whether x is known to be a least-squares solution, whatever the iterates before it."""
+        is_judged = self._objective.has_one_answer or not self._waits
+        return is_judged and self.status(k, x, is_last=False) is Status.LEAST_SQUARES
+
+    def status(self, k: int, x: Any, *, is_last: bool) -> Status | None:
+        """The status that ends the run at x, once it has passed the check, or None."""
+        assess = self._criteria.assess_last if is_last else self._criteria.assess
+        goal, is_allowed = self._goal, self.allows(x)
+        with np.errstate(all="ignore"):
+            real, residual = self._at(x)
+            found = assess(k, real, residual, waits_for_stall=self._waits)
+            misfit, status = goal.A.misfit(real, residual), found.status
+            if status and status.solved:
+                cutoff = max(FINE_CUTOFF, 2 * least_cosine(goal.A))
+                claim = Outcome(
+                    status, goal.side.evaluate(real, misfit), _SOURCE, found.gap, cutoff
+                )
+                status = verdict(goal.side, claim, self._least).status
+                return status if status.solved and is_allowed else None
+            if is_allowed and norm(residual) < (self._least.value if self._least else math.inf):
+                self._least = Met(norm(residual), norm(misfit), real, _SOURCE)
+        return status
+
+    def _own_answer(self, _: Iterate) -> Floats:
+        A, b, x0 = self._given
+        with warnings.catch_warnings(action="ignore"):
+            return self._at(solve(A, b, x0=x0, seed=0).x)[0]
+
+    def _at(self, x: Any) -> tuple[Floats, Floats]:
+        real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)
+        return real, self._goal.residual(self._goal.A.times(real))
