@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from solvers._methods.factors.options import Factorisation
+from solvers._methods.factors.reference import Reference
 from solvers._plan.resources import Iterative, Projected
 
 
@@ -16,13 +17,14 @@ class Finding(Enum):
     DIVERGED = "the method diverged or broke down"
     BOUNDS_BIND = "the optimum without bounds lies outside them"
     OUTLIERS = "a method that rejects outliers has ended without an answer"
+    RANK = "the rank of A is in doubt"
     DOUBT = "long rows may hide an error in x"
 
 
 class Attempt(NamedTuple):
     """An iteration, or a factorisation with refinement. Costs are in dense multiply-adds."""
 
-    means: Iterative | Projected | Factorisation
+    means: Iterative | Projected | Factorisation | Reference
     budget: float = math.inf
     """The cost of the next attempt. An iteration pauses once it is expected to cost more."""
     patience: float = math.inf

@@ -50,6 +50,14 @@ def plan(case: Case) -> Iterator[Attempt]:
         yield from (_factoring(case, one, share=1) for one in _by_cost(case))
     elif not asked.sweeps:
         yield from _automatic(case)
+    if (reference := resources.reference) and not _keeps_to_products(case):
+        is_too_slow = reference.work > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
+        yield Attempt(reference, is_too_slow=is_too_slow)
+
+
+def _keeps_to_products(case: Case) -> bool:
+    """Whether there are few steps on an operator, by which the caller means CG to stop early."""
+    return case.resources.A.is_operator and case.has_few_steps
 
 
 def _as_tuned(case: Case) -> Iterator[Attempt]:
@@ -77,9 +85,7 @@ def _automatic(case: Case) -> Iterator[Attempt]:
         is_linear = resources.objective.is_linear
         yield Attempt(resources.untuned(method) if is_linear else resources.projected_cg)
         return
-    # With few steps on an operator, the caller means CG to stop early.
-    keeps_to_products = resources.A.is_operator and case.has_few_steps
-    factorisations = [] if keeps_to_products else _by_cost(case)
+    factorisations = [] if _keeps_to_products(case) else _by_cost(case)
 
     if estimates.is_very_tall(case):
         if cost := estimates.greedy_block_cost(case):

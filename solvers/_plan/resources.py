@@ -13,6 +13,7 @@ from solvers._methods.catalogue.table import METHODS, Method
 from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
+from solvers._methods.factors.reference import Reference
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.approximations import SETUP_SHARE
 from solvers._problem.matrix import Matrix
@@ -147,6 +148,17 @@ class Resources:
         # Of many solutions, factors find the one that is nearest in the Euclidean norm, not G's.
         has_many = m < n and not self.objective.has_one_answer
         return [] if self.asked.G and has_many else options.every(A, settings)
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The solve that has the last word on a plain system, if a dense copy of A fits."""
+        A, asked = self.A, self.asked
+        is_free = asked.method.name in ("auto", "direct") and not asked.G
+        is_free |= named.is_factored(asked.G) and asked.method.name in ("auto", "cg_ls")
+        has_entries = not A.is_chunked and A.epsilon == Matrix.epsilon
+        fits = A.dense_size() * (1 + A.is_operator) <= self.settings.memory
+        is_due = is_free and self.objective.is_plain and not asked.sweeps
+        return Reference(A) if is_due and has_entries and fits else None
 
     @cached_property
     def projected_cg(self) -> Projected:

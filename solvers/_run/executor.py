@@ -7,10 +7,12 @@ from solvers._checks import Breakdown, Singular
 from solvers._methods.engine import unchanged
 from solvers._methods.factors.inverse import Factors
 from solvers._methods.factors.options import Factorisation
+from solvers._methods.factors.reference import Reference
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Projected, Resources
 from solvers._result import Result, Status
 from solvers._run.checking.check import check, final_outcome
+from solvers._run.checking.rank import best_claim
 from solvers._run.iterating.iteration import Iteration
 from solvers._run.limits import default_maxiter
 from solvers._run.outcome import Outcome, Producer
@@ -53,12 +55,16 @@ def _carry_out(attempt: Attempt, runs: list[Run], resources: Resources) -> Break
     if isinstance(means, Projected):
         _project(attempt, means, runs, resources)
         return None
+    if isinstance(means, Reference):
+        return _compare(attempt, means, runs, resources)
     breakdowns = [_iterate(attempt, means, run, resources) for run in runs]
     return next(filter(None, reversed(breakdowns)), None)
 
 
 def _is_due(attempt: Attempt, run: Run, resources: Resources) -> bool:
     findings = run.findings | {Finding.SINGULAR} if resources.may_be_singular else run.findings
+    if Finding.RANK in findings:
+        return isinstance(attempt.means, Reference)
     if attempt.only_if and attempt.only_if not in findings:
         return False
     return (
@@ -76,7 +82,7 @@ def _iterate(
         return None
     source = Producer(means.method.name, means.settings.preconditioner)
     if attempt.is_too_slow:
-        _forgo(attempt, run, source)
+        _forgo(attempt, run, source, resources)
         return None
     run.call.begin(means.name, means.setup_cost)
     try:
@@ -95,7 +101,7 @@ def _iterate(
         if run.k > before:
             run.report(claim.source, run.k - before, _PAUSED)
     else:
-        outcome = check(attempt, run, claim, iteration.may_be_singular)
+        outcome = check(attempt, run, claim, resources, iteration.may_be_singular)
         _conclude(attempt, run, outcome, run.k - before)
     run.charge(run.call.stopwatch.lap())
     return None
@@ -117,7 +123,7 @@ def _factor(
     stopwatch = runs[0].call.stopwatch
     if attempt.is_too_slow:
         for run in runs:
-            _forgo(attempt, run, source_of(means))
+            _forgo(attempt, run, source_of(means), resources)
         return None
     runs[0].call.begin(means.name, 0 if means.forecast or means.is_ready else means.cost)
     try:
@@ -134,8 +140,42 @@ def _factor(
             _leave(attempt, run, source_of(means), 0, str(error))
         return Breakdown(*error.args)
     _refine(attempt, factors, math.inf, runs, resources)
-    for run in runs:
-        run.is_over |= means.is_last_resort
+    for run in runs if means.is_last_resort else ():
+        run.findings |= {Finding.RANK}
+    return None
+
+
+def _compare(
+    attempt: Attempt, means: Reference, runs: list[Run], resources: Resources
+) -> Breakdown | None:
+    """Find the reference's x, and give each run the better of that and its own."""
+    call, problem, source = runs[0].call, runs[0].side.problem, Producer("direct", means.name)
+    if attempt.is_too_slow:
+        for run in runs:
+            _forgo(attempt, run, source, resources)
+        return None
+    call.begin(means.name, means.work)
+    start = problem.start(columns := [run.side.column for run in runs])
+    try:
+        with call.stopwatch.in_method():
+            found = means.solve(start.residuals.vectors)
+    except Breakdown as error:
+        return Breakdown(*error.args)
+    for run, point in zip(
+        runs, problem.evaluate(start.X - found.solutions, columns).each(), strict=True
+    ):
+        run.start_trace(unchanged)
+        run.time()
+        run.k += 1
+        run.sum = run.sum + run.side.start.x[: run.sum.size]
+        run.work.add(run.k, means.work / len(runs), check=means.A.size)
+        if claim := best_claim(run, point, found):
+            run.least = None  # The claim has been weighed against it, with its rounding error.
+            _conclude(attempt, run, check(attempt, run, claim, resources), 1)
+        else:
+            run.last, run.is_over = run.reserve, True
+            run.report(source, 1, "its x is no better")
+        run.time()
     return None
 
 
@@ -151,7 +191,7 @@ def _refine(
         with stopwatch.in_method():
             claims = refine(factors, group, math.ceil(sweeps) if sweeps else most)
         for run, k, claim in zip(group, before, claims, strict=True):
-            outcome = check(attempt, run, claim)
+            outcome = check(attempt, run, claim, resources)
             is_open = not (outcome.status.solved or outcome.objection or run.is_spent)
             if is_open and attempt.budget < math.inf:
                 run.last = outcome
@@ -185,9 +225,9 @@ def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
     _leave(attempt, run, outcome.source, steps, ending)
 
 
-def _forgo(attempt: Attempt, run: Run, source: Producer) -> None:
+def _forgo(attempt: Attempt, run: Run, source: Producer, resources: Resources) -> None:
     claim = Outcome(Status.TIME_LIMIT, run.side.start, source)
-    run.last = run.last or check(attempt, run, claim)
+    run.last = run.last or check(attempt, run, claim, resources)
     _leave(attempt, run, source, 0, "it was predicted to overrun time_limit")
 
 

@@ -7,10 +7,13 @@ doubts here are those that rest on how x was found.
 import math
 from collections.abc import Callable
 
+from solvers._methods.factors.reference import Reference
 from solvers._plan.attempt import Attempt, Finding
+from solvers._plan.resources import Resources
 from solvers._problem.problem import Side
 from solvers._result import Status
 from solvers._run.checking.confirmation import neglects_short_rows
+from solvers._run.checking.rank import leaves_rank_in_doubt
 from solvers._run.checking.verdict import verdict
 from solvers._run.outcome import Met, Outcome
 from solvers._run.run import Run
@@ -21,7 +24,11 @@ _UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIV
 
 
 def check(
-    attempt: Attempt, run: Run, claim: Outcome, may_be_singular: Callable[[], bool] | None = None
+    attempt: Attempt,
+    run: Run,
+    claim: Outcome,
+    resources: Resources,
+    may_be_singular: Callable[[], bool] | None = None,
 ) -> Outcome:
     """The outcome of an attempt. An iteration passes its test for a null space."""
     outcome = verdict(run.side, claim, run.least)
@@ -40,6 +47,10 @@ def check(
     if status is Status.LEAST_SQUARES and Finding.OUTLIERS in run.findings:
         run.is_over = True
         return outcome._replace(status=Status.MAXITER, objection="its x fits the outliers too")
+    reference = None if isinstance(attempt.means, Reference) else resources.reference
+    if reference and not run.is_spent and leaves_rank_in_doubt(side, outcome, reference):
+        run.reserve, run.findings = outcome, run.findings | {Finding.RANK}
+        return outcome._replace(status=Status.MAXITER, objection=Finding.RANK.value)
     return outcome
 
 

@@ -50,6 +50,10 @@ class Proof:
         enough, first = max(course.goal.target(), _PROOF_MARGIN * floor), course.first
         if method.needs_positive_definite:
             least = null_part(A, first.residual, enough, steps, course.out_of_time)
+            # Rounding can feed CG a null vector that b does not have.
+            if least is not None and norm(least) > enough:
+                along = least / norm(least)
+                least = least if abs(along @ first.residual) > enough else 0 * least
         else:
             # If x can run off, its residual may be the rounding error of its length.
             origin = first if course.witness else now

@@ -1,0 +1,50 @@
+"""LAPACK's least-squares solution, as `numpy.linalg.lstsq` finds it, to hold other answers against.
+
+It scales nothing, and drops the singular values below ε·max(m, n) times the largest.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from solvers._checks import Breakdown
+from solvers._problem.matrix import Matrix
+from solvers._problem.work import svd_work
+from solvers._types import EPSILON, Floats
+
+
+class Truncated(NamedTuple):
+    solutions: Floats
+    largest: float
+    least: float
+    """The least singular value that was kept."""
+
+
+@dataclass(eq=False)
+class Reference:
+    """The solve by one dense copy of A, which it overwrites. It keeps no factors."""
+
+    A: Matrix
+    name = "lstsq"
+
+    @property
+    def work(self) -> float:
+        return svd_work(*self.A.shape)
+
+    @property
+    def cutoff(self) -> float:
+        return EPSILON * max(self.A.shape)
+
+    def solve(self, right_sides: Floats) -> Truncated:
+        A = self.A.with_entries()
+        A.check_entries()
+        copy = A.array.toarray(order="F") if A.sparse else np.array(A.array, float, order="F")
+        try:
+            X, _, rank, values = scipy.linalg.lstsq(
+                copy, right_sides, self.cutoff, overwrite_a=True, check_finite=False
+            )
+        except np.linalg.LinAlgError as error:
+            raise Breakdown("LAPACK's SVD did not converge") from error
+        return Truncated(X, float(values[0]), float(values[max(rank - 1, 0)]))
