@@ -85,6 +85,8 @@ class Matrix:
     damp = 0.0
     epsilon = EPSILON
     """The relative rounding error of a product with the matrix."""
+    stated_epsilon = EPSILON
+    """That error as the matrix's dtype promises it."""
     is_operator = is_chunked = False
     has_adjoint = True
     """Whether the matrix offers products with its transpose."""

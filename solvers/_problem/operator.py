@@ -18,6 +18,10 @@ _CALL_COST, _ENTRY_COST = 5e4, 50
 """A guess at the cost of a product: for its Python call, and for each entry of the two vectors."""
 _MISMATCH = 1e-5
 """Two sums that should be equal may differ by this share of their typical size, even in float32."""
+_SINGLE, _DOUBLE_AT_MOST = float(np.finfo(np.float32).eps), 1e-12
+"""Products that are linear only to more than the second number are not in double precision."""
+_ERROR_PER_MEAN = 8
+"""The largest rounding error is about this many times the measured mean."""
 
 
 def is_operator(A: Any) -> bool:
@@ -36,8 +40,9 @@ class Operator(Matrix):
         kind = np.dtype(getattr(given, "dtype", None) or float)
         self._given, self._is_complex = given, kind.kind == "c"
         self._complex_b, self._complex_x = complex_b, complex_x
-        if kind.kind in "fc":
-            self.epsilon = max(float(np.finfo(kind).eps), EPSILON)
+        self.stated_epsilon = (
+            max(float(np.finfo(kind).eps), EPSILON) if kind.kind in "fc" else EPSILON
+        )
         rows, columns = map(int, given.shape)
         m, n = self.shape = (1 + complex_b) * rows, (1 + complex_x) * columns
         self.name, self.complex_form, self.sparse, self.on_disk = "A", None, False, False
@@ -45,6 +50,19 @@ class Operator(Matrix):
         self.row_cost = self.pass_cost / m
         self._message = np.zeros(1 + max(m, n))
         self._listen()
+
+    @cached_property
+    def epsilon(self) -> float:  # type: ignore[override]
+        """The relative rounding error of a product, by the dtype or by a test of linearity.
+
+        An operator of type float64 may be made of parts that compute in float32.
+        """
+        if self.stated_epsilon > EPSILON:
+            return self.stated_epsilon
+        (u, v), (image_of_u, image_of_v) = self._probes(self.shape[1]).T[:2], self._images.T[:2]
+        total = image_of_u + image_of_v
+        error = norm(self.times(u + v) - total) / (norm(total) or 1.0)
+        return min(_ERROR_PER_MEAN * error, _SINGLE) if error > _DOUBLE_AT_MOST else EPSILON
 
     def _listen(self) -> None:
         answer, fail = partial(Operator._answer, proxy(self)), partial(self._message.fill, math.nan)
