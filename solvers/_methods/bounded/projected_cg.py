@@ -22,6 +22,8 @@ from solvers._types import Floats
 _SUFFICIENT_DECREASE = 0.1
 """A search takes a point that gains this share of what the slope promises."""
 _HALVINGS = 30
+_SAFELY_BELOW = 0.999
+"""A recurred residual meets the target at this share of it, so that the true one does too."""
 _HIDDEN_CONDITION = 1e6
 """The condition number assumed when allowing for rounding, as CG cannot tell the true one."""
 
@@ -74,7 +76,9 @@ class _ProjectedRounds(BoundedRounds):
         return np.where(g > 0, self.y > self.low, self.y < self.high)
 
     def _is_optimal(self, slope: Floats, residual: Floats, aim: float) -> bool:
-        size = norm(residual)
+        size, misfit = norm(residual), norm(self._A.misfit(self.y, residual))
+        if self.unit * misfit <= _SAFELY_BELOW * self.side.target:
+            return True
         if not (norm(slope) > self._cosine / 2 * size and size > aim):
             return True
         is_damped = self._A.damp > 0

@@ -171,6 +171,8 @@ class _Refinement:
                 self._settling[run] = Settling(run.side, factors)
             gap = Gap(*parts, gaps.tolerated)  # type: ignore[call-arg]
             status = self._settling[run].assess(point.x, size, gap, length, rounding)
+            if point.misfit <= self._problem.tolerance.atol:
+                status = Status.CONVERGED
             claims.append(
                 Outcome(
                     self._objective.status_of_fit(status or Status.MAXITER),
