@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers._problem.damping import damped_form, padded
 from solvers._problem.matrix import Matrix
-from solvers._problem.norms import norm
+from solvers._problem.norms import norm, reciprocal
 from solvers._problem.residuals import DampedResiduals, Residuals
 from solvers._result import Status
 from solvers._types import Floats
@@ -118,6 +118,10 @@ class Objective:
         """The ‖Ax − b‖ at which a run has converged."""
         return max(rtol * b_size, atol)
 
+    def hides_violation(self, A: Matrix, x: Floats, b: Floats, rtol: float, atol: float) -> bool:
+        """Whether x plainly fails in one row, however small its residual is beside all of b."""
+        return False
+
     def aim(self, target: float) -> float:
         """The residual that a solve with factors aims for, given the run's target."""
         return target
@@ -205,6 +209,18 @@ class Inequalities(Objective):
 
     def residuals(self, misfits: Residuals, X: Floats, X0: Floats) -> Residuals:
         return misfits.replaced(self.violations(misfits.vectors))
+
+    def hides_violation(self, A: Matrix, x: Floats, b: Floats, rtol: float, atol: float) -> bool:
+        """Each row must hold to half the digits of `rtol`, on the scale of its own terms.
+
+        As those may all be 0, the scale includes the least distance of any boundary from 0.
+        """
+        lengths = np.sqrt(A.row_squares)
+        distances = np.abs(b) * reciprocal(lengths)
+        least = distances[distances > 0].min(initial=math.inf)
+        scale = A.absolute_times(np.array(x)) + np.abs(b) + lengths * least
+        allowed = np.maximum(math.sqrt(max(rtol, A.epsilon)) * scale, atol)
+        return bool((np.abs(self.violations(A.times(x) - b)) > allowed).any())
 
 
 class Sparsest(Objective):

@@ -127,6 +127,16 @@ class Side:
         """The point whose error the errors of the iterates are relative to."""
         return self.problem.objective.reference(self.x0, self.start.x)
 
+    def is_met(self, x: Floats, misfit: float) -> bool:
+        """Whether x has converged, given ‖Ax − b‖."""
+        return misfit <= self.target and not self.hides_violation(x)
+
+    def hides_violation(self, x: Floats) -> bool:
+        problem = self.problem
+        if problem.objective.is_of_equations:
+            return False
+        return problem.objective.hides_violation(problem.A, x, self.b, *problem.tolerance[:2])
+
     def evaluate(self, x: Floats, misfit: Floats | None = None) -> Point:
         """The point x with its residual. Pass `misfit` if Ax − b is known."""
         known = None if misfit is None else Residuals(self.problem.A, misfit[:, None])

@@ -22,7 +22,7 @@ def verdict(side: Side, claim: Outcome, least: Met | None) -> Outcome:
     status, point = claim.status, claim.point
     if status is Status.ACCURATE:
         return claim
-    if point.misfit <= side.target:
+    if side.is_met(point.x, point.misfit):
         return claim if status is Status.CONVERGED else claim._replace(status=Status.CONVERGED)
     if status is Status.PRECISION_FLOOR and _has_vanished(side, point):
         return claim._replace(status=Status.CONVERGED, point=side.evaluate(0 * point.x))
@@ -49,6 +49,8 @@ def _has_vanished(side: Side, point: Point) -> bool:
 
 
 def _not_at_floor(side: Side, point: Point) -> str | None:
+    if side.hides_violation(point.x):
+        return "its x plainly violates an inequality"
     for exact in (False, True):  # The inexact floor needs no pass over A.
         if point.value <= side.allowance(point.x, exact=exact):
             return None
