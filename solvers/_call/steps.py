@@ -16,6 +16,7 @@ from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System
 from solvers._result import Result, Status
+from solvers._run.checking.doubts import warn_of
 from solvers._run.executor import execute
 from solvers._run.limits import Call
 from solvers._run.run import Run
@@ -79,7 +80,10 @@ class Setup:
             sides, seconds = max(self._sides, len(runs)), options.deadline.seconds
             case = Case(resources, sides, options.maxiter, tolerance.counts_steps, seconds, is_idle)
 
-            return _combined(execute(plan(case), runs, resources))
+            result = _combined(execute(plan(case), runs, resources))
+        if not options.study:
+            warn_of([run.doubt for run in runs])
+        return result
 
     def _resources_for(self, system: System, *, by_sweeps: bool) -> Resources:
         """The resources for this system, made on first use.

@@ -103,6 +103,9 @@ def _automatic(case: Case) -> Iterator[Attempt]:
             yield from race.up_to(case.cost(one))
         yield attempt
     yield from race.up_to(math.inf)
+    if resources.objective.is_plain and not (resources.A.is_operator or resources.asked.G):
+        # Kaczmarz's steps do not depend on the lengths of the rows.
+        yield Attempt(resources.untuned("kaczmarz"), only_if=Finding.DOUBT)
 
 
 def _by_cost(case: Case) -> list[Factorisation]:

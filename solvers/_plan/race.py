@@ -50,7 +50,7 @@ def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Att
         first = ["cg"] if "cg" in methods else [rivals.first_method(A)]
         methods = list(dict.fromkeys([*first, *["minres"] * A.is_symmetric, "cg_ls"]))
     for place, method in enumerate(methods):
-        attempt = Attempt(resources.untuned(method), budget, unless=(Finding.DOUBT,))
+        attempt = Attempt(resources.untuned(method), budget)
         attempt = attempt._replace(is_rival=first_races and not place)
         if method == "cg":
             yield from _definite(case, attempt)
@@ -74,9 +74,7 @@ def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
     """
     A, G = case.resources.A, means.settings.preconditioner
     is_too_slow = means.setup_cost > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
-    attempt = Attempt(
-        means, budget, _patience(case), unless=(Finding.DOUBT,), is_too_slow=is_too_slow
-    )
+    attempt = Attempt(means, budget, _patience(case), is_too_slow=is_too_slow)
     if approximation(G) and A.is_symmetric and A.graph.null_space:
         return attempt
     if means.method.finds_least_squares:

@@ -98,6 +98,11 @@ class Resources:
         self._paid_for: set[object] = set()
         self._iterations: dict[Any, Iterative] = {}
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the caller has left the choice of method, and of how far it goes, to "auto"."""
+        return self.asked.method.name == "auto" and not (self.asked.is_tuned or self.asked.sweeps)
+
     def unpaid(self, means: object, setup_work: float) -> float:
         """The work of a set-up the first time that it is asked for, and 0 after that."""
         is_new = means not in self._paid_for
@@ -153,11 +158,11 @@ class Resources:
     def reference(self) -> Reference | None:
         """The solve that has the last word on a plain system, if a dense copy of A fits."""
         A, asked = self.A, self.asked
-        is_free = asked.method.name in ("auto", "direct") and not asked.G
-        is_free |= named.is_factored(asked.G) and asked.method.name in ("auto", "cg_ls")
+        may_factor = asked.method.name in ("auto", "direct") and not asked.G
+        may_factor |= named.is_factored(asked.G) and asked.method.name in ("auto", "cg_ls")
         has_entries = not A.is_chunked and A.epsilon == Matrix.epsilon
         fits = A.dense_size() * (1 + A.is_operator) <= self.settings.memory
-        is_due = is_free and self.objective.is_plain and not asked.sweeps
+        is_due = may_factor and self.objective.is_plain and not asked.sweeps
         return Reference(A) if is_due and has_entries and fits else None
 
     @cached_property

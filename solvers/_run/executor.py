@@ -91,20 +91,29 @@ def _iterate(
         if work := resources.unpaid(means, preparation.setup_work):
             run.work.add(run.k, work)
         iteration = run.paused.pop(key, None) or Iteration(attempt, means, run, resources)
-        claim = iteration.go_on(attempt.budget)
+        outcome = _to_its_end(iteration, run, resources)
+        if outcome.objection == Finding.DOUBT.value and iteration.heed_short_rows():
+            outcome = _to_its_end(iteration, run, resources)
     except Breakdown as error:
         run.findings |= {Finding.DIVERGED}
         _leave(attempt, run, source, run.k - before, str(error))
         return Breakdown(*error.args)
     if iteration.is_paused:
-        run.paused[key], run.last = iteration, claim
+        run.paused[key], run.last = iteration, outcome
         if run.k > before:
-            run.report(claim.source, run.k - before, _PAUSED)
+            run.report(outcome.source, run.k - before, _PAUSED)
     else:
-        outcome = check(attempt, run, claim, resources, iteration.may_be_singular)
         _conclude(attempt, run, outcome, run.k - before)
     run.charge(run.call.stopwatch.lap())
     return None
+
+
+def _to_its_end(iteration: Iteration, run: Run, resources: Resources) -> Outcome:
+    """Iterate to a pause, or to an end that is then checked."""
+    claim = iteration.go_on(iteration.attempt.budget)
+    if iteration.is_paused:
+        return claim
+    return check(iteration.attempt, run, claim, resources, iteration.may_be_singular)
 
 
 def _project(attempt: Attempt, means: Projected, runs: list[Run], resources: Resources) -> None:

@@ -39,6 +39,8 @@ class Outcome(NamedTuple):
     error_estimate: float | None = None
     objection: str | None = None
     """Why x is no answer, although the attempt can do no better."""
+    doubt: str | None = None
+    """Why x may be wrong although it is an answer, and what to try."""
 
 
 class Met(NamedTuple):

@@ -11,6 +11,7 @@ from solvers._plan.attempt import Finding
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import AttemptReport, Result, Status
+from solvers._run.checking.doubts import doubt_about
 from solvers._run.iterating.error_stop import Neighbourhood, Wanted
 from solvers._run.limits import Call
 from solvers._run.outcome import Met, Outcome, Producer
@@ -40,6 +41,8 @@ class Run:
     ended: tuple[object, ...] = ()
     """The attempts that have been tried to their end, as pairs (means, deflates)."""
     reports: tuple[AttemptReport, ...] = ()
+    doubt: str | None = None
+    """Once the run has its result, what the caller should be warned of."""
     recorder: Recorder | None = None
     wanted: Wanted | None = None
     sum = np.empty(0)
@@ -74,7 +77,7 @@ class Run:
         """The status of an attempt that needs no step, or may take none."""
         if self._starts_accurate:
             return Status.ACCURATE
-        if self.side.start.misfit <= self.side.target:
+        if self.side.is_met(self.side.start.x, self.side.start.misfit):
             return Status.CONVERGED
         return (self.call.interruption or Status.MAXITER) if self.is_spent else None
 
@@ -133,6 +136,7 @@ class Run:
         if self.k == 0:
             side.problem.A.check_entries()
         _, misfit, x, source = returned
+        self.doubt = doubt_about(outcome, side.problem.A)
         if self.recorder:
             ends = side.start.misfit, last.point.misfit
             rows = self.with_average(last.point.x)

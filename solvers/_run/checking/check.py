@@ -4,7 +4,6 @@ An attempt ends with a claim. The `verdict` judges its x on the caller's own pro
 doubts here are those that rest on how x was found.
 """
 
-import math
 from collections.abc import Callable
 
 from solvers._methods.factors.reference import Reference
@@ -12,12 +11,19 @@ from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Resources
 from solvers._problem.problem import Side
 from solvers._result import Status
-from solvers._run.checking.confirmation import neglects_short_rows
+from solvers._run.checking.confirmation import neglect
 from solvers._run.checking.rank import leaves_rank_in_doubt
 from solvers._run.checking.verdict import verdict
 from solvers._run.outcome import Met, Outcome
 from solvers._run.run import Run
 
+_ROW_SLACK = 1e4
+"""With unit rows, a residual may be this many times the tolerance before it casts doubt."""
+_SHORT_ROWS = (
+    "x meets the tolerance only because a few long rows make up nearly all of b, and the short "
+    "rows could not be solved, so x may be wrong. Divide each row of A and b by the row's length, "
+    "or raise maxiter, time_limit or memory"
+)
 _CLEARLY_BETTER = 2
 """An earlier iterate replaces the last of an unfinished run if it is this many times better."""
 _UNFINISHED = Status.MAXITER, Status.TIME_LIMIT, Status.INCONSISTENT, Status.DIVERGED
@@ -33,17 +39,18 @@ def check(
     """The outcome of an attempt. An iteration passes its test for a null space."""
     outcome = verdict(run.side, claim, run.least)
     status, side = outcome.status, run.side
-    if may_be_singular and status.solved and status is not Status.ACCURATE and _has_stepped(run):
-        if attempt.needs_full_rank and may_be_singular():
-            # Without an adjoint, there may be no other attempt to follow this one.
-            run.reserve = run.reserve if side.problem.A.has_adjoint else outcome
-            run.least = None  # The iterates so far lead to the wrong one of many solutions.
-            objection = Finding.SINGULAR.value
-            return Outcome(Status.MAXITER, side.start, outcome.source, objection=objection)
-        can_factor = attempt.budget < math.inf and not side.problem.objective.has_one_answer
-        if can_factor and status is Status.CONVERGED and neglects_short_rows(side, outcome.point):
-            run.reserve, run.findings = outcome, run.findings | {Finding.DOUBT}
-            return outcome._replace(status=Status.MAXITER, objection=Finding.DOUBT.value)
+    is_examined = status.solved and status is not Status.ACCURATE and _has_stepped(run)
+    if may_be_singular and is_examined and attempt.needs_full_rank and may_be_singular():
+        # Without an adjoint, there may be no other attempt to follow this one.
+        run.reserve = run.reserve if side.problem.A.has_adjoint else outcome
+        run.least = None  # The iterates so far lead to the wrong one of many solutions.
+        return Outcome(Status.MAXITER, side.start, outcome.source, objection=Finding.SINGULAR.value)
+    if status is Status.CONVERGED and run.k and resources.is_free and _is_doubtful(side, outcome):
+        reserve = run.reserve if Finding.DOUBT in run.findings else None
+        if not reserve or neglect(side, outcome.point) < neglect(side, reserve.point):
+            run.reserve = outcome._replace(doubt=_SHORT_ROWS)
+        run.findings |= {Finding.DOUBT}
+        return outcome._replace(status=Status.MAXITER, objection=Finding.DOUBT.value)
     if status is Status.LEAST_SQUARES and Finding.OUTLIERS in run.findings:
         run.is_over = True
         return outcome._replace(status=Status.MAXITER, objection="its x fits the outliers too")
@@ -52,6 +59,17 @@ def check(
         run.reserve, run.findings = outcome, run.findings | {Finding.RANK}
         return outcome._replace(status=Status.MAXITER, objection=Finding.RANK.value)
     return outcome
+
+
+def _is_doubtful(side: Side, outcome: Outcome) -> bool:
+    """Whether x may be wrong although it meets `rtol`. Whoever sets `atol` has judged that."""
+    problem, inverse = side.problem, outcome.source.inverse
+    if not problem.objective.is_plain or outcome.point.misfit <= problem.tolerance.atol:
+        return False
+    if outcome.source.method == "direct" or problem.A.is_chunked:
+        return False  # Exact factors are not misled by the lengths of the rows.
+    is_sure = inverse and (outcome.error_estimate or 0) <= _ROW_SLACK * problem.tolerance.rtol
+    return not is_sure and neglect(side, outcome.point) > _ROW_SLACK
 
 
 def _has_stepped(run: Run) -> bool:
@@ -68,7 +86,7 @@ def final_outcome(run: Run, cut_short_by: Status | None) -> tuple[Outcome, Met]:
     outcome = last._replace(status=cut_short_by) if cut_short_by else last
     outcome = run.reserve if run.reserve and not outcome.status.solved else outcome
     if outcome.status in _UNFINISHED and (better := _better_than(outcome, run.side, run.least)):
-        status = Status.CONVERGED if better.misfit <= run.side.target else outcome.status
+        status = Status.CONVERGED if run.side.is_met(better.x, better.misfit) else outcome.status
         return outcome._replace(status=status, error_estimate=None), better
     point = outcome.point
     return outcome, Met(point.value, point.misfit, point.x, outcome.source)

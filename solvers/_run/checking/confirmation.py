@@ -30,8 +30,6 @@ null vector once in a thousand times."""
 _PROBE_PATIENCE, _SOLVE_PATIENCE = 10, 3
 """How many times harder a random right side may be than the caller's: for CG, and for the iteration
 that has solved the caller's."""
-_ROW_SLACK = 1e4
-"""With unit rows, a residual may be this many times the tolerance before it casts doubt."""
 
 
 def _is_strictly_dominant(A: Matrix) -> bool:
@@ -93,10 +91,10 @@ def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: floa
     return v is None or norm(roots * v) > _PROBE_LEFT
 
 
-def neglects_short_rows(side: Side, point: Point) -> bool:
-    """Whether the tolerance is met only because a few long rows make up all of b."""
-    if not side.b_size:
-        return False
+def neglect(side: Side, point: Point) -> float:
+    """How many times the tolerance the residual would be, if all rows had the same length."""
+    if not (side.b_size and side.target):
+        return 0.0
     scale = np.sqrt(reciprocal(side.problem.A.row_squares))
-    allowed = _ROW_SLACK * side.target / side.b_size * norm(scale * side.b)
-    return norm(scale * point.residuals.vectors[:, point.column]) > allowed
+    allowed = side.target / side.b_size * norm(scale * side.b)
+    return norm(scale * point.residuals.vectors[:, point.column]) / (allowed or math.inf)

@@ -13,7 +13,10 @@ from solvers._run.criteria.growth import Growth
 from solvers._run.criteria.least_squares import LeastSquares
 from solvers._run.criteria.no_solution import Divergence, EmptyRows, Inconsistency, Proof
 from solvers._run.criteria.outliers import Inliers
-from solvers._run.criteria.residual import Patience, RoundingFloor, Target
+from solvers._run.criteria.residual import EveryRow, Patience, RoundingFloor, Target
+
+_SWEEPS_IN_DOUBT = 1000
+"""Work on a doubted x ends after this many sweeps without progress."""
 
 
 def criteria_for(
@@ -35,6 +38,9 @@ def _members(
     objective: Objective, course: Course, means: Iterative, patience: float
 ) -> list[Criterion]:
     method, rule = means.method, means.preparation.rule
+    if course.goal.heeds_short_rows:
+        every_row, longest = EveryRow(course), _SWEEPS_IN_DOUBT * course.sweep
+        return [every_row, Patience(every_row.halvings, min(patience, longest))]
     growth = Growth(course, is_semidefinite=method.needs_positive_definite)
     floor = RoundingFloor(course, growth)
     proof = Proof(course, method, floor)

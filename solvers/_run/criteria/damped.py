@@ -11,8 +11,7 @@ from solvers._result import Status
 from solvers._run.certificate import least_squares_fit
 from solvers._run.checking.verdict import allowed_gap
 from solvers._run.criteria.criterion import Assessment, Course, Criterion, Iterate
-from solvers._run.criteria.no_solution import DIVERGENT_GROWTH
-from solvers._run.criteria.residual import Halvings
+from solvers._run.criteria.residual import DIVERGENT_GROWTH, Halvings
 from solvers._types import Floats
 
 _SHORTEST_PROOF = 100

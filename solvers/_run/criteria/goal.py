@@ -20,6 +20,8 @@ class Goal:
     b: Floats
     rtol: float
     atol: float
+    heeds_short_rows: bool = False
+    """Whether the tolerance must be met with rows of unit length too."""
 
     @property
     def objective(self) -> Objective:
@@ -33,6 +35,11 @@ class Goal:
     def residual(self, product: Floats) -> Floats:
         """The part of Ax − b that counts, given Ax."""
         return self.objective.violations(product - self.b)
+
+    def is_met(self, x: Floats, residual: Floats) -> bool:
+        """Whether the residual alone ends a run."""
+        is_small = norm(residual) <= self.target() and not self.heeds_short_rows
+        return is_small and not self.side.hides_violation(x)
 
     def distances(self, residual: Floats) -> Floats:
         """The residuals as they would be with rows of unit length."""

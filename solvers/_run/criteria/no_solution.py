@@ -12,11 +12,9 @@ from solvers._result import Status
 from solvers._run.certificate import least_squares_fit, null_part
 from solvers._run.criteria.criterion import SHORTEST_PROOF, Assessment, Course, Criterion, Iterate
 from solvers._run.criteria.growth import Growth
-from solvers._run.criteria.residual import RoundingFloor
+from solvers._run.criteria.residual import DIVERGENT_GROWTH, RoundingFloor
 from solvers._types import Floats
 
-DIVERGENT_GROWTH = 1e10
-"""A run has diverged once its distances to the equations have grown by this factor."""
 _PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
 """What a step of the proof is charged, in passes and multiply-adds. It takes two passes, so this
 keeps the proof to a quarter of the work."""

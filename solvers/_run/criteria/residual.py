@@ -12,6 +12,8 @@ from solvers._run.criteria.criterion import Assessment, Course, Criterion, Itera
 from solvers._run.criteria.growth import Growth
 from solvers._types import Floats
 
+DIVERGENT_GROWTH = 1e10
+"""A run has diverged once its distances to the equations have grown by this factor."""
 _STALLED_SWEEPS = 5
 """A stall takes at least this many sweeps without progress. Fewer can be bad luck in the draws."""
 _MISSED_HALVINGS = 4
@@ -56,7 +58,7 @@ class Target(Criterion):
         return Assessment(None, self._first, self._target / self._first)
 
     def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
-        if now.size <= self._target:
+        if now.size <= self._target and not self._goal.side.hides_violation(now.x):
             return Assessment(Status.CONVERGED)
         self._goal.A.check_entries()
         return Assessment(None, now.size, self._target / now.size, now.size / self._first)
@@ -106,6 +108,33 @@ class RoundingFloor(Criterion):
         if size <= NEAR_FLOOR * floor:
             floor = self._goal.objective.rounding(A, x, self._goal.b, rows)
         return min(floor, MEANINGFUL_FLOOR * (A.frobenius * self._x0_size + b_size))
+
+
+class EveryRow(Criterion):
+    """The tolerance is met with rows of unit length too, so that long rows hide no error."""
+
+    def __init__(self, course: Course) -> None:
+        self._goal = goal = course.goal
+        self._target = goal.target() / goal.size(ALL_ROWS) * norm(goal.distances(goal.b))
+        self._first = norm(goal.distances(course.first.residual))
+        self.halvings = Halvings(self._first, course.sweep)
+
+    def at_start(self, so_far: Assessment) -> Assessment:
+        return Assessment(None, self._first, self._target / self._first)
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        goal, size = self._goal, norm(self._goal.distances(now.residual))
+        if not size <= DIVERGENT_GROWTH * self._first:
+            return Assessment(Status.DIVERGED)
+        self.halvings.note(now.k, size)
+        is_met = size <= self._target
+        if not is_met and self.halvings.stalled(now.k):
+            terms = goal.A.absolute_times(now.x) + np.abs(goal.b)
+            is_met = size <= NEAR_FLOOR * goal.A.epsilon * norm(goal.distances(terms))
+        if is_met and now.size <= goal.target():
+            return Assessment(Status.CONVERGED)
+        remaining = min(self._target / size, goal.target() / now.size)
+        return Assessment(None, size, remaining, size / self._first)
 
 
 class Patience(Criterion):

@@ -10,7 +10,7 @@ from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import Engine, Origin
 from solvers._methods.factors.inverse import FINE_CUTOFF
 from solvers._methods.krylov.descent import least_cosine
-from solvers._plan.attempt import Attempt
+from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
 from solvers._problem.norms import norm
@@ -68,7 +68,17 @@ class Iteration:
             if norm(least) <= max(goal.target(), NEAR_FLOOR * side.rounding(self._x)):
                 least = None
         self._least = least
-        self._aim_at(goal if least is None else self._deflated(goal, least))
+        goal = goal if least is None else self._deflated(goal, least)
+        self._aim_at(
+            replace(goal, heeds_short_rows=True) if Finding.DOUBT in run.findings else goal
+        )
+
+    def heed_short_rows(self) -> bool:
+        """Aim to solve the short rows too, from the present x. False if that was the aim."""
+        if self._goal.heeds_short_rows:
+            return False
+        self._aim_at(replace(self._goal, heeds_short_rows=True))
+        return True
 
     def _deflated(self, goal: Goal, least: Floats) -> Goal:
         """The goal with the least residual taken off b: a consistent system, for any method."""
@@ -86,7 +96,7 @@ class Iteration:
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
         self._status = run.status_at_start() if self._x is self._x0 else None
-        if self._status is not Status.ACCURATE and norm(self._residual) <= goal.target():
+        if self._status is not Status.ACCURATE and goal.is_met(self._x, self._residual):
             self._status = Status.CONVERGED
         self._criteria = None
         if self._status:
@@ -170,7 +180,7 @@ class Iteration:
             if interruption and status in (None, Status.MAXITER):
                 status = interruption
         self._observer.suspend()
-        if status is not Status.ACCURATE and norm(self._residual) <= self._goal.target():
+        if status is not Status.ACCURATE and self._goal.is_met(self._x, self._residual):
             return Status.CONVERGED
         if status or run.k < last_step:
             return status

@@ -12,7 +12,7 @@ import numpy as np
 from solvers._kernels.loop import Thresholds
 from solvers._plan.resources import Iterative
 from solvers._run.criteria.criterion import Assessment
-from solvers._run.criteria.no_solution import DIVERGENT_GROWTH
+from solvers._run.criteria.residual import DIVERGENT_GROWTH
 
 _CHECK_OVERHEAD = 3e5
 """The cost of the Python code in one check, in multiply-adds."""

@@ -1,0 +1,49 @@
+"""The warnings about a result: why its x may be wrong or inexact, and what to try."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from itertools import takewhile
+
+from scipy.linalg import LinAlgWarning
+
+from solvers._problem.matrix import Matrix
+from solvers._result import Status
+from solvers._run.outcome import Outcome
+
+_LIMITED_BY_ROUNDING = Status.PRECISION_FLOOR, Status.LEAST_SQUARES, Status.MAXITER
+
+
+def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
+    if outcome.doubt:
+        return outcome.doubt
+    if outcome.status in _LIMITED_BY_ROUNDING and A.epsilon > A.stated_epsilon:
+        return (
+            f"The products with A are exact only to about {A.epsilon:.0e}, as in single precision, "
+            "and that limits the accuracy of x. Compute every part of A in float64, or give A the "
+            "dtype float32 to accept this"
+        )
+    is_fit = outcome.status.solved and outcome.status not in (Status.ACCURATE, Status.SWEPT)
+    if is_fit and outcome.source.method in ("direct", "cg_ls") and _has_no_digit(outcome):
+        return (
+            "A is so ill-conditioned that x may have no correct digit, although its residual is "
+            "sound. To choose a stable x, pass damp, such as 1e-8 times the norm of A, or use a "
+            "better conditioned basis"
+        )
+    return None
+
+
+def _has_no_digit(outcome: Outcome) -> bool:
+    # An iteration gives only a bound, which says little.
+    return bool(outcome.source.preconditioner) and (outcome.error_estimate or 0) >= 1
+
+
+def warn_of(doubts: Sequence[str | None]) -> None:
+    """Warn once of each doubt among the right-hand sides, at the line that called the solver."""
+    for doubt in dict.fromkeys(filter(None, doubts)):
+        share = f" (for {doubts.count(doubt)} of {len(doubts)} right-hand sides)" * (
+            len(doubts) > 1
+        )
+        modules = (frame.frame.f_globals.get("__name__", "") for frame in inspect.stack(0))
+        depth = len(list(takewhile(lambda name: name.startswith("solvers."), modules)))
+        warnings.warn(doubt + share, LinAlgWarning, stacklevel=depth + 1)
