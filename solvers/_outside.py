@@ -73,7 +73,11 @@ class OutsideCriteria:
 
     def is_optimum(self, k: int, x: Any) -> bool:
         """Whether x is known to be a least-squares solution, whatever the iterates before it."""
-        is_judged = self._objective.has_one_answer or not self._waits
+        is_judged = (
+            self._objective.has_one_answer
+            or not self._waits
+            or self._goal.side.problem.tolerance.gtol > 0
+        )
         return is_judged and self.status(k, x, is_last=False) is Status.LEAST_SQUARES
 
     def status(self, k: int, x: Any, *, is_last: bool) -> Status | None:

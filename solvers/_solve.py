@@ -67,6 +67,7 @@ def solve(
     progress: bool = False,
     inequalities: bool | ArrayLike = False,
     l1: float = 0.0,
+    gtol: float = 0.0,
 ) -> Result:
     """Solve Ax = b, or fit it by least squares, and say how far to trust x.
 
@@ -113,6 +114,8 @@ def solve(
             a boolean for each row, the rows that are marked false stay equations. `rtol` is then
             relative to the residual of x = 0.
         l1: Find the solution that minimises l1·‖x‖₁ + ½‖x − x0‖², which is sparse for a large `l1`.
+        gtol: Also end an iteration, as "least_squares", once ‖Aᵀr‖ ≤ gtol·‖A‖·‖r‖ for r = Ax − b.
+            This is the test of LSQR's `atol`, for a noisy fit that need not be exact.
 
     Returns:
         A `Result`. Its `status` says why the run ended, and `solved` whether x is an answer.
@@ -121,6 +124,9 @@ def solve(
     Raises:
         ValueError: An argument has a bad value, or the combination is not supported.
         TypeError: An argument has the wrong type.
+
+    Warns:
+        scipy.linalg.LinAlgWarning: x is an answer, but may be wrong. The warning says why.
 
     Reference:
         Morshed, Ahmad and Noor-E-Alam, Stochastic Steepest Descent Methods for Linear Systems:
@@ -146,7 +152,7 @@ def solve(
         ),
     )
     request = checked_request(
-        rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro, progress
+        rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro, progress, gtol
     )
     return setup.solve(b, x0, x_star, request, stopwatch)
 
@@ -210,6 +216,7 @@ class Solver:
         error_tol: float | None = None,
         cesaro: bool = False,
         progress: bool = False,
+        gtol: float = 0.0,
     ) -> Result:
         """Solve Ax = b for this solver's A, and return a `Result`.
 
@@ -229,5 +236,6 @@ class Solver:
                 error_tol,
                 cesaro,
                 progress,
+                gtol,
             )
             return self._setup.solve(b, x0, x_star, request, stopwatch)

@@ -73,6 +73,7 @@ def solve_one(config: Config, library: Library) -> int:
             sweeps=config.solver.sweeps,
             rtol=config.solver.rtol,
             atol=config.solver.atol,
+            gtol=config.solver.gtol or 0.0,
             maxiter=config.solver.budget(name),
             time_limit=config.solver.time_limit,
             seed=0,

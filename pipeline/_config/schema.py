@@ -85,6 +85,9 @@ class SolverConfig:
     """A run has converged once ‖Ax − b‖ ≤ max(rtol ‖b‖, atol)."""
     atol: float = 0.0
     """The absolute tolerance in that test."""
+    gtol: float | None = None
+    """An iteration also ends, as `least_squares`, once ‖Aᵀr‖ ≤ gtol ‖A‖ ‖r‖: see [a rough
+    fit](statuses.md#a-rough-fit)."""
     maxiter: int | None = None
     """The budget in steps. Unset, it is that of `solve`, or 10⁶ for other solvers. Setting it drops
     any inherited `maxiter_for`."""

@@ -47,7 +47,7 @@ def versions_of(
     }
     if not config.times_whole_calls:
         versions[ALONE_KEY] = "yes"
-    for key in ("cutoff", "error_tol", "epochs"):
+    for key in ("cutoff", "error_tol", "epochs", "gtol"):
         if (value := getattr(solver, key)) is not None:
             versions["solver"] += f" {key}={value}"
     for key in ("stop_below", "stop_above"):

@@ -179,6 +179,7 @@ class Work:
             error_tol=self.solver.error_tol,
             rtol=self.solver.rtol,
             atol=self.solver.atol,
+            gtol=self.solver.gtol or 0.0,
             maxiter=job.maxiter,
             time_limit=self.solver.time_limit,
             trace=study,

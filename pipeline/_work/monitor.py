@@ -62,10 +62,13 @@ class ConvergenceMonitor:
         self.target = max(self.rtol * size, limits.atol)
         self.maxiter = _DEFAULT_MAXITER if maxiter is None else maxiter
         self._time_limit = limits.time_limit or math.inf
-        has_goal = limits.rtol or limits.atol or limits.error_tol is not None or metrics.can_stop
-        self.tested = TESTED_STEPS if limits.rtol or limits.atol else Even(2**62)
+        is_on_residual = limits.rtol or limits.atol or limits.gtol
+        has_goal = is_on_residual or limits.error_tol is not None or metrics.can_stop
+        self.tested = TESTED_STEPS if is_on_residual else Even(2**62)
         """The steps between the checkpoints at which the residual is to be judged too."""
-        tolerance = Tolerance(limits.rtol, limits.atol, not has_goal and maxiter is not None)
+        tolerance = Tolerance(
+            limits.rtol, limits.atol, not has_goal and maxiter is not None, limits.gtol or 0.0
+        )
         self._criteria = OutsideCriteria(
             A, system.b, system.x0, tolerance, system.damp, system.inequalities, bounds
         )

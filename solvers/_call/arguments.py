@@ -108,6 +108,7 @@ def checked_request(
     error_tol: Any,
     cesaro: Any,
     progress: Any,
+    gtol: Any,
 ) -> Request:
     if callback is not None and not callable(callback):
         raise TypeError(f"callback is {callback!r}: pass a function of one argument, or None")
@@ -132,6 +133,9 @@ def checked_request(
         error_tol=None if error_tol is None else check_non_negative("error_tol", error_tol),
     )
     rtol, atol = check_non_negative("rtol", rtol), check_non_negative("atol", atol)
-    has_no_tolerance = rtol == atol == 0 and error_tol is None and not (study and study.is_reached)
+    gtol = check_number("gtol", gtol, "of at least 0 and below 1", lambda value: 0 <= value < 1)
+    has_no_tolerance = (
+        rtol == atol == gtol == 0 and error_tol is None and not (study and study.is_reached)
+    )
     counts_steps = sweeps is not None or (has_no_tolerance and maxiter is not None)
-    return Request(Tolerance(rtol, atol, counts_steps), options)
+    return Request(Tolerance(rtol, atol, counts_steps, gtol), options)

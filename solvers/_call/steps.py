@@ -16,6 +16,7 @@ from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System
 from solvers._result import Result, Status
+from solvers._rules import Quantile
 from solvers._run.checking.doubts import warn_of
 from solvers._run.executor import execute
 from solvers._run.limits import Call
@@ -62,6 +63,11 @@ class Setup:
         if options.error_tol is not None and x_star is None:
             raise ValueError(
                 "error_tol is given, but no x_star to measure the error from: pass both"
+            )
+        if tolerance.gtol and (objective.needs_rows or isinstance(settings.rule, Quantile)):
+            raise ValueError(
+                "gtol ends a least-squares fit, but inequalities, l1 and the Quantile rule seek "
+                "another x: leave out gtol"
             )
         if options.study and options.study.method_alone:
             stopwatch = MethodStopwatch()

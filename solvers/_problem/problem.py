@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers._problem.matrix import Matrix
-from solvers._problem.norms import norm, norms
+from solvers._problem.norms import norm, norms, reciprocal
 from solvers._problem.objective import Objective
 from solvers._problem.residuals import Columns, Residuals
 from solvers._types import Floats
@@ -16,6 +16,8 @@ NEAR_FLOOR = 50
 """Momentum and long rows keep a residual up to this many times above its own rounding error."""
 MEANINGFUL_FLOOR = 1e-4
 """Rounding error is allowed up to this share of the data. Beyond that, x is too large to judge."""
+_POWER_STEPS = 3
+"""This many steps of the power method come within a small factor of ‖A‖."""
 
 
 class Tolerance(NamedTuple):
@@ -24,6 +26,7 @@ class Tolerance(NamedTuple):
     counts_steps: bool
     """Whether a run never ends for lack of progress: with `sweeps`, or `maxiter` and no
     tolerance."""
+    gtol: float = 0.0
 
 
 class Point(NamedTuple):
@@ -97,6 +100,19 @@ class Problem:
         """How far a unit step in each unknown moves the objective's residual."""
         return self.objective.lengths(self.A)
 
+    def norm_after(self, steps: float) -> float:
+        """‖A‖ for `gtol`. As in LSQR, it grows with the steps, up to the Frobenius norm."""
+        spectral, frobenius = self._norms
+        return min(spectral * math.sqrt(max(steps / 2, 1)), frobenius)
+
+    @cached_property
+    def _norms(self) -> tuple[float, float]:
+        form = self.objective.form(self.A, stacked=True)
+        vector = np.random.default_rng(0).standard_normal(form.shape[1])
+        for _ in range(_POWER_STEPS):
+            vector = form.normal_times(vector / (norm(vector) or 1))
+        return math.sqrt(norm(vector)), norm(self.lengths)
+
 
 class Side:
     """One right-hand side of a problem."""
@@ -141,6 +157,19 @@ class Side:
         """The point x with its residual. Pass `misfit` if Ax − b is known."""
         known = None if misfit is None else Residuals(self.problem.A, misfit[:, None])
         return self.problem.evaluate(x[:, None], [self.column], known).each()[0]
+
+    def slopes(self, point: Point) -> Floats:
+        """The objective's `slopes` at a point."""
+        (gradient, unit), lengths = point.gradient(), self.problem.lengths
+        return self.problem.objective.slopes(
+            point.x, gradient * reciprocal(lengths) * unit, lengths
+        )
+
+    def gradient_to_go(self, point: Point, steps: float) -> float:
+        """The factor by which the gradient must yet fall to meet `gtol`. From 1 on, it does."""
+        problem, size = self.problem, norm(self.slopes(point) * self.problem.lengths)
+        allowed = problem.tolerance.gtol * problem.norm_after(steps) * point.value
+        return allowed / size if size else math.inf
 
     def rounding(self, x: Floats, *, exact: bool = False) -> float:
         """ε‖|A||x| + |b|‖, the rounding error of the objective's value.

@@ -91,6 +91,7 @@ def _iterate(
         if work := resources.unpaid(means, preparation.setup_work):
             run.work.add(run.k, work)
         iteration = run.paused.pop(key, None) or Iteration(attempt, means, run, resources)
+        iteration.attempt = attempt  # A paused one has a larger budget now.
         outcome = _to_its_end(iteration, run, resources)
         if outcome.objection == Finding.DOUBT.value and iteration.heed_short_rows():
             outcome = _to_its_end(iteration, run, resources)

@@ -151,7 +151,8 @@ def audit(seed):
     allowed = {"converged": target, "precision_floor": 0}.get(status, 1.05 * least)
     if ours > allowed + 500 * floor:
         return "false status", words
-    is_grown = judged(A, b, result.x)[1] > 1e4 * floor and ours > least / 1.05
+    own_floor = judged(A, b, result.x)[1]
+    is_grown = own_floor > 1e4 * floor and ours + own_floor > least
     return "grown" if is_grown and status != "converged" else "right", words
 
 

@@ -57,9 +57,7 @@ def test_a_plan_can_be_printed_and_builds_nothing(monkeypatch):
 
     monkeypatch.setattr(Factorisation, "build", lambda _: pytest.fail("it has factored"))
     monkeypatch.setattr("solvers._call.steps.execute", show)
-    with pytest.raises(
-        LookupError, match=r"(?s)^cg, within .*\nsparse\n.*\ncg_ls, unless long rows"
-    ):
+    with pytest.raises(LookupError, match=r"(?s)^cg, within .*\nsparse\n.*\ncg_ls"):
         solve(laplacian(150, 150, shift=1e-9), np.ones(22_500))
 
 

@@ -47,6 +47,8 @@ def _rule(runs: Runs, status: str) -> str:
         return f"{'a violation ‖(Ax − b)⁺‖' if is_one_sided else '‖Ax − b‖'} ≤ {target}"
     if status == "outliers_rejected":
         return f"‖Ax − b‖ ≤ {target} on the equations without outliers"
+    if status == "least_squares" and (gtol := runs.results.solver.get("gtol")):
+        return f"a gradient of at most {gtol:g} ‖A‖ times the residual"
     if status == "least_squares" and is_damped:
         return f"the damped least-squares solution, its gradient down to {rtol:g} of the first"
     return {

@@ -213,7 +213,7 @@ class Results:
         finished = ("accurate",) if self.stops_on_error else FINISHED
         self._variables["finished"] = np.isin(self.variable("status"), finished)
         # Without a tolerance, a sweep asks for a number of steps: taking them is no failure.
-        self.has_tolerance = self.stops_on_error or any(
+        self.has_tolerance = bool(self.stops_on_error or self.solver.get("gtol")) or any(
             self.solver.get(name) != 0 for name in ("rtol", "atol")
         )
         as_asked = (

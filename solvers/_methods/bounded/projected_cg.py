@@ -53,7 +53,12 @@ class _ProjectedRounds(BoundedRounds):
         super().__init__(factors, side)
         self._A, self._cosine = factors.A, least_cosine(factors.A)
         gradient, unit = side.start.gradient()
-        self._first_gradient = unit * norm(gradient)
+        self._first_gradient, self._taken = unit * norm(gradient), 0
+
+    def step(self, aims: Floats) -> bool:
+        has_ended = super().step(aims)
+        self._taken += 1
+        return has_ended
 
     def begin(self, X: Floats, residuals: Residuals) -> Gaps:
         gaps, g = super().begin(X, residuals), self.gradient(residuals)
@@ -79,6 +84,11 @@ class _ProjectedRounds(BoundedRounds):
         size, misfit = norm(residual), norm(self._A.misfit(self.y, residual))
         if self.unit * misfit <= _SAFELY_BELOW * self.side.target:
             return True
+        problem = self.side.problem
+        if gtol := problem.tolerance.gtol:
+            allowed = _SAFELY_BELOW * gtol * problem.norm_after(self._taken) * size
+            if norm(slope * self.lengths) <= allowed:
+                return True
         if not (norm(slope) > self._cosine / 2 * size and size > aim):
             return True
         is_damped = self._A.damp > 0

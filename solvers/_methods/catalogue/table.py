@@ -112,7 +112,7 @@ METHODS: Mapping[str, Method] = {
     for method in [
         _varying(
             name="auto",
-            revision=5,
+            revision=6,
             takes_inequalities=True,
             takes_l1=True,
             takes_G=False,
@@ -156,6 +156,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _untuned(
             name="cg",
+            revision=2,
             _prepare=partial(descent.prepare, conjugate=True),
             _steps=square.conjugate_gradients,
             takes_operator=True,
@@ -164,7 +165,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _untuned(
             name="cg_ls",
-            revision=3,
+            revision=4,
             _prepare=partial(descent.prepare, conjugate=True, normal=True),
             _applies_factors=True,
             _stacks=True,
@@ -173,8 +174,8 @@ METHODS: Mapping[str, Method] = {
             finds_least_squares=True,
             takes_complex=True,
         ),
-        _square(name="minres", _steps=square.minres, needs_symmetric=True),
-        _square(name="bicgstab", _steps=square.bicgstab),
+        _square(name="minres", revision=2, _steps=square.minres, needs_symmetric=True),
+        _square(name="bicgstab", revision=2, _steps=square.bicgstab),
         _projecting(
             name="block_kaczmarz",
             _recipe=recipes.block_kaczmarz,
@@ -221,7 +222,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _varying(
             name="direct",
-            revision=2,
+            revision=3,
             _stacks=True,
             takes_damp=True,
             finds_least_squares=True,

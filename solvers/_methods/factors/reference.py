@@ -14,6 +14,9 @@ from solvers._problem.matrix import Matrix
 from solvers._problem.work import svd_work
 from solvers._types import EPSILON, Floats
 
+NO_GAP = 1e-3
+"""If the weakest direction that is kept is within this factor of the cutoff, so may the next be."""
+
 
 class Truncated(NamedTuple):
     solutions: Floats

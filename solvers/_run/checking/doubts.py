@@ -7,11 +7,14 @@ from itertools import takewhile
 
 from scipy.linalg import LinAlgWarning
 
+from solvers._methods.factors.reference import NO_GAP
 from solvers._problem.matrix import Matrix
 from solvers._result import Status
 from solvers._run.outcome import Outcome
 
 _LIMITED_BY_ROUNDING = Status.PRECISION_FLOOR, Status.LEAST_SQUARES, Status.MAXITER
+_ILL = 1e7
+"""From about this condition number on, the rounding of a noisy fit can exceed ‖x‖."""
 
 
 def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
@@ -24,7 +27,7 @@ def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
             "dtype float32 to accept this"
         )
     is_fit = outcome.status.solved and outcome.status not in (Status.ACCURATE, Status.SWEPT)
-    if is_fit and outcome.source.method in ("direct", "cg_ls") and _has_no_digit(outcome):
+    if is_fit and _has_no_digit(outcome, A):
         return (
             "A is so ill-conditioned that x may have no correct digit, although its residual is "
             "sound. To choose a stable x, pass damp, such as 1e-8 times the norm of A, or use a "
@@ -33,9 +36,14 @@ def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
     return None
 
 
-def _has_no_digit(outcome: Outcome) -> bool:
-    # An iteration gives only a bound, which says little.
-    return bool(outcome.source.preconditioner) and (outcome.error_estimate or 0) >= 1
+def _has_no_digit(outcome: Outcome, A: Matrix) -> bool:
+    """Whether factors put the error above ‖x‖, and not just because x is about 0."""
+    source = outcome.source
+    is_weak = source.inverse.condition > _ILL if source.inverse else source.method == "direct"
+    # The estimate leaves out directions that were dropped, which matter unless there is a gap.
+    is_truncated = not source.inverse or source.inverse.rank < min(A.shape)
+    least = NO_GAP if is_truncated else 1
+    return is_weak and (outcome.error_estimate or 0) >= least and bool(outcome.point.x.any())
 
 
 def warn_of(doubts: Sequence[str | None]) -> None:

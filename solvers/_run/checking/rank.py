@@ -3,7 +3,7 @@
 import math
 
 from solvers._methods.engine import COST_PER_SECOND
-from solvers._methods.factors.reference import Reference, Truncated
+from solvers._methods.factors.reference import NO_GAP, Reference, Truncated
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR, Point, Side
 from solvers._result import Status
@@ -16,8 +16,6 @@ _SLACK = 0.02
 """Two residuals count as equal within this share."""
 _ESTIMATE_ERROR = 10
 """A condition number from factors, or a rounding error, may be off by this factor."""
-_NO_GAP = 1e-3
-"""If the weakest direction that is kept is within this factor of the cutoff, so may the next be."""
 _DENSE = "qr", "svd"
 
 
@@ -33,7 +31,7 @@ def leaves_rank_in_doubt(side: Side, outcome: Outcome, reference: Reference) -> 
     if inverse.name == "svd":  # Its cutoff is far above the reference's.
         return True
     nearness = inverse.condition * reference.cutoff
-    if inverse.rank < min(A.shape) and not nearness < _NO_GAP:
+    if inverse.rank < min(A.shape) and not nearness < NO_GAP:
         return True
     is_too_weak = not _ESTIMATE_ERROR * nearness < 1
     return is_too_weak and _ESTIMATE_ERROR * side.rounding(point.x) > _SLACK * point.value
@@ -49,8 +47,8 @@ def best_claim(run: Run, point: Point, found: Truncated) -> Outcome | None:
     if reserve and reserve.status.solved:
         own, own_rounding = reserve.point, side.rounding(reserve.point.x, exact=True)
         is_longer = own_rounding > SIMILAR * rounding
-        # A far longer x must earn its length, and any other need only be about as good.
-        to_beat = (1 - _SLACK if is_longer else 1 + _SLACK) * point.value
+        # A far longer x must be better, and any other need only be about as good.
+        to_beat = (1 if is_longer else 1 + _SLACK) * point.value
         if own.value + own_rounding <= to_beat + _ESTIMATE_ERROR * rounding:
             owes_floor_to_length = is_longer and point.value <= SIMILAR * own.value
             is_demoted = owes_floor_to_length and reserve.status is Status.PRECISION_FLOOR
@@ -60,7 +58,7 @@ def best_claim(run: Run, point: Point, found: Truncated) -> Outcome | None:
     error = EPSILON * condition * (1 + lever)
     met = None if reserve else run.least
     if met and met.value + side.rounding(met.x, exact=True) < point.value:
-        point, source, error = side.evaluate(met.x), met.source, math.inf
+        point, source, error = side.evaluate(met.x), source, math.inf
     at_floor = point.value <= side.allowance(point.x, exact=True)
     status = Status.PRECISION_FLOOR if at_floor else Status.LEAST_SQUARES
     # Without scaling, even the whole of a short column may have been dropped.

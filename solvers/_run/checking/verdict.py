@@ -6,7 +6,7 @@ rounding grows without limit, and an answer is never worse than an x that the ru
 
 import math
 
-from solvers._problem.norms import norm, reciprocal
+from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR, Point, Side
 from solvers._result import Status
 from solvers._run.outcome import Met, Outcome
@@ -58,10 +58,10 @@ def _not_at_floor(side: Side, point: Point) -> str | None:
 
 
 def _not_optimal(side: Side, claim: Outcome) -> str | None:
-    point, lengths = claim.point, side.problem.lengths
-    gradient, unit = point.gradient()
-    slopes = side.problem.objective.slopes(point.x, gradient * reciprocal(lengths) * unit, lengths)
-    slope = norm(slopes) / math.sqrt(point.x.size)
+    point = claim.point
+    if side.problem.tolerance.gtol and side.gradient_to_go(point, math.inf) >= 1:
+        return None
+    slope = norm(side.slopes(point)) / math.sqrt(point.x.size)
     for exact in (False, True):
         allowance = side.allowance(point.x, exact=exact)
         is_flat = slope <= 2 * claim.gap + allowance + claim.cutoff * point.value

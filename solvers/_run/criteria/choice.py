@@ -10,7 +10,7 @@ from solvers._run.criteria.criterion import Course, Criteria, Criterion, Iterate
 from solvers._run.criteria.damped import DampedOptimum
 from solvers._run.criteria.goal import Goal
 from solvers._run.criteria.growth import Growth
-from solvers._run.criteria.least_squares import LeastSquares
+from solvers._run.criteria.least_squares import BoundedOptimum, LeastSquares, SmallGradient
 from solvers._run.criteria.no_solution import Divergence, EmptyRows, Inconsistency, Proof
 from solvers._run.criteria.outliers import Inliers
 from solvers._run.criteria.residual import EveryRow, Patience, RoundingFloor, Target
@@ -30,7 +30,10 @@ def criteria_for(
     """The criteria for an iteration, which may go `patience` steps without progress."""
     costs = means.preparation.costs
     course = Course(goal, first, costs.step_cost, costs.sweep, out_of_time, witness)
-    return Criteria(_members(goal.objective, course, means, patience))
+    members = _members(goal.objective, course, means, patience)
+    return Criteria(
+        [*members, SmallGradient(course)] if goal.side.problem.tolerance.gtol else members
+    )
 
 
 @singledispatch
@@ -49,6 +52,8 @@ def _members(
         return always
     if isinstance(rule, Quantile):
         return [*always, Inliers(course, floor, rule.quantile)]
+    if method.finds_least_squares and not objective.is_linear:
+        return [*always, floor, BoundedOptimum(course)]
     if method.finds_least_squares:
         return [*always, floor, LeastSquares(course, floor, proof)]
     if not objective.is_of_equations:

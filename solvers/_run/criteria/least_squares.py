@@ -63,3 +63,33 @@ class LeastSquares(Criterion):
         """
         self._first_optimal = min(self._first_optimal, k)
         return self._A.epsilon == EPSILON or k >= 2 * self._first_optimal + SHORTEST_PROOF
+
+
+class SmallGradient(Criterion):
+    """The gradient is at most `gtol` times ‖A‖ times the value, which is LSQR's second test."""
+
+    def __init__(self, course: Course) -> None:
+        self._goal, self._first = course.goal, course.first
+
+    def at_start(self, so_far: Assessment) -> Assessment:
+        return self.assess(self._first, so_far)._replace(status=None)
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        side = self._goal.side
+        point = side.evaluate(now.x[: side.start.x.size], self._goal.A.misfit(now.x, now.residual))
+        if (remaining := side.gradient_to_go(point, now.k)) >= 1:
+            return so_far._replace(status=Status.LEAST_SQUARES)
+        return so_far._replace(remaining=max(so_far.remaining, remaining))
+
+
+class BoundedOptimum(Criterion):
+    """The residual is orthogonal to every column whose unknown the bounds leave free to gain."""
+
+    def __init__(self, course: Course) -> None:
+        self._side, self._least_cosine = course.goal.side, least_cosine(course.goal.A)
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        slope = norm(self._side.slopes(self._side.evaluate(now.x, now.residual)))
+        is_flat = slope <= self._least_cosine * now.size + so_far.floor
+        is_optimum = is_flat and now.size > NEAR_FLOOR * so_far.floor
+        return Assessment(Status.LEAST_SQUARES) if is_optimum else so_far

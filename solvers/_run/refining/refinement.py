@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from solvers._methods.bounded.projected_cg import ProjectedCG
 from solvers._methods.bounded.rounds import BoundedFactors
 from solvers._methods.engine import unchanged
 from solvers._methods.factors.correctors import Corrector, Gaps, corrector_for
@@ -173,6 +174,8 @@ class _Refinement:
             status = self._settling[run].assess(point.x, size, gap, length, rounding)
             if point.misfit <= self._problem.tolerance.atol:
                 status = Status.CONVERGED
+            elif self._meets_gtol(run, point) and status in (None, Status.MAXITER):
+                status = Status.LEAST_SQUARES
             claims.append(
                 Outcome(
                     self._objective.status_of_fit(status or Status.MAXITER),
@@ -185,6 +188,11 @@ class _Refinement:
                 )
             )
         return claims
+
+    def _meets_gtol(self, run: Run, point: Point) -> bool:
+        """Whether `gtol` ends the rounds of an iteration. Factors solve to rounding regardless."""
+        is_asked = self._problem.tolerance.gtol and isinstance(self._factors, ProjectedCG)
+        return bool(is_asked and run.side.gradient_to_go(point, self._steps) >= 1)
 
     def _relative_errors(
         self, X: Floats, lengths: Floats, own: Residuals, each: list[Point]
