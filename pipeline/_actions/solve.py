@@ -2,12 +2,15 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any
+
+from scipy.linalg import LinAlgWarning
 
 from pipeline._actions.chunks import computing, open_system, say
 from pipeline._config.datasets import existing_file, with_options
@@ -65,7 +68,11 @@ def solve_one(config: Config, library: Library) -> int:
         raise UsageError(_NO_RHS)
     start = [config.problem.x0] * A.shape[1] if config.problem.x0 else None
     is_watched = sys.stderr.isatty()
-    with computing(config.cluster) if on_disk else nullcontext():
+    cluster = computing(config.cluster) if on_disk else nullcontext()
+    with (
+        cluster,
+        warnings.catch_warnings(record=True, action="always", category=LinAlgWarning) as doubts,
+    ):
         result = solve(
             A,
             b,
@@ -86,6 +93,8 @@ def solve_one(config: Config, library: Library) -> int:
     method = result.method + (f" ({result.preconditioner})" if result.preconditioner else "")
     print(f"method: {method}\niterations: {result.iterations:,}")
     _print_estimates(result)
+    for doubt in doubts or ():
+        print(f"warning: {doubt.message}.", file=sys.stderr)
     print("shape: {:,} × {:,}".format(*A.shape))
     if not result.solved:
         remedy = _REMEDIES.get(result.status, "")
@@ -97,7 +106,10 @@ def solve_one(config: Config, library: Library) -> int:
         write_vector(output, result.x)
     saved = f"x is in {output}." if output else "To save x, add output=x.csv."
     is_damped = setting.damp and result.status is Status.LEAST_SQUARES
-    print(f"{_DAMPED if is_damped else _ANSWERS[result.status]} {saved}".strip())
+    meaning = _DAMPED if is_damped else _ANSWERS[result.status]
+    if config.solver.gtol and result.status is Status.LEAST_SQUARES:
+        meaning = "x is a least-squares fit, at least as close as solver.gtol asks."
+    print(f"{meaning} {saved}".strip())
     return 0
 
 

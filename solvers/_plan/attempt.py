@@ -37,6 +37,8 @@ class Attempt(NamedTuple):
     """Whether the attempt first takes the least residual off b, leaving a consistent system."""
     is_too_slow: bool = False
     """Whether the attempt is predicted to overrun the time limit, and so is reported, not run."""
+    settles_rank: bool = False
+    """Whether the attempt has the last word once the rank is in doubt. No other runs then."""
     is_rival: bool = False
     """Whether this iteration may start while another is paused. A non-rival waits for it to end."""
 

@@ -52,7 +52,7 @@ def plan(case: Case) -> Iterator[Attempt]:
         yield from _automatic(case)
     if (reference := resources.reference) and not _keeps_to_products(case):
         is_too_slow = reference.work > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
-        yield Attempt(reference, is_too_slow=is_too_slow)
+        yield Attempt(reference, is_too_slow=is_too_slow, settles_rank=True)
 
 
 def _keeps_to_products(case: Case) -> bool:
@@ -121,4 +121,6 @@ def _factoring(case: Case, one: Factorisation, share: float = SHARE_OF_TIME) -> 
         return Attempt(
             one, unless=(Finding.SINGULAR,), needs_full_rank=True, is_too_slow=is_too_slow
         )
-    return Attempt(one, unless=(Finding.BOUNDS_BIND,) * one.ignores_bounds, is_too_slow=is_too_slow)
+    settles_rank = one.is_last_resort and not case.resources.objective.is_linear
+    unless = (Finding.BOUNDS_BIND,) * one.ignores_bounds
+    return Attempt(one, unless=unless, is_too_slow=is_too_slow, settles_rank=settles_rank)

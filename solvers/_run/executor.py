@@ -64,7 +64,7 @@ def _carry_out(attempt: Attempt, runs: list[Run], resources: Resources) -> Break
 def _is_due(attempt: Attempt, run: Run, resources: Resources) -> bool:
     findings = run.findings | {Finding.SINGULAR} if resources.may_be_singular else run.findings
     if Finding.RANK in findings:
-        return isinstance(attempt.means, Reference)
+        return attempt.settles_rank and (attempt.means, False) not in run.ended
     if attempt.only_if and attempt.only_if not in findings:
         return False
     return (

@@ -29,9 +29,9 @@ def test_random_objectives_agree_with_an_independent_solver(first):
         assert outcome == "right", words
 
 
-@pytest.mark.parametrize("seed", [2768, 3573, 4579])
+@pytest.mark.parametrize("seed", [2578, 2768, 3573, 4579, 6445, 8339])
 def test_rare_draws(seed):
-    """In two, the active set makes x large on its way. In one, a forecast's rate underflows."""
+    """In five, the active set makes x large on its way. In one, a forecast's rate underflows."""
     assert random_objectives.audit(seed)[0] == "right"
 
 

@@ -35,23 +35,29 @@ class ActiveSet(BoundedFactors):
     name = "active_set"
     cutoff = COARSE_CUTOFF
 
-    def __init__(self, A: Matrix) -> None:
+    def __init__(self, A: Matrix, ridge: float = 0.0) -> None:
+        """With unit columns, a `ridge` pulls x towards its start, which keeps it short."""
         A.check_entries()
+        self.ridge, self.cutoff = ridge, max(self.cutoff, ridge)
         given = A.dense()
         self._rows = given.any(axis=1)  # Rounding would leak the b of an empty row into x.
         given = given if self._rows.all() else given[self._rows]
         self.A, self.lengths, (m, n) = A, norms(given), given.shape
         self.columns = np.multiply(given, reciprocal(self.lengths), order="F")
         """A with unit columns or, if A is tall, the triangle R of that matrix's QR factors."""
+        if ridge:
+            self.columns, m = np.asfortranarray(np.vstack([self.columns, ridge * np.eye(n)])), m + n
         self._reduction = Householder(self.columns) if m > n else None
         if self._reduction:
             self.columns = np.asfortranarray(self._reduction.R)
         self.setup_work = qr_work(m, n) if m > n else float(m * n)
         self.solve_work = 4.0 * self.columns.size
 
-    def reduced(self, residual: Floats) -> Floats:
-        """The residual in the rows of `columns`."""
+    def reduced(self, residual: Floats, moved: Floats) -> Floats:
+        """The residual in the rows of `columns`, for an x that has `moved` from its start."""
         residual = residual[self._rows]
+        if self.ridge:
+            residual = np.append(residual, self.ridge * self.lengths * moved)
         return self._reduction.project(residual) if self._reduction else residual
 
     def start(self, side: Side) -> BoundedRounds:
@@ -72,7 +78,8 @@ class _ActiveSetRounds(BoundedRounds):
         return self._room[0][:, : len(self._free)]
 
     def steps(self, residuals: Residuals, aim: float) -> Steps:
-        first = self._factors.reduced(residuals.vectors[:, 0] / -self.unit)
+        moved = (self.x - self.side.start.x) / -self.unit
+        first = self._factors.reduced(residuals.vectors[:, 0] / -self.unit, moved)
         self._left = first.copy()
         """The part of the right-hand side that A times the correction has yet to supply."""
         self._is_barred = np.zeros(self.y.size, bool)

@@ -20,6 +20,8 @@ from solvers._problem.work import dense_lu_work
 
 _LONG_SHOT = 4
 """Factors that ignore the bounds may well be useless, so their cost is multiplied by this."""
+_RIDGE = 1e-10
+"""With unit columns, this ridge keeps the rounding of x below a millionth of the residual."""
 _PASSES = 8
 """The passes over A that refinement takes."""
 
@@ -41,6 +43,9 @@ def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:
         cost = shared + qr_cost(m, rank) + rank * (4 * rank * n + PYTHON_STEP_COST)
         cost = max([cost, *(one.cost for one in found)])
         found.append(Factorisation(ActiveSet.name, cost, lambda: ActiveSet(A.with_entries())))
+        steady = Factorisation(ActiveSet.name, cost, lambda: ActiveSet(A.with_entries(), _RIDGE))
+        if 3 * 8 * (m + n) * n <= settings.memory:
+            found.append(replace(steady, is_last_resort=True))
     for one in every(A, settings):
         if not one.is_last_resort:
             found.append(replace(one, cost=_LONG_SHOT * one.cost, ignores_bounds=True))

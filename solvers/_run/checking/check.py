@@ -6,7 +6,6 @@ doubts here are those that rest on how x was found.
 
 from collections.abc import Callable
 
-from solvers._methods.factors.reference import Reference
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Resources
 from solvers._problem.problem import Side
@@ -54,8 +53,8 @@ def check(
     if status is Status.LEAST_SQUARES and Finding.OUTLIERS in run.findings:
         run.is_over = True
         return outcome._replace(status=Status.MAXITER, objection="its x fits the outliers too")
-    reference = None if isinstance(attempt.means, Reference) else resources.reference
-    if reference and not run.is_spent and leaves_rank_in_doubt(side, outcome, reference):
+    is_open = not (attempt.settles_rank or run.is_spent)
+    if is_open and leaves_rank_in_doubt(side, outcome, resources.reference):
         run.reserve, run.findings = outcome, run.findings | {Finding.RANK}
         return outcome._replace(status=Status.MAXITER, objection=Finding.RANK.value)
     return outcome

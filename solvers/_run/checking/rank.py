@@ -19,10 +19,16 @@ _ESTIMATE_ERROR = 10
 _DENSE = "qr", "svd"
 
 
-def leaves_rank_in_doubt(side: Side, outcome: Outcome, reference: Reference) -> bool:
+def leaves_rank_in_doubt(side: Side, outcome: Outcome, reference: Reference | None) -> bool:
     """Whether a solution of another rank might have a clearly smaller residual."""
-    inverse, point, A = outcome.source.inverse, outcome.point, reference.A
-    if inverse is None or outcome.status not in (Status.PRECISION_FLOOR, Status.LEAST_SQUARES):
+    inverse, point, A = outcome.source.inverse, outcome.point, side.problem.A
+    if outcome.source.method == "active_set" and outcome.status is Status.LEAST_SQUARES:
+        # The way back from a long x may lead along the directions that count as null.
+        return outcome.cutoff * norm(side.problem.lengths * point.x) > _SLACK * point.value
+    if not (inverse and reference) or outcome.status not in (
+        Status.PRECISION_FLOOR,
+        Status.LEAST_SQUARES,
+    ):
         return False
     if A.sparse and inverse.name not in _DENSE and reference.work > COST_PER_SECOND:
         return False  # A large sparse system that has an answer stays sparse.
