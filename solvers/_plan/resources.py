@@ -158,12 +158,12 @@ class Resources:
     def reference(self) -> Reference | None:
         """The solve that has the last word on a plain system, if a dense copy of A fits."""
         A, asked = self.A, self.asked
-        may_factor = asked.method.name in ("auto", "direct") and not asked.G
-        may_factor |= named.is_factored(asked.G) and asked.method.name in ("auto", "cg_ls")
+        is_factoring = asked.method.name == "cg_ls" and named.is_factored(asked.G)
+        may_factor = asked.method.name in ("auto", "direct") or is_factoring
         has_entries = not A.is_chunked and A.epsilon == Matrix.epsilon
         fits = A.dense_size() * (1 + A.is_operator) <= self.settings.memory
         is_due = may_factor and self.objective.is_plain and not asked.sweeps
-        return Reference(A) if is_due and has_entries and fits else None
+        return Reference(A, self.settings.paired) if is_due and has_entries and fits else None
 
     @cached_property
     def projected_cg(self) -> Projected:

@@ -30,6 +30,8 @@ class Reference:
     """The solve by one dense copy of A, which it overwrites. It keeps no factors."""
 
     A: Matrix
+    is_complex: bool
+    """Whether A is the real form of a complex matrix of half the size."""
     name = "lstsq"
 
     @property
@@ -38,7 +40,7 @@ class Reference:
 
     @property
     def cutoff(self) -> float:
-        return EPSILON * max(self.A.shape)
+        return EPSILON * max(self.A.shape) / (1 + self.is_complex)
 
     def solve(self, right_sides: Floats) -> Truncated:
         A = self.A.with_entries()

@@ -10,7 +10,7 @@ from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Resources
 from solvers._problem.problem import Side
 from solvers._result import Status
-from solvers._run.checking.confirmation import neglect
+from solvers._run.checking.confirmation import has_overwhelming_rows, neglect
 from solvers._run.checking.rank import leaves_rank_in_doubt
 from solvers._run.checking.verdict import verdict
 from solvers._run.outcome import Met, Outcome
@@ -19,9 +19,9 @@ from solvers._run.run import Run
 _ROW_SLACK = 1e4
 """With unit rows, a residual may be this many times the tolerance before it casts doubt."""
 _SHORT_ROWS = (
-    "x meets the tolerance only because a few long rows make up nearly all of b, and the short "
-    "rows could not be solved, so x may be wrong. Divide each row of A and b by the row's length, "
-    "or raise maxiter, time_limit or memory"
+    "A few long rows make up nearly all of A or b, and the short rows could not be solved, so x "
+    "may be wrong. Divide each row of A and b by the row's length, or raise maxiter, time_limit "
+    "or memory"
 )
 _CLEARLY_BETTER = 2
 """An earlier iterate replaces the last of an unfinished run if it is this many times better."""
@@ -44,7 +44,7 @@ def check(
         run.reserve = run.reserve if side.problem.A.has_adjoint else outcome
         run.least = None  # The iterates so far lead to the wrong one of many solutions.
         return Outcome(Status.MAXITER, side.start, outcome.source, objection=Finding.SINGULAR.value)
-    if status is Status.CONVERGED and run.k and resources.is_free and _is_doubtful(side, outcome):
+    if run.k and resources.is_free and _is_doubtful(side, outcome):
         reserve = run.reserve if Finding.DOUBT in run.findings else None
         if not reserve or neglect(side, outcome.point) < neglect(side, reserve.point):
             run.reserve = outcome._replace(doubt=_SHORT_ROWS)
@@ -61,14 +61,18 @@ def check(
 
 
 def _is_doubtful(side: Side, outcome: Outcome) -> bool:
-    """Whether x may be wrong although it meets `rtol`. Whoever sets `atol` has judged that."""
-    problem, inverse = side.problem, outcome.source.inverse
-    if not problem.objective.is_plain or outcome.point.misfit <= problem.tolerance.atol:
+    """Whether long rows may hide an error in x. Whoever sets `atol` has judged that already."""
+    problem, (status, point, source) = side.problem, outcome[:3]
+    objective, A, inverse = problem.objective, problem.A, source.inverse
+    if objective.has_one_answer or objective.needs_rows or A.is_chunked:
         return False
-    if outcome.source.method == "direct" or problem.A.is_chunked:
-        return False  # Exact factors are not misled by the lengths of the rows.
+    if status is Status.LEAST_SQUARES and source.method in ("cg_ls", "projected_cg"):
+        return not inverse and has_overwhelming_rows(A)
+    if status is not Status.CONVERGED or point.misfit <= problem.tolerance.atol:
+        return False
+    is_exact = source.method in ("direct", "active_set", "block_pivoting")
     is_sure = inverse and (outcome.error_estimate or 0) <= _ROW_SLACK * problem.tolerance.rtol
-    return not is_sure and neglect(side, outcome.point) > _ROW_SLACK
+    return not (is_exact or is_sure) and neglect(side, point) > _ROW_SLACK
 
 
 def _has_stepped(run: Run) -> bool:

@@ -30,6 +30,8 @@ null vector once in a thousand times."""
 _PROBE_PATIENCE, _SOLVE_PATIENCE = 10, 3
 """How many times harder a random right side may be than the caller's: for CG, and for the iteration
 that has solved the caller's."""
+_OVERWHELMED = 1e-11
+"""A row of this share of the longest moves a cosine by little more than rounding does."""
 
 
 def _is_strictly_dominant(A: Matrix) -> bool:
@@ -89,6 +91,13 @@ def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: floa
     most = int(min(_PROBE_PATIENCE * (run.k + n + 10), affordable + 1))
     v = null_part(A, start, _PROBE_LEFT, most, out_of_time, normal=not definite, diagonal=diagonal)
     return v is None or norm(roots * v) > _PROBE_LEFT
+
+
+def has_overwhelming_rows(A: Matrix) -> bool:
+    """Whether most rows are lost in the rounding of the longest, so that no cosine shows them."""
+    squares = A.row_squares
+    is_lost = (squares > 0) & (squares < _OVERWHELMED**2 * squares.max())
+    return bool(2 * np.count_nonzero(is_lost) > np.count_nonzero(squares))
 
 
 def neglect(side: Side, point: Point) -> float:

@@ -29,9 +29,9 @@ def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
     is_fit = outcome.status.solved and outcome.status not in (Status.ACCURATE, Status.SWEPT)
     if is_fit and _has_no_digit(outcome, A):
         return (
-            "A is so ill-conditioned that x may have no correct digit, although its residual is "
-            "sound. To choose a stable x, pass damp, such as 1e-8 times the norm of A, or use a "
-            "better conditioned basis"
+            "A is so ill-conditioned that x may have no correct digit. If some rows are far longer "
+            "than the rest, shorten them. Otherwise pass damp, such as 1e-8 times the norm of A, "
+            "or use a better conditioned basis"
         )
     return None
 
@@ -39,11 +39,17 @@ def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
 def _has_no_digit(outcome: Outcome, A: Matrix) -> bool:
     """Whether factors put the error above ‖x‖, and not just because x is about 0."""
     source = outcome.source
-    is_weak = source.inverse.condition > _ILL if source.inverse else source.method == "direct"
+    if source.preconditioner in ("svd", "lstsq"):  # Finer factors have failed, or are in doubt.
+        return True
+    if not (inverse := source.inverse):
+        return False
     # The estimate leaves out directions that were dropped, which matter unless there is a gap.
-    is_truncated = not source.inverse or source.inverse.rank < min(A.shape)
-    least = NO_GAP if is_truncated else 1
-    return is_weak and (outcome.error_estimate or 0) >= least and bool(outcome.point.x.any())
+    least = NO_GAP if inverse.rank < min(A.shape) else 1
+    return (
+        inverse.condition > _ILL
+        and (outcome.error_estimate or 0) >= least
+        and bool(outcome.point.x.any())
+    )
 
 
 def warn_of(doubts: Sequence[str | None]) -> None:

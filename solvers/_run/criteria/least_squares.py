@@ -9,7 +9,7 @@ from solvers._result import Status
 from solvers._run.certificate import cosines
 from solvers._run.criteria.criterion import SHORTEST_PROOF, Assessment, Course, Criterion, Iterate
 from solvers._run.criteria.no_solution import Proof
-from solvers._run.criteria.residual import RoundingFloor
+from solvers._run.criteria.residual import Halvings, RoundingFloor
 from solvers._types import EPSILON, Floats
 
 _SAME_RESIDUAL = 1e-10
@@ -23,7 +23,7 @@ class LeastSquares(Criterion):
         self._A, self._floor, self._proof = course.goal.A, floor, proof
         self._first_cosine = cosines(self._A, course.first.residual)
         self._least_cosine = least_cosine(self._A)
-        self._first_optimal = math.inf
+        self._first_optimal, self._cosines = math.inf, Halvings(self._first_cosine, course.sweep)
         self._least: Floats | None = None
         """The least residual of any x, once a proof has found it."""
 
@@ -50,6 +50,10 @@ class LeastSquares(Criterion):
             allowed = NEAR_FLOOR * self._floor.confirmed(now)
         if gap <= allowed and self._has_lasted(now.k):
             return Assessment(Status.LEAST_SQUARES, gap=gap)
+        self._cosines.note(now.k, cosine)
+        is_noise = cosine <= most_noise * noise and self._cosines.stalled(now.k)
+        if is_noise and self._A.epsilon > EPSILON:  # In single precision, no proof gets further.
+            return Assessment(Status.LEAST_SQUARES)
         aim = max(self._least_cosine, noise if now.waits_for_stall else most_noise * noise)
         return so_far._replace(
             remaining=max(so_far.remaining, aim / (cosine or 1)),
