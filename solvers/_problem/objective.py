@@ -118,7 +118,9 @@ class Objective:
         """The ‖Ax − b‖ at which a run has converged."""
         return max(rtol * b_size, atol)
 
-    def hides_violation(self, A: Matrix, x: Floats, b: Floats, rtol: float, atol: float) -> bool:
+    def hides_violation(
+        self, A: Matrix, x: Floats, b: Floats, misfit: float, tolerance: tuple[float, float]
+    ) -> bool:
         """Whether x plainly fails in one row, however small its residual is beside all of b."""
         return False
 
@@ -210,7 +212,9 @@ class Inequalities(Objective):
     def residuals(self, misfits: Residuals, X: Floats, X0: Floats) -> Residuals:
         return misfits.replaced(self.violations(misfits.vectors))
 
-    def hides_violation(self, A: Matrix, x: Floats, b: Floats, rtol: float, atol: float) -> bool:
+    def hides_violation(
+        self, A: Matrix, x: Floats, b: Floats, misfit: float, tolerance: tuple[float, float]
+    ) -> bool:
         """Each row must hold to half the digits of `rtol`, on the scale of its own terms.
 
         As those may all be 0, the scale includes the least distance of any boundary from 0.
@@ -218,8 +222,11 @@ class Inequalities(Objective):
         lengths = np.sqrt(A.row_squares)
         distances = np.abs(b) * reciprocal(lengths)
         least = distances[distances > 0].min(initial=math.inf)
-        scale = A.absolute_times(np.array(x)) + np.abs(b) + lengths * least
-        allowed = np.maximum(math.sqrt(max(rtol, A.epsilon)) * scale, atol)
+        share, atol = math.sqrt(max(tolerance[0], A.epsilon)), tolerance[1]
+        scale = np.abs(b) + lengths * least
+        if misfit <= max(share * scale.min(), atol):  # No row can fail, so spare two passes.
+            return False
+        allowed = np.maximum(share * (A.absolute_times(np.array(x)) + scale), atol)
         return bool((np.abs(self.violations(A.times(x) - b)) > allowed).any())
 
 

@@ -145,13 +145,15 @@ class Side:
 
     def is_met(self, x: Floats, misfit: float) -> bool:
         """Whether x has converged, given ‖Ax − b‖."""
-        return misfit <= self.target and not self.hides_violation(x)
+        return misfit <= self.target and not self.hides_violation(x, misfit)
 
-    def hides_violation(self, x: Floats) -> bool:
+    def hides_violation(self, x: Floats, misfit: float) -> bool:
         problem = self.problem
         if problem.objective.is_of_equations:
             return False
-        return problem.objective.hides_violation(problem.A, x, self.b, *problem.tolerance[:2])
+        return problem.objective.hides_violation(
+            problem.A, x, self.b, misfit, problem.tolerance[:2]
+        )
 
     def evaluate(self, x: Floats, misfit: Floats | None = None) -> Point:
         """The point x with its residual. Pass `misfit` if Ax − b is known."""

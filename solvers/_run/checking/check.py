@@ -6,6 +6,8 @@ doubts here are those that rest on how x was found.
 
 from collections.abc import Callable
 
+import numpy as np
+
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Resources
 from solvers._problem.problem import Side
@@ -72,7 +74,12 @@ def _is_doubtful(side: Side, outcome: Outcome) -> bool:
         return False
     is_exact = source.method in ("direct", "active_set", "block_pivoting")
     is_sure = inverse and (outcome.error_estimate or 0) <= _ROW_SLACK * problem.tolerance.rtol
-    return not (is_exact or is_sure) and neglect(side, point) > _ROW_SLACK
+    if is_exact or is_sure:
+        return False
+    # If every row is right by itself, the lengths of the rows are not worth a pass over A.
+    allowed = _ROW_SLACK * problem.tolerance.rtol * np.abs(side.b)
+    is_plain = (np.abs(point.residuals.vectors[:, point.column]) <= allowed).all()
+    return not is_plain and neglect(side, point) > _ROW_SLACK
 
 
 def _has_stepped(run: Run) -> bool:

@@ -49,7 +49,7 @@ def _has_vanished(side: Side, point: Point) -> bool:
 
 
 def _not_at_floor(side: Side, point: Point) -> str | None:
-    if side.hides_violation(point.x):
+    if side.hides_violation(point.x, point.misfit):
         return "its x plainly violates an inequality"
     for exact in (False, True):  # The inexact floor needs no pass over A.
         if point.value <= side.allowance(point.x, exact=exact):

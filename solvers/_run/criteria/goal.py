@@ -39,7 +39,7 @@ class Goal:
     def is_met(self, x: Floats, residual: Floats) -> bool:
         """Whether the residual alone ends a run."""
         is_small = norm(residual) <= self.target() and not self.heeds_short_rows
-        return is_small and not self.side.hides_violation(x)
+        return is_small and not self.side.hides_violation(x, norm(residual))
 
     def distances(self, residual: Floats) -> Floats:
         """The residuals as they would be with rows of unit length."""

@@ -58,7 +58,7 @@ class Target(Criterion):
         return Assessment(None, self._first, self._target / self._first)
 
     def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
-        if now.size <= self._target and not self._goal.side.hides_violation(now.x):
+        if now.size <= self._target and not self._goal.side.hides_violation(now.x, now.size):
             return Assessment(Status.CONVERGED)
         self._goal.A.check_entries()
         return Assessment(None, now.size, self._target / now.size, now.size / self._first)
