@@ -28,5 +28,6 @@ parts:
     method: [cd]
 report:
   compare: [gamma]
+  by: steps
   figures: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
   claims: true

@@ -25,10 +25,8 @@ def leaves_rank_in_doubt(side: Side, outcome: Outcome, reference: Reference | No
     if outcome.source.method == "active_set" and outcome.status is Status.LEAST_SQUARES:
         # The way back from a long x may lead along the directions that count as null.
         return outcome.cutoff * norm(side.problem.lengths * point.x) > _SLACK * point.value
-    if not (inverse and reference) or outcome.status not in (
-        Status.PRECISION_FLOOR,
-        Status.LEAST_SQUARES,
-    ):
+    is_fit = outcome.status in (Status.PRECISION_FLOOR, Status.LEAST_SQUARES)
+    if not (inverse and reference and is_fit):
         return False
     if A.sparse and inverse.name not in _DENSE and reference.work > COST_PER_SECOND:
         return False  # A large sparse system that has an answer stays sparse.
@@ -64,7 +62,7 @@ def best_claim(run: Run, point: Point, found: Truncated) -> Outcome | None:
     error = EPSILON * condition * (1 + lever)
     met = None if reserve else run.least
     if met and met.value + side.rounding(met.x, exact=True) < point.value:
-        point, source, error = side.evaluate(met.x), source, math.inf
+        point, error = side.evaluate(met.x), math.inf
     at_floor = point.value <= side.allowance(point.x, exact=True)
     status = Status.PRECISION_FLOOR if at_floor else Status.LEAST_SQUARES
     # Without scaling, even the whole of a short column may have been dropped.

@@ -18,8 +18,6 @@ from solvers._types import Floats
 _PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
 """What a step of the proof is charged, in passes and multiply-adds. It takes two passes, so this
 keeps the proof to a quarter of the work."""
-_PROOF_MARGIN = NEAR_FLOOR
-"""A least residual within this many floors could be rounding alone."""
 _SURE_PROOF = 16
 """Where a proof is all but sure to succeed, it may take this many times as long."""
 _RUN_OFF = "its x has grown along a null space of A"
@@ -45,7 +43,7 @@ class Proof:
         if is_square and A.sparse and (null := A.graph.null_space) and not null.dimension:
             self._next = math.inf  # A is not singular, so every b has a solution.
             return None
-        enough, first = max(course.goal.target(), _PROOF_MARGIN * floor), course.first
+        enough, first = max(course.goal.target(), NEAR_FLOOR * floor), course.first
         if method.needs_positive_definite:
             least = null_part(A, first.residual, enough, steps, course.out_of_time)
             # Rounding can feed CG a null vector that b does not have.
@@ -58,7 +56,7 @@ class Proof:
             fit = least_squares_fit(A, origin.residual, enough, steps, course.out_of_time)
             least = fit and fit.residual
             if fit and course.witness:
-                enough = max(enough, _PROOF_MARGIN * self._floor.of(origin.x + fit.move))
+                enough = max(enough, NEAR_FLOOR * self._floor.of(origin.x + fit.move))
         solvable = least is not None and norm(least) <= enough
         self._next = math.inf if solvable else 2 * now.k
         return None if solvable else least
@@ -74,9 +72,9 @@ class Divergence(Criterion):
     def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
         if not self._has_diverged(now):
             return so_far
-        if self._growth.has_run_off(now) or (
-            self._can_run_off and not self._growth.is_semidefinite
-        ):
+        # Only on a semidefinite A does x itself show whether it has run off, or just diverged.
+        growth = self._growth
+        if growth.has_run_off(now) if growth.is_semidefinite else self._can_run_off:
             last = now._replace(is_last=True)
             least = self._proof.least_residual(last, self._floor.of(self._first.x), sure=True)
             if least is not None:

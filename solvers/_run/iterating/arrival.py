@@ -6,7 +6,8 @@ iterates at these steps are kept, and judged from the last one backwards once th
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ _FAR = 10
 """The search ends at an iterate that misses the goal by this factor."""
 _MOST_ENTRIES = 2**24
 """The most numbers in the kept iterates."""
+_GROUP, _NEARLY = 16, 0.9
+"""So many iterates are screened by one pass over A, and those at this share of the goal pass."""
+
+Screen = Callable[[Floats], Iterable[float]]
+"""A function that gives, for each row of iterates, roughly the target divided by its residual."""
 
 
 class Kept(NamedTuple):
@@ -42,6 +48,8 @@ class RecentIterates:
         self._least_stride = 1 << max(int(unknowns / step_cost).bit_length() - 1, 0)
         self._room = max(min(TESTED_STEPS.per_doubling, _MOST_ENTRIES // unknowns), 1)
         self._batches: deque[tuple[np.ndarray, Floats, Floats, Floats | None]] = deque()
+        self.is_wanted = True
+        """Whether the answer may come before the next check. No iterates are kept otherwise."""
 
     def stride_after(self, k: int) -> int:
         return max(TESTED_STEPS.stride_after(k), self._least_stride)
@@ -56,17 +64,22 @@ class RecentIterates:
             self._batches.popleft()
 
     def first_with(
-        self, status: Status, assess: Callable[[Kept], Assessment]
+        self, status: Status, assess: Callable[[Kept], Assessment], screen: Screen | None
     ) -> tuple[Kept, Assessment] | None:
         """The earliest kept iterate that has this status, with its assessment."""
-        first = None
-        for steps, times, X, averages in reversed(self._batches):
-            for i in reversed(range(len(steps))):
-                if (k := int(steps[i])) != self.next_step(k):
-                    continue
-                kept = Kept(k, float(times[i]), X[i], None if averages is None else averages[i])
-                if (latest := assess(kept)).status is status:
+        first, backwards = None, self._backwards()
+        while group := list(islice(backwards, _GROUP)):
+            shares = screen(np.array([one.unknowns for one in group])) if screen else repeat(1.0)
+            for kept, share in zip(group, shares, strict=False):
+                latest = assess(kept) if share >= _NEARLY else Assessment(None, remaining=share)
+                if latest.status is status:
                     first = kept, latest
                 elif _FAR * latest.remaining < 1:
                     return first
         return first
+
+    def _backwards(self) -> Iterator[Kept]:
+        for steps, times, X, averages in reversed(self._batches):
+            for i in reversed(range(len(steps))):
+                if (k := int(steps[i])) == self.next_step(k):
+                    yield Kept(k, float(times[i]), X[i], None if averages is None else averages[i])

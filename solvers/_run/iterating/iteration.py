@@ -13,7 +13,7 @@ from solvers._methods.krylov.descent import least_cosine
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
-from solvers._problem.norms import norm
+from solvers._problem.norms import norm, norms
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
 from solvers._run.checking.confirmation import may_have_null_space, shortest_like
@@ -196,6 +196,8 @@ class Iteration:
         with self._run.call.stopwatch.in_method():
             estimate = self._engine.restart(origin)
         thresholds, step = self._schedule.next(k, self.steps, estimate, self._latest, self._alarmed)
+        if self._recent:
+            self._recent.is_wanted = self._schedule.may_arrive(estimate, self._latest)
         gap = self._forecast.steps_to_review(budget, self.steps)
         if self._A is not problem.A and problem.tolerance.atol:  # No estimate follows ‖Ax − b‖.
             gap = min(gap, self._preparation.sketches)
@@ -216,6 +218,7 @@ class Iteration:
                 )
             with run.call.stopwatch.in_kernel():
                 run.k, self._alarmed = self._engine.advance(thresholds, snapshots, start, until)
+                observer.excuse_copies(start)
             seconds = run.time() - started
             self._batch.adapt(run.k - start, seconds)
             observer.record(start, seconds, self._x, self._iterate)
@@ -259,7 +262,12 @@ class Iteration:
             k, residual = kept.k - first_step, self._goal.residual(self._A.times(kept.unknowns))
             return criteria.assess(k, kept.unknowns, residual, waits_for_stall=False)
 
-        if not (first := recent.first_with(status, assess)):
+        def screen(iterates: Floats) -> Floats:
+            residuals = self._objective.violations((self._A.times(iterates.T).T - self._goal.b).T)
+            return self._goal.target() / norms(residuals)
+
+        is_by_residual = status is Status.CONVERGED and self._A is self._A.base
+        if not (first := recent.first_with(status, assess, screen if is_by_residual else None)):
             is_between = recent.next_step(run.k) != run.k
             return None if is_between and may_go_on and self._residual.any() else status
         kept, self._latest = first

@@ -8,21 +8,37 @@ from solvers._kernels.loop import Snapshots
 from solvers._methods.engine import no_snapshots
 from solvers._run.iterating.arrival import Kept, RecentIterates
 from solvers._run.run import Run
+from solvers._run.watching.clock import cpu_time
 from solvers._run.watching.study import TESTED_STEPS
 from solvers._run.watching.trace import CHECKPOINTS
 from solvers._types import Floats
+
+
+def _seconds_to_fill(array: Floats) -> float:
+    array.fill(0.0)  # The first write makes the system map the memory, which is far slower.
+    began = cpu_time()
+    array.fill(1.0)
+    return cpu_time() - began
 
 
 class Observer:
     def __init__(self, run: Run, unknowns: int, unit: float, recent: RecentIterates | None) -> None:
         """The iterate is x + unit · z, and has more `unknowns` than x in a widened system."""
         self._run, self._unit, self._n = run, unit, run.side.start.x.size
-        self._recent = recent
+        self._recent, self._copy_seconds = recent, 0.0
         self._snapshots = blank = no_snapshots(unknowns, average=bool(run.sum.size))
         if run.recorder:
             room = min(max(2**20 // unknowns, 1), CHECKPOINTS)
             iterates, sums = np.empty((room, unknowns)), np.empty((room, blank.running_sum.size))
             self._snapshots = blank._replace(iterates=iterates, sums=sums)
+            if (study := run.call.options.study) and study.method_alone:
+                self._copy_seconds = _seconds_to_fill(iterates) / room
+
+    def excuse_copies(self, start: int) -> None:
+        """Take the copies of z that a kernel has made since step `start` off a method's time."""
+        stride = self._snapshots.stride
+        copies = self._run.k // stride - start // stride
+        self._run.call.stopwatch.excuse(copies * self._copy_seconds)
 
     def resume(self) -> None:
         run = self._run
@@ -33,7 +49,7 @@ class Observer:
         """The room for a kernel's copies of z."""
         if recorder := self._run.recorder:
             stride = recorder.spacing.stride_after(self._run.k)
-            if self._recent:
+            if self._recent and self._recent.is_wanted:
                 stride = min(stride, self._recent.stride_after(self._run.k))
             if stride != self._snapshots.stride:
                 self._snapshots = self._snapshots._replace(stride=stride)
@@ -45,9 +61,9 @@ class Observer:
             return 2**62
         snapshots = self.snapshots()
         full = (k // snapshots.stride + len(snapshots.iterates)) * snapshots.stride
-        return min(
-            full, recorder.full_at(k), TESTED_STEPS.changes_after(k) if self._recent else full
-        )
+        if self._recent and self._recent.is_wanted:
+            full = min(full, TESTED_STEPS.changes_after(k))
+        return min(full, recorder.full_at(k))
 
     def record(
         self, start: int, seconds: float, x: Floats, iterate: Callable[[Floats], Floats]

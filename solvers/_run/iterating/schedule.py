@@ -43,6 +43,7 @@ class Schedule:
         self._costs, self._patience = means.preparation.costs, patience
         check_cost = means.A.pass_cost + _CHECK_OVERHEAD
         self._affordable = math.ceil(_WORK_PER_CHECK * check_cost / self._costs.step_cost)
+        self._refresh = _KEPT_FALL if self._costs.drifts else _FALL
         self._promised = math.inf
         """The residual that the last alarm stood for."""
 
@@ -56,7 +57,7 @@ class Schedule:
         """
         has_estimate, remaining = math.isfinite(estimate), min(latest.remaining, 1.0)
         muted, gap = self._intervals(steps, latest, has_estimate, alarmed)
-        refresh = _KEPT_FALL if self._costs.drifts else _FALL
+        refresh = self._refresh
         fall = max(remaining, refresh)
         self._promised = latest.residual * max(remaining, _ESTIMATE_SLACK * refresh)
         thresholds = Thresholds(
@@ -68,6 +69,11 @@ class Schedule:
             first_step=k - steps,
         )
         return thresholds, k + max(int(min(gap, self._patience + 1)), 1)
+
+    def may_arrive(self, estimate: float, latest: Assessment) -> bool:
+        """Whether the goal may be met before the next check, which comes after a limited fall."""
+        is_far = math.isfinite(estimate) and latest.remaining < self._refresh / _ESTIMATE_SLACK**2
+        return not is_far
 
     def _intervals(
         self, steps: int, latest: Assessment, has_estimate: bool, alarmed: bool
