@@ -137,7 +137,7 @@ class TimingConfig:
 
     repeats: int = 3
     """The most times that a short run is [timed](measuring.md#time)."""
-    seconds: float = 0.002
+    seconds: float = 0.001
     """A run is timed again until its times add up to this."""
     whole_call: bool | None = None
     """Charge our methods for the [whole call](measuring.md#time) of `solve`, with its checks, and

@@ -112,7 +112,7 @@ VALUES = {
     "shard": "1/2",
 }
 # Defaults that have changed. They only say how often a run is timed, and decide no result.
-RETUNED = {"timing.seconds": 0.002}
+RETUNED = {"timing.seconds": 0.001}
 # The argument without which a key is refused.
 NEEDS = {
     **dict.fromkeys(("matrix", "rhs", "damp", "solver.sweeps"), "action=solve"),
