@@ -423,9 +423,7 @@ async function show() {
   if (view.show === "table") dropPanels(0);
   const shown = view.show === "table" ? showTable() : arrange(sweep, view);
   const ofView = view.show === "curves" ? sweep.notes : [sweep.cautions[view.measure]];
-  const notes = [...shown.notes, ...ofView, sweep.cautions[""]]
-    .filter(Boolean)
-    .join(" ");
+  const notes = [...shown.notes, ...ofView, sweep.cautions[""]].filter(Boolean).join(" ");
   Object.assign(byId("notes"), { textContent: notes, hidden: !notes });
   byId("caption").textContent = captionOf(shown.rows);
   byId("legend").replaceChildren(
