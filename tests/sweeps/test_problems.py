@@ -169,7 +169,7 @@ def test_the_standard_problems():
 def test_the_tomography_sweep_shows_the_error_fall_and_rise(cli):
     small = "+datasets.phantom.side=16", "+datasets.phantom.views=16", "grid.noise=0.1"
     done = cli("+sweep=tomography", *small, "grid.seeds=1", "cluster=serial", "output=out")
-    assert done.status == 0 and "Stopping early is better" in done.out
+    assert done.status == 0 and "ω = 0.2, x ≥ 0 ends with the least mean relative" in done.out
     runs = storage.load("out")
     errors = runs.euclidean_error.min("checkpoint").values
     assert (errors < 0.5).all() and (last(runs, "euclidean_error") > errors).all()

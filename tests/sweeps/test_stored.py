@@ -105,7 +105,7 @@ def test_a_new_revision_supersedes_its_methods_runs_alone(sweep, monkeypatch):
 
 
 def test_first_use_and_interruptions_stay_off_the_clock(sweep, monkeypatch):
-    times = {0: iter([200, 70]), 1: iter([1.5, 0.21, 0.22])}
+    times = {0: iter([200, 70]), 1: iter([0.7, 0.21, 0.22])}
 
     def run(self, job, problem):
         return RunRecord("converged", 1, next(times[job.seed]) / 1e3, 0, 0)
@@ -117,7 +117,7 @@ def test_first_use_and_interruptions_stay_off_the_clock(sweep, monkeypatch):
 
 
 def test_a_luckier_repeat_with_other_steps_does_not_count():
-    slow, lucky = (RunRecord("converged", steps, steps / 1e4, 0, 0) for steps in (9, 2))
+    slow, lucky = (RunRecord("converged", steps, steps / 2e4, 0, 0) for steps in (9, 2))
     assert conclude(TimingConfig(), [slow, lucky]) is None
     assert conclude(TimingConfig(), [slow, lucky, lucky]) is slow
 
