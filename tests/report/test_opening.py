@@ -112,3 +112,14 @@ def test_times_of_whole_calls_never_meet_the_others_unnoticed(older):
     is_mixed = older == 5
     assert ("Some runs (5 of 10) were charged the whole call" in document.headline) == is_mixed
     assert ("time is not compared" in document.opening) == is_mixed
+
+
+@pytest.mark.parametrize("rises", [True, False])
+def test_it_says_when_to_stop_only_if_the_error_stays_up(rises):
+    made = store([run(iterations=1900, status="maxiter")])
+    made.attrs["config"]["solver"]["rtol"] = 0.0
+    late = np.linspace(0.12, 0.3, 15) if rises else np.resize([0.13, 0.105], 15)
+    made["euclidean_error"].values[0, :20] = [1, 0.5, 0.3, 0.2, 0.1, *late]
+    advice = "is least, 0.1, after 1 sweep. Stop there, as it rises to 0.3 by the end."
+    opening = document_of(made).opening
+    assert opening.endswith(advice) if rises else "Stop" not in opening
