@@ -6,9 +6,6 @@ differ in length by up to 1e150. Every x is judged by its objective, beside that
 python -m tests.solvers.random_objectives 10000   # audits so many
 """
 
-import sys
-from collections import Counter
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
@@ -122,10 +119,4 @@ def audit(seed):
 
 
 if __name__ == "__main__":
-    counts = Counter()
-    for seed in range(*map(int, sys.argv[1:])):
-        outcome, words = audit(seed)
-        counts[outcome] += 1
-        if outcome in FAULTS:
-            print(outcome, words, flush=True)
-    print(dict(counts))
+    random_systems.print_audit(audit, FAULTS)

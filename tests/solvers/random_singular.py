@@ -5,9 +5,7 @@ No x gets credit for its size: the rounding that is allowed is that of the SVD's
 python -m tests.solvers.random_singular 20000   # audits so many
 """
 
-import sys
 import warnings
-from collections import Counter
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +14,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from solvers import solve
 from solvers.registry import METHODS, PRECONDITIONERS
+from tests.solvers import random_systems
 
 EPS = np.finfo(float).eps
 FAULTS = "false status", "grown", "no answer", "worse than lstsq", "diverged"
@@ -157,10 +156,4 @@ def audit(seed):
 
 
 if __name__ == "__main__":
-    counts = Counter()
-    for seed in range(*map(int, sys.argv[1:])):
-        outcome, words = audit(seed)
-        counts[outcome] += 1
-        if outcome in FAULTS:
-            print(outcome, words, flush=True)
-    print(dict(counts))
+    random_systems.print_audit(audit, FAULTS)

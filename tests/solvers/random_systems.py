@@ -177,11 +177,17 @@ def audit(seed):
 
 FAULTS = "false status", "wrong answer", "false estimate", "no answer"
 
-if __name__ == "__main__":
+
+def print_audit(audit, faults):
+    """Audit the range of seeds on the command line. Print each fault, and then the counts."""
     counts = Counter()
     for seed in range(*map(int, sys.argv[1:])):
         outcome, words = audit(seed)
         counts[outcome] += 1
-        if outcome in FAULTS:
+        if outcome in faults:
             print(outcome, words, flush=True)
     print(dict(counts))
+
+
+if __name__ == "__main__":
+    print_audit(audit, FAULTS)
