@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from solvers._methods.catalogue.table import METHODS
-from solvers._methods.factors.inverse import FINE_CUTOFF
-from solvers._methods.krylov.descent import least_cosine
+from solvers._methods.krylov.descent import iteration_cutoff
 from solvers._plan.resources import Iterative
 from solvers._problem.norms import norm
 from solvers._problem.objective import objective_of
@@ -89,7 +88,7 @@ class OutsideCriteria:
             found = assess(k, real, residual, waits_for_stall=self._waits)
             misfit, status = goal.A.misfit(real, residual), found.status
             if status and status.solved:
-                cutoff = max(FINE_CUTOFF, 2 * least_cosine(goal.A))
+                cutoff = iteration_cutoff(goal.A)
                 claim = Outcome(
                     status, goal.side.evaluate(real, misfit), _SOURCE, found.gap, cutoff
                 )

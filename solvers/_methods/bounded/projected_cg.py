@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers._methods.bounded.rounds import BoundedFactors, BoundedRounds, Steps
 from solvers._methods.factors.correctors import Gaps
-from solvers._methods.krylov.descent import least_cosine
+from solvers._methods.krylov.descent import iteration_cutoff, least_cosine
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
 from solvers._problem.objective import Damped
@@ -41,7 +41,7 @@ class ProjectedCG(BoundedFactors):
     def __init__(self, A: Matrix) -> None:
         A.check_entries()
         self.A, self.lengths = A, np.sqrt(A.column_squares)
-        self.cutoff = max(self.cutoff, 2 * least_cosine(A))
+        self.cutoff = iteration_cutoff(A)
         self.setup_work, self.solve_work = float(A.size), krylov_step_work(A, normal=True)
 
     def start(self, side: Side) -> BoundedRounds:

@@ -12,6 +12,7 @@ from solvers._kernels.steps import Fixed
 from solvers._kernels.symmetric import Symmetric
 from solvers._kernels.vectors import Eager
 from solvers._methods.engine import CostModel, Origin, Preparation
+from solvers._methods.factors.inverse import FINE_CUTOFF
 from solvers._problem.definite import diagonal_factor
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
 from solvers._problem.norms import norm, reciprocal
@@ -47,6 +48,11 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
 def cosine_noise(A: Matrix) -> float:
     """The rounding error in the norm of the cosines between a vector and the columns of A."""
     return A.epsilon * math.sqrt(4 + A.size / A.shape[0])
+
+
+def iteration_cutoff(A: Matrix) -> float:
+    """With unit columns, an iteration on A may overlook a direction that is weaker than this."""
+    return max(FINE_CUTOFF, 2 * least_cosine(A))
 
 
 def least_cosine(A: Matrix) -> float:

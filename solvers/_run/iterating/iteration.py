@@ -8,8 +8,7 @@ import numpy as np
 
 from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import Engine, Origin
-from solvers._methods.factors.inverse import FINE_CUTOFF
-from solvers._methods.krylov.descent import least_cosine
+from solvers._methods.krylov.descent import iteration_cutoff
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
@@ -322,7 +321,7 @@ class Iteration:
         point = side.evaluate(self._x[: side.start.x.size], self._misfit())
         status, cutoff = (
             side.problem.objective.status_of_fit(status),
-            max(FINE_CUTOFF, 2 * least_cosine(self._A)),
+            iteration_cutoff(self._A),
         )
         latest = self._latest if self._criteria else Assessment(None)
         return Outcome(
