@@ -26,6 +26,25 @@ def test_singular_systems_agree_with_a_dense_svd(first):
         assert outcome not in random_singular.FAULTS, words
 
 
+@pytest.mark.parametrize("seed", [6070, 7976, 19004, 19891])
+def test_draws_that_once_owed_their_status_to_a_long_x(seed):
+    outcome, words = random_singular.audit(seed)
+    assert outcome not in random_singular.FAULTS, words
+
+
+@pytest.mark.parametrize("method", ["cg", "bicgstab"])
+def test_no_tolerance_is_met_by_the_rounding_of_a_grown_x(method):
+    """The least residual is just below the tolerance, so x runs off before it gets there."""
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        A = random_singular.laplacian(rng, "normalised")
+        b, null = A @ rng.standard_normal(len(A)), np.linalg.eigh(A)[1][:, 0]
+        b += rng.uniform(0.8, 0.99) * 1e-10 * norm(b) * null
+        result = solve(A, b, method=method, rtol=1e-10, maxiter=1000)
+        if result.status == "converged":
+            assert random_singular.judged(A, b, result.x)[0] <= 1.02e-10 * norm(b), seed
+
+
 def test_a_floor_is_still_granted_to_an_x_that_must_be_long():
     A = laplacian(3000)  # Singular, and its solution is a million times as long as b.
     b = np.cos(np.pi * (np.arange(3000) + 0.5) / 3000) + np.cos(np.arange(3000))

@@ -53,8 +53,8 @@ def best_claim(run: Run, point: Point, found: Truncated) -> Outcome | None:
         is_longer = own_rounding > SIMILAR * rounding
         # A far longer x must be better, and any other need only be about as good.
         to_beat = (1 if is_longer else 1 + _SLACK) * point.value
-        if own.value + own_rounding <= to_beat + _ESTIMATE_ERROR * rounding:
-            owes_floor_to_length = is_longer and point.value <= SIMILAR * own.value
+        if (at_most := own.value + own_rounding) <= to_beat + _ESTIMATE_ERROR * rounding:
+            owes_floor_to_length = is_longer and point.value <= SIMILAR * at_most
             is_demoted = owes_floor_to_length and reserve.status is Status.PRECISION_FLOOR
             return reserve._replace(status=Status.LEAST_SQUARES, gap=0.0) if is_demoted else None
     condition = found.largest / found.least if found.least else 1.0

@@ -20,7 +20,7 @@ _VANISHED = 1e-8
 def verdict(side: Side, claim: Outcome, least: Met | None) -> Outcome:
     """The outcome as it stands after the check. `least` is the best x that the run has met."""
     status, point = claim.status, claim.point
-    if status is Status.ACCURATE:
+    if status is Status.ACCURATE or claim.objection:
         return claim
     if side.is_met(point.x, point.misfit):
         return claim if status is Status.CONVERGED else claim._replace(status=Status.CONVERGED)

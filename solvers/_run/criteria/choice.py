@@ -47,7 +47,7 @@ def _members(
     growth = Growth(course, is_semidefinite=method.needs_positive_definite)
     floor = RoundingFloor(course, growth)
     proof = Proof(course, method, floor)
-    always = [Target(course), Divergence(course, growth, floor, proof)]
+    always = [Target(course, floor), Divergence(course, growth, floor, proof)]
     if course.goal.counts_steps:
         return always
     if isinstance(rule, Quantile):

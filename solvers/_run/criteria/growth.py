@@ -7,6 +7,7 @@ from solvers._types import Floats
 
 SIMILAR = 10
 """Two residuals, or the lengths of two x, count as alike within this factor."""
+RUN_OFF = "its x has grown along a null space of A"
 _NULL_CURVATURE = 1e-11
 """A direction with less curvature, relative to the diagonal, counts as in the null space."""
 

@@ -11,7 +11,7 @@ from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
 from solvers._run.certificate import least_squares_fit, null_part
 from solvers._run.criteria.criterion import SHORTEST_PROOF, Assessment, Course, Criterion, Iterate
-from solvers._run.criteria.growth import Growth
+from solvers._run.criteria.growth import RUN_OFF, Growth
 from solvers._run.criteria.residual import DIVERGENT_GROWTH, RoundingFloor
 from solvers._types import Floats
 
@@ -20,7 +20,6 @@ _PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
 keeps the proof to a quarter of the work."""
 _SURE_PROOF = 16
 """Where a proof is all but sure to succeed, it may take this many times as long."""
-_RUN_OFF = "its x has grown along a null space of A"
 
 
 class Proof:
@@ -123,4 +122,4 @@ class Inconsistency(Criterion):
         if least is not None:
             return Assessment(Status.INCONSISTENT, least_residual=least)
         is_lost = self._growth.is_refuted(now)  # The rounding of its own length now holds x back.
-        return Assessment(Status.MAXITER, objection=_RUN_OFF) if is_lost else so_far
+        return Assessment(Status.MAXITER, objection=RUN_OFF) if is_lost else so_far

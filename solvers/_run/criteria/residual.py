@@ -9,7 +9,7 @@ from solvers._problem.objective import ALL_ROWS, Rows
 from solvers._problem.problem import MEANINGFUL_FLOOR, NEAR_FLOOR
 from solvers._result import Status
 from solvers._run.criteria.criterion import Assessment, Course, Criterion, Iterate
-from solvers._run.criteria.growth import Growth
+from solvers._run.criteria.growth import RUN_OFF, Growth
 from solvers._types import Floats
 
 DIVERGENT_GROWTH = 1e10
@@ -50,15 +50,17 @@ class Halvings:
 class Target(Criterion):
     """The residual meets the tolerance."""
 
-    def __init__(self, course: Course) -> None:
-        self._goal, self._first = course.goal, course.first.size
-        self._target = course.goal.target()
+    def __init__(self, course: Course, floor: "RoundingFloor") -> None:
+        self._goal, self._first, self._floor = course.goal, course.first.size, floor
+        self._target, self._can_run_off = course.goal.target(), bool(course.witness)
 
     def at_start(self, so_far: Assessment) -> Assessment:
         return Assessment(None, self._first, self._target / self._first)
 
     def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
         if now.size <= self._target and not self._goal.side.hides_violation(now.x, now.size):
+            if self._can_run_off and self._floor.has_grown_past(self._target, now):
+                return Assessment(Status.MAXITER, objection=RUN_OFF)  # It is luck in the rounding.
             return Assessment(Status.CONVERGED)
         self._goal.A.check_entries()
         return Assessment(None, now.size, self._target / now.size, now.size / self._first)
@@ -95,6 +97,15 @@ class RoundingFloor(Criterion):
         """The floor that a status may rest on. Finding it may take another solve."""
         self._growth.question(now, self.of(self._first.x))
         return self.exact(now)
+
+    def has_grown_past(self, level: float, now: Iterate) -> bool:
+        """Whether the rounding error of x exceeds `level`, and a far shorter x would have done."""
+        A, b = self._goal.A, self._goal.b
+        is_short = A.epsilon * A.frobenius * norm(now.x) <= level  # This needs no pass over A.
+        if is_short or self._goal.objective.rounding(A, now.x, b) <= level:
+            return False
+        self._growth.question(now, self.of(self._first.x))
+        return self._growth.is_refuted(now)
 
     def exact(self, now: Iterate) -> float:
         return self.of(self._growth.sound_iterate(now))

@@ -179,7 +179,8 @@ class Iteration:
             if interruption and status in (None, Status.MAXITER):
                 status = interruption
         self._observer.suspend()
-        if status is not Status.ACCURATE and self._goal.is_met(self._x, self._residual):
+        is_judged = status is Status.ACCURATE or self._latest.objection
+        if not is_judged and self._goal.is_met(self._x, self._residual):
             return Status.CONVERGED
         if status or run.k < last_step:
             return status
