@@ -135,6 +135,40 @@ def test_tables_and_winners_follow_from_the_raw_store(seed, tmp_path):
         assert verb != "takes" or labels <= set(winners)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_best_value_of_an_axis_follows_from_the_raw_store(seed, tmp_path):
+    random = np.random.default_rng([seed, 2])
+    axis, default, name = [("gamma", 0.0, "momentum"), ("omega", 1.0, "best_omega")][seed % 2]
+    values = [default, *(default + random.choice([0.1, 0.2, 0.3, 0.4, 0.6], 2, replace=False))]
+    problem, levels = [("damp", [1.0, 3.0]), ("noise", [0.0, 1e-8])][seed // 2 % 2]
+    grid = {"dataset": "gaussian_60x20", "seeds": SEEDS, "tau": [1, 3, 10], problem: levels}
+    runs = study(
+        tmp_path / "out",
+        grid={**grid, axis: [round(float(value), 1) for value in values]},
+        solver={"rtol": 1e-6, "maxiter": 30_000},
+    )
+    names = [problem, "tau", axis, "seed", "status", "iterations", "total_work"]
+    raw = pd.DataFrame({name: runs[name].values for name in names}).fillna({problem: 0})
+    is_cut = (raw[problem] == levels[0]) & (raw.tau == 3) & (raw[axis] == default)
+    kept = ~is_cut | (raw.seed < random.integers(3, SEEDS + 1))
+    write_files(runs.isel(run=kept.to_numpy()), tmp_path, without_drawing)
+    table = pd.read_csv(tmp_path / f"tables/{name}.csv", encoding="utf-8")
+
+    assert len(table) == len(levels)
+    for (_, row), (_, own) in zip(table.iterrows(), raw[kept].groupby(problem), strict=True):
+        own = own[own.seed < own.groupby(["tau", axis]).size().min()]
+        for cost, heading in (("iterations", "iterations"), ("total_work", "work")):
+            logs = np.log(own[cost].where(own.status.isin(ANSWERS), np.inf).astype(float))
+            by_seed = (
+                logs.groupby([own[axis], own.seed]).agg(lambda v: v.to_numpy().mean()).unstack()
+            )
+            best = np.exp(by_seed).mean(axis=1).idxmin()
+            assert row.filter(regex=f"^best . by {heading}$").item() == best
+            gain = row.filter(regex=f"^its {heading} ÷").iloc[0]
+            expected = np.exp((by_seed.loc[best] - by_seed.loc[default]).mean())
+            assert pd.isna(gain) if best == default else gain == pytest.approx(expected)
+
+
 def study(folder, **keys):
     defaults = {
         "solvers": {"twin": cyclic_kaczmarz},
