@@ -1,6 +1,7 @@
 """Randomized iterative solvers for linear systems. Start with `solve`."""
 
 from solvers._methods.sampled.recipes import Sketches
+from solvers._momentum import Conjugate
 from solvers._result import Progress, Result, Status, Trace
 from solvers._rules import (
     AdaptiveGreedy,
@@ -22,6 +23,7 @@ __all__ = [
     "AdaptiveGreedy",
     "BaiWu",
     "Capped",
+    "Conjugate",
     "Custom",
     "Cyclic",
     "Greedy",

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers._momentum import Gamma
 from solvers._rules import Rule
-from solvers._types import Floats, Gamma
+from solvers._types import Floats
 
 
 class Status(StrEnum):

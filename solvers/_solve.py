@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from solvers._call.arguments import checked_choices, checked_request
 from solvers._call.lazy import set_up
 from solvers._methods.sampled.recipes import Sketches
+from solvers._momentum import Gamma
 from solvers._problem.settings import DEFAULT_MEMORY
 from solvers._result import Progress, Result
 from solvers._rules import Rule
 from solvers._run.watching.clock import Stopwatch
-from solvers._types import Gamma
 
 _MANY_SIDES = 100
 """When "auto" weighs the cost of a `Solver`'s set-up, it expects this many solves to share it."""

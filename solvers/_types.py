@@ -1,6 +1,6 @@
 """Names for the kinds of value that the solvers pass around."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,5 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Array2D: TypeAlias = Any
 """A NumPy array or a SciPy CSR array. The alias is `Any` because SciPy ships no types."""
-Gamma: TypeAlias = float | Literal["adaptive"]
 
 EPSILON = float(np.finfo(np.float64).eps)

@@ -8,6 +8,7 @@ from solvers._checks import check_integer, check_non_negative, check_number
 from solvers._methods.catalogue.support import find_method
 from solvers._methods.catalogue.table import Method
 from solvers._methods.preconditioners.named import find_preconditioner
+from solvers._momentum import Conjugate, checked_gamma
 from solvers._problem.matrix import SQUARE_RANGE
 from solvers._problem.objective import Objective, objective_of
 from solvers._problem.problem import Tolerance
@@ -16,7 +17,6 @@ from solvers._problem.system import checked_bounds, checked_floors
 from solvers._rules import RULES, Rule
 from solvers._run.limits import Deadline, RunOptions
 from solvers._run.watching.study import Study
-from solvers._types import Gamma
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,12 @@ def checked_choices(
     chosen, is_named = find_method(method), isinstance(G, str)
     if is_named:
         find_preconditioner(G)
+    gamma = checked_gamma(gamma)
     settings = Settings(
         entropy=Entropy(None if seed is None else check_integer("seed", seed, least=0)),
         rule=_checked_rule(rule),
-        gamma=_checked_gamma(gamma),
+        gamma=0.0 if isinstance(gamma, Conjugate) else gamma,
+        conjugate=gamma if isinstance(gamma, Conjugate) else None,
         omega=check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2),
         preconditioner=G if is_named else None,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
@@ -82,12 +84,6 @@ def _checked_rule(rule: Any) -> Rule | None:
             f"rule is {rule!r}: pass a rule such as Greedy(tau=5), or your own as Custom(choose)"
         )
     return rule
-
-
-def _checked_gamma(gamma: Any) -> Gamma:
-    if isinstance(gamma, str) and gamma == "adaptive":
-        return "adaptive"
-    return check_number("gamma", gamma, "of at least 0, or 'adaptive'", lambda value: value >= 0)
 
 
 class Request(NamedTuple):

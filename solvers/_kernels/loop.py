@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from solvers._kernels.averaged import Averaged, average
 from solvers._kernels.compilation import case, generic, kernel
+from solvers._kernels.conjugate import TAKEN, Search, end_round
 from solvers._kernels.draws import CYCLIC, END, NEXT, Draws, next_group
 from solvers._kernels.factor import Factor, apply_inverse
 from solvers._kernels.gram import fetch
@@ -23,7 +24,7 @@ from solvers._kernels.rows import (
 )
 from solvers._kernels.samplers import Sampler, Scan, choose, move_and_scan, pick_scanned, scan_all
 from solvers._kernels.screen import Screen
-from solvers._kernels.steps import Fixed, Step, VectorStep, expect, take
+from solvers._kernels.steps import Fixed, Step, VectorStep, coefficients, expect, take
 from solvers._kernels.vectors import Eager, StateVector, move, value_at
 from solvers._types import Floats
 
@@ -47,7 +48,7 @@ class Pipelined(NamedTuple):
 
 
 class Fused(NamedTuple):
-    """`Sampled` with a `Scan` of a residual that moves along Gram rows, and a fixed momentum.
+    """`Sampled` with a `Scan` of a residual that moves along Gram rows, and no adaptive momentum.
 
     The pass that moves the residual also scans it for the next step.
     """
@@ -83,7 +84,15 @@ class Descent(NamedTuple):
     """If `normal`, the gradient is mere rounding error when ‖weights ∘ gradient‖ ≤ ‖residual‖."""
 
 
-Process = Sampled | Pipelined | Fused | Interleaved | Averaged | Descent
+class Conjugated(NamedTuple):
+    """A process without momentum, with a search after each round of its steps."""
+
+    plain: Any
+    """Any other process whose momentum is `Tallied`."""
+    search: Search
+
+
+Process = Sampled | Pipelined | Fused | Interleaved | Averaged | Descent | Conjugated
 
 
 class Thresholds(NamedTuple):
@@ -179,7 +188,7 @@ def run(process: Process, k: int, stop: int, energy: float) -> Any:
 def _(process: Pipelined, k: int, stop: int, energy: float) -> tuple[int, float]:
     step, draws = process
     rows, offsets, queue = step.common.probes, step.common.offsets, draws.queue
-    x, omega = step.common.probed.vector.values, step.common.momentum[0]
+    x, momentum = step.common.probed.vector.values, step.common.momentum
     while k < stop:
         first = next_group(draws)
         last = draws.cursor[NEXT] = min(draws.cursor[END], first + stop - k)
@@ -191,6 +200,7 @@ def _(process: Pipelined, k: int, stop: int, energy: float) -> tuple[int, float]
             i, following, upcoming = queue[at(p)], queue[at(p + 1)], queue[at(p + 3)]
             value = product + offsets[i]
             energy += value * value * offsets.size
+            omega, _ = coefficients(momentum, value * step.lengths[i] * value, 0.0)
             factor = value * (-omega * step.lengths[i])
             product = add_row_and_dot(rows, int(i), factor, x, int(following), int(upcoming))
         k += last - first
@@ -201,14 +211,29 @@ def _(process: Pipelined, k: int, stop: int, energy: float) -> tuple[int, float]
 def _(process: Fused, k: int, stop: int, energy: float) -> tuple[int, float]:
     step, scan = process
     (residual, gram), follower = step.common.probed, step.common.follower
-    omega, gamma = step.common.momentum
     squares, losses = scan_all(scan)
     while k < stop:
         i = pick_scanned(scan, step.lengths.size, squares, losses)
-        factor = residual.values[at(i)] * (-omega * step.lengths[at(i)])
+        value, length = residual.values[at(i)], step.lengths[at(i)]
+        omega, gamma = coefficients(step.common.momentum, value * length * value, 0.0)
+        factor = value * (-omega * length)
         k, energy = k + 1, energy + squares
         move(follower.vector, follower.rows, i, factor, gamma)
         squares, losses = move_and_scan(scan, residual, gram.slots, fetch(gram, i), factor, gamma)
+    return k, energy
+
+
+@case(run, Conjugated)
+def _(process: Conjugated, k: int, stop: int, energy: float) -> tuple[int, float]:
+    plain, search = process
+    while k < stop:
+        start, pause = k, min(stop, k + search.steps - search.counts[TAKEN])
+        k, energy = run(plain, k, pause, energy)
+        if k < pause:
+            break
+        search.counts[TAKEN] += k - start
+        if search.counts[TAKEN] == search.steps:
+            end_round(search)
     return k, energy
 
 

@@ -40,6 +40,17 @@ class MinimalError(NamedTuple):
     """Two velocities with ‖d‖²_B = left · right."""
 
 
+class Tallied(NamedTuple):
+    """No momentum within a step, and a sum of the losses for a search that follows the steps."""
+
+    omega: float
+    losses: Floats
+    """Each step adds its 2f_i to the first entry."""
+
+
+Momentum = Fixed | MinimalError | Tallied
+
+
 class Sketching(NamedTuple):
     """What all steps share."""
 
@@ -49,7 +60,7 @@ class Sketching(NamedTuple):
     """2f_i = weights[i] · (what `measure` returns first)²."""
     probed: Recurrence
     follower: Recurrence
-    momentum: Fixed | MinimalError
+    momentum: Momentum
 
 
 class VectorStep(NamedTuple):
@@ -85,23 +96,29 @@ Step = VectorStep | BlockStep
 
 
 @generic
-def slope(momentum: Fixed | MinimalError, common: Sketching, row: int) -> Any:
+def slope(momentum: Momentum, common: Sketching, row: int) -> Any:
     """The last step's change to one sketched residual, if the momentum needs it."""
 
 
 @generic
-def coefficients(momentum: Fixed | MinimalError, square: float, overlap: float) -> Any:
+def coefficients(momentum: Momentum, square: float, overlap: float) -> Any:
     """ω and γ, given ‖g‖²_B and ⟨g, d⟩_B."""
 
 
-@case(slope, Fixed)
-def _(momentum: Fixed, common: Sketching, row: int) -> float:
+@case(slope, object)
+def _(momentum: Fixed | Tallied, common: Sketching, row: int) -> float:
     return 0.0
 
 
 @case(coefficients, Fixed)
 def _(momentum: Fixed, square: float, overlap: float) -> tuple[float, float]:
     return momentum.omega, momentum.gamma
+
+
+@case(coefficients, Tallied)
+def _(momentum: Tallied, square: float, overlap: float) -> tuple[float, float]:
+    momentum.losses[0] += square
+    return momentum.omega, 0.0
 
 
 @case(slope, MinimalError)

@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from solvers._kernels.loop import Snapshots, Thresholds
+from solvers._momentum import Conjugate
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.graph import Components
 from solvers._rules import Rule
@@ -120,6 +121,8 @@ class Preparation:
     """The steps that make up one of the caller's `sweeps`."""
     null_space: Components | None = None
     """The null space of a symmetric A, if the steps keep clear of it."""
+    conjugate: Conjugate | None = None
+    """The conjugate momentum that the method runs with, with the length of its rounds."""
 
 
 def no_snapshots(n: int, *, average: bool) -> Snapshots:

@@ -19,6 +19,7 @@ class Finding(Enum):
     OUTLIERS = "a method that rejects outliers has ended without an answer"
     RANK = "the rank of A is in doubt"
     DOUBT = "long rows may hide an error in x"
+    STRAYED = "conjugate momentum strayed; if there is no solution, pass damp or use cd_ls"
 
 
 class Attempt(NamedTuple):
@@ -35,6 +36,8 @@ class Attempt(NamedTuple):
     """Whether the attempt would find the wrong solution if there are many."""
     deflates: bool = False
     """Whether the attempt first takes the least residual off b, leaving a consistent system."""
+    resumes: bool = False
+    """Whether the iteration starts from the best x so far, and not from x0."""
     is_too_slow: bool = False
     """Whether the attempt is predicted to overrun the time limit, and so is reported, not run."""
     settles_rank: bool = False

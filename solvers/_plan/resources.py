@@ -109,18 +109,18 @@ class Resources:
         self._paid_for.add(means)
         return setup_work * is_new
 
-    def as_asked(self, method: Method) -> Iterative:
+    def as_asked(self, method: Method, **changes: Any) -> Iterative:
         """An iteration with the caller's rule, momentum, relaxation and blocks."""
         is_chosen = self.asked.method.name == "auto"
         by_sweeps = self.asked.sweeps or (is_chosen and self.objective.has_one_answer)
         shuffles = method.takes_rule and by_sweeps
         rule = self.settings.rule or (Shuffled() if shuffles else None)
-        return self._iteration(method, rule=rule)
+        return self._iteration(method, rule=rule, **changes)
 
     def untuned(self, name: str, **changes: Any) -> Iterative:
         """An iteration with its own defaults, but for these changes to its settings."""
         changes["preconditioner"] = changes.get("preconditioner") or self.settings.preconditioner
-        return self._iteration(METHODS[name], **UNTUNED | changes)
+        return self._iteration(METHODS[name], **UNTUNED | {"conjugate": None} | changes)
 
     @property
     def has_rival_ready(self) -> bool:

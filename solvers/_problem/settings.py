@@ -8,10 +8,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers._momentum import Conjugate, HeavyBall
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.objective import Objective
 from solvers._rules import Rule
-from solvers._types import Gamma, Indices
+from solvers._types import Indices
 
 DEFAULT_MEMORY = 2**30
 UNTUNED: dict[str, Any] = {
@@ -39,7 +40,9 @@ class Entropy:
 class Settings:
     entropy: Entropy
     rule: Rule | None = None
-    gamma: Gamma = 0.0
+    gamma: HeavyBall = 0.0
+    conjugate: Conjugate | None = None
+    """Conjugate momentum, if the caller's `gamma` asks for it. The steps then have γ = 0."""
     omega: float = 1.0
     G: DefiniteMatrix | None = None
     preconditioner: str | None = None
@@ -56,8 +59,10 @@ class Settings:
 
     @property
     def is_tuned(self) -> bool:
-        """Whether any of the settings in `UNTUNED` has been changed."""
-        return self.blocks is not None or any(getattr(self, k) != v for k, v in UNTUNED.items())
+        """Whether the caller has set anything that only a sampled method has."""
+        if self.blocks is not None or self.conjugate:
+            return True
+        return any(getattr(self, name) != default for name, default in UNTUNED.items())
 
     def stream(self, number: Literal[0, 1, 2]) -> Indices:
         """A fresh state for one of the kernels' generators."""

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from solvers._methods.factors.inverse import Inverse
+from solvers._momentum import Gamma
 from solvers._problem.problem import Point
 from solvers._result import Status
 from solvers._rules import Quantile, Rule
-from solvers._types import Floats, Gamma
+from solvers._types import Floats
 
 
 class Producer(NamedTuple):

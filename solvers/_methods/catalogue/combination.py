@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from solvers._methods.catalogue.table import Method
+from solvers._momentum import Gamma
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
 from solvers._rules import Rule
-from solvers._types import Gamma
 
 TUNING = *UNTUNED, "sweeps"
 """The options that make "auto" run a sampled method."""
@@ -50,7 +50,7 @@ class Combination:
         return cls(
             method,
             settings.rule,
-            settings.gamma,
+            settings.conjugate or settings.gamma,
             settings.omega,
             settings.preconditioner or (OWN_G if settings.G else None),
             settings.block_size,
@@ -70,6 +70,11 @@ class Combination:
     @property
     def is_blocked(self) -> bool:
         return bool(self.block_size or self.blocks)
+
+    @property
+    def searches(self) -> bool:
+        """Whether the momentum is found by a search, as adaptive and conjugate momentum are."""
+        return not isinstance(self.gamma, int | float)
 
     @property
     def needs_rows(self) -> bool:

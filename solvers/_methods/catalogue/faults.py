@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from solvers._methods.catalogue.combination import OWN_G, TUNING, Combination
 from solvers._methods.preconditioners.named import PRECONDITIONERS, approximation, is_factored
+from solvers._momentum import Conjugate, Gamma
 from solvers._rules import Capped, Greedy, MaxDistance, Quantile, Uniform
 
 NO_ADJOINT = "needs products with Aᵀ here, but A has no rmatvec"
@@ -18,12 +19,13 @@ def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
         yield reason, *(name for name in TUNING if asked.is_set(name))
     if method.name in ("steepest", "cg") and isinstance(rule, _PAPERS_RULES):
         rule = None  # With a single sketch, all these rules make the same choice.
+    is_conjugate = isinstance(gamma, Conjugate)
     is_drawn = method.takes_blocks and not (method.takes_rule or method.takes_gamma)
     for is_refused, what, option in [
         (rule and not method.accepts(rule), rule and f"rule={rule}", "rule"),
         (asked.damp and not method.takes_damp, "damp", "damp"),
-        (gamma == "adaptive" and not method.takes_adaptive, "gamma='adaptive'", "gamma"),
-        (gamma and not method.takes_gamma, f"gamma={gamma}", "gamma"),
+        (asked.searches and not method.takes_adaptive, _spelled(gamma), "gamma"),
+        (gamma and not method.takes_gamma, _spelled(gamma), "gamma"),
         (asked.omega != 1 and not method.takes_omega, f"omega={asked.omega}", "omega"),
         (G and not method.takes_G, "G", "G"),
         (asked.block_size and not method.takes_blocks, "block_size", "block_size"),
@@ -45,6 +47,14 @@ def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
     if gamma == "adaptive" and (asked.omega != 1 or G):
         reason = "sets the step length itself with gamma='adaptive', in its own metric"
         yield reason, "gamma", "G" if G else "omega"
+    if is_conjugate and G:
+        yield "takes no G with gamma='conjugate', which searches in its own metric", "gamma", "G"
+    if is_conjugate and isinstance(rule, Quantile):
+        reason = "needs a solution with gamma='conjugate', and outliers leave none"
+        yield reason, "gamma", "rule"
+    if is_conjugate and asked.sweeps and not (asked.damp or method.finds_least_squares):
+        reason = "needs damp with gamma='conjugate' and sweeps, as noise would lead it astray"
+        yield reason, "gamma", "sweeps"
     if asked.bounds and (gamma or G):
         yield "takes neither momentum nor G with bounds", "gamma" if gamma else "G", "bounds"
     if asked.blocks and asked.block_size:
@@ -57,6 +67,10 @@ def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
         yield (fault,)
 
 
+def _spelled(gamma: Gamma) -> str:
+    return f"gamma={'conjugate' if isinstance(gamma, Conjugate) else gamma!r}"
+
+
 def _faults_of_objective(asked: Combination) -> Iterator[tuple[str, ...]]:
     """The faults of options and systems that cannot be combined with `inequalities` or `l1`."""
     own = "inequalities" if asked.inequalities else "l1"
@@ -64,7 +78,7 @@ def _faults_of_objective(asked: Combination) -> Iterator[tuple[str, ...]]:
         (asked.inequalities and asked.l1, "l1", "l1"),
         (asked.damp, "damp", "damp"),
         (asked.G, "G", "G"),
-        (asked.gamma == "adaptive", "gamma='adaptive'", "gamma"),
+        (asked.searches, _spelled(asked.gamma), "gamma"),
         (asked.l1 and asked.bounds, "bounds", "bounds"),
         (asked.inequalities and isinstance(asked.rule, Quantile), "Quantile rule", "rule"),
         (asked.is_complex, "complex system"),

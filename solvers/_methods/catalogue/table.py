@@ -32,6 +32,7 @@ class Method:
     takes_omega: bool = True
     takes_G: bool = True
     takes_adaptive: bool = False
+    """Whether the method takes adaptive momentum, and with it conjugate momentum."""
     takes_blocks: bool = False
     takes_bounds: bool = False
     takes_complex: bool = False

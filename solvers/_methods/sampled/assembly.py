@@ -17,6 +17,7 @@ from solvers._kernels.screen import ERROR, PRODUCTS, Screen
 from solvers._kernels.shrinkage import Shrunk
 from solvers._kernels.vectors import Boxed, Eager, Recurrence, assign, read
 from solvers._methods.engine import Origin, Preparation
+from solvers._methods.sampled.conjugate import Searcher
 from solvers._methods.sampled.layout import Layout
 from solvers._methods.sampled.sampling import SamplerBuilder
 from solvers._methods.sampled.sketched import Sketched
@@ -33,14 +34,16 @@ def prepare(recipe: Recipe, A: Matrix, settings: Settings) -> Preparation:
     sketched = recipe(A, settings)
     rule = settings.rule or (AdaptiveGreedy() if sketched.partition is None else Uniform())
     layout = Layout(sketched, rule, settings)
+    costs = layout.paced(layout.costs)
     return Preparation(
         start=lambda: SampledEngine(layout, settings.stream(0)),
-        costs=layout.costs,
+        costs=costs,
         times_B=sketched.times_B,
         rule=rule,
         losses=sketched.losses,
         setup_work=layout.setup_work,
         sketches=sketched.count,
+        conjugate=layout.conjugate,
     )
 
 
@@ -69,6 +72,11 @@ class SampledEngine:
             probed, follower = Recurrence(residual, rows), probed
             is_as_measured = floors is None and not layout.blocked
             kept = storage if isinstance(residual, Eager) and is_as_measured else None
+        self.searcher = None
+        if layout.rounds and layout.conjugate and (length := layout.conjugate.steps):
+            moved = probed.vector.values if self._keeps_exactly else np.zeros(0)
+            omega = layout.settings.omega
+            self.searcher = Searcher(layout.rounds, length, omega, self.x.values, moved)
         weights = np.ones(sketched.count) if layout.blocked else sketched.weights
         common = steps.Sketching(
             probes=Identity(vectors) if self._keeps_exactly else probes,
@@ -88,7 +96,7 @@ class SampledEngine:
         if layout.pipelines and isinstance(sampler := self.process.sampler, Best):
             assert isinstance(step, steps.VectorStep)
             self._fastest = loop.Pipelined(step, sampler.draws)
-        fixed = isinstance(common.momentum, steps.Fixed)
+        fixed = not isinstance(common.momentum, steps.MinimalError)
         along_gram_rows = kept is not None and isinstance(layout.gram, Gram)
         if along_gram_rows and fixed and isinstance(scan := self.process.sampler, Scan):
             assert isinstance(step, steps.VectorStep)
@@ -102,8 +110,10 @@ class SampledEngine:
         has_momentum = bool(layout.settings.gamma)
         return self._sampling.screen(layout.sampled_as, layout.gram, has_momentum=has_momentum)
 
-    def _momentum(self, probed: Recurrence) -> steps.Fixed | steps.MinimalError:
+    def _momentum(self, probed: Recurrence) -> steps.Momentum:
         settings = self._layout.settings
+        if self.searcher:
+            return steps.Tallied(settings.omega, self.searcher.search.sums)
         if settings.gamma != "adaptive":
             return steps.Fixed(settings.omega, settings.gamma)
         assert isinstance(self.x, Eager)
@@ -136,6 +146,8 @@ class SampledEngine:
     def restart(self, origin: Origin) -> float:
         layout, objective = self._layout, self._layout.settings.objective
         sketched = layout.sketched.sketch(origin.residual)
+        if self.searcher:
+            self.searcher.restart(origin, sketched)
         if isinstance(self.x, Boxed) and self.x.unclipped.size:
             is_first = origin.excess is not None
             self.x.unclipped[:] = origin.excess if is_first else self.x.unclipped - self.x.values
@@ -164,7 +176,10 @@ class SampledEngine:
     def advance(
         self, thresholds: loop.Thresholds, snapshots: loop.Snapshots, k: int, until: int
     ) -> tuple[int, bool]:
-        return self.run(self._fastest, thresholds, snapshots, k, until)
+        process = (
+            loop.Conjugated(self._fastest, self.searcher.search) if self.searcher else self._fastest
+        )
+        return self.run(process, thresholds, snapshots, k, until)
 
     def run(
         self,
@@ -186,13 +201,16 @@ class SampledEngine:
         if isinstance(sampler, Best):  # This sampler's τ may vary from step to step.
             cursor = sampler.draws.cursor
             candidates = int(cursor[DRAWN] - (cursor[END] - cursor[NEXT]))
-        work = steps * layout.move_work + candidates * layout.candidate_work
+        work = steps * layout.move_work + candidates * layout.candidate_work + self._search_work()
         if isinstance(sampler, Screen):
             probes = layout.sketched.probes
             work += sampler.state[PRODUCTS] * probes.size / probes.shape[0]
         if computed := self._gram_rows() - self._gram_rows_counted:
             work += computed * layout.gram_row_work
         return work
+
+    def _search_work(self) -> float:
+        return self.searcher.work() if self.searcher else 0.0
 
     def _gram_rows(self) -> int:
         gram = self._layout.gram

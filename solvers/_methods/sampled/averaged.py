@@ -63,8 +63,13 @@ def _layout(A: Matrix, settings: Settings, rows_read: float) -> Layout:
 def _preparation(
     layout: Layout, selection: Callable[[], DrawnBlock | FarRows], costs: CostModel
 ) -> Preparation:
+    costs = layout.paced(costs)
     return Preparation(
-        lambda: _AveragedEngine(layout, selection()), costs, unchanged, setup_work=layout.setup_work
+        lambda: _AveragedEngine(layout, selection()),
+        costs,
+        unchanged,
+        setup_work=layout.setup_work,
+        conjugate=layout.conjugate,
     )
 
 
@@ -93,4 +98,5 @@ class _AveragedEngine(SampledEngine):
         work = residuals + moved + 2 * (moved if A.sparse or A.damp else steps * n)
         if gamma:
             work += steps * n if self._layout.x_is_eager else residuals + moved
+        work += self._search_work()
         return work + (steps * n + moved if gamma == "adaptive" else 0)

@@ -1,6 +1,7 @@
 """How a family of sketches is best run: what is precomputed, what is kept, what is lazy."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Rows
 from solvers._kernels.vectors import Eager, Lazy
 from solvers._methods.engine import CostModel
+from solvers._methods.sampled.conjugate import Rounds
 from solvers._methods.sampled.gram_rows import gram_rows, row_work
 from solvers._methods.sampled.sampling import (
     candidates,
@@ -20,6 +22,7 @@ from solvers._methods.sampled.sampling import (
     picking_cost,
 )
 from solvers._methods.sampled.sketched import Sketched, row_products
+from solvers._momentum import Conjugate
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, two_dimensional
 from solvers._problem.norms import reciprocal
 from solvers._problem.settings import Settings
@@ -70,16 +73,30 @@ class Layout:
         """The rows that the residual moves along, if it is kept."""
         self.screens = False
         """Whether the kept residual is a rough copy, which only screens the rows."""
+        keeps = keeps and (self.directions is None or (not self.blocked and self._gram_rows_pay()))
+        self.rounds = None
+        if settings.conjugate:
+            kept = probes.shape[0] * keeps
+            self.rounds = Rounds(settings.conjugate, sketched, kept, settings.memory)
+            settings = replace(settings, memory=settings.memory - self.rounds.bytes)
         if keeps and self.directions is None:
             self.gram = probes
-        elif keeps and self.directions and not self.blocked and self._gram_rows_pay():
+        elif keeps and self.directions:
             may_screen = self._may_screen()
             self.gram = gram_rows(probes, self.directions, settings, for_screen=may_screen)
             self.screens = may_screen and isinstance(self.gram, Gram)
         plain = settings.objective.is_linear and not (self.blocked or settings.gamma or self.gram)
         self.pipelines = plain and self.tau == 1 and self.directions is probes
         self._count_costs()
+        self.conjugate: Conjugate | None = None
+        """The conjugate momentum, with the length of its rounds."""
         self._count_work()
+
+    def paced(self, costs: CostModel) -> CostModel:
+        """Fit the rounds of any conjugate momentum to the steps' costs, and add its own cost."""
+        if self.rounds:
+            self.conjugate, costs = self.rounds.paced(costs)
+        return costs
 
     def _gram_rows_pay(self) -> bool:
         """Whether to keep the residual, rather than take a product for each candidate."""
@@ -101,6 +118,7 @@ class Layout:
             and not probes.damp
             and self.settings.objective.is_of_equations
             and self.settings.gamma != "adaptive"
+            and not self.settings.conjugate
             and not self._is_lazy(probes.shape[1], _entries_per_row(probes))
             and least <= self.sketched.squares.min() <= self.sketched.squares.max() <= most
         )

@@ -95,21 +95,22 @@ def final_outcome(run: Run, cut_short_by: Status | None) -> tuple[Outcome, Met]:
     assert last
     outcome = last._replace(status=cut_short_by) if cut_short_by else last
     outcome = run.reserve if run.reserve and not outcome.status.solved else outcome
-    if outcome.status in _UNFINISHED and (better := _better_than(outcome, run.side, run.least)):
+    if outcome.status in _UNFINISHED and (better := _better_than(outcome, run)):
         status = Status.CONVERGED if run.side.is_met(better.x, better.misfit) else outcome.status
         return outcome._replace(status=status, error_estimate=None), better
     point = outcome.point
     return outcome, Met(point.value, point.misfit, point.x, outcome.source)
 
 
-def _better_than(outcome: Outcome, side: Side, best: Met | None) -> Met | None:
+def _better_than(outcome: Outcome, run: Run) -> Met | None:
     """An earlier x to return in place of the last one of an unfinished run."""
-    if side.problem.tolerance.counts_steps or outcome.source.rejects_outliers:
+    side, best, has_strayed = run.side, run.least, Finding.STRAYED in run.findings
+    if (side.problem.tolerance.counts_steps and not has_strayed) or outcome.source.rejects_outliers:
         return None
     start = side.start
     # The residual can grow while the error falls, so x0 only replaces a failure.
     has_failed = outcome.objection or outcome.status in (Status.DIVERGED, Status.INCONSISTENT)
     if has_failed and not (best and best.value < start.value):
         best = Met(start.value, start.misfit, start.x, outcome.source)
-    margin = 1 if outcome.objection else _CLEARLY_BETTER
+    margin = 1 if outcome.objection or has_strayed else _CLEARLY_BETTER
     return best if best and not outcome.point.value <= margin * best.value else None

@@ -9,6 +9,7 @@ import numpy as np
 from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import Engine, Origin
 from solvers._methods.krylov.descent import iteration_cutoff
+from solvers._methods.sampled.assembly import SampledEngine
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
@@ -32,6 +33,8 @@ from solvers._types import Floats
 _DRIFT = 1e-6
 """An x that moves by this share of its way from x0, while its residual only grows, is following
 rounding errors."""
+_PLAIN_SHARE = 1 / 4
+"""A search that has strayed leaves this share of its steps to the plain method."""
 _DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
 """A deflated system is solved at least to these shares of ‖b‖ and of the least residual."""
 
@@ -47,11 +50,12 @@ class Iteration:
             means.method.name,
             settings.preconditioner,
             self._preparation.rule,
-            settings.gamma,
+            self._preparation.conjugate or settings.gamma,
             settings.omega,
         )
         self._own_goal = goal = goal_of(side, self._A)
-        self._x = self._x0 = padded(side.start.x, self._A)
+        start = run.least if attempt.resumes and run.least else side.start
+        self._x = self._x0 = padded(start.x, self._A)
         self._product = self._A.times(self._x) if self._x.any() else np.zeros(goal.b.size)
         self._objective, self._given_x0 = side.problem.objective, side.x0
         self._unit = math.ldexp(0.5, math.frexp(norm(goal.residual(self._product)))[1])
@@ -92,6 +96,7 @@ class Iteration:
         self._goal, self._residual = goal, goal.residual(self._product)
         self._bare, self._first_step = preparation.start(), run.k
         self._engine: Engine = self._bare
+        self._searcher = self._bare.searcher if isinstance(self._bare, SampledEngine) else None
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
         self._status = run.status_at_start() if self._x is self._x0 else None
@@ -157,23 +162,53 @@ class Iteration:
                 status = (
                     rest if rest in (Status.STOPPED, Status.DIVERGED, Status.ACCURATE) else status
                 )
-        return self._claim(status or Status.MAXITER)
+        claim = self._claim(status or Status.MAXITER)
+        return claim if claim.status.solved else self._after_search(claim)
+
+    def _after_search(self, claim: Outcome) -> Outcome:
+        """Show the run the best x between the checks, and whether the search has strayed."""
+        if not self._searcher:
+            return claim
+        run = self._run
+        if (x := self._searcher.best()) is not None:
+            run.work.add(run.k, 0.0, check=self._A.size)
+            self._meet(x, norm(self._A.misfit(x, self._own_goal.residual(self._A.times(x)))))
+        has_failed = claim.status in (Status.DIVERGED, Status.INCONSISTENT)
+        if self.is_paused or not (has_failed or self._has_strayed()):
+            return claim
+        run.findings |= {Finding.STRAYED}
+        return claim._replace(objection=Finding.STRAYED.value)
+
+    def _has_strayed(self) -> bool:
+        """Whether a search is far from its best x, on equations that may have no solution."""
+        searcher = self._searcher
+        if not searcher or self.means.method.finds_least_squares or not self._objective.is_plain:
+            return False
+        return searcher.has_strayed() or (searcher.has_stalled() and not self._goal.counts_steps)
+
+    def _meet(self, unknowns: Floats, misfit: float) -> None:
+        x = unknowns[: self._given_x0.size]
+        self._run.meet(self._objective.value(misfit, x, self._given_x0), misfit, x, self._source)
 
     def _loop(self, budget: float) -> Status | None:
         run, options, status = self._run, self._run.call.options, None
         steps_left = min(self._most_steps - self.steps, (options.maxiter or math.inf) - run.k)
         last_step = run.k + int(steps_left)
+        review = last_step - int(steps_left * _PLAIN_SHARE) * bool(self._searcher)
         self._observer.resume()
         while not (status := status or run.call.interruption) and run.k < last_step:
             if self._forecast.exceeds(budget, self.steps):
                 break
             thresholds, check_step = self._next_check(budget)
             before = run.k
-            interruption = self._advance(thresholds, min(check_step, last_step))
+            until = min(check_step, review if before < review else last_step)
+            interruption = self._advance(thresholds, until)
             self.steps += run.k - before
             status = self._check(budget, last_step - run.k)
             if self._recent and status and status in ANSWERS:
                 status = self._at_first_arrival(self._recent, status, run.k < last_step)
+            if not status and run.k == review and self._has_strayed():
+                status = Status.MAXITER
             if not interruption and status is not Status.ACCURATE:
                 interruption = self._interrupted(is_between_checks=False)
             if interruption and status in (None, Status.MAXITER):
@@ -286,8 +321,7 @@ class Iteration:
         if (size := norm(self._residual)) < self._lowest[0]:
             self._lowest = size, x, self._product
         is_own = self._goal is self._own_goal and self._A is self._A.base
-        misfit, x = size if is_own else norm(self._misfit()), x[: self._given_x0.size]
-        self._run.meet(self._objective.value(misfit, x, self._given_x0), misfit, x, self._source)
+        self._meet(x, size if is_own else norm(self._misfit()))
 
     def _iterate(self, z: Floats) -> Floats:
         return self.means.settings.objective.project((self._x + self._unit * z).T).T
