@@ -55,9 +55,7 @@ def plan(case: Case) -> Iterator[Attempt]:
         yield from _automatic(case)
     if (reference := resources.reference) and not _keeps_to_products(case):
         is_too_slow = reference.work > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
-        # Of many solutions it finds the Euclidean one, so under a G it only rivals other factors.
-        only_if = Finding.RANK if asked.G and not has_factored_G else None
-        yield Attempt(reference, only_if=only_if, is_too_slow=is_too_slow, settles_rank=True)
+        yield Attempt(reference, is_too_slow=is_too_slow, settles_rank=True)
 
 
 def _keeps_to_products(case: Case) -> bool:

@@ -8,6 +8,7 @@ from solvers._methods.engine import unchanged
 from solvers._methods.factors.inverse import Factors
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.reference import Reference
+from solvers._methods.preconditioners.named import is_factored
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Projected, Resources
 from solvers._result import Result, Status
@@ -21,6 +22,11 @@ from solvers._run.run import Run
 
 _FINDINGS = {Status.INCONSISTENT: Finding.NO_SOLUTION, Status.DIVERGED: Finding.DIVERGED}
 _PAUSED = "the next attempt was expected to cost less"
+_WITHOUT_G = (
+    "A is so ill-conditioned that no attempt with G found an answer. Of the solutions, x is the "
+    "nearest to x0 in the Euclidean norm and not in G's, and it may have no correct digit. Pass "
+    "damp, or use a better conditioned basis"
+)
 
 
 def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> list[Result]:
@@ -180,6 +186,8 @@ def _compare(
         run.sum = run.sum + run.side.start.x[: run.sum.size]
         run.work.add(run.k, means.work / len(runs), check=means.A.size)
         if claim := best_claim(run, point, found):
+            if resources.asked.G and not (run.reserve or is_factored(resources.asked.G)):
+                claim = claim._replace(doubt=_WITHOUT_G)
             run.least = None  # The claim has been weighed against it, with its rounding error.
             _conclude(attempt, run, check(attempt, run, claim, resources), 1)
         else:

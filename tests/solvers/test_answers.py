@@ -45,6 +45,32 @@ def test_no_tolerance_is_met_by_the_rounding_of_a_grown_x(method):
             assert random_singular.judged(A, b, result.x)[0] <= 1.02e-10 * norm(b), seed
 
 
+@pytest.mark.filterwarnings("ignore::scipy.linalg.LinAlgWarning")
+@pytest.mark.parametrize("seed", range(24))
+def test_sparse_factors_drop_no_direction_that_lstsq_keeps(seed):
+    """Nearly singular grids with a repeated row or column, whose normal equations break down."""
+    rng = np.random.default_rng([seed, 36])
+    shape, G = [("square", "normal"), ("square", "sketch"), ("tall", None), ("wide", None)][
+        seed % 4
+    ]
+    A = laplacian(
+        *rng.integers(*(10, 16) if G else (24, 28), 2), shift=10 ** rng.uniform(-11.5, -9.5)
+    )
+    A = {"square": A, "tall": sp.vstack([A, A[:1]]), "wide": sp.hstack([A, A[:, :1]])}[shape]
+    noise = 1 + rng.standard_normal(A.shape[0])
+    b = A @ (1e6 + rng.standard_normal(A.shape[1])) if seed % 3 == 0 else noise
+    result, dense = solve(sp.csr_array(A), b, G=G, seed=seed), A.toarray()
+    least, rounding = random_singular.judged(dense, b, np.linalg.lstsq(dense, b)[0])
+    assert result.solved and result.residual <= 1.05 * least + 100 * rounding + 1e-10 * norm(b)
+
+
+def test_auto_answers_under_a_diagonal_G_and_says_that_x_is_not_nearest_in_it():
+    A, b = np.vander(np.linspace(0, 1, 60), 25), np.sign(np.linspace(-1, 1, 60))
+    with pytest.warns(LinAlgWarning, match="not in G's"):
+        result = solve(A, b, G="columns", seed=0)
+    assert result.solved and result.residual <= 1.05 * norm(A @ np.linalg.lstsq(A, b)[0] - b)
+
+
 def test_a_floor_is_still_granted_to_an_x_that_must_be_long():
     A = laplacian(3000)  # Singular, and its solution is a million times as long as b.
     b = np.cos(np.pi * (np.arange(3000) + 0.5) / 3000) + np.cos(np.arange(3000))

@@ -9,7 +9,9 @@ import scipy.sparse as sp
 
 from solvers._methods.factors import elimination
 from solvers._methods.factors.inverse import Direct
+from solvers._methods.krylov.descent import least_cosine
 from solvers._problem.matrix import Matrix
+from solvers._problem.norms import norm, reciprocal
 from solvers._types import Floats
 
 _SHIFT = 1e-8
@@ -53,6 +55,12 @@ class Augmented(Direct):
         reachable = self._in_range(self._in_range(vector, side), side)
         image = self._divide(reachable, side)[1 - side]
         return self._in_range(image, 1 - side) / self._size, reachable
+
+    def overlooks(self, residual: Floats) -> bool:
+        for _ in range(2):  # This leaves the part that the factors take to be out of reach.
+            residual = _SHIFT * self._divide(residual / (norm(residual) or 1), 0)[0]
+        slopes = self.A.transposed_times(residual) * reciprocal(self.A.column_lengths)
+        return norm(slopes) > least_cosine(self.A) * norm(residual)
 
     def solve(self, residual: Floats) -> tuple[Floats, Floats]:
         return self._apply(residual, 0)

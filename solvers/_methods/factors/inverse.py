@@ -104,6 +104,10 @@ class Factors:
     cutoff = FINE_CUTOFF
     """With unit columns, a direction that is weaker than this may have been taken as null."""
 
+    def overlooks(self, residual: Floats) -> bool:
+        """Whether A reaches a part of this residual that the factors cannot remove."""
+        return False
+
 
 class Inverse(Factors, ABC):
     """A factorisation that can apply A†, to a vector or to the columns of a matrix."""

@@ -40,8 +40,12 @@ def check(
     """The outcome of an attempt. An iteration passes its test for a null space."""
     outcome = verdict(run.side, claim, run.least)
     status, side = outcome.status, run.side
-    is_examined = status.solved and status is not Status.ACCURATE and _has_stepped(run)
-    if may_be_singular and is_examined and attempt.needs_full_rank and may_be_singular():
+    if (
+        may_be_singular
+        and attempt.needs_full_rank
+        and _is_examined(status, run)
+        and may_be_singular()
+    ):
         # Without an adjoint, there may be no other attempt to follow this one.
         run.reserve = run.reserve if side.problem.A.has_adjoint else outcome
         run.least = None  # The iterates so far lead to the wrong one of many solutions.
@@ -52,6 +56,8 @@ def check(
             run.reserve = outcome._replace(doubt=_SHORT_ROWS)
         run.findings |= {Finding.DOUBT}
         return outcome._replace(status=Status.MAXITER, objection=Finding.DOUBT.value)
+    if status is Status.CONVERGED:
+        return outcome
     if status is Status.LEAST_SQUARES and Finding.OUTLIERS in run.findings:
         run.is_over = True
         return outcome._replace(status=Status.MAXITER, objection="its x fits the outliers too")
@@ -66,15 +72,14 @@ def _is_doubtful(side: Side, outcome: Outcome) -> bool:
     """Whether long rows may hide an error in x. Whoever sets `atol` has judged that already."""
     problem, (status, point, source) = side.problem, outcome[:3]
     objective, A, inverse = problem.objective, problem.A, source.inverse
-    if objective.has_one_answer or objective.needs_rows or A.is_chunked:
+    is_exact = source.method in ("direct", "active_set", "block_pivoting")
+    if is_exact or objective.has_one_answer or objective.needs_rows or A.is_chunked:
         return False
     if status is Status.LEAST_SQUARES and source.method in ("cg_ls", "projected_cg"):
         return not inverse and has_overwhelming_rows(A)
     if status is not Status.CONVERGED or point.misfit <= problem.tolerance.atol:
         return False
-    is_exact = source.method in ("direct", "active_set", "block_pivoting")
-    is_sure = inverse and (outcome.error_estimate or 0) <= _ROW_SLACK * problem.tolerance.rtol
-    if is_exact or is_sure:
+    if inverse and (outcome.error_estimate or 0) <= _ROW_SLACK * problem.tolerance.rtol:
         return False
     # If every row is right by itself, the lengths of the rows are not worth a pass over A.
     allowed = _ROW_SLACK * problem.tolerance.rtol * np.abs(side.b)
@@ -82,8 +87,9 @@ def _is_doubtful(side: Side, outcome: Outcome) -> bool:
     return not is_plain and neglect(side, point) > _ROW_SLACK
 
 
-def _has_stepped(run: Run) -> bool:
-    return bool(run.k) and not run.is_spent
+def _is_examined(status: Status, run: Run) -> bool:
+    """Whether steps have led to an answer, and there is room to test it for a null space."""
+    return status.solved and status is not Status.ACCURATE and bool(run.k) and not run.is_spent
 
 
 def final_outcome(run: Run, cut_short_by: Status | None) -> tuple[Outcome, Met]:

@@ -13,6 +13,7 @@ from solvers._result import Status
 from solvers._run.outcome import Outcome
 
 _LIMITED_BY_ROUNDING = Status.PRECISION_FLOOR, Status.LEAST_SQUARES, Status.MAXITER
+_FITS = Status.CONVERGED, Status.PRECISION_FLOOR, Status.LEAST_SQUARES
 _ILL = 1e7
 """From about this condition number on, the rounding of a noisy fit can exceed ‖x‖."""
 
@@ -26,8 +27,7 @@ def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
             "and that limits the accuracy of x. Compute every part of A in float64, or give A the "
             "dtype float32 to accept this"
         )
-    is_fit = outcome.status.solved and outcome.status not in (Status.ACCURATE, Status.SWEPT)
-    if is_fit and _has_no_digit(outcome, A):
+    if outcome.status in _FITS and _has_no_digit(outcome, A):
         return (
             "A is so ill-conditioned that x may have no correct digit. If some rows are far longer "
             "than the rest, shorten them. Otherwise pass damp, such as 1e-8 times the norm of A, "

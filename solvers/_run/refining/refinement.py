@@ -176,6 +176,9 @@ class _Refinement:
                 status = Status.CONVERGED
             elif self._meets_gtol(run, point) and status in (None, Status.MAXITER):
                 status = Status.LEAST_SQUARES
+            objection = "refinement has stopped gaining" if status is Status.MAXITER else None
+            if status is Status.LEAST_SQUARES and factors.overlooks(own.vectors[:, point.column]):
+                status, objection = Status.MAXITER, "its factors have lost a direction of A"
             claims.append(
                 Outcome(
                     self._objective.status_of_fit(status or Status.MAXITER),
@@ -184,7 +187,7 @@ class _Refinement:
                     max(min(gap.residual, size), gap.tolerated),
                     factors.cutoff,
                     self._error_estimate(run, point, gap, rounding * length),
-                    "refinement has stopped gaining" if status is Status.MAXITER else None,
+                    objection,
                 )
             )
         return claims
