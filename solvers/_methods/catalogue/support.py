@@ -50,9 +50,12 @@ def obstacle(asked: Combination) -> Obstacle | None:
     obstacles = [obstacle(replace(asked, method=method)) for method in _delegates(asked)]
     if not all(obstacles) or not (last := obstacles[-1]):
         return None
-    reason = f"would run {last.method!r} for these options, which {last.reason}"
-    reason = last.reason if approximation(asked.G) and not asked.is_tuned else reason
-    return Obstacle("auto", reason, (*last.options, *TUNING))
+    if not approximation(asked.G) or asked.is_tuned or asked.sweeps:
+        reason = f"would run {last.method!r} for these options, which {last.reason}"
+        return Obstacle("auto", reason, (*last.options, *TUNING))
+    if "G" in last.options:
+        return Obstacle("auto", last.reason, last.options)
+    return Obstacle("auto", f"with G={asked.G!r} {last.reason}", (*last.options, "G"))
 
 
 def delegates(asked: Combination) -> list[Method]:
