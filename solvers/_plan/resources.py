@@ -98,7 +98,7 @@ class Resources:
         self._paid_for: set[object] = set()
         self._iterations: dict[Any, Iterative] = {}
 
-    @property
+    @cached_property
     def is_free(self) -> bool:
         """Whether the caller has left the choice of method, and of how far it goes, to "auto"."""
         return self.asked.method.name == "auto" and not (self.asked.is_tuned or self.asked.sweeps)
