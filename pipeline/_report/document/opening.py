@@ -181,7 +181,10 @@ def _other_costs(question: Question, cost: str) -> str:
         else:
             agree.append(other)
     if agree:
-        clauses.insert(0, f"{' and '.join(agree)} agree{'s' * (agree in (['work'], ['time']))}")
+        verb = "agrees" if agree in (["work"], ["time"]) else "agree"
+        is_partial = len(led) < len(question.standings(cost))
+        where = f" where {question.name(winner)} leads" * is_partial
+        clauses.insert(0, f"{' and '.join(agree)} {verb}{where}")
     text = "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
 
@@ -214,10 +217,8 @@ def _warning(question: Question, cost: str) -> str:
     text += f"on {joined(_names(failing[worst]))}"
     if (others := len(failing) - 1) > 0:
         kind = "value" if len(question.axes) == 1 else "setting"
-        text += (
-            f", and {counted(others)} other {kind}{'s also fail' if others > 1 else ' also fails'}"
-        )
-        text += " somewhere"
+        subject = f"other {kind}s do" if others > 1 else f"other {kind} does"
+        text += f", and {counted(others)} {subject} not always finish either"
     return text + "."
 
 

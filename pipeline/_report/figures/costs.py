@@ -61,8 +61,8 @@ def profile_figure(results: Results, cost: str | None = None) -> Figure:
     blocks = [PanelRow("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
     caption = (
         "The share of systems (a data set with a seed) that each setting solves within a factor of "
-        "the least cost that any of them took. Higher is better. A run that did not finish never "
-        f"counts. {_TIME}"
+        "the least cost that any of them took. Higher is better. A setting counts as not solving a "
+        f"system on which it did not finish, or was not run. {_TIME}"
     )
     if why := Question(results).obstacle("steps"):
         caption += f" Steps are no fair cost here, as {why}."
