@@ -106,6 +106,16 @@ def _orthogonalise(search: Search) -> float:
 
 
 @inline
+def _overlap(search: Search) -> float:
+    """⟨p, the newest move⟩, which is zero but for rounding. That grows from move to move."""
+    images, row = (
+        search.x.moves if search.is_euclidean else search.residual.moves,
+        search.counts[NEWEST],
+    )
+    return dot(images, row, search.x.part, row)
+
+
+@inline
 def _move(track: Track, factor: float, scale: float, row: int) -> None:
     """Go from the start by factor · p, and keep scale · p as a move."""
     first = row * track.moves.width
@@ -154,6 +164,10 @@ def end_round(search: Search) -> None:
         slope = (search.relaxation * losses + _square(search)) / 2  # ⟨x* − x, d⟩
         defect = fresh + _orthogonalise(search)
         square = _square(search)
+        if square > 0.0:  # A move that is not square to the others adds to their defects.
+            defect += math.copysign(
+                counts[KEPT] * slope * _overlap(search) / math.sqrt(square), defect
+            )
         # The new move's length is slope/‖p‖, so both tests are multiplied by ‖p‖.
         kept = search.defects[: counts[KEPT]]
         is_sound = math.sqrt(defect**2 + square * inner(kept, kept)) <= _LARGEST_DEFECT * slope

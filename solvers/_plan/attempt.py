@@ -36,8 +36,6 @@ class Attempt(NamedTuple):
     """Whether the attempt would find the wrong solution if there are many."""
     deflates: bool = False
     """Whether the attempt first takes the least residual off b, leaving a consistent system."""
-    resumes: bool = False
-    """Whether the iteration starts from the best x so far, and not from x0."""
     is_too_slow: bool = False
     """Whether the attempt is predicted to overrun the time limit, and so is reported, not run."""
     settles_rank: bool = False

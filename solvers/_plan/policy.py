@@ -35,7 +35,7 @@ def plan(case: Case) -> Iterator[Attempt]:
         yield Attempt(means, is_too_slow=means.setup_cost > case.seconds * COST_PER_SECOND)
         if means.settings.conjugate:
             plain = resources.as_asked(asked.method, conjugate=None)
-            yield Attempt(plain, only_if=Finding.STRAYED, resumes=resources.objective.is_plain)
+            yield Attempt(plain, only_if=Finding.STRAYED)
         return
     if resources.objective.needs_rows:
         omega = None if asked.is_tuned else resources.objective.relaxation

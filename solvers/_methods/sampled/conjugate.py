@@ -20,8 +20,8 @@ STEPS_PER_SEARCH = 4
 """By default, the steps of a round cost this many times as much as its search."""
 _WINDOW = 64
 """The fewest steps whose losses stand for the residual."""
-_STRAYED = 10
-"""A run has strayed if its residual is this many times the least that it has had."""
+_FAR = 10
+"""A residual is far above another, and a drift far above rounding, from this factor on."""
 _BUFFERS = 3
 """The vectors that a search needs beside the moves."""
 _PASSES, _MOVE_OVERHEAD = 6, 60
@@ -103,10 +103,16 @@ class Searcher:
         self.best()
         search, self._origin = self.search, origin
         x, residual = search.x, search.residual
-        x.start[:] -= x.values
-        if residual.values.size:
-            residual.start[:] = (residual.start - residual.values) + sketched
+        expected = search.sums[conjugate.NOISE] + search.noise_weights @ x.values**2
         search.sums[conjugate.NOISE] = search.noise_weights @ (origin.x / origin.unit) ** 2
+        x.start[:] -= x.values
+        if not residual.values.size:
+            return
+        drift = sketched - residual.values
+        residual.start[:] = (residual.start - residual.values) + sketched
+        # The defects allow for rounding, but not for a kept residual that has drifted further.
+        if search.steps * np.mean(self._rounds.sketched.weights * drift**2) > _FAR**2 * expected:
+            search.counts[conjugate.KEPT] = search.counts[conjugate.NEWEST] = 0
 
     def best(self) -> Floats | None:
         """The unknowns with the least losses so far, or None if too few steps have been taken."""
@@ -115,14 +121,13 @@ class Searcher:
             self._best = record.sums[LEAST], self._origin.x + self._origin.unit * record.x
         return self._best[1]
 
-    def has_strayed(self) -> bool:
-        """Whether the losses are far above the least that they have been."""
-        sums = self.search.record.sums
-        return not sums[LATEST] <= _STRAYED**2 * sums[LEAST]
+    def is_astray(self) -> bool:
+        """Whether the losses are far above their least, or had it in the first half of the run.
 
-    def has_stalled(self) -> bool:
-        """Whether the losses were least in the first half of the run."""
-        return bool(2 * self.search.record.sums[LEAST_AT] < self.search.counts[SEARCHES])
+        Noise in b looks like a weak direction of A, which the search follows for ever.
+        """
+        sums, searches = self.search.record.sums, self.search.counts[SEARCHES]
+        return bool(2 * sums[LEAST_AT] < searches or not sums[LATEST] <= _FAR**2 * sums[LEAST])
 
     def work(self) -> float:
         return self._rounds.work(*self.search.counts[[SEARCHES, PRODUCTS]].tolist())

@@ -34,7 +34,7 @@ _DRIFT = 1e-6
 """An x that moves by this share of its way from x0, while its residual only grows, is following
 rounding errors."""
 _PLAIN_SHARE = 1 / 4
-"""A search that has strayed leaves this share of its steps to the plain method."""
+"""The share of the budget that is left to the plain method if conjugate momentum has gone astray."""
 _DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
 """A deflated system is solved at least to these shares of ‖b‖ and of the least residual."""
 
@@ -54,8 +54,7 @@ class Iteration:
             settings.omega,
         )
         self._own_goal = goal = goal_of(side, self._A)
-        start = run.least if attempt.resumes and run.least else side.start
-        self._x = self._x0 = padded(start.x, self._A)
+        self._x = self._x0 = padded(side.start.x, self._A)
         self._product = self._A.times(self._x) if self._x.any() else np.zeros(goal.b.size)
         self._objective, self._given_x0 = side.problem.objective, side.x0
         self._unit = math.ldexp(0.5, math.frexp(norm(goal.residual(self._product)))[1])
@@ -166,7 +165,7 @@ class Iteration:
         return claim if claim.status.solved else self._after_search(claim)
 
     def _after_search(self, claim: Outcome) -> Outcome:
-        """Show the run the best x between the checks, and whether the search has strayed."""
+        """Show the run the best x between the checks, and whether the search has failed."""
         if not self._searcher:
             return claim
         run = self._run
@@ -174,17 +173,16 @@ class Iteration:
             run.work.add(run.k, 0.0, check=self._A.size)
             self._meet(x, norm(self._A.misfit(x, self._own_goal.residual(self._A.times(x)))))
         has_failed = claim.status in (Status.DIVERGED, Status.INCONSISTENT)
-        if self.is_paused or not (has_failed or self._has_strayed()):
+        if not (has_failed or (claim.status is Status.MAXITER and self._is_astray())):
             return claim
         run.findings |= {Finding.STRAYED}
         return claim._replace(objection=Finding.STRAYED.value)
 
-    def _has_strayed(self) -> bool:
-        """Whether a search is far from its best x, on equations that may have no solution."""
-        searcher = self._searcher
-        if not searcher or self.means.method.finds_least_squares or not self._objective.is_plain:
-            return False
-        return searcher.has_strayed() or (searcher.has_stalled() and not self._goal.counts_steps)
+    def _is_astray(self) -> bool:
+        """Whether conjugate momentum may be following noise in b, and is free to give up."""
+        has_solution = self.means.method.finds_least_squares or self._objective.has_one_answer
+        is_free = not (has_solution or self._goal.counts_steps or self.is_paused)
+        return bool(is_free and self._searcher and self._searcher.is_astray())
 
     def _meet(self, unknowns: Floats, misfit: float) -> None:
         x = unknowns[: self._given_x0.size]
@@ -207,7 +205,7 @@ class Iteration:
             status = self._check(budget, last_step - run.k)
             if self._recent and status and status in ANSWERS:
                 status = self._at_first_arrival(self._recent, status, run.k < last_step)
-            if not status and run.k == review and self._has_strayed():
+            if not status and run.k == review and self._is_astray():
                 status = Status.MAXITER
             if not interruption and status is not Status.ACCURATE:
                 interruption = self._interrupted(is_between_checks=False)
