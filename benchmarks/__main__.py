@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import (
     chunked,
+    conjugate,
     large,
     large_sparse,
     literature,
@@ -39,6 +40,7 @@ TABLES = {
     "large_sparse": large_sparse.table,
     "literature": literature.tables,
     "regularised": regularised.table,
+    "conjugate": conjugate.tables,
     "chunked": chunked.table,
     "reading": reading.table,
     "start_up": processes.start_up,

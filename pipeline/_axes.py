@@ -35,6 +35,9 @@ class Holder(Enum):
     """The methods that take the axis. The others run once, without it."""
     RULE = "rule"
     """The rules that have a parameter of that name."""
+    MOMENTUM = "momentum"
+    """Conjugate momentum. Users' functions may have parameters of these names, with values of any
+    type, so the values stand among a grid's `arguments`."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,20 @@ class Axis:
         return value + 0.0 if self.kind is Any and not isinstance(value, str) else value
 
 
+NAMED_MOMENTA = {"adaptive": "adaptive γ", "conjugate": "conjugate momentum"}
+"""The values of gamma that are words, each with its label. The store has them as `momentum`."""
+
+
 def _is_momentum(value: Any) -> bool:
-    return value == "adaptive" or (type(value) in (int, float) and 0 <= value < math.inf)
+    return value in [*NAMED_MOMENTA] or (type(value) in (int, float) and 0 <= value < math.inf)
+
+
+def _is_count(value: Any) -> bool:
+    return type(value) in (int, float) and value >= 1 and float(value).is_integer()
 
 
 _SYSTEM, _OBJECTIVE, _WAY = Role
-_NAME, _MATRIX, _RUN, _METHOD, _RULE = Holder
+_NAME, _MATRIX, _RUN, _METHOD, _RULE, _MOMENTUM = Holder
 _BOUND = "a number, or null for no bound"
 
 # fmt: off
@@ -112,9 +123,15 @@ _ROWS = (
     Axis("weights", str, _WAY, _RULE,
          "Files with one weight for each sketch, for the rule `weighted`."),
     Axis("gamma", Any, _WAY, _METHOD,
-         "The momentum γ: numbers, and `adaptive` (0 if unset).",
+         "The momentum γ: numbers, `adaptive` and `conjugate` (0 if unset).",
          symbol="γ", off="no momentum", default=0.0, taken_if="takes_gamma", reaches_own=True,
-         valid=(_is_momentum, "a number that is 0 or more, or adaptive")),
+         valid=(_is_momentum, "a number that is 0 or more, adaptive or conjugate")),
+    Axis("directions", int, _WAY, _MOMENTUM,
+         "The moves that [conjugate momentum](conjugate.md) keeps (20 if unset).",
+         default=20.0, valid=(_is_count, "a whole number, 1 or more")),
+    Axis("steps", int | None, _WAY, _MOMENTUM,
+         "The steps in a round of conjugate momentum, or `null` for its own choice.",
+         valid=(lambda v: v is None or _is_count(v), "a whole number, 1 or more, or null")),
     Axis("omega", float, _WAY, _METHOD,
          "The relaxation ω (1 if unset). It is below 2, unless only your own solvers take it.",
          symbol="ω", default=1.0, taken_if="takes_omega", reaches_own=True,
@@ -181,6 +198,9 @@ AXES = {axis.name: axis for axis in _ROWS}
 
 def axes_held_by(*holders: Holder) -> list[Axis]:
     return [axis for axis in AXES.values() if axis.holder in holders]
+
+
+MOMENTUM_AXES = tuple(axis.name for axis in axes_held_by(Holder.MOMENTUM))
 
 
 def symbol_of(name: str) -> str:

@@ -117,7 +117,7 @@ class Result:
     rule: Rule | None
     """The rule that chose the sketches, or None if the method has no rule."""
     gamma: Gamma
-    """The momentum γ that the method ran with, or "adaptive"."""
+    """The momentum that the method ran with: γ, "adaptive", or a `Conjugate` with its steps."""
     omega: float
     """The relaxation ω that the method ran with."""
     setup_time: float

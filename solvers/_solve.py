@@ -86,7 +86,8 @@ def solve(
         method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" iterates,
             sketches or factors, whichever it predicts to be the cheapest.
         rule: How a sketch is chosen, such as `Greedy(5)`. None chooses a good rule.
-        gamma: The momentum γ ≥ 0, or "adaptive" for the momentum that minimises the error.
+        gamma: The momentum γ ≥ 0, "adaptive" for the γ that minimises the error at each step, or
+            "conjugate" for a search among the last moves, which `Conjugate` can tune.
         omega: The relaxation, 0 < ω < 2.
         G: A positive definite matrix, its diagonal, or a name in `registry.PRECONDITIONERS`, such
             as "jacobi", "sketch" or "amg". None is the method's own metric.

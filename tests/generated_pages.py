@@ -10,9 +10,9 @@ import json
 from itertools import pairwise
 from pathlib import Path
 
-from pipeline._axes import AXES
+from pipeline._axes import AXES, MOMENTUM_AXES
 from pipeline._config.schema import Axes, Config
-from solvers import Greedy, Quantile
+from solvers import Conjugate, Greedy, Quantile
 from solvers._methods.catalogue.combination import OWN_G, Combination
 from solvers._methods.catalogue.support import obstacle
 from solvers.registry import METHODS
@@ -27,6 +27,7 @@ OPTIONS = {
     "The rule `Quantile`": {"rule": Quantile()},
     "Momentum γ": {"gamma": 0.3},
     "Adaptive γ": {"gamma": "adaptive"},
+    "Conjugate momentum": {"gamma": Conjugate()},
     "Relaxation ω": {"omega": 1.5},
     "`G`": {"G": OWN_G},
     "`block_size`": {"block_size": 4},
@@ -72,7 +73,8 @@ def meanings(section):
 
 def keys_of(section, prefix):
     described, rows = meanings(type(section)), []
-    for name, value in vars(section).items():
+    values = vars(section) | dict.fromkeys(MOMENTUM_AXES if isinstance(section, Axes) else ())
+    for name, value in values.items():
         if not dataclasses.is_dataclass(value):
             default = "" if value in (None, [], {}) else f"`{json.dumps(value).strip(chr(34))}`"
             rows.append([f"`{prefix}{name}`", default, described[name]])

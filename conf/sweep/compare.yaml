@@ -19,14 +19,14 @@ parts:
     method: [kaczmarz, cd, cd_ls]
     rule: [greedy]
     tau: [5]
-    gamma: [0, adaptive]
+    gamma: [0, adaptive, conjugate]
   greediest:
     method: [kaczmarz, cd, cd_ls]
     rule: [max_distance]
   blocks:
     method: [block_kaczmarz, block_cd]
     rule: [auto]
-    gamma: [adaptive]
+    gamma: [adaptive, conjugate]
 grid:
   seeds: 3
 solver:

@@ -17,6 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from pipeline._axes import MOMENTUM_AXES
 from pipeline._config import overrides
 from pipeline._config.changes import DELETE, Change, apply, changes_of
 from pipeline._config.cluster import ClusterConfig
@@ -75,6 +76,7 @@ def compose_config(
 
 def check_arguments(config: Config, library: Library, known: Collection[str]) -> None:
     """Refuse a key under `grid` or a part that is neither an axis nor a `known` parameter."""
+    known = [*known, *MOMENTUM_AXES]
     sections = {"grid": config.grid, **{f"parts.{name}": one for name, one in config.parts.items()}}
     for key, section in sections.items():
         for name in section.arguments:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from pipeline._axes import AXES
+from pipeline._axes import AXES, MOMENTUM_AXES
 from pipeline._config.cluster import ClusterConfig
 from pipeline._config.report import ReportConfig
 from pipeline._errors import UsageError, unknown
@@ -20,6 +20,7 @@ ACTIONS = {
     "fetch": "download the data sets",
     "solve": "solve one system: matrix=A.mtx rhs=b.csv output=x.csv",
 }
+_FIELDS = [name for name in AXES if name not in MOMENTUM_AXES]
 
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 else:
     _Lists = make_dataclass(
-        "_Lists", [(axis.name, list[axis.kind] | None, None) for axis in AXES.values()]
+        "_Lists", [(name, list[AXES[name].kind] | None, None) for name in _FIELDS]
     )
 
 
@@ -43,17 +44,17 @@ class Axes(_Lists):
 
     def values(self, axis: str) -> list[Any] | None:
         """The values given for one of our axes, or for an argument of the user's."""
-        return getattr(self, axis) if axis in AXES else self.arguments.get(axis)
+        return getattr(self, axis) if axis in _FIELDS else self.arguments.get(axis)
 
     def having(self, axis: str, values: list[Any]) -> Self:
-        if axis in AXES:
+        if axis in _FIELDS:
             return replace(self, **{axis: values})  # type: ignore[arg-type]
         return replace(self, arguments={**self.arguments, axis: values})
 
     @property
     def axes(self) -> list[str]:
         """The names of the axes that have values."""
-        return [axis for axis in (*AXES, *self.arguments) if self.values(axis) is not None]
+        return [axis for axis in (*_FIELDS, *self.arguments) if self.values(axis) is not None]
 
 
 ARGUMENTS = "arguments"

@@ -31,13 +31,15 @@ class Expansion:
         self.used = {"dataset", "method"}
         methods = list(dict.fromkeys(part.method or [_DEFAULT_METHOD]))
         for axis in AXES.values():
-            self._check(axis, methods)
+            if axis.holder is not Holder.MOMENTUM or "conjugate" in (part.gamma or []):
+                self._check(axis, methods)
         if max(_given(part.lower), default=-math.inf) > min(_given(part.upper), default=math.inf):
             raise UsageError(f"lower has {part.lower} and upper {part.upper}: no x lies between.")
         for name in part.rule or []:
             catalogue.check_rule(name)
         self._methods = [
-            (name, self._arguments(name), self._rules(name), self._axes(name)) for name in methods
+            (name, self._arguments(name), self._rules(name), self._by_momentum(self._axes(name)))
+            for name in methods
         ]
 
     def _check(self, axis: Axis, methods: list[str]) -> None:
@@ -53,14 +55,15 @@ class Expansion:
 
     def count(self) -> int:
         return sum(
-            size(arguments) * sum(map(size, rules.values())) * size(axes)
+            size(arguments) * sum(map(size, rules.values())) * sum(map(size, axes))
             for _, arguments, rules, axes in self._methods
         )
 
     def settings(self) -> Iterator[Setting]:
         for name, arguments, rules, axes in self._methods:
             chosen = [choice for rule in rules for choice in choices(rule, rules[rule])]
-            for method, rule, point in product(choices(name, arguments), chosen, _points(axes)):
+            points = [point for own in axes for point in _points(own)]
+            for method, rule, point in product(choices(name, arguments), chosen, points):
                 told = method if point["damp"] else self._undamped(method)
                 yield Setting(told, UNIFORM if rule.name == "uniform" else rule, **point)
 
@@ -73,7 +76,7 @@ class Expansion:
 
     def _values(self, axis: str, default: Any) -> list[Any]:
         self.used.add(axis)
-        return list(dict.fromkeys(getattr(self.part, axis) or [default]))
+        return list(dict.fromkeys(self.part.values(axis) or [default]))
 
     def _arguments(self, method: str) -> Values:
         self.catalogue.check_method(method)
@@ -123,6 +126,14 @@ class Expansion:
             named = (G if is_approximation(G) else "B" for G in self._values("G", "B"))
             axes["G"] = list(dict.fromkeys(named))
         return axes
+
+    def _by_momentum(self, axes: Values) -> list[Values]:
+        """The axes, with conjugate momentum apart, as it has axes of its own."""
+        if "conjugate" not in axes.get("gamma", []):
+            return [axes]
+        own = {axis.name: self._stored(axis) for axis in axes_held_by(Holder.MOMENTUM)}
+        others = [gamma for gamma in axes["gamma"] if gamma != "conjugate"]
+        return [axes | {"gamma": others}, axes | {"gamma": ["conjugate"]} | own]
 
     def _stored(self, axis: Axis) -> list[Any]:
         return list(map(axis.stored, self._values(axis.name, axis.default)))

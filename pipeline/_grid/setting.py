@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, make_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pipeline._axes import Holder, Role, axes_held_by
 from pipeline._config.choice import Choice, Value
+from solvers import Conjugate
 from solvers.registry import PRECONDITIONERS
 from storage._store.schema import PARAMETERS, RESERVED
 
@@ -28,7 +29,7 @@ def is_reserved(name: str) -> bool:
     return name.lower() in _TAKEN or name.lower() == "g"
 
 
-SETTING_AXES = axes_held_by(Holder.RUN, Holder.METHOD)
+SETTING_AXES = axes_held_by(Holder.RUN, Holder.METHOD, Holder.MOMENTUM)
 
 if TYPE_CHECKING:
 
@@ -72,15 +73,22 @@ class Setting(_Values):
     def bounds(self) -> tuple[float | None, float | None] | None:
         return (self.lower, self.upper) if self.is_bounded else None
 
+    @property
+    def momentum(self) -> float | Literal["adaptive"] | Conjugate:
+        """The argument `gamma` of `solve`."""
+        if self.gamma == "conjugate":
+            return Conjugate(int(self.directions), self.steps and int(self.steps))
+        return self.gamma or 0.0
+
     def parameters(self, taken: Iterable[str] = ()) -> dict[str, Value]:
         """The setting's parameters in the store. `taken` are the names that the data set uses."""
-        adaptive = self.gamma == "adaptive"
+        is_named = isinstance(self.gamma, str)
         given = {
             **vars(self),
             "method": self.method.name,
             "rule": self.rule.name,
-            "momentum": "adaptive" if adaptive else "fixed",
-            "gamma": None if adaptive else self.gamma,
+            "momentum": self.gamma if is_named else "fixed",
+            "gamma": None if is_named else self.gamma,
         }
         parameters = {name: value for name, value in given.items() if value is not None}
         taken = {name.lower() for name in (*taken, *parameters)}

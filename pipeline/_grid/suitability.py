@@ -34,8 +34,8 @@ def conflict(setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any])
     if setting.implementation:
         if not isinstance(rule, _NUMPY_RULES) and setting.rule != NO_RULE:
             return f"has no NumPy version with the rule {setting.rule.name}"
-        if setting.is_bounded or setting.G != "B" or setting.gamma == "adaptive":
-            return "has no NumPy version with bounds, a G or adaptive momentum"
+        if setting.is_bounded or setting.G != "B" or isinstance(setting.gamma, str):
+            return "has no NumPy version with bounds, a G, or adaptive or conjugate momentum"
         if setting.l1:
             return "has no NumPy version with l1"
     return None
@@ -65,7 +65,7 @@ def _obstacle(method: Method, setting: Setting, **facts: Any) -> str | None:
     """The reason that `solve` would give for refusing the setting."""
     asked = Combination(
         method,
-        gamma="adaptive" if isinstance(setting.gamma, str) else setting.gamma or 0.0,
+        gamma=setting.momentum,
         omega=setting.omega or 1.0,
         G=None if setting.G == "B" else setting.G if setting.G in METRICS else OWN_G,
         block_size=setting.block_size,

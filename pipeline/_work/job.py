@@ -49,6 +49,7 @@ def method_arguments(
         "method": setting.method.name,
         "rule": catalogue.rule(setting.rule, files),
         **{name: getattr(setting, name) for name in passed if name != "G"},
+        "gamma": setting.momentum,
     }
 
 
@@ -88,7 +89,7 @@ class Work:
     def _timed(self, job: Job, problem: SweepProblem) -> RunRecord:
         setting = job.setting
         rule = setting.rule.name, setting.rule == UNIFORM
-        momentum = setting.gamma == "adaptive", bool(setting.gamma)
+        momentum = setting.gamma if isinstance(setting.gamma, str) else bool(setting.gamma)
         kind = (
             setting.method,
             rule,

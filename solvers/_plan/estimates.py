@@ -12,6 +12,8 @@ from solvers._methods.bounded import projected_cg
 from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.large_blocks import greedy_block
+from solvers._methods.sampled.conjugate import bytes_of_moves
+from solvers._momentum import Conjugate
 from solvers._plan.resources import Resources
 from solvers._problem.norms import norm, spread
 
@@ -32,6 +34,11 @@ _ROW_PASSES = 50
 """Kaczmarz is tried on a very tall A if factoring costs more passes over A than this."""
 _SWEEPS = 10
 """Damped Kaczmarz gains ten digits in about this many times 1 + ‖a_i‖²/damp² sweeps."""
+_CONJUGATE_SWEEPS, _MOST_SWEEPS = 13, 200
+"""With conjugate momentum it takes the first number times the root of that sum. This has been
+measured up to the second number of sweeps."""
+_MOVES = 5
+"""The moves to keep if each round is a sweep. More gain little."""
 _CG_STEPS = 3
 """Ten digits take about this many times ‖[A; damp·I]‖/damp CG steps, each as dear as a sweep."""
 _SCALING_SPREAD = 4
@@ -104,17 +111,27 @@ def single_rows_pay(case: Case) -> bool:
     return case.maxiter is None and case.least_factoring_cost > least
 
 
-def damped_kaczmarz_cost(case: Case) -> float | None:
-    """The cost of Kaczmarz if it beats CG, as it does where damp is about as large as a row."""
-    A, least = case.resources.A, case.resources.objective.least_singular_value
-    if not least or case.resources.asked.G or A.is_operator:
+def damped_kaczmarz(case: Case) -> tuple[float, Conjugate | None] | None:
+    """The cost and the momentum of Kaczmarz if it beats CG, as where damp is near a row's norm."""
+    resources = case.resources
+    A, least, (m, n) = resources.A, resources.objective.least_singular_value, resources.A.shape
+    if not least or resources.asked.G or A.is_operator:
         return None
     if case.least_factoring_cost < 2 * _SWEEPS * A.pass_cost:
         return None
-    sweeps = _SWEEPS * (1 + A.row_squares.max() / least**2)
     # If all entries have one sign, as in imaging, (1, …, 1) is nearly the leading singular vector.
-    largest = norm(A.times(np.ones(A.shape[1]))) / math.sqrt(A.shape[1])
-    return sweeps * A.pass_cost if sweeps < _CG_STEPS * math.hypot(1, largest / least) else None
+    largest = math.hypot(least, norm(A.times(np.ones(n))) / math.sqrt(n))
+    condition = 1 + A.row_squares.max() / least**2
+    sweeps, conjugate = _SWEEPS * condition, None
+    pays = sweeps < _CG_STEPS * largest / least
+    if resources.objective.is_linear and bytes_of_moves(_MOVES, m + n) <= resources.settings.memory:
+        sweeps = _CONJUGATE_SWEEPS * math.sqrt(condition)
+        conjugate = Conjugate(_MOVES, m // (1 + resources.settings.paired))
+        if not pays and sweeps < _MOST_SWEEPS:
+            # CG gains if a tall A is well conditioned by itself. A random one would be this good.
+            own = A.column_lengths.min() * max(1 - math.sqrt(n / m), 0)
+            pays = sweeps < _CG_STEPS * largest / math.hypot(least, own)
+    return (sweeps * A.pass_cost, conjugate) if pays else None
 
 
 def may_be_a_kernel(resources: Resources) -> bool:

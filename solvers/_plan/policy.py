@@ -95,9 +95,11 @@ def _automatic(case: Case) -> Iterator[Attempt]:
             yield Attempt(resources.untuned("greedy_block", tentative=True), patience=cost)
         elif estimates.single_rows_pay(case):
             yield Attempt(resources.untuned("kaczmarz"), patience=_ROW_PATIENCE * pass_cost)
-    if cost := estimates.damped_kaczmarz_cost(case):
+    if by_rows := estimates.damped_kaczmarz(case):
+        cost, conjugate = by_rows
         yield from (_factoring(case, one) for one in factorisations if case.cost(one) <= cost)
-        yield Attempt(resources.untuned("kaczmarz", rule=Shuffled()), patience=cost / 2)
+        shuffled = resources.untuned("kaczmarz", rule=Shuffled(), conjugate=conjugate)
+        yield Attempt(shuffled, patience=cost / 2)
 
     least, race = estimates.least_iteration_cost(case), Race(case)
     for one in factorisations:

@@ -16,6 +16,7 @@ from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.reference import Reference
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.approximations import SETUP_SHARE
+from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
 from solvers._rules import Shuffled
@@ -40,9 +41,12 @@ class Iterative:
         """Make a new set-up of the method, which shares no cache with any other."""
         settings = self.settings
         streams = self.A.on_disk and self.method.name == "kaczmarz" and not settings.preconditioner
-        return self.method._preparation(
-            self.A, replace(settings, memory=0) if streams else settings
-        )
+        if streams:  # It keeps nothing but the moves of conjugate momentum.
+            moves = settings.conjugate and bytes_of_moves(
+                settings.conjugate.directions, sum(self.A.shape)
+            )
+            settings = replace(settings, memory=min(moves or 0, settings.memory))
+        return self.method._preparation(self.A, settings)
 
     @property
     def preparation(self) -> Preparation:

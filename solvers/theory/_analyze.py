@@ -1,13 +1,16 @@
 """Check a setting against what the theorems cover, and compute its constants."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_non_negative, check_number
+from solvers._methods.catalogue.combination import OWN_G, Combination
+from solvers._methods.catalogue.support import check_support, find_method
 from solvers._methods.sampled.recipes import Sketches
+from solvers._momentum import Conjugate
 from solvers._problem.matrix import to_dense, two_dimensional
 from solvers._rules import Capped, Greedy, MaxDistance, Rule, Uniform, check_fits
 from solvers._types import Array2D
@@ -36,7 +39,7 @@ def analyze(
     rule: Rule | None = None,
     G: Any = None,
     omega: float = 1.0,
-    gamma: float = 0.0,
+    gamma: float | Literal["conjugate"] | Conjugate = 0.0,
     block_size: int | None = None,
     blocks: Sequence[ArrayLike] | None = None,
     seed: int | None = None,
@@ -51,7 +54,8 @@ def analyze(
         rule: `Uniform`, `Greedy`, `MaxDistance` or `Capped`. None means `Uniform()`.
         G: A positive definite matrix, its diagonal or its name, as for `solve`.
         omega: The relaxation, 0 < ω < 2.
-        gamma: The momentum γ ≥ 0, as a fixed number.
+        gamma: The momentum γ ≥ 0, as a fixed number, or conjugate momentum. That has the
+            guarantees of γ = 0, but for `mean_rate`.
         block_size: The number of rows in a block of a seeded partition.
         blocks: Your own sets of row indices, in place of the seeded partition.
         seed: The seed that you give to `solve`. Random sketches need one, and the analysis is of
@@ -76,9 +80,17 @@ def analyze(
             f"the theory does not cover rule={rule!r}: "
             "use Uniform(), Greedy(tau), MaxDistance() or Capped(...)"
         )
-    if isinstance(gamma, str):
-        raise ValueError(f"the theory does not cover gamma={gamma!r}: pass a fixed number")
-    gamma = check_non_negative("gamma", gamma)
+    is_conjugate = isinstance(gamma, Conjugate) or (isinstance(gamma, str) and gamma == "conjugate")
+    if isinstance(gamma, str) and not is_conjugate:
+        raise ValueError(
+            f"the theory does not cover gamma={gamma!r}: pass a fixed number, or 'conjugate'"
+        )
+    if is_conjugate:
+        check_support(
+            Combination(find_method(method), gamma=Conjugate(), G=None if G is None else OWN_G)
+        )
+    # A search never raises the error, so every step still gains what it does without momentum.
+    gamma = 0.0 if is_conjugate else check_non_negative("gamma", gamma)
     omega = check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2)
     A = two_dimensional("A", A)
     _check_matrix(A)
@@ -112,7 +124,7 @@ def analyze(
         max_gamma=theorems.max_gamma(),
         _spectrum=spectrum,
         _theorems=theorems,
-        _linear=projects and tau == 1,
+        _linear=projects and tau == 1 and not is_conjugate,
         _error_is_loss=method == "steepest" and G is None,
     )
 

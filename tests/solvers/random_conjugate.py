@@ -64,7 +64,7 @@ def draw(seed, methods=METHODS, rules=RULES):
 
 
 def audit(seed, **choices):
-    """What conjugate momentum does on one draw: "right", "gave up" or a fault, and a description."""
+    """The outcome of one draw: "right", "gave up" or a fault, and a description."""
     A, b, options, condition, noise = draw(seed, **choices)
     given, x0, method = sp.csr_array(A) if seed % 2 else A, options["x0"], options["method"]
     nearest = x0 + np.linalg.lstsq(A, b - A @ x0, 1e-13)[0]

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from pipeline._axes import MOMENTUM_AXES
 from pipeline._report.statistics.results import Runs
 from pipeline._report.statistics.settings import Value
 
@@ -77,6 +78,10 @@ def _solve_call(runs: Runs, rtol: float, atol: float) -> str:
         imports.append(RULES[rule].__name__)
         given = ", ".join(f"{name}={_literal(values.pop(name))}" for name in names)
         arguments.append(f"rule={imports[-1]}({given})")
+    if own := [f"{name}={_literal(values.pop(name))}" for name in MOMENTUM_AXES if name in values]:
+        del values["gamma"]
+        imports.append("Conjugate")
+        arguments.append(f"gamma=Conjugate({', '.join(own)})")
     if "lower" in values or "upper" in values:
         lower, upper = values.pop("lower", "-inf"), values.pop("upper", "inf")
         ends = (f"float({end!r})" if isinstance(end, str) else repr(end) for end in (lower, upper))

@@ -1,5 +1,6 @@
 """The one picture beside a report's opening, which shows its main result."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from pipeline._axes import symbol_of
@@ -10,8 +11,9 @@ from pipeline._report.figures.general import ranking_figure
 from pipeline._report.figures.pages import Figure, PanelRow, Plot
 from pipeline._report.statistics.question import COSTS, Question, closest
 from pipeline._report.statistics.results import Results
+from pipeline._report.statistics.settings import Value, spelled
 
-_MOST_CURVES, _MOST_DOTS = 8, 10
+_MOST_CURVES, _MOST_DOTS, _MOST_WORDS = 8, 10, 5
 
 
 def lead_figure(question: Question) -> Figure | None:
@@ -20,8 +22,8 @@ def lead_figure(question: Question) -> Figure | None:
         return None
     if results.by_progress or not (cost and question.standings(cost)):
         figure = _curves(results)
-    elif _is_on_numbers(question):
-        figure = _along_the_axis(question)
+    elif places := _places(question):
+        figure = _along_the_axis(question, places)
     elif len(results.datasets) > 1:
         figure = profile_figure(results, cost)
     else:
@@ -29,12 +31,20 @@ def lead_figure(question: Question) -> Figure | None:
     return replace(figure, name="lead") if figure.blocks else None
 
 
-def _is_on_numbers(question: Question) -> bool:
-    values = (c[question.axes[0]] for one in question.standings("steps") for c in one.field)
-    return len(question.axes) == 1 and all(isinstance(value, float) for value in values)
+def _places(question: Question) -> dict[Value, float]:
+    """Where to draw each value of the question's one axis. Empty if they do not fit on a line."""
+    if len(question.axes) != 1 or question.axes[0] in ("method", "rule"):
+        return {}
+    candidates = {c for one in question.standings("steps") for c in one.field}
+    found = [c[question.axes[0]] for c in sorted(candidates, key=lambda c: c.order)]
+    values = [value for value in found if value is not None]
+    if all(isinstance(value, float) for value in found):
+        return {value: float(value) for value in values}
+    is_short = len(values) == len(found) <= _MOST_WORDS
+    return {value: float(place) for place, value in enumerate(values)} if is_short else {}
 
 
-def _along_the_axis(question: Question) -> Figure:
+def _along_the_axis(question: Question, places: Mapping[Value, float]) -> Figure:
     (axis,), panels, references = question.axes, [], set()
     for cost in (cost for cost in COSTS if not question.obstacle(cost)):
         series = []
@@ -42,10 +52,10 @@ def _along_the_axis(question: Question) -> Figure:
             reference = question.reference(one)
             assert reference is not None
             references.add(reference.label([axis]))
-            ratios = {c.number(axis): one.mean(c) / one.mean(reference) for c in one.field}
+            ratios = {places[c[axis] or 0.0]: one.mean(c) / one.mean(reference) for c in one.field}
             points = [(x, ratio, ratio, ratio) for x, ratio in ratios.items()]
             series.append(point_series(one.comparison.name, points))
-        ticks = [(x, f"{x:g}") for x in sorted({float(x) for one in series for x in one.x})]
+        ticks = sorted((x, spelled(value)) for value, x in places.items())
         below = min(references) if len(references) == 1 else "the first value"
         panels.append(
             Plot(symbol_of(axis), f"{cost} ÷ {below}", series, ticks=ticks, reference=1.0)

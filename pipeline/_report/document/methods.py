@@ -6,7 +6,7 @@ from itertools import chain, repeat
 from math import isfinite, isnan, nan, prod
 from statistics import stdev
 
-from pipeline._axes import symbol_of
+from pipeline._axes import NAMED_MOMENTA, symbol_of
 from pipeline._config.report import ReportConfig
 from pipeline._report.document.findings import (
     CLOCK_ADVICE,
@@ -90,7 +90,7 @@ def _speed_ups(lineup: Lineup, row: Row, cost: Quantity) -> list[float]:
 def _value(runs: Runs | None, axis: str) -> Cell:
     """The value that a method has on an axis of `best`, if it has that axis."""
     has_axis = runs and axis in runs.results.parameters and runs[axis][0] == runs[axis][0]
-    if runs is None or not (has_axis or runs.setting[axis] == "adaptive"):
+    if runs is None or not (has_axis or runs.setting[axis] in NAMED_MOMENTA):
         return None
     return runs.setting.label(["rule"]) if axis == "rule" else runs.setting[axis]
 

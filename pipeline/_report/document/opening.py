@@ -1,4 +1,4 @@
-"""The answer to a sweep's question, in two or three sentences."""
+"""The answer to a sweep's question, in a few sentences."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from pipeline._report.statistics.question import (
     Question,
     Standing,
     overall_leaders,
+    standing,
 )
 from pipeline._report.statistics.ratios import MIN_SEEDS
 from pipeline._report.statistics.results import Results
@@ -37,6 +38,7 @@ def opening(question: Question, baseline: str | None = None) -> list[str]:
         why = [question.obstacle(cost) for cost in COSTS]
         return [f"No cost compares these settings fairly: {joined(why)}.", _FINAL_ERRORS]
     sentences = [_winner(question, cost, baseline), _other_costs(question, cost)]
+    sentences.append(_other_methods(question, cost))
     return list(filter(None, [*sentences, _warning(question, cost)]))
 
 
@@ -187,6 +189,26 @@ def _other_costs(question: Question, cost: str) -> str:
         clauses.insert(0, f"{' and '.join(agree)} {verb}{where}")
     text = "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
+
+
+def _other_methods(question: Question, cost: str) -> str:
+    """Where the methods that lack the compared axes beat all that have them."""
+    standings = question.standings(cost)
+    is_fair = {c: not any(one.comparison.obstacle(c) for one in standings) for c in (cost, *COSTS)}
+    if not question.scope or not (fair := next(filter(is_fair.get, is_fair), None)):
+        return ""
+    wins: dict[str, list[str]] = {}
+    for one in standings:
+        whole = standing(one.comparison, (), COSTS[fair])
+        leaders = [whole.field[key][0] for key in whole.leaders]
+        if leaders and not any(question.method_of(r.setting) in question.scope for r in leaders):
+            name = question.method_of(leaders[0].setting)
+            wins.setdefault(name, []).append(one.comparison.name)
+    if not wins:
+        return f"By {fair}, no other method is clearly ahead on any data set."
+    (first, where), *rest = ((name, joined(own, len(own))) for name, own in wins.items())
+    others = "".join(f"; {name} does so on {where}" for name, where in rest)
+    return f"By {fair}, {first} beats {joined(question.scope)} on {where}{others}."
 
 
 def _warning(question: Question, cost: str) -> str:

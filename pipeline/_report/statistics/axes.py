@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from pipeline._axes import AXES, Holder, axes_held_by, symbol_of
+from pipeline._axes import AXES, MOMENTUM_AXES, Holder, axes_held_by, symbol_of
 from pipeline._errors import UsageError, unknown
 from pipeline._report.statistics.results import Results, Runs
 from pipeline._report.statistics.settings import (
@@ -14,6 +15,7 @@ from pipeline._report.statistics.settings import (
     SYSTEM_PARAMETERS,
     StoredSetting,
     Value,
+    equation,
     spelled,
 )
 
@@ -46,9 +48,7 @@ class GridColumn:
         """A value in words that make sense without the name of the axis."""
         if self.covers or self.name in ("dataset", "family", "method", "rule"):
             return spelled(value)
-        return (
-            f"adaptive {self.title}" if value == "adaptive" else f"{self.title} = {spelled(value)}"
-        )
+        return equation(self.name, value)
 
 
 class GridTable:
@@ -128,9 +128,7 @@ class GridTable:
         columns = []
         for name in sorted(names, key=lambda n: (leading.index(n) if n in leading else 99, n)):
             # An axis applies to a method and rule if any of their settings has a value on it.
-            kind = (
-                (lambda s: s.method) if name in _ALWAYS_STORED else lambda s: (s.method, s["rule"])
-            )
+            kind = partial(_holder, name)
             having = {kind(setting) for setting in distinct if name in dict(setting.items)}
             absent = DEFAULTS.get(name, _WHEN_ABSENT.get(name, "none"))
             value = {
@@ -141,3 +139,14 @@ class GridTable:
             if len({*value.values()} - {None}) > 1:
                 columns.append(GridColumn(name, symbol_of(name), [value[s] for s in settings]))
         return columns
+
+
+def _holder(axis: str, setting: StoredSetting) -> object:
+    """A value that settings share if an axis applies either to all of them or to none."""
+    if axis in _ALWAYS_STORED:
+        return setting.method
+    return (
+        setting.method,
+        setting["rule"],
+        axis in MOMENTUM_AXES and setting["gamma"] == "conjugate",
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline._axes import NAMED_MOMENTA
 from pipeline._report.statistics.results import Measure, Results, Runs
 from pipeline._report.statistics.settings import SYSTEM_PARAMETERS, StoredSetting, Value, spelled
 
@@ -68,7 +69,7 @@ def points_along(results: Results, axes: Sequence[str]) -> list[AxisPoint]:
 
 def lacks_axis(runs: Runs, axis: str) -> bool:
     """Whether these runs were stored without a value on an axis of the settings."""
-    if axis not in runs.results.parameters or runs.setting[axis] == "adaptive":
+    if axis not in runs.results.parameters or runs.setting[axis] in NAMED_MOMENTA:
         return False
     is_of_system = (
         axis in SYSTEM_PARAMETERS or axis in runs.results.matrices[runs.dataset].parameters

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pipeline._axes import AXES
+from pipeline._axes import AXES, NAMED_MOMENTA
 from pipeline._errors import UsageError
 
 
@@ -38,6 +38,7 @@ def _values(store: xr.Dataset, axis: str) -> pd.Series:
     stored = store[axis].values.tolist() if axis in store.coords else [None] * store.sizes["run"]
     values = pd.Series([None if value == "" else value for value in stored], dtype=object)
     if axis == "gamma":
-        return values.mask(_values(store, "momentum") == "adaptive", "adaptive")
+        momenta = _values(store, "momentum")
+        return values.mask(momenta.isin([*NAMED_MOMENTA]), momenta)
     neutral = AXES[axis].neutral if axis in AXES else None
     return values if neutral is None else values.where(values.notna(), neutral)

@@ -138,11 +138,14 @@ class Question:
     @cached_property
     def scope(self) -> list[str]:
         """The methods or labels that ran with the compared values, unless all of them did."""
-        results, fields = self.results, (one.field for one in self.standings("steps"))
+        settings, fields = self.results.settings, (one.field for one in self.standings("steps"))
         asked = {runs.setting for field in fields for own in field.values() for runs in own}
-        names = {s: results.labels.name(s) or s.named("method") for s in results.settings}
-        found = list(dict.fromkeys(name for setting, name in names.items() if setting in asked))
-        return found if self.axes and set(found) != set(names.values()) else []
+        found = list(dict.fromkeys(self.method_of(one) for one in settings if one in asked))
+        return found if self.axes and set(found) != set(map(self.method_of, settings)) else []
+
+    def method_of(self, setting: StoredSetting) -> str:
+        """The user's label for a setting, or else the name of its method."""
+        return self.results.labels.name(setting) or setting.named("method")
 
     def name(self, candidate: Candidate) -> str:
         if not self.axes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from pipeline._axes import AXES, Holder, axes_held_by, symbol_of
+from pipeline._axes import AXES, NAMED_MOMENTA, Holder, axes_held_by, symbol_of
 from pipeline._report.statistics.traits import EUCLIDEAN, defines_no_norm, traits_of
 
 Value = float | str
@@ -58,8 +58,8 @@ class StoredSetting:
     def stored(cls, parameters: Mapping[str, Any]) -> "StoredSetting":
         """Build a setting from a run's parameters, as the store has them."""
         values = {name: v for name, v in parameters.items() if name not in SYSTEM_PARAMETERS}
-        if values.pop("momentum", "") == "adaptive":
-            values["gamma"] = "adaptive"
+        if (momentum := values.pop("momentum", "")) in NAMED_MOMENTA:
+            values["gamma"] = momentum
         return cls.of(**values)
 
     @cached_property
@@ -147,14 +147,19 @@ class StoredSetting:
         return f"{name} {', '.join(given)}".replace(f"{name} {name} =", f"{name} =").strip()
 
     def _equation(self, name: str) -> str:
-        value, symbol = self[name], symbol_of(name)
-        if value is None:
+        if (value := self[name]) is None:
             return ""
         if (name, value) == ("implementation", "numpy"):
             return "NumPy"
-        if value == "adaptive":
-            return f"adaptive {symbol}"
-        return f"{symbol} = {spelled(value)}"
+        return equation(name, value)
+
+
+def equation(axis: str, value: Value) -> str:
+    """A value in words that make sense without the name of its axis."""
+    if axis == "gamma" and value in NAMED_MOMENTA:
+        return NAMED_MOMENTA[str(value)]
+    symbol = symbol_of(axis)
+    return f"adaptive {symbol}" if value == "adaptive" else f"{symbol} = {spelled(value)}"
 
 
 def spelled(value: Value) -> str:

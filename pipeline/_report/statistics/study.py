@@ -15,7 +15,7 @@ def in_paper(setting: StoredSetting) -> bool:
     return (
         setting.method in METHODS
         and setting["rule"] in ("greedy", "max_distance", "capped")
-        and setting["gamma"] != "adaptive"
+        and isinstance(setting["gamma"], float)
         and all(name in ("method", "rule", "tau", "theta", "gamma") for name, _ in setting.items)
     )
 

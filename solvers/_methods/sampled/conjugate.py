@@ -16,7 +16,7 @@ from solvers._methods.sampled.sketched import Sketched
 from solvers._momentum import Conjugate
 from solvers._types import EPSILON, Floats
 
-STEPS_PER_SEARCH = 4
+_STEPS_PER_SEARCH = 4
 """By default, the steps of a round cost this many times as much as its search."""
 _WINDOW = 64
 """The fewest steps whose losses stand for the residual."""
@@ -28,9 +28,9 @@ _PASSES, _MOVE_OVERHEAD = 6, 60
 """A search makes this many passes over a vector, beside two for each move and their fixed cost."""
 
 
-def moves_that_fit(width: int, memory: int) -> int:
-    """How many moves fit in `memory`, if x and any kept residual have `width` entries together."""
-    return max(memory // (8 * width) - _BUFFERS, 0)
+def bytes_of_moves(directions: int, width: int) -> int:
+    """The memory of the search, if x and any kept residual have `width` entries together."""
+    return 8 * (directions + _BUFFERS) * width
 
 
 class Rounds:
@@ -40,8 +40,8 @@ class Rounds:
         self._asked, self.sketched = asked, sketched
         self._n, self._width = sketched.probes.shape[1], sketched.probes.shape[1] + kept
         self.directions = min(asked.directions, *sketched.probes.shape)
-        self.bytes = 8 * (self.directions + _BUFFERS) * self._width
-        fitting = moves_that_fit(self._width, memory)
+        self.bytes = bytes_of_moves(self.directions, self._width)
+        fitting = max(memory // (8 * self._width) - _BUFFERS, 0)
         remedy = f"use gamma=Conjugate(directions={fitting})" if fitting else "leave out gamma"
         check_memory("Keeping the moves of conjugate momentum", self.bytes, memory, remedy)
 
@@ -52,7 +52,7 @@ class Rounds:
     def paced(self, costs: CostModel) -> tuple[Conjugate, CostModel]:
         """The momentum with the length of its rounds, and the steps' costs with their searches."""
         cost = self.work(1, self.directions) + _MOVE_OVERHEAD * (self.directions + _PASSES)
-        steps = self._asked.steps or math.ceil(STEPS_PER_SEARCH * cost / costs.step_cost)
+        steps = self._asked.steps or math.ceil(_STEPS_PER_SEARCH * cost / costs.step_cost)
         costs = replace(costs, step_cost=costs.step_cost + cost / steps)
         return replace(self._asked, steps=steps), costs
 

@@ -34,7 +34,7 @@ _DRIFT = 1e-6
 """An x that moves by this share of its way from x0, while its residual only grows, is following
 rounding errors."""
 _PLAIN_SHARE = 1 / 4
-"""The share of the budget that is left to the plain method if conjugate momentum has gone astray."""
+"""The share of the budget that the plain method gets if conjugate momentum has gone astray."""
 _DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
 """A deflated system is solved at least to these shares of ‖b‖ and of the least residual."""
 
