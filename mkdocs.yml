@@ -38,6 +38,7 @@ nav:
   - How to solve:
       - solvers.md
       - damping.md
+      - conjugate.md
       - bounds.md
       - objectives.md
       - sparse.md

@@ -22,16 +22,17 @@ last of them, and in all the searches and their products with kept moves."""
 LOSSES, NOISE, SHORTEST = range(3)
 """The entries of `Search.sums`: Σ 2fᵢ over this round, what the origin's rounding adds to that sum,
 and the least such sum since the moves were last forgotten."""
-OPEN, LATEST, LEAST, LEAST_AT = range(4)
-"""The entries of `Record.sums`: the losses of the present window, those of the last whole one, the
-least of any, and the number of the search with which that one ended."""
+OPEN, LATEST, LEAST, HALVED, HALVED_AT = range(5)
+"""The entries of `Record.sums`: the losses of the present window, of the last whole one, the least
+of any, those with which the residual last halved, and the number of the searches by then."""
 
 _LARGEST_DEFECT = 1 / 4
 """The defects of all moves together may be this share of a new move's length. From a half on, the
 move could do harm."""
-_LONGEST_LEAP = 1e5
-"""A move may be this many times as long as the steps of an earlier round. A longer one would carry
-more than a millionth of x into a null space, as rounding errors grow by the square of this."""
+_LONGEST_LEAP, _LONGEST_KEPT_LEAP = 1e5, 1e4
+"""A move may be this many times as long as the steps of an earlier round. Rounding errors grow by
+the square of that, and a longer move would carry over a millionth of x into a null space. The
+second limit holds with a kept residual, whose errors a weak direction magnifies again."""
 
 
 class Track(NamedTuple):
@@ -145,8 +146,10 @@ def _note(record: Record, losses: float, x: Floats, searches: int) -> None:
     if searches % record.window == 0:
         sums[LATEST], sums[OPEN] = sums[OPEN], 0.0
         if sums[LATEST] < sums[LEAST]:
-            sums[LEAST], sums[LEAST_AT] = sums[LATEST], searches
+            sums[LEAST] = sums[LATEST]
             _copy(x, record.x)
+        if sums[LATEST] < sums[HALVED] / 4:
+            sums[HALVED], sums[HALVED_AT] = sums[LATEST], searches
 
 
 @outline
@@ -157,6 +160,7 @@ def end_round(search: Search) -> None:
     counts[TAKEN], counts[SEARCHES] = 0, counts[SEARCHES] + 1
     _note(search.record, losses, x.values, counts[SEARCHES])
     fresh = math.sqrt(losses * _noise(search))
+    leap = _LONGEST_KEPT_LEAP if residual.values.size else _LONGEST_LEAP
     while True:
         sums[SHORTEST] = min(sums[SHORTEST], losses) if counts[KEPT] else losses
         _measure(x)
@@ -171,7 +175,7 @@ def end_round(search: Search) -> None:
         # The new move's length is slope/‖p‖, so both tests are multiplied by ‖p‖.
         kept = search.defects[: counts[KEPT]]
         is_sound = math.sqrt(defect**2 + square * inner(kept, kept)) <= _LARGEST_DEFECT * slope
-        if is_sound and slope < _LONGEST_LEAP * math.sqrt(sums[SHORTEST] * square):
+        if is_sound and slope < leap * math.sqrt(sums[SHORTEST] * square):
             break
         if not counts[KEPT]:
             _copy(x.values, x.start)

@@ -93,7 +93,7 @@ def audit(seed, **choices):
                 return "not the nearest", f"{words}, off by {norm(off):.1e}"
     if result.solved:
         return "right", words
-    plain = solve(given, b, **{**options, "gamma": 0})
+    plain = solve(given, b, **{**options, "gamma": 0, "maxiter": STEPS // 4})  # Its share.
     words += f", plain {plain.status} {plain.residual:.1e}"
     if plain.solved:
         return "short of the floor", words

@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers._checks import check_memory
 from solvers._kernels import conjugate
-from solvers._kernels.conjugate import LATEST, LEAST, LEAST_AT, PRODUCTS, SEARCHES
+from solvers._kernels.conjugate import HALVED_AT, LATEST, LEAST, PRODUCTS, SEARCHES
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense
 from solvers._methods.engine import CostModel, Origin
@@ -90,7 +90,7 @@ class Searcher:
             record=conjugate.Record(
                 math.ceil(_WINDOW / steps),
                 np.zeros(x.size),
-                np.array([0.0, 0.0, math.inf, math.inf]),
+                np.array([0.0, 0.0, math.inf, math.inf, math.inf]),
             ),
             counts=np.zeros(PRODUCTS + 1, np.int64),
             sums=np.zeros(conjugate.SHORTEST + 1),
@@ -122,12 +122,12 @@ class Searcher:
         return self._best[1]
 
     def is_astray(self) -> bool:
-        """Whether the losses are far above their least, or had it in the first half of the run.
+        """Whether the residual is far above its least, or has not halved for half of the run.
 
         Noise in b looks like a weak direction of A, which the search follows for ever.
         """
         sums, searches = self.search.record.sums, self.search.counts[SEARCHES]
-        return bool(2 * sums[LEAST_AT] < searches or not sums[LATEST] <= _FAR**2 * sums[LEAST])
+        return bool(2 * sums[HALVED_AT] < searches or not sums[LATEST] <= _FAR**2 * sums[LEAST])
 
     def work(self) -> float:
         return self._rounds.work(*self.search.counts[[SEARCHES, PRODUCTS]].tolist())

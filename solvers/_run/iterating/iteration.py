@@ -9,7 +9,6 @@ import numpy as np
 from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import Engine, Origin
 from solvers._methods.krylov.descent import iteration_cutoff
-from solvers._methods.sampled.assembly import SampledEngine
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
@@ -25,6 +24,7 @@ from solvers._run.iterating.error_stop import ErrorStop
 from solvers._run.iterating.forecast import Forecast
 from solvers._run.iterating.observer import Observer
 from solvers._run.iterating.schedule import Schedule
+from solvers._run.iterating.straying import Straying
 from solvers._run.limits import BatchSize, default_maxiter
 from solvers._run.outcome import Outcome, Producer
 from solvers._run.run import Run
@@ -33,8 +33,6 @@ from solvers._types import Floats
 _DRIFT = 1e-6
 """An x that moves by this share of its way from x0, while its residual only grows, is following
 rounding errors."""
-_PLAIN_SHARE = 1 / 4
-"""The share of the budget that the plain method gets if conjugate momentum has gone astray."""
 _DEFLATED_RTOL, _DEFLATED_SHARE = 1e-10, 1e-4
 """A deflated system is solved at least to these shares of ‖b‖ and of the least residual."""
 
@@ -95,7 +93,7 @@ class Iteration:
         self._goal, self._residual = goal, goal.residual(self._product)
         self._bare, self._first_step = preparation.start(), run.k
         self._engine: Engine = self._bare
-        self._searcher = self._bare.searcher if isinstance(self._bare, SampledEngine) else None
+        self._straying = Straying(self._bare, self.means.method, goal)
         self.steps, self._counted_work, self._alarmed = 0, 0.0, False
         self._lowest = math.inf, self._x, self._product
         self._status = run.status_at_start() if self._x is self._x0 else None
@@ -162,27 +160,14 @@ class Iteration:
                     rest if rest in (Status.STOPPED, Status.DIVERGED, Status.ACCURATE) else status
                 )
         claim = self._claim(status or Status.MAXITER)
-        return claim if claim.status.solved else self._after_search(claim)
-
-    def _after_search(self, claim: Outcome) -> Outcome:
-        """Show the run the best x between the checks, and whether the search has failed."""
-        if not self._searcher:
-            return claim
-        run = self._run
-        if (x := self._searcher.best()) is not None:
+        if (best := self._straying.best(claim.status)) is not None:
             run.work.add(run.k, 0.0, check=self._A.size)
-            self._meet(x, norm(self._A.misfit(x, self._own_goal.residual(self._A.times(x)))))
-        has_failed = claim.status in (Status.DIVERGED, Status.INCONSISTENT)
-        if not (has_failed or (claim.status is Status.MAXITER and self._is_astray())):
+            residual = self._own_goal.residual(self._A.times(best))
+            self._meet(best, norm(self._A.misfit(best, residual)))
+        if self.is_paused or not self._straying.has_failed(claim.status):
             return claim
         run.findings |= {Finding.STRAYED}
         return claim._replace(objection=Finding.STRAYED.value)
-
-    def _is_astray(self) -> bool:
-        """Whether conjugate momentum may be following noise in b, and is free to give up."""
-        has_solution = self.means.method.finds_least_squares or self._objective.has_one_answer
-        is_free = not (has_solution or self._goal.counts_steps or self.is_paused)
-        return bool(is_free and self._searcher and self._searcher.is_astray())
 
     def _meet(self, unknowns: Floats, misfit: float) -> None:
         x = unknowns[: self._given_x0.size]
@@ -192,7 +177,7 @@ class Iteration:
         run, options, status = self._run, self._run.call.options, None
         steps_left = min(self._most_steps - self.steps, (options.maxiter or math.inf) - run.k)
         last_step = run.k + int(steps_left)
-        review = last_step - int(steps_left * _PLAIN_SHARE) * bool(self._searcher)
+        review = self._straying.review_step(run.k, last_step)
         self._observer.resume()
         while not (status := status or run.call.interruption) and run.k < last_step:
             if self._forecast.exceeds(budget, self.steps):
@@ -205,7 +190,7 @@ class Iteration:
             status = self._check(budget, last_step - run.k)
             if self._recent and status and status in ANSWERS:
                 status = self._at_first_arrival(self._recent, status, run.k < last_step)
-            if not status and run.k == review and self._is_astray():
+            if not status and run.k == review and self._straying.is_astray():
                 status = Status.MAXITER
             if not interruption and status is not Status.ACCURATE:
                 interruption = self._interrupted(is_between_checks=False)
