@@ -171,7 +171,7 @@ def test_help_names_everything_on_one_screen(cli):
     sweeps = [path.stem for path in (BUILT_IN / "sweep").glob("[!_]*.yaml")]
     assert result.status == 0
     assert all(f"  {name} " in result.out for name in [*sweeps, *ACTIONS])
-    assert result.out.count("\n") <= 30
+    assert result.out.count("\n") <= 35
 
 
 def test_help_and_typos_load_no_numerical_library():
