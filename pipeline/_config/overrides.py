@@ -2,19 +2,16 @@
 
 import csv
 from collections.abc import Iterable
-from itertools import islice
 from pathlib import Path
 from typing import Any, get_origin
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob
-from hydra.errors import HydraException
 
 from pipeline._config.keys import conform, type_at
+from pipeline._config.ranges import parse
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 
-_LONGEST_RANGE = 100_000
 _NAMED_AXES = ("dataset", "method", "rule", "G")
 
 
@@ -34,20 +31,14 @@ def split(argument: str) -> tuple[str, str]:
 
 def swept_values(key: str, text: str) -> list[Any] | Glob | None:
     """The values of a Hydra sweep such as `1,2` or `range(3)`, or its glob. None for one value."""
-    try:
-        override = OverridesParser.create().parse_override(f"key={text}")
-    except HydraException:
-        return None
-    if not override.is_sweep_override():
+    override = parse(text)
+    if override is None or not override.is_sweep_override():
         return None
     if isinstance(pattern := override.value(), Glob):
         return pattern
-    if not (override.is_choice_sweep() or override.is_range_sweep()):
+    if not override.is_choice_sweep():
         raise UsageError(f"{key}={text} is not a value or a list of values.")
-    values = list(islice(override.sweep_iterator(), _LONGEST_RANGE + 1))
-    if len(values) > _LONGEST_RANGE:
-        raise UsageError(f"{key}={text} has more than {_LONGEST_RANGE:,} values.")
-    return [getattr(value, "text", value) for value in values]
+    return [getattr(value, "text", value) for value in override.sweep_iterator()]
 
 
 def matching(key: str, pattern: Glob, names: Iterable[str]) -> list[str]:
@@ -79,16 +70,15 @@ def value_of(key: str, text: str) -> Any:
 def _parse(key: str, text: str, is_list: bool) -> Any:
     if (values := swept_values(key, text)) is not None:
         return values
-    try:
-        return OverridesParser.create().parse_override(f"key={text}").value()
-    except HydraException:
-        # The grammar wants quotes around accents and most punctuation, as in many file names.
-        if not is_list:
-            return text
-        if text.startswith("[") != text.endswith("]"):
-            raise UsageError(f"{key}={text} lacks a bracket. Put quotes around it all.") from None
-        items = text.removeprefix("[").removesuffix("]")
-        return [item.strip() for item in next(csv.reader([items], skipinitialspace=True))]
+    if override := parse(text):
+        return override.value()
+    # The grammar wants quotes around accents and most punctuation, as in many file names.
+    if not is_list:
+        return text
+    if text.startswith("[") != text.endswith("]"):
+        raise UsageError(f"{key}={text} lacks a bracket. Put quotes around it all.")
+    items = text.removeprefix("[").removesuffix("]")
+    return [item.strip() for item in next(csv.reader([items], skipinitialspace=True))]
 
 
 def _literal(value: Any) -> Any:

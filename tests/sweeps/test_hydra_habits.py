@@ -4,8 +4,11 @@ from pathlib import Path
 
 import pytest
 import yaml
+from hypothesis import given
+from hypothesis import strategies as st
 
 import storage
+from pipeline._config.overrides import swept_values
 
 
 @pytest.mark.slow
@@ -80,3 +83,21 @@ def test_mistakes(cli, arguments, cause):
     failed = cli("+sweep=smoke", *arguments)
     assert failed.status == 2 and any(part in failed.err for part in cause.split("|"))
     assert not Path("results").exists()
+
+
+@given(st.integers(-20, 20), st.integers(-20, 20), st.integers(-7, 7).filter(bool), st.booleans())
+def test_a_range_has_its_own_values_whatever_is_done_to_it(start, stop, step, in_tenths):
+    unit = 10 if in_tenths else 1
+    text = f"range({','.join(str(end / 10 if in_tenths else end) for end in (start, stop, step))})"
+    values = [value / unit for value in range(start, stop, step)]
+    assert swept_values("k", text) == pytest.approx(values)
+    assert swept_values("k", f"float({text})") == pytest.approx(values)
+    assert swept_values("k", f"sort({text})") == pytest.approx(sorted(values))
+    assert swept_values("k", f"sort({text},reverse=true)") == pytest.approx(sorted(values)[::-1])
+    assert sorted(swept_values("k", f"shuffle({text})")) == pytest.approx(sorted(values))
+
+
+@pytest.mark.parametrize("text", ["range(0,1,0)", "sort(range(0,inf))", "range(0,1,1e-9)"])
+def test_a_range_without_an_end_is_refused(cli, text):
+    refused = cli("+sweep=smoke", f"grid.gamma={text}", "--cfg", "job")
+    assert refused.status == 2 and f"the range in {text}" in refused.err
