@@ -1,6 +1,7 @@
 """Where results came from: the software and the machine."""
 
 import json
+import os
 import platform
 import subprocess
 from contextlib import suppress
@@ -22,8 +23,7 @@ def provenance() -> dict[str, Any]:
     for name in _PACKAGES.split():
         with suppress(metadata.PackageNotFoundError):
             packages[name] = metadata.version(name)
-    libraries = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    blas = sorted({f"{pool['internal_api']} {pool['version']}" for pool in libraries})
+    blas = sorted({f"{pool['internal_api']} {pool['version']}" for pool in _blas_libraries()})
     return {
         "packages": packages,
         "git_commit": _git_commit(),
@@ -35,13 +35,21 @@ def provenance() -> dict[str, Any]:
 
 @cache
 def machine_and_software() -> tuple[str, str]:
-    """The CPU and the software versions, which each run records of the process that computed it."""
+    """The CPU with its BLAS kernel, and the software versions, of the process that calls this."""
     found = provenance()
     packages = {**found["packages"], "Python": found["python"]}
     if commit := found["git_commit"]:
         packages["commit"] = commit[:12] + "-dirty" * commit.endswith("-dirty")
     names = [name for name in _COMPUTING if name in packages]
-    return found["cpu"], ", ".join(f"{name} {packages[name]}" for name in names)
+    kernels = {pool.get("architecture") or pool["internal_api"] for pool in _blas_libraries()}
+    details = f"BLAS kernel {' and '.join(sorted(kernels)) or 'unknown'}"
+    if target := os.environ.get("NUMBA_CPU_NAME"):
+        details += f", compiled for {target}"
+    return f"{found['cpu']} ({details})", ", ".join(f"{name} {packages[name]}" for name in names)
+
+
+def _blas_libraries() -> list[dict[str, Any]]:
+    return [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
 
 
 def _git_commit() -> str | None:
