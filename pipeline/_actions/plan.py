@@ -49,7 +49,7 @@ def make_plan(config: Config, design: Design) -> Plan:
     files = read_files(design)
     plan = Plan(notes=list(design.notes))
     plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
-    seeds = range(config.grid.seeds)
+    seeds = config.grid.seed_values
     for name, member in design.datasets.items():
         before = len(plan.tasks)
         try:

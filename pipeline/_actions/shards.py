@@ -18,8 +18,9 @@ def share_of(plan: Plan, design: Design, config: Config, merged: Snapshot) -> Pl
     on its disks. Runs that are in the `merged` store already are left out.
     """
     index, count = config.shard_of or (0, 1)
-    seeds, places = config.grid.seeds, {name: i for i, name in enumerate(design.datasets)}
-    groups = len(places) * seeds
+    seeds = {seed: i for i, seed in enumerate(config.grid.seed_values)}
+    places = {name: i for i, name in enumerate(design.datasets)}
+    groups = len(places) * len(seeds)
     positions = {
         name: {setting: i for i, setting in enumerate(settings)}
         for name, settings in design.settings.items()
@@ -27,7 +28,7 @@ def share_of(plan: Plan, design: Design, config: Config, merged: Snapshot) -> Pl
     tasks = []
     for task in plan.tasks:
         name = str(task.run.parameters["dataset"])
-        group = places[name] * seeds + task.spec.seed
+        group = places[name] * len(seeds) + seeds[task.spec.seed]
         own = ceil((count - group) / groups) if count > groups else 1  # The shards that share it.
         if (group + groups * (positions[name][task.spec.setting] % own)) % count == index:
             tasks.append(task)

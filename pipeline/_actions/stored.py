@@ -151,4 +151,4 @@ def filters(config: Config, arguments: Sequence[str], library: Library) -> dict[
         with suppress(ValueError):
             specs = resolve_datasets(only["dataset"], library)
             only["dataset"] = [*specs, *(spec.name for spec in specs.values())]
-    return only | ({"seed": list(range(config.grid.seeds))} if "grid.seeds" in keys else {})
+    return only | ({"seed": list(grid.seed_values)} if "grid.seeds" in keys else {})

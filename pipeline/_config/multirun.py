@@ -36,7 +36,7 @@ def _choices(argument: str, library: Library) -> list[str]:
     values, is_group = overrides.swept_values(key, text), key in ("sweep", "cluster")
     if values is None:
         return [argument]
-    if not is_group and (
+    if not (is_group or key == "grid.seeds") and (  # Seeds in brackets are one value.
         (schema := type_at(Config, in_full(Config, key))) is Any or get_origin(schema) is list
     ):
         return [argument]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, make_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pipeline._axes import AXES, MOMENTUM_AXES
 from pipeline._config.cluster import ClusterConfig
 from pipeline._config.report import ReportConfig
+from pipeline._config.seeds import checked_seeds
 from pipeline._errors import UsageError, unknown
 
 ACTIONS = {
@@ -68,14 +70,18 @@ class Part(Axes):
 
 @dataclass
 class Grid(Axes):
-    seeds: int = 10
-    """The number of seeds, which are counted from 0."""
+    seeds: Any = 10
+    """The number of seeds, which are counted from 0. Or the seeds themselves, as a list such as
+    `[3,7]` or a range such as `range(10,20)`."""
     limit: int = 1_000_000
     """A grid with more runs than this is refused, before any matrix is read."""
 
     def __post_init__(self) -> None:
-        if self.seeds < 1:
-            raise UsageError(f"grid.seeds is {self.seeds}; it counts the seeds, so use 1 or more.")
+        self.seeds = checked_seeds(self.seeds)
+
+    @property
+    def seed_values(self) -> Sequence[int]:
+        return range(self.seeds) if isinstance(self.seeds, int) else self.seeds
 
 
 @dataclass

@@ -52,7 +52,7 @@ def design(config: Config, library: Library) -> Design:
         plugins = *catalogue.rules.values(), *catalogue.solvers.values(), *functions.values()
         check_arguments(config, library, {name for one in plugins for name in one.parameters()})
     expansions = [Expansion(part, catalogue) for part in parts]
-    count = config.grid.seeds * sum(
+    count = len(config.grid.seed_values) * sum(
         expansion.count() * sum(family.count() for family in own)
         for expansion, own in zip(expansions, matrices, strict=True)
     )
