@@ -1,13 +1,13 @@
 """Adding the runs of other stores to one."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
-from storage._store import schema, vectors
+from storage._store import schema
 from storage._store.chunks import Root, find_root
-from storage._store.schema import RunKey, RunRecord
+from storage._store.rows import stored_runs
 from storage._store.snapshots import Snapshot, snapshot
 from storage._store.table import as_json
 from storage._store.writer import Writer
@@ -35,7 +35,7 @@ def add_store(root: Root, writer: Writer) -> int:
     """
     before = writer.peek()
     own, theirs = before.attrs, root.attrs
-    rows = list(_rows(root))  # Nothing is written unless all can be read.
+    rows = list(stored_runs(root))  # Nothing is written unless all can be read.
     attrs = {key: theirs[key] for key in OF_THE_SWEEP if key in theirs and key not in own}
     attrs["matrices"] = {**theirs.get("matrices", {}), **own.get("matrices", {})}
     missing = attrs.get("missing", own.get("missing", {}))
@@ -76,26 +76,3 @@ def latest_of(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, 
         if key.startswith(schema.revision_key("")):
             latest[key] = max(first[key], second[key], key=int)
     return latest
-
-
-def _rows(root: Root) -> Iterator[tuple[RunKey, RunRecord]]:
-    # Status first: a row that a live writer is retrying then reads as the error that it was.
-    names = sorted(root.columns, key=lambda name: name != "status")
-    table: dict[str, Any] = {name: root.read(name) for name in names}
-    metrics = root.metrics
-    curves = [name for name in root.names(schema.Kind.CURVE) if name not in metrics]
-    arrays = {name: table[name] for name in root.names(schema.Kind.VECTOR)}
-    parameters = {name: table[name].tolist() for name in root.parameters}
-    for row, version in enumerate(table["version"]):
-        if version in root.attrs["versions"]:  # Any other run was part of a lost chunk.
-            values = {name: column[row] for name, column in parameters.items()}
-            results = {name: table[name][row] for name in schema.RESULTS}
-            yield (
-                RunKey(table["run_id"][row], values, root.attrs["versions"][version]),
-                RunRecord(
-                    **results,
-                    trace={name: table[name][row] for name in curves},
-                    metrics={name: table[name][row] for name in metrics},
-                    vectors=vectors.of_row(arrays, row),
-                ),
-            )
