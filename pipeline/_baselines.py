@@ -25,7 +25,7 @@ BASELINES = {
     "scipy_splu": Baseline(needs_square=True, factors="sparse"),
     "scipy_lu": Baseline(needs_square=True, factors="dense"),
     "scipy_cholesky": Baseline(needs_positive_definite=True, factors="dense"),
-    "scipy_lstsq": Baseline(factors="dense"),
+    "scipy_lstsq": Baseline(factors="dense", revision=2),
 }
 
 PLANS = "auto", "direct"

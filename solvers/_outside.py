@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,16 @@ from solvers._methods.krylov.descent import iteration_cutoff
 from solvers._plan.resources import Iterative
 from solvers._problem.norms import norm
 from solvers._problem.objective import objective_of
-from solvers._problem.problem import Problem, Tolerance
+from solvers._problem.problem import NEAR_FLOOR, Problem, Tolerance
 from solvers._problem.settings import Entropy, Settings
 from solvers._problem.system import System, checked_bounds, checked_floors
-from solvers._result import Status
+from solvers._result import Result, Status
 from solvers._rules import Uniform
 from solvers._run.checking.verdict import verdict
 from solvers._run.criteria.choice import criteria_for
 from solvers._run.criteria.criterion import Iterate
 from solvers._run.criteria.goal import goal_of
+from solvers._run.criteria.least_squares import SAME_RESIDUAL
 from solvers._run.outcome import Met, Outcome, Producer
 from solvers._solve import solve
 from solvers._types import Floats
@@ -44,7 +46,8 @@ class OutsideCriteria:
         bounds: Any = None,
     ) -> None:
         """`inequalities` is a mask of rows, or None. `bounds` is as for `solve`."""
-        system, self._given = System(A, b, x0, None), (A, b, x0)
+        system = System(A, b, x0, None)
+        self._given = {"A": A, "b": b, "x0": x0, "damp": damp, "bounds": bounds}
         floors = None if inequalities is None else checked_floors(inequalities, A.shape[0])
         objective = objective_of(damp, bounds and checked_bounds(bounds, A.shape[1]), floors)
         form = objective.form(system.A, stacked=True)
@@ -98,10 +101,31 @@ class OutsideCriteria:
                 self._least = Met(norm(residual), norm(misfit), real, _SOURCE)
         return status
 
-    def _own_answer(self, _: Iterate) -> Floats:
-        A, b, x0 = self._given
+    def status_of_answer(self, x: Any) -> Status | None:
+        """`least_squares` if a solver's last x has the residual of our own fit, up to rounding.
+
+        Our factorisations prove their own answers. This is that proof for those of others.
+        """
+        if self._objective.needs_rows or not self.allows(x):
+            return None
+        if (fit := self._own_result).status is not Status.LEAST_SQUARES:
+            return None
+        goal, (real, residual), (best, least) = self._goal, self._at(x), self._at(fit.x)
+        with np.errstate(all="ignore"):
+            gap, point = norm(residual - least), goal.side.evaluate(real)
+            rounding = goal.side.rounding(best, exact=True)
+            claim = Outcome(Status.LEAST_SQUARES, point, _SOURCE, gap, iteration_cutoff(goal.A))
+            is_same = gap <= max(NEAR_FLOOR * rounding, SAME_RESIDUAL * norm(least))
+            status = verdict(goal.side, claim, self._least).status
+        return status if is_same and status.solved else None
+
+    @cached_property
+    def _own_result(self) -> Result:
         with warnings.catch_warnings(action="ignore"):
-            return self._at(solve(A, b, x0=x0, seed=0).x)[0]
+            return solve(**self._given, seed=0)
+
+    def _own_answer(self, _: Iterate) -> Floats:
+        return self._at(self._own_result.x)[0]
 
     def _at(self, x: Any) -> tuple[Floats, Floats]:
         real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)

@@ -145,7 +145,8 @@ class ConvergenceMonitor:
     ) -> RunRecord:
         """The record of a run that ended at x: for this `reason`, or else of itself."""
         last = self.note(iterations, spent, x, is_last=True)
-        status = reason if reason and reason.solved else last or Status.STOPPED
+        status = reason if reason and reason.solved else last
+        status = status or self._criteria.status_of_answer(x) or Status.STOPPED
         trace = dict(zip(CURVES, zip(*self._points, strict=True), strict=True))
         residual = trace["residual"][-1]
         record = RunRecord(

@@ -136,7 +136,7 @@ class Run:
         if self.k == 0:
             side.problem.A.check_entries()
         _, misfit, x, source = returned
-        self.doubt = doubt_about(outcome, side.problem.A)
+        self.doubt = doubt_about(outcome, side)
         if self.recorder:
             ends = side.start.misfit, last.point.misfit
             rows = self.with_average(last.point.x)

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 import pipeline
 from solvers import Quantile, Solver, solve
 from tests.solvers import random_singular
-from tests.solvers.problems import laplacian
+from tests.solvers.problems import conditioned, laplacian
 
 pytestmark = pytest.mark.filterwarnings("error::scipy.linalg.LinAlgWarning")
 
@@ -244,3 +244,51 @@ def test_another_solvers_bounded_optimum_and_gtol_are_recognised(tmp_path):
     assert runs.sortby("method").status.values.tolist() == ["least_squares", "stopped"]
     runs = sweep(tmp_path / "b", data, ["cg_ls", "scipy_lsqr"], solver={"gtol": 1e-3})
     assert set(runs.status.values) == {"least_squares"} and np.ptp(runs.iterations.values) <= 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_stall_in_single_precision_ends_soon_on_any_ill_conditioned_fit(seed):
+    rng = np.random.default_rng(seed)
+    m, n = sorted(rng.integers(10, 60, 2))[::-1]
+    A = conditioned(rng, m, n, 10 ** rng.uniform(7, 16)).astype("float32")
+    products = (lambda v, M=M: (M @ v.astype("float32")).astype(float) for M in (A, A.T))
+    with pytest.warns(LinAlgWarning, match="single precision"):
+        result = solve(LinearOperator(A.shape, *products, dtype=float), rng.standard_normal(m))
+    assert result.iterations < 200 * (n + 20)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_steep_spectrum_that_falls_below_the_cutoff_is_a_warning(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(7, 25)
+    A, x = conditioned(rng, n, n, 10 ** rng.uniform(15, 20)), rng.standard_normal(n)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = solve(A, A @ x)
+    assert caught or norm(result.x - x) < 0.1 * norm(x)
+
+
+@pytest.mark.parametrize("size", 10.0 ** np.arange(0, 15, 2))
+def test_a_floor_that_a_huge_x0_has_raised_is_a_warning(size):
+    rng = np.random.default_rng(0)
+    A, b = 1e4 * conditioned(rng, 80, 20, 10, rank=15), rng.standard_normal(80)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = solve(A, b, x0=size * rng.standard_normal(20))
+    is_right = result.residual <= 1.05 * norm(A @ np.linalg.lstsq(A, b)[0] - b)
+    assert is_right or "x0 is so large" in str(caught[0].message)
+
+
+def test_another_solvers_fit_is_recognised_at_any_condition_number_and_a_rough_one_is_not(tmp_path):
+    rng = np.random.default_rng(0)
+    data = {
+        f"k{k}": (conditioned(rng, 100, 20, 10.0**k, rank), rng.standard_normal(100))
+        for k, rank in ((2, 20), (4, 15), (6, 20), (8, 15), (10, 20))
+    }
+    own = {
+        "exact": lambda A, b: np.linalg.lstsq(A, b, 1e-13)[0],
+        "rough": lambda A, b: 1.001 * np.linalg.lstsq(A, b, 1e-13)[0],
+    }
+    grid = {"dataset": list(data), "method": [*own, "scipy_lstsq"], "seeds": 1}
+    keys = {"cluster": "serial", "report": False, "output": tmp_path}
+    runs = pipeline.run(grid=grid, datasets=data, solvers=own, **keys)
+    expected = np.where(runs.method == "rough", "stopped", "least_squares")
+    assert runs.status.values.tolist() == expected.tolist()

@@ -9,18 +9,28 @@ from scipy.linalg import LinAlgWarning
 
 from solvers._methods.factors.reference import NO_GAP
 from solvers._problem.matrix import Matrix
+from solvers._problem.problem import MEANINGFUL_FLOOR, Side
 from solvers._result import Status
 from solvers._run.outcome import Outcome
+from solvers._types import EPSILON
 
 _LIMITED_BY_ROUNDING = Status.PRECISION_FLOOR, Status.LEAST_SQUARES, Status.MAXITER
 _FITS = Status.CONVERGED, Status.PRECISION_FLOOR, Status.LEAST_SQUARES
 _ILL = 1e7
 """From about this condition number on, the rounding of a noisy fit can exceed ‖x‖."""
+_STEEP = 1e10
+"""From this condition number on, a spectrum that falls steeply can have gone on below the cutoff."""
 
 
-def doubt_about(outcome: Outcome, A: Matrix) -> str | None:
+def doubt_about(outcome: Outcome, side: Side) -> str | None:
+    A, is_at_floor = side.problem.A, outcome.status is Status.PRECISION_FLOOR
     if outcome.doubt:
         return outcome.doubt
+    if is_at_floor and 0 < MEANINGFUL_FLOOR * side.b_size < outcome.point.misfit and side.x0.any():
+        return (
+            f"x0 is so large that rounding leaves a residual of {outcome.point.misfit:.1e}, where "
+            f"the norm of b is {side.b_size:.1e}. Pass a smaller x0, or none"
+        )
     if outcome.status in _LIMITED_BY_ROUNDING and A.epsilon > A.stated_epsilon:
         return (
             f"The products with A are exact only to about {A.epsilon:.0e}, as in single precision, "
@@ -44,7 +54,8 @@ def _has_no_digit(outcome: Outcome, A: Matrix) -> bool:
     if not (inverse := source.inverse):
         return False
     # The estimate leaves out directions that were dropped, which matter unless there is a gap.
-    least = NO_GAP if inverse.rank < min(A.shape) else 1
+    has_dropped = inverse.rank < min(A.shape)
+    least = 1 if not has_dropped else NO_GAP if inverse.condition < _STEEP else EPSILON * _STEEP
     return (
         inverse.condition > _ILL
         and (outcome.error_estimate or 0) >= least

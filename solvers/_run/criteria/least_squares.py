@@ -12,8 +12,10 @@ from solvers._run.criteria.no_solution import Proof
 from solvers._run.criteria.residual import Halvings, RoundingFloor
 from solvers._types import EPSILON, Floats
 
-_SAME_RESIDUAL = 1e-10
+SAME_RESIDUAL = 1e-10
 """A residual that is this near to the least one, relatively, counts as the least."""
+_LATE = 10
+"""In exact arithmetic, CG would have ended this many times over before a stall counts as final."""
 
 
 class LeastSquares(Criterion):
@@ -21,7 +23,7 @@ class LeastSquares(Criterion):
 
     def __init__(self, course: Course, floor: RoundingFloor, proof: Proof) -> None:
         self._A, self._floor, self._proof = course.goal.A, floor, proof
-        self._first_cosine = cosines(self._A, course.first.residual)
+        self._sweep, self._first_cosine = course.sweep, cosines(self._A, course.first.residual)
         self._least_cosine = least_cosine(self._A)
         self._first_optimal, self._cosines = math.inf, Halvings(self._first_cosine, course.sweep)
         self._least: Floats | None = None
@@ -44,9 +46,9 @@ class LeastSquares(Criterion):
         if hidden and not orthogonal and self._least is None:
             self._least = self._proof.least_residual(now, floor, sure=True)
         least = self._least if hidden else None
-        allowed = max(NEAR_FLOOR * floor, _SAME_RESIDUAL * size)
+        allowed = max(NEAR_FLOOR * floor, SAME_RESIDUAL * size)
         gap = 0.0 if orthogonal else math.inf if least is None else norm(now.residual - least)
-        if _SAME_RESIDUAL * size < gap <= allowed:
+        if SAME_RESIDUAL * size < gap <= allowed:
             allowed = NEAR_FLOOR * self._floor.confirmed(now)
         if gap <= allowed and self._has_lasted(now.k):
             return Assessment(Status.LEAST_SQUARES, gap=gap)
@@ -54,11 +56,18 @@ class LeastSquares(Criterion):
         is_noise = cosine <= most_noise * noise and self._cosines.stalled(now.k)
         if is_noise and self._A.epsilon > EPSILON:  # In single precision, no proof gets further.
             return Assessment(Status.LEAST_SQUARES)
+        if self._A.epsilon > EPSILON and self._is_stuck(now):
+            return Assessment(Status.MAXITER, objection="it has stalled in single precision")
         aim = max(self._least_cosine, noise if now.waits_for_stall else most_noise * noise)
         return so_far._replace(
             remaining=max(so_far.remaining, aim / (cosine or 1)),
             achieved=min(so_far.achieved, cosine / (self._first_cosine or 1)),
         )
+
+    def _is_stuck(self, now: Iterate) -> bool:
+        """Whether neither the residual nor its cosines halve, long after CG should have ended."""
+        is_late = now.k > _LATE * (now.x.size + SHORTEST_PROOF) * self._sweep
+        return is_late and self._cosines.stalled(now.k) and self._floor.halvings.stalled(now.k)
 
     def _has_lasted(self, k: int) -> bool:
         """Whether x has looked optimal for long enough to be believed.
