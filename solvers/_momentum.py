@@ -24,6 +24,7 @@ class Conjugate:
         check_integer("directions", self.directions, least=1)
         if self.steps is not None:
             check_integer("steps", self.steps, least=1)
+            check_number("steps", self.steps, "below 2⁶³", lambda steps: steps < 2**63)
 
 
 Gamma: TypeAlias = float | Literal["adaptive", "conjugate"] | Conjugate

@@ -49,7 +49,8 @@ def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> l
         if run.last is None:
             raise resources.dead_end(breakdown)
         run.start_trace(unchanged)
-        is_cut_short = (is_late or run.paused) and not run.is_over
+        lacks_plain_run = run.last.objection == Finding.STRAYED.value
+        is_cut_short = (is_late or run.paused or lacks_plain_run) and not run.is_over
         results.append(run.result(*final_outcome(run, call.interruption if is_cut_short else None)))
     return results
 

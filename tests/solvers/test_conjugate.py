@@ -125,6 +125,28 @@ def test_without_a_solution_it_does_as_well_as_the_plain_method_and_says_what_to
     assert "pass damp or use cd_ls" in result.attempts[0].ending
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tolerance_just_above_the_noise_is_met_without_a_long_wait(seed):
+    A, b = noisy(seed)
+    tolerance = (1.6, 2, 3, 10)[seed % 4] * norm(A @ lstsq(A, b, 1e-12)[0] - b)
+    options = {"method": "kaczmarz", "rule": Shuffled(), "seed": seed, "rtol": 0, "atol": tolerance}
+    plain, result = (solve(A, b, gamma=gamma, **options) for gamma in (0, "conjugate"))
+    assert result.converged and result.iterations < plain.iterations + 100_000
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_run_that_has_strayed_returns_no_worse_x_than_x0_however_it_ends(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((80, 30)) * np.geomspace(1e-4, 1e4, 80)[:, None]
+    b = A @ np.ones(30) + 100 * rng.standard_normal(80)
+    options = {"method": "kaczmarz", "rule": Shuffled(), "gamma": "conjugate", "seed": seed}
+    result = solve(A, b, maxiter=4000 * (seed + 1), **options)
+    assert "strayed" in result.attempts[0].ending and result.residual <= 1.001 * norm(b)
+    first = solve(A, b, **options).attempts[0].iterations
+    stopped = solve(A, b, callback=lambda progress: progress.iteration >= first, **options)
+    assert stopped.status == "stopped" and stopped.residual <= 1.001 * norm(b)
+
+
 @pytest.mark.first_case
 @pytest.mark.parametrize("method", ["kaczmarz", "cd_ls", "block_kaczmarz", "rabk", "fdbk"])
 def test_damping_gives_noisy_data_a_solution(method):
@@ -193,7 +215,9 @@ def test_what_it_cannot_serve_is_refused(options, cause):
         solve(np.eye(3), np.ones(3), **{"method": "kaczmarz", "gamma": "conjugate", **options})
 
 
-@pytest.mark.parametrize("arguments", [{"directions": 0}, {"steps": 0}, {"steps": 2.5}])
+@pytest.mark.parametrize(
+    "arguments", [{"directions": 0}, {"steps": 0}, {"steps": 2.5}, {"steps": 10**19}]
+)
 def test_its_parameters_are_checked(arguments):
     with pytest.raises((ValueError, TypeError), match=next(iter(arguments))):
         Conjugate(**arguments)

@@ -101,7 +101,8 @@ def final_outcome(run: Run, cut_short_by: Status | None) -> tuple[Outcome, Met]:
     assert last
     outcome = last._replace(status=cut_short_by) if cut_short_by else last
     outcome = run.reserve if run.reserve and not outcome.status.solved else outcome
-    if outcome.status in _UNFINISHED and (better := _better_than(outcome, run)):
+    is_unfinished = outcome.status in _UNFINISHED or outcome.objection == Finding.STRAYED.value
+    if is_unfinished and (better := _better_than(outcome, run)):
         status = Status.CONVERGED if run.side.is_met(better.x, better.misfit) else outcome.status
         return outcome._replace(status=status, error_estimate=None), better
     point = outcome.point
@@ -116,7 +117,7 @@ def _better_than(outcome: Outcome, run: Run) -> Met | None:
     start = side.start
     # The residual can grow while the error falls, so x0 only replaces a failure.
     has_failed = outcome.objection or outcome.status in (Status.DIVERGED, Status.INCONSISTENT)
-    if has_failed and not (best and best.value < start.value):
+    if (has_failed or has_strayed) and not (best and best.value < start.value):
         best = Met(start.value, start.misfit, start.x, outcome.source)
     margin = 1 if outcome.objection or has_strayed else _CLEARLY_BETTER
     return best if best and not outcome.point.value <= margin * best.value else None

@@ -11,7 +11,7 @@ from solvers._run.criteria.damped import DampedOptimum
 from solvers._run.criteria.goal import Goal
 from solvers._run.criteria.growth import Growth
 from solvers._run.criteria.least_squares import BoundedOptimum, LeastSquares, SmallGradient
-from solvers._run.criteria.no_solution import Divergence, EmptyRows, Inconsistency, Proof
+from solvers._run.criteria.no_solution import Divergence, EmptyRows, Inconsistency, Noise, Proof
 from solvers._run.criteria.outliers import Inliers
 from solvers._run.criteria.residual import EveryRow, Patience, RoundingFloor, Target
 
@@ -58,7 +58,8 @@ def _members(
         return [*always, floor, LeastSquares(course, floor, proof)]
     if not objective.is_of_equations:
         return [*always, floor, EmptyRows(course)]
-    failures = [Inconsistency(growth, floor, proof), Patience(floor.halvings, patience)]
+    noise = [Noise(course, method, floor)] if means.settings.conjugate else []
+    failures = [Inconsistency(growth, floor, proof), *noise, Patience(floor.halvings, patience)]
     return [*always, floor, EmptyRows(course), *failures]
 
 

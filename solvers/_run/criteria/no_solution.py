@@ -1,11 +1,13 @@
 """The criteria for a run that finds no solution: it has diverged, or there is none to find."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from solvers._methods.catalogue.table import Method
+from solvers._plan.attempt import Finding
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR
 from solvers._result import Status
@@ -20,6 +22,8 @@ _PROOF_PASSES, _PROOF_OVERHEAD = 8, 100
 keeps the proof to a quarter of the work."""
 _SURE_PROOF = 16
 """Where a proof is all but sure to succeed, it may take this many times as long."""
+_HARMLESS_NOISE = 1e-2
+"""Noise in b below this share of the tolerance does not keep conjugate momentum from meeting it."""
 
 
 class Proof:
@@ -123,3 +127,22 @@ class Inconsistency(Criterion):
             return Assessment(Status.INCONSISTENT, least_residual=least)
         is_lost = self._growth.is_refuted(now)  # The rounding of its own length now holds x back.
         return Assessment(Status.MAXITER, objection=RUN_OFF) if is_lost else so_far
+
+
+class Noise(Criterion):
+    """Conjugate momentum has stalled on a system with no solution, though one meets the tolerance.
+
+    Its search follows the noise in b, so it may never come as near as plain steps would.
+    """
+
+    def __init__(self, course: Course, method: Method, floor: RoundingFloor) -> None:
+        goal, share = course.goal, _HARMLESS_NOISE
+        finer = replace(goal, rtol=share * goal.rtol, atol=share * goal.atol)
+        self._proof = Proof(replace(course, goal=finer), method, floor)
+        self._halvings = floor.halvings
+
+    def assess(self, now: Iterate, so_far: Assessment) -> Assessment:
+        is_stalled = self._halvings.stalled(now.k)
+        if is_stalled and self._proof.least_residual(now, so_far.floor, sure=False) is not None:
+            return Assessment(Status.MAXITER, objection=Finding.STRAYED.value)
+        return so_far

@@ -160,11 +160,11 @@ class Iteration:
                     rest if rest in (Status.STOPPED, Status.DIVERGED, Status.ACCURATE) else status
                 )
         claim = self._claim(status or Status.MAXITER)
-        if (best := self._straying.best(claim.status)) is not None:
+        if (best := self._straying.best(claim)) is not None:
             run.work.add(run.k, 0.0, check=self._A.size)
             residual = self._own_goal.residual(self._A.times(best))
             self._meet(best, norm(self._A.misfit(best, residual)))
-        if self.is_paused or not self._straying.has_failed(claim.status):
+        if self.is_paused or not self._straying.has_failed(claim):
             return claim
         run.findings |= {Finding.STRAYED}
         return claim._replace(objection=Finding.STRAYED.value)

@@ -3,8 +3,10 @@
 from solvers._methods.catalogue.table import Method
 from solvers._methods.engine import Engine
 from solvers._methods.sampled.assembly import SampledEngine
+from solvers._plan.attempt import Finding
 from solvers._result import Status
 from solvers._run.criteria.goal import Goal
+from solvers._run.outcome import Outcome
 from solvers._types import Floats
 
 _PLAIN_SHARE = 1 / 4
@@ -27,13 +29,14 @@ class Straying:
     def is_astray(self) -> bool:
         return bool(self._may_give_up and self._searcher and self._searcher.is_astray())
 
-    def has_failed(self, status: Status) -> bool:
+    def has_failed(self, claim: Outcome) -> bool:
         """Whether the plain method should take over from an iteration that has ended so."""
-        if self._searcher and status in (Status.DIVERGED, Status.INCONSISTENT):
+        if self._searcher and claim.status in (Status.DIVERGED, Status.INCONSISTENT):
             return True
-        return status is Status.MAXITER and self.is_astray()
+        has_met_noise = claim.objection == Finding.STRAYED.value
+        return claim.status is Status.MAXITER and (has_met_noise or self.is_astray())
 
-    def best(self, status: Status) -> Floats | None:
+    def best(self, claim: Outcome) -> Floats | None:
         """The best unknowns between the checks, if the result may be another x than the last."""
-        is_last_wanted = status.solved or (self._counts_steps and not self.has_failed(status))
+        is_last_wanted = claim.status.solved or (self._counts_steps and not self.has_failed(claim))
         return self._searcher.best() if self._searcher and not is_last_wanted else None
