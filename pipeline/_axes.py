@@ -131,6 +131,7 @@ _ROWS = (
          default=20.0, valid=(_is_count, "a whole number, 1 or more")),
     Axis("steps", int | None, _WAY, _MOMENTUM,
          "The steps in a round of conjugate momentum, or `null` for its own choice.",
+         off="the default steps",
          valid=(lambda v: v is None or _is_count(v), "a whole number, 1 or more, or null")),
     Axis("omega", float, _WAY, _METHOD,
          "The relaxation ω (1 if unset). It is below 2, unless only your own solvers take it.",

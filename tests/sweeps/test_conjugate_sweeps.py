@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import pipeline
 from pipeline._config.report import ReportConfig
 from pipeline._report.writer import write_files
 from pipeline._work.nesterov import nesterov
@@ -29,6 +30,14 @@ def test_its_axes_multiply_it_alone_and_reach_solve(tmp_path):
     own = runs.isel(run=(runs.directions.values == 3) & (runs.steps.values == 7))
     options = {"rule": Greedy(5), "gamma": Conjugate(3, 7), "rtol": 0, "maxiter": 100, "seed": 0}
     assert own.final_residual.item() == solve(*graded(0), method="kaczmarz", **options).residual
+    assert runs.sel(gamma="conjugate").sizes["run"] == 4
+
+
+def test_the_best_round_has_a_column_beside_the_cost_of_the_same_name(tmp_path):
+    grid = {"dataset": "d", "seeds": 2, "gamma": "conjugate", "steps": [7, 500]}
+    (row,) = pipeline.table(study(tmp_path, **DATA, grid=grid), best="steps").to_dict("records")
+    found = {name.rpartition(": ")[2]: value for name, value in row.items()}
+    assert found["best steps"] == 7 and found["steps"] > 30
 
 
 def test_a_users_parameter_of_the_same_name_keeps_its_values(tmp_path):

@@ -99,7 +99,7 @@ def effect_sentence(about: Question) -> str:
         return ""
     against = references.pop() if len(references) == 1 else "the least value"
     helped = outcomes[CriterionOutcome.YES]
-    text = f"By {cost}, {'another' if helped else 'no other'} {symbol_of(about.axes[0])} "
+    text = f"By {cost}, {'another' if helped else 'no other'} {_noun(about.axes[0])} "
     text += f"clearly beats {against}" + (f" on {share_of(helped, total)}" if helped else "")
     if gains:
         share, one, rival = min(gains, key=lambda gain: gain[0])
@@ -109,3 +109,9 @@ def effect_sentence(about: Question) -> str:
     if undecided := outcomes[CriterionOutcome.UNDECIDED]:
         text += f". The seeds leave it open on {joined(undecided, 5)}"
     return text + "."
+
+
+def _noun(axis: str) -> str:
+    """An axis as the subject of a sentence, in the singular."""
+    symbol = symbol_of(axis)
+    return f"value of {symbol}" if symbol.endswith("s") else symbol

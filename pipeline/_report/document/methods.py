@@ -95,13 +95,18 @@ def _value(runs: Runs | None, axis: str) -> Cell:
     return runs.setting.label(["rule"]) if axis == "rule" else runs.setting[axis]
 
 
+def _apart_from_costs(axis: str) -> str:
+    """The heading of an axis of `best`, which may have the name of a cost, as `steps` has."""
+    return f"best {axis}" if axis in _COST_ROWS else axis
+
+
 def _lines(lineup: Lineup, row: Row, config: ReportConfig) -> list[_Line]:
     results, everyone = lineup.results, list(row.runs.values())
     lines = []
     for axis in config.best:
         values = (_value(runs, axis) for runs in everyone)
         cells = [spelled(value) if isinstance(value, float | str) else None for value in values]
-        lines.append(_Line(symbol_of(axis), cells))
+        lines.append(_Line(_apart_from_costs(symbol_of(axis)), cells))
     for cost in _costs(results, config):
         heading, factor = _COST_ROWS[cost.word]
         numbers = [_cell(factor * _mean(cost, runs)) for runs in everyone]
@@ -191,7 +196,7 @@ def _numbers(lineup: Lineup, heads: Sequence[str], config: ReportConfig) -> Tabl
     for row in lineup.rows:
         everyone = list(row.runs.values())
         found: dict[str, Sequence[Cell]] = {
-            a: [_value(r, a) for r in everyone] for a in config.best
+            _apart_from_costs(a): [_value(r, a) for r in everyone] for a in config.best
         }
         found |= {q.word: [_mean(q, runs) for runs in everyone] for q in costs}
         found |= {f"{q.word} sd": [_sd(q, r) for r in everyone] for q in costs if config.sd}

@@ -175,8 +175,10 @@ def _other_costs(question: Question, cost: str) -> str:
             text = f"by {other}, {question.name(rival)} leads instead"
             text += f" on {share_of(_names(theirs), len(standings))}" * (len(standings) > 1)
             clauses.insert(0, text + _and_others(lost, theirs))
-        elif level := [one for one in same if one.tied and not led[one.comparison].tied]:
-            rivals = dict.fromkeys(c for one in level for c in one.leaders if c != winner)
+        elif level := [one for one in same if _newly_tied(one, led[one.comparison])]:
+            rivals = dict.fromkeys(
+                c for one in level for c in _newly_tied(one, led[one.comparison])
+            )
             names = joined(list(map(question.name, rivals)), 2)
             where = f" on {counted(len(level))} of these data sets" * (len(same) > 1)
             clauses.insert(0, f"by {other}, {question.name(winner)} ties with {names}{where}")
@@ -189,6 +191,11 @@ def _other_costs(question: Question, cost: str) -> str:
         clauses.insert(0, f"{' and '.join(agree)} {verb}{where}")
     text = "; ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
+
+
+def _newly_tied(standing: Standing, first: Standing) -> list[Candidate]:
+    """The leaders by one cost that are behind by the first."""
+    return [candidate for candidate in standing.leaders if candidate not in first.leaders]
 
 
 def _other_methods(question: Question, cost: str) -> str:
