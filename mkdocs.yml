@@ -52,6 +52,7 @@ nav:
       - problems.md
       - explore.md
       - clusters.md
+      - sharing.md
   - Reference: [api.md, keys.md, options.md, data.md, formats.md, report.md, store.md]
   - Explanation:
       - methods.md

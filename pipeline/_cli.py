@@ -4,9 +4,9 @@ import argparse
 import gc
 import io
 import os
-import shlex
 import sys
 from collections.abc import Sequence
+from contextlib import chdir
 from pathlib import Path
 from typing import NoReturn
 
@@ -93,19 +93,23 @@ def _dispatch(arguments: Sequence[str], owns_process: bool) -> int:
     named = jobs(overrides, library) if options.multirun else {"": overrides}
     # Every job is checked before the first one runs.
     ready = {name: _job(name, job, Library(options.config_dir)) for name, job in named.items()}
-    sweeps_here = any((c.action, c.cluster.kind) == ("run", "local") for c, _ in ready.values())
+    sweeps_here = any(
+        config.action in ("run", "verify", "reproduce") and config.cluster.kind == "local"
+        for config, _ in ready.values()
+    )
     if owns_process and sweeps_here and not options.cfg:
         from pipeline._execution import start_fork_server
 
         start_fork_server(preload="pipeline._preload")
-    command, status = f"python -m pipeline {shlex.join(arguments)}", 0
+    status = 0
     for name, (config, library) in ready.items():
         if name:
             print(f"# {name}")
         if options.cfg:
             print(as_yaml(config, options.package), end="")
         else:
-            status = max(status, _act(config, library, named[name], command))
+            with chdir(Path.cwd()):  # Come back, if a user's module changes the working folder.
+                status = max(status, _act(config, library, named[name]))
     return status
 
 
@@ -152,27 +156,37 @@ def _built_in(axis: str) -> list[str]:
     return built_in_names(axis)
 
 
-def _act(config: Config, library: Library, arguments: Sequence[str], command: str) -> int:
+def _act(config: Config, library: Library, arguments: Sequence[str]) -> int:
     if config.action == "solve":
         from pipeline._actions.solve import solve_one
 
         return solve_one(config, library)
     output = config.folder()
-    if config.action in ("status", "report", "merge"):
+    if config.action == "merge":
+        from pipeline._actions.merge import merge_stores
+
+        return merge_stores(config, output, arguments)
+    if config.action in ("status", "report"):
         from pipeline._actions import stored
 
         if config.action == "status":
             return stored.status(config, output)
-        if config.action == "merge":
-            return stored.merge_stores(config, output, arguments)
         return stored.report(config, output, stored.filters(config, arguments, library), arguments)
+    if config.action == "verify":
+        from pipeline._actions.verify import verify
+
+        return verify(config, output)
+    if config.action == "reproduce":
+        from pipeline._actions.reproduce import reproduce
+
+        return reproduce(config, output)
     from pipeline._actions import sweep
 
     if config.action == "fetch":
         return sweep.fetch(config, library)
     if config.action == "plan":
         return sweep.show_plan(config, library, output)
-    return sweep.run(config, library, output, command).exit_status
+    return sweep.run(config, library, output).exit_status
 
 
 def _help(library: Library) -> str:

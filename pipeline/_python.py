@@ -3,6 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import chdir
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,7 +50,8 @@ def run(
     )
     if config.action != "run":
         raise UsageError(f"action={config.action} belongs to the command line.")
-    outcome = actions.run(config, library, config.folder(), "", with_report=with_report)
+    with chdir(Path.cwd()):  # Come back, if a user's module changes the working folder.
+        outcome = actions.run(config, library, config.folder(), with_report=with_report)
     if outcome.run_ids is None:
         raise UsageError(" ".join(["nothing can run.", *outcome.missing.values()]))
     if outcome.missing:

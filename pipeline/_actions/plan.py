@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,20 @@ from pipeline._errors import UsageError
 from pipeline._execution import Task
 from pipeline._grid.catalogue import Catalogue
 from pipeline._grid.design import Design
-from pipeline._grid.identity import data_versions, run_id, versions_of
+from pipeline._grid.identity import data_likeness, data_versions, run_id, versions_of
 from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._grid.suitability import conflict_with_inequalities, misfit
 from pipeline._plugins.plugin import required_parameters
+from pipeline._plugins.saved import likeness_of
 from pipeline._work.facts import Facts, examine
 from pipeline._work.job import Job
 from pipeline._work.problem import SweepProblem, read_files
 from solvers._inspection import is_approximation, is_factored, seconds_to_factor, unsuited
 from solvers.registry import METHODS, PRECONDITIONERS
 from storage._datasets import Data, Unavailable, content_hash
-from storage._store import RunKey, revision_key
+from storage._store import RunKey, Twins, revision_key, root_in
+from storage._store.likeness import joined
 
 
 @dataclass
@@ -39,17 +42,28 @@ class Plan:
     matrices: dict[str, dict[str, Any]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    likeness: dict[str, dict[str, Any]] = field(default_factory=dict)
     file_hashes: dict[str, str] = field(default_factory=dict)
     # The number of runs of each data set, the missing ones included.
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # The files that are taken to be those of runs in the store that did not record them.
+    assumed: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    def adopt(self, output: Path) -> None:
+        """Give each run the id of its twin in this folder's store, if it has one there."""
+        if (root := root_in(output)) and root.rows:
+            twins = Twins(root, self.likeness, self.versions)
+            self.tasks = [replace(t, run=twins.named_as_stored(t.run)) for t in self.tasks]
+            self.assumed |= twins.assumed
 
 
 def make_plan(config: Config, design: Design) -> Plan:
     files = read_files(design)
     plan = Plan(notes=list(design.notes))
     plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
-    seeds = config.grid.seed_values
+    own_code = (likeness_of(one, design.code[key]) for key, one in design.catalogue.plugins.items())
+    plan.likeness, seeds = joined(*own_code), config.grid.seed_values
     for name, member in design.datasets.items():
         before = len(plan.tasks)
         try:
@@ -60,6 +74,9 @@ def make_plan(config: Config, design: Design) -> Plan:
                 problem = SweepProblem(data.matrix, data.rhs, facts, files, **data.extras)  # type: ignore[arg-type]
                 description = _describe(member, data, facts)
                 plan.matrices.setdefault(name, description)
+                if made := data_likeness(member, data, drawn[0], design):
+                    known = plan.likeness.get(content := description["hash"], made)
+                    plan.likeness |= joined({content: known}, {content: made})
                 _add_tasks(plan, config, design, member, problem, description["hash"], drawn)
             plan.counts[name] = len(plan.tasks) - before
         except Unavailable as error:

@@ -3,26 +3,23 @@
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from time import monotonic, time
+from time import monotonic
 
-from pipeline._actions.plan import Plan, make_plan
+from pipeline._actions.plan import Plan
+from pipeline._actions.prepared import prepare
 from pipeline._actions.shards import share_of
 from pipeline._actions.summary import print_lost, print_missing, print_report, print_statuses
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._execution import job_script, open_cluster
-from pipeline._grid.design import Design, design
+from pipeline._grid.design import Design
 from pipeline._grid.matrices import families
 from pipeline._grid.parts import narrow
-from pipeline._provenance import provenance
-from pipeline._report import Report, check_report, prepare_report, write_report
-from pipeline._work.job import Work
-from pipeline._work.timing import conclude
+from pipeline._report import Report, check_report, gaps, prepare_report, write_report
 from storage._datasets import Unavailable
-from storage._store import Snapshot, Writer, check_ours, note_plan, peek, shard_folder, shards_in
+from storage._store import Snapshot, Writer, note_plan, peek, shard_folder, shards_in
 
 
 @dataclass(frozen=True)
@@ -39,16 +36,15 @@ class SweepOutcome:
 
 
 def run(
-    config: Config, library: Library, output: Path, command: str, *, with_report: bool = True
+    config: Config, library: Library, output: Path, *, with_report: bool = True
 ) -> SweepOutcome:
     """Compute the runs that the sweep's folder `output` lacks, and write the report.
 
     A shard writes to its own folder inside `output`, and has no report.
     """
     start = monotonic()
-    asked = design(config, library)
-    check_ours(output)  # Before any download.
-    plan = make_plan(config, asked)
+    sweep = prepare(config, library, _folders(config, output))
+    config, asked, plan, output = sweep.config, sweep.design, sweep.plan, library.anchored(output)
     _print_notes(plan)
     if not plan.tasks:
         print_missing(plan.missing)
@@ -58,49 +54,36 @@ def run(
         _check_report(config, asked, plan, output)
     whole, planned_in_all = output, sum(plan.counts.values())
     all_ids = [task.run.run_id for task in plan.tasks]
-    plan, output = _own_share(plan, asked, config, output), _own_folder(config, output)
+    plan, output = _own_share(plan, asked, config, output), _folders(config, output)[-1]
     with_report &= config.shard is None
-    work = Work(
-        config.solver, config.trace, config.problem.x0, asked.catalogue, config.times_whole_calls
-    )
     ids = {task.run.run_id for task in plan.tasks}
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
         print_lost(writer.lost)
-        writer.declare((), asked.catalogue.metrics)
         if config.shard:
             note_plan(output, all_ids)
-        attributes = {
-            "began": time(),
-            "config": asdict(config),
-            "command": command,
-            "provenance": provenance(),
-            "matrices": plan.matrices,
-            "missing": plan.missing,
-            "layout": asked.layout(),
-            "planned": sum(plan.counts.values()),
-            "planned_in_all": planned_in_all,
-        }
-        writer.describe(attributes, plan.versions)
+        replace(sweep, plan=plan).record(writer, spared=library.homes)
         seen = writer.peek()
-        writer.describe({"other_runs": len(seen.current - ids)})
+        writer.describe({"planned_in_all": planned_in_all, "other_runs": len(seen.current - ids)})
         tasks = [task for task in plan.tasks if not seen.is_done(task.run.run_id)]
         print(_tally(config, plan, seen))
         if tasks and shards_in(output):
             print("Runs in its shards do not count as done until action=merge has joined them.")
         if with_report:
             prepare_report()
-        if tasks:
-            cluster.execute(tasks, work, plan.problems, writer, partial(conclude, config.timing))
+        sweep.compute(tasks, cluster, writer)
         seen, seconds = writer.peek(), monotonic() - start
         errors = [seen.errors[run] for run in ids & seen.errors.keys()]
         print(f"Computed {len(tasks):,} runs in {seconds:.1f} s. All {len(ids):,} ended as:")
         print_statuses((seen.statuses[run] for run in ids), errors)
+        output = library.anchored(output)
         written = write_report(output, cluster.map) if with_report else Report([], "")
     print_missing(plan.missing)
+    for sentence in gaps(seen.attrs):
+        print(sentence)
     print_report(written, output)
     if config.shard:
         print(f"When all shards are done, join them with: action=merge output={whole}")
-    return SweepOutcome(ids, output, errors, plan.missing)
+    return SweepOutcome(ids, output.absolute(), errors, plan.missing)
 
 
 def _check_report(config: Config, asked: Design, plan: Plan, output: Path) -> None:
@@ -113,16 +96,16 @@ def _own_share(plan: Plan, asked: Design, config: Config, output: Path) -> Plan:
     return share_of(plan, asked, config, peek(output)) if config.shard else plan
 
 
-def _own_folder(config: Config, output: Path) -> Path:
-    return shard_folder(output, *config.shard_of) if config.shard_of else output
+def _folders(config: Config, output: Path) -> list[Path]:
+    """The sweep's folder and then, if this is a shard, the shard's own."""
+    return [output, shard_folder(output, *config.shard_of)] if config.shard_of else [output]
 
 
 def show_plan(config: Config, library: Library, output: Path) -> int:
-    asked = design(config, library)
-    whole, output = output, _own_folder(config, output)
-    seen = peek(output)
+    sweep = prepare(config, library, _folders(config, output))
+    config, asked, plan, whole = sweep.config, sweep.design, sweep.plan, library.anchored(output)
+    seen = peek(output := _folders(config, whole)[-1])
     print_lost(seen.lost)
-    plan = make_plan(config, asked)
     _check_report(config, asked, plan, whole)
     plan = _own_share(plan, asked, config, whole)
     _print_notes(plan)

@@ -69,6 +69,7 @@ def compose_config(
         # The message's first line names our copy of the file, and the cause follows.
         cause = first_line(ValueError(str(error).partition("\n")[2] or error))
         raise UsageError(f"{choices.get('sweep', 'configuration')}: {cause}") from None
+    library.place(composed.files)
     if not (composed.solvers or composed.rules or composed.datasets):
         check_arguments(composed, library, known=())
     return composed

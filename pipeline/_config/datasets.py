@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline._config.keys import conform
-from pipeline._config.library import Library, is_yaml, read_yaml
+from pipeline._config.library import Library, is_yaml, read_yaml, stand_in
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError, first_line, nearest, unknown
 from storage._datasets import DatasetSpec, Gaussian, spec_for
@@ -46,6 +46,10 @@ def with_options(spec: DatasetSpec, config: Config) -> DatasetSpec:
     )
 
 
+def looks_like_a_file(name: str) -> bool:
+    return bool(set(name) & set("./\\"))
+
+
 def existing_file(name: str, kind: str, library: Library) -> Path:
     path = library.locate(name)
     if path.is_dir() and not is_zarr(path):
@@ -54,16 +58,26 @@ def existing_file(name: str, kind: str, library: Library) -> Path:
         siblings = [other.name for other in path.parent.glob("*") if other.is_file()]
         match = nearest(path.name, siblings)
         hint = f" Did you mean {path.with_name(match)}?" if match else ""
-        raise UsageError(f"the {kind} {name} does not exist.{hint}")
+        where = f" at {path}" * (name in library.placed)
+        raise UsageError(f"the {kind} {name} does not exist{where}.{hint}")
     return path
+
+
+def description_file(entry: str, library: Library) -> Path | None:
+    """The YAML file that describes the data set, if one does."""
+    if entry in library.placed:
+        is_described = is_yaml(library.placed[entry].name)
+        return existing_file(entry, "dataset file", library) if is_described else None
+    is_described = entry in library.names("dataset") or is_yaml(entry)
+    return library.find("dataset", entry) if is_described else None
 
 
 def _resolve(entry: str, library: Library) -> DatasetSpec:
     named = library.names("dataset")
-    if entry in named or is_yaml(entry):
-        if entry in named and Path(entry).is_file():
+    if description := description_file(entry, library):
+        if entry in named and entry not in library.placed and Path(entry).is_file():
             print(f"Using the named data set {entry}. For the file, say ./{entry}", file=sys.stderr)
-        return _read(library.find("dataset", entry))
+        return _read(description)
     if (match := _GENERATED.fullmatch(entry)) and not library.locate(entry).is_file():
         # A generated matrix without a size in its name has size 0 until the grid gives it one.
         rows, columns, is_gram = int(match[2] or 0), int(match[3] or 0), match[1] == "gram"
@@ -71,7 +85,7 @@ def _resolve(entry: str, library: Library) -> DatasetSpec:
     spec = spec_for(entry)
     if spec.path is None:
         return spec
-    if not library.locate(entry).exists() and not set(entry) & set("./\\"):
+    if not (library.locate(entry).exists() or entry in library.placed or looks_like_a_file(entry)):
         raise unknown("data set", entry, [*named, *GENERATED])
     return replace(spec, path=str(existing_file(entry, "matrix file", library).resolve()))
 
@@ -118,6 +132,6 @@ def _beside(name: Any, description: Path) -> Any:
     if not isinstance(name, str) or spec_for(name).path is None:
         return name
     for folder in (description.parent, Path()):
-        if (path := folder / Path(name).expanduser()).exists():
-            return str(path.resolve())
+        if (path := stand_in(folder / Path(name).expanduser())).exists():
+            return str(path)
     raise UsageError(f"{description}: {name} is neither beside it nor in the working folder.")

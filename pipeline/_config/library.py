@@ -1,8 +1,9 @@
 """Find and read the YAML files of sweeps, data sets and clusters: the user's, then ours."""
 
+import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,24 @@ class Library:
         self.passed: dict[str, Any] = {}
         # For each name under `grid` or a part that is none of our axes, the file it came from.
         self.origins: dict[str, Path] = {}
+        # The files that the key `files` places, by the names that the sweep uses for them.
+        self.placed: dict[str, Path] = {}
+        self._start = Path.cwd()
+
+    def place(self, files: Mapping[str, str]) -> None:
+        """Look for the files of these names at these paths, which start beside the sweep's file."""
+        for name, location in files.items():
+            places = [home / Path(location).expanduser() for home in [*self.homes, self._start]]
+            self.placed[name] = next(filter(Path.exists, places), None) or stand_in(places[0])
+
+    @property
+    def import_roots(self) -> list[Path]:
+        """The folders in which the user's modules are looked for."""
+        return [*self.homes, self._start, *self.folders]
+
+    def anchored(self, path: Path) -> Path:
+        """A path from the working folder that still holds if a user's module has left that."""
+        return path if Path.cwd() == self._start else self._start / path
 
     def names(self, group: str) -> dict[str, Path]:
         return {
@@ -70,12 +89,26 @@ class Library:
 
     def locate(self, name: str) -> Path:
         """Find a file that a sweep names, beside the sweep's file or in the working folder."""
+        if name in self.placed:
+            return self.placed[name]
         path = Path(name).expanduser()
-        found = {file.resolve() for home in [Path(), *self.homes] if (file := home / path).exists()}
+        homes = [self._start, *self.homes]
+        found = {file.resolve() for home in homes if (file := home / path).exists()}
         if len(found) > 1:
             choices = " or ".join(map(str, sorted(found)))
             raise UsageError(f"{name} could be {choices}. Give its full path.")
+        path = self.anchored(path)
         return path if path.exists() or not found else found.pop()
+
+
+def stand_in(path: Path) -> Path:
+    """Find a file that was too large for a results folder, in the working or the data folder."""
+    is_saved_data = path.parent.parent.name == "data" and re.fullmatch(
+        r"[0-9a-f]{16}", path.parent.name
+    )
+    folders = [".", os.environ.get("SKETCHSOLVE_DATA") or "."] if is_saved_data else []
+    places = [path, *(Path(folder, path.name).expanduser() for folder in folders)]
+    return next(filter(Path.exists, places), path).resolve()
 
 
 def _check_western(text: str, path: Path) -> None:

@@ -19,6 +19,8 @@ ACTIONS = {
     "status": "count the stored runs, also while a sweep is running",
     "report": "draw the figures and the report again from the store",
     "merge": "join the output's shards, or add other folders' runs: 'sources=[a,b]'",
+    "verify": "compute a sample of a folder's runs again, and compare: output=FOLDER",
+    "reproduce": "compute all of a folder's runs afresh: sources=FOLDER output=NEW",
     "fetch": "download the data sets",
     "solve": "solve one system: matrix=A.mtx rhs=b.csv output=x.csv",
 }
@@ -226,7 +228,16 @@ class Config:
     damp: float | None = None
     """For `action=solve`: short for `grid.damp`."""
     sources: list[str] | None = None
-    """For `action=merge`: the folders whose runs are to be [added](store.md#merging)."""
+    """For `action=merge`: the folders whose runs are to be [added](store.md#merging). For
+    `action=reproduce`: the folder whose runs are to be computed afresh."""
+    sample: str | None = None
+    """For `action=verify`: how many runs to [compute again](sharing.md#verify-a-folder), or `all`.
+    Unset, it is up to 200 that took 20 s together."""
+    files: dict[str, str] = field(default_factory=dict)
+    """Where the files are that the sweep names, by those names. A [saved
+    sweep](sharing.md#what-the-folder-holds) finds its data in this way."""
+    largest_saved_file: int = 10_000_000
+    """A data file of yours with more bytes than this is not copied into the output folder."""
     shard: str | None = None
     """`K/N` computes [part K of N](clusters.md#run-a-job-array-with-no-driver), counted from 0."""
 
@@ -256,8 +267,14 @@ class Config:
     def __post_init__(self) -> None:
         if self.action not in ACTIONS:
             raise unknown("action", self.action, ACTIONS)
-        if self.sources and self.action != "merge":
+        if self.sources and self.action not in ("merge", "reproduce"):
             raise UsageError("action=merge and 'sources=[FOLDER,FOLDER]' go together.")
+        if self.action == "reproduce" and (len(self.sources or []) != 1 or not self.output):
+            raise UsageError("action=reproduce takes one folder and a new one: sources=A output=B.")
+        if self.sample is not None and self.action != "verify":
+            raise UsageError("sample= belongs to action=verify.")
+        if self.sample is not None and not re.fullmatch(r"all|[1-9]\d{0,9}", self.sample):
+            raise UsageError(f"sample is {self.sample!r}. Give a number of runs, or all.")
         if self.shard_of and self.action not in ("run", "plan", "status", "fetch"):
             raise UsageError(f"shard= does not go with action={self.action}, which is of all runs.")
         if self.action != "solve" and self.damp is not None:

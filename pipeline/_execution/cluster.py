@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pipeline._config.cluster import ClusterConfig, check_cluster
 from pipeline._errors import ClusterError
@@ -20,7 +20,7 @@ from pipeline._execution.signals import Signals
 
 if TYPE_CHECKING:
     from pipeline._execution.pools import Pool
-    from storage._store import RunKey, RunRecord, Writer
+    from storage._store import RunKey, RunRecord
 
 _WATCH_SECONDS = 0.2
 _GREETING_SECONDS = 2.0
@@ -46,6 +46,15 @@ class Task:
     cost: float = 0.01
     group: Hashable = None
     round: int = 0
+
+
+class Sink(Protocol):
+    """What takes the finished runs, such as the store's `Writer`."""
+
+    def declare(self, runs: Iterable[RunKey]) -> None: ...
+    def add(self, run: RunKey, record: RunRecord) -> None: ...
+    def check(self) -> None: ...
+    def flush(self) -> None: ...
 
 
 @contextmanager
@@ -74,7 +83,7 @@ class Cluster:
         tasks: Sequence[Task],
         work: Callable[[Any, Any], RunRecord],
         matrices: Mapping[Any, Any],
-        writer: Writer,
+        writer: Sink,
         conclude: Callable[[list[RunRecord]], RunRecord | None] = itemgetter(0),
     ) -> Counter[str]:
         """Store ``work(task.spec, matrices[task.matrix])`` for each task; count their statuses.

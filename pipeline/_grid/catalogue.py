@@ -36,6 +36,17 @@ class Catalogue:
     metrics: dict[str, Plugin | str] = field(default_factory=dict)
     """For each curve's name, the user's own metric or the name of a ready-made one."""
 
+    @property
+    def plugins(self) -> dict[str, Plugin]:
+        """The user's functions, by keys such as "solvers.mine"."""
+        sections = {"rules": self.rules, "solvers": self.solvers, "metrics": self.metrics}
+        return {
+            f"{section}.{name}": plugin
+            for section, entries in sections.items()
+            for name, plugin in entries.items()  # type: ignore[attr-defined]
+            if isinstance(plugin, Plugin)
+        }
+
     def method(self, name: str) -> Method | None:
         return None if name in self.solvers else METHODS.get(name)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._config.compose import check_arguments
-from pipeline._config.datasets import existing_file
+from pipeline._config.datasets import existing_file, looks_like_a_file
 from pipeline._config.library import Library
 from pipeline._config.schema import Axes, Config
 from pipeline._errors import UsageError, unknown
@@ -18,7 +18,8 @@ from pipeline._grid.matrices import Member, families
 from pipeline._grid.parts import narrow
 from pipeline._grid.setting import METRICS, Setting
 from pipeline._grid.suitability import conflict
-from pipeline._plugins.plugin import read_plugins
+from pipeline._plugins.plugin import Plugin, read_plugins
+from pipeline._plugins.saved import SavedCode, saved_code
 from storage._formats import Source
 
 _LATER_NAMES = set(METRICS) - {"B", "identity", "jacobi"}
@@ -34,6 +35,12 @@ class Design:
     G_files: dict[str, Source]
     notes: list[str]
     labels: list[dict[str, Any]]
+    entries: list[str]
+    """The values of the axis dataset that are not the user's functions."""
+    plugins: dict[str, Plugin]
+    """All of the user's functions, by keys such as "solvers.mine"."""
+    code: dict[str, SavedCode]
+    """The source of each of them."""
 
     def layout(self) -> dict[str, Any]:
         """What the report needs: the user's order and labels, and which own rules are compiled."""
@@ -43,14 +50,18 @@ class Design:
         return {"datasets": list(self.datasets), "labels": self.labels, "compiled_rules": compiled}
 
 
-def design(config: Config, library: Library) -> Design:
+def design(config: Config, library: Library, *, checks_keys: bool = True) -> Design:
+    """Expand the configuration. With `checks_keys`, an axis that nothing takes is refused."""
     narrowed = narrow(config.grid, config.parts)
     parts = [_with_G_files(part, library) for part in narrowed.values()]
     matrices, catalogue = families(parts, config, library), read_catalogue(config, library)
-    if any(grid.arguments for grid in config.grids):
-        functions = read_plugins("datasets", config.datasets, library)
-        plugins = *catalogue.rules.values(), *catalogue.solvers.values(), *functions.values()
-        check_arguments(config, library, {name for one in plugins for name in one.parameters()})
+    functions = read_plugins("datasets", config.datasets, library, config.grids)
+    plugins = catalogue.plugins | {f"datasets.{name}": one for name, one in functions.items()}
+    largest = config.largest_saved_file
+    code = {key: saved_code(key, one, library, largest) for key, one in plugins.items()}
+    if checks_keys and any(grid.arguments for grid in config.grids):
+        takers = *catalogue.rules.values(), *catalogue.solvers.values(), *functions.values()
+        check_arguments(config, library, {name for one in takers for name in one.parameters()})
     expansions = [Expansion(part, catalogue) for part in parts]
     count = len(config.grid.seed_values) * sum(
         expansion.count() * sum(family.count() for family in own)
@@ -96,6 +107,9 @@ def design(config: Config, library: Library) -> Design:
         G_files,
         [*_unused(config, expansions), *dict.fromkeys(left_out)],
         labels,
+        sorted({entry for part in parts for entry in part.dataset or []} - functions.keys()),
+        plugins,
+        code,
     )
 
 
@@ -158,6 +172,6 @@ def _with_G_files(part: Axes, library: Library) -> Axes:
 
 
 def _G_file(name: str, library: Library) -> Path:
-    if not library.locate(name).exists() and not set(name) & set("./\\"):
+    if not library.locate(name).exists() and not looks_like_a_file(name):
         raise UsageError(f"{unknown('G', name, METRICS)} A matrix file will do too.")
     return existing_file(name, "G", library)

@@ -3,13 +3,19 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from typing import Any
 
-from pipeline._config.choice import Value
+import numpy as np
+
+from pipeline._config.choice import Choice, Value
 from pipeline._config.schema import Config
 from pipeline._grid.catalogue import Catalogue
+from pipeline._grid.design import Design
+from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._plugins.plugin import Plugin, parameters_of
-from storage._store import ALONE_KEY, WORK_KEY, revision_key
+from storage._datasets import Data, figures
+from storage._store import ALONE_KEY, ARGUMENT_FILE, WORK_KEY, revision_key
 
 
 def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
@@ -25,6 +31,26 @@ def data_versions(dataset: str, content_hash: str, seed: int | None) -> dict[str
     if seed is None:
         return {f"dataset:{dataset}": content_hash}
     return {f"dataset:{dataset}": "per seed", f"draw:{seed}:{dataset}": content_hash}
+
+
+def data_likeness(member: Member, data: Data, seed: int, design: Design) -> dict[str, Any] | None:
+    """The store's record of where generated data came from, and of what it is up to rounding.
+
+    It is None for the data of a file, whose bits are the same on every machine.
+    """
+    if member.function:
+        files = {name: one.sha256 for name, one in member.function.files_of(member.choice).items()}
+        code = design.code[f"datasets.{member.function.name}"].origin
+        maker: Any = code and (code, member.choice.arguments, files)
+    else:
+        maker = member.spec.gaussian and member.spec.source()
+    if not maker:
+        return None
+    parts = {"A": data.matrix, **({} if data.rhs is None else {"b": data.rhs}), **data.extras}
+    kinds = [(name, part.shape, isinstance(part, np.ndarray)) for name, part in parts.items()]
+    origin = json.dumps([maker, member.per_seed and seed, kinds])
+    origins = [hashlib.sha256(origin.encode()).hexdigest()[:16]]
+    return {"origins": origins, "figures": figures(*parts.values())}
 
 
 def versions_of(
@@ -56,6 +82,7 @@ def versions_of(
     for name, metric in catalogue.metrics.items():
         own = isinstance(metric, Plugin) and f"{_code_of(metric)} {metric.axes()}"
         versions["trace"] += f" {name}={own or metric}"
+        versions |= _file_versions(metric, None) if isinstance(metric, Plugin) else {}
     if (revision := catalogue.revision(setting.method.name)) > 1:  # Revision 1 enters no run_id.
         versions[revision_key(setting.method.name)] = str(revision)
     for kind, choice, plugins in (
@@ -64,6 +91,7 @@ def versions_of(
     ):
         if plugin := plugins.get(choice.name):
             versions[f"{kind}:{choice.name}"] = _code_of(plugin)
+            versions |= _file_versions(plugin, choice)
     solver_plugin = catalogue.solvers.get(setting.method.name)
     if solver_plugin and "seed" in parameters_of(solver_plugin.solver(setting.method)):
         versions[f"method:{solver_plugin.name}"] += " with a seed of its own"
@@ -71,6 +99,10 @@ def versions_of(
         if isinstance(file, str) and file in file_hashes:
             versions[f"file:{file}"] = file_hashes[file]
     return versions
+
+
+def _file_versions(plugin: Plugin, choice: Choice | None) -> dict[str, str]:
+    return {ARGUMENT_FILE + name: file.sha256 for name, file in plugin.files_of(choice).items()}
 
 
 def _code_of(plugin: Plugin) -> str:

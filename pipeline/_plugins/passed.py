@@ -4,19 +4,17 @@ import hashlib
 import io
 import pickle
 import sys
-import sysconfig
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
 import cloudpickle
 
 from pipeline._errors import UsageError, first_line
-from pipeline._plugins.source import OURS
+from pipeline._plugins.source import is_own
 
 _CODE_PARTS = (
     "code",
@@ -83,18 +81,11 @@ class _PlacelessPickler(cloudpickle.Pickler):
 @contextmanager
 def _own_modules_by_value() -> Iterator[None]:
     """Pickle the user's modules by value. If they went by name, an edit would go unseen."""
-    system = tuple(str(Path(sysconfig.get_path(name))) for name in ("stdlib", "platstdlib"))
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [
         module
         for name, module in list(sys.modules.items())
-        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
-        and file.endswith(".py")
-        and not file.startswith(system)
-        and not {"site-packages", "dist-packages"} & set(Path(file).parts)
-        and name.partition(".")[0] not in OURS
-        and name == module.__name__
-        and name not in registered
+        if is_own(module) and name == module.__name__ and name not in registered
     ]
     for module in own:
         cloudpickle.register_pickle_by_value(module)

@@ -3,6 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import chdir
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 from pipeline import _epochs
 from pipeline._config.choice import Choice, Value
+from pipeline._config.files import ArgumentFile, argument_files, replaced, texts_in
 from pipeline._config.library import Library
 from pipeline._config.schema import Axes
 from pipeline._errors import UsageError, first_line
@@ -22,7 +24,7 @@ from solvers.registry import RULES
 
 _SUPPLIED = {"A", "b", "x0", "seed", "callback", "row", "rtol", "atol", "maxiter", "inequalities"}
 """The parameters that the pipeline itself fills in for a solver."""
-_built: dict[tuple[str, str, str, Choice], Any] = {}
+_built: dict[tuple[Any, ...], Any] = {}
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Plugin:
     """Like `arguments`, for the arguments that `grid` or a part may give the target."""
     epoch: Any = None
     """The value of `_epoch_` in a solver's entry."""
+    files: Mapping[str, ArgumentFile] = field(default_factory=dict)
+    """The files that values of the arguments name, by those values."""
+
+    def files_of(self, choice: Choice | None = None) -> dict[str, ArgumentFile]:
+        """The files that the arguments of this choice name, or else those of the entry."""
+        values = self._arguments(choice) if choice else self.arguments
+        return {text: self.files[text] for text in texts_in(values) if text in self.files}
 
     def axes(self) -> dict[str, list[Value]]:
         return {name: list(values) for name, values in self.arguments.items()}
@@ -74,17 +83,23 @@ class Plugin:
 
     def _build(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
         # Kept for the life of the process, so that a Numba rule is compiled once.
-        key = (self.source.token, self.target, make.__name__, choice)
+        key = self.source.token, self.target, make.__name__, choice, *self.files_of(choice).values()
         self.source.activate()
         if key not in _built:
             _built[key] = self._make(choice, make)
         return _built[key]
 
-    def _make(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
+    def _arguments(self, choice: Choice) -> dict[str, Any]:
         values = {**self.from_grid, **self.arguments}
-        arguments = {name: values.get(name, {}).get(v, v) for name, v in choice.arguments}
+        return {name: values.get(name, {}).get(v, v) for name, v in choice.arguments}
+
+    def _make(self, choice: Choice, make: Callable[[Any, dict[str, Any]], Any]) -> Any:
+        paths = {name: file.path for name, file in self.files.items()}
+        arguments = {name: replaced(v, paths) for name, v in self._arguments(choice).items()}
         try:
-            return make(self.source.load(self.target), arguments)
+            target = self.source.load(self.target)
+            with chdir(Path.cwd()):  # Come back, if the function changes the working folder.
+                return make(target, arguments)
         except (Exception, SystemExit) as error:
             cause = error.__cause__ or error
             is_hidden = isinstance(cause, ImportError) and cause.name in SIBLINGS
@@ -110,7 +125,8 @@ def read_plugins(
         plugin, epoch = _read(key, name, entry, library), entry.get(_epochs.KEY)
         if epoch is not None and not _epochs.is_valid(epoch):
             raise UsageError(f"{key}.{_epochs.KEY} is {epoch!r}. Use rows, columns or a number.")
-        plugins[name] = replace(plugin, from_grid=from_grid, epoch=epoch)
+        files = argument_files(from_grid | plugin.arguments, library)
+        plugins[name] = replace(plugin, from_grid=from_grid, epoch=epoch, files=files)
     return plugins
 
 
@@ -124,7 +140,7 @@ def _read(key: str, name: str, entry: Any, library: Library) -> Plugin:
         raise UsageError(f"{key}._target_ is {target!r}. Write it as module.function, not a path.")
     arguments = _arguments(key, entry)
     try:
-        source = find_source(target, [*library.homes, Path(), *library.folders])
+        source = find_source(target, library.import_roots)
     except UsageError as error:
         raise UsageError(f"{key}: {error}") from None
     return Plugin(name, target, arguments, source)

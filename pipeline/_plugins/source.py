@@ -7,7 +7,7 @@ import re
 import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.machinery import PathFinder
 from importlib.metadata import packages_distributions, version
@@ -19,6 +19,7 @@ from hydra.utils import get_object
 
 from pipeline._errors import UsageError
 from pipeline._siblings import ROOT, SIBLINGS
+from storage._store.experiment import plain_text
 
 OURS = ("pipeline", *SIBLINGS)
 _unpacked: dict[str, TemporaryDirectory] = {}
@@ -43,6 +44,15 @@ class ModuleSource:
     def token(self) -> str:
         """The key under which objects built from this source may be cached."""
         return self.digest
+
+    def with_line_ends(self, end: bytes) -> "ModuleSource":
+        files = ((name, plain_text(text).replace(b"\n", end)) for name, text in self.files)
+        return replace(self, files=tuple(files))
+
+    @property
+    def named_files(self) -> dict[str, bytes]:
+        """The files under the names that the user gave them, with plain line ends."""
+        return {_as_given(name): plain_text(text) for name, text in self.files}
 
     def load(self, target: str) -> Any:
         self.activate()
@@ -69,15 +79,18 @@ class ModuleSource:
             importlib.invalidate_caches()
 
 
-def find_source(target: str, folders: Sequence[Path]) -> ModuleSource:
-    """The module of `target`, with every module of the user's own that it imports."""
+def find_source(target: str, folders: Sequence[Path], text: bytes = b"") -> ModuleSource:
+    """The module of `target`, with every module of the user's own that it imports.
+
+    `text` is the content of that module, if it has no file.
+    """
     top, roots = target.split(".")[0], _own_roots(folders)
     if top in OURS:
         roots = [root for root in roots if root.resolve() != ROOT]
         if _is_ours(target) or not _files_of(top, roots):
             return ModuleSource()
-    files: dict[str, bytes] = {}
-    pending, seen = [target], set()
+    files = {f"{top}.py": text} if text else {}
+    pending, seen = list(imports(text, "", Path(top))) if text else [target], set()
     while pending:
         if (name := pending.pop()) in seen or name.split(".")[0] in set(OURS) - {top}:
             continue
@@ -85,7 +98,7 @@ def find_source(target: str, folders: Sequence[Path]) -> ModuleSource:
         for relative, path in _files_of(name, roots):
             if relative not in files:
                 files[relative] = path.read_bytes()
-                pending.extend(_imports(files[relative], relative, path))
+                pending.extend(imports(files[relative], relative, path))
     if files:
         return ModuleSource(
             tuple(sorted((_renamed(name), content) for name, content in files.items()))
@@ -112,6 +125,24 @@ def _renamed(name: str) -> str:
     return f"_own_{name}" if re.split(r"[./]", name)[0] in OURS else name
 
 
+def _as_given(name: str) -> str:
+    """The path of a user's file before `_renamed` changed it."""
+    bare = name.removeprefix("_own_")
+    return bare if _renamed(bare) == name else name
+
+
+def is_own(module: Any) -> bool:
+    """Whether a module is a file of the user's, and not part of Python or of a package."""
+    system = tuple(str(Path(sysconfig.get_path(name))) for name in ("stdlib", "platstdlib"))
+    return (
+        isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and file.endswith(".py")
+        and not file.startswith(system)
+        and not {"site-packages", "dist-packages"} & set(Path(file).parts)
+        and module.__name__.partition(".")[0] not in OURS
+    )
+
+
 def _own_roots(folders: Sequence[Path]) -> list[Path]:
     """The given folders, then those of the import path that are not Python's or pip's."""
     system = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "platstdlib")]
@@ -136,7 +167,8 @@ def _files_of(name: str, roots: Sequence[Path]) -> list[tuple[str, Path]]:
     return []
 
 
-def _imports(content: bytes, relative: str, path: Path) -> Iterator[str]:
+def imports(content: bytes, relative: str, path: Path) -> Iterator[str]:
+    """The dotted names that a module imports. `relative` is its path below the import root."""
     try:
         tree = ast.parse(content)
     except (SyntaxError, ValueError) as error:

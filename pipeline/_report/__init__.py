@@ -8,9 +8,10 @@ from typing import Any
 
 from pipeline._axes import Holder, axes_held_by
 from pipeline._config.report import ReportConfig
+from pipeline._report.document.handover import gaps
 from storage._store import RunKey
 
-__all__ = ["Report", "check_report", "prepare_report", "write_report"]
+__all__ = ["Report", "check_report", "gaps", "prepare_report", "write_report"]
 
 Map = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import chdir
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -83,8 +85,11 @@ class Work:
         record = (
             self._timed_with_cutoff(job, problem, cutoff) if cutoff else self._timed(job, problem)
         )
-        cpu, software = machine_and_software()
-        return replace(record, cpu=cpu, software=software)
+        return _signed(record)
+
+    def once(self, job: Job, problem: SweepProblem) -> RunRecord:
+        """Perform a run for its values alone: it is not timed again, and no rival cuts it off."""
+        return _signed(self._run(job, problem))
 
     def _timed(self, job: Job, problem: SweepProblem) -> RunRecord:
         setting = job.setting
@@ -153,7 +158,9 @@ class Work:
         if is_baseline:
             return run_baseline(name, monitor, definite=problem.facts.positive_definite)
         seed = job.seed if job.setting.implementation else solver_seed(job.seed)
-        return run_own_solver(self._function(job.setting), monitor, seed)
+        function = self._function(job.setting)
+        with chdir(Path.cwd()):  # Come back, if the solver changes the working folder.
+            return run_own_solver(function, monitor, seed)
 
     def _function(self, setting: Setting) -> Callable[..., Any]:
         if not setting.implementation:
@@ -204,6 +211,11 @@ class Work:
             total_work=result.work,
         )
         return metrics.added_to(record, result.x)
+
+
+def _signed(record: RunRecord) -> RunRecord:
+    cpu, software = machine_and_software()
+    return replace(record, cpu=cpu, software=software)
 
 
 @cache

@@ -2,8 +2,8 @@
 
 from storage._datasets.data import Data, stated
 from storage._datasets.generate import fault_of
-from storage._datasets.identity import content_hash
-from storage._datasets.lookup import Unavailable, obtain, with_rhs
+from storage._datasets.identity import content_hash, figures
+from storage._datasets.lookup import Unavailable, local_copy, obtain, with_rhs
 from storage._datasets.spec import DatasetSpec, Gaussian, spec_for
 
 __all__ = [
@@ -13,6 +13,8 @@ __all__ = [
     "Unavailable",
     "content_hash",
     "fault_of",
+    "figures",
+    "local_copy",
     "obtain",
     "spec_for",
     "stated",

@@ -7,9 +7,10 @@ import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from storage._datasets.spec import Fingerprint
 from storage._formats import Matrix
@@ -17,6 +18,7 @@ from storage._formats import Matrix
 # Fingerprints are written with ten digits.
 RTOL = 1e-8
 _SLAB_ENTRIES = 2**22
+_PRODUCTS = 3
 _GROUPS = {
     **dict.fromkeys(["ash958", "bcsstk01", "bcsstk02", "nos4"], "HB"),
     **dict.fromkeys(["crew1", "df2177"], "Meszaros"),
@@ -86,3 +88,20 @@ def content_hash(matrix: Matrix, rhs: np.ndarray | None = None, **vectors: np.nd
 
 def _doubles(values: np.ndarray) -> tuple[np.ndarray, str]:
     return values, "<c16" if np.iscomplexobj(values) else "<f8"
+
+
+def figures(*arrays: Matrix) -> list[list[float]]:
+    """For each array, its norm and a few products uᵀAv with fixed random vectors.
+
+    Those of two arrays differ by about the norm of the arrays' difference.
+    """
+    random, found = np.random.RandomState(0), []  # NumPy never changes this generator's stream.
+    for array in arrays:
+        values = array.ravel() if isinstance(array, np.ndarray) else array.data
+        A: Any = array[:, None] if array.ndim == 1 else array
+        U, V = (random.standard_normal((size, _PRODUCTS)) for size in A.shape)
+        with np.errstate(all="ignore"):
+            products = np.sum(U * (A @ V), axis=0)
+        norm = linalg.norm(values * 1.0 if values.dtype == bool else values, check_finite=False)
+        found.append([float(norm), *(products.real + products.imag).tolist()])
+    return found

@@ -109,10 +109,7 @@ def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:
     """Find or download the data set's file. Returns `read` of the first copy that it accepts."""
     if spec.file is None:
         return read(Path(str(spec.path)))
-    cache = platformdirs.user_cache_path("sketchsolve")
-    data_folder = os.environ.get("SKETCHSOLVE_DATA")
-    folders = [Path(data_folder).expanduser(), cache] if data_folder else [cache]
-    downloads = {url: cache / "downloads" / _download_name(url) for url in spec.urls}
+    folders, downloads = _folders(), _downloads(spec)
     faults: list[str] = []
     places = _places(folders, spec.file, spec.urls)
     for path in chain(places, downloads.values(), _ungrouped(folders, spec, faults)):
@@ -135,8 +132,24 @@ def _find(spec: DatasetSpec, read: Callable[[Path], T], limit: int | None) -> T:
     raise Unavailable(
         f"{spec.name or spec.file} is not available: {'; '.join(faults) or 'it has no URL'}. "
         f"Put its file{origin} at {folders[0] / spec.file}"
-        + ("" if data_folder else f", or set SKETCHSOLVE_DATA to a folder that holds {spec.file}")
+        + ("" if folders[1:] else f", or set SKETCHSOLVE_DATA to a folder that holds {spec.file}")
     )
+
+
+def local_copy(spec: DatasetSpec) -> Path | None:
+    """The first copy of the data set's `file` in the data folder or the cache, if there is any."""
+    places = chain(_places(_folders(), str(spec.file), spec.urls), _downloads(spec).values())
+    return next(filter(Path.is_file, places), None)
+
+
+def _folders() -> list[Path]:
+    """The data folder, if there is one, and then the cache."""
+    cache, data = platformdirs.user_cache_path("sketchsolve"), os.environ.get("SKETCHSOLVE_DATA")
+    return [Path(data).expanduser(), cache] if data else [cache]
+
+
+def _downloads(spec: DatasetSpec) -> dict[str, Path]:
+    return {url: _folders()[-1] / "downloads" / _download_name(url) for url in spec.urls}
 
 
 def _places(folders: list[Path], file: str, urls: list[str]) -> Iterator[Path]:

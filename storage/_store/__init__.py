@@ -4,9 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 from storage._store.chunks import find_root
 from storage._store.folder import check_ours
-from storage._store.merging import merge
+from storage._store.merging import Added, merge, why_set_aside
+from storage._store.rows import place_of, stored_runs, stored_texts
 from storage._store.schema import (
     ALONE_KEY,
+    ARGUMENT_FILE,
     CURVES,
     WORK_KEY,
     RunKey,
@@ -16,7 +18,8 @@ from storage._store.schema import (
     revision_key,
 )
 from storage._store.shards import join_shards, note_plan, planned_ids, shard_folder, shards_in
-from storage._store.snapshots import Snapshot, peek
+from storage._store.snapshots import Snapshot, peek, root_in
+from storage._store.twins import Twins
 from storage._store.writer import Writer
 
 if TYPE_CHECKING:
@@ -24,12 +27,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ALONE_KEY",
+    "ARGUMENT_FILE",
     "CURVES",
     "WORK_KEY",
+    "Added",
     "RunKey",
     "RunRecord",
     "Snapshot",
     "StoreError",
+    "Twins",
     "Writer",
     "check_ours",
     "cube",
@@ -40,10 +46,15 @@ __all__ = [
     "metric_fault",
     "note_plan",
     "peek",
+    "place_of",
     "planned_ids",
     "revision_key",
+    "root_in",
     "shard_folder",
     "shards_in",
+    "stored_runs",
+    "stored_texts",
+    "why_set_aside",
 ]
 
 

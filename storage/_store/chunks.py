@@ -191,6 +191,10 @@ class Root:
     def read(self, name: str) -> np.ndarray:
         return self.columns[name].read(self.rows)
 
+    def read_the_rest(self, name: str) -> np.ndarray:
+        """A column with blanks in place of its lost chunks."""
+        return self.columns[name].read(self.rows, self.columns[name].lost(self.rows))
+
     def names(self, kind: Kind) -> list[str]:
         return [name for name, column in self.columns.items() if column.kind is kind]
 

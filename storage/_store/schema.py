@@ -76,6 +76,9 @@ WORK_KEY = "work"
 ALONE_KEY = "method alone"
 """A key of `RunKey.versions`. A run of one of our methods that lacks it was charged the whole call
 of `solve`: the time of its checks, and the steps until one of them saw the answer."""
+ARGUMENT_FILE = "argument file:"
+"""The start of a key of `RunKey.versions`, for a file that an argument of a user's function names.
+Runs of release f581386 and earlier ones lack such keys."""
 
 
 def metric_fault(name: str) -> str | None:

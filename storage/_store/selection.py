@@ -1,6 +1,7 @@
 """A Dataset and a DataArray that make up for what xarray cannot do with a multi-index."""
 
 import json
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -27,7 +28,11 @@ class _RunMethods:
         wanted, runs = {**(indexers or {}), **labels}, self
         if not isinstance(method, str | None) or method not in _INEXACT:
             wanted["method"], method = method, None
+        if isinstance(wanted.get("gamma"), str):  # As in a grid. The store has it as momentum.
+            wanted["momentum"] = wanted.pop("gamma")
         for name, label in list(wanted.items()):
+            if name in _levels(runs):
+                wanted[name] = label = _as_stored(label, runs[name])
             if name in _levels(runs) and (isinstance(label, slice) or np.ndim(label) == 1):
                 runs = runs.isel({runs[name].dims[0]: _matches(runs[name], wanted.pop(name))})
         return super(_RunMethods, runs).sel(wanted, method, tolerance, drop)  # type: ignore[misc]
@@ -70,6 +75,19 @@ def _stacked(runs: Any) -> dict[Hashable, pd.MultiIndex]:
 
 def _levels(runs: Any) -> list[Hashable]:
     return [name for index in _stacked(runs).values() for name in index.names]
+
+
+def _as_stored(label: Any, coordinate: xr.DataArray) -> Any:
+    """The label with each full path of a file cut to the ending under which the store has it."""
+    if isinstance(label, list | tuple):
+        return [_as_stored(one, coordinate) for one in label]
+    if not (isinstance(label, str) and "/" in label):
+        return label
+    values = set(coordinate.values.tolist())
+    for path in re.findall(r"(?:^|(?<==))~?/[^,)]*", label) if label not in values else ():
+        endings = (path.split("/", count)[-1] for count in range(1, path.count("/") + 1))
+        label = next((short for e in endings if (short := label.replace(path, e)) in values), label)
+    return label
 
 
 def _matches(coordinate: xr.DataArray, label: Any) -> np.ndarray:

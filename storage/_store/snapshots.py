@@ -48,11 +48,14 @@ def peek(output: str | PathLike[str]) -> Snapshot:
         StoreError: For a folder that `Writer` would refuse as foreign, newer or damaged.
     """
     folder = Path(output)
-    check_ours(folder)
-    if not (folder / STORE_NAME).exists():
-        return Snapshot()
-    root = read_root(folder / STORE_NAME)
-    return snapshot(root, root.lost(), writing=is_claimed(folder))
+    root = root_in(folder)
+    return snapshot(root, root.lost(), writing=is_claimed(folder)) if root else Snapshot()
+
+
+def root_in(output: Path) -> Root | None:
+    """The root of an output folder's store, or None if it has no store yet."""
+    check_ours(output)
+    return read_root(output / STORE_NAME) if (output / STORE_NAME).exists() else None
 
 
 def snapshot(root: Root, lost: Sequence[tuple[str, int]] = (), *, writing: bool) -> Snapshot:

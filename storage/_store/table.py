@@ -12,6 +12,7 @@ import numpy as np
 
 from storage._store import schema, vectors
 from storage._store.chunks import PARTIAL, Column, Root, commit
+from storage._store.likeness import current_versions, joined
 from storage._store.mending import mend
 from storage._store.ownership import displaced
 from storage._store.schema import Kind, RunKey, RunRecord, StoreError
@@ -36,8 +37,15 @@ class StoreTable:
             partial.unlink()
 
     def describe(self, attrs: Mapping[str, Any], versions: Mapping[str, str]) -> None:
-        matrices = {**self.attrs.get("matrices", {}), **attrs.get("matrices", {})}
-        self.attrs.update(as_json({**attrs, "matrices": matrices}))
+        own, attrs = self.attrs, dict(attrs)
+        attrs["matrices"] = {**own.get("matrices", {}), **attrs.get("matrices", {})}
+        if "likeness" in attrs:
+            attrs["likeness"] = joined(own.get("likeness", {}), attrs["likeness"])
+        if "assumed" in attrs:
+            earlier = own.get("assumed", {})
+            given = attrs["assumed"].items()
+            attrs["assumed"] = earlier | {v: files | earlier.get(v, {}) for v, files in given}
+        self.attrs.update(as_json(attrs))
         self.attrs["latest"] = {**self.attrs["latest"], **versions}
         self._commit()
 
@@ -165,12 +173,8 @@ def _create(store: Path) -> None:
 
 def _with_derived(attrs: Mapping[str, Any], columns: Mapping[str, Column]) -> dict[str, Any]:
     coordinates = [*Root(0, columns, attrs).parameters, *schema.LABELS]
-    current = [
-        version
-        for version, entries in attrs["versions"].items()
-        if all(attrs["latest"].get(key, value) == value for key, value in entries.items())
-    ]
-    return {**attrs, "coordinates": " ".join(coordinates), "current_versions": sorted(current)}
+    current = current_versions(attrs)
+    return {**attrs, "coordinates": " ".join(coordinates), "current_versions": current}
 
 
 def _values(column: Column, cells: Sequence[Any]) -> np.ndarray:

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from storage._store.chunks import Root
 from storage._store.folder import check_ours
 from storage._store.ownership import Ownership
 from storage._store.schema import STORE_NAME, RunKey, RunRecord, StoreError
@@ -29,13 +30,13 @@ class Writer:
     """
 
     def __init__(self, output: str | PathLike[str]) -> None:
-        self.output = Path(output)
+        self.output = Path(output).absolute()  # A user's function may change the working folder.
         self._pending: deque[tuple[RunKey, RunRecord]] = deque()
         self._busy = threading.Lock()
         self._failure: BaseException | None = None
         self._closing = threading.Event()
         with ExitStack() as undo, self._writing():
-            check_ours(self.output)
+            check_ours(Path(output))
             self.output.mkdir(parents=True, exist_ok=True)
             self._lock = Ownership(self.output)
             undo.callback(self._lock.release)
@@ -50,6 +51,7 @@ class Writer:
         """Record this call's attributes, and the `RunKey.versions` entries that are current now.
 
         Both replace earlier values key by key, and ``attrs["matrices"]`` does so name by name.
+        `likeness` and `assumed` only ever grow.
         """
         with self._writing():
             self._table.describe(attrs, versions or {})
@@ -58,6 +60,11 @@ class Writer:
         """A snapshot of what is saved. The store is known to be whole, so little of it is read."""
         with self._writing():
             return snapshot(self._table.root(), writing=True)
+
+    def root(self) -> Root:
+        """The metadata of what is saved, through which its columns can be read."""
+        with self._writing():
+            return self._table.root()
 
     def declare(self, runs: Iterable[RunKey], metrics: Iterable[str] = ()) -> None:
         """Refuse runs that the store could not hold or would hide, before they are computed."""

@@ -97,7 +97,7 @@ def test_only_what_is_missing_is_computed_and_nothing_is_deleted(sweep):
     assert np.array_equal(grown.solve_time[grown.seed.values < 2], first.solve_time)
     assert "8 of 8 runs are stored" in sweep("action=status").out
     assert "64 runs, 48 done" in sweep("+sweep=smoke", "grid.seeds=4", "action=plan").out
-    assert grown.attrs["command"].endswith("grid.seeds=1 grid.gamma=0")
+    assert grown.attrs["config"]["grid"]["seeds"] == 1
     assert grown.attrs["provenance"]["packages"]["numpy"] == np.__version__
 
 

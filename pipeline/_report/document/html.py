@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import jinja2
 
 from pipeline._config.report import ReportConfig
-from pipeline._report.document import findings, summary
+from pipeline._report.document import findings, handover, summary
 from pipeline._report.document.advice import Advice, best_table, recommend
 from pipeline._report.document.effects import (
     axis_questions,
@@ -157,6 +157,8 @@ def as_html(
         unfinished=int(results.variable("failed").sum()),
         missing=results.attrs.get("missing") or {},
         command=results.attrs.get("command") or "",
+        saved=handover.sweep_folders(results.attrs),
+        gaps=handover.gaps(results.attrs),
         provenance=results.attrs.get("provenance") or {},
         computed_with={name: results.counts(name) for name in ("cpu", "software")},
         setting=findings.setting_sentence(results),

@@ -375,9 +375,16 @@ function captionOf(rows) {
   return `${isMedian ? "Medians" : "Means"}${of} over the seeds. × marks runs that did not finish${view.show === "against" ? ", and has no value if it stands above the lines" : ""}. ${zoom}${python}`;
 }
 
+// The folder of the results: where this page lies or, if a server sent it, the sweep's own word.
+function folder() {
+  if (location.protocol !== "file:") return sweep.folder;
+  const path = decodeURIComponent(location.pathname).replace(/\/[^/]*$/, "");
+  return path.replace(/^\/(?=[A-Za-z]:)/, "");
+}
+
 // Python for the first panel, whose rows are named by whatever has selected them.
 function callOf({ panels: [panel], rows }) {
-  const start = `import pipeline, storage\n\nruns = storage.load(${JSON.stringify(sweep.folder)})\n`;
+  const start = `import pipeline, storage\n\nruns = storage.load(${JSON.stringify(folder())})\n`;
   if (view.show === "table") return `${start}pipeline.table(runs, "table.tex")`;
   const shown = panel?.lines.flatMap((line) => line.rows) ?? [];
   if (!shown.length) return "";
