@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from pipeline._actions.stored import errors_in, print_status, report
+from pipeline._actions.summary import runs_in_words
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._experiment.differences import in_words
@@ -68,7 +69,7 @@ def merge_stores(config: Config, output: Path, arguments: Sequence[str]) -> int:
 def _print_set_aside(source: Path, ids: Set[str], output: Path) -> None:
     root = find_root(output)
     reasons = why_set_aside(root, ids).most_common()
-    lines = [f"error: {len(ids):,} runs of {source} are set aside, and are not in the report:"]
+    lines = [f"error: the report leaves out {runs_in_words(len(ids))} of {source}, now set aside:"]
     for difference, count in reasons[:_MOST_REASONS]:
         words = in_words(difference, root.attrs.get("likeness", {}), "in the runs that count")
         lines.append(f"  {count:,} × {words}.")

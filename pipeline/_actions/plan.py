@@ -58,7 +58,8 @@ class Plan:
             self.assumed |= twins.assumed
 
 
-def make_plan(config: Config, design: Design) -> Plan:
+def make_plan(config: Config, design: Design, excused: tuple[type[Exception], ...] = ()) -> Plan:
+    """Plan the runs. A data set that is unavailable, or raises an `excused` error, is missing."""
     files = read_files(design)
     plan = Plan(notes=list(design.notes))
     plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
@@ -79,7 +80,7 @@ def make_plan(config: Config, design: Design) -> Plan:
                     plan.likeness |= joined({content: known}, {content: made})
                 _add_tasks(plan, config, design, member, problem, description["hash"], drawn)
             plan.counts[name] = len(plan.tasks) - before
-        except Unavailable as error:
+        except (Unavailable, *excused) as error:
             plan.missing[name] = str(error)
             plan.counts[name] = len(seeds) * sum(
                 member.spec.positive_definite

@@ -68,15 +68,18 @@ class Prepared:
 
 
 def prepare(
-    config: Config, library: Library, folders: Sequence[Path], *, checks_keys: bool = True
+    config: Config, library: Library, folders: Sequence[Path], *, is_replay: bool = False
 ) -> Prepared:
-    """Plan the sweep for the stores in these output folders. A foreign folder is refused first."""
+    """Plan the sweep for the stores in these output folders. A foreign folder is refused first.
+
+    The replay of a saved sweep goes on without any data set that cannot be made here.
+    """
     roots = list(filter(None, map(root_in, folders)))
     texts = {text for root in roots for text in stored_texts(root)}
     earlier = {n: entry for root in roots for n, entry in root.attrs.get("file_names", {}).items()}
     config, file_names = with_short_names(config, library, texts, earlier)
-    asked = design(config, library, checks_keys=checks_keys)
-    plan = make_plan(config, asked)
+    asked = design(config, library, checks_keys=not is_replay)
+    plan = make_plan(config, asked, (ValueError, OSError) if is_replay else ())
     for folder in folders:
         plan.adopt(library.anchored(folder))
     return Prepared(config, asked, plan, gather(config, library, asked), file_names)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline._actions.prepared import Prepared, prepare
+from pipeline._actions.summary import runs_in_words
 from pipeline._execution import Task
 from pipeline._experiment.shares import Share, Stored, shares_of
 from storage._store import place_of
@@ -32,7 +33,7 @@ def replays(folder: Path) -> Iterator[Replay]:
     for share in shares_of(folder):
         try:
             config, library, lacking = share.compose()
-            sweep = prepare(config, library, [folder], checks_keys=False)
+            sweep = prepare(config, library, [folder], is_replay=True)
         except (ValueError, FileNotFoundError) as error:
             yield Replay(share, lacking=[*share.remarks, str(error)])
             continue
@@ -45,4 +46,4 @@ def replays(folder: Path) -> Iterator[Replay]:
 def print_unplanned(replay: Replay, verb: str) -> None:
     if count := replay.unplanned:
         reasons = replay.lacking or ["The sweep that is saved for them does not have them."]
-        print(f"{count:,} runs cannot be {verb}. {' '.join(reasons)}", file=sys.stderr)
+        print(f"{runs_in_words(count)} cannot be {verb}. {' '.join(reasons)}", file=sys.stderr)

@@ -10,6 +10,10 @@ _ERRORS_SHOWN = 5
 _BUDGETS = {"maxiter": "solver.maxiter or solver.epochs", "time_limit": "solver.time_limit"}
 
 
+def runs_in_words(count: int) -> str:
+    return f"{count:,} run{'s' * (count != 1)}"
+
+
 def print_statuses(statuses: Iterable[str], errors: Iterable[str]) -> None:
     counts = Counter(statuses)
     for status, count in counts.most_common():

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline._actions.replay import Replay, print_unplanned, replays
+from pipeline._actions.summary import runs_in_words
 from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._execution import Cluster, open_cluster
@@ -19,7 +20,6 @@ from storage._store import RunKey, RunRecord, find_root
 from storage._store.likeness import Difference, Likeness, differences, figures_agree, joined
 
 _EXAMPLES = 3
-_NOT_REPEATABLE = {"error": "failed", "time_limit": "ended at a time limit"}
 
 
 class _Findings(dict[str, RunRecord]):
@@ -56,10 +56,10 @@ class _Tally:
         for agreement, by_cause in self.runs.items():
             for cause, details in by_cause.items() if agreement is not Agreement.UNKNOWN else ():
                 if cause:
-                    verb = "are identical" if agreement is Agreement.IDENTICAL else agreement.value
-                    print(f"{len(details):,} runs {verb}. {cause}")
-                for detail in details[: _EXAMPLES * (agreement is Agreement.NONE)]:
-                    print(f"  {detail}")
+                    print(f"{agreement.value.capitalize()}: {runs_in_words(len(details))}. {cause}")
+                if agreement is Agreement.NONE:
+                    more = [f"and {len(details) - _EXAMPLES:,} more."] * (len(details) > _EXAMPLES)
+                    print("\n".join(f"  {line}" for line in details[:_EXAMPLES] + more))
         for fault in dict.fromkeys(self.faults):
             print(fault)
 
@@ -73,9 +73,8 @@ def verify(config: Config, output: Path) -> int:
             likeness = joined(likeness, replay.sweep.plan.likeness if replay.sweep else {})
             _check_files(replay, tally, likeness)
             _compute(replay, chosen, cluster, tally, likeness)
-    for status, count in Counter(record.status for _, record in stored).items():
-        if status in _NOT_REPEATABLE:
-            print(f"{count:,} runs {_NOT_REPEATABLE[status]}, and cannot be compared.")
+    for why, count in Counter(filter(None, map(_why_not_repeatable, stored))).items():
+        print(f"{runs_in_words(count)} {why}, and cannot be compared.")
     if not (tally.faults or any(tally.runs.values())):
         raise UsageError(f"no run in {output} can be verified.")
     tally.print(len(stored))
@@ -85,8 +84,17 @@ def verify(config: Config, output: Path) -> int:
     return 0
 
 
+def _why_not_repeatable(stored: Stored) -> str:
+    run, record = stored
+    limits = run.versions.get("solver", "")
+    had_limit = "time_limit=None" not in limits or "cutoff=" in limits
+    if record.status == "time_limit" and had_limit:
+        return "ended at a time limit"
+    return "failed" * (record.status == "error")
+
+
 def _chosen(stored: list[Stored], asked: str | None) -> set[str]:
-    runs = [one for one in stored if one[1].status not in _NOT_REPEATABLE]
+    runs = [one for one in stored if not _why_not_repeatable(one)]
     if asked == "all":
         return {run.run_id for run, _ in runs}
     suspect = {run.run_id for run, record in runs if inconsistency(record)}
@@ -101,7 +109,8 @@ def _check_files(replay: Replay, tally: _Tally, likeness: Likeness) -> None:
     if replay.lacking:
         print_unplanned(replay, "verified")
     elif replay.unplanned:
-        tally.faults.append(f"{replay.unplanned:,} stored runs are not runs of their saved sweep.")
+        count = runs_in_words(replay.unplanned)
+        tally.faults.append(f"The store has {count} that the saved sweep does not ask for.")
     found = {one for run, task in replay.pairs for one in _differences(run, task.run, likeness)}
     for difference in sorted(one for one in found if _is_other_data(one, likeness)):
         tally.faults.append(f"In the stored runs, {in_words(difference, likeness, 'now')}.")
@@ -153,7 +162,8 @@ def _compute(
 
 
 def _has_other_bits(stored: RunKey, now: RunKey) -> bool:
-    return any(map(is_of_data, differences(stored.versions, now.versions, {})))
+    found = differences(stored.versions, now.versions, {})
+    return any(is_of_data(one) and one.first and one.second for one in found)
 
 
 def _other_machine(old: RunRecord, new: RunRecord) -> list[str]:

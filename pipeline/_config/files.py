@@ -34,6 +34,11 @@ def replaced(value: Any, texts: Mapping[str, str]) -> Any:
     return texts.get(value, value) if isinstance(value, str) else value
 
 
+def literally(value: Any) -> Any:
+    """A copy of nested values in which OmegaConf takes no `${` for an interpolation."""
+    return replaced(value, {text: text.replace("${", r"\${") for text in texts_in(value)})
+
+
 def argument_files(values: Any, library: Library) -> dict[str, ArgumentFile]:
     """The files among the values of a user's arguments, by those values."""
     paths = {

@@ -2,7 +2,7 @@
 
 import re
 
-from storage._store import ARGUMENT_FILE
+from storage._store import ARGUMENT_FILE, NO_FILE
 from storage._store.likeness import Difference, Likeness, are_alike
 
 _FILES = ("file", ARGUMENT_FILE.removesuffix(":"))
@@ -26,6 +26,10 @@ def in_words(difference: Difference, likeness: Likeness, elsewhere: str) -> str:
         if "per seed" in (first, second):
             return f"{subject} is drawn for each seed in one sweep, and once in the other"
         return f"{subject} has other values than {elsewhere}{_cause(first, second, likeness)}"
+    if kind in _FILES and NO_FILE in (first, second):
+        return both(
+            f"the file {name}", *("absent" if v == NO_FILE else "there" for v in (first, second))
+        )
     if kind in _FILES:
         return f"the file {name} has other content than {elsewhere}"
     if kind in ("method", "rule"):

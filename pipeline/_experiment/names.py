@@ -31,7 +31,7 @@ def with_short_names(
     own = [*(getattr(config, key) for key in FUNCTIONS), *(g.arguments for g in config.grids)]
     texts = dict.fromkeys([*on_axes, *texts_in(own)])
     paths = {
-        text: Path(text).expanduser()
+        text: _direct(Path(text).expanduser())
         for text in texts
         if _is_full_path(text) and not any(text in value for value in stored)
         if text not in library.placed and Path(text).expanduser().exists()
@@ -74,6 +74,11 @@ def _short_name(
     return endings[-1]
 
 
+def _direct(path: Path) -> Path:
+    """The path without `..`. A link keeps its own name."""
+    return path.parent.resolve() / path.name if ".." in path.parts else path
+
+
 def _is_full_path(text: str) -> bool:
     return text.startswith("~/") or Path(text).is_absolute()
 
@@ -104,7 +109,7 @@ def for_publishing(attrs: Mapping[str, Any]) -> dict[str, Any]:
         found["config"] = {
             **config,
             "cluster": asdict(ClusterConfig()) | sizes,
-            "output": config.get("output") and without_place(config["output"]),
+            "output": "." if _is_full_path(config.get("output") or "") else config.get("output"),
             "files": {},
         }
     return found

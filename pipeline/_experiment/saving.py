@@ -10,7 +10,7 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from pipeline._config.datasets import description_file, resolve_datasets
-from pipeline._config.files import files_in, fingerprint, replaced, texts_in
+from pipeline._config.files import files_in, fingerprint, literally
 from pipeline._config.library import BUILT_IN, Library
 from pipeline._config.schema import Config
 from pipeline._experiment.names import without_place
@@ -119,8 +119,7 @@ def _given(section: Any) -> Any:
 
 
 def _as_yaml(content: Mapping[str, Any]) -> bytes:
-    literal = {text: text.replace("${", r"\${") for text in texts_in(content)}
-    return OmegaConf.to_yaml(replaced(content, literal)).encode(errors="backslashreplace")
+    return OmegaConf.to_yaml(literally(content)).encode(errors="backslashreplace")
 
 
 def _notes(found: Gathered) -> bytes:

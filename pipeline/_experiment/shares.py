@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from pipeline._config.compose import compose_config
-from pipeline._config.files import replaced, texts_in
+from pipeline._config.files import literally
 from pipeline._config.library import Library
 from pipeline._config.schema import Config, Grid
 from pipeline._errors import UsageError
+from pipeline._experiment.names import FUNCTIONS
 from pipeline._grid.parts import narrow
+from pipeline._plugins.plugin import read_plugins
 from storage._store import RunKey, RunRecord, find_root, stored_runs
 from storage._store.experiment import EXPERIMENT, SWEEP_FILE, SavedSweep, owners, saved_sweeps
 from storage._store.snapshots import snapshot
@@ -44,23 +46,42 @@ class Share:
     def compose(self) -> tuple[Config, Library, list[str]]:
         """The sweep without what the folder lacks, and a sentence on each thing that it lacks."""
         library = Library()
-        if self.sweep is None:
+        if self.sweep:
+            library.folders.clear()  # The reader's own conf/ has no say.
+            file = (self.sweep.folder(self.folder) / SWEEP_FILE).absolute()
+            config = compose_config([f"sweep={file}"], library)
+        else:
             keys = {k: v for k, v in self.config.items() if k not in ("cluster", "shard", "output")}
-            literal = {text: text.replace("${", r"\${") for text in texts_in(keys)}
-            return compose_config([], library, sweep=replaced(keys, literal)), library, []
-        library.folders.clear()  # The reader's own conf/ has no say.
-        file = (self.sweep.folder(self.folder) / SWEEP_FILE).absolute()
-        config = compose_config([f"sweep={file}"], library)
+            config = compose_config([], library, sweep=literally(keys))
+        unsaved = self.sweep.unsaved if self.sweep else {}
         lacking = {
-            key: f"{key} was not saved, as {why}." for key, why in self.sweep.unsaved.items()
-        } | {
-            f"datasets.{name}": f"The folder lacks the file of {name}. Put it at {path}."
-            for name, path in library.placed.items()
-            if not path.exists() and any(name in (grid.dataset or ()) for grid in config.grids)
+            **dict(_unusable(config, library)),
+            **{key: f"{key} was not saved, as {why}." for key, why in unsaved.items()},
         }
         if not (rest := _without(config, lacking)):
             raise UsageError(" ".join(lacking.values()))
         return rest, library, list(lacking.values())
+
+
+def _unusable(config: Config, library: Library) -> Iterator[tuple[str, str]]:
+    """The key of each data set or function that cannot be had here, and the reason."""
+    for name, path in library.placed.items():
+        if not path.exists() and any(name in (grid.dataset or ()) for grid in config.grids):
+            yield f"datasets.{name}", f"The folder lacks the file of {name}. Put it at {path}."
+    for section in FUNCTIONS:
+        for name, entry in getattr(config, section).items():
+            if not isinstance(entry, dict):
+                continue
+            if str(entry.get("_target_")).startswith("<"):
+                yield (
+                    f"{section}.{name}",
+                    f"{section}.{name} was passed from Python, and not saved.",
+                )
+                continue
+            try:
+                read_plugins(section, {name: entry}, library)[name].parameters()
+            except UsageError as error:
+                yield f"{section}.{name}", f"{str(error).removesuffix('.')}."
 
 
 def results_folder(path: Path) -> Path:

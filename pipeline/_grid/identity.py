@@ -15,7 +15,7 @@ from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._plugins.plugin import Plugin, parameters_of
 from storage._datasets import Data, figures
-from storage._store import ALONE_KEY, ARGUMENT_FILE, WORK_KEY, revision_key
+from storage._store import ALONE_KEY, ARGUMENT_FILE, NO_FILE, WORK_KEY, revision_key
 
 
 def run_id(parameters: dict[str, Value], versions: dict[str, str]) -> str:
@@ -39,7 +39,7 @@ def data_likeness(member: Member, data: Data, seed: int, design: Design) -> dict
     It is None for the data of a file, whose bits are the same on every machine.
     """
     if member.function:
-        files = {name: one.sha256 for name, one in member.function.files_of(member.choice).items()}
+        files = _file_versions(member.function, member.choice)
         code = design.code[f"datasets.{member.function.name}"].origin
         maker: Any = code and (code, member.choice.arguments, files)
     else:
@@ -102,7 +102,8 @@ def versions_of(
 
 
 def _file_versions(plugin: Plugin, choice: Choice | None) -> dict[str, str]:
-    return {ARGUMENT_FILE + name: file.sha256 for name, file in plugin.files_of(choice).items()}
+    files = plugin.files_of(choice).items()
+    return {ARGUMENT_FILE + name: file.sha256 if file else NO_FILE for name, file in files}
 
 
 def _code_of(plugin: Plugin) -> str:

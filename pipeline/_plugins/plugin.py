@@ -11,6 +11,7 @@ from typing import Any
 
 from pipeline import _epochs
 from pipeline._config.choice import Choice, Value
+from pipeline._config.datasets import looks_like_a_file
 from pipeline._config.files import ArgumentFile, argument_files, replaced, texts_in
 from pipeline._config.library import Library
 from pipeline._config.schema import Axes
@@ -42,10 +43,13 @@ class Plugin:
     files: Mapping[str, ArgumentFile] = field(default_factory=dict)
     """The files that values of the arguments name, by those values."""
 
-    def files_of(self, choice: Choice | None = None) -> dict[str, ArgumentFile]:
-        """The files that the arguments of this choice name, or else those of the entry."""
-        values = self._arguments(choice) if choice else self.arguments
-        return {text: self.files[text] for text in texts_in(values) if text in self.files}
+    def files_of(self, choice: Choice | None = None) -> dict[str, ArgumentFile | None]:
+        """The files that the arguments of this choice name, or else those of the entry.
+
+        A text that looks like a file's name, but is none, has None.
+        """
+        texts = texts_in(self._arguments(choice) if choice else self.arguments)
+        return {t: self.files.get(t) for t in texts if t in self.files or looks_like_a_file(t)}
 
     def axes(self) -> dict[str, list[Value]]:
         return {name: list(values) for name, values in self.arguments.items()}

@@ -128,18 +128,15 @@ class _Module:
         if isinstance(node, ast.FunctionDef):
             node.name, node.decorator_list = name, []
         self.statements.append(f"{name} = " * isinstance(node, ast.Lambda) + ast.unparse(node))
-        if wrapped := vars(function).get("__wrapped__"):  # It gives the function its signature.
-            self.statements.append(f"{name}.__wrapped__ = {self._wrapped(name, wrapped)}")
+        for attribute, value in vars(function).items():  # __wrapped__ gives it its signature.
+            self.bind(held := f"{name}_{attribute.strip('_')}", value, None)
+            self.statements.append(f"{name}.{attribute} = {held}")
         code, known = function.__code__, function.__globals__
         outer = {one: known[one] for one in global_names(code) if one in known}
         for free, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             outer[free] = cell.cell_contents
         uses = sorted({use for use in _uses(node) if use[0] in outer})
         self.pending.extend((use[0], outer[use[0]], use[1:]) for use in uses)
-
-    def _wrapped(self, name: str, function: Any) -> str:
-        self.bind(f"{name}_undecorated", function, None)
-        return f"{name}_undecorated"
 
     def _define_compiled(self, name: str, function: Any) -> None:
         if not getattr(function, "_can_compile", False):
@@ -163,6 +160,12 @@ class _Module:
 
     def _literal(self, value: Any) -> str:
         kind = type(value)
+        if (
+            isinstance(value, str | PurePath)
+            and len((path := PurePath(value)).parts) > 2
+            and path.is_absolute()
+        ):
+            raise Unsavable(f"it holds the full path of {path.name}, which no argument names")
         if kind in (float, complex) and not math.isfinite(abs(value)):
             return f"{kind.__name__}({str(value)!r})"
         if value is None or kind in (bool, int, float, complex, str, bytes, range):

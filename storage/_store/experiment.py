@@ -20,6 +20,9 @@ from storage._store.writer import Writer
 
 EXPERIMENT, DATA, SWEEP_FILE, REQUIREMENTS = "experiment", "data", "sweep.yaml", "requirements.txt"
 _IDS = "runs.txt"
+_KEEP_LINE_ENDS = (
+    b"# These files count by their bytes, so Git must keep their line ends.\n* -text\n"
+)
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,7 @@ def save_sweep(
         (path := sweep.folder(output) / name).parent.mkdir(parents=True, exist_ok=True)
         if not path.is_file() or path.read_bytes() != content:
             replace_file(path, content)
+    replace_file(output / EXPERIMENT / ".gitattributes", _KEEP_LINE_ENDS)
     others = [one for one in saved_sweeps(writer.root().attrs) if one.name != sweep.name]
     writer.describe({"saved_sweeps": [asdict(one) for one in (*others, sweep)]})
 

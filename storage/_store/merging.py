@@ -50,6 +50,7 @@ def add_store(source: Path, writer: Writer) -> Added:
     rows = list(stored_runs(root))  # Nothing is written unless all can be read.
     attrs = {key: theirs[key] for key in OF_THE_SWEEP if key in theirs and key not in own}
     attrs |= {key: theirs[key] for key in ("likeness", "assumed") if key in theirs}
+    attrs["layout"] = _joined_layouts(own.get("layout", {}), theirs.get("layout", {}))
     for key in ("matrices", "file_names"):
         attrs[key] = {**theirs.get(key, {}), **own.get(key, {})}
     missing = attrs.get("missing", own.get("missing", {}))
@@ -96,10 +97,28 @@ def _lacking(parts: Sequence[Snapshot], current: Set[str]) -> int:
         ids = {run for part in same for run in part.current}
         if ids and ids.isdisjoint(current):  # The whole grid has been set aside.
             continue
-        planned = max(p.attrs.get("planned_in_all", p.attrs.get("planned", 0)) for p in same)
-        others = max(part.attrs.get("other_runs", 0) for part in same)
-        lacking += max(planned - max(len(ids & current) - others, 0), 0)
+        planned = [p.attrs.get("planned_in_all", p.attrs.get("planned", 0)) for p in same]
+        in_all = max(n + p.attrs.get("other_runs", 0) for n, p in zip(planned, same, strict=True))
+        lacking += min(max(in_all - len(ids & current), 0), max(planned))
     return lacking
+
+
+def _joined_layouts(own: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, Any]:
+    """Our order of data sets and our labels, followed by what only the other store has."""
+
+    def joined(first: Mapping[str, Any], second: Mapping[str, Any], key: str) -> list[Any]:
+        ours = first.get(key, [])
+        return [*ours, *(value for value in second.get(key, []) if value not in ours)]
+
+    layout = {key: joined(own, theirs, key) for key in ("datasets", "compiled_rules")}
+    labels = [dict(entry) for entry in own.get("labels", [])]
+    by_text = {entry["label"]: entry for entry in labels}
+    for entry in theirs.get("labels", []):
+        if same := by_text.get(entry["label"]):
+            same.update({key: joined(same, entry, key) for key in ("shown", "settings")})
+        else:
+            labels.append(entry)
+    return layout | {"labels": labels}
 
 
 def grid_of(config: Mapping[str, Any]) -> str:

@@ -79,6 +79,8 @@ of `solve`: the time of its checks, and the steps until one of them saw the answ
 ARGUMENT_FILE = "argument file:"
 """The start of a key of `RunKey.versions`, for a file that an argument of a user's function names.
 Runs of release f581386 and earlier ones lack such keys."""
+NO_FILE = "no file"
+"""The value of such a key if there was no file of that name."""
 
 
 def metric_fault(name: str) -> str | None:

@@ -90,6 +90,7 @@ def runs(tmp_path_factory):
     pipeline.run(grid=grid, metrics=["rse"], cluster="serial", report=False, output=output)
     runs = storage.load(output)
     runs.attrs["config"]["report"]["compare"] = ["gamma"]
+    runs.attrs["config"]["output"] = str(output)  # The page will lie in another folder.
     return runs
 
 
@@ -271,3 +272,9 @@ def test_the_page_opens_on_a_fair_cost_and_warns_of_an_unfair_one(explore):
     assert explorer.page.is_hidden("#notes")
     explorer.choose(measure="steps")
     assert "the steps of these methods differ in size" in explorer.page.inner_text("#notes")
+
+
+def test_a_page_beside_its_store_loads_it_from_where_they_now_lie(explore, runs, tmp_path):
+    config = {**runs.attrs["config"], "output": "."}
+    call = explore(runs.assign_attrs(config=config)).page.inner_text("#call")
+    assert f'storage.load("{tmp_path}")' in call

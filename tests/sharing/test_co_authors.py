@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+import pipeline
 import storage
 from storage._datasets import figures
 from storage._store.likeness import figures_agree
@@ -60,7 +61,7 @@ def test_last_bits_line_ends_and_folders_set_no_run_aside(go, monkeypatch, nudge
 )
 def test_a_merge_that_sets_runs_aside_says_why_and_fails(go, monkeypatch, change, count, words):
     said = halves(go, monkeypatch, **change)
-    assert said.status == 1 and f"{count} runs of b/out are set aside" in said.err
+    assert said.status == 1 and f"{count} runs of b/out, now set aside" in said.err
     assert words in said.err and said.err.count("×") <= 2
     assert (
         storage.load("out", superseded=True).sizes["run"] == 12 + count - (count > 2) * count // 2
@@ -138,3 +139,25 @@ def test_the_runs_of_an_earlier_release_are_kept(go, monkeypatch, line_ends):
     np.savetxt("scale.txt", np.linspace(1, 9, 6))
     assert "8 runs, 4 done" in go(*keys).out and "8 of 8" in go("action=status", "output=out").out
     assert storage.load("out").sizes["run"] == 8
+
+
+def test_a_file_that_comes_or_goes_is_a_change(go):
+    keys = project.write(), "grid.dataset=A.csv", "grid.scale=later.txt", "output=out"
+    fallback = project.SOLVER.replace('scale == "none"', 'not __import__("os").path.exists(scale)')
+    Path("mine.py").write_text(fallback)
+    go(*keys)
+    steps = storage.load("out").iterations
+    Path("scale.txt").rename("later.txt")
+    assert "4 runs, 2 done" in go(*keys).out and not storage.load("out").iterations.equals(steps)
+    Path("later.txt").unlink()
+    assert "4 runs, 4 done" in go(*keys).out and storage.load("out").iterations.equals(steps)
+
+
+def test_a_merge_keeps_everyones_labels_and_lacks_nothing_of_a_reproduction(go):
+    for name, method, seeds in (("a", "lsqr", "2"), ("a", "lsqr", "[2]"), ("b", "lsmr", "3")):
+        part = f"+parts.p={{label: {name}, method: [scipy_{method}]}}"
+        go("grid.dataset=gaussian_9x3", part, f"grid.seeds={seeds}", f"output={name}")
+    go("action=reproduce", "sources=a", "output=again")
+    assert "6 of 6 runs" in go("action=merge", "sources=[a,again,b]", "output=out").out
+    columns = pipeline.table(storage.load("out")).columns
+    assert {"a: steps", "b: steps"} <= set(columns)

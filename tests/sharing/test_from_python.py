@@ -42,15 +42,17 @@ SAVABLE = [
     "@log\ndef f(x): return STEP * x",
     "if True:\n    def f(x):\n        return len('''a\n b''') + sum(STEP for _ in range(x))",
     "f = np.sqrt",
+    "def f(x): return f.gain * x\nf.gain = 7",
 ]
 UNSAVABLE = {
     "L = threading.Lock()\ndef f(x): return L": "a lock object",
     "class C: pass\ndef f(x): return C": "your class C",
     "exec('def f(x): return x')": "no text of f",
     "def f(x): return __file__": "__file__",
+    "import os\nP = os.path.abspath('A.csv')\ndef f(x): return P": "full path of A.csv",
     "def g():\n n = 0\n def f(x):\n  nonlocal n\n  n += x\n return f\nf = g()": "stand alone",
     "Z = np.zeros(2000)\ndef f(x): return Z": "largest_saved_file",
-    "def f(x): return x + 1\nopen(__file__, 'a').truncate(0)\nopen(__file__, 'a').write('1')": "changed",
+    "def f(x): return x + 1\nopen(__file__, 'w').write('def f(x): return x - 1')": "changed",
 }
 
 

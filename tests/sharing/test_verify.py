@@ -23,7 +23,7 @@ CHANGES = {
     "iterations": lambda steps: steps + 1,
     "final_residual": lambda value: value * 1.5,
     "total_work": lambda work: work * 0.99,
-    "status": lambda _: "maxiter",
+    "status": lambda _: "time_limit",
     "residual": lambda curve: curve * np.where(np.arange(128) == 2, 1.001, 1),
     "relative_error": lambda curve: curve * np.where(np.arange(128) > 0, 0.9, 1),
 }
@@ -81,7 +81,7 @@ def test_other_last_bits_of_the_data_are_rounding(go, monkeypatch):
         ("mine.py", "yield x", "yield y", "it now fails with NameError"),
         ("A.csv", "e-01", "e-02", "the data set A.csv has other values"),
         ("sweep.yaml", "1.0e-08", "1.0e-06", "solver.rtol is 1e-08, and 1e-06 now"),
-        ("sweep.yaml", "seeds: 2", "seeds: 1", "4 stored runs are not runs of their saved sweep"),
+        ("sweep.yaml", "seeds: 2", "seeds: 1", "has 4 runs that the saved sweep does not ask for"),
     ],
 )
 def test_an_edited_folder_fails_with_the_cause(go, file, old, new, words):
@@ -164,3 +164,19 @@ def test_two_halves_under_two_blas_kernels_are_merged_moved_verified_and_reprodu
     next(folder.glob("experiment/*/steps.py")).write_text("LENGTH = 0.9\n")
     said = pipeline("Haswell", "action=verify", "output=published")
     assert said.returncode == 1 and "the solver mine (mine.descent) has other source" in said.stdout
+
+
+@pytest.mark.first_case
+@pytest.mark.parametrize("file", ["made.py", "mine.py"])
+def test_a_function_that_cannot_run_here_leaves_the_other_runs_to_be_verified(go, file):
+    sweep, needs = project.write(), "open('unsaved.txt').close()\n"
+    texts = {"made.py": project.DATA.replace("    return", f"    {needs}    return")}
+    Path(file).write_text(texts.get(file, needs + project.SOLVER))
+    Path("unsaved.txt").touch()
+    go(sweep, "output=out")
+    Path("unsaved.txt").unlink()
+    for module in ("mine", "made"):
+        sys.modules.pop(module, None)
+    said = go("action=verify", "output=out")
+    assert said.status == 0 and counts(said.out) == (4, 0, 0)
+    assert "4 runs cannot be verified" in said.err and "unsaved.txt" in said.err

@@ -375,9 +375,9 @@ function captionOf(rows) {
   return `${isMedian ? "Medians" : "Means"}${of} over the seeds. × marks runs that did not finish${view.show === "against" ? ", and has no value if it stands above the lines" : ""}. ${zoom}${python}`;
 }
 
-// The folder of the results: where this page lies or, if a server sent it, the sweep's own word.
+// The folder of the results. The store keeps no full path, and has "." for one: this page's folder.
 function folder() {
-  if (location.protocol !== "file:") return sweep.folder;
+  if (sweep.folder !== "." || location.protocol !== "file:") return sweep.folder;
   const path = decodeURIComponent(location.pathname).replace(/\/[^/]*$/, "");
   return path.replace(/^\/(?=[A-Za-z]:)/, "");
 }

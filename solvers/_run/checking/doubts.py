@@ -19,7 +19,7 @@ _FITS = Status.CONVERGED, Status.PRECISION_FLOOR, Status.LEAST_SQUARES
 _ILL = 1e7
 """From about this condition number on, the rounding of a noisy fit can exceed ‖x‖."""
 _STEEP = 1e10
-"""From this condition number on, a spectrum that falls steeply can have gone on below the cutoff."""
+"""From this condition number on, a steep spectrum can have gone on below the cutoff."""
 
 
 def doubt_about(outcome: Outcome, side: Side) -> str | None:
