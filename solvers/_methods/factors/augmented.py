@@ -12,6 +12,7 @@ from solvers._methods.factors.inverse import Direct
 from solvers._methods.krylov.descent import least_cosine
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal
+from solvers._problem.residuals import Residuals
 from solvers._types import Floats
 
 _SHIFT = 1e-8
@@ -56,7 +57,8 @@ class Augmented(Direct):
         image = self._divide(reachable, side)[1 - side]
         return self._in_range(image, 1 - side) / self._size, reachable
 
-    def overlooks(self, residual: Floats) -> bool:
+    def overlooks(self, residuals: Residuals, column: int) -> bool:
+        residual = residuals.vectors[:, column]
         for _ in range(2):  # This leaves the part that the factors take to be out of reach.
             residual = _SHIFT * self._divide(residual / (norm(residual) or 1), 0)[0]
         slopes = self.A.transposed_times(residual) * reciprocal(self.A.column_lengths)

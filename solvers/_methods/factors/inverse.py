@@ -10,6 +10,7 @@ import scipy.linalg
 
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
+from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Floats
 
 FINE_CUTOFF, COARSE_CUTOFF = 1e-12, 1e-11
@@ -104,8 +105,8 @@ class Factors:
     cutoff = FINE_CUTOFF
     """With unit columns, a direction that is weaker than this may have been taken as null."""
 
-    def overlooks(self, residual: Floats) -> bool:
-        """Whether A reaches a part of this residual that the factors cannot remove."""
+    def overlooks(self, residuals: Residuals, column: int) -> bool:
+        """Whether A reaches a part of this column's residual that the factors cannot remove."""
         return False
 
 

@@ -177,7 +177,7 @@ class _Refinement:
             elif self._meets_gtol(run, point) and status in (None, Status.MAXITER):
                 status = Status.LEAST_SQUARES
             objection = "refinement has stopped gaining" if status is Status.MAXITER else None
-            if status is Status.LEAST_SQUARES and factors.overlooks(own.vectors[:, point.column]):
+            if status is Status.LEAST_SQUARES and factors.overlooks(own, point.column):
                 status, objection = Status.MAXITER, "its factors have lost a direction of A"
             claims.append(
                 Outcome(
