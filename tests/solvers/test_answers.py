@@ -109,12 +109,13 @@ def test_a_doubt_that_stays_is_a_warning_at_the_callers_line():
 @pytest.mark.parametrize("weight", [1e12, 1e16, 1e30])
 @pytest.mark.parametrize("is_homogeneous", [False, True])
 def test_a_heavy_row_gives_the_right_x_or_a_warning(form, bounds, weight, is_homogeneous):
-    rng = np.random.default_rng(0)
-    A, x = rng.standard_normal((60, 12)), rng.random(12)
-    A[0] = weight * (A[0] - is_homogeneous * (A[0] @ x) / (x @ x) * x)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = solve(form(A), A @ x, bounds=bounds, seed=0, maxiter=3000)
-    assert caught or not result.solved or norm(result.x - x) < 1e-3 * norm(x)
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        A, x = rng.standard_normal((60, 12)), rng.random(12)
+        A[0] = weight * (A[0] - is_homogeneous * (A[0] @ x) / (x @ x) * x)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            result = solve(form(A), A @ x, bounds=bounds, seed=0, maxiter=3000)
+        assert caught or not result.solved or norm(result.x - x) < 1e-3 * norm(x)
 
 
 def test_an_x_without_a_correct_digit_is_a_warning():

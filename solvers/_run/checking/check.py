@@ -72,9 +72,15 @@ def _is_doubtful(side: Side, outcome: Outcome) -> bool:
     """Whether long rows may hide an error in x. Whoever sets `atol` has judged that already."""
     problem, (status, point, source) = side.problem, outcome[:3]
     objective, A, inverse = problem.objective, problem.A, source.inverse
-    is_exact = source.method in ("direct", "active_set", "block_pivoting")
+    is_exact = source.method in ("direct", "block_pivoting")
     if is_exact or objective.has_one_answer or objective.needs_rows or A.is_chunked:
         return False
+    if source.method == "active_set":  # It estimates no condition number that could warn.
+        return (
+            status.solved
+            and not point.misfit <= problem.tolerance.atol
+            and has_overwhelming_rows(A)
+        )
     if status is Status.LEAST_SQUARES and source.method in ("cg_ls", "projected_cg"):
         return not inverse and has_overwhelming_rows(A)
     if status is not Status.CONVERGED or point.misfit <= problem.tolerance.atol:
