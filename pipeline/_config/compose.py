@@ -5,7 +5,9 @@ sees the original files: each is found, decoded and checked here, and handed ove
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import asdict, fields
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
@@ -118,29 +120,39 @@ def _value_of(key: str, text: str) -> Any:
 def _compose_files(
     choices: dict[str, Path], library: Library, sweep: dict[str, Any] | None
 ) -> DictConfig:
+    stage = _Stage(library)
+    local = stage.add("cluster", BUILT_IN / "cluster" / "local.yaml")
+    root: dict[str, Any] = {"defaults": ["sketchsolve_schema", "_self_", {"cluster": local}]}
+    if "sweep" in choices:
+        root["name"] = choices["sweep"].stem.replace("${", r"\${")
+    selected = [
+        f"{'+' * (group == 'sweep')}{group}={stage.add(group, path)}"
+        for group, path in choices.items()
+    ]
+    if sweep is not None:
+        selected.append(f"+sweep={stage.add('sweep', Path('the sweep'), content=sweep)}")
+    files = ("config.yaml", OmegaConf.to_yaml(root)), *stage.files.items()
+    return deepcopy(_by_hydra(files, tuple(selected)))
+
+
+@lru_cache(maxsize=32)
+def _by_hydra(files: tuple[tuple[str, str], ...], selected: tuple[str, ...]) -> DictConfig:
+    """Compose these files. That is slow, and the jobs of a multirun mostly have the same ones."""
     ConfigStore.instance().store(name="sketchsolve_schema", node=Config)
     with TemporaryDirectory() as folder:
-        stage = _Stage(Path(folder), library)
-        local = stage.add("cluster", BUILT_IN / "cluster" / "local.yaml")
-        root: dict[str, Any] = {"defaults": ["sketchsolve_schema", "_self_", {"cluster": local}]}
-        if "sweep" in choices:
-            root["name"] = choices["sweep"].stem.replace("${", r"\${")
-        OmegaConf.save(root, Path(folder) / "config.yaml")
-        selected = [
-            f"{'+' * (group == 'sweep')}{group}={stage.add(group, path)}"
-            for group, path in choices.items()
-        ]
-        if sweep is not None:
-            selected.append(f"+sweep={stage.add('sweep', Path('the sweep'), content=sweep)}")
+        for name, text in files:
+            Path(folder, name).parent.mkdir(exist_ok=True)
+            Path(folder, name).write_text(text, encoding="utf-8")
         with initialize_config_dir(folder, version_base="1.3"):
-            return compose("config", selected)
+            return compose("config", list(selected))
 
 
 class _Stage:
-    """A folder for Hydra, with checked copies of the chosen files and of those they build on."""
+    """The files for Hydra: checked copies of the chosen files and of those they build on."""
 
-    def __init__(self, folder: Path, library: Library) -> None:
-        self.folder, self.library, self.count = folder, library, 0
+    def __init__(self, library: Library) -> None:
+        self.library = library
+        self.files: dict[str, str] = {}
 
     def add(
         self,
@@ -168,12 +180,9 @@ class _Stage:
         if "_self_" not in defaults:
             defaults.append("_self_")
         defaults.sort(key=lambda entry: isinstance(entry, dict))  # Hydra wants overrides last.
-        self.count += 1
-        copy = self.folder / group / f"file{self.count}.yaml"
-        copy.parent.mkdir(exist_ok=True)
-        body = OmegaConf.to_yaml({"defaults": defaults, **content})
-        copy.write_text(f"# @package {package}\n{body}", encoding="utf-8")
-        return copy.stem
+        name, body = f"file{len(self.files)}", OmegaConf.to_yaml({"defaults": defaults, **content})
+        self.files[f"{group}/{name}.yaml"] = f"# @package {package}\n{body}"
+        return name
 
     def _default(self, group: str, entry: Any, users: tuple[Path, ...]) -> Any:
         if entry == "_self_":
