@@ -32,6 +32,8 @@ from storage._datasets import Data, Unavailable, content_hash
 from storage._store import RunKey, Twins, revision_key, root_in
 from storage._store.likeness import joined
 
+Errors = tuple[type[Exception], ...]
+
 
 @dataclass
 class Plan:
@@ -58,8 +60,8 @@ class Plan:
             self.assumed |= twins.assumed
 
 
-def make_plan(config: Config, design: Design, excused: tuple[type[Exception], ...] = ()) -> Plan:
-    """Plan the runs. A data set that is unavailable, or raises an `excused` error, is missing."""
+def make_plan(config: Config, design: Design, excused: Errors = (Unavailable,)) -> Plan:
+    """Plan the runs. A data set that raises one of the `excused` errors counts as missing."""
     files = read_files(design)
     plan = Plan(notes=list(design.notes))
     plan.file_hashes = {name: content_hash(content) for name, content in files.items()}
@@ -80,7 +82,7 @@ def make_plan(config: Config, design: Design, excused: tuple[type[Exception], ..
                     plan.likeness |= joined({content: known}, {content: made})
                 _add_tasks(plan, config, design, member, problem, description["hash"], drawn)
             plan.counts[name] = len(plan.tasks) - before
-        except (Unavailable, *excused) as error:
+        except excused as error:
             plan.missing[name] = str(error)
             plan.counts[name] = len(seeds) * sum(
                 member.spec.positive_definite

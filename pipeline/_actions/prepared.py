@@ -17,6 +17,7 @@ from pipeline._grid.design import Design, design
 from pipeline._provenance import provenance
 from pipeline._work.job import Work
 from pipeline._work.timing import conclude
+from storage._datasets import Unavailable
 from storage._store import Writer, root_in, stored_texts
 from storage._store.experiment import tidy
 
@@ -79,7 +80,8 @@ def prepare(
     earlier = {n: entry for root in roots for n, entry in root.attrs.get("file_names", {}).items()}
     config, file_names = with_short_names(config, library, texts, earlier)
     asked = design(config, library, checks_keys=not is_replay)
-    plan = make_plan(config, asked, (ValueError, OSError) if is_replay else ())
+    excused = (Unavailable, ValueError, OSError) if is_replay else (Unavailable,)
+    plan = make_plan(config, asked, excused)
     for folder in folders:
         plan.adopt(library.anchored(folder))
     return Prepared(config, asked, plan, gather(config, library, asked), file_names)

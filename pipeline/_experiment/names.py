@@ -48,8 +48,11 @@ def with_short_names(
     for section in (*config.grids, config):
         keys = FUNCTIONS if section is config else (*FILE_AXES, "arguments")
         vars(section).update({key: replaced(getattr(section, key), names) for key in keys})
-    by_name: dict[str, Any]
-    for by_name in (config.solver.maxiter_for or {}, config.report.dataset_labels):
+    by_data_set: list[dict[str, Any]] = [
+        config.solver.maxiter_for or {},
+        config.report.dataset_labels,
+    ]
+    for by_name in by_data_set:
         by_name.update({names[key]: by_name.pop(key) for key in list(by_name) if key in names})
     return config, record
 

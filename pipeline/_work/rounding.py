@@ -148,9 +148,8 @@ def _beyond_rounding(old: RunRecord, new: RunRecord, repeats: Sequence[RunRecord
         furthest = np.maximum.accumulate(furthest)
         allowed = np.minimum(_MARGIN * furthest, furthest + _BEYOND) + _NEGLIGIBLE
         if (wrong := distance > allowed).any():
-            where = f" at step {new.trace['iteration'][wrong.argmax()]:.0f}" * (
-                name in _curves(new)
-            )
+            step = new.trace["iteration"][wrong.argmax()]
+            where = f" at step {step:.0f}" if name in _curves(new) else ""
             return f"{name}{where} differs by more than it does when the data's last bits change"
     return ""
 
@@ -166,7 +165,8 @@ def _distances(one: RunRecord, new: RunRecord) -> Mapping[str, np.ndarray]:
                 unit = _EPS * abs(next((v for v in curve if v and np.isfinite(v)), 1))
                 pair = np.arcsinh(curves[name][ours] / unit), np.arcsinh(curve[theirs] / unit)
                 found[name] = np.full(curve.size, np.nan)
-                found[name][theirs] = abs(pair[0] - pair[1])
+                is_lost = np.isnan(pair[0]) & np.isfinite(pair[1]) & bool(one.software)
+                found[name][theirs] = np.where(is_lost, np.inf, abs(pair[0] - pair[1]))
         if one.iterations == new.iterations:
             residuals = np.arcsinh(
                 np.array([one.final_residual, new.final_residual])

@@ -10,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 import xarray
@@ -25,7 +26,7 @@ CHANGES = {
     "total_work": lambda work: work * 0.99,
     "status": lambda _: "time_limit",
     "residual": lambda curve: curve * np.where(np.arange(128) == 2, 1.001, 1),
-    "relative_error": lambda curve: curve * np.where(np.arange(128) > 0, 0.9, 1),
+    "relative_error": lambda curve: curve * np.where(np.arange(128) > 0, np.nan, 1),
 }
 
 
@@ -125,6 +126,7 @@ def test_two_halves_under_two_blas_kernels_are_merged_moved_verified_and_reprodu
     def python(kernel, *arguments, cwd=tmp_path):
         """A new process in a bare environment, with a home of its own."""
         bare = {"PYTHONPATH": str(ROOT), "HOME": str(tmp_path / kernel), "PATH": os.defpath}
+        bare["MPLCONFIGDIR"] = matplotlib.get_cachedir()  # To list the fonts again takes seconds.
         variables = bare | {"OPENBLAS_CORETYPE": kernel}
         command = sys.executable, *arguments, "cluster=serial"
         return subprocess.run(command, cwd=cwd, env=variables, capture_output=True, text=True)
