@@ -18,8 +18,9 @@ _JITTERS = [_EPS * 2**power for power in range(1, 9)]
 """The relative changes of the data in the repeats of a run."""
 _MARGIN = 10
 """A stored value may be this many times as far from the fresh one as any repeat is."""
-_BEYOND = np.log(100)
-"""But it may lie no further than a factor of 100 beyond the furthest repeat."""
+_PARTED, _BEYOND = 0.01, np.log(100)
+"""Once a repeat differs by 1%, the run is chaotic. A stored value may then lie a factor of 100
+beyond the furthest repeat."""
 _NEGLIGIBLE = 1e-10
 """A relative distance that is allowed even if no repeat shows any."""
 _LAST_CHECK = 0.05
@@ -146,7 +147,7 @@ def _beyond_rounding(old: RunRecord, new: RunRecord, repeats: Sequence[RunRecord
             [np.zeros_like(distance), *(d[name] for d in distances if name in d)], 0
         )
         furthest = np.maximum.accumulate(furthest)
-        allowed = np.minimum(_MARGIN * furthest, furthest + _BEYOND) + _NEGLIGIBLE
+        allowed = np.where(furthest < _PARTED, _MARGIN * furthest + _NEGLIGIBLE, furthest + _BEYOND)
         if (wrong := distance > allowed).any():
             step = new.trace["iteration"][wrong.argmax()]
             where = f" at step {step:.0f}" if name in _curves(new) else ""
