@@ -12,7 +12,7 @@ from solvers._methods.krylov.descent import iteration_cutoff
 from solvers._plan.resources import Iterative
 from solvers._problem.norms import norm
 from solvers._problem.objective import objective_of
-from solvers._problem.problem import NEAR_FLOOR, Problem, Tolerance
+from solvers._problem.problem import NEAR_FLOOR, Point, Problem, Tolerance
 from solvers._problem.settings import Entropy, Settings
 from solvers._problem.system import System, checked_bounds, checked_floors
 from solvers._result import Result, Status
@@ -91,11 +91,7 @@ class OutsideCriteria:
             found = assess(k, real, residual, waits_for_stall=self._waits)
             misfit, status = goal.A.misfit(real, residual), found.status
             if status and status.solved:
-                cutoff = iteration_cutoff(goal.A)
-                claim = Outcome(
-                    status, goal.side.evaluate(real, misfit), _SOURCE, found.gap, cutoff
-                )
-                status = verdict(goal.side, claim, self._least).status
+                status = self._checked(status, goal.side.evaluate(real, misfit), found.gap)
                 return status if status.solved and is_allowed else None
             if is_allowed and norm(residual) < (self._least.value if self._least else math.inf):
                 self._least = Met(norm(residual), norm(misfit), real, _SOURCE)
@@ -114,10 +110,14 @@ class OutsideCriteria:
         with np.errstate(all="ignore"):
             gap, point = norm(residual - least), goal.side.evaluate(real)
             rounding = goal.side.rounding(best, exact=True)
-            claim = Outcome(Status.LEAST_SQUARES, point, _SOURCE, gap, iteration_cutoff(goal.A))
             is_same = gap <= max(NEAR_FLOOR * rounding, SAME_RESIDUAL * norm(least))
-            status = verdict(goal.side, claim, self._least).status
+            status = self._checked(Status.LEAST_SQUARES, point, gap)
         return status if is_same and status.solved else None
+
+    def _checked(self, status: Status, point: Point, gap: float) -> Status:
+        """The status that the one check gives to a claim about the point."""
+        claim = Outcome(status, point, _SOURCE, gap, iteration_cutoff(self._goal.A))
+        return verdict(self._goal.side, claim, self._least).status
 
     @cached_property
     def _own_result(self) -> Result:

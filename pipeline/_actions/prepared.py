@@ -12,7 +12,7 @@ from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._execution import Cluster, Task
 from pipeline._experiment.names import for_publishing, with_short_names
-from pipeline._experiment.saving import Gathered, gather
+from pipeline._experiment.saving import gather
 from pipeline._grid.design import Design, design
 from pipeline._provenance import provenance
 from pipeline._work.job import Work
@@ -29,7 +29,7 @@ class Prepared:
     config: Config
     design: Design
     plan: Plan
-    files: Gathered
+    library: Library
     file_names: Mapping[str, Any]
 
     @property
@@ -41,7 +41,7 @@ class Prepared:
 
     def record(self, writer: Writer, spared: Collection[Path] = ()) -> None:
         """Describe the sweep in the store, and save it beside the store."""
-        plan = self.plan
+        plan, files = self.plan, gather(self.config, self.library, self.design)
         writer.declare((), self.design.catalogue.metrics)
         earlier = writer.root().attrs
         told = {
@@ -60,7 +60,7 @@ class Prepared:
             "file_names": {**earlier.get("file_names", {}), **self.file_names},
         }
         writer.describe(attributes, plan.versions)
-        self.files.save(writer, {task.run.run_id for task in plan.tasks})
+        files.save(writer, {task.run.run_id for task in plan.tasks})
         tidy(writer, spared)
 
     def compute(self, tasks: Sequence[Task], cluster: Cluster, writer: Writer) -> None:
@@ -84,4 +84,4 @@ def prepare(
     plan = make_plan(config, asked, excused)
     for folder in folders:
         plan.adopt(library.anchored(folder))
-    return Prepared(config, asked, plan, gather(config, library, asked), file_names)
+    return Prepared(config, asked, plan, library, file_names)

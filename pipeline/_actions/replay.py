@@ -1,14 +1,13 @@
 """Plan the stored runs of a folder again, for `action=verify` and `action=reproduce`."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from pipeline._actions.prepared import Prepared, prepare
 from pipeline._actions.summary import runs_in_words
 from pipeline._execution import Task
-from pipeline._experiment.shares import Share, Stored, shares_of
+from pipeline._experiment.shares import Share, Stored
 from storage._store import place_of
 
 
@@ -28,12 +27,12 @@ class Replay:
         return len(self.share.runs) - len(self.pairs)
 
 
-def replays(folder: Path) -> Iterator[Replay]:
+def replays(shares: Iterable[Share]) -> Iterator[Replay]:
     """Plan one saved sweep after the other, so that only one's matrices need be in memory."""
-    for share in shares_of(folder):
+    for share in shares:
         try:
             config, library, lacking = share.compose()
-            sweep = prepare(config, library, [folder], is_replay=True)
+            sweep = prepare(config, library, [share.folder], is_replay=True)
         except (ValueError, FileNotFoundError) as error:
             yield Replay(share, lacking=[*share.remarks, str(error)])
             continue

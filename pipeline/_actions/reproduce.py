@@ -11,7 +11,7 @@ from pipeline._config.schema import Config
 from pipeline._errors import UsageError
 from pipeline._execution import open_cluster
 from pipeline._experiment.names import for_publishing
-from pipeline._experiment.shares import results_folder
+from pipeline._experiment.shares import results_folder, shares_of
 from pipeline._report import write_report
 from storage._store import Writer, check_ours, find_root
 
@@ -25,7 +25,7 @@ def reproduce(config: Config, output: Path) -> int:
     planned = lacking = 0
     output = output.absolute()  # A saved module may change the working folder.
     with Writer(output) as writer, open_cluster(config.cluster) as cluster:
-        for replay in replays(source):
+        for replay in replays(shares_of(source)):
             print_unplanned(replay, "reproduced")
             lacking, planned = lacking + replay.unplanned, planned + len(replay.share.runs)
             for file in replay.share.edited_code:

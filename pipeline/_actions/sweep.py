@@ -15,7 +15,7 @@ from pipeline._config.library import Library
 from pipeline._config.schema import Config
 from pipeline._execution import job_script, open_cluster
 from pipeline._grid.design import Design
-from pipeline._grid.matrices import families
+from pipeline._grid.matrices import data_functions, families
 from pipeline._grid.parts import narrow
 from pipeline._report import Report, check_report, gaps, prepare_report, write_report
 from storage._datasets import Unavailable
@@ -123,7 +123,8 @@ def show_plan(config: Config, library: Library, output: Path) -> int:
 
 
 def fetch(config: Config, library: Library) -> int:
-    found = families(narrow(config.grid, config.parts).values(), config, library)
+    parts = narrow(config.grid, config.parts).values()
+    found = families(parts, data_functions(config, library), config, library)
     members = {m.spec.name: m for own in found for family in own for m in family.members()}
     missing = {}
     for name, member in members.items():

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Set
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from pipeline._experiment import sample
 from pipeline._experiment.differences import in_words, is_of_data
 from pipeline._experiment.shares import Stored, results_folder, shares_of
 from pipeline._work.rounding import Agreement, Check, Comparer, Finding, inconsistency
-from storage._store import RunKey, RunRecord, find_root
+from storage._store import RunKey, RunRecord, find_root, place_of
 from storage._store.likeness import Difference, Likeness, differences, figures_agree, joined
 
 _EXAMPLES = 3
@@ -66,10 +66,11 @@ class _Tally:
 
 def verify(config: Config, output: Path) -> int:
     folder, tally = results_folder(output), _Tally()
-    stored = [one for share in shares_of(folder) for one in share.runs]
+    shares = list(shares_of(folder))
+    stored = [one for share in shares for one in share.runs]
     chosen, likeness = _chosen(stored, config.sample), find_root(folder).attrs.get("likeness", {})
     with open_cluster(config.cluster) as cluster:
-        for replay in replays(folder):
+        for replay in replays(shares):
             likeness = joined(likeness, replay.sweep.plan.likeness if replay.sweep else {})
             _check_files(replay, tally, likeness)
             _compute(replay, chosen, cluster, tally, likeness)
@@ -187,5 +188,5 @@ def _sentence(causes: list[str], agreement: Agreement) -> str:
 
 def _name(run: RunKey) -> str:
     """A run by its parameters, without those that it lacks."""
-    given: Mapping[str, object] = {k: v for k, v in run.parameters.items() if v == v and v != ""}
-    return ", ".join(f"{k}={f'{v:g}' if isinstance(v, float) else v}" for k, v in given.items())
+    given = filter(place_of(run.parameters).__contains__, run.parameters.items())
+    return ", ".join(f"{k}={f'{v:g}' if isinstance(v, float) else v}" for k, v in given)

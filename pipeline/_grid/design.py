@@ -14,11 +14,11 @@ from pipeline._grid.axis_files import axis_source, read_axis_file
 from pipeline._grid.catalogue import Catalogue, read_catalogue
 from pipeline._grid.expand import Expansion
 from pipeline._grid.labels import label_entry
-from pipeline._grid.matrices import Member, families
+from pipeline._grid.matrices import Member, data_functions, families
 from pipeline._grid.parts import narrow
 from pipeline._grid.setting import METRICS, Setting
 from pipeline._grid.suitability import conflict
-from pipeline._plugins.plugin import Plugin, read_plugins
+from pipeline._plugins.plugin import Plugin
 from pipeline._plugins.saved import SavedCode, saved_code
 from storage._formats import Source
 
@@ -54,8 +54,9 @@ def design(config: Config, library: Library, *, checks_keys: bool = True) -> Des
     """Expand the configuration. With `checks_keys`, an axis that nothing takes is refused."""
     narrowed = narrow(config.grid, config.parts)
     parts = [_with_G_files(part, library) for part in narrowed.values()]
-    matrices, catalogue = families(parts, config, library), read_catalogue(config, library)
-    functions = read_plugins("datasets", config.datasets, library, config.grids)
+    functions = data_functions(config, library)
+    matrices = families(parts, functions, config, library)
+    catalogue = read_catalogue(config, library)
     plugins = catalogue.plugins | {f"datasets.{name}": one for name, one in functions.items()}
     largest = config.largest_saved_file
     code = {key: saved_code(key, one, library, largest) for key, one in plugins.items()}

@@ -116,10 +116,16 @@ def _spelled(value: Value) -> str:
     return str(value)
 
 
-def families(parts: Iterable[Axes], config: Config, library: Library) -> list[list[Family]]:
-    """The families of matrices in each part."""
+def data_functions(config: Config, library: Library) -> dict[str, Plugin]:
+    """The user's functions that make data sets, by name."""
+    return read_plugins("datasets", config.datasets, library, config.grids)
+
+
+def families(
+    parts: Iterable[Axes], functions: Mapping[str, Plugin], config: Config, library: Library
+) -> list[list[Family]]:
+    """The families of matrices in each part. `functions` are the sweep's `data_functions`."""
     parts = list(parts)
-    functions = read_plugins("datasets", config.datasets, library, config.grids)
     entries = [entry for part in parts for entry in part.dataset or [] if entry not in functions]
     specs = {
         entry: with_options(spec, config)
