@@ -8,10 +8,11 @@ import numpy as np
 from numba.core.registry import cpu_target
 
 from solvers._checks import numeric_array
+from solvers._costs import COST_PER_SECOND
+from solvers._kernels.clock import wall_time
 from solvers._methods.catalogue.combination import OWN_G, Combination
 from solvers._methods.catalogue.support import obstacle
 from solvers._methods.catalogue.table import METHODS
-from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors import options
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.named import PRECONDITIONERS, is_factored
@@ -23,7 +24,6 @@ from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
 from solvers._problem.system import System
 from solvers._problem.work import dense_lu_work, krylov_step_work, qr_work, sparse_lu_work
-from solvers._run.watching.clock import wall_time
 from solvers._run.watching.spacing import Even, Logarithmic, Spacing
 from solvers._run.watching.study import TESTED_STEPS, Study
 from solvers._types import Floats

@@ -14,7 +14,7 @@ from solvers._momentum import Gamma
 from solvers._problem.settings import DEFAULT_MEMORY
 from solvers._result import Progress, Result
 from solvers._rules import Rule
-from solvers._run.watching.clock import Stopwatch
+from solvers._run.watching.stopwatch import Stopwatch
 
 _MANY_SIDES = 100
 """When "auto" weighs the cost of a `Solver`'s set-up, it expects this many solves to share it."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from solvers._checks import check_integer, check_non_negative, check_number
+from solvers._deadline import Deadline
 from solvers._methods.catalogue.support import find_method
 from solvers._methods.catalogue.table import Method
 from solvers._methods.preconditioners.named import find_preconditioner
@@ -15,7 +16,7 @@ from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
 from solvers._problem.system import checked_bounds, checked_floors
 from solvers._rules import RULES, Rule
-from solvers._run.limits import Deadline, RunOptions
+from solvers._run.limits import RunOptions
 from solvers._run.watching.study import Study
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from solvers._call.arguments import Choices, Request, checked_choices
 from solvers._call.steps import Setup
+from solvers._kernels.clock import wall_time
 from solvers._methods.preconditioners.named import is_factored
 from solvers._problem.system import Coefficients
 from solvers._result import Result
-from solvers._run.watching.clock import Stopwatch, wall_time
+from solvers._run.watching.stopwatch import Stopwatch
 
 
 def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":

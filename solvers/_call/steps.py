@@ -21,8 +21,8 @@ from solvers._run.checking.doubts import warn_of
 from solvers._run.executor import execute
 from solvers._run.limits import Call
 from solvers._run.run import Run
-from solvers._run.watching.clock import MethodStopwatch, Stopwatch
 from solvers._run.watching.display import Display
+from solvers._run.watching.stopwatch import MethodStopwatch, Stopwatch
 
 _FROM_BEST_TO_WORST = {status: rank for rank, status in enumerate(Status)}
 

@@ -22,8 +22,6 @@ from solvers._types import Floats
 
 PYTHON_STEP_COST = 5e5
 """Python's overhead in a step that is not compiled, in multiply-adds of a dense row."""
-COST_PER_SECOND = 4e9
-"""Roughly how many multiply-adds of a dense row one core does in a second."""
 
 
 class Origin(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._costs import COST_PER_SECOND
 from solvers._methods.bounded import projected_cg
-from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.large_blocks import greedy_block
 from solvers._methods.sampled.conjugate import bytes_of_moves

@@ -9,8 +9,8 @@ To see a plan, `print(*plan(case), sep="\\n")`.
 import math
 from collections.abc import Iterator
 
+from solvers._costs import COST_PER_SECOND
 from solvers._methods.catalogue.support import delegates
-from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.preconditioners.named import is_factored
 from solvers._plan import estimates

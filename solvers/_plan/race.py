@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from solvers._costs import COST_PER_SECOND
 from solvers._methods.catalogue.support import delegates
-from solvers._methods.engine import COST_PER_SECOND
 from solvers._methods.preconditioners.named import approximation
 from solvers._plan import estimates, rivals
 from solvers._plan.attempt import Attempt, Finding

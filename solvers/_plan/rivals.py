@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._methods.engine import COST_PER_SECOND
+from solvers._costs import COST_PER_SECOND
 from solvers._methods.preconditioners import approximations
 from solvers._methods.preconditioners.named import approximation
 from solvers._plan.estimates import Case

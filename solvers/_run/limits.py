@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from solvers._methods.engine import COST_PER_SECOND, CostModel
+from solvers._costs import COST_PER_SECOND
+from solvers._deadline import Deadline
+from solvers._methods.engine import CostModel
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._result import Progress, Status
-from solvers._run.watching.clock import Stopwatch, wall_time
 from solvers._run.watching.display import Display
+from solvers._run.watching.stopwatch import Stopwatch
 from solvers._run.watching.study import Study
 from solvers._types import Floats
 
@@ -21,19 +23,6 @@ _FIRST_BATCH_COST = 1e7
 _DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
 """The default budget is the largest of these: multiply-adds for some ten seconds, and the sweeps or
 the steps for each unknown that a large system may need."""
-
-
-class Deadline:
-    """The end of the time limit, which all right-hand sides of a call share."""
-
-    def __init__(self, seconds: float) -> None:
-        self.seconds, self._at = seconds, wall_time() + seconds
-
-    def has_passed(self) -> bool:
-        return self._at < math.inf and wall_time() >= self._at
-
-    def postpone(self, seconds: float) -> None:
-        self._at += seconds
 
 
 @dataclass(frozen=True)

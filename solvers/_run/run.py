@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers._kernels.clock import cpu_time
 from solvers._methods.engine import Preparation
 from solvers._plan.attempt import Finding
 from solvers._problem.norms import norm
@@ -15,7 +16,6 @@ from solvers._run.checking.doubts import doubt_about
 from solvers._run.iterating.error_stop import Neighbourhood, Wanted
 from solvers._run.limits import Call
 from solvers._run.outcome import Met, Outcome, Producer
-from solvers._run.watching.clock import cpu_time
 from solvers._run.watching.measures import Measures, Metric
 from solvers._run.watching.spacing import Even, Logarithmic
 from solvers._run.watching.trace import CHECKPOINTS, Recorder, WorkLog

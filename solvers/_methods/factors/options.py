@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from solvers._checks import Breakdown
-from solvers._methods.engine import COST_PER_SECOND
+from solvers._costs import COST_PER_SECOND
 from solvers._methods.factors import elimination, normal, sketch
 from solvers._methods.factors.gram import is_tall
 from solvers._methods.factors.qr import QR

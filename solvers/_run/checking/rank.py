@@ -2,7 +2,7 @@
 
 import math
 
-from solvers._methods.engine import COST_PER_SECOND
+from solvers._costs import COST_PER_SECOND
 from solvers._methods.factors.reference import NO_GAP, Reference, Truncated
 from solvers._problem.norms import norm
 from solvers._problem.problem import NEAR_FLOOR, Point, Side

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numba.extending import is_jitted
 
+from solvers._kernels.clock import cpu_time
 from solvers._kernels.loop import Snapshots, Thresholds
 from solvers._methods.engine import Engine, Origin, PythonEngine, no_snapshots
 from solvers._plan.resources import Iterative
 from solvers._problem.norms import norm
 from solvers._rules import Custom
-from solvers._run.watching.clock import cpu_time
 from solvers._run.watching.study import TESTED_STEPS
 from solvers._types import Floats
 

@@ -2,7 +2,8 @@
 
 import math
 
-from solvers._methods.engine import COST_PER_SECOND, CostModel
+from solvers._costs import COST_PER_SECOND
+from solvers._methods.engine import CostModel
 
 _OPTIMISM = 2
 """Krylov methods slow down after their first steps, and take about this many times the forecast."""

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solvers._kernels.clock import cpu_time
 from solvers._kernels.loop import Snapshots
 from solvers._methods.engine import no_snapshots
 from solvers._run.iterating.arrival import Kept, RecentIterates
 from solvers._run.run import Run
-from solvers._run.watching.clock import cpu_time
 from solvers._run.watching.study import TESTED_STEPS
 from solvers._run.watching.trace import CHECKPOINTS
 from solvers._types import Floats

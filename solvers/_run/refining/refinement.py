@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from solvers._kernels.clock import cpu_time
 from solvers._methods.bounded.projected_cg import ProjectedCG
 from solvers._methods.bounded.rounds import BoundedFactors
 from solvers._methods.engine import unchanged
@@ -24,7 +25,6 @@ from solvers._result import Status
 from solvers._run.outcome import Outcome, Producer
 from solvers._run.refining.settling import Gap, Settling
 from solvers._run.run import Run
-from solvers._run.watching.clock import cpu_time
 from solvers._types import Floats
 
 _SAFETY = 4

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers._kernels import passes
+from solvers._kernels.clock import wall_time
 from solvers._methods.engine import Preparation, unchanged
 from solvers._methods.sampled.expectation import expected_loss
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
 from solvers._run.limits import Call
-from solvers._run.watching.clock import wall_time
 from solvers._types import Floats
 
 Metric = Callable[[Floats], Floats]
