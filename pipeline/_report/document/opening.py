@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from math import isfinite
 
+from pipeline._axes import symbol_of
 from pipeline._config.report import ReportConfig
 from pipeline._report.document.progress import progress_opening
 from pipeline._report.document.tables import as_text
@@ -110,11 +111,18 @@ def _winner(question: Question, cost: str, baseline: str | None) -> str:
     if rest := [one for one in standings if one not in led and one.order]:
         rival, theirs = _most_often_best(rest)
         where = _names(theirs)[0] if len(theirs) == 1 else f"{counted(len(theirs))} others"
-        text += f"; {question.name(rival)} leads on {where}{_and_others(rest, theirs)}"
+        text += f"; {question.name(rival)} leads on {where}{_and_others(question, rest, theirs)}"
     seeds = min(len(one.comparison.seeds) for one in led)
     few = f" (from {counted(seeds)} seed{'s' * (seeds > 1)}, too few to rule out chance)"
-    scope = f"For {joined(question.scope)}, " if question.scope else ""
-    return scope + text + few * (seeds < MIN_SEEDS) + "."
+    return _scope(question) + text + few * (seeds < MIN_SEEDS) + "."
+
+
+def _scope(question: Question) -> str:
+    """The words before the winner: the methods that it holds for, and what it is a mean over."""
+    over = [f"the {a}s" if a in ("method", "rule") else symbol_of(a) for a in question.averaged]
+    text = f"for {joined(question.scope)}, " if question.scope else ""
+    text += f"averaged over {joined(over, len(over))}, " if over else ""
+    return text[:1].upper() + text[1:]
 
 
 def _most_often_best(standings: Sequence[Standing]) -> tuple[Candidate, list[Standing]]:
@@ -123,9 +131,14 @@ def _most_often_best(standings: Sequence[Standing]) -> tuple[Candidate, list[Sta
     return best, [one for one in standings if one.best == best]
 
 
-def _and_others(standings: Sequence[Standing], named: Sequence[Standing]) -> str:
-    rest = len(standings) - len(named)
-    return f", and {'others' if rest > 1 else 'another'} on {counted(rest)} more" * bool(rest)
+def _and_others(
+    question: Question, standings: Sequence[Standing], named: Sequence[Standing]
+) -> str:
+    rest = [one for one in standings if one not in named]
+    if len(rest) == 1:
+        return f", and {question.name(rest[0].order[0])} on {rest[0].comparison.name}"
+    kind = "values" if question.axes else "settings"
+    return f", and other {kind} on {counted(len(rest))} more" * bool(rest)
 
 
 def _margin(
@@ -174,7 +187,7 @@ def _other_costs(question: Question, cost: str) -> str:
             rival, theirs = _most_often_best(lost)
             text = f"by {other}, {question.name(rival)} leads instead"
             text += f" on {share_of(_names(theirs), len(standings))}" * (len(standings) > 1)
-            clauses.insert(0, text + _and_others(lost, theirs))
+            clauses.insert(0, text + _and_others(question, lost, theirs))
         elif level := [one for one in same if _newly_tied(one, led[one.comparison])]:
             rivals = dict.fromkeys(
                 c for one in level for c in _newly_tied(one, led[one.comparison])

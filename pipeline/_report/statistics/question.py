@@ -143,6 +143,14 @@ class Question:
         found = list(dict.fromkeys(self.method_of(one) for one in settings if one in asked))
         return found if self.axes and set(found) != set(map(self.method_of, settings)) else []
 
+    @cached_property
+    def averaged(self) -> list[str]:
+        """The other axes, over whose values each compared value is averaged."""
+        fields = (next(iter(one.field.values())) for one in self.standings("steps"))
+        pairs = [(own[0].setting, runs.setting) for own in fields for runs in own[1:]]
+        found = (axis for a, b in pairs for axis in (*a.axes, *b.axes) if a.on(axis) != b.on(axis))
+        return list(dict.fromkeys(found))
+
     def method_of(self, setting: StoredSetting) -> str:
         """The user's label for a setting, or else the name of its method."""
         return self.results.labels.name(setting) or setting.named("method")
