@@ -28,4 +28,4 @@ grid:
 report:
   compare: [gamma]
   table: true
-  figures: [profile, curves]
+  figures: [curves]

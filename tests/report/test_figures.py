@@ -201,3 +201,14 @@ def test_the_same_runs_give_the_same_bytes_in_any_order_process_or_style(tmp_pat
         check=True,
     )
     assert pickle.loads(there.stdout) == here
+
+
+def test_settings_that_ran_on_the_same_data_sets_are_drawn_together():
+    runs = [
+        run(dataset=dataset, method=method, gamma=gamma)
+        for dataset, methods in {"spd": ("cd", "scipy_cg"), "tall": ("kaczmarz", "mine")}.items()
+        for method, gammas in zip(methods, (GAMMAS, [0.0]), strict=True)
+        for gamma in gammas
+    ]
+    figures, _ = figures_of(runs, figures=["curves"])
+    assert sorted(len(figure.blocks) for figure in figures.values()) == [1, 1]

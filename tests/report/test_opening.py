@@ -40,7 +40,8 @@ def test_a_stated_axis_is_judged_against_its_default_and_a_diverging_value_is_na
     made = over_gamma(a=(10000, 4000, 6000), b=(10000, 7000, None))
     document = document_of(made, compare=["gamma"])
     assert document.opening == (
-        "γ = 0.3 takes the fewest steps on both data sets, with 30% to 60% fewer than no momentum. "
+        "Averaged over the rules, γ = 0.3 takes the fewest steps on both data sets, "
+        "with 30% to 60% fewer than no momentum. "
         "Work and time agree. Take care: γ = 0.5 diverges in 10 of its 10 runs on b."
     )
     ratios = [series.y[1] for series in document.lead.blocks[0].panels[0].series]
@@ -93,7 +94,9 @@ def test_a_margin_holds_for_every_named_leader_against_all_the_others(seed):
 
 def test_a_key_that_is_not_followed_and_a_method_that_is_not_compared_are_named():
     made = over_gamma(a=(1000, 400, 600)) + seeded(30, method="cg", rule="none")
-    assert document_of(made, compare=["gamma"]).opening.startswith("For kaczmarz, γ = 0.3 takes")
+    assert document_of(made, compare=["gamma"]).opening.startswith(
+        "For kaczmarz, averaged over the rules, γ = 0.3 takes"
+    )
     assert document_of(made, compare=["omega"], by="steps").warnings == [
         "report.compare is not used, as no settings differ in omega alone.",
         "report.by=steps is not used, as the steps of these methods differ in size.",

@@ -192,7 +192,10 @@ def _other_costs(question: Question, cost: str) -> str:
             rivals = dict.fromkeys(
                 c for one in level for c in _newly_tied(one, led[one.comparison])
             )
-            names = joined(list(map(question.name, rivals)), 2)
+            is_mixed = len(rivals) > 1 and len(level) > 1  # Not each of them ties everywhere.
+            names = (
+                "at least one other" if is_mixed else joined(list(map(question.name, rivals)), 2)
+            )
             where = f" on {counted(len(level))} of these data sets" * (len(same) > 1)
             clauses.insert(0, f"by {other}, {question.name(winner)} ties with {names}{where}")
         else:

@@ -42,6 +42,18 @@ def groups(settings: Sequence[StoredSetting], most: int) -> list[list[StoredSett
     return merged
 
 
+def by_data_sets(results: Results, settings: Sequence[StoredSetting]) -> list[list[StoredSetting]]:
+    """Split settings, in their order, into parts that have no data set in common."""
+    met: dict[str, set[StoredSetting]] = {}
+    for runs in results.all_runs():
+        met.setdefault(runs.dataset, set()).add(runs.setting)
+    parts: list[set[StoredSetting]] = []
+    for own in (one.intersection(settings) for one in met.values()):
+        linked = own.union(*(part for part in parts if part & own))
+        parts = [*(part for part in parts if not part & own), linked]
+    return [[setting for setting in settings if setting in part] for part in parts if part]
+
+
 def group_names(prefix: str, number: int, settings: Sequence[StoredSetting]) -> tuple[str, str]:
     """A file stem that is safe whatever users call their methods, and a title."""
     shared = shared_label(settings)

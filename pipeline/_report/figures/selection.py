@@ -12,7 +12,13 @@ from pipeline._report.figures.costs import (
     heatmap_figure,
     profile_figure,
 )
-from pipeline._report.figures.general import group_figure, groups, methods_figure, ranking_figure
+from pipeline._report.figures.general import (
+    by_data_sets,
+    group_figure,
+    groups,
+    methods_figure,
+    ranking_figure,
+)
 from pipeline._report.figures.images import images_figure
 from pipeline._report.figures.pages import Figure
 from pipeline._report.figures.paper import DEFINITIONS, is_control, paper_figure, relaxation_figure
@@ -140,7 +146,8 @@ def _family(
     notes: list[str],
 ) -> list[Figure]:
     figures: list[Figure] = []
-    rows, planned = 0, groups(settings, size)
+    apart = [settings] if len(settings) <= size else by_data_sets(results, settings)
+    rows, planned = 0, [group for part in apart for group in groups(part, size)]
     for number, group in enumerate(planned, 1):
         if rows >= MOST_ROWS or number > MOST_FIGURES:
             left = sum(map(len, planned[number - 1 :]))
