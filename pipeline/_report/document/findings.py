@@ -97,8 +97,10 @@ def claim_sentence(judgement: Judgement) -> str:
 
 def adaptive_sentences(means: Table) -> list[str]:
     return [
-        f"{title}{f' at {context}' if context else ''}: {as_text(steps)} in iterations and "
-        f"{as_text(time)} in time (geometric means over {count} data set{'s' * (count != 1)})"
+        f"{title}{f' at {context}' if context else ''}: "
+        # A step of auto may be a whole factorisation, so its steps are no cost.
+        + f"{as_text(steps)} in iterations and " * (not str(title).startswith("auto"))
+        + f"{as_text(time)} in time (geometric means over {count} data set{'s' * (count != 1)})"
         + (f"; {failed} adaptive runs did not finish." if failed else ".")
         for title, context, count, steps, time, failed in means.rows
     ]
