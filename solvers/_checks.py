@@ -21,6 +21,20 @@ class Singular(Breakdown):
     """A factorisation has found more null vectors than it can work with."""
 
 
+class OverBudget(Breakdown):
+    """Sparse factors would cost more than this attempt may spend. A later one may afford them."""
+
+    def __init__(self, message: str = "its factors would fill in too much") -> None:
+        super().__init__(message)
+
+
+class TooLarge(Breakdown):
+    """Sparse factors, or a product that they need, have more entries than are allowed."""
+
+    def __init__(self, message: str = "its factors would fill in beyond memory") -> None:
+        super().__init__(message)
+
+
 def check_integer(name: str, value: Any, *, least: int) -> int:
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{name} is {value!r}: pass an integer")

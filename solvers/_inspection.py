@@ -125,5 +125,5 @@ def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
             if square
             else options.orthogonal(matrix, settings)
         )
-    costs = (one.forecast() if one.forecast else one.cost for one in found)
+    costs = (one.forecast().cost if one.forecast else one.cost for one in found)
     return min(costs, default=math.inf) / COST_PER_SECOND

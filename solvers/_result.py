@@ -99,6 +99,34 @@ class AttemptReport(NamedTuple):
     """The status that the attempt ended with or, if the solve went on, why it was left."""
 
 
+class PlannedAttempt(NamedTuple):
+    """A method that a solve would try, with its preconditioner and its predicted needs."""
+
+    method: str
+    preconditioner: str | None
+    seconds: float
+    """The predicted time on one core. That of a plain iteration cannot be predicted, so this is
+    the time that it may take before the next attempt has its turn, which may be infinite."""
+    memory: int
+    """The predicted bytes at the peak, beyond A and a few vectors."""
+    only_if: str | None
+    """What an earlier attempt must have found for this one to run, beyond giving no answer."""
+
+
+class Plan(tuple[PlannedAttempt, ...]):
+    """The attempts that a solve would make until one gives an answer. It prints as a table."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        lines = [f"{'method':<18}{'preconditioner':<16}{'seconds':>9}{'MB':>9}  only if"]
+        lines += [
+            f"{method:<18}{G or '':<16}{seconds:>9.3g}{size / 1e6:>9,.1f}  {only_if or ''}".rstrip()
+            for method, G, seconds, size, only_if in self
+        ]
+        return "\n".join(lines)
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """The outcome of a solve: x, why the run ended, which method ran, and what it cost."""

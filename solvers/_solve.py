@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from solvers._call.arguments import checked_choices, checked_request
 from solvers._call.lazy import set_up
+from solvers._checks import check_integer
+from solvers._deadline import in_force
 from solvers._methods.sampled.recipes import Sketches
 from solvers._momentum import Gamma
 from solvers._problem.settings import DEFAULT_MEMORY
-from solvers._result import Progress, Result
+from solvers._result import Plan, Progress, Result
 from solvers._rules import Rule
 from solvers._run.watching.stopwatch import Stopwatch
 
@@ -79,8 +81,8 @@ def solve(
     on the method. A small `damp`, such as 1e-6·‖A‖, gives the one nearest to x0.
 
     Args:
-        A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator or Dask array.
-            No argument is modified.
+        A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator, Dask array or
+            DataFrame, h5py data set or Zarr array. No argument is modified.
         b: m numbers, or an m × k array of right-hand sides that share one set-up. A single
             column gives a flat x.
         method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" iterates,
@@ -97,7 +99,8 @@ def solve(
         atol: The absolute tolerance on ‖Ax − b‖.
         maxiter: The limit on the number of steps. With rtol = atol = 0, the exact number of steps.
         sweeps: Stop on purpose after this many passes over the rows, with the status "swept".
-        time_limit: The limit in seconds by the wall clock, not counting compilation.
+        time_limit: The limit in seconds by the wall clock, not counting compilation. From one
+            second on, a call ends within 1.5 times the limit.
         seed: The seed of all random draws. The same seed gives the same bits on the same machine.
         callback: Called with a `Progress` many times a second. A true return stops the run.
         trace: Record a `Trace`. "full" adds the expected loss f(x).
@@ -109,7 +112,8 @@ def solve(
         blocks: Your own sets of row indices, in place of the seeded partition.
         bounds: (lower, upper), each None, a number or n numbers. x is then real. "auto" minimises
             the residual within them, and "kaczmarz" looks for a solution within them.
-        memory: The limit in bytes for a cache, a derived matrix or a factorisation.
+        memory: The limit in bytes for a cache, a derived matrix or a factorisation. At its peak a
+            call takes at most twice that, beyond its inputs and a few vectors.
         progress: Show the attempt, the residual and the time left, on the standard error.
         inequalities: Find an x with Ax ≤ b instead, and measure the residual as ‖(Ax − b)⁺‖. With
             a boolean for each row, the rows that are marked false stay equations. `rtol` is then
@@ -134,27 +138,26 @@ def solve(
         Greedy Sampling & Momentum, arXiv:2012.13087.
     """
     stopwatch = Stopwatch()
-    setup = set_up(
-        A,
-        checked_choices(
-            method,
-            rule,
-            gamma,
-            omega,
-            G,
-            damp,
-            seed,
-            block_size,
-            blocks,
-            bounds,
-            memory,
-            inequalities,
-            l1,
-        ),
+    choices = checked_choices(
+        method,
+        rule,
+        gamma,
+        omega,
+        G,
+        damp,
+        seed,
+        block_size,
+        blocks,
+        bounds,
+        memory,
+        inequalities,
+        l1,
     )
     request = checked_request(
         rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro, progress, gtol
     )
+    with in_force(request.options.deadline):
+        setup = set_up(A, choices)
     return setup.solve(b, x0, x_star, request, stopwatch)
 
 
@@ -240,3 +243,16 @@ class Solver:
                 gtol,
             )
             return self._setup.solve(b, x0, x_star, request, stopwatch)
+
+    def explain(self, solves: int = _MANY_SIDES) -> Plan:
+        """The attempts that a solve would make, in order, with their predicted time and memory.
+
+        Nothing is factored, but a sparse A is ordered to count its fill. Each entry has a `method`,
+        a `preconditioner`, `seconds`, `memory` in bytes, and `only_if`.
+
+        Args:
+            solves: How many right-hand sides share the set-up. A `Solver` plans for 100, and so
+                factors sooner. With 1, this is the plan of `solvers.solve`.
+        """
+        with self._lock:
+            return self._setup.explain(check_integer("solves", solves, least=1))

@@ -1,8 +1,8 @@
-"""Dask arrays: solved on their chunks where that is possible, and else loaded with a warning."""
+"""Arrays outside memory: solved by blocks where that is possible, else loaded with a warning."""
 
 import sys
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,40 +11,82 @@ from solvers._call.steps import Setup
 from solvers._kernels.clock import wall_time
 from solvers._methods.preconditioners.named import is_factored
 from solvers._problem.system import Coefficients
-from solvers._result import Result
+from solvers._result import Plan, Result
 from solvers._run.watching.stopwatch import Stopwatch
+
+_BLOCK_BYTES = 2**27
 
 
 def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":
-    lazy = _dask_array(A)
-    if lazy is not None:
+    memory = choices.settings.memory
+    if (array := _dask_array(A)) is not None:
+        return _LazySetup(_Lazy(array, "a Dask array"), choices, expected_sides)
+    if lazy := _dask_frame(A, memory) or _stored_array(A, memory):
         return _LazySetup(lazy, choices, expected_sides)
     # The iterates of a method that the caller has chosen depend on how A is stored.
     is_free = choices.method.name == "auto" and not choices.settings.is_tuned
-    return Setup(
-        Coefficients(A, room=choices.settings.memory // 2 * is_free), choices, expected_sides
-    )
+    return Setup(Coefficients(A, memory, may_densify=is_free), choices, expected_sides)
+
+
+class _Lazy(NamedTuple):
+    array: Any
+    """The caller's A as a Dask array."""
+    kind: str
+    scheduler: str | None = None
+    """The scheduler that must read it, in place of the active one."""
+
+
+def _dask_frame(value: Any, memory: int) -> _Lazy | None:
+    """A Dask DataFrame whose float64 copy would exceed `memory`, or else None."""
+    module = sys.modules.get("dask.dataframe")
+    if module is None or not isinstance(value, module.DataFrame):
+        return None
+    for name, kind in value.dtypes.items():
+        if kind.kind not in "biufc":
+            raise TypeError(f"A has the column {name!r} of type {kind}: pass only numbers")
+    is_complex = any(kind.kind == "c" for kind in value.dtypes)
+    array = value.astype(complex if is_complex else float).to_dask_array(lengths=True)
+    return _Lazy(array, "a Dask DataFrame") if 8 * array.size > memory else None
+
+
+def _stored_array(value: Any, memory: int) -> _Lazy | None:
+    """An array of h5py, Zarr or xarray on disk whose float64 copy would exceed `memory`, or None.
+
+    This process reads it, one block at a time, as an open file cannot be sent to a worker.
+    """
+    is_stored = hasattr(value, "chunks") and not getattr(value, "_in_memory", False)
+    if not is_stored or len(getattr(value, "shape", ())) != 2 or 8 * value.size <= memory:
+        return None
+    import dask.array as da  # Late, as it takes a second.
+
+    rows = max(min(_BLOCK_BYTES, memory // 4) // (8 * value.shape[1]), 1)
+    if value.chunks and rows > value.chunks[0]:  # No chunk then needs to be unpacked twice.
+        rows -= rows % value.chunks[0]
+    source, meta = getattr(value, "variable", value), np.empty((0, 0), value.dtype)
+    array = da.from_array(source, (rows, -1), name=False, asarray=True, meta=meta)
+    return _Lazy(array, "an array on disk", "synchronous")
 
 
 def _dask_array(value: Any) -> Any:
     """The Dask array that `value` is, or that it wraps as an xarray does; else None."""
     module = sys.modules.get("dask.array")  # A caller with a Dask array has imported Dask.
-    inner = getattr(value, "data", value) if hasattr(value, "dims") else value
+    inner = value.data if hasattr(value, "chunksizes") and value.chunks else value
     if module is None or not isinstance(inner, module.Array):
         return None
     return inner.copy().compute_chunk_sizes() if np.isnan(inner.shape).any() else inner
 
 
 class _LazySetup:
-    def __init__(self, A: Any, choices: Choices, expected_sides: int) -> None:
+    def __init__(self, lazy: _Lazy, choices: Choices, expected_sides: int) -> None:
         from solvers._chunked.matrix import ChunkedCoefficients
 
-        self._A, self._choices, self._sides = A, choices, expected_sides
-        self._obstacle = _obstacle(A, choices)
+        self._lazy, self._choices, self._sides = lazy, choices, expected_sides
+        self._obstacle = _obstacle(lazy.array, choices)
         self._chunked: Setup | None = None
         if not self._obstacle:
             forms_product = choices.settings.preconditioner != "sketch"
-            self._chunked = Setup(ChunkedCoefficients(A, forms_product=forms_product), choices)
+            A = ChunkedCoefficients(lazy.array, lazy.scheduler, forms_product=forms_product)
+            self._chunked = Setup(A, choices)
         self._loaded: Setup | None = None
 
     def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
@@ -62,14 +104,23 @@ class _LazySetup:
         if self._chunked and not obstacle:
             # The work is done on other threads and machines, so only the wall clock shows it.
             return self._chunked.solve(b, x0, None, request, Stopwatch(wall_time))
+        return self._load(obstacle).solve(b, x0, x_star, request, stopwatch)
+
+    def explain(self, sides: int) -> Plan:
+        return (self._chunked or self._load(self._obstacle)).explain(sides)
+
+    def _load(self, obstacle: str | None) -> Setup:
         if self._loaded is None:
+            array, kind, scheduler = self._lazy
+            loading = "A[:]" if scheduler else "A.compute()"
             warnings.warn(
-                f"A is a Dask array, but {obstacle} is not supported on chunks, so all its "
-                f"{self._A.nbytes:,} bytes are loaded. Pass A.compute() if that is meant",
-                stacklevel=4,
+                f"A is {kind}, but {obstacle} is not supported on chunks, so all its "
+                f"{array.nbytes:,} bytes are loaded. Pass {loading} if that is meant",
+                stacklevel=5,
             )
-            self._loaded = Setup(Coefficients(self._A.compute()), self._choices, self._sides)
-        return self._loaded.solve(b, x0, x_star, request, stopwatch)
+            A = Coefficients(array.compute(scheduler=scheduler), self._choices.settings.memory)
+            self._loaded = Setup(A, self._choices, self._sides)
+        return self._loaded
 
 
 def _is_complex(value: Any) -> bool:

@@ -10,12 +10,13 @@ from solvers._call.arguments import Choices, Request
 from solvers._methods.catalogue.combination import Combination
 from solvers._methods.catalogue.support import check_support
 from solvers._plan.estimates import Case
+from solvers._plan.explanation import explained
 from solvers._plan.policy import plan
 from solvers._plan.resources import Resources
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System
-from solvers._result import Result, Status
+from solvers._result import Plan, Result, Status
 from solvers._rules import Quantile
 from solvers._run.checking.doubts import warn_of
 from solvers._run.executor import execute
@@ -83,13 +84,22 @@ class Setup:
             )
             runs = [Run(side, system.solution(side.column), call) for side in problem.sides]
             is_idle = all(run.status_at_start() for run in runs)
-            sides, seconds = max(self._sides, len(runs)), options.deadline.seconds
-            case = Case(resources, sides, options.maxiter, tolerance.counts_steps, seconds, is_idle)
+            sides = max(self._sides, len(runs))
+            case = Case(resources, sides, options.maxiter, tolerance.counts_steps, is_idle)
 
             result = _combined(execute(plan(case), runs, resources))
         if not options.study:
             warn_of([run.doubt for run in runs])
         return result
+
+    def explain(self, sides: int) -> Plan:
+        """The plan for this many right-hand sides, which are real unless A is complex."""
+        is_bounded = self._settings.objective.bounds is not None
+        with np.errstate(all="ignore"):
+            system = System(self._A, np.zeros(self._A.shape[0]), None, None, real_x=is_bounded)
+            resources = self._resources_for(system, by_sweeps=False)
+            case = Case(resources, sides, maxiter=None, counts_steps=False, is_idle=False)
+            return explained(plan(case), self._settings.memory)
 
     def _resources_for(self, system: System, *, by_sweeps: bool) -> Resources:
         """The resources for this system, made on first use.

@@ -31,13 +31,15 @@ def factorisations(A: Matrix, settings: Settings) -> list[Factorisation]:
     chunks, n, found = A.base, A.shape[1], []
     assert isinstance(chunks, Chunked)
     if settings.preconditioner != "sketch":
-        found.append(Factorisation("normal", 0, partial(_normal, A, chunks)))
+        found.append(Factorisation("normal", 0, 8 * 3 * n * n, partial(_normal, A, chunks)))
     if settings.preconditioner != "normal":
         size = np.clip(settings.memory // (_SKETCH_SHARE * 8 * n * n), *_SKETCH_SIZES)
         for zeta in ZETAS:
             rows = math.ceil(size * (n + 8) / zeta) * zeta
             draw = blocks.Draw(rows, zeta, int(settings.entropy.words[3]))
-            found.append(Factorisation("sketch", 0, partial(_sketch, A, chunks, draw)))
+            found.append(
+                Factorisation("sketch", 0, 8 * 8 * rows * n, partial(_sketch, A, chunks, draw))
+            )
     return found
 
 

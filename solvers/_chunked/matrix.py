@@ -24,13 +24,14 @@ class Chunked(Matrix):
     sparse = on_disk = False
     rows = complex_form = None
 
-    def __init__(self, given: Any, *, forms_product: bool) -> None:
+    def __init__(self, given: Any, scheduler: str | None, *, forms_product: bool) -> None:
         if len(given.chunks[1]) > 1:
             given = given.rechunk({0: "auto", 1: -1})
         if 0 in given.chunks[0]:
             given = given.rechunk({0: tuple(filter(None, given.chunks[0]))})
         self._given, self._forms_product, self.name = given, forms_product, "A"
         self.shape, self.size, self.pass_cost = given.shape, given.size, given.size
+        self._scheduler = scheduler
         self.product: Floats | None = None
         """With `forms_product`, AᵀA, which the pass for the first residuals sums as well."""
 
@@ -44,7 +45,7 @@ class Chunked(Matrix):
     def total(
         self, share: blocks.Share, size: int, norms: int = 0, B: Any = None
     ) -> tuple[Floats, Floats]:
-        """Run `share` on every block, on Dask's active scheduler, and combine the results.
+        """Run `share` on every block, and combine the results.
 
         Returns the sums of its first `size` entries, and the totals of the `norms` norms after
         them.
@@ -67,7 +68,7 @@ class Chunked(Matrix):
         combine = partial(blocks.combined, size)
         total = da.reduction(
             shares, combine, combine, axis=0, split_every=_FAN_IN, **options
-        ).compute()
+        ).compute(scheduler=self._scheduler)
         return total[:size], total[size:]
 
     def residuals(self, X: Floats, B: Any) -> Residuals:  # type: ignore[override]
@@ -127,8 +128,8 @@ class ChunkedResiduals(Residuals):
 class ChunkedCoefficients(Coefficients):
     """A real Dask array as the caller's A. Its right-hand sides may be Dask arrays too."""
 
-    def __init__(self, A: Any, *, forms_product: bool) -> None:
-        self._chunked = Chunked(A, forms_product=forms_product)
+    def __init__(self, A: Any, scheduler: str | None, *, forms_product: bool) -> None:
+        self._chunked = Chunked(A, scheduler, forms_product=forms_product)
         self.shape, self.is_complex, self._matrices = A.shape, False, {"real": self._chunked}
 
     def right_sides(self, b: Any) -> Any:

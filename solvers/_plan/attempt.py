@@ -36,15 +36,24 @@ class Attempt(NamedTuple):
     """Whether the attempt would find the wrong solution if there are many."""
     deflates: bool = False
     """Whether the attempt first takes the least residual off b, leaving a consistent system."""
-    is_too_slow: bool = False
-    """Whether the attempt is predicted to overrun the time limit, and so is reported, not run."""
     settles_rank: bool = False
     """Whether the attempt has the last word once the rank is in doubt. No other runs then."""
     is_rival: bool = False
     """Whether this iteration may start while another is paused. A non-rival waits for it to end."""
 
-    def __str__(self) -> str:
-        words = [self.means.name]
-        words += [f"within {self.budget:.2g}"] * (self.budget < math.inf)
-        words += [f"if {self.only_if.value}"] if self.only_if else []
-        return ", ".join(words + [f"unless {finding.value}" for finding in self.unless])
+    @property
+    def names(self) -> tuple[str, str | None]:
+        """The method and the preconditioner, as a result names them."""
+        if isinstance(means := self.means, Iterative):
+            return means.method.name, means.settings.preconditioner
+        return names_of(means.name)
+
+
+def names_of(factors: str) -> tuple[str, str | None]:
+    """The method and the preconditioner for factors of this name.
+
+    A bounded method has a name of its own. Other factors serve "direct" or "cg_ls".
+    """
+    if factors in ("block_pivoting", "active_set", "projected_cg"):
+        return factors, None
+    return "cg_ls" if factors in ("normal", "sketch") else "direct", factors

@@ -12,13 +12,13 @@ from solvers._costs import COST_PER_SECOND
 from solvers._methods.bounded import projected_cg
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.large_blocks import greedy_block
+from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._momentum import Conjugate
 from solvers._plan.resources import Resources
 from solvers._problem.norms import norm, spread
+from solvers._types import Indices
 
-SHARE_OF_TIME = 1 / 2
-"""A set-up cannot be stopped, so "auto" must expect it to fit in this share of the time limit."""
 _FEWEST_STEPS, _FEWEST_DENSE_STEPS, _FEWEST_BOUNDED_STEPS = 8, 40, 100
 """An iteration seldom ends in fewer steps, so a factorisation that costs less goes first."""
 _HEAD_START_OVERHEAD = COST_PER_SECOND / 400
@@ -56,8 +56,6 @@ class Case(NamedTuple):
     """The number of right-hand sides that are expected to share a factorisation."""
     maxiter: int | None
     counts_steps: bool
-    seconds: float
-    """The time limit."""
     is_idle: bool
     """Whether no step is needed, or none allowed."""
 
@@ -152,4 +150,12 @@ def scaling(resources: Resources, method: str) -> str | None:
         sizes = np.abs(A.diagonal)
         is_full = method == "cg" or sizes.all()
         return "jacobi" if is_full and spread(sizes) > _SCALING_SPREAD else None
-    return "columns" if spread(A.column_squares) > _SCALING_SPREAD**3 else None
+    squares = np.delete(A.column_squares, set_apart(resources))
+    return "columns" if spread(squares) > _SCALING_SPREAD**3 else None
+
+
+def set_apart(resources: Resources) -> Indices:
+    """The few long columns of a sparse A that `cg_ls` takes up in a G, in place of scaling them."""
+    A = resources.A
+    is_open = A.sparse and resources.objective.is_plain and not resources.asked.G
+    return long_columns(A, resources.settings.memory) if is_open else np.empty(0, int)

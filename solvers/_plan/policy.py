@@ -3,19 +3,18 @@
 The cost of a factorisation can be predicted, and that of an iteration cannot. So "auto" gives an
 iteration as much as the next factorisation would cost, and a wrong guess costs a small factor.
 On a large square system, several iterations race each other in rounds of growing budgets.
-To see a plan, `print(*plan(case), sep="\\n")`.
+`Solver.explain` shows a plan.
 """
 
 import math
 from collections.abc import Iterator
 
-from solvers._costs import COST_PER_SECOND
 from solvers._methods.catalogue.support import delegates
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.preconditioners.named import is_factored
 from solvers._plan import estimates
 from solvers._plan.attempt import Attempt, Finding
-from solvers._plan.estimates import SHARE_OF_TIME, Case
+from solvers._plan.estimates import Case
 from solvers._plan.race import Race, lacks_adjoint, square_attempt
 from solvers._rules import Shuffled
 
@@ -32,7 +31,7 @@ def plan(case: Case) -> Iterator[Attempt]:
     is_factoring = has_factored_G or asked.method.name == "direct" or asked.is_chunked
     if asked.method.name != "auto" and not is_factoring:
         means = resources.as_asked(asked.method)
-        yield Attempt(means, is_too_slow=means.setup_cost > case.seconds * COST_PER_SECOND)
+        yield Attempt(means)
         if means.settings.conjugate:
             plain = resources.as_asked(asked.method, conjugate=None)
             yield Attempt(plain, only_if=Finding.STRAYED)
@@ -50,12 +49,11 @@ def plan(case: Case) -> Iterator[Attempt]:
     if asked.is_tuned or asked.sweeps:
         yield from _as_tuned(case)
     if is_factoring:
-        yield from (_factoring(case, one, share=1) for one in _by_cost(case))
+        yield from (_factoring(case, one) for one in _by_cost(case))
     elif not asked.sweeps:
         yield from _automatic(case)
     if (reference := resources.reference) and not _keeps_to_products(case):
-        is_too_slow = reference.work > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
-        yield Attempt(reference, is_too_slow=is_too_slow, settles_rank=True)
+        yield Attempt(reference, settles_rank=True)
 
 
 def _keeps_to_products(case: Case) -> bool:
@@ -103,10 +101,9 @@ def _automatic(case: Case) -> Iterator[Attempt]:
 
     least, race = estimates.least_iteration_cost(case), Race(case)
     for one in factorisations:
-        attempt = _factoring(case, one)
-        if case.cost(one) > least and not attempt.is_too_slow:
+        if case.cost(one) > least:
             yield from race.up_to(case.cost(one))
-        yield attempt
+        yield _factoring(case, one)
     yield from race.up_to(math.inf)
     if resources.objective.is_plain and not (resources.A.is_operator or resources.asked.G):
         # Kaczmarz's steps do not depend on the lengths of the rows.
@@ -119,13 +116,10 @@ def _by_cost(case: Case) -> list[Factorisation]:
     return sorted(found, key=lambda one: one.is_last_resort or not one.is_ready)
 
 
-def _factoring(case: Case, one: Factorisation, share: float = SHARE_OF_TIME) -> Attempt:
+def _factoring(case: Case, one: Factorisation) -> Attempt:
     asked = case.resources.asked
-    is_too_slow = not one.is_ready and one.cost > share * case.seconds * COST_PER_SECOND
     if asked.G and not (case.resources.objective.has_one_answer or is_factored(asked.G)):
-        return Attempt(
-            one, unless=(Finding.SINGULAR,), needs_full_rank=True, is_too_slow=is_too_slow
-        )
+        return Attempt(one, unless=(Finding.SINGULAR,), needs_full_rank=True)
     settles_rank = one.is_last_resort and not case.resources.objective.is_linear
     unless = (Finding.BOUNDS_BIND,) * one.ignores_bounds
-    return Attempt(one, unless=unless, is_too_slow=is_too_slow, settles_rank=settles_rank)
+    return Attempt(one, unless=unless, settles_rank=settles_rank)

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from solvers._costs import COST_PER_SECOND
 from solvers._methods.catalogue.support import delegates
 from solvers._methods.preconditioners.named import approximation
 from solvers._plan import estimates, rivals
 from solvers._plan.attempt import Attempt, Finding
-from solvers._plan.estimates import SHARE_OF_TIME, Case
+from solvers._plan.estimates import Case
 from solvers._plan.resources import Iterative
 from solvers._problem.settings import UNTUNED
 
@@ -55,6 +54,9 @@ def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Att
         if method == "cg":
             yield from _definite(case, attempt)
         elif method == "cg_ls":
+            if estimates.set_apart(resources).size:
+                means = resources.untuned(method, preconditioner="long_columns")
+                attempt = attempt._replace(means=means)
             yield from _scaled_or_plain(case, method, attempt)
         else:
             means = resources.untuned(method, preconditioner=estimates.scaling(resources, method))
@@ -73,8 +75,7 @@ def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
     On a singular A, most of these iterations would find the wrong solution.
     """
     A, G = case.resources.A, means.settings.preconditioner
-    is_too_slow = means.setup_cost > SHARE_OF_TIME * case.seconds * COST_PER_SECOND
-    attempt = Attempt(means, budget, _patience(case), is_too_slow=is_too_slow)
+    attempt = Attempt(means, budget, _patience(case))
     if approximation(G) and A.is_symmetric and A.graph.null_space:
         return attempt
     if means.method.finds_least_squares:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from solvers._checks import Breakdown
+from solvers._costs import MOST_HELD
 from solvers._methods.bounded import options as bounded
 from solvers._methods.bounded.projected_cg import ProjectedCG, step_cost
 from solvers._methods.catalogue.combination import Combination
@@ -13,9 +14,12 @@ from solvers._methods.catalogue.table import METHODS, Method
 from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
+from solvers._methods.factors.pivoted import highest_rank
 from solvers._methods.factors.reference import Reference
+from solvers._methods.large_blocks.greedy_block import block_bytes
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.approximations import SETUP_SHARE
+from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
@@ -66,9 +70,23 @@ class Iterative:
 
     @property
     def setup_cost(self) -> float:
-        """The predicted cost of a set-up that is still to be made and cannot be interrupted."""
+        """The predicted cost of a preconditioner that is still to be made."""
         G = named.approximation(self.settings.preconditioner)
         return SETUP_SHARE * G.cost(self.A) if G and self._prepared is None else 0.0
+
+    @property
+    def bytes(self) -> float:
+        """The predicted memory of the set-up, beyond a few vectors and any caches."""
+        settings, n = self.settings, self.A.shape[1]
+        if G := named.approximation(settings.preconditioner):
+            return G.bytes_per_entry * self.A.size
+        if settings.preconditioner == "rp_cholesky":
+            return 8 * n * highest_rank(n, settings.memory)
+        if settings.preconditioner == "long_columns":
+            return 16 * n * long_columns(self.A, settings.memory).size
+        if settings.conjugate:
+            return bytes_of_moves(settings.conjugate.directions, n)
+        return block_bytes(self.A) if self.method.name == "greedy_block" else 0
 
 
 @dataclass(eq=False)
@@ -112,6 +130,15 @@ class Resources:
         is_new = means not in self._paid_for
         self._paid_for.add(means)
         return setup_work * is_new
+
+    def make_room(self, means: Factorisation | Reference) -> None:
+        """Drop the factors that gave no answer, unless they fit in memory beside the next ones."""
+        if isinstance(means, Factorisation) and means.built:
+            return
+        held = [one for one in self.factorisations if one.is_ready]
+        if means.bytes + sum(one.held for one in held) > MOST_HELD * self.settings.memory:
+            for one in held:
+                one.built = None
 
     def as_asked(self, method: Method, **changes: Any) -> Iterative:
         """An iteration with the caller's rule, momentum, relaxation and blocks."""

@@ -1,16 +1,30 @@
 """A positive definite G or B: checked, and factored once."""
 
+import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from solvers._checks import numeric_array, real_array
+from solvers._costs import FACTOR_SPEEDUP
+from solvers._deadline import OutOfTime, afford
+from solvers._kernels.elimination import Triangles
 from solvers._kernels.factor import Factor
-from solvers._problem.matrix import Matrix, kernel_rows, to_dense, two_dimensional
+from solvers._problem.matrix import (
+    SPARSE_ENTRY_COST,
+    Matrix,
+    kernel_rows,
+    to_dense,
+    two_dimensional,
+)
+from solvers._problem.work import dense_lu_work
+from solvers._sparse import triangles
+from solvers._sparse.ordering import minimum_degree, pattern_of
+from solvers._sparse.triangles import superlu_cost
 from solvers._types import EPSILON, Array2D, Floats
 
 
@@ -21,15 +35,6 @@ def diagonal_factor(inverse_pivots: Floats, low_rank: Floats | None = None) -> F
 
 _NO_ROWS: Any = kernel_rows(sp.csr_array((1, 1)))
 _NO_DENSE_ROWS: Any = kernel_rows(np.empty((0, 1)))
-
-
-SYMMETRIC_MODE: dict[str, Any] = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 0,
-    "options": {"SymmetricMode": True},
-}
-"""The options for SuperLU without pivoting. That gives LDLᵀ, whose pivots are positive if and only
-if the matrix is definite."""
 
 
 class DefiniteMatrix:
@@ -60,32 +65,37 @@ class DefiniteMatrix:
         stored = array.count_nonzero() if matrix.sparse else np.count_nonzero(array)
         self.is_diagonal = stored == n
         if not self.is_diagonal:
-            self._decompose()
+            with suppress(OutOfTime):  # An attempt that needs the factors is then left.
+                _ = self._factors
 
     @cached_property
     def matrix(self) -> Matrix:
         """G as a `Matrix`. For a diagonal it is made on demand, as most methods never need it."""
         return Matrix(two_dimensional(self.name, sp.diags_array(self._diagonal)), self.name)
 
-    def _decompose(self) -> None:
-        try:
-            if self.matrix.sparse:
-                self._lu = splu(self.matrix.array.tocsc(), **SYMMETRIC_MODE)
-                self._order = np.argsort(self._lu.perm_c)
-                symmetric = np.array_equal(self._lu.perm_r, self._lu.perm_c)
-                self._pivots = self._lu.U.diagonal()[self._lu.perm_c] * symmetric
-            else:
-                self._cholesky = scipy.linalg.cholesky(to_dense(self.matrix.array), lower=True)
-                self._order = np.arange(self._diagonal.size)
-                self._pivots = self._cholesky.diagonal() ** 2
-            definite = (self._pivots > 100 * EPSILON * self._diagonal).all()
-        except (RuntimeError, np.linalg.LinAlgError):
-            definite = False
-        if not definite:
+    @cached_property
+    def _factors(self) -> Triangles | Floats:
+        """The sparse factors LDLᵀ, or the dense Cholesky factor."""
+        array, n, factors = self.matrix.array, self._diagonal.size, None
+        pivots = np.zeros(n)
+        if self.matrix.sparse:
+            order = minimum_degree(pattern_of(array), pivoting=False, most_entries=math.inf)
+            afford(superlu_cost(array.nnz, n, order.size))
+            if (lu := triangles.by_superlu(array, True, order.columns)) is not None:
+                factors = lu
+                pivots = lu.pivots[lu.column_steps] * np.array_equal(lu.row_steps, lu.column_steps)
+        else:
+            afford(dense_lu_work(n, symmetric=True) / FACTOR_SPEEDUP)
+            with suppress(np.linalg.LinAlgError):
+                factors = scipy.linalg.cholesky(to_dense(array), lower=True)
+                pivots = factors.diagonal() ** 2
+        if factors is None or not (pivots > 100 * EPSILON * self._diagonal).all():
             raise ValueError(
                 f"{self.name} is not positive definite: it has an eigenvalue that is negative, or "
                 "zero to rounding. Add a multiple of the identity, or pass another matrix"
             )
+        self._pivots = pivots
+        return factors
 
     @property
     def solve_work(self) -> float:
@@ -99,17 +109,26 @@ class DefiniteMatrix:
         if self.is_diagonal:
             inverse = 1 / self._diagonal
             return rows @ sp.diags_array(inverse) if sp.issparse(rows) else rows * inverse
-        if self.matrix.sparse:
-            return self._lu.solve(to_dense(rows).T).T
-        return scipy.linalg.cho_solve((self._cholesky, True), to_dense(rows).T).T
+        factors, columns = self._factors, to_dense(rows).T
+        if isinstance(factors, Triangles):
+            afford(SPARSE_ENTRY_COST * triangles.entries_of(factors) * rows.shape[0])
+            return triangles.divide(factors, columns).T
+        afford(factors.size * rows.shape[0] / FACTOR_SPEEDUP)
+        return scipy.linalg.cho_solve((factors, True), columns).T
 
     @cached_property
     def factor(self) -> Factor:
         """The factors of G / size, for a kernel."""
         if self.is_diagonal:
             return diagonal_factor(self.size / self._diagonal)
-        unit = self._lu.L if self.matrix.sparse else self._cholesky / self._cholesky.diagonal()
+        if isinstance(factors := self._factors, Triangles):
+            unit, order = (
+                sp.csc_array(tuple(factors.lower), self.matrix.shape),
+                np.argsort(factors.column_steps),
+            )
+        else:
+            unit, order = factors / factors.diagonal(), np.arange(len(factors))
         below = sp.tril(unit, -1, format="coo")
-        places = (self._order[i].astype(np.int32) for i in (below.row, below.col))
+        places = (order[i].astype(np.int32) for i in (below.row, below.col))
         lower: Any = kernel_rows(sp.csr_array((below.data, tuple(places)), shape=below.shape))
-        return Factor(lower, self.size / self._pivots, self._order.astype(np.int64), _NO_DENSE_ROWS)
+        return Factor(lower, self.size / self._pivots, order, _NO_DENSE_ROWS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from solvers._types import Array2D, Floats, Indices
+from solvers._types import EPSILON, Array2D, Floats, Indices
 
 _ROUNDING, _STRICT = 2e-14, 1e-12
 """The margins for diagonal dominance, as shares of a row's absolute sum. A weakly dominant row may
@@ -53,10 +53,15 @@ class Graph:
         """Whether the diagonal has one sign, and is zero only in rows that are empty."""
         return bool(((self._diagonal > 0) | (self._sums == 0)).all())
 
+    @property
+    def _rounding(self) -> Floats:
+        """For each row, the share of its absolute sum that may be rounding. A hub has more."""
+        return np.maximum(_ROUNDING, EPSILON / 8 * np.diff(self._array.indptr))
+
     @cached_property
     def is_dominant(self) -> bool:
         """Whether no row's diagonal entry is outweighed by the others, beyond rounding."""
-        return bool((self._excess >= -_ROUNDING * self._sums).all())
+        return bool((self._excess >= -self._rounding * self._sums).all())
 
     @cached_property
     def row_sums(self) -> Floats:
@@ -93,7 +98,7 @@ class Graph:
         count, labels = connected_components(edges, connection="strong")
         is_held = np.bincount(labels, is_strict, count) > 0
         if not is_held.all():
-            is_level = np.abs(self.row_sums[~is_held[labels]]) <= _ROUNDING
+            is_level = (np.abs(self.row_sums) <= self._rounding)[~is_held[labels]]
             if not (self.is_symmetric and self.has_one_signed_edges and is_level.all()):
                 return None
         return Components(labels, ~is_held / np.bincount(labels))

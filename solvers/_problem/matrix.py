@@ -61,6 +61,11 @@ def _has_valid_indices(array: Array2D) -> bool:
     return columns.max(initial=0) < array.shape[1] and not (starts[1:] < starts[:-1]).any()
 
 
+def _is_readable(array: NDArray[Any]) -> bool:
+    """Whether the kernels can read the rows of this dense array as they are."""
+    return array.flags.c_contiguous and array.dtype.isnative and array.dtype.char in "bBhHiIlLqQfd"
+
+
 def _read_only(array: NDArray[Any], kind: Any = None) -> NDArray[Any]:
     """A read-only view. Kernels get only such views, so that no kernel is compiled twice."""
     view = np.ascontiguousarray(array).view(kind or array.dtype)
@@ -91,18 +96,25 @@ class Matrix:
     has_adjoint = True
     """Whether the matrix offers products with its transpose."""
 
-    def __init__(self, array: Array2D, name: str = "A", complex_form: Array2D = None) -> None:
+    def __init__(
+        self,
+        array: Array2D,
+        name: str = "A",
+        complex_form: Array2D = None,
+        memory: float = math.inf,
+    ) -> None:
+        """Other types become float64, unless the array is mapped or the copy exceeds `memory`."""
         self.name = name
         self.complex_form = complex_form
         """The complex matrix that this one stands for, which is cheaper to factor."""
         self.sparse: bool = sp.issparse(array)
-        self.on_disk = is_mapped(array)
-        if self.on_disk:
-            if not array.flags.c_contiguous or array.dtype.char not in "bBhHiIlLqQfd":
-                self._refuse_to_copy(array)
-            if not array.dtype.isnative:
-                self._refuse_to_copy(array)
-        elif not self.sparse:
+        is_readable = not self.sparse and _is_readable(array)
+        if is_mapped(array) and not is_readable:
+            self._refuse_to_copy(array)
+        is_too_large = is_readable and array.dtype != float and 8 * array.size > memory
+        self.on_disk = is_mapped(array) or is_too_large
+        """Whether the entries are read where they are, as those of a memory map, and not copied."""
+        if not (self.on_disk or self.sparse):
             array = np.ascontiguousarray(array, dtype=np.float64)
         self.array = array
         self.shape: tuple[int, int] = array.shape

@@ -7,6 +7,7 @@ from weakref import proxy
 
 import numpy as np
 
+from solvers._deadline import check_time
 from solvers._kernels.callback import Callback, Called
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
@@ -20,6 +21,8 @@ _MISMATCH = 1e-5
 """Two sums that should be equal may differ by this share of their typical size, even in float32."""
 _SINGLE, _DOUBLE_AT_MOST = float(np.finfo(np.float32).eps), 1e-12
 """Products that are linear only to more than the second number are not in double precision."""
+_GRACE = 1 / 4
+"""An attempt may overrun the time limit by this share to check its x. It then gets no product."""
 _ERROR_PER_MEAN = 8
 """The largest rounding error is about this many times the measured mean."""
 
@@ -100,6 +103,7 @@ class Operator(Matrix):
         ).view(float)
 
     def _call(self, name: str, vector: np.ndarray, length: int, kind: type) -> np.ndarray:
+        check_time(_GRACE)
         image = np.asarray(getattr(self._given, name)(vector))
         if image.size != length or (image.dtype.kind == "c" and kind is float):
             raise ValueError(
@@ -129,8 +133,13 @@ class Operator(Matrix):
 
     def dense(self) -> Floats:
         """The entries of A, from a product for each column or for each row, whichever are fewer."""
-        m, n = self.shape
-        return self.times(np.eye(n)) if n <= m else self.transposed_times(np.eye(m)).T
+        entries, count = np.empty(self.shape), min(self.shape)
+        by_columns = count == self.shape[1]
+        product, lines = (self.times, entries.T) if by_columns else (self.transposed_times, entries)
+        for done, line in enumerate(lines):
+            check_time()
+            line[:] = product(np.eye(1, count, done)[0])
+        return entries
 
     def with_entries(self) -> Matrix:
         return self._entries

@@ -24,9 +24,13 @@ then becomes its real and imaginary part."""
 class Coefficients:
     """The caller's A, and each real matrix that has been made of it."""
 
-    def __init__(self, A: Any, *, room: int = 0) -> None:
-        """A sparse A is made dense if that takes no more memory, and fits in `room` bytes."""
-        self.is_operator = is_operator(A)
+    def __init__(self, A: Any, memory: float = math.inf, *, may_densify: bool = False) -> None:
+        """A sparse A may be made dense if that takes no more room, and half of `memory` at most."""
+        self.is_operator, self._memory, room = (
+            is_operator(A),
+            memory,
+            memory / 2 if may_densify else 0,
+        )
         self._given = given = A if self.is_operator else two_dimensional("A", A)
         if sp.issparse(given):
             dense_size = given.dtype.itemsize * math.prod(given.shape)
@@ -51,7 +55,7 @@ class Coefficients:
         if self.is_operator:
             return Operator(array, complex_b=kind != "real", complex_x=kind == "paired")
         if kind == "real":
-            return Matrix(array)
+            return Matrix(array, memory=self._memory)
         if kind == "split":
             return Matrix(_as_real_matrix(array, width=1))
         return Matrix(_as_real_matrix(array), complex_form=array.astype(complex, copy=False))

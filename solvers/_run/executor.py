@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from solvers._checks import Breakdown, Singular
+from solvers._deadline import OutOfTime, afford, in_force
 from solvers._methods.engine import unchanged
 from solvers._methods.factors.inverse import Factors
 from solvers._methods.factors.options import Factorisation
@@ -37,7 +38,12 @@ def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> l
     waiting, breakdown, call, is_late = runs, None, runs[0].call, False
     for attempt in plan:
         if due := [run for run in waiting if _is_due(attempt, run, resources)]:
-            breakdown = _carry_out(attempt, due, resources) or breakdown
+            try:
+                with in_force(call.options.deadline):
+                    breakdown = _carry_out(attempt, due, resources) or breakdown
+            except OutOfTime as error:
+                for run in due:
+                    _forgo(attempt, run, str(error), resources)
         waiting = [run for run in waiting if not (run.is_over or (run.last and run.is_spent))]
         if not waiting:
             break
@@ -87,10 +93,6 @@ def _iterate(
     run.paused = {k: one for k, one in run.paused.items() if _is_due(one.attempt, run, resources)}
     if run.paused and not (key in run.paused or attempt.is_rival):
         return None
-    source = Producer(means.method.name, means.settings.preconditioner)
-    if attempt.is_too_slow:
-        _forgo(attempt, run, source, resources)
-        return None
     run.call.begin(means.name, means.setup_cost)
     try:
         with run.call.stopwatch.in_method():
@@ -104,7 +106,7 @@ def _iterate(
             outcome = _to_its_end(iteration, run, resources)
     except Breakdown as error:
         run.findings |= {Finding.DIVERGED}
-        _leave(attempt, run, source, run.k - before, str(error))
+        _leave(attempt, run, _source(attempt), run.k - before, str(error))
         return Breakdown(*error.args)
     if iteration.is_paused:
         run.paused[key], run.last = iteration, outcome
@@ -138,11 +140,10 @@ def _factor(
     attempt: Attempt, means: Factorisation, runs: list[Run], resources: Resources
 ) -> Breakdown | None:
     stopwatch = runs[0].call.stopwatch
-    if attempt.is_too_slow:
-        for run in runs:
-            _forgo(attempt, run, source_of(means), resources)
-        return None
-    runs[0].call.begin(means.name, 0 if means.forecast or means.is_ready else means.cost)
+    cost = 0 if means.forecast or means.built else means.cost
+    afford(cost)
+    resources.make_room(means)
+    runs[0].call.begin(means.name, cost)
     try:
         with stopwatch.in_method():
             factors = means.build()
@@ -154,7 +155,7 @@ def _factor(
         if isinstance(error, Singular):
             resources.may_be_singular = True
         for run in runs:
-            _leave(attempt, run, source_of(means), 0, str(error))
+            _leave(attempt, run, _source(attempt), 0, str(error))
         return Breakdown(*error.args)
     _refine(attempt, factors, math.inf, runs, resources)
     for run in runs if means.is_last_resort else ():
@@ -166,12 +167,10 @@ def _compare(
     attempt: Attempt, means: Reference, runs: list[Run], resources: Resources
 ) -> Breakdown | None:
     """Find the reference's x, and give each run the better of that and its own."""
-    call, problem, source = runs[0].call, runs[0].side.problem, Producer("direct", means.name)
-    if attempt.is_too_slow:
-        for run in runs:
-            _forgo(attempt, run, source, resources)
-        return None
-    call.begin(means.name, means.work)
+    call, problem, source = runs[0].call, runs[0].side.problem, _source(attempt)
+    afford(means.cost)
+    resources.make_room(means)
+    call.begin(means.name, means.cost)
     start = problem.start(columns := [run.side.column for run in runs])
     try:
         with call.stopwatch.in_method():
@@ -204,11 +203,12 @@ def _refine(
     stopwatch, sweeps = runs[0].call.stopwatch, runs[0].call.options.sweeps
     if work := resources.unpaid(attempt.means, factors.setup_work):
         runs[0].work.add(runs[0].k, work)
+    source = source_of(factors)
     for group in _groups(runs):
         group[0].charge(stopwatch.lap())
         before = [run.k for run in group]
         with stopwatch.in_method():
-            claims = refine(factors, group, math.ceil(sweeps) if sweeps else most)
+            claims = refine(factors, source, group, math.ceil(sweeps) if sweeps else most)
         for run, k, claim in zip(group, before, claims, strict=True):
             outcome = check(attempt, run, claim, resources)
             is_open = not (outcome.status.solved or outcome.objection or run.is_spent)
@@ -244,10 +244,16 @@ def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
     _leave(attempt, run, outcome.source, steps, ending)
 
 
-def _forgo(attempt: Attempt, run: Run, source: Producer, resources: Resources) -> None:
-    claim = Outcome(Status.TIME_LIMIT, run.side.start, source)
-    run.last = run.last or check(attempt, run, claim, resources)
-    _leave(attempt, run, source, 0, "it was predicted to overrun time_limit")
+def _forgo(attempt: Attempt, run: Run, reason: str, resources: Resources) -> None:
+    """Leave an attempt that has no time, unless it has ended for this run before that."""
+    if not (run.is_over or (attempt.means, attempt.deflates) in run.ended):
+        claim = Outcome(Status.TIME_LIMIT, run.side.start, _source(attempt))
+        run.last = run.last or check(attempt, run, claim, resources)
+        _leave(attempt, run, claim.source, 0, reason)
+
+
+def _source(attempt: Attempt) -> Producer:
+    return Producer(*attempt.names)
 
 
 def _leave(attempt: Attempt, run: Run, source: Producer, steps: int, reason: str) -> None:

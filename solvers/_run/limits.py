@@ -109,8 +109,9 @@ def default_maxiter(costs: CostModel, n: int) -> int:
 class BatchSize:
     """The number of steps in a kernel call. It adapts to the clock, and changes no iterate."""
 
-    def __init__(self, costs: CostModel) -> None:
-        self.steps = math.ceil(_FIRST_BATCH_COST / costs.step_cost)
+    def __init__(self, costs: CostModel, *, is_guess: bool) -> None:
+        """`is_guess` says that a step may take any time, as with an operator."""
+        self.steps = 1 if is_guess else math.ceil(_FIRST_BATCH_COST / costs.step_cost)
 
     def adapt(self, taken: int, seconds: float) -> None:
         if taken == self.steps and seconds < _BATCH_SECONDS / 2:

@@ -2,12 +2,19 @@
 
 from typing import NamedTuple
 
-from solvers._methods.factors.inverse import Inverse
 from solvers._momentum import Gamma
 from solvers._problem.problem import Point
 from solvers._result import Status
 from solvers._rules import Quantile, Rule
 from solvers._types import Floats
+
+
+class Conditioning(NamedTuple):
+    """What factors have shown of A. An outcome keeps this, so that the factors can be dropped."""
+
+    name: str
+    rank: int
+    condition: float
 
 
 class Producer(NamedTuple):
@@ -18,8 +25,7 @@ class Producer(NamedTuple):
     rule: Rule | None = None
     gamma: Gamma = 0.0
     omega: float = 1.0
-    inverse: Inverse | None = None
-    """The factors, which can estimate the condition number."""
+    inverse: Conditioning | None = None
 
     @property
     def rejects_outliers(self) -> bool:

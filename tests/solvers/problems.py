@@ -1,5 +1,7 @@
 """Small seeded systems, and each method's S_i and B as the paper defines them."""
 
+import tracemalloc
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -101,3 +103,12 @@ def laplacian(*sides, shift=0.0):
 
 def is_for_square(method):
     return METHODS[method].needs_positive_definite or METHODS[method].needs_square
+
+
+def peak_of(call):
+    """What the call returns, and the most bytes of Python objects and arrays that it has held."""
+    tracemalloc.start()
+    try:
+        return call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -6,11 +6,8 @@ import scipy.sparse as sp
 from numpy.linalg import cond, lstsq, norm, pinv
 from numpy.testing import assert_allclose
 from scipy.linalg import hilbert, invhilbert
-from scipy.sparse.linalg import splu
 
 from solvers import Greedy, solve
-from solvers._methods.factors.fill import Fill, _colamd
-from solvers._problem.matrix import Matrix
 from solvers.theory import analyze
 from tests.solvers import problems
 from tests.solvers.problems import conditioned, laplacian
@@ -125,15 +122,6 @@ def test_the_estimates_show_what_a_small_residual_hides(n):
     assert cond(A) / 3 < result.condition < 1.1 * cond(A)
     assert norm(result.x - x) / norm(x) < result.error_estimate < 100 * np.spacing(1) * cond(A)
     assert solve(A, np.ones(n), method="cg", maxiter=3).error_estimate is None
-
-
-def test_the_fill_is_counted_exactly_and_bounded_for_any_pivoting():
-    A = laplacian(9, 8, 7, shift=1)
-    order = np.argsort(_colamd(abs(A).sign() + 504 * sp.eye_array(504)))
-    factor = np.linalg.cholesky(A.toarray()[order][:, order])
-    assert Fill(Matrix(A), 2**30).count(definite=True).entries == np.count_nonzero(factor)
-    A.data = np.random.default_rng(0).standard_normal(A.nnz)
-    assert splu(A.tocsc()).U.nnz <= Fill(Matrix(A), 2**30).count(definite=False).entries
 
 
 def test_factors_that_would_not_fit_are_refused_before_they_are_made():

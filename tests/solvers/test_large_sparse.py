@@ -251,11 +251,11 @@ def test_cg_without_the_least_residual_stays_clear_of_the_null_space():
         assert not result.solved or error < 1e-6 * norm(result.x)
 
 
-def test_a_graph_without_small_separators_is_not_factored_on_trial(monkeypatch):
-    monkeypatch.delattr("solvers._methods.factors.sparse.SquareFactors._try_capped")
+def test_a_graph_without_small_separators_is_refused_for_its_fill():
     n, rng = 20_000, np.random.default_rng(0)
     A = (
         sp.random_array((n, n), density=3 / n, rng=rng)
         + 3 * sp.eye_array(n).tocsr()[rng.permutation(n)]
     )
-    assert solve(A, side_for(A), method="direct", time_limit=1).status == "time_limit"
+    with pytest.raises(ValueError, match="fill in beyond memory"):
+        solve(A, side_for(A), method="direct", memory=2**24)

@@ -10,15 +10,14 @@ from numpy.linalg import lstsq, norm
 from numpy.testing import assert_allclose
 
 import solvers
-from solvers import Status, solve
-from solvers._methods.factors.options import Factorisation
+from solvers import Solver, Status, solve
 from solvers._problem.matrix import Matrix
 from solvers._problem.objective import Objective
 from solvers._problem.problem import Problem, Tolerance
 from solvers._run.checking.verdict import verdict
 from solvers._run.outcome import Met, Outcome, Producer
 from tests.solvers import random_objectives
-from tests.solvers.problems import conditioned, laplacian
+from tests.solvers.problems import conditioned, laplacian, peak_of
 
 
 @pytest.mark.first_case
@@ -51,14 +50,24 @@ def test_the_plan_and_the_run_test_no_flag_of_the_objective():
     assert files and [file.name for file in files if flag.search(file.read_text("utf-8"))] == []
 
 
-def test_a_plan_can_be_printed_and_builds_nothing(monkeypatch):
-    def show(plan, *_):
-        raise LookupError("\n".join(map(str, plan)))
+def test_explain_lists_the_attempts_that_a_solve_then_makes():
+    A = laplacian(150, 150, shift=1e-9)
+    plan = Solver(A).explain(solves=1)
+    result = solve(A, np.random.default_rng(0).standard_normal(A.shape[0]), rtol=1e-8)
+    assert [one[:2] for one in plan if not one.only_if][:2] == [one[:2] for one in result.attempts]
+    assert plan[-1].seconds == np.inf and len({one[:2] for one in plan}) >= len(plan) - 1
+    assert re.search(r"(?m)^direct +sparse +0\.0\d+ +\d\d\.\d$", str(plan))
 
-    monkeypatch.setattr(Factorisation, "build", lambda _: pytest.fail("it has factored"))
-    monkeypatch.setattr("solvers._call.steps.execute", show)
-    with pytest.raises(LookupError, match=r"(?s)^cg, within .*\nsparse\n.*\ncg_ls"):
-        solve(laplacian(150, 150, shift=1e-9), np.ones(22_500))
+
+def test_explain_factors_nothing_and_predicts_the_memory():
+    solver = Solver(A := np.random.default_rng(0).standard_normal((700, 700)))
+    solver.solve(np.zeros(700))  # This loads the kernels, and needs no factors.
+    plan, explaining = peak_of(solver.explain)
+    result, solving = peak_of(lambda: solver.solve(np.ones(700)))
+    assert plan[0][:2] == (result.method, result.preconditioner) == ("direct", "lu")
+    assert explaining < A.nbytes / 10 and plan[0].memory == pytest.approx(solving, rel=0.2)
+    assert plan[0].seconds > 0 == solver.explain()[0].seconds
+    assert plan[-1].only_if and "lu" not in str(Solver(A, memory=A.nbytes // 2).explain())
 
 
 def test_an_iteration_costs_little_more_than_the_factors_that_follow_it():
@@ -70,12 +79,13 @@ def test_an_iteration_costs_little_more_than_the_factors_that_follow_it():
 
 
 @pytest.mark.parametrize(("method", "last"), [("direct", "direct"), ("auto", "cg_ls")])
-def test_nothing_is_started_that_would_overrun_the_time_limit(method, last, monkeypatch):
-    monkeypatch.setattr(Factorisation, "build", lambda _: pytest.fail("it has factored"))
+def test_nothing_is_started_that_would_overrun_the_time_limit(method, last):
     A = np.random.default_rng(0).standard_normal((1500, 1500))
     result = solve(A, np.ones(1500), method=method, time_limit=0.01)
     assert (result.status, result.method) == ("time_limit", last)
-    assert "overrun time_limit" in result.attempts[0].ending
+    direct = [attempt for attempt in result.attempts if attempt.method == "direct"]
+    assert all("overrun time_limit" in attempt.ending for attempt in direct)
+    assert direct or result.iterations
 
 
 def test_a_sparse_system_with_hundreds_of_null_vectors_stays_sparse():

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
+from solvers._deadline import afford, check_time
 from solvers._methods.bounded.rounds import BoundedFactors, BoundedRounds, Steps
 from solvers._methods.factors.inverse import COARSE_CUTOFF, rank_tolerance
 from solvers._methods.factors.triangle import Householder
@@ -99,6 +100,7 @@ class _ActiveSetRounds(BoundedRounds):
         inside = np.flatnonzero((self.low < 0) & (self.high > 0))
         if not (inside.size and len(self._M)):
             return
+        afford(2 * qr_work(len(self._M), inside.size))
         Q, R, order = scipy.linalg.qr(
             self._M[:, inside], mode="economic", pivoting=True, check_finite=False
         )
@@ -147,6 +149,7 @@ class _ActiveSetRounds(BoundedRounds):
         """Move the free variables to their optimum, and bind each that meets a bound first."""
         y = self.y
         while self._free:
+            check_time()
             free, along = np.array(self._free), self._left @ self._Q
             move = lapack.dtrtrs(self._room[1][:, : free.size], along)[0]
             ends = np.where(move > 0, self.high[free], self.low[free])

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from solvers._costs import FACTOR_SPEEDUP
 from solvers._methods.bounded.active_set import ActiveSet
 from solvers._methods.bounded.block_pivoting import TYPICAL_STEPS, BlockPivoting
 from solvers._methods.engine import PYTHON_STEP_COST
 from solvers._methods.factors.options import (
-    FACTOR_SPEEDUP,
     Factorisation,
     by_cost,
     every,
@@ -32,18 +32,22 @@ def with_entries(A: Matrix, settings: Settings) -> list[Factorisation]:
         return []
     (m, n), found = A.shape, []
     shared = reading_cost(A) + _PASSES * A.pass_cost
-    if m >= n and 32 * n * n + A.is_operator * A.dense_size() <= settings.memory:
+    if m >= n and (size := 32 * n * n + A.is_operator * A.dense_size()) <= settings.memory:
         step = dense_lu_work(n, symmetric=True) / FACTOR_SPEEDUP + 10 * n * n
         cost = shared + min(product_costs(A)) + TYPICAL_STEPS * step
         found.append(
-            Factorisation(BlockPivoting.name, cost, lambda: BlockPivoting(A.with_entries()))
+            Factorisation(BlockPivoting.name, cost, size, lambda: BlockPivoting(A.with_entries()))
         )
-    if 3 * A.dense_size() <= settings.memory:
+    if (size := 3 * A.dense_size()) <= settings.memory:
         rank = min(m, n)
         cost = shared + qr_cost(m, rank) + rank * (4 * rank * n + PYTHON_STEP_COST)
         cost = max([cost, *(one.cost for one in found)])
-        found.append(Factorisation(ActiveSet.name, cost, lambda: ActiveSet(A.with_entries())))
-        steady = Factorisation(ActiveSet.name, cost, lambda: ActiveSet(A.with_entries(), _RIDGE))
+        found.append(
+            Factorisation(ActiveSet.name, cost, 2 * size, lambda: ActiveSet(A.with_entries()))
+        )
+        steady = Factorisation(
+            ActiveSet.name, cost, 2 * size, lambda: ActiveSet(A.with_entries(), _RIDGE)
+        )
         if 3 * 8 * (m + n) * n <= settings.memory:
             found.append(replace(steady, is_last_resort=True))
     for one in every(A, settings):

@@ -123,6 +123,8 @@ def _fault_of_G(asked: Combination, G: str) -> str | None:
         return fault and f"cannot make G={G!r}, which needs {fault}"
     if PRECONDITIONERS[G].of_definite and not method.needs_positive_definite:
         return f"does not take G={G!r}, which stands for a positive definite A"
+    if PRECONDITIONERS[G].of_normal and method.name != "cg_ls":
+        return f"does not take G={G!r}, which stands for AᵀA"
     if is_factored(G) and (method.needs_positive_definite or method.needs_square):
         return f"does not take G={G!r}, which stands for AᵀA"
     if is_factored(G) and asked.is_wide and not (asked.damp or method._applies_factors):

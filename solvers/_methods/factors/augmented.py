@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from solvers._methods.factors import elimination
 from solvers._methods.factors.inverse import Direct
+from solvers._methods.factors.lu import Eliminate
 from solvers._methods.krylov.descent import least_cosine
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal
@@ -34,10 +35,10 @@ def _typical_length(A: Matrix) -> float:
 class Augmented(Direct):
     name = "augmented"
 
-    def __init__(self, A: Matrix, K: Matrix) -> None:
+    def __init__(self, A: Matrix, K: Matrix, eliminate: Eliminate) -> None:
         self.A, (m, n), self._size = A, A.shape, _typical_length(A)
         entries = elimination.Entries(K.array.data, K.array.indices, K.array.indptr)
-        self._factors = elimination.sparse(entries, False)
+        self._factors = eliminate(entries, False)
         self.rank = min(m, n) - (not A.damp)  # The rank is unknown, and may not be full.
         self.setup_work, self.solve_work = self._factors.work, 4.0 * self._factors.entries
 

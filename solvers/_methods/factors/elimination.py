@@ -1,26 +1,26 @@
-"""Gaussian elimination in each kind of storage: dense or banded by LAPACK, and sparse by SuperLU.
+"""Gaussian elimination in each kind of storage: dense or banded by LAPACK, and sparse.
 
 Each function takes a matrix, and whether to treat it as positive definite. It raises
 `Breakdown` at a pivot that it cannot use.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.csgraph import structural_rank
-from scipy.sparse.linalg import spilu, splu
 
 from solvers._checks import Breakdown
+from solvers._costs import FACTOR_SPEEDUP
+from solvers._deadline import afford
+from solvers._kernels.elimination import Triangles
 from solvers._methods.factors.inverse import probe
-from solvers._problem.definite import SYMMETRIC_MODE
 from solvers._problem.work import dense_lu_work, sparse_lu_work
+from solvers._sparse import triangles
 from solvers._types import EPSILON, Array2D, Indices
-
-_PANELS = {"panel_size": 4, "relax": 2}
-"""SuperLU's wider default panels only cost time on all but the densest factors."""
 
 
 class Eliminated(NamedTuple):
@@ -49,6 +49,7 @@ class Entries(NamedTuple):
 def dense(M: np.ndarray, definite: bool) -> Eliminated:
     """Factor a dense M in place. M is in C order, so LAPACK sees and factors its transpose."""
     work = dense_lu_work(len(M), symmetric=definite)
+    afford(work * (4 if M.dtype.kind == "c" else 1) / FACTOR_SPEEDUP)
     if definite:
         factor, solve = get_lapack_funcs(("potrf", "potrs"), (M,))
         lower, failed = factor(M.T, lower=True, overwrite_a=True, clean=False)
@@ -97,49 +98,34 @@ def banded(M: Entries, definite: bool, *, order: Indices | None) -> Eliminated:
     return Eliminated(divide, band.size, work)
 
 
-def sparse(M: Entries, definite: bool, *, most_fill: float | None = None) -> Eliminated:
-    """Factor M by SuperLU. With `most_fill`, drop entries to stay within that multiple of M."""
-    array, n = M.as_array().tocsc(), M.starts.size - 1
-    lu = _superlu(array, definite, most_fill) if most_fill or _can_pivot(array) else None
+def sparse(M: Entries, definite: bool, *, order: Indices | None = None) -> Eliminated:
+    """Factor M by SuperLU, which cannot be stopped. Without an `order`, it finds its own."""
+    array, n = M.as_array(), M.starts.size - 1
+    lu = triangles.by_superlu(array, definite, order) if _can_pivot(array) else None
     if is_shifted := lu is None:
         shift = sp.diags_array(EPSILON * (4 + np.abs(probe(n))))
-        lu = _superlu(sp.csc_array(array + shift), definite, most_fill)
+        lu = triangles.by_superlu(sp.csr_array(array + shift), definite, order)
     if lu is None:
         raise Breakdown("a pivot of A is zero")
-    return Eliminated(
-        lambda v, adjoint: lu.solve(v, "H" if adjoint else "N"),
-        lu.nnz,
-        sparse_lu_work(lu.nnz, n),
-        is_shifted,
-    )
+    return _of_triangles(lu, is_shifted)
 
 
-def incomplete(array: Array2D, dropped: float, most_fill: float) -> Any:
-    """SuperLU's factors without the entries below the share `dropped` of their column."""
-    columns = array.tocsc()
-    ordering = "MMD_AT_PLUS_A" if columns.diagonal().all() else "COLAMD"
-    try:
-        if _can_pivot(columns):
-            return spilu(columns, dropped, most_fill, permc_spec=ordering, **_PANELS)
-    except RuntimeError:
-        pass
-    raise Breakdown('a pivot of G="ilu" is zero: use another G, or method="direct"')
+def capped(
+    M: Entries, _: bool, *, order: Indices, most_entries: float, budget: float
+) -> Eliminated:
+    """Factor M with pivoting, and give up once the factors are too large or too dear."""
+    lu, replaced = triangles.by_kernel(M.as_array(), order, most_entries, budget)
+    return _of_triangles(lu, bool(replaced))
 
 
-def _superlu(columns: Array2D, definite: bool, most_fill: float | None) -> Any:
-    """SuperLU's factors of the matrix, or None if a pivot is exactly zero."""
-    options = _PANELS | (SYMMETRIC_MODE if definite else {"diag_pivot_thresh": 1})
-    try:
-        if most_fill is None:
-            return splu(columns, **options)
-        return spilu(columns, drop_tol=0, fill_factor=most_fill, **options)
-    except RuntimeError:
-        return None
+def _of_triangles(lu: Triangles, is_shifted: bool) -> Eliminated:
+    work = sparse_lu_work(entries := triangles.entries_of(lu), lu.pivots.size)
+    return Eliminated(partial(triangles.divide, lu), entries, work, is_shifted)
 
 
-def _can_pivot(columns: Array2D) -> bool:
-    """Whether each column can have a row of its own. If not, `splu` reads out of bounds."""
-    return bool(columns.diagonal().all()) or structural_rank(columns.T) == columns.shape[0]
+def _can_pivot(array: Array2D) -> bool:
+    """Whether each column can have a row of its own."""
+    return bool(array.diagonal().all()) or structural_rank(array) == array.shape[0]
 
 
 def _check_pivots(failed: int, definite: bool) -> None:

@@ -1,47 +1,48 @@
-"""What the factors of a sparse square matrix would cost, as a band or by SuperLU.
+"""What the factors of a sparse square matrix would cost, and the elimination that keeps to that.
 
-Costs are in multiply-adds of a dense row. SuperLU cannot be stopped once it has started.
+Costs are in multiply-adds of a dense row.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import dijkstra, reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from solvers._checks import OverBudget, TooLarge
+from solvers._costs import COST_PER_SECOND, PEAK
+from solvers._deadline import afford, time_limit
 from solvers._kernels import symbolic
+from solvers._methods.factors import elimination
+from solvers._methods.factors.lu import Eliminate
 from solvers._problem.matrix import Matrix, kernel_rows
+from solvers._sparse.ordering import Order, Size, minimum_degree, pattern_of
+from solvers._sparse.triangles import superlu_cost
 from solvers._types import Array2D, Indices
 
 ENTRY_BYTES = 24
 """The bytes for each entry of a factor: a value and an index, in both L and U."""
-_ENTRY_COST, _COLUMN_COST = 200, 1000
-"""SuperLU's cost for each entry and for each column of A, even without any fill."""
-_OPERATION_COST = 0.4
-"""The cost for each of the Σ (column length)² operations of LDLᵀ. LU takes twice as long."""
-_FILL_COST = 50
-"""The cost for each entry of L, which the minimum degree ordering of LDLᵀ has to follow."""
+_WORKING_BYTES = 48, 250
+"""While factors are made, the further bytes for each entry and for each column of A."""
 _BAND_SPEEDUP, _BAND_ENTRY_COST = 3, 16
 """LAPACK's speed-up over a pass, and the cost of storing and solving with an entry of the band."""
 _QUICKLY_REORDERED = 200_000
 """A matrix with fewer entries than this is reordered in a few milliseconds at most."""
 COUNTING_COST = 8000
 """The budget for each entry of A at which the fill is counted: four times what counting costs."""
+_QUICK_WORST_CASE = COST_PER_SECOND
+"""SuperLU may find its own order if even complete fill costs at most this."""
+_TYPICAL_FILL_COST = 5
+"""If the diagonal has zeros, factors are expected to take this many times their least cost."""
+_MOST_TRIED_FILL = 20
+"""Where the bound on the fill is too high, factors may have this many times the entries of A."""
 
 
-class Size(NamedTuple):
-    """The size of a triangular factor."""
-
-    entries: float
-    operations: float
-
-    @classmethod
-    def of(cls, lengths: np.ndarray) -> "Size":
-        lengths = lengths + 1.0
-        return cls(float(lengths.sum()), float(lengths @ lengths))
+class Price(NamedTuple):
+    cost: float
+    bytes: float
+    """The memory at its peak."""
 
 
 class Profile(NamedTuple):
@@ -55,11 +56,14 @@ class Profile(NamedTuple):
 
 class Fill:
     def __init__(self, A: Matrix, memory: int) -> None:
-        self._A, self._memory, self.most_entries = A, memory, memory // ENTRY_BYTES
-        self.least_cost = _ENTRY_COST * A.size + _COLUMN_COST * A.shape[0]
+        self._A, self._memory = A, memory
+        self._working = _WORKING_BYTES[0] * A.size + _WORKING_BYTES[1] * A.shape[0]
+        # SuperLU's factors are copied, so at its peak the elimination has them twice.
+        self.most_entries = max(PEAK * memory - self._working, 0) // (2 * ENTRY_BYTES)
+        self.least_cost = superlu_cost(A.size, A.shape[0], Size(0, 0))
         """SuperLU's cost if there is no fill at all."""
         self.counting_cost = COUNTING_COST * A.size
-        self._counts: dict[bool, Size] = {}
+        self._orders: dict[bool, Order] = {}
 
     @cached_property
     def has_full_diagonal(self) -> bool:
@@ -81,11 +85,11 @@ class Fill:
         narrower = other if other.width < given.width else given
         return narrower._replace(envelope=min(given.envelope, other.envelope))
 
-    def band_cost(self, definite: bool) -> float:
-        """The cost of factoring A as a band, or ∞ if that does not fit in memory."""
-        if 8 * self._band_entries(self.profile, definite) > self._memory:
-            return math.inf
-        return self.least_cost / 3 + self._band_arithmetic(self.profile, definite)
+    def band(self, definite: bool) -> Price:
+        """The price of factoring A as a band. Its cost is ∞ if the band does not fit in memory."""
+        size = 8 * self._band_entries(self.profile, definite)
+        cost = self.least_cost / 3 + self._band_arithmetic(self.profile, definite)
+        return Price(cost if size <= self._memory else math.inf, size + self._working)
 
     def _band_entries(self, profile: Profile, definite: bool) -> int:
         return self._A.shape[0] * (profile.width * (1 if definite else 3) + 1)
@@ -95,76 +99,71 @@ class Fill:
         operations *= 1 if self._A.complex_form is None else 2
         return operations / _BAND_SPEEDUP + _BAND_ENTRY_COST * self._band_entries(profile, definite)
 
-    def sparse_cost(self, definite: bool, budget: float = 0.0) -> float:
-        """SuperLU's cost, or ∞ beyond the memory. The fill is counted if the `budget` allows it."""
-        cost = self._cost(self.profile.envelope, definite)
-        if cost > budget >= self.counting_cost:
-            cost = min(cost, self.counted_cost(definite))
-        return cost
+    def guess(self, definite: bool) -> float:
+        """A cost that sparse factors seldom exceed, found without an ordering."""
+        entries, operations = self.profile.envelope
+        if entries > self.most_entries:
+            cost = math.inf
+        else:  # A good order has less fill than the envelope, above all without pivoting.
+            cost = self._price(Size(entries / 4 * definite, operations / (1 + definite))).cost
+        return cost if self.has_full_diagonal else min(cost, _TYPICAL_FILL_COST * self.least_cost)
 
-    def counted_cost(self, definite: bool) -> float:
-        """SuperLU's cost from an exact count of the fill, which holds however SuperLU pivots."""
-        if definite not in self._counts:
-            self._counts[definite] = self.count(definite)
-        return self._cost(self._counts[definite], definite)
+    def price(self, definite: bool) -> Price:
+        """The price of the sparse factors. Its cost is ∞ if they do not fit in memory."""
+        price = self._price(self._order(definite, math.inf).size)
+        return (
+            price._replace(cost=min(price.cost, self.guess(definite))) if self._is_small else price
+        )
 
-    @cached_property
-    def front_cost(self) -> float:
-        """An optimistic cost for any pivoting: factoring a breadth-first search's widest level.
+    def elimination(self, definite: bool, budget: float) -> Eliminate:
+        """The way to factor A within the budget. It raises `OverBudget` or `TooLarge` if none is.
 
-        On a graph without small separators, even factors with a cap on their fill take that long.
+        SuperLU cannot be stopped, so it runs only where its cost is bounded beforehand.
         """
-        pattern = self._pattern()
-        graph = sp.block_array([[None, pattern], [pattern.T, None]], format="csr")
-        degrees = np.diff(graph.indptr)
-        # Orderings put dense rows and columns last, so the search leaves them out.
-        if (is_dense := degrees > 10 * math.sqrt(pattern.shape[0])).any():
-            graph, degrees = graph[~is_dense][:, ~is_dense], degrees[~is_dense]
-        levels = dijkstra(graph, unweighted=True, indices=int(degrees.argmax()))
-        width = float(np.bincount(levels[np.isfinite(levels)].astype(int)).max())
-        return 2 * _OPERATION_COST * width**3 / 3
+        A, is_full = self._A, self.has_full_diagonal
+        if self._is_small and self.guess(definite) <= budget:
+            return elimination.sparse
+        order = self._order(definite, budget)
+        cost = self._price(order.size).cost
+        if cost > budget and is_full:
+            raise OverBudget if cost < math.inf else TooLarge
+        if is_full and order.is_bound:
+            afford(cost)
+            return partial(elimination.sparse, order=order.columns)
+        most = 2 * self.most_entries / (1 + (A.complex_form is not None))
+        if cost == math.inf:
+            most = min(most, _MOST_TRIED_FILL * A.size)
+        return partial(elimination.capped, order=order.columns, most_entries=most, budget=budget)
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether even factors with complete fill would fit in the memory and the time."""
+        most = min(_QUICK_WORST_CASE, time_limit() * COST_PER_SECOND / 8)
+        return self._A.shape[0] ** 2 < self.most_entries and self.highest_cost <= most
+
+    def _order(self, definite: bool, budget: float) -> Order:
+        if definite not in self._orders:
+            A = self._A
+            self._orders[definite] = minimum_degree(
+                pattern_of(A.array if A.complex_form is None else A.complex_form),
+                pivoting=not definite,
+                most_entries=self.most_entries,
+                budget=budget,
+            )
+        return self._orders[definite]
 
     @property
     def highest_cost(self) -> float:
         """The cost of the dearest factors that fit in memory, which are dense."""
         order = min(self._A.shape[0], math.sqrt(2 * self.most_entries))
-        return self.least_cost + 2 * _OPERATION_COST * order**3 / 3
+        return superlu_cost(self._A.size, self._A.shape[0], Size(0, order**3 / 3))
 
-    def _cost(self, size: Size, definite: bool) -> float:
+    def _price(self, size: Size) -> Price:
         if self._A.complex_form is not None:
             size = Size(2 * size.entries, 4 * size.operations)
-        # Row exchanges lengthen the rows of U.
-        if size.entries * (1 if definite else 1.5) > self.most_entries:
-            return math.inf
-        arithmetic = size.operations * _OPERATION_COST * (2 - definite)
-        return self.least_cost + arithmetic + size.entries * _FILL_COST * definite
-
-    def _pattern(self) -> Array2D:
-        """A matrix with a one for each stored entry of A."""
-        array = self._A.array if self._A.complex_form is None else self._A.complex_form
-        return sp.csr_array((np.ones(array.nnz), array.indices, array.indptr), array.shape)
-
-    def count(self, definite: bool) -> Size:
-        """The size of the Cholesky factor of A if `definite`, and otherwise of that of AᵀA.
-
-        The latter bounds the LU factors for any pivoting (George and Ng).
-        """
-        pattern = self._pattern()
-        n = pattern.shape[0]
-        pattern = pattern + n * sp.eye_array(n)
-        place = _colamd(pattern)
-        order, dense_rows = np.argsort(place), 0
-        if not definite:
-            # A dense row would fill AᵀA, but adds only itself to L. COLAMD sets it aside too.
-            is_dense = np.diff(pattern.indptr) > 10 * math.sqrt(n)
-            pattern, dense_rows = pattern[~is_dense], int(is_dense.sum())
-            # A row joins all its columns to the first of them.
-            place = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
-            pattern = pattern.T.tocsr()
-        work, counts = np.zeros((2, n), np.int64), np.zeros(n, np.int64)
-        rows = kernel_rows(pattern)
-        fits = symbolic.column_counts(rows, order, place, self.most_entries, work, counts)
-        return Size.of(counts + dense_rows) if fits else Size(math.inf, math.inf)
+        cost = superlu_cost(self._A.size, self._A.shape[0], size)
+        fits = size.entries <= self.most_entries
+        return Price(cost if fits else math.inf, 2 * ENTRY_BYTES * size.entries + self._working)
 
 
 def _profile(array: Array2D, order: Indices | None) -> Profile:
@@ -172,9 +171,4 @@ def _profile(array: Array2D, order: Indices | None) -> Profile:
     place, widths = np.arange(n) if order is None else np.argsort(order), np.zeros(n, np.int64)
     pattern: Any = kernel_rows(array)
     symbolic.envelope(pattern._replace(entries=pattern.entries.view(float)), place, widths)
-    return Profile(order, Size.of(widths), int(widths.max()))
-
-
-def _colamd(pattern: Array2D) -> np.ndarray:
-    """The COLAMD ordering. SciPy gives it only with factors, so these drop all that they can."""
-    return spilu(pattern.tocsc(), drop_tol=1, fill_factor=1).perm_c.astype(np.int64)
+    return Profile(order, Size.of(widths + 1.0), int(widths.max()))

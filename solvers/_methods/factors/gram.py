@@ -20,8 +20,9 @@ from solvers._problem.norms import norm
 from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Array2D, Floats
 
-_SLAB_ENTRIES = 2**20
-"""A matrix that must be converted or transposed is copied in slabs of this many entries (8 MB)."""
+_SLAB_ENTRIES = 2**17
+"""A matrix that must be converted or transposed is copied in slabs of this many entries (1 MB), or
+of as many rows as columns if that is more."""
 _NULL_REFINEMENTS = 2
 """How often a null basis is refined. Each time gains as many digits as G has: two at least."""
 _SHORT_ROW_SHARE = 1e-11
@@ -37,7 +38,14 @@ class ScaledGram(Protocol):
     def solve_work(self) -> float: ...
     def solve(self, vector: Floats) -> Floats: ...
     def times(self, vectors: Floats) -> Floats: ...
-    def null_basis(self) -> Floats: ...
+
+
+class Null(Protocol):
+    """The null space of M."""
+
+    dimension: int
+
+    def remove(self, vector: Floats) -> Floats: ...
 
 
 def is_tall(A: Matrix) -> bool:
@@ -51,7 +59,7 @@ def taller_side(A: Matrix) -> Array2D:
 
 
 def slabs(M: Array2D) -> Iterator[slice]:
-    rows = max(_SLAB_ENTRIES // M.shape[1], 256)
+    rows = max(_SLAB_ENTRIES // M.shape[1], M.shape[1])
     return (slice(first, first + rows) for first in range(0, M.shape[0], rows))
 
 
@@ -74,9 +82,11 @@ class GramFactors(Inverse):
         A: Matrix,
         lengths: Floats,
         factors: ScaledGram,
+        null: Floats | Null,
         setup_work: float,
         first_step: Callable[[Residuals], Floats] | None = None,
     ) -> None:
+        """`null` is the null space of M, or a null basis of the factors that is to be verified."""
         self.name, self.A, self.lengths, self.tall = name, A, lengths, is_tall(A)
         self.setup_work, self.solve_work = setup_work, factors.solve_work
         self.first_step = first_step
@@ -88,10 +98,12 @@ class GramFactors(Inverse):
             vars(A.base).setdefault("column_lengths", own)
         self.sensitivity = factors.sensitivity
         self.gap_sensitivity = self.sensitivity if self.tall else 1.0
-        self.null = NullSpace(self._verified_null_basis(), np.flatnonzero(lengths == 0))
+        if isinstance(null, np.ndarray):
+            null = NullSpace(self._verified(null), np.flatnonzero(lengths == 0))
+        self.null = null
         self.rank = lengths.size - self.null.dimension
 
-    def _times_MtM(self, vectors: Floats) -> Floats:
+    def times_MtM(self, vectors: Floats) -> Floats:
         A = self.A
         return A.normal_times(vectors) if self.tall else A.times(A.transposed_times(vectors))
 
@@ -107,27 +119,27 @@ class GramFactors(Inverse):
         y[self._live] = self._factors.times(vector[self._live] * lengths) * lengths
         return y
 
-    def _verified_null_basis(self) -> Floats:
+    def _verified(self, of_factors: Floats) -> Floats:
         """G's null basis, checked against M: rounding or an unlucky sketch can lose a direction."""
-        of_factors = self._factors.null_basis()
         basis = np.zeros((self.lengths.size, of_factors.shape[1]))
         basis[self._live] = of_factors / self.lengths[self._live, None]
         if not basis.size:
             return basis
         for refinements in range(_NULL_REFINEMENTS + 1):
-            if self._is_null(basis @ probe(basis.shape[1])):
+            if self.is_null(basis @ probe(basis.shape[1])):
                 return basis
             for part in np.array_split(np.arange(basis.shape[1]), self._parts(basis.shape[1])):
                 if refinements < _NULL_REFINEMENTS:
-                    basis[:, part] -= self.solve(self._times_MtM(basis[:, part]))
+                    basis[:, part] -= self.solve(self.times_MtM(basis[:, part]))
         raise Breakdown("its factors have lost a direction of A")
 
     def _parts(self, columns: int) -> int:
         if self.A.is_chunked:
             return 1
-        return min(math.ceil(max(self.A.shape) * columns / _SLAB_ENTRIES / 8), columns)
+        room = max(_SLAB_ENTRIES, self.lengths.size * columns)  # As much as the basis itself takes.
+        return min(math.ceil(max(self.A.shape) * columns / room), columns)
 
-    def _is_null(self, vector: Floats) -> bool:
+    def is_null(self, vector: Floats) -> bool:
         A, least = self.A, _SHORT_ROW_SHARE * norm(vector)
         size, is_seen = (
             A.sight(vector, least)

@@ -8,9 +8,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 import scipy.linalg
 
+from solvers._deadline import afford
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
 from solvers._problem.residuals import Residuals
+from solvers._problem.work import qr_work
 from solvers._types import EPSILON, Floats
 
 FINE_CUTOFF, COARSE_CUTOFF = 1e-12, 1e-11
@@ -54,6 +56,7 @@ def largest_eigenvalue(times: Callable[[Floats], Floats], size: int) -> float:
 
 def orthonormal(basis: Floats) -> Floats:
     """An orthonormal basis of the same span. Sorting and pivoting keep small entries accurate."""
+    afford(2 * qr_work(*basis.shape))
     order, found = np.argsort(-np.abs(basis).max(axis=1)), np.empty(basis.shape)
     options = {"mode": "economic", "pivoting": True, "check_finite": False}
     found[order] = scipy.linalg.qr(basis[order], **options)[0]
@@ -70,6 +73,9 @@ class NullSpace:
         self._dead = np.empty(0, int) if dead is None else dead
         self.dimension = basis.shape[1] + self._dead.size
         self._basis = orthonormal(basis) if basis.size else basis
+
+    def including(self, vector: Floats) -> "NullSpace":
+        return NullSpace(np.column_stack([self._basis, vector]), self._dead)
 
     def remove(self, vector: Floats) -> Floats:
         if not self.dimension:

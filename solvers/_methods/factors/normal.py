@@ -8,6 +8,8 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from solvers._checks import Breakdown
+from solvers._costs import FACTOR_SPEEDUP
+from solvers._deadline import afford
 from solvers._kernels import products
 from solvers._methods.factors.gram import GramFactors, checked_lengths, is_tall, slabs, taller_side
 from solvers._methods.factors.inverse import probe
@@ -16,8 +18,11 @@ from solvers._methods.factors.triangle import Triangle, inverse_norm
 from solvers._problem.matrix import Matrix, kernel_rows, to_dense, two_dimensional
 from solvers._problem.norms import norm
 from solvers._problem.work import dense_lu_work, normal_product_work
+from solvers._sparse.ordering import is_dense
+from solvers._sparse.products import capped_product
 from solvers._types import Array2D, Floats
 
+ILL_CONDITIONED = "A is too ill-conditioned for the normal equations"
 MOST_SENSITIVITY = 3e6
 """The largest ‖R⁻¹‖ accepted. Its square times ε is 0.2%, so a CG step still gains two digits."""
 _SAFE_SENSITIVITY = 1e4
@@ -40,10 +45,11 @@ def product_costs(shape: tuple[int, int], lengths: np.ndarray | None) -> tuple[f
 
 def dense_product(M: Array2D) -> Floats:
     """MᵀM in Fortran order, of which only the upper triangle counts."""
+    by_blas, by_rows = product_costs(M.shape, np.diff(M.indptr) if sp.issparse(M) else None)
+    afford(min(by_blas, by_rows))
     if not sp.issparse(M) and M.dtype == np.float64:
         return (M.T @ M).T
     product = np.zeros((M.shape[1],) * 2)
-    by_blas, by_rows = product_costs(M.shape, np.diff(M.indptr) if sp.issparse(M) else None)
     if by_rows < by_blas:
         products.add_outer_products(kernel_rows(M), M.shape[0], product)
         return product.T
@@ -70,15 +76,18 @@ def factored_product(A: Matrix, product: Floats, work: float) -> GramFactors:
         product = product.T[np.ix_(live, live)].T
     product /= lengths[live]
     product /= lengths[live, None]
+    factoring = dense_lu_work(len(product), symmetric=True)
+    afford(factoring / FACTOR_SPEEDUP)
     upper, failed = lapack.dpotrf(product)
     triangle = Triangle.whole(upper)
     if failed or not _agrees(A, lengths, triangle):
+        del upper, triangle
+        afford(2 * factoring / FACTOR_SPEEDUP)
         factor, pivots, rank, _ = lapack.dpstrf(product, tol=_NULL_PIVOT, overwrite_a=True)
         triangle = Triangle.truncated(factor, pivots, rank)
         if not _agrees(A, lengths, triangle):
-            raise Breakdown("A is too ill-conditioned for the normal equations")
-    work += dense_lu_work(len(product), symmetric=True)
-    return GramFactors("normal", A, lengths, triangle, work)
+            raise Breakdown(ILL_CONDITIONED)
+    return GramFactors("normal", A, lengths, triangle, triangle.null_basis(), work + factoring)
 
 
 class _SparseNormalFactors:
@@ -91,18 +100,23 @@ class _SparseNormalFactors:
     def solve(self, vector: Floats) -> Floats:
         return self._lu.solve(vector)[0]
 
-    def null_basis(self) -> Floats:
-        return self._lu.null_basis
-
 
 class SparseProduct(NamedTuple):
     lengths: Floats
     """The norms of the columns of M."""
     matrix: Matrix
-    """MᵀM for the columns that are not zero, scaled to a unit diagonal."""
+    """MᵀM without the dense rows, for the columns that are not zero, scaled to length 1."""
+    dense_rows: Array2D
+    work: float
 
 
-def sparse_product(A: Matrix) -> SparseProduct:
+def few_dense(lengths: np.ndarray, n: int) -> np.ndarray:
+    """Marks the rows with these lengths that would fill MᵀM, if there are only a few of them."""
+    marked = is_dense(lengths, n)
+    return marked & (np.count_nonzero(marked) <= math.sqrt(n))
+
+
+def sparse_product(A: Matrix, most_entries: float) -> SparseProduct:
     A.check_entries()
     M = taller_side(A)
     lengths = np.sqrt(A.column_squares if is_tall(A) else A.row_squares)
@@ -111,19 +125,24 @@ def sparse_product(A: Matrix) -> SparseProduct:
         raise Breakdown("A is zero")
     M = M if live.size == lengths.size else M[:, live]
     M = sp.csr_array((M.data / lengths[live][M.indices], M.indices, M.indptr), M.shape)
-    product = M.T.tocsr() @ M
+    is_apart = few_dense(np.diff(M.indptr), lengths.size)
+    dense_rows, M = M[is_apart], M[~is_apart] if is_apart.any() else M
+    product = capped_product(M.T.tocsr(), M, most_entries)
     if A.damp:
         product = product + sp.diags_array((A.damp / lengths) ** 2)
-    return SparseProduct(lengths, Matrix(two_dimensional("AᵀA", product)))
+    return SparseProduct(
+        lengths, Matrix(two_dimensional("AᵀA", product)), dense_rows, normal_product_work(M)
+    )
 
 
 def sparse_normal(A: Matrix, product: SparseProduct, lu: LU) -> GramFactors:
     """G from the sparse factors `lu` of the product."""
     lengths, factors = product.lengths, _SparseNormalFactors(product.matrix, lu)
     if not _agrees(A, lengths, factors):
-        raise Breakdown("A is too ill-conditioned for the normal equations")
-    work = normal_product_work(taller_side(A)) + factors.setup_work
-    return GramFactors("normal", A, lengths, factors, work)
+        raise Breakdown(ILL_CONDITIONED)
+    return GramFactors(
+        "normal", A, lengths, factors, lu.null_basis, product.work + factors.setup_work
+    )
 
 
 def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseNormalFactors) -> bool:

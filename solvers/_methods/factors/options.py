@@ -5,28 +5,25 @@ Costs are in multiply-adds of a dense row, and include the steps that follow the
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solvers._checks import Breakdown
-from solvers._costs import COST_PER_SECOND
+from solvers._costs import COST_PER_SECOND, FACTOR_SPEEDUP, PEAK, QR_SPEEDUP
 from solvers._methods.factors import elimination, normal, sketch
+from solvers._methods.factors.fill import ENTRY_BYTES, Price
 from solvers._methods.factors.gram import is_tall
 from solvers._methods.factors.qr import QR
-from solvers._methods.factors.sparse import NormalFactors, SquareFactors
+from solvers._methods.factors.sparse import NormalFactors, SparseFactors, SquareFactors
 from solvers._methods.factors.svd import TruncatedSVD
 from solvers._problem.damping import damped_form
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._problem.work import dense_lu_work, qr_work, svd_work
 
-FACTOR_SPEEDUP = 5
-"""How many times faster LAPACK does multiply-adds in a factorisation than a pass over A does."""
-_QR_SPEEDUP = 8
-"""Like `FACTOR_SPEEDUP`, for the QR factorisation of a tall matrix, which is mostly products."""
 _COPY_PASSES = 12
 """The cost of making a scaled dense copy, in passes over the copy."""
 _REFINEMENT_PASSES = 6
@@ -56,9 +53,11 @@ class Factorisation:
     name: str
     cost: float
     """The predicted cost or, if that is not known beforehand, the budget that building keeps to."""
+    bytes: float
+    """The predicted memory at its peak, or the most that building may take."""
     make: Callable[[], Any] = field(repr=False)
-    forecast: Callable[[], float] | None = field(default=None, repr=False)
-    """Finds the cost, if `cost` is only a budget."""
+    forecast: Callable[[], Price] | None = field(default=None, repr=False)
+    """Finds the cost and the memory, if those above are only limits."""
     is_last_resort: bool = False
     """Whether to use these factors only after other factors gave an x that failed the check."""
     ignores_bounds: bool = False
@@ -69,6 +68,11 @@ class Factorisation:
     @property
     def is_ready(self) -> bool:
         return self.built is not None and not isinstance(self.built, Breakdown)
+
+    @property
+    def held(self) -> float:
+        """About the bytes that the built factors keep. A solve reads each of their entries once."""
+        return min(self.bytes, ENTRY_BYTES * self.built.solve_work)
 
     def build(self) -> Any:
         """The factors. Raises `Breakdown` if they do not suit this matrix."""
@@ -94,7 +98,7 @@ def reading_cost(A: Matrix) -> float:
 
 
 def qr_cost(rows: float, n: float) -> float:
-    return qr_work(rows, n) / _QR_SPEEDUP + _COPY_PASSES * rows * n
+    return qr_work(rows, n) / QR_SPEEDUP + _COPY_PASSES * rows * n
 
 
 def orthogonal(A: Matrix, settings: Settings) -> list[Factorisation]:
@@ -103,18 +107,22 @@ def orthogonal(A: Matrix, settings: Settings) -> list[Factorisation]:
     cost = reading_cost(A) + qr_cost(m, n) + _REFINEMENT_PASSES * (A.pass_cost + m * n)
     if m == n and not A.is_operator:  # LU comes first, so A is singular, and is factored thrice.
         cost *= 4
-    found = []
-    if A.dense_size() <= settings.memory:
-        found.append(Factorisation("qr", cost, lambda: QR(A.with_entries())))
-    stacked = damped_form(A.base, A.damp, stacked=True)
-    if 3 * stacked.dense_size() <= settings.memory:
+    found, stacked = [], damped_form(A.base, A.damp, stacked=True)
+    # A matrix without full rank is factored twice, with the pivoted R and a null basis in between.
+    size = A.dense_size() * (2 + _is_copied(A)) + 8 * 3 * n * n
+    if size <= PEAK * settings.memory and A.dense_size() <= settings.memory:
+        found.append(Factorisation("qr", cost, size, lambda: QR(A.with_entries())))
+    size = stacked.dense_size() * (3 + _is_copied(stacked)) + 8 * 4 * min(stacked.shape) ** 2
+    if size <= PEAK * settings.memory:
         cost += svd_work(*stacked.shape) / FACTOR_SPEEDUP
-        found.append(
-            Factorisation(
-                "svd", cost, lambda: TruncatedSVD(stacked.with_entries()), is_last_resort=True
-            )
-        )
+        svd = Factorisation("svd", cost, size, lambda: TruncatedSVD(stacked.with_entries()))
+        found.append(replace(svd, is_last_resort=True))
     return found
+
+
+def _is_copied(A: Matrix) -> bool:
+    """Whether the entries of A as a dense float64 array would be a copy."""
+    return bool(A.sparse or A.is_operator or A.on_disk or A.damp)
 
 
 def dense_triangular(
@@ -125,7 +133,8 @@ def dense_triangular(
     for name in square.names if A.dense_size() <= settings.memory else ():
         operations = dense_lu_work(n, symmetric=name != "lu") / (1 + settings.paired)
         cost = operations / FACTOR_SPEEDUP + (_COPY_PASSES + 2 * _REFINEMENT_PASSES) * n * n
-        found.append(Factorisation(name, cost, partial(square.factor, name, elimination.dense)))
+        make = partial(square.factor, name, elimination.dense)
+        found.append(Factorisation(name, cost, A.dense_size() * (1 + A.sparse), make))
     return found
 
 
@@ -134,26 +143,30 @@ def triangular(A: Matrix, settings: Settings) -> list[Factorisation]:
     square = SquareFactors(A, settings.memory)
     found = dense_triangular(A, settings, square)
     for name in square.names if A.sparse and A.size else ():
-        if (cost := square.fill.band_cost(name != "lu")) < math.inf:
+        cost, size = square.fill.band(name != "lu")
+        if cost < math.inf and size <= PEAK * settings.memory:
             banded = partial(elimination.banded, order=square.fill.profile.order)
-            found.append(Factorisation(name, cost, partial(square.factor, name, banded)))
-    return found + _rungs(square) if A.sparse else found
+            found.append(Factorisation(name, cost, size, partial(square.factor, name, banded)))
+    return found + _rungs(square, settings) if A.sparse else found
 
 
-def _rungs(factors: SquareFactors | NormalFactors) -> list[Factorisation]:
+def _rungs(factors: SparseFactors, settings: Settings) -> list[Factorisation]:
+    size = PEAK * settings.memory
     return [
-        Factorisation("sparse", budget, partial(factors.build, budget), factors.forecast)
+        Factorisation("sparse", budget, size, partial(factors.build, budget), factors.forecast)
         for budget in factors.budgets()
     ]
 
 
+def _row_lengths(A: Matrix) -> np.ndarray:
+    """The entries in each row of the taller of a sparse A and Aᵀ."""
+    array = A.base.array
+    return np.diff(array.indptr) if is_tall(A) else np.bincount(array.indices, minlength=1)
+
+
 def product_costs(A: Matrix) -> tuple[float, float]:
     """The costs of the smaller of AᵀA and AAᵀ, by BLAS and by sparse outer products."""
-    lengths = None
-    if A.sparse:
-        array = A.base.array
-        lengths = np.diff(array.indptr) if is_tall(A) else np.bincount(array.indices)
-    return normal.product_costs(A.shape, lengths)
+    return normal.product_costs(A.shape, _row_lengths(A) if A.sparse else None)
 
 
 def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
@@ -162,13 +175,18 @@ def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
     rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
     by_blas, by_rows = product_costs(A)
     by_dense_factor: Callable[[], Any] = partial(normal.dense_normal, A)
-    if by_rows < by_blas and 12 * min(by_rows, n * n) <= settings.memory:
-        forming = _SPARSE_PRODUCT_SLOWDOWN * by_rows + 2 * _GRAM_OVERHEAD + rest
-        factors = NormalFactors(A, settings.memory, forming)
-        found, by_dense_factor = _rungs(factors), factors.dense
+    # Forming a sparse product takes two copies of A.
+    if A.sparse and ENTRY_BYTES * A.size <= settings.memory:
+        lengths = _row_lengths(A)
+        is_apart = normal.few_dense(lengths, n)
+        terms = normal.product_costs(A.shape, lengths[~is_apart])[1]
+        if terms < by_blas and 32 * n * is_apart.sum() <= settings.memory:
+            forming = _SPARSE_PRODUCT_SLOWDOWN * terms + 2 * _GRAM_OVERHEAD + rest
+            factors = NormalFactors(A, settings.memory, forming)
+            found, by_dense_factor = _rungs(factors, settings), factors.dense
     if 16 * n * n <= settings.memory:
         cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * _COPY_PASSES * n * n + rest
-        found.append(Factorisation("normal", cost, by_dense_factor))
+        found.append(Factorisation("normal", cost, 8 * 3 * n * n, by_dense_factor))
     return by_cost(found)
 
 
@@ -194,9 +212,10 @@ def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
     if not sizes or is_tall(A) != is_tall(A.base):
         return []
     rows = min(sizes, key=cost)
+    size = 8 * n * (2 * rows + 3 * n)
     rest = cost(rows) + _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
     return [
-        Factorisation("sketch", rest + zeta * (A.pass_cost + 100 * m), partial(make, zeta))
+        Factorisation("sketch", rest + zeta * (A.pass_cost + 100 * m), size, partial(make, zeta))
         for zeta in ZETAS
     ]
 
@@ -224,5 +243,5 @@ def every(A: Matrix, settings: Settings) -> list[Factorisation]:
         cost, alternative = cheap[0].cost, min(one.cost for one in stable)
         if max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost < _ALL_DIGITS * alternative:
             make = partial(normal.dense_normal_if_sampled, A, settings.generator())
-            cheap = [Factorisation("normal", min(cost, alternative), make)]
+            cheap = [replace(cheap[0], cost=min(cost, alternative), make=make)]
     return by_cost(cheap + stable)

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from solvers._checks import Breakdown
+from solvers._costs import FACTOR_SPEEDUP
+from solvers._deadline import afford
 from solvers._kernels import passes
 from solvers._kernels.factor import Factor
 from solvers._problem.definite import DefiniteMatrix, diagonal_factor
@@ -31,7 +33,7 @@ _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
 within the factor `_FLOOR_WIDTH` of the least."""
 _LEAST_PIVOT = 0.01
 """The least pivot, as a share of σ. A smaller pivot could be made of the error in σ."""
-_LEAST_SHIFT = 1e-9
+LEAST_SHIFT = 1e-9
 """The least μ, as a share of the trace. Below it, G⁻¹ would magnify errors along a null space."""
 
 
@@ -66,6 +68,10 @@ class LowRankPlusShift(DefiniteMatrix):
         return diagonal_factor(np.ones(self._diagonal.size), self._rows)
 
 
+def highest_rank(n: int, memory: int) -> int:
+    return min(max(int(_MOST_RANK * n), min(n, _BLOCK)), memory // (8 * n))
+
+
 def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
     """Build G = FFᵀ + μI. F has rank 0 if the first pivots show a flat spectrum.
 
@@ -73,11 +79,12 @@ def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
     """
     n, draw = A.shape[0], settings.generator()
     block = min(_BLOCK, math.ceil(n / _FEWEST_BLOCKS))
-    most = min(max(int(_MOST_RANK * n), min(n, _BLOCK)), settings.memory // (8 * n))
+    most = highest_rank(n, settings.memory)
     rows, rank, work = np.zeros((most, n)), 0, 0.0  # Untouched pages take no memory.
     shift = _shift(A, draw)
-    left, least = A.diagonal - shift, max(_LEAST_SHIFT * A.diagonal.sum(), _LEAST_PIVOT * shift)
+    left, least = A.diagonal - shift, max(LEAST_SHIFT * A.diagonal.sum(), _LEAST_PIVOT * shift)
     while rank < most and left.max() > least:
+        afford(n * rank * rank / FACTOR_SPEEDUP)  # Completing G with this rank takes that.
         pivots = np.unique(draw.choice(n, min(block, most - rank), p=left / left.sum()))
         new = _append(A, rows, rank, pivots, shift, least)
         work += new.size * (rank + len(new) / 2)

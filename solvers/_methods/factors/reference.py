@@ -10,6 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from solvers._checks import Breakdown
+from solvers._deadline import afford
+from solvers._methods.factors.options import reading_cost
 from solvers._problem.matrix import Matrix
 from solvers._problem.work import svd_work
 from solvers._types import EPSILON, Floats
@@ -39,12 +41,22 @@ class Reference:
         return svd_work(*self.A.shape)
 
     @property
+    def cost(self) -> float:
+        """Without singular vectors, LAPACK does only about a third of `work`."""
+        return self.work / 3 + reading_cost(self.A)
+
+    @property
+    def bytes(self) -> float:
+        return self.A.dense_size() * (1 + self.A.is_operator)
+
+    @property
     def cutoff(self) -> float:
         return EPSILON * max(self.A.shape) / (1 + self.is_complex)
 
     def solve(self, right_sides: Floats) -> Truncated:
         A = self.A.with_entries()
         A.check_entries()
+        afford(self.work / 3)
         copy = A.array.toarray(order="F") if A.sparse else np.array(A.array, float, order="F")
         try:
             X, _, rank, values = scipy.linalg.lstsq(

@@ -83,7 +83,7 @@ def factored_sketch(
     triangle = Triangle.revealing(factors.R)
     work = zeta * A.size + qr_work(len(unit), live.size)
     if not is_tall(A):
-        return GramFactors("sketch", A, lengths, triangle, work)
+        return GramFactors("sketch", A, lengths, triangle, triangle.null_basis(), work)
     # Without full rank, the sketched problem is solved on the basic columns of R.
     basic = None
     if triangle.rest.shape[1] or (triangle.order != factors.order).any():
@@ -97,4 +97,4 @@ def factored_sketch(
         z[columns] = scaled(1 / lengths[columns], y)
         return z
 
-    return GramFactors("sketch", A, lengths, triangle, work, solve_sketched)
+    return GramFactors("sketch", A, lengths, triangle, triangle.null_basis(), work, solve_sketched)

@@ -7,6 +7,8 @@ that is nearest to x0 with the columns scaled, as the Euclidean one is then lost
 import numpy as np
 import scipy.linalg
 
+from solvers._costs import FACTOR_SPEEDUP
+from solvers._deadline import afford
 from solvers._methods.factors.inverse import COARSE_CUTOFF, Direct
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norms, reciprocal, scaled
@@ -21,6 +23,7 @@ class TruncatedSVD(Direct):
     def __init__(self, A: Matrix) -> None:
         A.check_entries()
         self.A, given = A, A.dense()
+        afford(svd_work(*A.shape) / FACTOR_SPEEDUP)
         self._scale = reciprocal(norms(given))
         try:
             U, values, Vt = scipy.linalg.svd(given * self._scale, False, check_finite=False)

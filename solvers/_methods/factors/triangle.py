@@ -9,8 +9,11 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from solvers._costs import QR_SPEEDUP
+from solvers._deadline import afford
 from solvers._methods.factors.inverse import probe, rank_tolerance
 from solvers._problem.norms import norm
+from solvers._problem.work import qr_work
 from solvers._types import Floats, Indices
 
 _CLEARLY_FULL_RANK = 100
@@ -52,6 +55,7 @@ class Triangle:
         n, tolerance = R.shape[1], rank_tolerance(R.shape[1])
         if len(R) == n and (whole := cls.whole(R)).sensitivity * tolerance < 1 / _CLEARLY_FULL_RANK:
             return whole
+        afford(qr_work(n, len(R)))
         factor, pivots, *_ = lapack.dgeqp3(R, lwork=_PANEL * (n + 1))
         rank = int((np.abs(factor.diagonal()) > tolerance).sum())
         return cls.truncated(factor, pivots, rank)
@@ -111,6 +115,7 @@ class Householder:
     def __init__(self, M: Floats, *, pivoting: bool = False) -> None:
         (self._rows, n), self._pivoting = M.shape, pivoting
         self.order = np.arange(n)
+        afford(qr_work(max(M.shape), min(M.shape)) / (1 if pivoting else QR_SPEEDUP))
         if n == 0:
             self._vectors = M
         elif pivoting:

@@ -14,7 +14,7 @@ from solvers._kernels.vectors import Eager
 from solvers._methods.engine import CostModel, Origin, Preparation
 from solvers._methods.factors.inverse import FINE_CUTOFF
 from solvers._problem.definite import diagonal_factor
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, kernel_rows
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.settings import Settings
 from solvers._problem.work import krylov_step_work
@@ -32,7 +32,9 @@ def prepare(A: Matrix, settings: Settings, *, conjugate: bool, normal: bool = Fa
     momentum = Fixed(settings.omega, settings.gamma)
     factor = settings.G.factor if settings.G else diagonal_factor(np.ones(A.shape[1]))
     if normal:  # The scale of G is free. This one keeps ‖Ap‖² in range.
-        factor = factor._replace(inverse_pivots=factor.inverse_pivots / (A.frobenius**2 or 1))
+        size, (entries, width) = A.frobenius or 1, factor.low_rank
+        low_rank: Any = kernel_rows(entries.reshape(-1, width) / size)
+        factor = factor._replace(inverse_pivots=factor.inverse_pivots / size**2, low_rank=low_rank)
     rows = A.fastest(settings.memory)
     cost = (1 + normal) * rows.pass_cost + 20 * sum(A.shape)
     cost += 2 * SPARSE_ENTRY_COST * factor.lower.entries.size + factor.low_rank.entries.size

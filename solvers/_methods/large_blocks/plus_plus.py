@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from solvers._checks import Breakdown, check_memory
+from solvers._deadline import afford
 from solvers._kernels import passes
 from solvers._methods.engine import (
     PYTHON_STEP_COST,
@@ -57,6 +58,7 @@ def prepare(A: Matrix, settings: Settings, *, definite: bool) -> Preparation:
     width = mixing.size if definite else n
     remedy = f'use method="block_{"cd" if definite else "kaczmarz"}"'
     check_memory("The mixed A", 8 * max(mixing.size * width, size**2), settings.memory, remedy)
+    afford(mixing.passes * width * (mixing.size + m * definite))
     trace = A.diagonal.sum() if definite else A.frobenius**2
     system = _Mixed(
         Matrix(mixing.matrix(Matrix(A.dense()) if A.damp else A, both_sides=definite)),

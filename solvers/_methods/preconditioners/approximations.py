@@ -8,19 +8,23 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from solvers._checks import Breakdown, check_memory
+from solvers._deadline import afford
 from solvers._kernels.cache import load_library
-from solvers._methods.factors import elimination
+from solvers._kernels.elimination import Dropping
+from solvers._methods.preconditioners.multigrid import Hierarchy
 from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
 from solvers._problem.settings import Settings
 from solvers._problem.system import as_complex, as_real
 from solvers._problem.work import sparse_lu_work
-from solvers._types import Array2D, Floats
+from solvers._sparse import triangles
+from solvers._sparse.ordering import is_dense, line_lengths, minimum_degree, pattern_of
+from solvers._types import Array2D, Floats, Indices
 
 LEAST_COST = 3000
 """The cost per entry of A of the quickest solves with any G in this module, set-up included."""
@@ -31,11 +35,8 @@ _FLAT_ROW = 5
 _ILU_GROWTH = 70
 """In three dimensions, SuperLU's ordering and dropping cost this times √n for each entry."""
 SETUP_SHARE = 1 / 2
-"""About this share of a solve goes into the set-up, which cannot be interrupted."""
-_COARSEST, _MOST_FACTORED = 200, 3000
-"""Coarsening stops at `_COARSEST` unknowns. If it stalls above `_MOST_FACTORED`, the last level is
-smoothed instead of factored."""
-_DROPPED, _MOST_FILL = 1e-2, 10
+"""About this share of a solve goes into the set-up."""
+_DROPPING = Dropping(tolerance=1e-2, most_fill=10.0, diagonal_favour=10.0)
 _ENTRY_BYTES = 12
 
 
@@ -85,65 +86,15 @@ def _grounded(A: Matrix) -> Array2D:
 
 
 def _multigrid(A: Matrix, settings: Settings) -> Applied:
-    """Ruge–Stüben coarsening for a matrix like a Laplacian, and else smoothed aggregation."""
-    pyamg, M, graph = load_library("pyamg"), _grounded(A), A.graph
-    options: dict[str, Any] = {
-        "presmoother": ("gauss_seidel", {"sweep": "forward"}),
-        "postsmoother": ("gauss_seidel", {"sweep": "backward"}),
-        "max_coarse": _COARSEST,
-        "max_levels": 30,
-    }
-    # A row with k entries can put k² into a coarse matrix.
-    hubs = _ENTRY_BYTES * float(np.diff(M.indptr).max()) ** 2 * (not graph.is_like_laplacian)
-    check_memory("G='amg' on so long a row", hubs, settings.memory, 'use G="jacobi"')
-    try:
-        if graph.is_like_laplacian:
-            levels = pyamg.ruge_stuben_solver(M, interpolation="direct", **options).levels
-        else:  # PyAMG's default weight would draw from NumPy's global generator.
-            options["smooth"] = "jacobi", {"omega": 4 / 3, "weighting": "local"}
-            symmetry = "hermitian" if graph.is_symmetric else "nonsymmetric"
-            levels = pyamg.smoothed_aggregation_solver(M, symmetry=symmetry, **options).levels
-    except (ValueError, ArithmeticError) as error:
-        raise Breakdown(f"G='amg' found no coarse grids for A ({error})") from None
-    entries = sum(level.A.nnz for level in levels)
-    transfers = sum(level.P.nnz + level.R.nnz for level in levels[:-1])
-    check_memory("G='amg'", _ENTRY_BYTES * (entries + transfers), settings.memory, 'use G="jacobi"')
-    for level in levels[:-1]:  # Aggregation gives 1 × 1 blocks, which are slow to multiply by.
-        level.A, level.P, level.R = (sp.csr_array(one) for one in (level.A, level.P, level.R))
-    coarsest = _coarsest_solver(sp.csr_array(levels[-1].A))
-    relax = load_library("pyamg.relaxation.relaxation").gauss_seidel
-
-    def cycle(right_side: Floats, depth: int = 0) -> Floats:
-        if depth == len(levels) - 1:
-            return coarsest(right_side)
-        level, x = levels[depth], np.zeros(right_side.size)
-        relax(level.A, x, right_side, sweep="forward")
-        x += level.P @ cycle(level.R @ (right_side - level.A @ x), depth + 1)
-        relax(level.A, x, right_side, sweep="backward")
-        return x
-
-    work = 3.0 * entries + transfers
-    return Applied(cycle, work, work * transfers / M.shape[0])
-
-
-def _coarsest_solver(M: Array2D) -> Callable[[Floats], Floats]:
-    if not np.isfinite(M.data).all():
-        raise Breakdown("the coarse grids of G='amg' overflow")
-    if M.shape[0] <= _MOST_FACTORED:
-        factors = elimination.sparse(elimination.Entries(M.data, M.indices, M.indptr), False)
-        return lambda right_side: factors.solve(right_side, False)
-    relax = load_library("pyamg.relaxation.relaxation").gauss_seidel
-
-    def smoothed(right_side: Floats) -> Floats:
-        relax(M, x := np.zeros(right_side.size), right_side, sweep="symmetric")
-        return x
-
-    return smoothed
+    hierarchy = Hierarchy(_grounded(A), A.graph, settings.memory)
+    work = 3.0 * hierarchy.entries + hierarchy.transfers
+    return Applied(hierarchy.cycle, work, work * hierarchy.transfers / A.shape[0])
 
 
 def _approximate_cholesky(A: Matrix, settings: Settings) -> Applied:
     """The randomized factorisation of Gao, Kyng and Spielman."""
     library, M = load_library("approx_chol"), _grounded(A)
+    afford(SETUP_SHARE * APPROXIMATE_CHOLESKY.cost(A))
     config = library.Config(seed=int(settings.generator().integers(2**63)))
     try:
         factor = library.factorize(M, config)
@@ -164,15 +115,21 @@ def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
     M = sp.csr_array(
         A.complex_form if is_complex else _grounded(A) if A.graph.null_space else A.array
     )
-    fill = min(_MOST_FILL, settings.memory / (2 * _ENTRY_BYTES * max(M.nnz, 1)))
-    factors = elimination.incomplete(M.astype(np.result_type(M.dtype, float)), _DROPPED, fill)
+    M, most = M.astype(np.result_type(M.dtype, float), copy=False), settings.memory / _ENTRY_BYTES
+    order: Indices
+    if M.diagonal().all():  # The given order drops the least, but dense rows must come last.
+        order = np.argsort(is_dense(line_lengths(M), M.shape[0]), kind="stable").astype(np.int32)
+    else:
+        order = minimum_degree(pattern_of(M), pivoting=True, most_entries=10 * M.nnz).columns
+    fill = min(_DROPPING.most_fill, most / (2 * max(M.nnz, 1)))
+    lu, _ = triangles.by_kernel(M, order, most, dropping=_DROPPING._replace(most_fill=fill))
 
     def divide(vector: Floats) -> Floats:
         if is_complex:
-            return as_real(factors.solve(as_complex(vector)), True)
-        return factors.solve(vector)
+            return as_real(triangles.divide(lu, as_complex(vector)), True)
+        return triangles.divide(lu, vector)
 
-    entries = factors.nnz * (1.0 + 3 * is_complex)
+    entries = triangles.entries_of(lu) * (1.0 + 3 * is_complex)
     return Applied(divide, entries, sparse_lu_work(entries, A.shape[0]))
 
 

@@ -13,6 +13,7 @@ from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.pivoted import rp_cholesky
 from solvers._methods.preconditioners import approximations
 from solvers._methods.preconditioners.approximations import Approximation
+from solvers._methods.preconditioners.long_columns import of_long_columns
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
@@ -29,6 +30,8 @@ class Preconditioner:
     diagonal: Callable[[Matrix, bool], Floats] | None = None
     """Builds the diagonal from A and a flag: whether G stands for a square A, and not for AᵀA."""
     of_definite: Callable[[Matrix, Settings], DefiniteMatrix] | None = None
+    of_normal: Callable[[Matrix, Settings], DefiniteMatrix] | None = None
+    """The same as `of_definite`, for a G that stands for AᵀA."""
     factorisations: Callable[[Matrix, Settings], list[Factorisation]] | None = None
     """Lists factorisations to try in order. Later ones give G more exactly, at a greater cost."""
     approximation: Approximation | None = None
@@ -63,6 +66,7 @@ PRECONDITIONERS: Mapping[str, Preconditioner] = {
     "sketch": Preconditioner(factorisations=_sketch),
     "normal": Preconditioner(factorisations=_normal),
     "rp_cholesky": Preconditioner(of_definite=rp_cholesky),
+    "long_columns": Preconditioner(of_normal=of_long_columns),
     "amg": Preconditioner(approximation=approximations.MULTIGRID),
     "approx_cholesky": Preconditioner(approximation=approximations.APPROXIMATE_CHOLESKY),
     "ilu": Preconditioner(approximation=approximations.INCOMPLETE_LU),
@@ -104,7 +108,7 @@ def with_matrix(A: Matrix, settings: Settings, *, definite: bool) -> Settings:
     name, n = settings.preconditioner, A.shape[1]
     if name is None or approximation(name):
         return settings
-    if build := PRECONDITIONERS[name].of_definite:
+    if build := PRECONDITIONERS[name].of_definite or PRECONDITIONERS[name].of_normal:
         return replace(settings, G=build(A, settings))
     if diagonal := PRECONDITIONERS[name].diagonal:
         return replace(settings, G=DefiniteMatrix("G", diagonal(A, definite), n))

@@ -10,11 +10,14 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from solvers._checks import Breakdown, check_memory
+from solvers._costs import FACTOR_SPEEDUP
+from solvers._deadline import afford, check_time
 from solvers._kernels import passes
 from solvers._kernels.rows import Rows
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import reciprocal
 from solvers._problem.settings import Settings
+from solvers._problem.work import eigh_work
 from solvers._types import EPSILON, Array2D, Floats, Indices
 
 DEFAULT_BLOCK_SIZE = 16
@@ -96,12 +99,15 @@ class Whitening:
         self.partition = partition
         self._vectors, n = probes.shape
         self.starts = _starts_of(partition.sizes**2)
+        sizes = partition.sizes.astype(float)
+        afford(probes.row_cost * (sizes @ sizes) + eigh_work(1) * (sizes**3).sum() / FACTOR_SPEEDUP)
         self.entries = np.empty(self.starts[-1])
         passes.block_products(
             probes.rows, directions, partition.members, partition.starts, np.zeros(n), self.entries
         )
         for size in np.unique(partition.sizes):
             places = self.starts[:-1][partition.sizes == size, None] + np.arange(size * size)
+            check_time()
             grams = self.entries[places].reshape(-1, size, size)
             self.entries[places] = _inverse_roots(grams).reshape(places.shape)
 

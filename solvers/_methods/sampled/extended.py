@@ -14,14 +14,14 @@ from solvers._methods.engine import Origin, Preparation, unchanged
 from solvers._methods.sampled import recipes
 from solvers._methods.sampled.assembly import SampledEngine
 from solvers._methods.sampled.layout import Layout
-from solvers._problem.matrix import Matrix
+from solvers._problem.matrix import Matrix, is_mapped
 from solvers._problem.settings import Settings
 from solvers._rules import Cyclic, Greedy, RowNorm, Shuffled, Uniform
 from solvers._types import Floats
 
 
 def prepare(A: Matrix, settings: Settings) -> Preparation:
-    if A.on_disk:
+    if is_mapped(A.base.array):
         raise ValueError(
             "A is a memory map, and extended_kaczmarz would copy it to read its columns: "
             'use method="cg_ls"'

@@ -8,6 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers._checks import check_finite, check_memory, real_array
+from solvers._costs import FACTOR_SPEEDUP, TERM_COST
+from solvers._deadline import afford
+from solvers._methods.factors.normal import dense_product
 from solvers._methods.sampled.blocks import Partition, factored_partition
 from solvers._methods.sampled.sketched import Sketched, row_products
 from solvers._problem.definite import DefiniteMatrix
@@ -15,6 +18,9 @@ from solvers._problem.matrix import Matrix, to_dense, two_dimensional
 from solvers._problem.settings import Settings
 from solvers._problem.work import eigh_work, normal_product_work
 from solvers._types import EPSILON, Array2D
+
+_DRAW_COST = 60
+"""The cost of a normal random number, in multiply-adds of a dense row."""
 
 
 def _pairs(A: Matrix, settings: Settings) -> Partition | None:
@@ -48,18 +54,21 @@ def cd_ls(A: Matrix, settings: Settings) -> Sketched:
     if A.sparse:
         size = min(size, 12 * float((np.diff(array.indptr).astype(float) ** 2).sum()))
     check_memory("AᵀA for cd_ls", size, settings.memory, 'use method="cg_ls"')
-    array = array.astype(np.float64, copy=False)
-    product = array.T @ array
+    work = normal_product_work(array)
+    afford(2 * TERM_COST * work if A.sparse else work / FACTOR_SPEEDUP)
+    # Entries of another type are converted slab by slab, as all of them may not fit.
+    product = array.T @ array if array.dtype == float else dense_product(array)
     if A.damp:
         product = product + A.damp**2 * sp.eye_array(A.shape[1], format="csr")
     normal = Matrix(two_dimensional("AᵀA", product)).fastest(settings.memory)
-    diagonal, work = normal.array.diagonal().copy(), normal_product_work(array)
+    diagonal = normal.array.diagonal().copy()
     return Sketched(normal, None, diagonal, A.transposed_times, normal.times, work=work)
 
 
 def spectral(A: Matrix, settings: Settings) -> Sketched:
     """S_i = the i-th eigenvector of A, and B = A."""
     check_memory("Decomposing A", 3 * A.dense_size(), settings.memory, 'use method="cd" or "cg"')
+    afford(eigh_work(A.shape[0]) / FACTOR_SPEEDUP)
     values, vectors = np.linalg.eigh(to_dense(A.array))
     if values[0] <= EPSILON * values[-1]:
         raise ValueError(
@@ -81,6 +90,7 @@ def gaussian(A: Matrix, settings: Settings) -> Sketched:
     count = gaussian_count(A.shape)
     size = 8 * count * sum(A.shape)
     check_memory("Storing Gaussian sketches", size, settings.memory, 'use method="kaczmarz"')
+    afford(count * (_DRAW_COST * A.shape[0] + A.pass_cost / (1 if A.sparse else FACTOR_SPEEDUP)))
     return _explicit(A, settings.generator().standard_normal((count, A.shape[0])), None, None)
 
 

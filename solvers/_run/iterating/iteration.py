@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from solvers._kernels.clock import wall_time
 from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import Engine, Origin
 from solvers._methods.krylov.descent import iteration_cutoff
@@ -117,7 +118,7 @@ class Iteration:
         self._latest = self._criteria.at_start()
         self._schedule = Schedule(self.means, patience)
         self._forecast = Forecast(preparation.costs, self._latest.remaining)
-        self._batch = BatchSize(preparation.costs)
+        self._batch = BatchSize(preparation.costs, is_guess=self._A.is_operator)
         if run.wanted:
             self._engine = ErrorStop(
                 self._engine, self.means, run.wanted, self._iterate, run.call.excuse
@@ -227,7 +228,7 @@ class Iteration:
         """Step to the next check, in batches. Return the status of an interruption, or None."""
         run, observer = self._run, self._observer
         while True:
-            start, started = run.k, run.time()
+            start, started, began = run.k, run.time(), wall_time()
             until = min(check_step, start + self._batch.steps, observer.full_at(start))
             snapshots = observer.snapshots()
             if start == self._first_step:
@@ -238,7 +239,7 @@ class Iteration:
                 run.k, self._alarmed = self._engine.advance(thresholds, snapshots, start, until)
                 observer.excuse_copies(start)
             seconds = run.time() - started
-            self._batch.adapt(run.k - start, seconds)
+            self._batch.adapt(run.k - start, wall_time() - began)  # An operator may wait.
             observer.record(start, seconds, self._x, self._iterate)
             if self._alarmed or run.k == check_step:
                 return None

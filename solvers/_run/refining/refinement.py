@@ -15,14 +15,12 @@ from solvers._methods.engine import unchanged
 from solvers._methods.factors.correctors import Corrector, Gaps, corrector_for
 from solvers._methods.factors.gram import GramFactors
 from solvers._methods.factors.inverse import Direct, Factors, Inverse, uneven_signs
-from solvers._methods.factors.options import Factorisation
-from solvers._plan.attempt import Finding
-from solvers._plan.resources import Projected
+from solvers._plan.attempt import Finding, names_of
 from solvers._problem.norms import norm, norms, reciprocal
 from solvers._problem.problem import NEAR_FLOOR, Point, Points
 from solvers._problem.residuals import Residuals
 from solvers._result import Status
-from solvers._run.outcome import Outcome, Producer
+from solvers._run.outcome import Conditioning, Outcome, Producer
 from solvers._run.refining.settling import Gap, Settling
 from solvers._run.run import Run
 from solvers._types import Floats
@@ -31,39 +29,33 @@ _SAFETY = 4
 """An error estimate from a random probe is multiplied by this, so that it is seldom too low."""
 
 
-def source_of(means: Factorisation | Projected | Factors) -> Producer:
-    """The producer that a result names for these factors.
-
-    A bounded method has a name of its own. Other factors serve "direct" or "cg_ls".
-    """
-    if means.name in ("block_pivoting", "active_set", "projected_cg"):
-        return Producer(means.name)
-    if isinstance(means, Inverse):
-        return Producer(
-            "direct" if isinstance(means, Direct) else "cg_ls", means.name, inverse=means
-        )
-    return Producer("cg_ls" if means.name in ("normal", "sketch") else "direct", means.name)
+def source_of(factors: Factors) -> Producer:
+    source = Producer(*names_of(factors.name))
+    if isinstance(factors, Inverse):
+        return source._replace(inverse=Conditioning(factors.name, factors.rank, factors.condition))
+    return source
 
 
-def refine(factors: Factors, runs: list[Run], most: float) -> list[Outcome]:
+def refine(factors: Factors, source: Producer, runs: list[Run], most: float) -> list[Outcome]:
     """Refine the runs with these factors for at most `most` steps, and return their claims.
 
     With bounds, or when the steps are watched, `runs` must hold a single run.
     """
-    source, outcomes = source_of(factors), {}
+    outcomes = {}
     for run in runs:
         run.start_trace(factors.A.normal_times if isinstance(factors, GramFactors) else unchanged)
         run.has_begun = True
         if status := run.status_at_start():
             outcomes[run] = Outcome(status, run.side.start, source)
     if len(outcomes) < len(runs):
-        outcomes |= _Refinement(factors, [run for run in runs if run not in outcomes]).go(most)
+        rest = [run for run in runs if run not in outcomes]
+        outcomes |= _Refinement(factors, source, rest).go(most)
     return [outcomes[run] for run in runs]
 
 
 class _Refinement:
-    def __init__(self, factors: Factors, runs: list[Run]) -> None:
-        self._factors, self._runs, self._source = factors, runs, source_of(factors)
+    def __init__(self, factors: Factors, source: Producer, runs: list[Run]) -> None:
+        self._factors, self._runs, self._source = factors, runs, source
         self._problem, self._call = runs[0].side.problem, runs[0].call
         self._objective = self._problem.objective
         self._n, self._steps = self._problem.A.shape[1], 0
