@@ -20,9 +20,6 @@ from solvers._problem.graph import Components
 from solvers._rules import Rule
 from solvers._types import Floats
 
-PYTHON_STEP_COST = 5e5
-"""Python's overhead in a step that is not compiled, in multiply-adds of a dense row."""
-
 
 class Origin(NamedTuple):
     """The point from which an engine restarts. The iterate is x + unit · z."""

@@ -8,7 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._costs import COST_PER_SECOND
+from solvers._costs import (
+    BLOCK_STEPS,
+    CG_STEPS,
+    CONJUGATE_SWEEPS,
+    COST_PER_SECOND,
+    DAMPED_SWEEPS,
+    FEW_STEPS,
+    FEWEST_BOUNDED_STEPS,
+    FEWEST_DENSE_STEPS,
+    FEWEST_STEPS,
+    HEAD_START_OVERHEAD,
+    KEPT_MOVES,
+    KERNEL_SPREAD,
+    LARGE_DEFINITE,
+    MOST_SWEEPS,
+    ROW_PASSES,
+    SCALING_SPREAD,
+    SPARSE_BLOCK_STEPS,
+    VERY_TALL,
+)
 from solvers._methods.bounded import projected_cg
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.large_blocks import greedy_block
@@ -18,34 +37,6 @@ from solvers._momentum import Conjugate
 from solvers._plan.resources import Resources
 from solvers._problem.norms import norm, spread
 from solvers._types import Indices
-
-_FEWEST_STEPS, _FEWEST_DENSE_STEPS, _FEWEST_BOUNDED_STEPS = 8, 40, 100
-"""An iteration seldom ends in fewer steps, so a factorisation that costs less goes first."""
-_HEAD_START_OVERHEAD = COST_PER_SECOND / 400
-"""The checks of an iteration take about 2.5 ms, even on a small system."""
-_FEW_STEPS = 50
-"""A `maxiter` below this is not spent on an iteration if factoring takes under a second."""
-_VERY_TALL = 10
-"""A is very tall from this m/n on. Then a consistent system is often solved before all its rows
-have been read."""
-_BLOCK_STEPS, _SPARSE_BLOCK_STEPS = 2, 8
-"""The steps that `greedy_block` is expected to take. Rare columns of a sparse A take several."""
-_ROW_PASSES = 50
-"""Kaczmarz is tried on a very tall A if factoring costs more passes over A than this."""
-_SWEEPS = 10
-"""Damped Kaczmarz gains ten digits in about this many times 1 + ‖a_i‖²/damp² sweeps."""
-_CONJUGATE_SWEEPS, _MOST_SWEEPS = 13, 200
-"""With conjugate momentum it takes the first number times the root of that sum. This has been
-measured up to the second number of sweeps."""
-_MOVES = 5
-"""The moves to keep if each round is a sweep. More gain little."""
-_CG_STEPS = 3
-"""Ten digits take about this many times ‖[A; damp·I]‖/damp CG steps, each as dear as a sweep."""
-_SCALING_SPREAD = 4
-"""A diagonal G is used only if the diagonal varies by more than this factor. Otherwise it saves at
-most half of the steps, which is as much as a rank check costs."""
-_LARGE_DEFINITE, _KERNEL_SPREAD = 1000, 100
-"""A low-rank G is tried from this n on, unless the diagonal varies by more than this factor."""
 
 
 class Case(NamedTuple):
@@ -61,7 +52,7 @@ class Case(NamedTuple):
 
     @property
     def has_few_steps(self) -> bool:
-        return self.counts_steps or (self.maxiter is not None and self.maxiter < _FEW_STEPS)
+        return self.counts_steps or (self.maxiter is not None and self.maxiter < FEW_STEPS)
 
     def cost(self, factorisation: Factorisation) -> float:
         """The cost of a factorisation for each right-hand side, or 0 if it is already built."""
@@ -78,11 +69,11 @@ def least_iteration_cost(case: Case) -> float:
     if A.is_operator:  # To read its entries may take far longer than predicted.
         return 0.0
     if not objective.is_linear:
-        steps, step = _FEWEST_BOUNDED_STEPS, projected_cg.step_cost(A)
+        steps, step = FEWEST_BOUNDED_STEPS, projected_cg.step_cost(A)
     else:
-        steps = _FEWEST_STEPS if A.sparse else _FEWEST_DENSE_STEPS
+        steps = FEWEST_STEPS if A.sparse else FEWEST_DENSE_STEPS
         step = A.pass_cost * (1 if objective.is_plain and not A.positive_definite_fault else 2)
-    cost = steps * step + _HEAD_START_OVERHEAD
+    cost = steps * step + HEAD_START_OVERHEAD
     return max(cost, COST_PER_SECOND, (case.maxiter or 0) * step) if case.has_few_steps else cost
 
 
@@ -90,22 +81,22 @@ def is_very_tall(case: Case) -> bool:
     """Whether a plain system has so many rows that a few of them may solve it."""
     A, asked = case.resources.A, case.resources.asked
     is_plain = case.resources.objective.is_plain and not (asked.G or A.is_operator)
-    return A.shape[0] >= _VERY_TALL * A.shape[1] and is_plain and not case.has_few_steps
+    return A.shape[0] >= VERY_TALL * A.shape[1] and is_plain and not case.has_few_steps
 
 
 def greedy_block_cost(case: Case) -> float | None:
     """The cost of `greedy_block`, or None if it is too dear, exceeds `memory` or A is on disk."""
     A, memory = case.resources.A, case.resources.settings.memory
-    steps = _SPARSE_BLOCK_STEPS if A.sparse else _BLOCK_STEPS
+    steps = SPARSE_BLOCK_STEPS if A.sparse else BLOCK_STEPS
     cost = steps * greedy_block.step_cost(A)
-    is_cheap = cost < min(case.least_factoring_cost, steps * _ROW_PASSES * A.pass_cost)
+    is_cheap = cost < min(case.least_factoring_cost, steps * ROW_PASSES * A.pass_cost)
     return cost if is_cheap and not A.on_disk and greedy_block.block_bytes(A) <= memory else None
 
 
 def single_rows_pay(case: Case) -> bool:
     """Whether to try Kaczmarz on a very tall A. Its small steps would use up a `maxiter`."""
     A = case.resources.A
-    least = 0 if A.on_disk else _ROW_PASSES * A.pass_cost
+    least = 0 if A.on_disk else ROW_PASSES * A.pass_cost
     return case.maxiter is None and case.least_factoring_cost > least
 
 
@@ -115,29 +106,32 @@ def damped_kaczmarz(case: Case) -> tuple[float, Conjugate | None] | None:
     A, least, (m, n) = resources.A, resources.objective.least_singular_value, resources.A.shape
     if not least or resources.asked.G or A.is_operator:
         return None
-    if case.least_factoring_cost < 2 * _SWEEPS * A.pass_cost:
+    if case.least_factoring_cost < 2 * DAMPED_SWEEPS * A.pass_cost:
         return None
     # If all entries have one sign, as in imaging, (1, …, 1) is nearly the leading singular vector.
     largest = math.hypot(least, norm(A.times(np.ones(n))) / math.sqrt(n))
     condition = 1 + A.row_squares.max() / least**2
-    sweeps, conjugate = _SWEEPS * condition, None
-    pays = sweeps < _CG_STEPS * largest / least
-    if resources.objective.is_linear and bytes_of_moves(_MOVES, m + n) <= resources.settings.memory:
-        sweeps = _CONJUGATE_SWEEPS * math.sqrt(condition)
-        conjugate = Conjugate(_MOVES, m // (1 + resources.settings.paired))
-        if not pays and sweeps < _MOST_SWEEPS:
+    sweeps, conjugate = DAMPED_SWEEPS * condition, None
+    pays = sweeps < CG_STEPS * largest / least
+    if (
+        resources.objective.is_linear
+        and bytes_of_moves(KEPT_MOVES, m + n) <= resources.settings.memory
+    ):
+        sweeps = CONJUGATE_SWEEPS * math.sqrt(condition)
+        conjugate = Conjugate(KEPT_MOVES, m // (1 + resources.settings.paired))
+        if not pays and sweeps < MOST_SWEEPS:
             # CG gains if a tall A is well conditioned by itself. A random one would be this good.
             own = A.column_lengths.min() * max(1 - math.sqrt(n / m), 0)
-            pays = sweeps < _CG_STEPS * largest / math.hypot(least, own)
+            pays = sweeps < CG_STEPS * largest / math.hypot(least, own)
     return (sweeps * A.pass_cost, conjugate) if pays else None
 
 
 def may_be_a_kernel(resources: Resources) -> bool:
     """Whether a definite A is large and dense, so that its leading eigenvalues may stand out."""
     A = resources.A
-    if A.sparse or A.is_operator or resources.asked.G or A.shape[0] < _LARGE_DEFINITE:
+    if A.sparse or A.is_operator or resources.asked.G or A.shape[0] < LARGE_DEFINITE:
         return False
-    return spread(A.diagonal) <= _KERNEL_SPREAD
+    return spread(A.diagonal) <= KERNEL_SPREAD
 
 
 def scaling(resources: Resources, method: str) -> str | None:
@@ -149,9 +143,9 @@ def scaling(resources: Resources, method: str) -> str | None:
     if method != "cg_ls":
         sizes = np.abs(A.diagonal)
         is_full = method == "cg" or sizes.all()
-        return "jacobi" if is_full and spread(sizes) > _SCALING_SPREAD else None
+        return "jacobi" if is_full and spread(sizes) > SCALING_SPREAD else None
     squares = np.delete(A.column_squares, set_apart(resources))
-    return "columns" if spread(squares) > _SCALING_SPREAD**3 else None
+    return "columns" if spread(squares) > SCALING_SPREAD**3 else None
 
 
 def set_apart(resources: Resources) -> Indices:

@@ -9,6 +9,7 @@ On a large square system, several iterations race each other in rounds of growin
 import math
 from collections.abc import Iterator
 
+from solvers._costs import BOUNDED_PATIENCE, ROW_PATIENCE
 from solvers._methods.catalogue.support import delegates
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.preconditioners.named import is_factored
@@ -17,12 +18,6 @@ from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.estimates import Case
 from solvers._plan.race import Race, lacks_adjoint, square_attempt
 from solvers._rules import Shuffled
-
-_ROW_PATIENCE = 8
-"""The passes over a very tall A for which Kaczmarz may go without halving its residual."""
-_BOUNDED_PATIENCE = 1000
-"""The passes for which Kaczmarz with bounds may go without halving its residual. The bounds may
-leave it no solution to find."""
 
 
 def plan(case: Case) -> Iterator[Attempt]:
@@ -68,7 +63,7 @@ def _as_tuned(case: Case) -> Iterator[Attempt]:
     if asked.is_operator and not is_linear:
         yield Attempt(resources.projected_cg)
         return
-    patience = math.inf if is_linear else _BOUNDED_PATIENCE * resources.A.pass_cost
+    patience = math.inf if is_linear else BOUNDED_PATIENCE * resources.A.pass_cost
     for place, method in enumerate(delegates(asked)):
         yield Attempt(
             resources.as_asked(method),
@@ -92,7 +87,7 @@ def _automatic(case: Case) -> Iterator[Attempt]:
         if cost := estimates.greedy_block_cost(case):
             yield Attempt(resources.untuned("greedy_block", tentative=True), patience=cost)
         elif estimates.single_rows_pay(case):
-            yield Attempt(resources.untuned("kaczmarz"), patience=_ROW_PATIENCE * pass_cost)
+            yield Attempt(resources.untuned("kaczmarz"), patience=ROW_PATIENCE * pass_cost)
     if by_rows := estimates.damped_kaczmarz(case):
         cost, conjugate = by_rows
         yield from (_factoring(case, one) for one in factorisations if case.cost(one) <= cost)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from solvers._checks import Breakdown
-from solvers._costs import MOST_HELD
+from solvers._costs import MOST_HELD, SETUP_SHARE
 from solvers._methods.bounded import options as bounded
 from solvers._methods.bounded.projected_cg import ProjectedCG, step_cost
 from solvers._methods.catalogue.combination import Combination
@@ -18,7 +18,6 @@ from solvers._methods.factors.pivoted import highest_rank
 from solvers._methods.factors.reference import Reference
 from solvers._methods.large_blocks.greedy_block import block_bytes
 from solvers._methods.preconditioners import named
-from solvers._methods.preconditioners.approximations import SETUP_SHARE
 from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._problem.matrix import Matrix

@@ -8,22 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._costs import COST_PER_SECOND
-from solvers._methods.preconditioners import approximations
+from solvers._costs import (
+    LEAST_RIVAL_COST,
+    RIVAL_OVERHEAD,
+    ROUND_RATIO,
+    SMOOTH_SPREAD,
+    SPARSE_ENTRY_COST,
+    STENCIL_ROW,
+    STEPS_PER_UNKNOWN,
+)
 from solvers._methods.preconditioners.named import approximation
 from solvers._plan.estimates import Case
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.matrix import Matrix
 from solvers._problem.norms import spread
-
-_OVERHEAD = COST_PER_SECOND / 10
-"""The 0.1 s added to each rival's price. Below that, factors are about as quick, and more exact."""
-_RATIO = 2.5
-"""Each round of the race has this many times the budget of the round before."""
-_STEPS_PER_UNKNOWN = 20
-"""The rounds end once the budget pays for this many passes over A for each unknown."""
-_STENCIL_ROW, _SMOOTH_SPREAD = 9, 100
-"""A counts as a grid if no row has more entries than the first number, and as smooth if its
-diagonal varies by at most the second."""
 
 
 class Rival(NamedTuple):
@@ -45,12 +42,12 @@ def budgets(case: Case) -> Iterator[float]:
     A = case.resources.A
     budget = _lowest_price(A)
     yield budget
-    while budget < _STEPS_PER_UNKNOWN * A.shape[0] * A.pass_cost:
-        yield (budget := budget * _RATIO)
+    while budget < STEPS_PER_UNKNOWN * A.shape[0] * A.pass_cost:
+        yield (budget := budget * ROUND_RATIO)
 
 
 def _lowest_price(A: Matrix) -> float:
-    return approximations.LEAST_COST * A.pass_cost / SPARSE_ENTRY_COST + _OVERHEAD
+    return LEAST_RIVAL_COST * A.pass_cost / SPARSE_ENTRY_COST + RIVAL_OVERHEAD
 
 
 def first_method(A: Matrix) -> str:
@@ -71,11 +68,15 @@ def rivals(case: Case) -> list[Rival]:
         assert named
         if not named.fault(A):
             # A later rival must wait until the one before it has had a round to itself.
-            price = max([named.cost(A) + _OVERHEAD, *(_RATIO * one.price for one in found)])
+            price = max(
+                [named.cost(A) + RIVAL_OVERHEAD, *(ROUND_RATIO * one.price for one in found)]
+            )
             found.append(Rival(method, G, price))
     if not A.is_symmetric and A.has_adjoint:
         other = "cg_ls" if first_method(A) == "bicgstab" else "bicgstab"
-        found.append(Rival(other, None, _lowest_price(A) * (_RATIO**2 if other == "cg_ls" else 1)))
+        found.append(
+            Rival(other, None, _lowest_price(A) * (ROUND_RATIO**2 if other == "cg_ls" else 1))
+        )
     return found
 
 
@@ -90,7 +91,7 @@ def _preconditioners(A: Matrix) -> list[str]:
     if not graph.is_like_laplacian:
         return ["amg"] * (A.complex_form is None)
     # On an irregular graph, the coarse matrices of multigrid can be far fuller than A.
-    if np.diff(A.array.indptr).max() > _STENCIL_ROW:
+    if np.diff(A.array.indptr).max() > STENCIL_ROW:
         return ["approx_cholesky"]
-    is_smooth = spread(np.abs(A.diagonal)) <= _SMOOTH_SPREAD
+    is_smooth = spread(np.abs(A.diagonal)) <= SMOOTH_SPREAD
     return ["amg", "approx_cholesky"] if is_smooth else ["approx_cholesky", "amg"]

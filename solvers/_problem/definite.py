@@ -10,17 +10,11 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from solvers._checks import numeric_array, real_array
-from solvers._costs import FACTOR_SPEEDUP
+from solvers._costs import FACTOR_SPEEDUP, SPARSE_ENTRY_COST
 from solvers._deadline import OutOfTime, afford
 from solvers._kernels.elimination import Triangles
 from solvers._kernels.factor import Factor
-from solvers._problem.matrix import (
-    SPARSE_ENTRY_COST,
-    Matrix,
-    kernel_rows,
-    to_dense,
-    two_dimensional,
-)
+from solvers._problem.matrix import Matrix, kernel_rows, to_dense, two_dimensional
 from solvers._problem.work import dense_lu_work
 from solvers._sparse import triangles
 from solvers._sparse.ordering import minimum_degree, pattern_of

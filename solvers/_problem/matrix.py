@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from solvers._checks import not_finite, numeric_array
+from solvers._costs import SPARSE_ENTRY_COST
 from solvers._kernels import passes, products, symmetric
 from solvers._kernels.lanes import aligned_zeros
 from solvers._kernels.rows import Dense, Sparse
@@ -18,8 +19,6 @@ from solvers._problem.norms import norm, reciprocal
 from solvers._problem.residuals import Residuals
 from solvers._types import EPSILON, Array2D, Floats
 
-SPARSE_ENTRY_COST = 4
-"""All costs are counted in multiply-adds of a dense row. A sparse entry takes about this many."""
 SQUARE_RANGE = 1e-280, 1e280
 _LARGE = 2**20
 

@@ -11,9 +11,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from solvers import _costs as costs
 from solvers._checks import OverBudget, TooLarge
-from solvers._costs import SLICE, UPDATE_COST
+from solvers._costs import (
+    SLICE,
+    SUPERLU_COLUMN,
+    SUPERLU_ENTRY,
+    SUPERLU_FILL,
+    SUPERLU_OPERATION,
+    UPDATE_COST,
+)
 from solvers._deadline import check_time
 from solvers._kernels import elimination
 from solvers._kernels.elimination import REPLACED, STEP, WORK, Dropping, Triangles
@@ -51,8 +57,8 @@ def divide(lu: Triangles, vectors: np.ndarray, adjoint: bool = False) -> np.ndar
 
 def superlu_cost(entries: int, n: int, factor: Size) -> float:
     """SuperLU's cost for a matrix of order n with these entries, and a factor of this size."""
-    least = costs.SUPERLU_ENTRY * entries + costs.SUPERLU_COLUMN * n
-    return least + factor.operations * costs.SUPERLU_OPERATION + factor.entries * costs.SUPERLU_FILL
+    least = SUPERLU_ENTRY * entries + SUPERLU_COLUMN * n
+    return least + factor.operations * SUPERLU_OPERATION + factor.entries * SUPERLU_FILL
 
 
 def by_superlu(array: Array2D, definite: bool, order: Indices | None = None) -> Triangles | None:

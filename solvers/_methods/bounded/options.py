@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from solvers._costs import FACTOR_SPEEDUP
+from solvers._costs import FACTOR_SPEEDUP, PYTHON_STEP_COST
 from solvers._methods.bounded.active_set import ActiveSet
 from solvers._methods.bounded.block_pivoting import TYPICAL_STEPS, BlockPivoting
-from solvers._methods.engine import PYTHON_STEP_COST
 from solvers._methods.factors.options import (
     Factorisation,
     by_cost,

@@ -11,7 +11,19 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from solvers._checks import OverBudget, TooLarge
-from solvers._costs import COST_PER_SECOND, PEAK
+from solvers._costs import (
+    BAND_ENTRY_COST,
+    BAND_SPEEDUP,
+    COST_PER_SECOND,
+    COUNTING_COST,
+    ENTRY_BYTES,
+    MOST_TRIED_FILL,
+    PEAK,
+    QUICK_WORST_CASE,
+    QUICKLY_REORDERED,
+    TYPICAL_FILL_COST,
+    WORKING_BYTES,
+)
 from solvers._deadline import afford, time_limit
 from solvers._kernels import symbolic
 from solvers._methods.factors import elimination
@@ -20,23 +32,6 @@ from solvers._problem.matrix import Matrix, kernel_rows
 from solvers._sparse.ordering import Order, Size, minimum_degree, pattern_of
 from solvers._sparse.triangles import superlu_cost
 from solvers._types import Array2D, Indices
-
-ENTRY_BYTES = 24
-"""The bytes for each entry of a factor: a value and an index, in both L and U."""
-_WORKING_BYTES = 48, 250
-"""While factors are made, the further bytes for each entry and for each column of A."""
-_BAND_SPEEDUP, _BAND_ENTRY_COST = 3, 16
-"""LAPACK's speed-up over a pass, and the cost of storing and solving with an entry of the band."""
-_QUICKLY_REORDERED = 200_000
-"""A matrix with fewer entries than this is reordered in a few milliseconds at most."""
-COUNTING_COST = 8000
-"""The budget for each entry of A at which the fill is counted: four times what counting costs."""
-_QUICK_WORST_CASE = COST_PER_SECOND
-"""SuperLU may find its own order if even complete fill costs at most this."""
-_TYPICAL_FILL_COST = 5
-"""If the diagonal has zeros, factors are expected to take this many times their least cost."""
-_MOST_TRIED_FILL = 20
-"""Where the bound on the fill is too high, factors may have this many times the entries of A."""
 
 
 class Price(NamedTuple):
@@ -57,7 +52,7 @@ class Profile(NamedTuple):
 class Fill:
     def __init__(self, A: Matrix, memory: int) -> None:
         self._A, self._memory = A, memory
-        self._working = _WORKING_BYTES[0] * A.size + _WORKING_BYTES[1] * A.shape[0]
+        self._working = WORKING_BYTES[0] * A.size + WORKING_BYTES[1] * A.shape[0]
         # SuperLU's factors are copied, so at its peak the elimination has them twice.
         self.most_entries = max(PEAK * memory - self._working, 0) // (2 * ENTRY_BYTES)
         self.least_cost = superlu_cost(A.size, A.shape[0], Size(0, 0))
@@ -78,7 +73,7 @@ class Fill:
         array = A.array if A.complex_form is None else A.complex_form
         given = _profile(array, None)
         is_narrow = self._band_arithmetic(given, False) <= self.least_cost
-        if is_narrow or A.size > _QUICKLY_REORDERED or not self.has_full_diagonal:
+        if is_narrow or A.size > QUICKLY_REORDERED or not self.has_full_diagonal:
             return given
         order = reverse_cuthill_mckee(array, symmetric_mode=True)  # Any pattern gives an order.
         other = _profile(array, order)
@@ -97,7 +92,7 @@ class Fill:
     def _band_arithmetic(self, profile: Profile, definite: bool) -> float:
         operations = self._A.shape[0] * profile.width**2 * (1 / 2 if definite else 2)
         operations *= 1 if self._A.complex_form is None else 2
-        return operations / _BAND_SPEEDUP + _BAND_ENTRY_COST * self._band_entries(profile, definite)
+        return operations / BAND_SPEEDUP + BAND_ENTRY_COST * self._band_entries(profile, definite)
 
     def guess(self, definite: bool) -> float:
         """A cost that sparse factors seldom exceed, found without an ordering."""
@@ -106,7 +101,7 @@ class Fill:
             cost = math.inf
         else:  # A good order has less fill than the envelope, above all without pivoting.
             cost = self._price(Size(entries / 4 * definite, operations / (1 + definite))).cost
-        return cost if self.has_full_diagonal else min(cost, _TYPICAL_FILL_COST * self.least_cost)
+        return cost if self.has_full_diagonal else min(cost, TYPICAL_FILL_COST * self.least_cost)
 
     def price(self, definite: bool) -> Price:
         """The price of the sparse factors. Its cost is ∞ if they do not fit in memory."""
@@ -132,13 +127,13 @@ class Fill:
             return partial(elimination.sparse, order=order.columns)
         most = 2 * self.most_entries / (1 + (A.complex_form is not None))
         if cost == math.inf:
-            most = min(most, _MOST_TRIED_FILL * A.size)
+            most = min(most, MOST_TRIED_FILL * A.size)
         return partial(elimination.capped, order=order.columns, most_entries=most, budget=budget)
 
     @property
     def _is_small(self) -> bool:
         """Whether even factors with complete fill would fit in the memory and the time."""
-        most = min(_QUICK_WORST_CASE, time_limit() * COST_PER_SECOND / 8)
+        most = min(QUICK_WORST_CASE, time_limit() * COST_PER_SECOND / 8)
         return self._A.shape[0] ** 2 < self.most_entries and self.highest_cost <= most
 
     def _order(self, definite: bool, budget: float) -> Order:

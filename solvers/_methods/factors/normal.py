@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from solvers._checks import Breakdown
-from solvers._costs import FACTOR_SPEEDUP
+from solvers._costs import BLAS_SPEEDUP, DENSIFYING_COST, FACTOR_SPEEDUP, OUTER_TERM_COST
 from solvers._deadline import afford
 from solvers._kernels import products
 from solvers._methods.factors.gram import GramFactors, checked_lengths, is_tall, slabs, taller_side
@@ -29,18 +29,16 @@ _SAFE_SENSITIVITY = 1e4
 """Up to this ‖R⁻¹‖, even the rounding of very long sums cannot pass for a singular value."""
 _NULL_PIVOT = 1e-11
 """A smaller pivot marks a null vector, which is verified later. This is well above G's rounding."""
-_TERM_COST, _BLAS_SPEEDUP, _DENSIFYING_COST = 1.5, 10, 8
-"""In multiply-adds of a dense row: a term of a sparse AᵀA, BLAS, and an entry of a dense slab."""
 
 
 def product_costs(shape: tuple[int, int], lengths: np.ndarray | None) -> tuple[float, float]:
     """The costs of MᵀM by BLAS and, for sparse rows of these `lengths`, by outer products."""
     n, m = sorted(shape)
-    by_blas = m * n * n / 2 / _BLAS_SPEEDUP
+    by_blas = m * n * n / 2 / BLAS_SPEEDUP
     if lengths is None:
         return by_blas, math.inf
     terms = float(np.square(lengths, dtype=float).sum())
-    return by_blas + _DENSIFYING_COST * m * n, _TERM_COST * terms
+    return by_blas + DENSIFYING_COST * m * n, OUTER_TERM_COST * terms
 
 
 def dense_product(M: Array2D) -> Floats:

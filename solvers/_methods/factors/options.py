@@ -12,9 +12,23 @@ from typing import Any
 import numpy as np
 
 from solvers._checks import Breakdown
-from solvers._costs import COST_PER_SECOND, FACTOR_SPEEDUP, PEAK, QR_SPEEDUP
+from solvers._costs import (
+    ALL_DIGITS,
+    CHEAP_TRY,
+    COPY_PASSES,
+    ENTRY_BYTES,
+    FACTOR_SPEEDUP,
+    GRAM_OVERHEAD,
+    PEAK,
+    QR_SPEEDUP,
+    REFINEMENT_PASSES,
+    SKETCH_DIGITS,
+    SKETCH_SIZES,
+    SPARSE_PRODUCT_SLOWDOWN,
+    WORTH_SAMPLING,
+)
 from solvers._methods.factors import elimination, normal, sketch
-from solvers._methods.factors.fill import ENTRY_BYTES, Price
+from solvers._methods.factors.fill import Price
 from solvers._methods.factors.gram import is_tall
 from solvers._methods.factors.qr import QR
 from solvers._methods.factors.sparse import NormalFactors, SparseFactors, SquareFactors
@@ -24,26 +38,8 @@ from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._problem.work import dense_lu_work, qr_work, svd_work
 
-_COPY_PASSES = 12
-"""The cost of making a scaled dense copy, in passes over the copy."""
-_REFINEMENT_PASSES = 6
-_GRAM_OVERHEAD = 5e5
-"""Python's extra cost for a factored G. Below this cost QR is as quick, and needs no second try."""
-_SPARSE_PRODUCT_SLOWDOWN = 8
-"""A product with a sparse result takes this many times as long as one with a dense result."""
-_SKETCH_SIZES = 4, 6, 8, 12, 16, 24
-"""The rows of a sketch for each column. Fewer distort too much, and more make its QR too dear."""
-_SKETCH_DIGITS = 9
-"""The digits that CG must gain after a sketch: from 14 down to 4, by the condition number."""
 ZETAS = 3, 8
 """The entries per column of the sketch S. The second value is for a rare failed first try."""
-_CHEAP_TRY = 1 / 4
-"""Normal equations that cost less than this share of the alternative are simply tried."""
-_ALL_DIGITS = 1.4
-"""A sketch takes this many times its predicted cost on a well-conditioned A, where CG has more
-digits to gain."""
-_WORTH_SAMPLING = COST_PER_SECOND / 200
-"""The cost (5 ms) below which failed normal equations cost hardly more than testing a sample."""
 
 
 @dataclass(eq=False, slots=True)
@@ -98,13 +94,13 @@ def reading_cost(A: Matrix) -> float:
 
 
 def qr_cost(rows: float, n: float) -> float:
-    return qr_work(rows, n) / QR_SPEEDUP + _COPY_PASSES * rows * n
+    return qr_work(rows, n) / QR_SPEEDUP + COPY_PASSES * rows * n
 
 
 def orthogonal(A: Matrix, settings: Settings) -> list[Factorisation]:
     """QR and the SVD of a dense copy, which suit any matrix that fits."""
     n, m = sorted(A.shape)
-    cost = reading_cost(A) + qr_cost(m, n) + _REFINEMENT_PASSES * (A.pass_cost + m * n)
+    cost = reading_cost(A) + qr_cost(m, n) + REFINEMENT_PASSES * (A.pass_cost + m * n)
     if m == n and not A.is_operator:  # LU comes first, so A is singular, and is factored thrice.
         cost *= 4
     found, stacked = [], damped_form(A.base, A.damp, stacked=True)
@@ -132,7 +128,7 @@ def dense_triangular(
     n, square, found = A.shape[0], square or SquareFactors(A, settings.memory), []
     for name in square.names if A.dense_size() <= settings.memory else ():
         operations = dense_lu_work(n, symmetric=name != "lu") / (1 + settings.paired)
-        cost = operations / FACTOR_SPEEDUP + (_COPY_PASSES + 2 * _REFINEMENT_PASSES) * n * n
+        cost = operations / FACTOR_SPEEDUP + (COPY_PASSES + 2 * REFINEMENT_PASSES) * n * n
         make = partial(square.factor, name, elimination.dense)
         found.append(Factorisation(name, cost, A.dense_size() * (1 + A.sparse), make))
     return found
@@ -172,7 +168,7 @@ def product_costs(A: Matrix) -> tuple[float, float]:
 def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
     """The normal equations with a sparse factor, if A is sparse, and with a dense one."""
     n, found = min(A.shape), []
-    rest = _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
+    rest = GRAM_OVERHEAD + REFINEMENT_PASSES * A.pass_cost
     by_blas, by_rows = product_costs(A)
     by_dense_factor: Callable[[], Any] = partial(normal.dense_normal, A)
     # Forming a sparse product takes two copies of A.
@@ -181,11 +177,11 @@ def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
         is_apart = normal.few_dense(lengths, n)
         terms = normal.product_costs(A.shape, lengths[~is_apart])[1]
         if terms < by_blas and 32 * n * is_apart.sum() <= settings.memory:
-            forming = _SPARSE_PRODUCT_SLOWDOWN * terms + 2 * _GRAM_OVERHEAD + rest
+            forming = SPARSE_PRODUCT_SLOWDOWN * terms + 2 * GRAM_OVERHEAD + rest
             factors = NormalFactors(A, settings.memory, forming)
             found, by_dense_factor = _rungs(factors, settings), factors.dense
     if 16 * n * n <= settings.memory:
-        cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * _COPY_PASSES * n * n + rest
+        cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * COPY_PASSES * n * n + rest
         found.append(Factorisation("normal", cost, 8 * 3 * n * n, by_dense_factor))
     return by_cost(found)
 
@@ -193,7 +189,7 @@ def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
 def sketch_sizes(shape: tuple[int, int]) -> list[int]:
     """The heights of sketches that are much shorter than A. A few columns need relatively more."""
     n, m = sorted(shape)
-    return [rows for size in _SKETCH_SIZES if 2 * (rows := (n + 8) * size) <= m]
+    return [rows for size in SKETCH_SIZES if 2 * (rows := (n + 8) * size) <= m]
 
 
 def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
@@ -201,7 +197,7 @@ def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
     step = A.pass_cost * (1 if is_tall(A) else 2) + 2 * n * n
 
     def cost(rows: int) -> float:
-        steps = _SKETCH_DIGITS / math.log10(math.sqrt(rows / n))
+        steps = SKETCH_DIGITS / math.log10(math.sqrt(rows / n))
         return qr_cost(rows, n) + steps * step
 
     def make(zeta: int) -> Any:
@@ -213,7 +209,7 @@ def sketches(A: Matrix, settings: Settings) -> list[Factorisation]:
         return []
     rows = min(sizes, key=cost)
     size = 8 * n * (2 * rows + 3 * n)
-    rest = cost(rows) + _GRAM_OVERHEAD + _REFINEMENT_PASSES * A.pass_cost
+    rest = cost(rows) + GRAM_OVERHEAD + REFINEMENT_PASSES * A.pass_cost
     return [
         Factorisation("sketch", rest + zeta * (A.pass_cost + 100 * m), size, partial(make, zeta))
         for zeta in ZETAS
@@ -241,7 +237,7 @@ def every(A: Matrix, settings: Settings) -> list[Factorisation]:
     cheap = normal_equations(A, settings)
     if cheap and stable and not A.sparse:
         cost, alternative = cheap[0].cost, min(one.cost for one in stable)
-        if max(_CHEAP_TRY * alternative, _WORTH_SAMPLING) < cost < _ALL_DIGITS * alternative:
+        if max(CHEAP_TRY * alternative, WORTH_SAMPLING) < cost < ALL_DIGITS * alternative:
             make = partial(normal.dense_normal_if_sampled, A, settings.generator())
             cheap = [replace(cheap[0], cost=min(cost, alternative), make=make)]
     return by_cost(cheap + stable)

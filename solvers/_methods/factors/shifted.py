@@ -16,6 +16,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from solvers._checks import Breakdown
+from solvers._costs import SPARSE_ENTRY_COST
 from solvers._deadline import afford
 from solvers._methods.factors.elimination import Entries
 from solvers._methods.factors.gram import GramFactors
@@ -23,7 +24,7 @@ from solvers._methods.factors.inverse import NullSpace, probe
 from solvers._methods.factors.lu import Eliminate
 from solvers._methods.factors.normal import ILL_CONDITIONED, MOST_SENSITIVITY, SparseProduct
 from solvers._methods.factors.triangle import inverse_norm
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, scaled
 from solvers._types import Floats
 

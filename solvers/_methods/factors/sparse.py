@@ -6,9 +6,10 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 from solvers._checks import Breakdown, OverBudget, Singular, TooLarge
+from solvers._costs import COUNTING_COST, ENTRY_BYTES, RUNG_RATIO
 from solvers._methods.factors import elimination, normal
 from solvers._methods.factors.augmented import Augmented, augmented_matrix
-from solvers._methods.factors.fill import COUNTING_COST, ENTRY_BYTES, Fill, Price
+from solvers._methods.factors.fill import Fill, Price
 from solvers._methods.factors.inverse import Inverse
 from solvers._methods.factors.lu import LU, Eliminate
 from solvers._methods.factors.shifted import shifted_normal
@@ -18,8 +19,6 @@ _DEFLATED_NULLITY = 24
 """The most null vectors to deflate. At three solves each, they cost about as much as the LU."""
 _DEFLATED_SIZE = 200
 """A singular matrix of at most this size goes to QR, which finds the rank more reliably."""
-_RUNG_RATIO = 4
-"""Each budget is this many times the one before. Factors may cost up to twice their budget."""
 
 _Way = Callable[[float], Inverse]
 """Builds factors within a budget."""
@@ -43,13 +42,13 @@ class SparseFactors(ABC):
 
     def _ladder(self, first: float, n: int) -> list[float]:
         highest = min(n, math.sqrt(2 * self._memory / ENTRY_BYTES)) ** 3
-        further = math.ceil(math.log(max(highest / first, 1), _RUNG_RATIO))
-        return [first * _RUNG_RATIO**rung for rung in range(1 + further)]
+        further = math.ceil(math.log(max(highest / first, 1), RUNG_RATIO))
+        return [first * RUNG_RATIO**rung for rung in range(1 + further)]
 
     def build(self, budget: float) -> Inverse:
         while self._ways:
             try:
-                factors = self._ways[0](budget * math.sqrt(_RUNG_RATIO))
+                factors = self._ways[0](budget * math.sqrt(RUNG_RATIO))
             except OverBudget:
                 raise
             except Breakdown as error:
@@ -109,7 +108,7 @@ class SquareFactors(SparseFactors):
         first = min(fill.guess(self.is_definite), fill.counting_cost)
         found = self._ladder(first, self._A.shape[0])
         while found[-1] < fill.counting_cost:  # The augmented matrix needs that much.
-            found.append(_RUNG_RATIO * found[-1])
+            found.append(RUNG_RATIO * found[-1])
         return found
 
     def forecast(self) -> Price:
@@ -136,7 +135,7 @@ class NormalFactors(SparseFactors):
 
     def budgets(self) -> list[float]:
         # Forming the product is the price of knowing the fill, so it must be small beside a budget.
-        return self._ladder(_RUNG_RATIO * self._forming, min(self._A.shape))
+        return self._ladder(RUNG_RATIO * self._forming, min(self._A.shape))
 
     def forecast(self) -> Price:
         try:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers._costs import SPARSE_ENTRY_COST
 from solvers._kernels import loop
 from solvers._kernels.factor import Factor
 from solvers._kernels.lanes import aligned_zeros
@@ -14,7 +15,7 @@ from solvers._kernels.vectors import Eager
 from solvers._methods.engine import CostModel, Origin, Preparation
 from solvers._methods.factors.inverse import FINE_CUTOFF
 from solvers._problem.definite import diagonal_factor
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, kernel_rows
+from solvers._problem.matrix import Matrix, kernel_rows
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.settings import Settings
 from solvers._problem.work import krylov_step_work

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg.blas import daxpy, get_blas_funcs
 
+from solvers._costs import SPARSE_ENTRY_COST
 from solvers._methods.engine import CostModel, Origin, Preparation, PythonEngine, unchanged
 from solvers._methods.factors.inverse import probe
 from solvers._methods.preconditioners.approximations import Applied
 from solvers._methods.preconditioners.named import approximation
 from solvers._problem.definite import DefiniteMatrix
 from solvers._problem.graph import Components
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._problem.work import krylov_step_work
 from solvers._types import EPSILON, Floats

@@ -10,15 +10,9 @@ from collections import deque
 import numpy as np
 
 from solvers._checks import Breakdown, check_memory
+from solvers._costs import PYTHON_STEP_COST
 from solvers._kernels import passes
-from solvers._methods.engine import (
-    PYTHON_STEP_COST,
-    CostModel,
-    Origin,
-    Preparation,
-    PythonEngine,
-    unchanged,
-)
+from solvers._methods.engine import CostModel, Origin, Preparation, PythonEngine, unchanged
 from solvers._methods.factors.inverse import Inverse
 from solvers._methods.factors.normal import dense_normal
 from solvers._methods.factors.qr import QR

@@ -12,16 +12,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from solvers._checks import Breakdown, check_memory
+from solvers._costs import PYTHON_STEP_COST
 from solvers._deadline import afford
 from solvers._kernels import passes
-from solvers._methods.engine import (
-    PYTHON_STEP_COST,
-    CostModel,
-    Origin,
-    Preparation,
-    PythonEngine,
-    unchanged,
-)
+from solvers._methods.engine import CostModel, Origin, Preparation, PythonEngine, unchanged
 from solvers._methods.large_blocks.mixing import Mixing
 from solvers._methods.sampled.blocks import block_size
 from solvers._problem.matrix import Matrix

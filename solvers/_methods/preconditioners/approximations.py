@@ -14,11 +14,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from solvers._checks import Breakdown, check_memory
+from solvers._costs import (
+    FLAT_ROW,
+    ILU_GROWTH,
+    LEAST_RIVAL_COST,
+    SETUP_SHARE,
+    SOLID_COST,
+    SPARSE_ENTRY_COST,
+)
 from solvers._deadline import afford
 from solvers._kernels.cache import load_library
 from solvers._kernels.elimination import Dropping
 from solvers._methods.preconditioners.multigrid import Hierarchy
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix
+from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._problem.system import as_complex, as_real
 from solvers._problem.work import sparse_lu_work
@@ -26,16 +34,6 @@ from solvers._sparse import triangles
 from solvers._sparse.ordering import is_dense, line_lengths, minimum_degree, pattern_of
 from solvers._types import Array2D, Floats, Indices
 
-LEAST_COST = 3000
-"""The cost per entry of A of the quickest solves with any G in this module, set-up included."""
-_SOLID_COST = 7500
-"""The cost per entry of A of multigrid in three dimensions, where coarse matrices are fuller."""
-_FLAT_ROW = 5
-"""The number of entries in a row of the matrix of a two-dimensional grid."""
-_ILU_GROWTH = 70
-"""In three dimensions, SuperLU's ordering and dropping cost this times √n for each entry."""
-SETUP_SHARE = 1 / 2
-"""About this share of a solve goes into the set-up."""
 _DROPPING = Dropping(tolerance=1e-2, most_fill=10.0, diagonal_favour=10.0)
 _ENTRY_BYTES = 12
 
@@ -134,7 +132,7 @@ def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
 
 
 def _is_flat(A: Matrix) -> bool:
-    return A.size <= _FLAT_ROW * A.shape[0]
+    return A.size <= FLAT_ROW * A.shape[0]
 
 
 def _multigrid_fault(A: Matrix) -> str | None:
@@ -151,21 +149,19 @@ def _laplacian_fault(A: Matrix) -> str | None:
 
 MULTIGRID = Approximation(
     build=_multigrid,
-    cost=lambda A: A.size * (LEAST_COST if _is_flat(A) else _SOLID_COST),
+    cost=lambda A: A.size * (LEAST_RIVAL_COST if _is_flat(A) else SOLID_COST),
     bytes_per_entry=100,
     fault=_multigrid_fault,
 )
 APPROXIMATE_CHOLESKY = Approximation(
     build=_approximate_cholesky,
-    cost=lambda A: A.size * LEAST_COST,
+    cost=lambda A: A.size * LEAST_RIVAL_COST,
     bytes_per_entry=100,
     fault=_laplacian_fault,
 )
 INCOMPLETE_LU = Approximation(
     build=_incomplete_lu,
-    cost=lambda A: (
-        A.size * max(_SOLID_COST, _ILU_GROWTH * math.sqrt(A.shape[0]) * (not _is_flat(A)))
-    ),
+    cost=lambda A: A.size * max(SOLID_COST, ILU_GROWTH * math.sqrt(A.shape[0]) * (not _is_flat(A))),
     bytes_per_entry=4 * _ENTRY_BYTES,
     is_symmetric=False,
     is_complex=True,

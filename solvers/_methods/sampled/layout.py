@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers._costs import SPARSE_ENTRY_COST
 from solvers._kernels import screen
 from solvers._kernels.gram import Gram
 from solvers._kernels.lanes import aligned_zeros
@@ -23,7 +24,7 @@ from solvers._methods.sampled.sampling import (
 )
 from solvers._methods.sampled.sketched import Sketched, row_products
 from solvers._momentum import Conjugate
-from solvers._problem.matrix import SPARSE_ENTRY_COST, Matrix, two_dimensional
+from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.norms import reciprocal
 from solvers._problem.settings import Settings
 from solvers._rules import AdaptiveGreedy, Greedy, MaxDistance, Rule, check_fits
