@@ -97,11 +97,9 @@ diagonal varies by at most the second."""
 LEAST_RIVAL_COST = 3000
 """The cost per entry of A of the quickest solves with amg or approx_cholesky, set-up included."""
 SOLID_COST = 7500
-"""The cost per entry of A of multigrid in three dimensions, where coarse matrices are fuller."""
+"""The cost per entry of A of ILU, and of multigrid in three dimensions."""
 FLAT_ROW = 5
 """The number of entries in a row of the matrix of a two-dimensional grid."""
-ILU_GROWTH = 70
-"""In three dimensions, SuperLU's ordering and dropping cost this times √n for each entry."""
 SETUP_SHARE = 1 / 2
 """About this share of a solve goes into the set-up."""
 
@@ -144,7 +142,7 @@ COUNTING_COST = 8000
 QUICK_WORST_CASE = COST_PER_SECOND
 """SuperLU may find its own order if even complete fill costs at most this."""
 TYPICAL_FILL_COST = 5
-"""If the diagonal has zeros, factors are expected to take this many times their least cost."""
+"""Factors whose fill is not known yet are expected to take this many times their least cost."""
 MOST_TRIED_FILL = 20
 """Where the bound on the fill is too high, factors may have this many times the entries of A."""
 RUNG_RATIO = 4

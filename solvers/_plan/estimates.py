@@ -31,12 +31,10 @@ from solvers._costs import (
 from solvers._methods.bounded import projected_cg
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.large_blocks import greedy_block
-from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._momentum import Conjugate
 from solvers._plan.resources import Resources
 from solvers._problem.norms import norm, spread
-from solvers._types import Indices
 
 
 class Case(NamedTuple):
@@ -144,12 +142,5 @@ def scaling(resources: Resources, method: str) -> str | None:
         sizes = np.abs(A.diagonal)
         is_full = method == "cg" or sizes.all()
         return "jacobi" if is_full and spread(sizes) > SCALING_SPREAD else None
-    squares = np.delete(A.column_squares, set_apart(resources))
+    squares = np.delete(A.column_squares, resources.long_columns)
     return "columns" if spread(squares) > SCALING_SPREAD**3 else None
-
-
-def set_apart(resources: Resources) -> Indices:
-    """The few long columns of a sparse A that `cg_ls` takes up in a G, in place of scaling them."""
-    A = resources.A
-    is_open = A.sparse and resources.objective.is_plain and not resources.asked.G
-    return long_columns(A, resources.settings.memory) if is_open else np.empty(0, int)

@@ -54,7 +54,7 @@ def _iterations(case: Case, budget: float, *, first_races: bool) -> Iterator[Att
         if method == "cg":
             yield from _definite(case, attempt)
         elif method == "cg_ls":
-            if estimates.set_apart(resources).size:
+            if resources.long_columns.size:
                 means = resources.untuned(method, preconditioner="long_columns")
                 attempt = attempt._replace(means=means)
             yield from _scaled_or_plain(case, method, attempt)

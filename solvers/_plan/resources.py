@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from solvers._checks import Breakdown
 from solvers._costs import MOST_HELD, SETUP_SHARE
 from solvers._methods.bounded import options as bounded
@@ -23,7 +25,7 @@ from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._problem.matrix import Matrix
 from solvers._problem.settings import UNTUNED, Settings
 from solvers._rules import Shuffled
-from solvers._types import Floats
+from solvers._types import Floats, Indices
 
 
 @dataclass(eq=False)
@@ -123,6 +125,13 @@ class Resources:
     def is_free(self) -> bool:
         """Whether the caller has left the choice of method, and of how far it goes, to "auto"."""
         return self.asked.method.name == "auto" and not (self.asked.is_tuned or self.asked.sweeps)
+
+    @cached_property
+    def long_columns(self) -> Indices:
+        """The few long columns of a tall sparse A, which a G takes up in place of scaling."""
+        (m, n), is_open = self.A.shape, self.objective.is_plain and not self.asked.G
+        is_due = is_open and self.A.sparse and m > n
+        return long_columns(self.A, self.settings.memory) if is_due else np.empty(0, int)
 
     def unpaid(self, means: object, setup_work: float) -> float:
         """The work of a set-up the first time that it is asked for, and 0 after that."""

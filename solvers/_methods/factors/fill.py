@@ -118,13 +118,17 @@ class Fill:
         A, is_full = self._A, self.has_full_diagonal
         if self._is_small and self.guess(definite) <= budget:
             return elimination.sparse
+        if min(self.guess(definite), TYPICAL_FILL_COST * self.least_cost) > budget:
+            raise OverBudget
         order = self._order(definite, budget)
         cost = self._price(order.size).cost
-        if cost > budget and is_full:
+        # With pivoting the cost is a bound, of which the factors take about half.
+        if is_full and cost > budget * (1 + self._needs_pivoting(definite)):
             raise OverBudget if cost < math.inf else TooLarge
         if is_full and order.is_bound:
             afford(cost)
-            return partial(elimination.sparse, order=order.columns)
+            is_stable = not self._needs_pivoting(definite)
+            return lambda M, _: elimination.sparse(M, is_stable, order=order.columns)
         most = 2 * self.most_entries / (1 + (A.complex_form is not None))
         if cost == math.inf:
             most = min(most, MOST_TRIED_FILL * A.size)
@@ -136,16 +140,21 @@ class Fill:
         most = min(QUICK_WORST_CASE, time_limit() * COST_PER_SECOND / 8)
         return self._A.shape[0] ** 2 < self.most_entries and self.highest_cost <= most
 
+    def _needs_pivoting(self, definite: bool) -> bool:
+        """Whether stability needs row exchanges. A dominant diagonal spares them too."""
+        is_plain = self._A.complex_form is None
+        return not (definite or (is_plain and self.has_full_diagonal and self._A.graph.is_dominant))
+
     def _order(self, definite: bool, budget: float) -> Order:
-        if definite not in self._orders:
-            A = self._A
-            self._orders[definite] = minimum_degree(
+        A, pivoting = self._A, self._needs_pivoting(definite)
+        if pivoting not in self._orders:
+            self._orders[pivoting] = minimum_degree(
                 pattern_of(A.array if A.complex_form is None else A.complex_form),
-                pivoting=not definite,
+                pivoting=pivoting,
                 most_entries=self.most_entries,
                 budget=budget,
             )
-        return self._orders[definite]
+        return self._orders[pivoting]
 
     @property
     def highest_cost(self) -> float:

@@ -154,28 +154,30 @@ def _rungs(factors: SparseFactors, settings: Settings) -> list[Factorisation]:
     ]
 
 
-def _row_lengths(A: Matrix) -> np.ndarray:
-    """The entries in each row of the taller of a sparse A and Aᵀ."""
+def _row_lengths(A: Matrix) -> np.ndarray | None:
+    """The entries in each row of the taller of A and Aᵀ, or None if A is dense."""
+    if not A.sparse:
+        return None
     array = A.base.array
     return np.diff(array.indptr) if is_tall(A) else np.bincount(array.indices, minlength=1)
 
 
 def product_costs(A: Matrix) -> tuple[float, float]:
     """The costs of the smaller of AᵀA and AAᵀ, by BLAS and by sparse outer products."""
-    return normal.product_costs(A.shape, _row_lengths(A) if A.sparse else None)
+    return normal.product_costs(A.shape, _row_lengths(A))
 
 
 def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
     """The normal equations with a sparse factor, if A is sparse, and with a dense one."""
     n, found = min(A.shape), []
     rest = GRAM_OVERHEAD + REFINEMENT_PASSES * A.pass_cost
-    by_blas, by_rows = product_costs(A)
+    lengths = _row_lengths(A)
+    by_blas, by_rows = normal.product_costs(A.shape, lengths)
     by_dense_factor: Callable[[], Any] = partial(normal.dense_normal, A)
     # Forming a sparse product takes two copies of A.
-    if A.sparse and ENTRY_BYTES * A.size <= settings.memory:
-        lengths = _row_lengths(A)
+    if lengths is not None and ENTRY_BYTES * A.size <= settings.memory:
         is_apart = normal.few_dense(lengths, n)
-        terms = normal.product_costs(A.shape, lengths[~is_apart])[1]
+        terms = normal.product_costs(A.shape, lengths[~is_apart])[1] if is_apart.any() else by_rows
         if terms < by_blas and 32 * n * is_apart.sum() <= settings.memory:
             forming = SPARSE_PRODUCT_SLOWDOWN * terms + 2 * GRAM_OVERHEAD + rest
             factors = NormalFactors(A, settings.memory, forming)

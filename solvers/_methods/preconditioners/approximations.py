@@ -4,19 +4,18 @@ Costs are in multiply-adds of a dense row. They were measured on grids and graph
 nodes, and hold within a factor of about two.
 """
 
-import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from solvers._checks import Breakdown, check_memory
+from solvers._checks import Breakdown, OverBudget, check_memory
 from solvers._costs import (
     FLAT_ROW,
-    ILU_GROWTH,
     LEAST_RIVAL_COST,
     SETUP_SHARE,
     SOLID_COST,
@@ -108,19 +107,30 @@ def _approximate_cholesky(A: Matrix, settings: Settings) -> Applied:
     return Applied(factor.solve, 4.0 * M.nnz, 20.0 * M.nnz)
 
 
+def _order_for_dropping(M: Array2D) -> Indices:
+    """The minimum degree order, if M needs pivoting or its whole factors would be small enough.
+
+    Otherwise the given order loses less by dropping. Dense rows and columns still come last.
+    """
+    pivoting, most = not M.diagonal().all(), _DROPPING.most_fill * M.nnz / 2
+    with suppress(OverBudget):
+        budget = SETUP_SHARE * SOLID_COST * M.nnz
+        order = minimum_degree(pattern_of(M), pivoting=pivoting, most_entries=most, budget=budget)
+        if pivoting or order.size.entries <= most:
+            return order.columns
+    return np.argsort(is_dense(line_lengths(M), M.shape[0]), kind="stable").astype(np.int32)
+
+
 def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
     is_complex = A.complex_form is not None
     M = sp.csr_array(
         A.complex_form if is_complex else _grounded(A) if A.graph.null_space else A.array
     )
     M, most = M.astype(np.result_type(M.dtype, float), copy=False), settings.memory / _ENTRY_BYTES
-    order: Indices
-    if M.diagonal().all():  # The given order drops the least, but dense rows must come last.
-        order = np.argsort(is_dense(line_lengths(M), M.shape[0]), kind="stable").astype(np.int32)
-    else:
-        order = minimum_degree(pattern_of(M), pivoting=True, most_entries=10 * M.nnz).columns
     fill = min(_DROPPING.most_fill, most / (2 * max(M.nnz, 1)))
-    lu, _ = triangles.by_kernel(M, order, most, dropping=_DROPPING._replace(most_fill=fill))
+    lu, _ = triangles.by_kernel(
+        M, _order_for_dropping(M), most, dropping=_DROPPING._replace(most_fill=fill)
+    )
 
     def divide(vector: Floats) -> Floats:
         if is_complex:
@@ -161,7 +171,7 @@ APPROXIMATE_CHOLESKY = Approximation(
 )
 INCOMPLETE_LU = Approximation(
     build=_incomplete_lu,
-    cost=lambda A: A.size * max(SOLID_COST, ILU_GROWTH * math.sqrt(A.shape[0]) * (not _is_flat(A))),
+    cost=lambda A: A.size * SOLID_COST,
     bytes_per_entry=4 * _ENTRY_BYTES,
     is_symmetric=False,
     is_complex=True,
