@@ -45,6 +45,7 @@ nav:
       - kernels.md
       - operators.md
       - chunked.md
+      - limits.md
       - files.md
   - How to experiment:
       - pipeline.md

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from benchmarks.limit_families import FAMILIES, calls, dummies, system
 from solvers import Solver, solve
+from tests.solvers import random_sparse
 from tests.solvers.problems import conditioned, laplacian, peak_of
 
 SPARSE = [name for name in FAMILIES if name not in ("slow operator", "dense, half rank")]
@@ -105,6 +106,22 @@ def test_a_design_with_many_null_vectors_gets_the_shortest_fit(seed):
     assert norm(result.x - x) < 1e-8 * norm(x)
 
 
+@pytest.mark.first_case
+@pytest.mark.parametrize("first", [0, 24, 48])
+def test_sparse_systems_with_dense_lines_agree_with_a_dense_svd(first):
+    for outcome, words in map(random_sparse.audit, range(first, first + 24)):
+        assert outcome == "right", words
+
+
+def test_long_columns_cost_few_steps_and_keep_the_nearest_solution():
+    A = sp.csr_array(dummies(3000, 5, is_local=False))
+    b, x0 = np.cos(np.arange(3000)), np.sin(np.arange(A.shape[1]))
+    plain, taken_up = (solve(A, b, x0=x0, method="cg_ls", G=G) for G in (None, "long_columns"))
+    x = x0 + np.linalg.lstsq(A.toarray(), b - A @ x0)[0]
+    assert norm(taken_up.x - x) < 1e-9 * norm(x) and taken_up.iterations < 0.7 * plain.iterations
+    assert Solver(A, memory=400_000).explain()[0][:2] == ("cg_ls", "long_columns")
+
+
 def test_a_weak_direction_among_many_null_vectors_is_not_lost():
     A = sp.csr_array(dummies(3000, 1))
     rng, z = np.random.default_rng(0), A[:, [-1]].toarray()
@@ -114,9 +131,10 @@ def test_a_weak_direction_among_many_null_vectors_is_not_lost():
     assert not result.solved or result.residual < 1e-3 * norm(weak)
 
 
-def test_multigrid_stops_coarsening_where_hubs_would_fill_it():
-    A, b = system("power-law graph", 10_000)
-    assert solve(A, A @ b, method="cg", G="amg", memory=110 * A.nnz, rtol=1e-6).converged
+def test_hubs_do_not_fill_the_levels_of_multigrid():
+    for family in ("power-law graph", "arrow"):
+        A, b = system(family, 10_000)
+        assert solve(A, A @ b, method="cg", G="amg", memory=110 * A.nnz, maxiter=200).converged
 
 
 @pytest.mark.parametrize(
