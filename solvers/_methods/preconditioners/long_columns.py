@@ -14,7 +14,7 @@ from solvers._problem.matrix import Matrix
 from solvers._problem.settings import Settings
 from solvers._types import Indices
 
-_LONGER = 16
+_LONGER = 4
 """A column is long if its square is this many times that of the longest that F has no room for."""
 _MOST_COLUMNS = 64
 _DEPENDENT = 1e-8
