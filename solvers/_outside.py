@@ -58,7 +58,7 @@ class OutsideCriteria:
         self._least: Met | None = None
         with np.errstate(all="ignore"):
             problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
-            self._goal = goal = goal_of(problem.sides[0], form)
+            self._goal = goal = goal_of(problem.sides()[0], form)
             x, residual = self._at(x0)
             witness = self._own_answer if objective.is_plain else None
             first = Iterate(0, x, residual, norm(residual))

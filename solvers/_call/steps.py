@@ -82,7 +82,7 @@ class Setup:
             call = Call(
                 options, stopwatch, system.restore, settings.memory, metric, display=display
             )
-            runs = [Run(side, system.solution(side.column), call) for side in problem.sides]
+            runs = [Run(side, system.solution(side.column), call) for side in problem.sides()]
             is_idle = all(run.status_at_start() for run in runs)
             sides = max(self._sides, len(runs))
             case = Case(resources, sides, options.maxiter, tolerance.counts_steps, is_idle)

@@ -23,7 +23,7 @@ def explained(attempts: Iterable[Attempt], memory: int) -> Plan:
         is_iterating |= isinstance(attempt.means, Iterative) and attempt.budget < math.inf
         key = attempt.names, attempt.deflates
         if key not in found and (price := _price(attempt, memory)):
-            only_if = Finding.RANK if isinstance(attempt.means, Reference) else attempt.only_if
+            only_if = Finding.RANK if attempt.settles_rank else attempt.only_if
             why = only_if.value if only_if else "the iterations above fail" if waits else None
             seconds = price.cost / COST_PER_SECOND
             found[key] = PlannedAttempt(*attempt.names, seconds, math.ceil(price.bytes), why)

@@ -99,6 +99,10 @@ def _automatic(case: Case) -> Iterator[Attempt]:
         if case.cost(one) > least:
             yield from race.up_to(case.cost(one))
         yield _factoring(case, one)
+    has_qr = any(one.name == "qr" for one in factorisations)
+    if resources.reference and not (has_qr or resources.asked.G or _keeps_to_products(case)):
+        yield from race.up_to(resources.reference.cost)  # It needs less memory than QR.
+        yield Attempt(resources.reference)
     yield from race.up_to(math.inf)
     if resources.objective.is_plain and not (resources.A.is_operator or resources.asked.G):
         # Kaczmarz's steps do not depend on the lengths of the rows.

@@ -78,8 +78,12 @@ class Problem:
         b_sizes = start.residuals.misfits.side_norms
         if b_sizes is None or not objective.is_of_equations:
             b_sizes = norms(objective.demands(B))
-        each = zip(self._everything, b_sizes.tolist(), start.each(), strict=True)
-        self.sides = [Side(self, *own) for own in each]
+        self._b_sizes = b_sizes.tolist()
+
+    def sides(self) -> list["Side"]:
+        """A new `Side` for each column. Kept here, they would form a cycle that holds A."""
+        each = zip(self._everything, self._b_sizes, self._start.each(), strict=True)
+        return [Side(self, *own) for own in each]
 
     def start(self, columns: Columns) -> Points:
         """x0, moved within the bounds, for some of the right-hand sides."""

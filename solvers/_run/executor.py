@@ -58,6 +58,7 @@ def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> l
         lacks_plain_run = run.last.objection == Finding.STRAYED.value
         is_cut_short = (is_late or run.paused or lacks_plain_run) and not run.is_over
         results.append(run.result(*final_outcome(run, call.interruption if is_cut_short else None)))
+        run.paused = {}  # Each refers back to the run, and would keep its set-up alive.
     return results
 
 

@@ -36,8 +36,9 @@ _SYMMETRIC_MODE: dict[str, Any] = {
 }
 """The options for SuperLU without pivoting. That gives LDLᵀ, whose pivots are positive if and only
 if the matrix is definite."""
-_DENSE_ROW_FAVOUR = 1e-10
-"""A dense row fills all rows that it acts on, so it is a pivot only if the others have vanished."""
+SHUNNED = 1e-10
+"""A dense row fills all rows that it acts on. With this favour, it is a pivot only if the others
+have vanished. That may cost digits, which refinement wins back."""
 _COMPLETE = Dropping(0.0, math.inf, 1.0)
 _MOST_INDEXED = 2**31 - 1
 
@@ -88,15 +89,17 @@ def by_kernel(
     most_entries: float,
     budget: float = math.inf,
     dropping: Dropping = _COMPLETE,
+    dense_favour: float = SHUNNED,
 ) -> tuple[Triangles, int]:
     """The factors with the columns in this order, and the number of zero pivots that it replaced.
 
+    In the choice of a pivot, the entries of dense rows count `dense_favour` times their size.
     Raises `TooLarge` once L and U have more than `most_entries`, and `OverBudget` once they have
     cost more than `budget`.
     """
     n, kind, M = order.size, array.dtype, _by_columns(array.tocsc())
     row_steps, column_steps, pivot_rows, marks, heap, candidates = np.full((6, n), -1, np.int32)
-    favour = np.where(is_dense(np.diff(array.indptr), n), _DENSE_ROW_FAVOUR, 1.0)
+    favour = np.where(is_dense(np.diff(array.indptr), n), dense_favour, 1.0)
     counts = np.zeros(6, np.int64)
     space = elimination.Workspace(
         order, favour, pivot_rows, np.zeros(n, kind), marks, heap, candidates, counts

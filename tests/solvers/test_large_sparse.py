@@ -43,12 +43,9 @@ INDEFINITE = POISSON - 0.5 * sp.eye_array(900)
 PARTS = sp.block_diag([laplacian(20, 2), laplacian(9), sp.csr_array((2, 2)), grid(5)], "csr")
 
 
-@pytest.fixture
-def no_factors(monkeypatch):
-    """As on a system that is too large to factor, and on which the cheap iteration is slow."""
-    monkeypatch.setattr(policy, "_by_cost", lambda _: [])
-    monkeypatch.setattr(rivals, "_OVERHEAD", 0.0)
-    monkeypatch.setattr("solvers._run.iterating.forecast._TRUSTED_FORECAST", 1e12)
+def without_factors(A):
+    """A solver whose memory holds a preconditioner, but no factors of a large grid."""
+    return Solver(A, seed=0, memory=110 * A.nnz)
 
 
 @pytest.mark.parametrize(
@@ -102,31 +99,37 @@ def test_a_laplacian_gets_the_least_squares_solution_nearest_to_x0(G, sign):
 
 
 @pytest.mark.parametrize(
-    ("A", "winner"),
+    ("A", "first", "rival"),
     [
-        (grid(150), ("cg", "amg")),
-        (sp.block_diag([-laplacian(150), sp.csr_array((3, 3))], "csr"), ("cg", "amg")),
-        (laplacian(100, 3), ("cg", "approx_cholesky")),
-        (grid(200, (-1.5, 2.5, -1.0)), ("bicgstab", "amg")),
-        (grid(100, (-3.0, 2.0, 1.0)), ("bicgstab", "ilu")),
-        (grid(15, dimensions=3), ("cg", None)),
-        (grid(15, (-1.5, 2.5, -1.0), 3), ("bicgstab", None)),
+        (grid(150), "cg", "amg"),
+        (sp.block_diag([-laplacian(150), sp.csr_array((3, 3))], "csr"), "cg", "amg"),
+        (laplacian(100, 3), "cg", "approx_cholesky"),
+        (grid(200, (-1.5, 2.5, -1.0)), "bicgstab", "amg"),
+        (grid(100, (-3.0, 2.0, 1.0)), "cg_ls", "ilu"),
     ],
 )
-@pytest.mark.usefixtures("no_factors")
-def test_auto_starts_cheaply_and_moves_on_by_the_rate(A, winner):
-    b = A @ side_for(A)
-    result = solve(A, b, seed=0)
-    assert result.converged and tried(result)[-1] == winner
-    assert tried(result)[0][1] in (None, "jacobi")
-    assert np.array_equal(result.x, solve(A, b, seed=0, progress=True).x)
+def test_auto_starts_cheaply_and_has_a_rival_that_suits_the_matrix(A, first, rival):
+    plan, diagonal = without_factors(A).explain(), (None, "jacobi", "columns")
+    assert plan[0].method == first and plan[0].preconditioner in diagonal
+    assert next(one for one in plan if one.preconditioner not in diagonal).preconditioner == rival
+    assert solve(A, A @ side_for(A), seed=0, G=rival).preconditioner == rival
 
 
-@pytest.mark.usefixtures("no_factors")
-def test_a_later_solve_begins_with_the_hierarchy_of_the_first():
-    solver = Solver(A := grid(150), seed=0)
-    assert len(solver.solve(side_for(A)).attempts) > 1
-    assert tried(solver.solve(np.ones(A.shape[0]))) == [("cg", "amg")]
+@pytest.mark.parametrize("weights", [(-1.0, 2.0, -1.0), (-1.5, 2.5, -1.0)])
+def test_a_quick_iteration_meets_no_rival(weights):
+    A = grid(15, weights, 3)
+    result = without_factors(A).solve(A @ side_for(A))
+    assert result.converged and {G for _, G in tried(result)} <= {None, "sparse"}
+
+
+def test_a_slow_iteration_gives_way_to_a_hierarchy_that_later_solves_begin_with():
+    A = grid(400)
+    solver, b = without_factors(A), side_for(A)
+    result = solver.solve(b)
+    assert result.converged and tried(result)[0] == ("cg", None) and result.preconditioner == "amg"
+    assert np.array_equal(result.x, without_factors(A).solve(b, progress=True).x)
+    later = solver.solve(np.ones(A.shape[0]))
+    assert tried(later)[0] == ("cg", "amg") and later.iterations < 30
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
@@ -155,7 +158,7 @@ def test_no_iteration_gives_auto_a_wrong_solution(seed, kind, is_consistent, G):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(policy, "_by_cost", lambda _: [])
         patch.setattr(rivals, "_lowest_price", lambda _: 1e4)
-        patch.setattr(rivals, "_OVERHEAD", -np.inf)  # Every rival enters at once.
+        patch.setattr(rivals, "RIVAL_OVERHEAD", -np.inf)  # Every rival enters at once.
         result = solve(A, b, x0=x0, G=G, seed=seed, rtol=1e-12)
     assert result.solved, result.attempts
     assert norm(result.x - x) < 1e-5 * norm(x), result.attempts
@@ -204,9 +207,8 @@ def test_refusals(A, options, message):
         solve(A, side_for(A), **options)
 
 
-@pytest.mark.usefixtures("no_factors")
 def test_no_set_up_is_started_beyond_the_limits():
-    A = grid(150)
+    A = grid(300)
     late = solve(A, side_for(A), method="cg", G="amg", time_limit=1e-3)
     assert late.status == "time_limit" and "predicted" in late.attempts[0].ending
     cramped = solve(A, side_for(A), memory=10**6)

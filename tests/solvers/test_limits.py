@@ -3,6 +3,7 @@
 import gc
 import itertools
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -113,6 +114,11 @@ def test_sparse_systems_with_dense_lines_agree_with_a_dense_svd(first):
         assert outcome == "right", words
 
 
+@pytest.mark.parametrize("seed", [1292, 2636])
+def test_rounding_along_a_null_vector_does_not_reach_x(seed):
+    assert random_sparse.audit(seed)[0] != "false"
+
+
 def test_long_columns_cost_few_steps_and_keep_the_nearest_solution():
     A = sp.csr_array(dummies(3000, 5, is_local=False))
     b, x0 = np.cos(np.arange(3000)), np.sin(np.arange(A.shape[1]))
@@ -156,6 +162,28 @@ def test_a_solver_holds_no_memory_that_only_its_own_thread_could_free(options):
             gc.collect(1)
             sizes.append(psutil.Process().memory_info().rss)
     assert sizes[-1] - max(sizes[:8]) < 2e7
+
+
+@pytest.mark.parametrize("family", ["grid in 2D", "dummies", "saddle point", "dense, half rank"])
+def test_a_call_leaves_nothing_large_for_the_garbage_collector(family):
+    A, b = system(family, 4000)
+    for arguments in calls(family).values():
+        solve(A, b, maxiter=60, **arguments)
+        gc.disable()
+        tracemalloc.start()
+        try:
+            solve(A, b, maxiter=60, **arguments)
+            assert tracemalloc.get_traced_memory()[0] < 8 * A.size + 50_000, arguments
+        finally:
+            tracemalloc.stop()
+            gc.enable()
+
+
+def test_a_singular_matrix_that_only_just_fits_is_not_iterated_on_for_long():
+    A, b = system("dense, half rank", 2000)
+    result = solve(A, b, memory=A.nbytes)
+    assert (result.status, result.preconditioner) == ("least_squares", "lstsq")
+    assert result.iterations < 5 * len(A)
 
 
 def _in_h5py(A, folder):

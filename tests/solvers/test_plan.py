@@ -132,7 +132,7 @@ def test_a_plateau_under_one_heavy_equation_is_not_the_damped_optimum(options):
 )
 def test_the_check_refuses_what_the_problem_does_not_bear_out(claim, x, met, stands):
     A, b = Matrix(np.array([[1.0, 1], [1, 1]])), np.array([[0.0], [2]])
-    [side] = Problem(A, b, np.zeros((2, 1)), Objective(), Tolerance(1e-10, 0, False)).sides
+    [side] = Problem(A, b, np.zeros((2, 1)), Objective(), Tolerance(1e-10, 0, False)).sides()
     outcome = Outcome(Status(claim), side.evaluate(np.array(x, float)), Producer("any"))
     least = met and Met(met, met, np.ones(2), Producer("another"))
     assert verdict(side, outcome, least).status == (claim if stands else "maxiter")

@@ -17,6 +17,9 @@ from solvers._types import EPSILON, Floats
 
 _LEAST_GAIN = 0.05
 """A round of CG aims to cut its residual at least to this share, even if rounding may spoil it."""
+_LONGEST_STEP = 16
+"""With an exact G, CG's steps have a length near 1. A far longer one follows rounding errors along
+a null vector, so it is not taken, and the round ends."""
 
 
 class Gaps(NamedTuple):
@@ -96,6 +99,8 @@ class _CG(Corrector):
     def _turn(self, images: Floats, curvatures: Floats) -> Floats:
         """Find the next directions, given MᵀM times the current ones. Return the step lengths."""
         alphas = self._squares * reciprocal(curvatures)
+        if self._G.is_exact:
+            alphas[alphas > _LONGEST_STEP] = 0
         self._right_side = self._right_side - alphas * images
         solved = self._G.solve(self._right_side)
         squares = np.maximum(_dots(self._right_side, solved), 0.0) * (alphas != 0)

@@ -111,10 +111,12 @@ def sparse(M: Entries, definite: bool, *, order: Indices | None = None) -> Elimi
 
 
 def capped(
-    M: Entries, _: bool, *, order: Indices, most_entries: float, budget: float
+    M: Entries, _: bool, *, order: Indices, most_entries: float, budget: float, dense_favour: float
 ) -> Eliminated:
     """Factor M with pivoting, and give up once the factors are too large or too dear."""
-    lu, replaced = triangles.by_kernel(M.as_array(), order, most_entries, budget)
+    lu, replaced = triangles.by_kernel(
+        M.as_array(), order, most_entries, budget, dense_favour=dense_favour
+    )
     return _of_triangles(lu, bool(replaced))
 
 

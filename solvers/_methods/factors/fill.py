@@ -30,7 +30,7 @@ from solvers._methods.factors import elimination
 from solvers._methods.factors.lu import Eliminate
 from solvers._problem.matrix import Matrix, kernel_rows
 from solvers._sparse.ordering import Order, Size, minimum_degree, pattern_of
-from solvers._sparse.triangles import superlu_cost
+from solvers._sparse.triangles import SHUNNED, superlu_cost
 from solvers._types import Array2D, Indices
 
 
@@ -110,7 +110,9 @@ class Fill:
             price._replace(cost=min(price.cost, self.guess(definite))) if self._is_small else price
         )
 
-    def elimination(self, definite: bool, budget: float) -> Eliminate:
+    def elimination(
+        self, definite: bool, budget: float, dense_favour: float = SHUNNED
+    ) -> Eliminate:
         """The way to factor A within the budget. It raises `OverBudget` or `TooLarge` if none is.
 
         SuperLU cannot be stopped, so it runs only where its cost is bounded beforehand.
@@ -132,7 +134,13 @@ class Fill:
         most = 2 * self.most_entries / (1 + (A.complex_form is not None))
         if cost == math.inf:
             most = min(most, MOST_TRIED_FILL * A.size)
-        return partial(elimination.capped, order=order.columns, most_entries=most, budget=budget)
+        return partial(
+            elimination.capped,
+            order=order.columns,
+            most_entries=most,
+            budget=budget,
+            dense_favour=dense_favour,
+        )
 
     @property
     def _is_small(self) -> bool:

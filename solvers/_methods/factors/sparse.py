@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 from solvers._checks import Breakdown, OverBudget, Singular, TooLarge
 from solvers._costs import COUNTING_COST, ENTRY_BYTES, RUNG_RATIO
@@ -20,8 +21,8 @@ _DEFLATED_NULLITY = 24
 _DEFLATED_SIZE = 200
 """A singular matrix of at most this size goes to QR, which finds the rank more reliably."""
 
-_Way = Callable[[float], Inverse]
-"""Builds factors within a budget."""
+_Way = Callable[[Any, float], Inverse]
+"""A method that builds factors within a budget. It is unbound, as a cycle would keep them alive."""
 
 
 class SparseFactors(ABC):
@@ -30,7 +31,7 @@ class SparseFactors(ABC):
     def __init__(self, A: Matrix, memory: int) -> None:
         self._A, self._memory, self._last = A, memory, Breakdown("A has no sparse factors")
         self._is_small = min(A.shape) <= _DEFLATED_SIZE
-        self._ways: list[_Way] = [] if self._is_small else [self._augmented]
+        self._ways: list[_Way] = [] if self._is_small else [SparseFactors._augmented]
 
     @abstractmethod
     def budgets(self) -> list[float]:
@@ -48,7 +49,7 @@ class SparseFactors(ABC):
     def build(self, budget: float) -> Inverse:
         while self._ways:
             try:
-                factors = self._ways[0](budget * math.sqrt(RUNG_RATIO))
+                factors = self._ways[0](self, budget * math.sqrt(RUNG_RATIO))
             except OverBudget:
                 raise
             except Breakdown as error:
@@ -72,7 +73,8 @@ class SparseFactors(ABC):
         if COUNTING_COST * self._A.size > budget:
             raise OverBudget
         K, fill = self._augmented_matrix
-        return Augmented(self._A, K, fill.elimination(False, budget))
+        # Refinement cannot see an error along a null vector, so no digits are traded for less fill.
+        return Augmented(self._A, K, fill.elimination(False, budget, dense_favour=1.0))
 
 
 class SquareFactors(SparseFactors):
@@ -82,9 +84,8 @@ class SquareFactors(SparseFactors):
         self.names = ("cholesky", "lu") if self.is_definite else ("lu",)
         """The names of the eliminations that LAPACK may try."""
         self._is_singular = False
-        self._ways[:0] = [partial(self._sparse, name) for name in ("ldl", "lu")][
-            not self.is_definite :
-        ]
+        names = ("ldl", "lu") if self.is_definite else ("lu",)
+        self._ways[:0] = [partial(SquareFactors._sparse, name=name) for name in names]
 
     @cached_property
     def fill(self) -> Fill:
@@ -114,7 +115,7 @@ class SquareFactors(SparseFactors):
     def forecast(self) -> Price:
         return self.fill.price(self.is_definite)
 
-    def _sparse(self, name: str, budget: float) -> Inverse:
+    def _sparse(self, budget: float, name: str) -> Inverse:
         if self._is_singular:
             raise Singular("A is singular")
         return self.factor(name, self.fill.elimination(name == "ldl", budget))
@@ -126,7 +127,7 @@ class NormalFactors(SparseFactors):
     def __init__(self, A: Matrix, memory: int, forming: float) -> None:
         super().__init__(A, memory)
         self._forming = forming
-        self._ways[:0] = [self._shifted, self._normal]
+        self._ways[:0] = [NormalFactors._shifted, NormalFactors._normal]
 
     @cached_property
     def _product(self) -> tuple[normal.SparseProduct, Fill]:
@@ -146,7 +147,7 @@ class NormalFactors(SparseFactors):
 
     def dense(self) -> Inverse:
         """The normal equations with a dense factor. If they fail, so would a sparse factor."""
-        self._ways = [way for way in self._ways if way == self._augmented]
+        self._ways = [way for way in self._ways if way is SparseFactors._augmented]
         return normal.dense_normal(self._A)
 
     def _shifted(self, budget: float) -> Inverse:

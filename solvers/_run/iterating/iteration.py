@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from weakref import proxy
 
 import numpy as np
 
@@ -111,7 +112,8 @@ class Iteration:
         patience = self.attempt.patience / preparation.costs.step_cost
         method, first = self.means.method, Iterate(0, self._x, self._residual, norm(self._residual))
         can_run_off = method.needs_square or method.needs_positive_definite
-        witness = partial(self._witness, first) if can_run_off else None
+        # The references back to this iteration are weak, so that its set-up is freed with it.
+        witness = partial(Iteration._witness, proxy(self), first) if can_run_off else None
         self._criteria = criteria_for(
             self.means, goal, first, patience, options.out_of_time, witness
         )
@@ -120,9 +122,8 @@ class Iteration:
         self._forecast = Forecast(preparation.costs, self._latest.remaining)
         self._batch = BatchSize(preparation.costs, is_guess=self._A.is_operator)
         if run.wanted:
-            self._engine = ErrorStop(
-                self._engine, self.means, run.wanted, self._iterate, run.call.excuse
-            )
+            iterate = partial(Iteration._iterate, proxy(self))
+            self._engine = ErrorStop(self._engine, self.means, run.wanted, iterate, run.call.excuse)
 
     def may_be_singular(self) -> bool:
         """Whether A may have a null space. The first iteration to ask tests that for all."""
