@@ -104,11 +104,12 @@ class PlannedAttempt(NamedTuple):
 
     method: str
     preconditioner: str | None
-    seconds: float
+    seconds: float | None
     """The predicted time on one core. That of a plain iteration cannot be predicted, so this is
-    the time that it may take before the next attempt has its turn, which may be infinite."""
-    memory: int
-    """The predicted bytes at the peak, beyond A and a few vectors."""
+    the time that it may take before the next attempt has its turn, which may be infinite. It is
+    None for a system that is solved by blocks."""
+    memory: int | None
+    """The predicted bytes at the peak, beyond A and vectors. None for a named iteration."""
     only_if: str | None
     """What an earlier attempt must have found for this one to run, beyond giving no answer."""
 
@@ -119,11 +120,15 @@ class Plan(tuple[PlannedAttempt, ...]):
     __slots__ = ()
 
     def __repr__(self) -> str:
-        lines = [f"{'method':<18}{'preconditioner':<16}{'seconds':>9}{'MB':>9}  only if"]
-        lines += [
-            f"{method:<18}{G or '':<16}{seconds:>9.3g}{size / 1e6:>9,.1f}  {only_if or ''}".rstrip()
-            for method, G, seconds, size, only_if in self
-        ]
+        lines = [f"{'method':<18}{'preconditioner':<16}{'seconds':>10}{'MB':>9}  only if"]
+        for method, G, seconds, size, only_if in self:
+            time = (
+                "" if seconds is None else "to its end" if seconds == math.inf else f"{seconds:.3g}"
+            )
+            megabytes = "" if size is None else f"{size / 1e6:,.1f}"
+            lines.append(
+                f"{method:<18}{G or '':<16}{time:>10}{megabytes:>9}  {only_if or ''}".rstrip()
+            )
         return "\n".join(lines)
 
 

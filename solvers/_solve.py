@@ -113,7 +113,7 @@ def solve(
         bounds: (lower, upper), each None, a number or n numbers. x is then real. "auto" minimises
             the residual within them, and "kaczmarz" looks for a solution within them.
         memory: The limit in bytes for a cache, a derived matrix or a factorisation. At its peak a
-            call takes at most twice that, beyond its inputs and a few vectors.
+            call takes at most twice that, beyond its inputs and a few dozen vectors.
         progress: Show the attempt, the residual and the time left, on the standard error.
         inequalities: Find an x with Ax ≤ b instead, and measure the residual as ‖(Ax − b)⁺‖. With
             a boolean for each row, the rows that are marked false stay equations. `rtol` is then
@@ -225,7 +225,7 @@ class Solver:
         """Solve Ax = b for this solver's A, and return a `Result`.
 
         The arguments are those of `solvers.solve`. The first call does the set-up, which later
-        calls reuse. Calls from several threads take turns.
+        calls reuse. Calls from several threads take turns, and `time_limit` starts with the turn.
         """
         with self._lock:
             stopwatch = Stopwatch()

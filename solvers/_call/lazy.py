@@ -15,11 +15,15 @@ from solvers._result import Plan, Result
 from solvers._run.watching.stopwatch import Stopwatch
 
 _BLOCK_BYTES = 2**27
+_MOST_REPEATS = 4
+"""A warning is due if a pass has to unpack each chunk more often than this."""
 
 
 def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":
     memory = choices.settings.memory
     if (array := _dask_array(A)) is not None:
+        if array.ndim == 2 and len(array.chunks[1]) > 1:
+            array = array.rechunk((_block_rows(array.shape[1], array.chunksize[0], memory), -1))
         return _LazySetup(_Lazy(array, "a Dask array"), choices, expected_sides)
     if lazy := _dask_frame(A, memory) or _stored_array(A, memory):
         return _LazySetup(lazy, choices, expected_sides)
@@ -34,6 +38,12 @@ class _Lazy(NamedTuple):
     kind: str
     scheduler: str | None = None
     """The scheduler that must read it, in place of the active one."""
+
+
+def _block_rows(columns: int, stored_rows: int, memory: int) -> int:
+    """The rows of a block within `memory`. If they can, they make up whole chunks."""
+    rows = max(min(_BLOCK_BYTES, memory // 4) // (8 * columns or 1), 1)
+    return rows - rows % stored_rows if rows > stored_rows > 0 else rows
 
 
 def _dask_frame(value: Any, memory: int) -> _Lazy | None:
@@ -59,9 +69,14 @@ def _stored_array(value: Any, memory: int) -> _Lazy | None:
         return None
     import dask.array as da  # Late, as it takes a second.
 
-    rows = max(min(_BLOCK_BYTES, memory // 4) // (8 * value.shape[1]), 1)
-    if value.chunks and rows > value.chunks[0]:  # No chunk then needs to be unpacked twice.
-        rows -= rows % value.chunks[0]
+    stored_rows = value.chunks[0] if value.chunks else 1
+    rows = _block_rows(value.shape[1], stored_rows, memory)
+    if (repeats := min(stored_rows, value.shape[0]) // rows) > _MOST_REPEATS:
+        warnings.warn(
+            f"A is stored in chunks of {stored_rows:,} rows, but a block within `memory` has only "
+            f"{rows:,}, so each pass may read A {repeats} times. Store chunks of fewer rows",
+            stacklevel=5,
+        )
     source, meta = getattr(value, "variable", value), np.empty((0, 0), value.dtype)
     array = da.from_array(source, (rows, -1), name=False, asarray=True, meta=meta)
     return _Lazy(array, "an array on disk", "synchronous")
@@ -118,7 +133,9 @@ class _LazySetup:
                 f"{array.nbytes:,} bytes are loaded. Pass {loading} if that is meant",
                 stacklevel=5,
             )
-            A = Coefficients(array.compute(scheduler=scheduler), self._choices.settings.memory)
+            if scheduler:  # Joining its blocks at the end would take twice the room.
+                array.store(whole := np.empty(array.shape, array.dtype), scheduler=scheduler)
+            A = Coefficients(whole if scheduler else array.compute(), self._choices.settings.memory)
             self._loaded = Setup(A, self._choices, self._sides)
         return self._loaded
 

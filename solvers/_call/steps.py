@@ -99,7 +99,7 @@ class Setup:
             system = System(self._A, np.zeros(self._A.shape[0]), None, None, real_x=is_bounded)
             resources = self._resources_for(system, by_sweeps=False)
             case = Case(resources, sides, maxiter=None, counts_steps=False, is_idle=False)
-            return explained(plan(case), self._settings.memory)
+            return explained(plan(case), resources)
 
     def _resources_for(self, system: System, *, by_sweeps: bool) -> Resources:
         """The resources for this system, made on first use.

@@ -18,15 +18,13 @@ _FAN_IN = 4
 
 
 class Chunked(Matrix):
-    """A tall Dask array as a `Matrix`, with no `array` and no product as long as a column."""
+    """A tall Dask array in blocks of whole rows, with no product as long as a column."""
 
     is_chunked = True
     sparse = on_disk = False
     rows = complex_form = None
 
     def __init__(self, given: Any, scheduler: str | None, *, forms_product: bool) -> None:
-        if len(given.chunks[1]) > 1:
-            given = given.rechunk({0: "auto", 1: -1})
         if 0 in given.chunks[0]:
             given = given.rechunk({0: tuple(filter(None, given.chunks[0]))})
         self._given, self._forms_product, self.name = given, forms_product, "A"

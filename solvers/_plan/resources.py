@@ -16,9 +16,7 @@ from solvers._methods.catalogue.table import METHODS, Method
 from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
-from solvers._methods.factors.pivoted import highest_rank
 from solvers._methods.factors.reference import Reference
-from solvers._methods.large_blocks.greedy_block import block_bytes
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.sampled.conjugate import bytes_of_moves
@@ -74,20 +72,6 @@ class Iterative:
         """The predicted cost of a preconditioner that is still to be made."""
         G = named.approximation(self.settings.preconditioner)
         return SETUP_SHARE * G.cost(self.A) if G and self._prepared is None else 0.0
-
-    @property
-    def bytes(self) -> float:
-        """The predicted memory of the set-up, beyond a few vectors and any caches."""
-        settings, n = self.settings, self.A.shape[1]
-        if G := named.approximation(settings.preconditioner):
-            return G.bytes_per_entry * self.A.size
-        if settings.preconditioner == "rp_cholesky":
-            return 8 * n * highest_rank(n, settings.memory)
-        if settings.preconditioner == "long_columns":
-            return 16 * n * long_columns(self.A, settings.memory).size
-        if settings.conjugate:
-            return bytes_of_moves(settings.conjugate.directions, n)
-        return block_bytes(self.A) if self.method.name == "greedy_block" else 0
 
 
 @dataclass(eq=False)
@@ -236,9 +220,9 @@ class Resources:
             advice = "leave G to its default" if settings.preconditioner else "pass damp"
             return Breakdown(f"A is too ill-conditioned to be factored on its chunks: {advice}")
         if self.asked.method.name == "direct":
-            cause = f", since those that fit have failed, as {last}" if last else ""
+            cause = f"The last attempt failed, as {last}. " if last else ""
             return Breakdown(
-                f"The factors of A need more than memory={settings.memory}{cause}. "
+                f"The factors of A need more than memory={settings.memory}. {cause}"
                 'Raise memory, or use method="cg_ls"'
             )
         if last and not named.is_factored(settings.preconditioner):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 
 from solvers._checks import Breakdown, Singular
-from solvers._deadline import OutOfTime, afford, in_force
+from solvers._costs import COST_PER_SECOND, SPARSE_ENTRY_COST
+from solvers._deadline import OutOfTime, afford, check_time, in_force
 from solvers._methods.engine import unchanged
 from solvers._methods.factors.inverse import Factors
 from solvers._methods.factors.options import Factorisation
@@ -71,8 +72,12 @@ def _carry_out(attempt: Attempt, runs: list[Run], resources: Resources) -> Break
         return None
     if isinstance(means, Reference):
         return _compare(attempt, means, runs, resources)
-    breakdowns = [_iterate(attempt, means, run, resources) for run in runs]
-    return next(filter(None, reversed(breakdowns)), None)
+    breakdown = None
+    for place, run in enumerate(runs):
+        if place:
+            check_time()
+        breakdown = _iterate(attempt, means, run, resources) or breakdown
+    return breakdown
 
 
 def _is_due(attempt: Attempt, run: Run, resources: Resources) -> bool:
@@ -205,7 +210,9 @@ def _refine(
     if work := resources.unpaid(attempt.means, factors.setup_work):
         runs[0].work.add(runs[0].k, work)
     source = source_of(factors)
-    for group in _groups(runs):
+    for place, group in enumerate(_groups(runs, factors)):
+        if place:
+            check_time()
         group[0].charge(stopwatch.lap())
         before = [run.k for run in group]
         with stopwatch.in_method():
@@ -223,12 +230,17 @@ def _refine(
             run.charge(share)
 
 
-def _groups(runs: list[Run]) -> Iterator[list[Run]]:
-    """The runs to refine together: all at once, or singly if there are bounds or watched steps."""
-    if runs[0].call.options.watches_steps or not runs[0].side.problem.objective.is_linear:
-        yield from ([run] for run in runs)
-    else:
-        yield runs
+def _groups(runs: list[Run], factors: Factors) -> Iterator[list[Run]]:
+    """The runs to refine together: singly if there are bounds or watched steps, and else at once.
+
+    Under a time limit, the steps of a group take only a small share of it.
+    """
+    options, size = runs[0].call.options, 1
+    if runs[0].side.problem.objective.is_linear and not options.watches_steps:
+        step = 2 * factors.A.pass_cost + SPARSE_ENTRY_COST * factors.solve_work
+        most = options.deadline.seconds * COST_PER_SECOND / step
+        size = len(runs) if factors.A.is_chunked else math.ceil(min(max(most / 4, 1), len(runs)))
+    return (runs[first : first + size] for first in range(0, len(runs), size))
 
 
 def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
@@ -247,9 +259,16 @@ def _conclude(attempt: Attempt, run: Run, outcome: Outcome, steps: int) -> None:
 
 def _forgo(attempt: Attempt, run: Run, reason: str, resources: Resources) -> None:
     """Leave an attempt that has no time, unless it has ended for this run before that."""
-    if not (run.is_over or (attempt.means, attempt.deflates) in run.ended):
-        claim = Outcome(Status.TIME_LIMIT, run.side.start, _source(attempt))
-        run.last = run.last or check(attempt, run, claim, resources)
+    if run.is_over or (attempt.means, attempt.deflates) in run.ended:
+        return
+    status = run.status_at_start()
+    claim = Outcome(
+        status if status and status.solved else Status.TIME_LIMIT, run.side.start, _source(attempt)
+    )
+    if claim.status.solved:
+        _conclude(attempt, run, check(attempt, run, claim, resources), 0)
+    else:
+        run.last = run.last or claim
         _leave(attempt, run, claim.source, 0, reason)
 
 

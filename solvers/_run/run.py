@@ -116,7 +116,9 @@ class Run:
             measures = Measures(side, self._x_star, metric, preparation, self.call)
             fewest = preparation.costs.fewest_steps if preparation else 1
             expected = int(min(fewest, options.maxiter or math.inf))
-            memory = 0 if side.problem.A.on_disk else self.call.memory
+            # Iterates that are kept would be measured at the end, when the time may be up.
+            is_limited = options.deadline.seconds < math.inf and not options.study
+            memory = 0 if side.problem.A.on_disk or is_limited else self.call.memory
             is_logarithmic = options.study and options.study.logarithmic
             stride = max(expected // CHECKPOINTS, 1)
             if options.study:  # Its checkpoints must fall on multiples of the tested steps' stride.

@@ -293,3 +293,11 @@ def test_another_solvers_fit_is_recognised_at_any_condition_number_and_a_rough_o
     runs = pipeline.run(grid=grid, datasets=data, solvers=own, **keys)
     expected = np.where(runs.method == "rough", "stopped", "least_squares")
     assert runs.status.values.tolist() == expected.tolist()
+
+
+def test_a_short_x0_is_not_blamed_for_the_rounding_of_a_long_x():
+    rng = np.random.default_rng(0)
+    for condition in np.geomspace(1e10, 1e15, 12):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            solve(conditioned(rng, 60, 60, condition), rng.random(60), x0=np.ones(60))
+        assert not any("x0 is so large" in str(one.message) for one in caught)

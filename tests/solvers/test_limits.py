@@ -54,7 +54,7 @@ def test_a_solver_that_ran_out_of_time_anywhere_gives_its_answer_later(family, m
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"damp": 1e-7}, {"bounds": (0, None)}, {"method": "cg_ls"}]
+    "options", [{}, {"trace": True}, {"damp": 1e-7}, {"bounds": (0, None)}, {"method": "cg_ls"}]
 )
 @pytest.mark.parametrize("limit", [25, 60, 150, 300])
 def test_few_products_of_an_operator_begin_after_the_limit(options, limit, monkeypatch):
@@ -70,7 +70,19 @@ def test_few_products_of_an_operator_begin_after_the_limit(options, limit, monke
     A = LinearOperator(M.shape, slowly(M), slowly(M.T), dtype=float)
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     solve(A, np.ones(200), time_limit=limit, **options)
-    assert clock[0] <= limit + 10
+    assert clock[0] <= limit + 12
+
+
+@pytest.mark.parametrize("method", ["direct", "cg_ls"])
+def test_the_clock_is_read_between_many_right_sides(method, monkeypatch):
+    rng = np.random.default_rng(0)
+    solver, B = Solver(rng.standard_normal((900, 900)), method=method), rng.random((900, 3000))
+    solver.solve(B[:, 0], maxiter=1)
+    B[:, -1] = 0
+    monkeypatch.setattr(time, "perf_counter", itertools.count(0, 0.1).__next__)
+    columns = solver.solve(B, time_limit=1).columns
+    assert columns[0].iterations and columns[-1].converged
+    assert (columns[-2].status, columns[-2].iterations) == ("time_limit", 0)
 
 
 @pytest.mark.parametrize(

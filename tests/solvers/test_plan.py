@@ -56,7 +56,7 @@ def test_explain_lists_the_attempts_that_a_solve_then_makes():
     result = solve(A, np.random.default_rng(0).standard_normal(A.shape[0]), rtol=1e-8)
     assert [one[:2] for one in plan if not one.only_if][:2] == [one[:2] for one in result.attempts]
     assert plan[-1].seconds == np.inf and len({one[:2] for one in plan}) >= len(plan) - 1
-    assert re.search(r"(?m)^direct +sparse +0\.0\d+ +\d\d\.\d$", str(plan))
+    assert re.search(r"(?m)^direct +ldl +0\.0\d+ +\d\d\.\d$", str(plan))
 
 
 def test_explain_factors_nothing_and_predicts_the_memory():

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from solvers._checks import Breakdown
+from solvers._deadline import check_time
 from solvers._methods.factors.inverse import (
     Inverse,
     NullSpace,
@@ -125,18 +126,22 @@ class GramFactors(Inverse):
         basis[self._live] = of_factors / self.lengths[self._live, None]
         if not basis.size:
             return basis
-        for refinements in range(_NULL_REFINEMENTS + 1):
-            if self.is_null(basis @ probe(basis.shape[1])):
-                return basis
-            for part in np.array_split(np.arange(basis.shape[1]), self._parts(basis.shape[1])):
-                if refinements < _NULL_REFINEMENTS:
-                    basis[:, part] -= self.solve(self.times_MtM(basis[:, part]))
-        raise Breakdown("its factors have lost a direction of A")
+        # One random combination shows how many refinements the whole basis needs, if any will do.
+        mixture, refinements = basis @ probe(count := basis.shape[1]), 0
+        while not self.is_null(mixture):
+            if (refinements := refinements + 1) > _NULL_REFINEMENTS:
+                raise Breakdown("its factors have lost a direction of A")
+            mixture = mixture - self.solve(self.times_MtM(mixture))
+        for part in np.array_split(np.arange(count), self._parts(count)) * refinements:
+            check_time()
+            basis[:, part] -= self.solve(self.times_MtM(basis[:, part]))
+        return basis
 
     def _parts(self, columns: int) -> int:
         if self.A.is_chunked:
             return 1
-        room = max(_SLAB_ENTRIES, self.lengths.size * columns)  # As much as the basis itself takes.
+        # The images of a part take as much room as the basis itself, or as 16 vectors.
+        room = max(_SLAB_ENTRIES, self.lengths.size * columns, 16 * max(self.A.shape))
         return min(math.ceil(max(self.A.shape) * columns / room), columns)
 
     def is_null(self, vector: Floats) -> bool:

@@ -54,6 +54,8 @@ class Factorisation:
     make: Callable[[], Any] = field(repr=False)
     forecast: Callable[[], Price] | None = field(default=None, repr=False)
     """Finds the cost and the memory, if those above are only limits."""
+    becomes: str = ""
+    """The name that such factors are expected to have, once they are built."""
     is_last_resort: bool = False
     """Whether to use these factors only after other factors gave an x that failed the check."""
     ignores_bounds: bool = False
@@ -143,13 +145,16 @@ def triangular(A: Matrix, settings: Settings) -> list[Factorisation]:
         if cost < math.inf and size <= PEAK * settings.memory:
             banded = partial(elimination.banded, order=square.fill.profile.order)
             found.append(Factorisation(name, cost, size, partial(square.factor, name, banded)))
-    return found + _rungs(square, settings) if A.sparse else found
+    name = "ldl" if square.is_definite else "lu"
+    return found + _rungs(square, name, settings) if A.sparse else found
 
 
-def _rungs(factors: SparseFactors, settings: Settings) -> list[Factorisation]:
+def _rungs(factors: SparseFactors, name: str, settings: Settings) -> list[Factorisation]:
     size = PEAK * settings.memory
     return [
-        Factorisation("sparse", budget, size, partial(factors.build, budget), factors.forecast)
+        Factorisation(
+            "sparse", budget, size, partial(factors.build, budget), factors.forecast, name
+        )
         for budget in factors.budgets()
     ]
 
@@ -181,7 +186,7 @@ def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
         if terms < by_blas and 32 * n * is_apart.sum() <= settings.memory:
             forming = SPARSE_PRODUCT_SLOWDOWN * terms + 2 * GRAM_OVERHEAD + rest
             factors = NormalFactors(A, settings.memory, forming)
-            found, by_dense_factor = _rungs(factors, settings), factors.dense
+            found, by_dense_factor = _rungs(factors, "normal", settings), factors.dense
     if 16 * n * n <= settings.memory:
         cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * COPY_PASSES * n * n + rest
         found.append(Factorisation("normal", cost, 8 * 3 * n * n, by_dense_factor))

@@ -9,7 +9,7 @@ from scipy.linalg import LinAlgWarning
 
 from solvers._methods.factors.reference import NO_GAP
 from solvers._problem.matrix import Matrix
-from solvers._problem.problem import MEANINGFUL_FLOOR, Side
+from solvers._problem.problem import MEANINGFUL_FLOOR, NEAR_FLOOR, Side
 from solvers._result import Status
 from solvers._run.outcome import Outcome
 from solvers._types import EPSILON
@@ -26,9 +26,11 @@ def doubt_about(outcome: Outcome, side: Side) -> str | None:
     A, is_at_floor = side.problem.A, outcome.status is Status.PRECISION_FLOOR
     if outcome.doubt:
         return outcome.doubt
-    if is_at_floor and 0 < MEANINGFUL_FLOOR * side.b_size < outcome.point.misfit and side.x0.any():
+    misfit = outcome.point.misfit
+    is_high = is_at_floor and 0 < MEANINGFUL_FLOOR * side.b_size < misfit
+    if is_high and side.x0.any() and misfit <= NEAR_FLOOR * side.rounding(side.start.x):
         return (
-            f"x0 is so large that rounding leaves a residual of {outcome.point.misfit:.1e}, where "
+            f"x0 is so large that rounding leaves a residual of {misfit:.1e}, where "
             f"the norm of b is {side.b_size:.1e}. Pass a smaller x0, or none"
         )
     if outcome.status in _LIMITED_BY_ROUNDING and A.epsilon > A.stated_epsilon:
