@@ -24,8 +24,12 @@ class Singular(Breakdown):
 class OverBudget(Breakdown):
     """Sparse factors would cost more than this attempt may spend. A later one may afford them."""
 
-    def __init__(self, message: str = "its factors would fill in too much") -> None:
+    def __init__(
+        self, message: str = "its factors would fill in too much", cost: float = 0
+    ) -> None:
         super().__init__(message)
+        self.cost = cost
+        """What the factors would cost, if that is known."""
 
 
 class TooLarge(Breakdown):

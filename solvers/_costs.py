@@ -29,7 +29,7 @@ TERM_COST = 12
 """The cost of each term of a product of sparse matrices."""
 SUPERLU_ENTRY, SUPERLU_COLUMN = 200, 1000
 """SuperLU's cost for each entry and for each column of A, even without any fill."""
-SUPERLU_OPERATION, SUPERLU_FILL = 0.8, 200
+SUPERLU_OPERATION, SUPERLU_FILL = 1.0, 200
 """SuperLU's cost for each of the Σ (column length)² operations, and for each entry of L."""
 PEAK, MOST_HELD = 1.75, 2
 """What a set-up keeps must fit in `memory`. While it is made, it may take `PEAK` times that, or

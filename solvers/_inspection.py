@@ -117,7 +117,7 @@ def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
         found = options.direct(matrix, settings)
     elif how == "sparse" and matrix.sparse:
         found = (
-            [one for one in options.triangular(matrix, settings) if one.forecast] if square else []
+            [one for one in options.triangular(matrix, settings) if one.sparse] if square else []
         )
     else:
         found = (
@@ -125,5 +125,4 @@ def seconds_to_factor(A: Any, how: str, damp: float | None = None) -> float:
             if square
             else options.orthogonal(matrix, settings)
         )
-    costs = (one.forecast().cost if one.forecast else one.cost for one in found)
-    return min(costs, default=math.inf) / COST_PER_SECOND
+    return min((one.price().cost for one in found), default=math.inf) / COST_PER_SECOND

@@ -54,7 +54,9 @@ class Case(NamedTuple):
 
     def cost(self, factorisation: Factorisation) -> float:
         """The cost of a factorisation for each right-hand side, or 0 if it is already built."""
-        return 0.0 if factorisation.is_ready else factorisation.cost / self.sides
+        cost, sparse = factorisation.cost, factorisation.sparse
+        cost = sparse.expected_cost(cost) if sparse else cost
+        return 0.0 if factorisation.is_ready else cost / self.sides
 
     @property
     def least_factoring_cost(self) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from solvers._costs import COST_PER_SECOND
-from solvers._methods.factors.fill import Price
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.pivoted import highest_rank
 from solvers._methods.factors.reference import Reference
@@ -33,9 +32,7 @@ def explained(attempts: Iterable[Attempt], resources: Resources) -> Plan:
         key = names, attempt.deflates
         if key not in found and (needs := _needs(attempt, resources)):
             if isinstance(means, Factorisation):
-                names = names_of(
-                    means.built.name if means.is_ready else means.becomes or means.name
-                )
+                names = names_of((means.built if means.is_ready else means.sparse or means).name)
             only_if = Finding.RANK if attempt.settles_rank else attempt.only_if
             why = only_if.value if only_if else "the plain iterations above fail" if waits else None
             seconds = None if resources.A.is_chunked else needs[0] / COST_PER_SECOND
@@ -53,7 +50,7 @@ def _needs(attempt: Attempt, resources: Resources) -> tuple[float, Any] | None:
     if isinstance(means, Factorisation):
         if means.built:
             return (0.0, means.held) if means.is_ready else None
-        price = means.forecast() if means.forecast else Price(means.cost, means.bytes)
+        price = means.price()
         return price if price.cost <= 2 * means.cost else None
     if not isinstance(means, Iterative):
         return attempt.budget, 0

@@ -56,10 +56,11 @@ def execute(plan: Iterable[Attempt], runs: list[Run], resources: Resources) -> l
         if run.last is None:
             raise resources.dead_end(breakdown)
         run.start_trace(unchanged)
-        lacks_plain_run = run.last.objection == Finding.STRAYED.value
+        lacks_plain_run = run.last.is_left_for(Finding.STRAYED)
         is_cut_short = (is_late or run.paused or lacks_plain_run) and not run.is_over
         results.append(run.result(*final_outcome(run, call.interruption if is_cut_short else None)))
-        run.paused = {}  # Each refers back to the run, and would keep its set-up alive.
+        if run.paused:  # Each refers back to the run, and would keep its set-up alive.
+            run.paused = {}
     return results
 
 
@@ -108,7 +109,7 @@ def _iterate(
         iteration = run.paused.pop(key, None) or Iteration(attempt, means, run, resources)
         iteration.attempt = attempt  # A paused one has a larger budget now.
         outcome = _to_its_end(iteration, run, resources)
-        if outcome.objection == Finding.DOUBT.value and iteration.heed_short_rows():
+        if outcome.is_left_for(Finding.DOUBT) and iteration.heed_short_rows():
             outcome = _to_its_end(iteration, run, resources)
     except Breakdown as error:
         run.findings |= {Finding.DIVERGED}
@@ -146,7 +147,7 @@ def _factor(
     attempt: Attempt, means: Factorisation, runs: list[Run], resources: Resources
 ) -> Breakdown | None:
     stopwatch = runs[0].call.stopwatch
-    cost = 0 if means.forecast or means.built else means.cost
+    cost = 0 if means.sparse or means.built else means.cost
     afford(cost)
     resources.make_room(means)
     runs[0].call.begin(means.name, cost)

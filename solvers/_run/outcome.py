@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from solvers._momentum import Gamma
+from solvers._plan.attempt import Finding
 from solvers._problem.problem import Point
 from solvers._result import Status
 from solvers._rules import Quantile, Rule
@@ -48,6 +49,10 @@ class Outcome(NamedTuple):
     """Why x is no answer, although the attempt can do no better."""
     doubt: str | None = None
     """Why x may be wrong although it is an answer, and what to try."""
+
+    def is_left_for(self, finding: Finding) -> bool:
+        """Whether this finding is the objection."""
+        return self.objection is not None and self.objection == finding.value
 
 
 class Met(NamedTuple):

@@ -100,7 +100,7 @@ class Fill:
         if entries > self.most_entries:
             cost = math.inf
         else:  # A good order has less fill than the envelope, above all without pivoting.
-            cost = self._price(Size(entries / 4 * definite, operations / (1 + definite))).cost
+            cost = self._price(Size(entries / 4 * definite, 0.8 * operations / (1 + definite))).cost
         return cost if self.has_full_diagonal else min(cost, TYPICAL_FILL_COST * self.least_cost)
 
     def price(self, definite: bool) -> Price:
@@ -125,8 +125,8 @@ class Fill:
         order = self._order(definite, budget)
         cost = self._price(order.size).cost
         # With pivoting the cost is a bound, of which the factors take about half.
-        if is_full and cost > budget * (1 + self._needs_pivoting(definite)):
-            raise OverBudget if cost < math.inf else TooLarge
+        if is_full and (expected := cost / (1 + self._needs_pivoting(definite))) > budget:
+            raise OverBudget(cost=expected) if cost < math.inf else TooLarge
         if is_full and order.is_bound:
             afford(cost)
             is_stable = not self._needs_pivoting(definite)

@@ -52,10 +52,8 @@ class Factorisation:
     bytes: float
     """The predicted memory at its peak, or the most that building may take."""
     make: Callable[[], Any] = field(repr=False)
-    forecast: Callable[[], Price] | None = field(default=None, repr=False)
-    """Finds the cost and the memory, if those above are only limits."""
-    becomes: str = ""
-    """The name that such factors are expected to have, once they are built."""
+    sparse: SparseFactors | None = field(default=None, repr=False)
+    """What builds these factors and can forecast their price, if those above are only limits."""
     is_last_resort: bool = False
     """Whether to use these factors only after other factors gave an x that failed the check."""
     ignores_bounds: bool = False
@@ -66,6 +64,10 @@ class Factorisation:
     @property
     def is_ready(self) -> bool:
         return self.built is not None and not isinstance(self.built, Breakdown)
+
+    def price(self) -> Price:
+        """The predicted cost and memory. For sparse factors, finding them takes an ordering."""
+        return self.sparse.forecast() if self.sparse else Price(self.cost, self.bytes)
 
     @property
     def held(self) -> float:
@@ -145,16 +147,13 @@ def triangular(A: Matrix, settings: Settings) -> list[Factorisation]:
         if cost < math.inf and size <= PEAK * settings.memory:
             banded = partial(elimination.banded, order=square.fill.profile.order)
             found.append(Factorisation(name, cost, size, partial(square.factor, name, banded)))
-    name = "ldl" if square.is_definite else "lu"
-    return found + _rungs(square, name, settings) if A.sparse else found
+    return found + _rungs(square, settings) if A.sparse else found
 
 
-def _rungs(factors: SparseFactors, name: str, settings: Settings) -> list[Factorisation]:
+def _rungs(factors: SparseFactors, settings: Settings) -> list[Factorisation]:
     size = PEAK * settings.memory
     return [
-        Factorisation(
-            "sparse", budget, size, partial(factors.build, budget), factors.forecast, name
-        )
+        Factorisation("sparse", budget, size, partial(factors.build, budget), factors)
         for budget in factors.budgets()
     ]
 
@@ -186,7 +185,7 @@ def normal_equations(A: Matrix, settings: Settings) -> list[Factorisation]:
         if terms < by_blas and 32 * n * is_apart.sum() <= settings.memory:
             forming = SPARSE_PRODUCT_SLOWDOWN * terms + 2 * GRAM_OVERHEAD + rest
             factors = NormalFactors(A, settings.memory, forming)
-            found, by_dense_factor = _rungs(factors, "normal", settings), factors.dense
+            found, by_dense_factor = _rungs(factors, settings), factors.dense
     if 16 * n * n <= settings.memory:
         cost = min(by_blas, by_rows) + n**3 / 6 / FACTOR_SPEEDUP + 2 * COPY_PASSES * n * n + rest
         found.append(Factorisation("normal", cost, 8 * 3 * n * n, by_dense_factor))

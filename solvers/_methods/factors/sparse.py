@@ -28,8 +28,12 @@ _Way = Callable[[Any, float], Inverse]
 class SparseFactors(ABC):
     """Sparse factorisations of A, tried in order. Each is dropped once built or failed."""
 
+    name: str
+    """The name that the factors are expected to have."""
+
     def __init__(self, A: Matrix, memory: int) -> None:
         self._A, self._memory, self._last = A, memory, Breakdown("A has no sparse factors")
+        self._refused = 0.0
         self._is_small = min(A.shape) <= _DEFLATED_SIZE
         self._ways: list[_Way] = [] if self._is_small else [SparseFactors._augmented]
 
@@ -46,11 +50,16 @@ class SparseFactors(ABC):
         further = math.ceil(math.log(max(highest / first, 1), RUNG_RATIO))
         return [first * RUNG_RATIO**rung for rung in range(1 + further)]
 
+    def expected_cost(self, budget: float) -> float:
+        """The cost of an attempt with this budget: up to double, if an earlier one shows so."""
+        return self._refused if budget < self._refused <= budget * math.sqrt(RUNG_RATIO) else budget
+
     def build(self, budget: float) -> Inverse:
         while self._ways:
             try:
                 factors = self._ways[0](self, budget * math.sqrt(RUNG_RATIO))
-            except OverBudget:
+            except OverBudget as error:
+                self._refused = error.cost
                 raise
             except Breakdown as error:
                 if isinstance(error, TooLarge):  # The later ways would fill in no less.
@@ -85,6 +94,7 @@ class SquareFactors(SparseFactors):
         """The names of the eliminations that LAPACK may try."""
         self._is_singular = False
         names = ("ldl", "lu") if self.is_definite else ("lu",)
+        self.name = names[0]
         self._ways[:0] = [partial(SquareFactors._sparse, name=name) for name in names]
 
     @cached_property
@@ -126,7 +136,7 @@ class NormalFactors(SparseFactors):
 
     def __init__(self, A: Matrix, memory: int, forming: float) -> None:
         super().__init__(A, memory)
-        self._forming = forming
+        self.name, self._forming = "normal", forming
         self._ways[:0] = [NormalFactors._shifted, NormalFactors._normal]
 
     @cached_property

@@ -107,7 +107,7 @@ def final_outcome(run: Run, cut_short_by: Status | None) -> tuple[Outcome, Met]:
     assert last
     outcome = last._replace(status=cut_short_by) if cut_short_by else last
     outcome = run.reserve if run.reserve and not outcome.status.solved else outcome
-    is_unfinished = outcome.status in _UNFINISHED or outcome.objection == Finding.STRAYED.value
+    is_unfinished = outcome.status in _UNFINISHED or outcome.is_left_for(Finding.STRAYED)
     if is_unfinished and (better := _better_than(outcome, run)):
         status = Status.CONVERGED if run.side.is_met(better.x, better.misfit) else outcome.status
         return outcome._replace(status=status, error_estimate=None), better

@@ -23,11 +23,12 @@ _STEEP = 1e10
 
 
 def doubt_about(outcome: Outcome, side: Side) -> str | None:
-    A, is_at_floor = side.problem.A, outcome.status is Status.PRECISION_FLOOR
     if outcome.doubt:
         return outcome.doubt
-    misfit = outcome.point.misfit
-    is_high = is_at_floor and 0 < MEANINGFUL_FLOOR * side.b_size < misfit
+    A, misfit = side.problem.A, outcome.point.misfit
+    is_high = (
+        0 < MEANINGFUL_FLOOR * side.b_size < misfit and outcome.status is Status.PRECISION_FLOOR
+    )
     if is_high and side.x0.any() and misfit <= NEAR_FLOOR * side.rounding(side.start.x):
         return (
             f"x0 is so large that rounding leaves a residual of {misfit:.1e}, where "

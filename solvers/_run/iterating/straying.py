@@ -33,7 +33,7 @@ class Straying:
         """Whether the plain method should take over from an iteration that has ended so."""
         if self._searcher and claim.status in (Status.DIVERGED, Status.INCONSISTENT):
             return True
-        has_met_noise = claim.objection == Finding.STRAYED.value
+        has_met_noise = claim.is_left_for(Finding.STRAYED)
         return claim.status is Status.MAXITER and (has_met_noise or self.is_astray())
 
     def best(self, claim: Outcome) -> Floats | None:
