@@ -301,3 +301,11 @@ def test_a_short_x0_is_not_blamed_for_the_rounding_of_a_long_x():
         with warnings.catch_warnings(record=True, action="always") as caught:
             solve(conditioned(rng, 60, 60, condition), rng.random(60), x0=np.ones(60))
         assert not any("x0 is so large" in str(one.message) for one in caught)
+
+
+def test_a_block_that_is_solved_by_a_huge_x_gives_no_floor():
+    for seed in (640, 6359, *range(60)):
+        A, b, *_ = random_singular.draw(seed)
+        result = solve(A, b, method="greedy_block", seed=seed, maxiter=50)
+        least, floor = random_singular.judged(A, b, np.linalg.lstsq(A, b, 1e-14)[0])
+        assert result.status != "precision_floor" or result.residual <= least + 500 * floor, seed

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from benchmarks.limit_families import FAMILIES, calls, dummies, system
 from solvers import Solver, solve
-from tests.solvers import random_sparse
+from tests.solvers import random_sparse, random_systems
 from tests.solvers.problems import conditioned, laplacian, peak_of
 
 SPARSE = [name for name in FAMILIES if name not in ("slow operator", "dense, half rank")]
@@ -129,6 +129,10 @@ def test_sparse_systems_with_dense_lines_agree_with_a_dense_svd(first):
 @pytest.mark.parametrize("seed", [1292, 2636])
 def test_rounding_along_a_null_vector_does_not_reach_x(seed):
     assert random_sparse.audit(seed)[0] != "false"
+
+
+def test_a_direction_that_the_augmented_factors_lose_is_not_left_out_of_the_estimate():
+    assert random_systems.audit(8611)[0] == "right"
 
 
 def test_long_columns_cost_few_steps_and_keep_the_nearest_solution():

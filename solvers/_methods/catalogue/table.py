@@ -215,7 +215,7 @@ METHODS: Mapping[str, Method] = {
         ),
         _varying(
             name="greedy_block",
-            revision=2,
+            revision=3,
             _prepare=greedy_block.prepare,
             _is_compiled=False,
             takes_G=False,

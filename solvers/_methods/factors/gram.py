@@ -126,16 +126,18 @@ class GramFactors(Inverse):
         basis[self._live] = of_factors / self.lengths[self._live, None]
         if not basis.size:
             return basis
-        # One random combination shows how many refinements the whole basis needs, if any will do.
-        mixture, refinements = basis @ probe(count := basis.shape[1]), 0
-        while not self.is_null(mixture):
-            if (refinements := refinements + 1) > _NULL_REFINEMENTS:
-                raise Breakdown("its factors have lost a direction of A")
-            mixture = mixture - self.solve(self.times_MtM(mixture))
-        for part in np.array_split(np.arange(count), self._parts(count)) * refinements:
-            check_time()
-            basis[:, part] -= self.solve(self.times_MtM(basis[:, part]))
-        return basis
+        weights = probe(count := basis.shape[1])
+        for left in reversed(range(_NULL_REFINEMENTS + 1)):
+            if self.is_null(mixture := basis @ weights):
+                return basis
+            for _ in range(left):  # One vector shows whether refining them all can succeed.
+                mixture = mixture - self.solve(self.times_MtM(mixture))
+            if not (left and self.is_null(mixture)):
+                break
+            for part in np.array_split(np.arange(count), self._parts(count)):
+                check_time()
+                basis[:, part] -= self.solve(self.times_MtM(basis[:, part]))
+        raise Breakdown("its factors have lost a direction of A")
 
     def _parts(self, columns: int) -> int:
         if self.A.is_chunked:

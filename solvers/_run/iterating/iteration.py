@@ -111,7 +111,9 @@ class Iteration:
             self._most_steps = math.ceil(options.sweeps * preparation.sketches)
         patience = self.attempt.patience / preparation.costs.step_cost
         method, first = self.means.method, Iterate(0, self._x, self._residual, norm(self._residual))
-        can_run_off = method.needs_square or method.needs_positive_definite
+        # Only "auto" makes greedy_block tentative, which then refuses an ill-conditioned block.
+        factors_blocks = method.name == "greedy_block" and not self.means.settings.tentative
+        can_run_off = method.needs_square or method.needs_positive_definite or factors_blocks
         # The references back to this iteration are weak, so that its set-up is freed with it.
         witness = partial(Iteration._witness, proxy(self), first) if can_run_off else None
         self._criteria = criteria_for(

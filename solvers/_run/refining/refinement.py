@@ -169,7 +169,7 @@ class _Refinement:
             elif self._meets_gtol(run, point) and status in (None, Status.MAXITER):
                 status = Status.LEAST_SQUARES
             objection = "refinement has stopped gaining" if status is Status.MAXITER else None
-            if status is Status.LEAST_SQUARES and factors.overlooks(own, point.column):
+            if _leaves_a_residual(status, run, point, gap) and factors.overlooks(own, point.column):
                 status, objection = Status.MAXITER, "its factors have lost a direction of A"
             claims.append(
                 Outcome(
@@ -221,6 +221,14 @@ class _Refinement:
         if not (least and length and gap.residual < math.inf):
             return None
         return (gap.residual + NEAR_FLOOR * run.side.rounding(point.x)) / least / length
+
+
+def _leaves_a_residual(status: Status | None, run: Run, point: Point, gap: Gap) -> bool:
+    """Whether an answer has a residual above rounding that the factors take to be out of reach."""
+    if status is not Status.CONVERGED:
+        return status is Status.LEAST_SQUARES
+    is_judged = run.side.problem.tolerance.atol < point.misfit and 2 * gap.residual < point.value
+    return is_judged and point.value > NEAR_FLOOR * run.side.floor(point.x)
 
 
 def _watch(run: Run, taken: int, before: Floats, x: Floats) -> Status | None:
