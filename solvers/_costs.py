@@ -139,8 +139,9 @@ QUICKLY_REORDERED = 200_000
 """A matrix with fewer entries than this is reordered in a few milliseconds at most."""
 COUNTING_COST = 8000
 """From this budget for each entry of A on, ordering A or its augmented matrix is a small part."""
-QUICK_WORST_CASE = COST_PER_SECOND
-"""SuperLU may find its own order if even complete fill costs at most this."""
+QUICK_WORST_CASE, LIMITED_WORST_CASE = COST_PER_SECOND, COST_PER_SECOND / 8
+"""SuperLU may find its own order if even complete fill costs at most the first of these or, under
+any time limit, the second. A sweep's cutoff varies the limit, which must not change the factors."""
 TYPICAL_FILL_COST = 5
 """Factors whose fill is not known yet are expected to take this many times their least cost."""
 MOST_TRIED_FILL = 20

@@ -46,9 +46,8 @@ def in_force(deadline: Deadline) -> Iterator[None]:
         _current.reset(token)
 
 
-def time_limit() -> float:
-    """The whole limit in seconds, which unlike the time left does not depend on a clock."""
-    return _current.get().seconds
+def has_time_limit() -> bool:
+    return _current.get().seconds < math.inf
 
 
 def check_time(grace: float = 0.0) -> None:

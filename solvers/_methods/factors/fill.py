@@ -14,9 +14,9 @@ from solvers._checks import OverBudget, TooLarge
 from solvers._costs import (
     BAND_ENTRY_COST,
     BAND_SPEEDUP,
-    COST_PER_SECOND,
     COUNTING_COST,
     ENTRY_BYTES,
+    LIMITED_WORST_CASE,
     MOST_TRIED_FILL,
     PEAK,
     QUICK_WORST_CASE,
@@ -24,7 +24,7 @@ from solvers._costs import (
     TYPICAL_FILL_COST,
     WORKING_BYTES,
 )
-from solvers._deadline import afford, time_limit
+from solvers._deadline import afford, has_time_limit
 from solvers._kernels import symbolic
 from solvers._methods.factors import elimination
 from solvers._methods.factors.lu import Eliminate
@@ -145,7 +145,7 @@ class Fill:
     @property
     def _is_small(self) -> bool:
         """Whether even factors with complete fill would fit in the memory and the time."""
-        most = min(QUICK_WORST_CASE, time_limit() * COST_PER_SECOND / 8)
+        most = LIMITED_WORST_CASE if has_time_limit() else QUICK_WORST_CASE
         return self._A.shape[0] ** 2 < self.most_entries and self.highest_cost <= most
 
     def _needs_pivoting(self, definite: bool) -> bool:
