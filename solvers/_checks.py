@@ -1,8 +1,11 @@
 """Checks on arguments. Each error names the argument, its value and the remedy."""
 
 import difflib
+import inspect
 import math
+import warnings
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from numbers import Integral, Real
 from typing import Any
 
@@ -113,3 +116,10 @@ def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
     if finite:
         check_finite(name, array)
     return array
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into this package."""
+    modules = (frame.frame.f_globals.get("__name__", "") for frame in inspect.stack(0))
+    depth = len(list(takewhile(lambda name: name.startswith("solvers."), modules)))
+    warnings.warn(message, category, stacklevel=depth + 1)

@@ -71,12 +71,22 @@ def checked_choices(
         blocks=blocks,
         memory=check_integer("memory", memory, least=0),
     )
-    damp, (least, most) = check_non_negative("damp", damp), map(math.sqrt, SQUARE_RANGE)
-    if damp and not least <= damp <= most:
-        raise ValueError(f"damp is {damp}: pass 0, or a number from {least:g} to {most:g}")
+    damp = checked_damp(damp)
     inequalities = None if inequalities is False else inequalities
     l1 = check_non_negative("l1", l1)
     return Choices(chosen, settings, damp, l1, None if is_named else G, bounds, inequalities)
+
+
+def checked_damp(damp: Any) -> float:
+    damp, (least, most) = check_non_negative("damp", damp), map(math.sqrt, SQUARE_RANGE)
+    if damp and not least <= damp <= most:
+        raise ValueError(f"damp is {damp}: pass 0, or a number from {least:g} to {most:g}")
+    return damp
+
+
+def checked_deadline(time_limit: Any) -> Deadline:
+    unlimited = time_limit is None or time_limit == math.inf
+    return Deadline(math.inf if unlimited else check_non_negative("time_limit", time_limit))
 
 
 def _checked_rule(rule: Any) -> Rule | None:
@@ -114,13 +124,12 @@ def checked_request(
         raise ValueError(f"trace is {trace!r}: pass False, True or 'full'")
     if sweeps is not None and maxiter is not None:
         raise ValueError("sweeps and maxiter both say how far to go: pass only one")
-    unlimited = time_limit is None or time_limit == math.inf
     options = RunOptions(
         maxiter=None if maxiter is None else check_integer("maxiter", maxiter, least=0),
         sweeps=None
         if sweeps is None
         else check_number("sweeps", sweeps, "above 0 and below 1e9", lambda s: 0 < s < 1e9),
-        deadline=Deadline(math.inf if unlimited else check_non_negative("time_limit", time_limit)),
+        deadline=checked_deadline(time_limit),
         callback=callback,
         trace=bool(trace),
         loss=study.loss if study else trace == "full",

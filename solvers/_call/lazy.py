@@ -1,13 +1,13 @@
 """Arrays outside memory: solved by blocks where that is possible, else loaded with a warning."""
 
 import sys
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers._call.arguments import Choices, Request, checked_choices
 from solvers._call.steps import Setup
+from solvers._checks import warn_caller
 from solvers._kernels.clock import wall_time
 from solvers._methods.preconditioners.named import is_factored
 from solvers._problem.system import Coefficients
@@ -21,23 +21,60 @@ _MOST_REPEATS = 4
 
 def set_up(A: Any, choices: Choices, expected_sides: int = 1) -> "Setup | _LazySetup":
     memory = choices.settings.memory
-    if (array := _dask_array(A)) is not None:
-        if array.ndim == 2 and len(array.chunks[1]) > 1:
-            array = array.rechunk((_block_rows(array.shape[1], array.chunksize[0], memory), -1))
-        return _LazySetup(_Lazy(array, "a Dask array"), choices, expected_sides)
-    if lazy := _dask_frame(A, memory) or _stored_array(A, memory):
+    if lazy := lazy_matrix(A, memory):
         return _LazySetup(lazy, choices, expected_sides)
     # The iterates of a method that the caller has chosen depend on how A is stored.
     is_free = choices.method.name == "auto" and not choices.settings.is_tuned
     return Setup(Coefficients(A, memory, may_densify=is_free), choices, expected_sides)
 
 
-class _Lazy(NamedTuple):
+def lazy_matrix(A: Any, memory: int) -> "Lazy | None":
+    """A in blocks of whole rows, if it lies outside memory. Otherwise None."""
+    if (array := _dask_array(A)) is None:
+        return _dask_frame(A, memory) or _stored_array(A, memory)
+    if array.ndim == 2 and len(array.chunks[1]) > 1:
+        array = array.rechunk((_block_rows(array.shape[1], array.chunksize[0], memory), -1))
+    return Lazy(array, "a Dask array")
+
+
+class Lazy(NamedTuple):
+    """A matrix that lies outside memory."""
+
     array: Any
     """The caller's A as a Dask array."""
     kind: str
     scheduler: str | None = None
     """The scheduler that must read it, in place of the active one."""
+
+    def obstacle(self, memory: int) -> str | None:
+        """What about A prevents a solve on its chunks, in words for a warning, or None."""
+        A = self.array
+        if A.ndim != 2 or not 0 < 2 * A.shape[1] <= A.shape[0]:
+            return "a system with fewer than twice as many rows as columns"
+        if A.dtype.kind not in "biuf":
+            return f"the type {A.dtype}"
+        if 16 * A.shape[1] ** 2 > memory:
+            return f"a factor of size {A.shape[1]} within `memory`"
+        return None
+
+    def in_chunks(self, *, forms_product: bool) -> Coefficients:
+        from solvers._chunked.matrix import ChunkedCoefficients
+
+        return ChunkedCoefficients(self.array, self.scheduler, forms_product=forms_product)
+
+    def load(self, obstacle: str | None) -> Any:
+        """All of A in memory, with a warning that names the obstacle."""
+        array, kind, scheduler = self
+        loading = "A[:]" if scheduler else "A.compute()"
+        warn_caller(
+            f"A is {kind}, but {obstacle} is not supported on chunks, so all its "
+            f"{array.nbytes:,} bytes are loaded. Pass {loading} if that is meant"
+        )
+        if not scheduler:
+            return array.compute()
+        # Joining its blocks at the end would take twice the room.
+        array.store(whole := np.empty(array.shape, array.dtype), scheduler=scheduler)
+        return whole
 
 
 def _block_rows(columns: int, stored_rows: int, memory: int) -> int:
@@ -46,7 +83,7 @@ def _block_rows(columns: int, stored_rows: int, memory: int) -> int:
     return rows - rows % stored_rows if rows > stored_rows > 0 else rows
 
 
-def _dask_frame(value: Any, memory: int) -> _Lazy | None:
+def _dask_frame(value: Any, memory: int) -> Lazy | None:
     """A Dask DataFrame whose float64 copy would exceed `memory`, or else None."""
     module = sys.modules.get("dask.dataframe")
     if module is None or not isinstance(value, module.DataFrame):
@@ -54,12 +91,12 @@ def _dask_frame(value: Any, memory: int) -> _Lazy | None:
     for name, kind in value.dtypes.items():
         if kind.kind not in "biufc":
             raise TypeError(f"A has the column {name!r} of type {kind}: pass only numbers")
-    is_complex = any(kind.kind == "c" for kind in value.dtypes)
-    array = value.astype(complex if is_complex else float).to_dask_array(lengths=True)
-    return _Lazy(array, "a Dask DataFrame") if 8 * array.size > memory else None
+    has_complex = any(kind.kind == "c" for kind in value.dtypes)
+    array = value.astype(complex if has_complex else float).to_dask_array(lengths=True)
+    return Lazy(array, "a Dask DataFrame") if 8 * array.size > memory else None
 
 
-def _stored_array(value: Any, memory: int) -> _Lazy | None:
+def _stored_array(value: Any, memory: int) -> Lazy | None:
     """An array of h5py, Zarr or xarray on disk whose float64 copy would exceed `memory`, or None.
 
     This process reads it, one block at a time, as an open file cannot be sent to a worker.
@@ -72,14 +109,13 @@ def _stored_array(value: Any, memory: int) -> _Lazy | None:
     stored_rows = value.chunks[0] if value.chunks else 1
     rows = _block_rows(value.shape[1], stored_rows, memory)
     if (repeats := min(stored_rows, value.shape[0]) // rows) > _MOST_REPEATS:
-        warnings.warn(
+        warn_caller(
             f"A is stored in chunks of {stored_rows:,} rows, but a block within `memory` has only "
-            f"{rows:,}, so each pass may read A {repeats} times. Store chunks of fewer rows",
-            stacklevel=5,
+            f"{rows:,}, so each pass may read A {repeats} times. Store chunks of fewer rows"
         )
     source, meta = getattr(value, "variable", value), np.empty((0, 0), value.dtype)
     array = da.from_array(source, (rows, -1), name=False, asarray=True, meta=meta)
-    return _Lazy(array, "an array on disk", "synchronous")
+    return Lazy(array, "an array on disk", "synchronous")
 
 
 def _dask_array(value: Any) -> Any:
@@ -91,29 +127,31 @@ def _dask_array(value: Any) -> Any:
     return inner.copy().compute_chunk_sizes() if np.isnan(inner.shape).any() else inner
 
 
-class _LazySetup:
-    def __init__(self, lazy: _Lazy, choices: Choices, expected_sides: int) -> None:
-        from solvers._chunked.matrix import ChunkedCoefficients
+def unwrapped(b: Any) -> Any:
+    """The Dask array that b wraps, or else b itself."""
+    return b if (array := _dask_array(b)) is None else array
 
+
+class _LazySetup:
+    def __init__(self, lazy: Lazy, choices: Choices, expected_sides: int) -> None:
         self._lazy, self._choices, self._sides = lazy, choices, expected_sides
-        self._obstacle = _obstacle(lazy.array, choices)
+        self._obstacle = lazy.obstacle(choices.settings.memory) or _obstacle_among(choices)
         self._chunked: Setup | None = None
         if not self._obstacle:
-            forms_product = choices.settings.preconditioner != "sketch"
-            A = ChunkedCoefficients(lazy.array, lazy.scheduler, forms_product=forms_product)
+            A = lazy.in_chunks(forms_product=choices.settings.preconditioner != "sketch")
             self._chunked = Setup(A, choices)
         self._loaded: Setup | None = None
 
     def solve(self, b: Any, x0: Any, x_star: Any, request: Request, stopwatch: Stopwatch) -> Result:
         options = request.options
-        b = b if (lazy := _dask_array(b)) is None else lazy
+        b = unwrapped(b)
         wanted = {
             "trace": options.trace,
             "x_star": x_star is not None,
             "error_tol": options.error_tol is not None,
             "cesaro": options.cesaro,
             "sweeps": options.sweeps,
-            "a complex b or x0": _is_complex(b) or _is_complex(x0),
+            "a complex b or x0": is_complex(b) or is_complex(x0),
         }
         obstacle = self._obstacle or next((name for name in wanted if wanted[name]), None)
         if self._chunked and not obstacle:
@@ -126,36 +164,16 @@ class _LazySetup:
 
     def _load(self, obstacle: str | None) -> Setup:
         if self._loaded is None:
-            array, kind, scheduler = self._lazy
-            loading = "A[:]" if scheduler else "A.compute()"
-            warnings.warn(
-                f"A is {kind}, but {obstacle} is not supported on chunks, so all its "
-                f"{array.nbytes:,} bytes are loaded. Pass {loading} if that is meant",
-                stacklevel=5,
-            )
-            if scheduler:  # Joining its blocks at the end would take twice the room.
-                array.store(whole := np.empty(array.shape, array.dtype), scheduler=scheduler)
-            A = Coefficients(whole if scheduler else array.compute(), self._choices.settings.memory)
+            A = Coefficients(self._lazy.load(obstacle), self._choices.settings.memory)
             self._loaded = Setup(A, self._choices, self._sides)
         return self._loaded
 
 
-def _is_complex(value: Any) -> bool:
+def is_complex(value: Any) -> bool:
     try:
         return bool(np.iscomplexobj(value))
     except ValueError:  # The value is ragged. The code that reads it reports that.
         return False
-
-
-def _obstacle(A: Any, choices: Choices) -> str | None:
-    """What prevents a solve on the chunks of A, in words for a warning, or None."""
-    if A.ndim != 2 or not 0 < 2 * A.shape[1] <= A.shape[0]:
-        return "a system with fewer than twice as many rows as columns"
-    if A.dtype.kind not in "biuf":
-        return f"the type {A.dtype}"
-    if 16 * A.shape[1] ** 2 > choices.settings.memory:
-        return f"a factor of size {A.shape[1]} within `memory`"
-    return _obstacle_among(choices)
 
 
 def suits_chunks(**arguments: Any) -> bool:

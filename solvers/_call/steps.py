@@ -87,7 +87,7 @@ class Setup:
             sides = max(self._sides, len(runs))
             case = Case(resources, sides, options.maxiter, tolerance.counts_steps, is_idle)
 
-            result = _combined(execute(plan(case), runs, resources))
+            result = combined(execute(plan(case), runs, resources))
         if not options.study:
             warn_of([run.doubt for run in runs])
         return result
@@ -121,7 +121,7 @@ class Setup:
         return self._resources[key]
 
 
-def _combined(results: list[Result]) -> Result:
+def combined(results: list[Result]) -> Result:
     """Merge the results of all columns: the worst status, each x, and the summed work."""
     if len(results) == 1:
         return results[0]

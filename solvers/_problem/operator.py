@@ -39,7 +39,7 @@ class Operator(Matrix):
 
     is_operator = True
 
-    def __init__(self, given: Any, *, complex_b: bool, complex_x: bool) -> None:
+    def __init__(self, given: Any, *, complex_b: bool, complex_x: bool, name: str = "A") -> None:
         kind = np.dtype(getattr(given, "dtype", None) or float)
         self._given, self._is_complex = given, kind.kind == "c"
         self._complex_b, self._complex_x = complex_b, complex_x
@@ -48,7 +48,7 @@ class Operator(Matrix):
         )
         rows, columns = map(int, given.shape)
         m, n = self.shape = (1 + complex_b) * rows, (1 + complex_x) * columns
-        self.name, self.complex_form, self.sparse, self.on_disk = "A", None, False, False
+        self.name, self.complex_form, self.sparse, self.on_disk = name, None, False, False
         self.size, self.pass_cost = m * n, int(_CALL_COST + _ENTRY_COST * (m + n))
         self.row_cost = self.pass_cost / m
         self._message = np.zeros(1 + max(m, n))
@@ -107,8 +107,8 @@ class Operator(Matrix):
         image = np.asarray(getattr(self._given, name)(vector))
         if image.size != length or (image.dtype.kind == "c" and kind is float):
             raise ValueError(
-                f"A.{name} gave {image.size} numbers of type {image.dtype}: make that agree with "
-                "the shape and the dtype of A"
+                f"{self.name}.{name} gave {image.size} numbers of type {image.dtype}: make that "
+                f"agree with the shape and the dtype of {self.name}"
             )
         return np.array(image, kind).ravel()
 
@@ -121,8 +121,9 @@ class Operator(Matrix):
         if "_entries" in vars(self):
             return self._entries.transposed_times(vector)
         raise ValueError(
-            'A has no rmatvec: define it. Without one, A must be symmetric, or square with "auto" '
-            'or "bicgstab" as the method, and neither damp nor bounds'
+            f"{self.name} has no rmatvec: define it. Without one, {self.name} must be "
+            'symmetric, or square with "auto" or "bicgstab" as the method, and neither damp nor '
+            "bounds"
         )
 
     @property
@@ -155,7 +156,9 @@ class Operator(Matrix):
     def _images(self) -> Floats:
         images = self.times(self._probes(self.shape[1]))
         if not np.isfinite(images).all():
-            raise ValueError("A.matvec gave NaN or infinity for a vector of ordinary numbers")
+            raise ValueError(
+                f"{self.name}.matvec gave NaN or infinity for a vector of ordinary numbers"
+            )
         return images
 
     @cached_property
@@ -173,7 +176,9 @@ class Operator(Matrix):
         except NotImplementedError:
             return "matvec" if self.is_symmetric else None
         if not abs(u @ self._images[:, 0] - back @ v) <= _MISMATCH * norm(self._images[:, 0]):
-            raise ValueError("A.rmatvec is not the adjoint of A.matvec: ⟨u, Av⟩ ≠ ⟨Aᵀu, v⟩")
+            raise ValueError(
+                f"{self.name}.rmatvec is not the adjoint of {self.name}.matvec: ⟨u, Av⟩ ≠ ⟨Aᵀu, v⟩"
+            )
         return "rmatvec"
 
     @cached_property

@@ -24,14 +24,13 @@ then becomes its real and imaginary part."""
 class Coefficients:
     """The caller's A, and each real matrix that has been made of it."""
 
-    def __init__(self, A: Any, memory: float = math.inf, *, may_densify: bool = False) -> None:
+    def __init__(
+        self, A: Any, memory: float = math.inf, *, may_densify: bool = False, name: str = "A"
+    ) -> None:
         """A sparse A may be made dense if that takes no more room, and half of `memory` at most."""
-        self.is_operator, self._memory, room = (
-            is_operator(A),
-            memory,
-            memory / 2 if may_densify else 0,
-        )
-        self._given = given = A if self.is_operator else two_dimensional("A", A)
+        self.is_operator, self._memory, self._name = is_operator(A), memory, name
+        room = memory / 2 if may_densify else 0
+        self._given = given = A if self.is_operator else two_dimensional(name, A)
         if sp.issparse(given):
             dense_size = given.dtype.itemsize * math.prod(given.shape)
             if dense_size <= min(given.data.nbytes + given.indices.nbytes, room):
@@ -53,9 +52,11 @@ class Coefficients:
     def _make(self, kind: Kind) -> Matrix:
         array = self._given
         if self.is_operator:
-            return Operator(array, complex_b=kind != "real", complex_x=kind == "paired")
+            return Operator(
+                array, complex_b=kind != "real", complex_x=kind == "paired", name=self._name
+            )
         if kind == "real":
-            return Matrix(array, memory=self._memory)
+            return Matrix(array, self._name, memory=self._memory)
         if kind == "split":
             return Matrix(_as_real_matrix(array, width=1))
         return Matrix(_as_real_matrix(array), complex_form=array.astype(complex, copy=False))

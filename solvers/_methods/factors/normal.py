@@ -25,7 +25,7 @@ from solvers._types import Array2D, Floats
 ILL_CONDITIONED = "A is too ill-conditioned for the normal equations"
 MOST_SENSITIVITY = 3e6
 """The largest ‖R⁻¹‖ accepted. Its square times ε is 0.2%, so a CG step still gains two digits."""
-_SAFE_SENSITIVITY = 1e4
+SAFE_SENSITIVITY = 1e4
 """Up to this ‖R⁻¹‖, even the rounding of very long sums cannot pass for a singular value."""
 _NULL_PIVOT = 1e-11
 """A smaller pivot marks a null vector, which is verified later. This is well above G's rounding."""
@@ -145,7 +145,7 @@ def sparse_normal(A: Matrix, product: SparseProduct, lu: LU) -> GramFactors:
 
 def _agrees(A: Matrix, lengths: Floats, factors: Triangle | _SparseNormalFactors) -> bool:
     """Whether G's weakest direction is as strong in M, and not made of rounding errors."""
-    if factors.sensitivity <= _SAFE_SENSITIVITY:
+    if factors.sensitivity <= SAFE_SENSITIVITY:
         return True
     if not factors.sensitivity <= MOST_SENSITIVITY:
         return False

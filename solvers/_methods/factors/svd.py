@@ -16,6 +16,13 @@ from solvers._problem.work import svd_work
 from solvers._types import Floats
 
 
+def thin_svd(M: Floats) -> tuple[Floats, Floats, Floats]:
+    try:
+        return scipy.linalg.svd(M, False, check_finite=False)
+    except np.linalg.LinAlgError:  # The quick driver fails to converge on rare matrices.
+        return scipy.linalg.svd(M, False, lapack_driver="gesvd")
+
+
 class TruncatedSVD(Direct):
     name = "svd"
     cutoff = COARSE_CUTOFF
@@ -25,10 +32,7 @@ class TruncatedSVD(Direct):
         self.A, given = A, A.dense()
         afford(svd_work(*A.shape) / FACTOR_SPEEDUP)
         self._scale = reciprocal(norms(given))
-        try:
-            U, values, Vt = scipy.linalg.svd(given * self._scale, False, check_finite=False)
-        except np.linalg.LinAlgError:  # The quick driver fails to converge on rare matrices.
-            U, values, Vt = scipy.linalg.svd(given * self._scale, False, lapack_driver="gesvd")
+        U, values, Vt = thin_svd(given * self._scale)
         self.rank = int((values > self.cutoff).sum())
         self._left, self._right = U[:, : self.rank], Vt[: self.rank].T / values[: self.rank]
         self.setup_work, self.solve_work = svd_work(*A.shape), float(sum(A.shape) * self.rank)

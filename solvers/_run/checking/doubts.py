@@ -1,12 +1,10 @@
 """The warnings about a result: why its x may be wrong or inexact, and what to try."""
 
-import inspect
-import warnings
 from collections.abc import Sequence
-from itertools import takewhile
 
 from scipy.linalg import LinAlgWarning
 
+from solvers._checks import warn_caller
 from solvers._methods.factors.reference import NO_GAP
 from solvers._problem.matrix import Matrix
 from solvers._problem.problem import MEANINGFUL_FLOOR, NEAR_FLOOR, Side
@@ -72,6 +70,4 @@ def warn_of(doubts: Sequence[str | None]) -> None:
         share = f" (for {doubts.count(doubt)} of {len(doubts)} right-hand sides)" * (
             len(doubts) > 1
         )
-        modules = (frame.frame.f_globals.get("__name__", "") for frame in inspect.stack(0))
-        depth = len(list(takewhile(lambda name: name.startswith("solvers."), modules)))
-        warnings.warn(doubt + share, LinAlgWarning, stacklevel=depth + 1)
+        warn_caller(doubt + share, LinAlgWarning)
