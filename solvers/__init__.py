@@ -1,5 +1,8 @@
-"""Randomized iterative solvers for linear systems. Start with `solve`."""
+"""Randomized iterative solvers for linear systems. Start with `solve`, or `fit` for noisy data."""
 
+from solvers._fit.differences import differences
+from solvers._fit.entry import fit
+from solvers._fit.result import Candidates, Fit
 from solvers._methods.sampled.recipes import Sketches
 from solvers._momentum import Conjugate
 from solvers._result import Progress, Result, Status, Trace
@@ -22,10 +25,12 @@ from solvers._solve import Solver, solve
 __all__ = [
     "AdaptiveGreedy",
     "BaiWu",
+    "Candidates",
     "Capped",
     "Conjugate",
     "Custom",
     "Cyclic",
+    "Fit",
     "Greedy",
     "MaxDistance",
     "Progress",
@@ -39,5 +44,7 @@ __all__ = [
     "Trace",
     "Uniform",
     "Weighted",
+    "differences",
+    "fit",
     "solve",
 ]

@@ -10,14 +10,16 @@ import numpy as np
 from solvers._methods.catalogue.table import METHODS
 from solvers._methods.krylov.descent import iteration_cutoff
 from solvers._plan.resources import Iterative
+from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm
-from solvers._problem.objective import objective_of
+from solvers._problem.objective import ERROR_PER_RTOL, Bounds, objective_of
 from solvers._problem.problem import NEAR_FLOOR, Point, Problem, Tolerance
+from solvers._problem.residuals import Residuals
 from solvers._problem.settings import Entropy, Settings
 from solvers._problem.system import System, checked_bounds, checked_floors
 from solvers._result import Result, Status
 from solvers._rules import Uniform
-from solvers._run.checking.verdict import verdict
+from solvers._run.checking.verdict import allowed_gap, verdict
 from solvers._run.criteria.choice import criteria_for
 from solvers._run.criteria.criterion import Iterate
 from solvers._run.criteria.goal import goal_of
@@ -130,3 +132,43 @@ class OutsideCriteria:
     def _at(self, x: Any) -> tuple[Floats, Floats]:
         real = np.array(x if self._kind is complex else np.real(x), self._kind).view(float)
         return real, self._goal.residual(self._goal.A.times(real))
+
+
+class _Sums(Matrix):
+    """A system of which only a few sums over its rows are known, at one x."""
+
+    is_chunked = True
+
+    def __init__(
+        self, value: float, gradient: Floats, b_size: float, lengths: Floats, epsilon: float
+    ) -> None:
+        self.column_lengths, self.epsilon = lengths, epsilon
+        self._known = known = Residuals(self, np.array([[value]]))
+        known.gradients, known.side_norms = gradient[:, None] / known.units, np.array([b_size])
+
+    def residuals(self, X: Floats, B: Floats) -> Residuals:
+        return self._known
+
+
+def status_of_sums(
+    x: Floats,
+    value: float,
+    gradient: Floats,
+    b_size: float,
+    lengths: Floats,
+    epsilon: float,
+    bounds: Bounds | None,
+    rtol: float,
+) -> Status:
+    """The one check's status for the claim that x is a least-squares solution of a system.
+
+    The system is given by the norm `value` of its residual r at x, the `gradient` Aᵀr, the norms of
+    b and of the columns, and the relative rounding error of its products.
+    """
+    if not math.isfinite(value):
+        return Status.DIVERGED
+    A = _Sums(value, gradient, b_size, lengths, epsilon)
+    tolerance = Tolerance(0.0, 0.0, counts_steps=False)
+    (side,) = Problem(A, None, x[:, None], objective_of(bounds=bounds), tolerance).sides()
+    gap = min(ERROR_PER_RTOL * max(rtol, epsilon) * value, allowed_gap(side, value, 0))
+    return verdict(side, Outcome(Status.LEAST_SQUARES, side.start, _SOURCE, gap), None).status

@@ -8,7 +8,7 @@ import numpy as np
 from solvers._checks import real_array
 from solvers._methods.factors.normal import dense_product
 from solvers._methods.factors.sketch import SignSketch
-from solvers._problem.matrix import Matrix, two_dimensional
+from solvers._problem.matrix import Matrix, rows_scaled, two_dimensional
 from solvers._problem.norms import norms
 from solvers._problem.residuals import Residuals
 from solvers._types import Floats
@@ -28,7 +28,16 @@ Share = Callable[[Block], tuple[Any, ...]]
 
 
 def flat_share(share: Share, firsts: Any, A: Any, B: Any = None, block_id: Any = None) -> Floats:
-    first = int(firsts[block_id[0]])
+    parts = applied(share, int(firsts[block_id[0]]), A, B)
+    return np.concatenate([np.ravel(part) for part in parts], dtype=float)[None]
+
+
+def scaled_block(A: Any, factors: Floats) -> Any:
+    return rows_scaled(two_dimensional("A", A), factors.ravel())
+
+
+def applied(function: Callable[[Block], Any], first: int, A: Any, B: Any) -> Any:
+    """The function's value on the block of A and B that begins at the row `first`."""
     name, rows = f"A[{first}:]", two_dimensional(f"A[{first}:]", A)
     if isinstance(rows, np.ndarray):
         rows = np.require(rows, np.float64, ["C", "A"])  # A block may arrive at any address.
@@ -37,8 +46,7 @@ def flat_share(share: Share, firsts: Any, A: Any, B: Any = None, block_id: Any =
         given = np.ravel(B) if B.shape[1] == 1 else B
         sides = real_array(f"b[{first}:]", given).reshape(B.shape)
     with np.errstate(all="ignore"):
-        parts = share(Block(Matrix(rows, name), sides, first))
-    return np.concatenate([np.ravel(part) for part in parts], dtype=float)[None]
+        return function(Block(Matrix(rows, name), sides, first))
 
 
 def combined(terms: int, shares: Floats, axis: Any, keepdims: bool) -> Floats:

@@ -1,11 +1,13 @@
 """A tall Dask array as a matrix known only by sums over its rows."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask import delayed
 
 from solvers._chunked import blocks
 from solvers._problem.matrix import Matrix
@@ -68,6 +70,30 @@ class Chunked(Matrix):
             shares, combine, combine, axis=0, split_every=_FAN_IN, **options
         ).compute(scheduler=self._scheduler)
         return total[:size], total[size:]
+
+    def folded(
+        self, summary: Callable[[blocks.Block], Any], merge: Callable[[Any, Any], Any], B: Any
+    ) -> Any:
+        """One pass whose result is no sum: the `summary` of each block, merged two at a time."""
+        firsts = np.cumsum([0, *self._given.chunks[0][:-1]]).tolist()
+        rows, sides = (array.to_delayed().ravel() for array in (self._given, self.aligned(B)))
+        parts = [*map(delayed(partial(blocks.applied, summary)), firsts, rows, sides)]
+        while len(parts) > 1:
+            odd = parts[len(parts) // 2 * 2 :]
+            parts = [*map(delayed(merge), parts[::2], parts[1::2]), *odd]
+        return parts[0].compute(scheduler=self._scheduler)
+
+    def with_rows_scaled(self, factors: Floats, B: Any) -> tuple["Chunked", Any]:
+        """The matrix and the right-hand sides B, with each row multiplied whenever it is read."""
+        column = self.aligned(factors[:, None])
+        given = da.map_blocks(
+            blocks.scaled_block,
+            self._given,
+            column,
+            meta=np.empty((0, 0)),
+            chunks=self._given.chunks,
+        )
+        return Chunked(given, self._scheduler, forms_product=self._forms_product), B * column
 
     def residuals(self, X: Floats, B: Any) -> Residuals:  # type: ignore[override]
         (n, count), B = X.shape, self.aligned(B)

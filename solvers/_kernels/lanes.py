@@ -85,6 +85,7 @@ def _load_and_zeros(lanes: Lanes) -> tuple[Any, Any]:
     return load, zeros
 
 
+load2, zeros2 = _load_and_zeros(Lanes(2))
 load4, zeros4 = _load_and_zeros(Lanes(4))
 load8, zeros8 = _load_and_zeros(Lanes(8))
 load16, zeros16 = _load_and_zeros(Lanes(16))

@@ -3,8 +3,8 @@
 from typing import Any
 
 from solvers._kernels.compilation import case, generic, inline, kernel
-from solvers._kernels.lanes import load8, prefetch, store, total, zeros8
-from solvers._kernels.rows import Dense, Rows, add_row, at, clear, dot, entry, span
+from solvers._kernels.lanes import load2, load8, prefetch, store, total, zeros2, zeros8
+from solvers._kernels.rows import Dense, Rows, Sparse, add_row, at, clear, dot, entry, signed, span
 from solvers._types import Floats, Indices
 
 _AHEAD = 128
@@ -81,6 +81,29 @@ def normal_product(rows: Rows, count: int, vector: Floats, out: Floats) -> float
     """out = AᵀA vector, reading A once. Returns ‖A vector‖²."""
     clear(out)
     return add_normal(rows, count, vector, out)
+
+
+@kernel
+def forth_and_back(rows: Sparse, scales: Floats, v: Floats, u: Floats, out: Floats) -> None:
+    """Add Mv to u, and then Mᵀu to `out`, reading M = diag(scales)·A once.
+
+    Each array holds two vectors with their entries in turn, so that one load fetches both.
+    """
+    entries, columns = rows.entries, rows.columns
+    for i in range(scales.size):
+        places, first, second = span(rows, i), zeros2(), zeros2()
+        for p in range(places.start, places.stop - 1, 2):
+            first = first + load2(v, 2 * signed(columns[at(p)])) * entries[at(p)]
+            second = second + load2(v, 2 * signed(columns[at(p + 1)])) * entries[at(p + 1)]
+        if (places.stop - places.start) & 1:
+            last = at(places.stop - 1)
+            first = first + load2(v, 2 * signed(columns[last])) * entries[last]
+        pair = load2(u, 2 * i) + (first + second) * scales[i]
+        store(u, 2 * i, pair)
+        pair = pair * scales[i]
+        for p in places:
+            j = 2 * signed(columns[at(p)])
+            store(out, j, load2(out, j) + pair * entries[at(p)])
 
 
 @kernel

@@ -359,5 +359,13 @@ def sight(image: Floats, row_squares: Floats, least: float) -> tuple[float, bool
     return norm(image), bool((np.abs(image) * np.sqrt(reciprocal(row_squares))).max() > least)
 
 
+def rows_scaled(array: Array2D, factors: Floats) -> Array2D:
+    """diag(factors) times a dense or a CSR array. The result shares the indices of a CSR array."""
+    if not sp.issparse(array):
+        return factors[:, None] * array
+    entries = array.data * np.repeat(factors, np.diff(array.indptr))
+    return sp.csr_array((entries, array.indices, array.indptr), array.shape)
+
+
 def to_dense(array: Array2D) -> Floats:
     return array.toarray() if sp.issparse(array) else np.asarray(array, dtype=np.float64)
