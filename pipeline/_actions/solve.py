@@ -13,6 +13,7 @@ from typing import Any
 from scipy.linalg import LinAlgWarning
 
 from pipeline._actions.chunks import computing, open_system, say
+from pipeline._actions.fit import check_keys, fit_arguments
 from pipeline._config.datasets import existing_file, with_options
 from pipeline._config.library import Library
 from pipeline._config.schema import Config
@@ -22,7 +23,7 @@ from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._work.job import method_arguments, problem_arguments
 from pipeline._work.problem import G_argument, read_files
-from solvers import Result, Status, solve
+from solvers import Fit, Result, Status, fit, solve
 from solvers._call.lazy import suits_chunks
 from storage._datasets import DatasetSpec, Unavailable, spec_for
 from storage._formats import write_vector
@@ -56,7 +57,7 @@ def solve_one(config: Config, library: Library) -> int:
     files = read_files(asked)
     arguments = method_arguments(setting, asked.catalogue, files)
     arguments["G"] = G_argument(setting.G, files)
-    is_plain = suits_chunks(**arguments, bounds=setting.bounds)
+    is_plain = suits_chunks(**arguments, bounds=None if config.is_fit else setting.bounds)
     is_plain &= not (config.solver.sweeps or setting.l1)
     try:
         on_disk = open_system(spec, config.cluster, is_plain)
@@ -66,6 +67,8 @@ def solve_one(config: Config, library: Library) -> int:
     A, b, names = data.matrix, data.rhs, data.names
     if b is None:
         raise UsageError(_NO_RHS)
+    if config.is_fit and data.inequalities is not None:
+        raise UsageError("damp=auto and the keys under fit are for equations, not inequalities.")
     start = [config.problem.x0] * A.shape[1] if config.problem.x0 else None
     is_watched = sys.stderr.isatty()
     cluster = computing(config.cluster) if on_disk else nullcontext()
@@ -73,23 +76,33 @@ def solve_one(config: Config, library: Library) -> int:
         cluster,
         warnings.catch_warnings(record=True, action="always", category=LinAlgWarning) as doubts,
     ):
-        result = solve(
-            A,
-            b,
-            x0=start if data.x0 is None else data.x0,
-            sweeps=config.solver.sweeps,
-            rtol=config.solver.rtol,
-            atol=config.solver.atol,
-            gtol=config.solver.gtol or 0.0,
-            maxiter=config.solver.budget(name),
-            time_limit=config.solver.time_limit,
-            seed=0,
-            callback=None if on_disk or is_watched else _log_lines(),
-            progress=is_watched and not on_disk,
-            **problem_arguments(setting, data.inequalities),
-            **arguments,
-        )
+        shared: dict[str, Any] = {
+            "x0": start if data.x0 is None else data.x0,
+            "rtol": config.solver.rtol,
+            "maxiter": config.solver.budget(name),
+            "time_limit": config.solver.time_limit,
+            "seed": 0,
+            "progress": is_watched and not on_disk,
+        }
+        result: Result
+        if config.is_fit:
+            result = fit(A, b, **shared, **fit_arguments(config, setting, library))
+        else:
+            result = solve(
+                A,
+                b,
+                sweeps=config.solver.sweeps,
+                atol=config.solver.atol,
+                gtol=config.solver.gtol or 0.0,
+                callback=None if on_disk or is_watched else _log_lines(),
+                **shared,
+                **problem_arguments(setting, data.inequalities),
+                **arguments,
+            )
     print(f"status: {result.status}\nresidual: {result.residual:.3e}")
+    if isinstance(result, Fit) and result.candidates:
+        way = "robust cross-validation" if result.noise is None else "the discrepancy principle"
+        print(f"damp: {result.damp:.6g}, by {way}")
     method = result.method + (f" ({result.preconditioner})" if result.preconditioner else "")
     print(f"method: {method}\niterations: {result.iterations:,}")
     _print_estimates(result)
@@ -107,10 +120,18 @@ def solve_one(config: Config, library: Library) -> int:
     saved = f"x is in {output}." if output else "To save x, add output=x.csv."
     is_damped = setting.damp and result.status is Status.LEAST_SQUARES
     meaning = _DAMPED if is_damped else _ANSWERS[result.status]
+    if isinstance(result, Fit):
+        meaning = _meaning_of_fit(config, result.damp)
     if config.solver.gtol and result.status is Status.LEAST_SQUARES:
         meaning = "x is a least-squares fit, at least as close as solver.gtol asks."
     print(f"{meaning} {saved}".strip())
     return 0
+
+
+def _meaning_of_fit(config: Config, damp: float) -> str:
+    misfit = "Σ wᵢ(aᵢx − bᵢ)²" if config.fit.weights else "‖Ax − b‖²"
+    move = "L(x − x0)" if config.fit.penalty or config.fit.differences else "x − x0"
+    return f"x minimises {misfit}{f' + damp²‖{move}‖²' if damp else ''}."
 
 
 def _print_coefficients(names: tuple[str, ...], x: Any) -> None:
@@ -154,7 +175,9 @@ def _design(config: Config, library: Library) -> Design:
         say(f"Using the file {matrix} in the working folder, not the data set of that name.")
         matrix = f"./{matrix}"
     grid = config.grid.having("dataset", [matrix]).having("method", config.grid.method or ["auto"])
-    if config.damp is not None:
+    if config.is_fit:
+        check_keys(config)
+    if config.damp not in (None, "auto"):
         if grid.damp:
             raise UsageError("damp= and grid.damp say the same. Give one.")
         grid = grid.having("damp", [config.damp])

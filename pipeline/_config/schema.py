@@ -170,6 +170,23 @@ class ProblemConfig:
 
 
 @dataclass
+class FitConfig:
+    noise: float | None = None
+    """For `action=solve damp=auto`: the norm of the noise in b, if you know it."""
+    weights: str | None = None
+    """For `action=solve`: a file with a weight for each row."""
+    penalty: str | None = None
+    """For `action=solve`: a file with the penalty L. A single column is its diagonal."""
+    differences: list[int] | None = None
+    """For `action=solve`: the length of a signal or the shape of an image, whose first differences
+    are the penalty."""
+
+    def __post_init__(self) -> None:
+        if self.penalty and self.differences:
+            raise UsageError("fit.penalty and fit.differences both give the penalty. Give one.")
+
+
+@dataclass
 class TraceConfig:
     """What to record beside the residual and the error."""
 
@@ -225,8 +242,9 @@ class Config:
     """The same options for the files on the axis `G`."""
     weights_read: dict[str, Any] = field(default_factory=dict)
     """The same options for the files on the axis `weights`."""
-    damp: float | None = None
-    """For `action=solve`: short for `grid.damp`."""
+    damp: int | float | str | None = None
+    """For `action=solve`: short for `grid.damp`, or `auto` to [choose it](fit.md#from-files)."""
+    fit: FitConfig = field(default_factory=FitConfig)
     sources: list[str] | None = None
     """For `action=merge`: the folders whose runs are to be [added](store.md#merging). For
     `action=reproduce`: the folder whose runs are to be computed afresh."""
@@ -244,6 +262,11 @@ class Config:
     @property
     def grids(self) -> list[Axes]:
         return [self.grid, *self.parts.values()]
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether action=solve needs `solvers.fit`, and not just `solvers.solve`."""
+        return self.damp == "auto" or self.fit != FitConfig()
 
     @property
     def times_whole_calls(self) -> bool:
@@ -279,6 +302,13 @@ class Config:
             raise UsageError(f"shard= does not go with action={self.action}, which is of all runs.")
         if self.action != "solve" and self.damp is not None:
             raise UsageError("damp= belongs to action=solve. A sweep has the axis grid.damp.")
+        if self.damp not in (None, "auto"):
+            try:
+                self.damp = float(str(self.damp))
+            except ValueError:
+                raise UsageError(f"damp must be a number or auto, not {self.damp!r}.") from None
+        if self.action != "solve" and self.is_fit:
+            raise UsageError("The keys under fit belong to action=solve.")
         if self.action != "solve" and self.solver.sweeps is not None:
             raise UsageError("solver.sweeps belongs to action=solve. Use solver.epochs here.")
         if self.action != "solve" and (self.matrix or self.rhs):

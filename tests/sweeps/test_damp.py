@@ -5,6 +5,7 @@ import pytest
 
 import pipeline
 from pipeline._report.statistics.results import Results
+from solvers import differences, fit
 
 QUICK = {"cluster": "serial", "report": False, "timing": {"repeats": 1}}
 
@@ -64,3 +65,33 @@ def test_action_solve(cli, key):
     for wrong in (key.replace("2", "-1"), key.replace("2", "nan")):
         assert cli(*files, wrong).status == 2
     assert "grid.damp" in cli("+sweep=smoke", "damp=1").err
+
+
+def test_action_solve_chooses_the_damping_as_fit_does(cli):
+    rng = np.random.default_rng(0)
+    A, weights = rng.standard_normal((40, 6)), rng.uniform(1, 2, 40)
+    b = A @ np.arange(6) + rng.standard_normal(40)
+    for name, array in {"A": A, "b": b, "w": weights, "L": np.arange(6.0)}.items():
+        np.savetxt(f"{name}.txt", array)
+    files = "action=solve", "matrix=A.txt", "rhs=b.txt", "output=x.npy"
+    for keys, arguments in [
+        ("damp=auto", {}),
+        ("damp=auto fit.noise=8 grid.lower=1", {"noise": 8, "bounds": (1, None)}),
+        ("damp=auto fit.differences=[2,3]", {"penalty": differences((2, 3))}),
+        ("damp=2 fit.penalty=L.txt", {"damp": 2, "penalty": np.arange(6)}),
+        ("fit.weights=w.txt", {"damp": 0, "weights": weights}),
+    ]:
+        printed, expected = cli(*files, *keys.split()).out, fit(A, b, **arguments)
+        assert np.load("x.npy").ravel() == pytest.approx(expected.x)
+        assert (f"damp: {expected.damp:.6g}" in printed) == ("auto" in keys)
+    for keys, words in {
+        "damp=often": "a number or auto",
+        "damp=auto grid.method=cd": "grid.method does not go",
+        "damp=auto grid.damp=1": "grid.damp does not go",
+        "damp=auto fit.noise=0.01": "residual is still",
+        "damp=auto fit.weights=L.txt": "40 rows",
+        "fit.noise=1": "needs damp=auto",
+        "fit.differences=6": "no effect without damping",
+    }.items():
+        refusal = cli(*files, *keys.split())
+        assert refusal.status and words in refusal.err and "Traceback" not in refusal.err
