@@ -37,6 +37,7 @@ nav:
   - Tutorials: [tutorial-paper.md, tutorial-solve.md, new-method.md]
   - How to solve:
       - solvers.md
+      - fit.md
       - damping.md
       - conjugate.md
       - bounds.md

@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     chunked,
     conjugate,
+    fits,
     large,
     large_sparse,
     limits,
@@ -43,6 +44,8 @@ TABLES = {
     "fixed_effects": limits.fixed_effects,
     "literature": literature.tables,
     "regularised": regularised.table,
+    "fit": fits.speed,
+    "fit_quality": fits.quality,
     "conjugate": conjugate.tables,
     "chunked": chunked.table,
     "reading": reading.table,

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 from matplotlib.figure import Figure
 
-from solvers import solve
+from solvers import fit, solve
 from storage.problems import projector, tomography
 
 SIDE, ANGLES, SWEEPS = 64, 16, 300
-BINNING, DAMP, EARLY_SWEEPS = 4, 10, 2
+BINNING, EARLY_SWEEPS = 4, 2
 
 
 def phantom_images() -> dict[str, np.ndarray]:
@@ -48,15 +48,12 @@ def read_scan(path: str) -> tuple[sp.csr_array, np.ndarray]:
 
 def scan_images(path: str) -> dict[str, np.ndarray]:
     A, b = read_scan(path)
-    images = {}
-    for name, options in {
-        f"{EARLY_SWEEPS} sweeps": {"sweeps": EARLY_SWEEPS, "omega": 0.3},
-        f"damp = {DAMP}": {"damp": DAMP},
-        f"damp = {DAMP}, x ≥ 0": {"damp": DAMP, "bounds": (0, None)},
-    }.items():
-        result = solve(A, b, rtol=1e-7, seed=0, **options)
-        images[f"{name}: misfit {result.residual / np.linalg.norm(b):.1%}"] = result.x
-    return images
+    results = {f"{EARLY_SWEEPS} sweeps": solve(A, b, sweeps=EARLY_SWEEPS, omega=0.3, seed=0)}
+    for name, bounds in [("", None), (", x ≥ 0", (0, None))]:
+        fitted = fit(A, b, bounds=bounds, rtol=1e-7, seed=0)
+        results[f"damp = {fitted.damp:.1f}{name}"] = fitted
+    size = np.linalg.norm(b)
+    return {f"{name}: misfit {one.residual / size:.1%}": one.x for name, one in results.items()}
 
 
 def main(picture: str = "tomography.png", scan: str | None = None) -> None:
