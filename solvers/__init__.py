@@ -5,6 +5,7 @@ from solvers._fit.entry import fit
 from solvers._fit.result import Candidates, Fit
 from solvers._methods.sampled.recipes import Sketches
 from solvers._momentum import Conjugate
+from solvers._points.kernel import Kernel
 from solvers._result import Progress, Result, Status, Trace
 from solvers._rules import (
     AdaptiveGreedy,
@@ -32,6 +33,7 @@ __all__ = [
     "Cyclic",
     "Fit",
     "Greedy",
+    "Kernel",
     "MaxDistance",
     "Progress",
     "Quantile",

@@ -71,6 +71,10 @@ SCALING_SPREAD = 4
 most half of the steps, which is as much as a rank check costs."""
 LARGE_DEFINITE, KERNEL_SPREAD = 1000, 100
 """A low-rank G is tried from this n on, unless the diagonal varies by more than this factor."""
+KERNEL_PATIENCE = 300
+"""On a `Kernel`, CG gives up after this many steps without halving its residual."""
+FURTHER_VECTOR = 1 / 8
+"""Each further vector adds this share to the cost of a product with a `Kernel`."""
 OPTIMISM = 2
 """Krylov methods slow down after their first steps, and take about this many times the forecast."""
 TRUSTED_FORECAST, BOLDNESS = COST_PER_SECOND / 10, 8

@@ -1,6 +1,7 @@
 """What the pipeline asks about a matrix, and about the iterates of solvers that are not ours."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,10 @@ from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.named import PRECONDITIONERS, is_factored
 from solvers._methods.sampled.blocks import DEFAULT_BLOCK_SIZE
 from solvers._outside import OutsideCriteria
+from solvers._points.kernel import Kernel
+from solvers._points.products import Points
 from solvers._problem.damping import damped_form
+from solvers._problem.kernel_matrix import KernelMatrix
 from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.problem import Tolerance
 from solvers._problem.settings import Entropy, Settings
@@ -43,9 +47,12 @@ __all__ = [
     "checked_system",
     "dense_lu_work",
     "is_approximation",
+    "is_definite_kernel",
     "is_factored",
+    "jittered_kernel",
     "krylov_step_work",
     "named_diagonal",
+    "numbers_of",
     "obstacle",
     "prepare_numba",
     "qr_work",
@@ -57,8 +64,8 @@ __all__ = [
 
 
 def checked_system(A: Any, b: Any) -> tuple[Any, Any]:
-    """A as an array or CSR array, and b as a vector or None, of finite float64 or complex128."""
-    A = two_dimensional("A", A)
+    """A as an array, CSR array or `Kernel`, and b as a vector or None, of finite float64 or complex128."""
+    A = A if isinstance(A, Kernel) else two_dimensional("A", A)
     System(A, np.zeros(A.shape[0]) if b is None else b, None, None).A.check_entries()
     if b is not None and np.size(b) != A.shape[0]:
         raise ValueError(f"b has shape {np.shape(b)}: give a single right-hand side")
@@ -66,7 +73,27 @@ def checked_system(A: Any, b: Any) -> tuple[Any, Any]:
     def doubles(array: Any) -> Any:
         return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
-    return doubles(A), None if b is None else doubles(numeric_array("b", b).ravel())
+    A = A if isinstance(A, Kernel) else doubles(A)
+    return A, None if b is None else doubles(numeric_array("b", b).ravel())
+
+
+def numbers_of(K: Any) -> Any:
+    """The numbers that identify a matrix: for a `Kernel`, its points, shifts and some entries."""
+    if not isinstance(K, Kernel):
+        return K
+    some = np.unique(np.linspace(0, K.shape[0] - 1, 16).astype(int))
+    return np.column_stack([K._points.values, K._shift, K._entries(some).T])
+
+
+def jittered_kernel(K: Kernel, factors: Callable[[Any], Floats]) -> Kernel:
+    """A copy whose points are multiplied by `factors` of their shape."""
+    copy = object.__new__(Kernel)
+    vars(copy).update(vars(K), _points=Points(K._points.values * factors(K._points.values.shape)))
+    return copy
+
+
+def is_definite_kernel(K: Kernel) -> bool:
+    return KernelMatrix(K).is_semidefinite and bool(K._shift.all())
 
 
 def prepare_numba() -> None:
@@ -98,6 +125,8 @@ def named_diagonal(G: str, A: Any, *, definite: bool) -> Floats | None:
     A factored G gives None, because the nearest solution under it is the Euclidean one.
     """
     diagonal = PRECONDITIONERS[G].diagonal
+    if isinstance(A, Kernel):
+        return diagonal(KernelMatrix(A), definite) if diagonal else None
     real = abs(A) if np.iscomplexobj(A) else A
     return diagonal(Matrix(two_dimensional("A", real)), definite) if diagonal else None
 

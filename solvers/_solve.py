@@ -25,7 +25,6 @@ _SCIPY_HABITS = {
     "tol": "pass rtol for a tolerance relative to ‖b‖, or atol for an absolute one",
     "btol": "pass rtol",
     "iter_lim": "pass maxiter",
-    "M": 'pass G="jacobi", "amg", "ilu" or a matrix G ≈ A, which is the inverse of SciPy\'s M',
 }
 
 
@@ -70,6 +69,7 @@ def solve(
     inequalities: bool | ArrayLike = False,
     l1: float = 0.0,
     gtol: float = 0.0,
+    M: Any = None,
 ) -> Result:
     """Solve Ax = b, or fit it by least squares, and say how far to trust x.
 
@@ -81,8 +81,8 @@ def solve(
     on the method. A small `damp`, such as 1e-6·‖A‖, gives the one nearest to x0.
 
     Args:
-        A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator, Dask array or
-            DataFrame, h5py data set or Zarr array. No argument is modified.
+        A: An m × n array-like, memory map, SciPy sparse matrix, LinearOperator, `Kernel`, Dask
+            array or DataFrame, h5py data set or Zarr array. No argument is modified.
         b: m numbers, or an m × k array of right-hand sides that share one set-up. A single
             column gives a flat x.
         method: A name in `solvers.registry.METHODS`, or `Sketches(S, B)`. "auto" iterates,
@@ -121,6 +121,8 @@ def solve(
         l1: Find the solution that minimises l1·‖x‖₁ + ½‖x − x0‖², which is sparse for a large `l1`.
         gtol: Also end an iteration, as "least_squares", once ‖Aᵀr‖ ≤ gtol·‖A‖·‖r‖ for r = Ax − b.
             This is the test of LSQR's `atol`, for a noisy fit that need not be exact.
+        M: A preconditioner as in SciPy: an operator, a matrix or a function that applies about the
+            inverse of a square A. It is for "auto", "cg", "minres" and "bicgstab", in place of G.
 
     Returns:
         A `Result`. Its `status` says why the run ended, and `solved` whether x is an answer.
@@ -152,6 +154,7 @@ def solve(
         memory,
         inequalities,
         l1,
+        M,
     )
     request = checked_request(
         rtol, atol, maxiter, sweeps, time_limit, callback, trace, error_tol, cesaro, progress, gtol
@@ -185,6 +188,7 @@ class Solver:
         memory: int = DEFAULT_MEMORY,
         inequalities: bool | ArrayLike = False,
         l1: float = 0.0,
+        M: Any = None,
     ) -> None:
         choices = checked_choices(
             method,
@@ -200,6 +204,7 @@ class Solver:
             memory,
             inequalities,
             l1,
+            M,
         )
         self._setup, self._lock = set_up(A, choices, expected_sides=_MANY_SIDES), threading.RLock()
 

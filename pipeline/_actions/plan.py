@@ -20,13 +20,20 @@ from pipeline._grid.design import Design
 from pipeline._grid.identity import data_likeness, data_versions, run_id, versions_of
 from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
-from pipeline._grid.suitability import conflict_with_inequalities, misfit
+from pipeline._grid.suitability import conflict_with_inequalities, conflict_with_kernel, misfit
 from pipeline._plugins.plugin import required_parameters
 from pipeline._plugins.saved import likeness_of
 from pipeline._work.facts import Facts, examine
 from pipeline._work.job import Job
 from pipeline._work.problem import SweepProblem, read_files
-from solvers._inspection import is_approximation, is_factored, seconds_to_factor, unsuited
+from solvers import Kernel
+from solvers._inspection import (
+    is_approximation,
+    is_factored,
+    numbers_of,
+    seconds_to_factor,
+    unsuited,
+)
 from solvers.registry import METHODS, PRECONDITIONERS
 from storage._datasets import Data, Unavailable, content_hash
 from storage._store import RunKey, Twins, revision_key, root_in
@@ -99,12 +106,12 @@ def _describe(member: Member, data: Data, facts: Facts) -> dict[str, Any]:
     A: Any = data.matrix
     return {
         "shape": list(A.shape),
-        "nnz": int(A.count_nonzero() if sparse.issparse(A) else np.count_nonzero(A)),
+        "nnz": _nonzeros(A),
         "sparse": sparse.issparse(A),
         "condition": facts.condition,
         "condition_is_estimate": facts.is_estimate,
         "positive_definite": facts.positive_definite,
-        "hash": content_hash(A, data.rhs, **data.extras),
+        "hash": content_hash(numbers_of(A), data.rhs, **data.extras),
         "credit": member.spec.credit,
         "source": member.source(),
         "family": member.choice.name,
@@ -112,6 +119,12 @@ def _describe(member: Member, data: Data, facts: Facts) -> dict[str, Any]:
         "gives": [*data.extras, *["b"] * (data.rhs is not None)],
         "per_seed": member.per_seed,
     }
+
+
+def _nonzeros(A: Any) -> int:
+    if isinstance(A, Kernel):
+        return A.size
+    return int(A.count_nonzero() if sparse.issparse(A) else np.count_nonzero(A))
 
 
 def _suitable(
@@ -137,6 +150,8 @@ def _suitable(
         else:
             reason = misfit(setting, catalogue, problem.A.shape, is_complex)
             reason = reason or _file_misfit(setting, problem)
+        if not reason and isinstance(problem.A, Kernel):
+            reason = conflict_with_kernel(setting, catalogue, design.weights)
         if not reason and problem.inequalities is not None:
             are_all = bool(problem.inequalities.all())
             reason = conflict_with_inequalities(setting, catalogue, design.weights, are_all=are_all)

@@ -14,6 +14,7 @@ from pipeline._grid.design import Design
 from pipeline._grid.matrices import Member
 from pipeline._grid.setting import Setting
 from pipeline._plugins.plugin import Plugin, parameters_of
+from solvers._inspection import numbers_of
 from storage._datasets import Data, figures
 from storage._store import ALONE_KEY, ARGUMENT_FILE, NO_FILE, WORK_KEY, revision_key
 
@@ -46,7 +47,11 @@ def data_likeness(member: Member, data: Data, seed: int, design: Design) -> dict
         maker = member.spec.gaussian and member.spec.source()
     if not maker:
         return None
-    parts = {"A": data.matrix, **({} if data.rhs is None else {"b": data.rhs}), **data.extras}
+    parts = {
+        "A": numbers_of(data.matrix),
+        **({} if data.rhs is None else {"b": data.rhs}),
+        **data.extras,
+    }
     kinds = [(name, part.shape, isinstance(part, np.ndarray)) for name, part in parts.items()]
     origin = json.dumps([maker, member.per_seed and seed, kinds])
     origins = [hashlib.sha256(origin.encode()).hexdigest()[:16]]

@@ -61,6 +61,23 @@ def conflict_with_inequalities(
     )
 
 
+def conflict_with_kernel(
+    setting: Setting, catalogue: Catalogue, weights: Mapping[str, Any]
+) -> str | None:
+    """The reason why the setting cannot run on a `Kernel`, or None."""
+    name = setting.method.name
+    if method := catalogue.method(name):
+        rule = catalogue.rule(setting.rule, weights)
+        reason = _obstacle(method, setting, rule=rule, is_operator=True, is_kernel=True)
+        return reason or (setting.implementation and "has no NumPy version for a Kernel")
+    baseline = catalogue.baseline(name)
+    return (
+        "needs all entries of A, which a Kernel does not hold"
+        if baseline and baseline.factors
+        else None
+    )
+
+
 def _obstacle(method: Method, setting: Setting, **facts: Any) -> str | None:
     """The reason that `solve` would give for refusing the setting."""
     asked = Combination(

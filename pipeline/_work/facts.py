@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from solvers import Kernel
+from solvers._inspection import is_definite_kernel
+
 _EPS = np.finfo(float).eps
 # A dense decomposition may take this many entries (160 MB), and about a second of work.
 _DENSE_ENTRIES = 2e7
 _DENSE_WORK = 4e9
-_LANCZOS_STEPS = 1000
+_LANCZOS_STEPS, _KERNEL_STEPS = 1000, 20
 _SLABS = 16
 """A large matrix is compared with its transpose in so many parts, each of which is copied."""
 
@@ -29,14 +32,23 @@ class Facts:
 
 
 def dense(A: Any) -> np.ndarray:
-    return A.toarray() if sparse.issparse(A) else np.asarray(A)
+    return A.toarray() if sparse.issparse(A) else np.asarray(A[:])
 
 
 def examine(A: Any) -> Facts:
     m, n = A.shape
     if m * n <= _DENSE_ENTRIES and m * n * min(m, n) <= _DENSE_WORK:
         return _decompose(dense(A))
-    return _estimate(A)
+    return _of_kernel(A) if isinstance(A, Kernel) else _estimate(A)
+
+
+def _of_kernel(K: Kernel) -> Facts:
+    """A few products, as each is dear. A user's kernel counts as definite unless they refute it."""
+    start = np.random.default_rng(0).standard_normal(K.shape[0])
+    scale = K.diagonal().max() or 1.0
+    found = _lanczos(lambda v: K @ v / scale, start, _KERNEL_STEPS)
+    is_known = is_definite_kernel(K)
+    return Facts(found[0] if found else np.nan, True, is_known or bool(found), is_known)
 
 
 def _may_be_definite(A: Any) -> bool:
@@ -82,7 +94,9 @@ def _estimate(A: Any) -> Facts:
     return Facts(float(np.sqrt(found[0])) if found else np.nan, True, False, False)
 
 
-def _lanczos(multiply: Any, start: np.ndarray) -> tuple[float, bool] | None:
+def _lanczos(
+    multiply: Any, start: np.ndarray, steps: int = _LANCZOS_STEPS
+) -> tuple[float, bool] | None:
     """Run CG. Return the ratio of its extreme Ritz values and whether it converged.
 
     None if the operator shows itself not to be positive definite.
@@ -91,7 +105,7 @@ def _lanczos(multiply: Any, start: np.ndarray) -> tuple[float, bool] | None:
     initial = square = np.vdot(start, start).real
     alphas: list[float] = []
     betas: list[float] = []
-    while len(alphas) < _LANCZOS_STEPS and square > 1e-16 * initial:
+    while len(alphas) < steps and square > 1e-16 * initial:
         image = multiply(direction)
         curvature = np.vdot(direction, image).real
         if curvature <= 16 * _EPS * np.vdot(direction, direction).real:

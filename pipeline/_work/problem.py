@@ -11,11 +11,13 @@ from pipeline._grid.axis_files import read_axis_file
 from pipeline._grid.design import Design
 from pipeline._grid.setting import Setting
 from pipeline._work.facts import Facts, dense
+from solvers import Kernel, solve
 from solvers._inspection import named_diagonal
 
 _SYSTEMS_BYTES = 2**27
 _LSQR_STEPS = 3000
 _LSQR_FAILURES = 3, 6, 7
+_KERNEL_RTOL = 1e-13
 _OUTLIER_SIZE = 10.0
 
 
@@ -142,6 +144,9 @@ class SweepProblem:
         self, b: np.ndarray, x0: np.ndarray, G: Any, solution: np.ndarray | None
     ) -> np.ndarray | None:
         """The least-squares solution that is nearest to x0 in the G-norm."""
+        if self.facts.is_estimate and isinstance(self.A, Kernel):
+            result = solve(self.A, b, x0=x0, rtol=_KERNEL_RTOL, seed=0)
+            return result.x if result.solved and self.facts.full_column_rank else None
         if self.facts.is_estimate:
             return self._project_iteratively(b, x0, G)
         if solution is None:

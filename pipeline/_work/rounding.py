@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pipeline._work.job import Job, Work
 from pipeline._work.problem import SweepProblem
-from solvers import Status
+from solvers import Kernel, Status
+from solvers._inspection import jittered_kernel
 from storage._store import RunRecord
 
 _EPS = np.finfo(float).eps
@@ -184,7 +185,7 @@ def _jittered(problem: SweepProblem, start: float, size: float, seed: int) -> Sw
     """The problem with every number changed by about this share. A symmetric A stays so."""
     random, (m, n) = np.random.default_rng(seed), problem.A.shape
 
-    def factors(count: int) -> np.ndarray:
+    def factors(count: Any) -> np.ndarray:
         return 1 + size * random.standard_normal(count)
 
     A, rows = problem.A, factors(m)
@@ -192,6 +193,8 @@ def _jittered(problem: SweepProblem, start: float, size: float, seed: int) -> Sw
     if sparse.issparse(A):
         A = sparse.csr_array(A, copy=True)
         A.data = A.data * (np.repeat(rows, np.diff(A.indptr)) * columns[A.indices])
+    elif isinstance(A, Kernel):
+        A = jittered_kernel(A, factors)
     else:
         A = A * np.outer(rows, columns)
     x0 = np.full(n, start) if problem.x0 is None else problem.x0

@@ -8,7 +8,7 @@ from solvers._checks import check_integer, check_non_negative, check_number
 from solvers._deadline import Deadline
 from solvers._methods.catalogue.support import find_method
 from solvers._methods.catalogue.table import Method
-from solvers._methods.preconditioners.named import find_preconditioner
+from solvers._methods.preconditioners.named import GIVEN, find_preconditioner
 from solvers._momentum import Conjugate, checked_gamma
 from solvers._problem.matrix import SQUARE_RANGE
 from solvers._problem.objective import Objective, objective_of
@@ -30,6 +30,7 @@ class Choices:
     l1: float
     G: Any
     """G as a matrix, or None if the caller gave its name."""
+    M: Any
     bounds: Any
     inequalities: Any
     """The caller's flag or mask of the rows that are inequalities, or None if it is False."""
@@ -55,10 +56,15 @@ def checked_choices(
     memory: Any,
     inequalities: Any = False,
     l1: Any = 0.0,
+    M: Any = None,
 ) -> Choices:
     chosen, is_named = find_method(method), isinstance(G, str)
     if is_named:
         find_preconditioner(G)
+    if M is not None and (G is not None or isinstance(M, str)):
+        raise ValueError(
+            "Pass either M, which applies an inverse, or G, which is a matrix or a name"
+        )
     gamma = checked_gamma(gamma)
     settings = Settings(
         entropy=Entropy(None if seed is None else check_integer("seed", seed, least=0)),
@@ -66,7 +72,7 @@ def checked_choices(
         gamma=0.0 if isinstance(gamma, Conjugate) else gamma,
         conjugate=gamma if isinstance(gamma, Conjugate) else None,
         omega=check_number("omega", omega, "between 0 and 2, both excluded", lambda w: 0 < w < 2),
-        preconditioner=G if is_named else None,
+        preconditioner=G if is_named else None if M is None else GIVEN,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
         blocks=blocks,
         memory=check_integer("memory", memory, least=0),
@@ -74,7 +80,7 @@ def checked_choices(
     damp = checked_damp(damp)
     inequalities = None if inequalities is False else inequalities
     l1 = check_non_negative("l1", l1)
-    return Choices(chosen, settings, damp, l1, None if is_named else G, bounds, inequalities)
+    return Choices(chosen, settings, damp, l1, None if is_named else G, M, bounds, inequalities)
 
 
 def checked_damp(damp: Any) -> float:

@@ -192,5 +192,5 @@ def _obstacle_among(choices: Choices) -> str | None:
         return "a rule, momentum, relaxation or blocks"
     has_factored_G = is_factored(settings.preconditioner)
     if not has_factored_G and (choices.G is not None or settings.preconditioner):
-        return "this G"
+        return "this G" if choices.M is None else "M"
     return None if name == "auto" or (name == "cg_ls" and has_factored_G) else f"method={name!r}"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solvers._call.arguments import Choices, Request
+from solvers._kernels.clock import wall_time
 from solvers._methods.catalogue.combination import Combination
 from solvers._methods.catalogue.support import check_support
 from solvers._plan.estimates import Case
@@ -14,6 +15,7 @@ from solvers._plan.explanation import explained
 from solvers._plan.policy import plan
 from solvers._plan.resources import Resources
 from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.operator import inverse_of
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System
 from solvers._result import Plan, Result, Status
@@ -75,6 +77,8 @@ class Setup:
         # A diverging run overflows, and that is reported as its status.
         with np.errstate(all="ignore"):
             system = System(self._A, b, x0, x_star, real_x=objective.bounds is not None)
+            if system.A.is_kernel and not options.study:  # Other threads or machines do the work.
+                stopwatch = Stopwatch(wall_time)
             resources = self._resources_for(system, by_sweeps=bool(options.sweeps))
             problem = Problem(system.A, system.right_sides, system.starts, objective, tolerance)
 
@@ -85,7 +89,9 @@ class Setup:
             runs = [Run(side, system.solution(side.column), call) for side in problem.sides()]
             is_idle = all(run.status_at_start() for run in runs)
             sides = max(self._sides, len(runs))
-            case = Case(resources, sides, options.maxiter, tolerance.counts_steps, is_idle)
+            case = Case(
+                resources, sides, options.maxiter, tolerance.counts_steps, is_idle, len(runs)
+            )
 
             result = combined(execute(plan(case), runs, resources))
         if not options.study:
@@ -117,6 +123,8 @@ class Setup:
                 is_complex=system.kind != "real",
             )
             check_support(asked)
+            if (M := self._choices.M) is not None:
+                settings = replace(settings, M=inverse_of(M, system.A, paired=system.paired))
             self._resources[key] = Resources(system.A, asked, settings)
         return self._resources[key]
 

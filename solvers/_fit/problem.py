@@ -28,7 +28,7 @@ class FitProblem:
         given = _coefficients(A, [b, x0, penalty], memory)
         m, n = given.shape
         self.bounds = None if bounds is None else checked_bounds(bounds, n)
-        roots = None if weights is None else np.sqrt(_checked_weights(weights, m))
+        roots = None if weights is None else np.sqrt(checked_weights("weights", weights, m))
         penalties = None if penalty is None else _checked_penalty(penalty, n, memory)
         if penalties and penalties.is_complex and not self.bounds:
             x0 = checked_columns("x0", np.zeros(n) if x0 is None else x0, n, "columns", None) + 0j
@@ -109,16 +109,16 @@ def _coefficients(A: Any, others: list[Any], memory: int) -> Coefficients:
     return lazy.in_chunks(forms_product=False)
 
 
-def _checked_weights(value: Any, m: int) -> Floats:
-    weights = real_array("weights", value)
+def checked_weights(name: str, value: Any, m: int) -> Floats:
+    weights = real_array(name, value)
     if weights.shape not in ((m,), (m, 1)):
         raise ValueError(
-            f"weights has shape {weights.shape}, but A has {m} rows: pass one weight for each row"
+            f"{name} has shape {weights.shape}, but there are {m} rows: pass a weight for each row"
         )
     weights = weights.ravel()
     if weights.min() < 0:
         i = int(weights.argmin())
-        raise ValueError(f"weights[{i}] is {weights[i]:g}: a weight must not be negative")
+        raise ValueError(f"{name}[{i}] is {weights[i]:g}: a weight must not be negative")
     if not weights.any():
         raise ValueError("All weights are zero, which leaves no equation to fit")
     return weights

@@ -5,6 +5,7 @@ the lanes out fixes the order of every sum, and gives vector maxima without assu
 """
 
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,7 @@ load2, zeros2 = _load_and_zeros(Lanes(2))
 load4, zeros4 = _load_and_zeros(Lanes(4))
 load8, zeros8 = _load_and_zeros(Lanes(8))
 load16, zeros16 = _load_and_zeros(Lanes(16))
+load32, _ = _load_and_zeros(Lanes(32))
 load_singles, zero_singles = _load_and_zeros(Lanes(8, _SINGLE))
 
 
@@ -103,6 +105,10 @@ def _store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
     return builder.fadd(left, right, flags=["contract"])
+
+
+def _subtract(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fsub(left, right, flags=["contract"])
 
 
 def _multiply(builder: Any, left: Any, right: Any) -> Any:
@@ -129,6 +135,33 @@ def _lanewise(combine: Any) -> Any:
         return left(left, right if isinstance(right, Lanes) else types.float64), emit
 
     return operation
+
+
+def _of_each(change: Any) -> Any:
+    """Make a lane-wise operation with one operand."""
+
+    @intrinsic
+    def operation(typing: Any, lanes: Any) -> Any:
+        return lanes(lanes), lambda context, builder, signature, given: change(builder, given[0])
+
+    return operation
+
+
+def _llvm_function(name: str, builder: Any, lanes: Any) -> Any:
+    kind, full_name = (
+        ir.FunctionType(lanes.type, [lanes.type]),
+        f"llvm.{name}.v{lanes.type.count}f64",
+    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [lanes])
+
+
+def _power_of_two(builder: Any, whole: Any) -> Any:
+    # Adding 2⁵² puts a whole number into the last bits, from where it is shifted into the exponent.
+    count = whole.type.count
+    biased = builder.fadd(whole, ir.Constant(whole.type, [2.0**52 + 1023] * count))
+    words = ir.VectorType(_INT64, count)
+    shifted = builder.shl(builder.bitcast(biased, words), ir.Constant(words, [52] * count))
+    return builder.bitcast(shifted, whole.type)
 
 
 def _reduction(combine: Any, width: int) -> Any:
@@ -217,6 +250,9 @@ trailing_zeros: Any = intrinsic(_trailing_zeros)
 larger = _lanewise(_larger)
 """larger(new, old) is the lane-wise maximum. It keeps `old` where `new` is NaN."""
 zero_below = _lanewise(_zero_below)
+absolute, root, rounded = (_of_each(partial(_llvm_function, f)) for f in ("fabs", "sqrt", "rint"))
+power_of_two = _of_each(_power_of_two)
+"""power_of_two(k) is 2ᵏ for whole numbers k from −1022 to 1023, and 0 for −1023."""
 total = _reduction(_add, 1)
 fold4 = _reduction(_add, 4)
 largest = _reduction(_larger, 1)
@@ -232,4 +268,5 @@ def _define(symbol: Any, operation: Any) -> None:
 
 
 _define(operator.add, _lanewise(_add))
+_define(operator.sub, _lanewise(_subtract))
 _define(operator.mul, _lanewise(_multiply))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.reference import Reference
-from solvers._plan.resources import Iterative, Projected
+from solvers._plan.resources import Iterative, Joint, Projected
 
 
 class Finding(Enum):
@@ -25,7 +25,7 @@ class Finding(Enum):
 class Attempt(NamedTuple):
     """An iteration, or a factorisation with refinement. Costs are in dense multiply-adds."""
 
-    means: Iterative | Projected | Factorisation | Reference
+    means: Iterative | Projected | Joint | Factorisation | Reference
     budget: float = math.inf
     """The cost of the next attempt. An iteration pauses once it is expected to cost more."""
     patience: float = math.inf
@@ -56,4 +56,6 @@ def names_of(factors: str) -> tuple[str, str | None]:
     """
     if factors in ("block_pivoting", "active_set", "projected_cg"):
         return factors, None
+    if factors == Joint.name:
+        return "cg", "rp_cholesky"
     return "cg_ls" if factors in ("normal", "sketch") else "direct", factors

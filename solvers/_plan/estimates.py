@@ -47,6 +47,8 @@ class Case(NamedTuple):
     counts_steps: bool
     is_idle: bool
     """Whether no step is needed, or none allowed."""
+    columns: int = 1
+    """The number of right-hand sides in this call."""
 
     @property
     def has_few_steps(self) -> bool:
@@ -66,12 +68,12 @@ class Case(NamedTuple):
 def least_iteration_cost(case: Case) -> float:
     """What an iteration costs even if it goes well."""
     A, objective = case.resources.A, case.resources.objective
-    if A.is_operator:  # To read its entries may take far longer than predicted.
+    if A.is_operator and not A.is_kernel:  # To read its entries may take far longer than predicted.
         return 0.0
     if not objective.is_linear:
         steps, step = FEWEST_BOUNDED_STEPS, projected_cg.step_cost(A)
     else:
-        steps = FEWEST_STEPS if A.sparse else FEWEST_DENSE_STEPS
+        steps = FEWEST_STEPS if A.sparse or A.is_kernel else FEWEST_DENSE_STEPS
         step = A.pass_cost * (1 if objective.is_plain and not A.positive_definite_fault else 2)
     cost = steps * step + HEAD_START_OVERHEAD
     return max(cost, COST_PER_SECOND, (case.maxiter or 0) * step) if case.has_few_steps else cost

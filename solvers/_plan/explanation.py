@@ -13,7 +13,7 @@ from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.preconditioners.named import approximation
 from solvers._methods.sampled.conjugate import bytes_of_moves
 from solvers._plan.attempt import Attempt, Finding, names_of
-from solvers._plan.resources import Iterative, Resources
+from solvers._plan.resources import Iterative, Joint, Resources
 from solvers._result import Plan, PlannedAttempt
 
 
@@ -52,6 +52,8 @@ def _needs(attempt: Attempt, resources: Resources) -> tuple[float, Any] | None:
             return (0.0, means.held) if means.is_ready else None
         price = means.price()
         return price if price.cost <= 2 * means.cost else None
+    if isinstance(means, Joint):
+        return attempt.budget, _bytes(means.single)
     if not isinstance(means, Iterative):
         return attempt.budget, 0
     if G := approximation(means.settings.preconditioner):

@@ -9,7 +9,7 @@ On a large square system, several iterations race each other in rounds of growin
 import math
 from collections.abc import Iterator
 
-from solvers._costs import BOUNDED_PATIENCE, ROW_PATIENCE
+from solvers._costs import BOUNDED_PATIENCE, FURTHER_VECTOR, KERNEL_PATIENCE, ROW_PATIENCE
 from solvers._methods.catalogue.support import delegates
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.preconditioners.named import is_factored
@@ -17,6 +17,7 @@ from solvers._plan import estimates
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.estimates import Case
 from solvers._plan.race import Race, lacks_adjoint, square_attempt
+from solvers._problem.matrix import Matrix
 from solvers._rules import Shuffled
 
 
@@ -38,22 +39,54 @@ def plan(case: Case) -> Iterator[Attempt]:
         return
     if preferred := resources.preferred:
         for method in delegates(preferred)[:1]:
+            name = _method_for(M, resources.A) if (M := resources.settings.M) else method.name
             yield square_attempt(
-                case, resources.untuned(method.name, preconditioner=preferred.G), math.inf
+                case, resources.untuned(name, preconditioner=preferred.G), math.inf
             )
     if asked.is_tuned or asked.sweeps:
         yield from _as_tuned(case)
     if is_factoring:
         yield from (_factoring(case, one) for one in _by_cost(case))
+    elif asked.is_kernel and resources.objective.is_plain and not (asked.sweeps or case.is_idle):
+        yield from _on_kernel(case)
     elif not asked.sweeps:
         yield from _automatic(case)
     if (reference := resources.reference) and not _keeps_to_products(case):
         yield Attempt(reference, settles_rank=True)
 
 
+def _method_for(M: Matrix, A: Matrix) -> str:
+    """The Krylov method that suits the caller's preconditioner."""
+    if M.positive_definite_fault or not A.is_symmetric:
+        return "bicgstab"
+    return "minres" if A.positive_definite_fault else "cg"
+
+
+def _on_kernel(case: Case) -> Iterator[Attempt]:
+    """CG with a low-rank G, for as long as that costs less than forming A and factoring it.
+
+    Each product is dear, so no other iteration follows, unless a user's kernel may be indefinite.
+    """
+    resources, A = case.resources, case.resources.A
+    patience, factorisations = KERNEL_PATIENCE * A.pass_cost, _by_cost(case)
+    budget = case.columns * case.cost(factorisations[0]) if factorisations else math.inf
+    if budget > estimates.least_iteration_cost(case) and not A.positive_definite_fault:
+        if case.columns > 1 and not resources.asked.G:
+            yield Attempt(resources.joint_cg, budget / (1 + FURTHER_VECTOR * case.columns))
+        else:
+            G = None if resources.asked.G else "rp_cholesky"
+            yield Attempt(
+                resources.untuned("cg", preconditioner=G), budget / case.columns, patience
+            )
+    yield from (_factoring(case, one) for one in factorisations)
+    if not (factorisations or A.is_semidefinite):  # type: ignore[attr-defined]
+        yield Attempt(resources.untuned("minres"), patience=patience)
+
+
 def _keeps_to_products(case: Case) -> bool:
     """Whether there are few steps on an operator, by which the caller means CG to stop early."""
-    return case.resources.A.is_operator and case.has_few_steps
+    A = case.resources.A
+    return A.is_operator and not A.is_kernel and case.has_few_steps
 
 
 def _as_tuned(case: Case) -> Iterator[Attempt]:

@@ -76,7 +76,7 @@ def square_attempt(case: Case, means: Iterative, budget: float) -> Attempt:
     """
     A, G = case.resources.A, means.settings.preconditioner
     attempt = Attempt(means, budget, _patience(case))
-    if approximation(G) and A.is_symmetric and A.graph.null_space:
+    if (named := approximation(G)) and named.reads_graph and A.is_symmetric and A.graph.null_space:
         return attempt
     if means.method.finds_least_squares:
         attempt = attempt._replace(patience=math.inf)

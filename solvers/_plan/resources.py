@@ -17,6 +17,7 @@ from solvers._methods.engine import CostModel, Preparation, unchanged
 from solvers._methods.factors import options
 from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.reference import Reference
+from solvers._methods.krylov.joint import JointCG
 from solvers._methods.preconditioners import named
 from solvers._methods.preconditioners.long_columns import long_columns
 from solvers._methods.sampled.conjugate import bytes_of_moves
@@ -88,6 +89,28 @@ class Projected:
     @property
     def costs(self) -> CostModel:
         return CostModel(step_cost(self.A), sweep=4)
+
+
+@dataclass(eq=False)
+class Joint:
+    """An iteration of CG with a G, for all right-hand sides at once. It steps in rounds."""
+
+    single: Iterative
+    name = JointCG.name
+
+    @cached_property
+    def rounds(self) -> JointCG:
+        G = self.single.preparation.G
+        assert G
+        return JointCG(self.A, G)
+
+    @property
+    def A(self) -> Matrix:
+        return self.single.A
+
+    @property
+    def costs(self) -> CostModel:
+        return CostModel(self.A.pass_cost, sweep=4)
 
 
 class Resources:
@@ -191,6 +214,10 @@ class Resources:
     @cached_property
     def projected_cg(self) -> Projected:
         return Projected(self._factored_form)
+
+    @cached_property
+    def joint_cg(self) -> Joint:
+        return Joint(self.untuned("cg", preconditioner="rp_cholesky"))
 
     @cached_property
     def _factored_form(self) -> Matrix:

@@ -17,7 +17,7 @@ from solvers._kernels.rows import Dense, Sparse
 from solvers._problem.graph import Graph
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.residuals import Residuals
-from solvers._types import EPSILON, Array2D, Floats
+from solvers._types import EPSILON, Array2D, Floats, Indices
 
 SQUARE_RANGE = 1e-280, 1e280
 _LARGE = 2**20
@@ -91,7 +91,7 @@ class Matrix:
     """The relative rounding error of a product with the matrix."""
     stated_epsilon = EPSILON
     """That error as the matrix's dtype promises it."""
-    is_operator = is_chunked = False
+    is_operator = is_chunked = is_kernel = False
     has_adjoint = True
     """Whether the matrix offers products with its transpose."""
 
@@ -134,6 +134,14 @@ class Matrix:
     def with_entries(self) -> "Matrix":
         """The same matrix, in a form whose entries can be read."""
         return self
+
+    def gather(self, chosen: Indices, out: Floats) -> None:
+        """Write the chosen rows into `out`, which is zero."""
+        passes.gather(self.rows, chosen, out)
+
+    def principal(self, chosen: Indices) -> Floats:
+        """The dense square block of these rows and the same columns."""
+        return to_dense(self.array[np.ix_(chosen, chosen)])
 
     def as_sparse(self) -> Array2D:
         return sp.csr_array(self.array)

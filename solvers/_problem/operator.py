@@ -2,14 +2,16 @@
 
 import math
 from functools import cached_property, partial
+from types import SimpleNamespace
 from typing import Any
 from weakref import proxy
 
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator
 
 from solvers._deadline import check_time
 from solvers._kernels.callback import Callback, Called
-from solvers._problem.matrix import Matrix
+from solvers._problem.matrix import Matrix, two_dimensional
 from solvers._problem.norms import norm
 from solvers._types import EPSILON, Floats
 
@@ -68,7 +70,10 @@ class Operator(Matrix):
         return min(_ERROR_PER_MEAN * error, _SINGLE) if error > _DOUBLE_AT_MOST else EPSILON
 
     def _listen(self) -> None:
-        answer, fail = partial(Operator._answer, proxy(self)), partial(self._message.fill, math.nan)
+        answer, fail = (
+            partial(type(self)._answer, proxy(self)),
+            partial(self._message.fill, math.nan),
+        )
         self._callback = Callback(answer, fail)
         self.rows = Called(self._callback.address, self._message)
 
@@ -218,3 +223,20 @@ class Operator(Matrix):
 
     def fastest(self, memory: int) -> Matrix:
         return self
+
+
+def inverse_of(M: Any, A: Matrix, *, paired: bool) -> Operator:
+    """The caller's M, which is an operator, a matrix or a function, as a real operator."""
+    n = A.shape[1] // (1 + paired)
+    if callable(M) and not is_operator(M):
+        M = SimpleNamespace(shape=(n, n), matvec=M, dtype=complex if paired else float)
+    elif not is_operator(M):
+        M = aslinearoperator(two_dimensional("M", M))
+    if tuple(M.shape) != (n, n):
+        raise ValueError(f"M has shape {M.shape}, but A has {n} columns: pass one of {n} × {n}")
+    if not paired and np.dtype(getattr(M, "dtype", None) or float).kind == "c":
+        raise ValueError("M is complex, but the system is real: pass a real M")
+    inverse = Operator(M, complex_b=paired, complex_x=paired, name="M")
+    if not inverse.frobenius:  # This also tests the length of a product, and that it is finite.
+        raise ValueError("M gives only zeros: pass one that applies about the inverse of A")
+    return inverse

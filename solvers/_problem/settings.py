@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from solvers._momentum import Conjugate, HeavyBall
 from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.matrix import Matrix
 from solvers._problem.objective import Objective
 from solvers._rules import Rule
 from solvers._types import Indices
@@ -48,6 +49,8 @@ class Settings:
     preconditioner: str | None = None
     """The name of G, if it was asked for by name. `G` is None if the method applies factors
     itself."""
+    M: Matrix | None = None
+    """The inverse of G, if the caller has passed that."""
     block_size: int | None = None
     blocks: Sequence[ArrayLike] | None = None
     objective: Objective = field(default_factory=Objective)

@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from solvers._checks import check_finite, not_finite, numeric_array, real_array
+from solvers._points.kernel import Kernel
+from solvers._problem.kernel_matrix import KernelMatrix
 from solvers._problem.matrix import Matrix, is_mapped, two_dimensional
 from solvers._problem.operator import Operator, is_operator
 from solvers._types import Array2D, Floats
@@ -51,6 +53,13 @@ class Coefficients:
 
     def _make(self, kind: Kind) -> Matrix:
         array = self._given
+        if isinstance(array, Kernel):
+            if kind != "real":
+                raise ValueError(
+                    "A Kernel is real, but b or x0 is complex: pass the real and the imaginary "
+                    "part as two columns"
+                )
+            return KernelMatrix(array)
         if self.is_operator:
             return Operator(
                 array, complex_b=kind != "real", complex_x=kind == "paired", name=self._name

@@ -12,7 +12,7 @@ from solvers._methods.factors.options import Factorisation
 from solvers._methods.factors.reference import Reference
 from solvers._methods.preconditioners.named import is_factored
 from solvers._plan.attempt import Attempt, Finding
-from solvers._plan.resources import Iterative, Projected, Resources
+from solvers._plan.resources import Iterative, Joint, Projected, Resources
 from solvers._result import Result, Status
 from solvers._run.checking.check import check, final_outcome
 from solvers._run.checking.rank import best_claim
@@ -68,8 +68,8 @@ def _carry_out(attempt: Attempt, runs: list[Run], resources: Resources) -> Break
     """Run an attempt for these runs. Return why it could not be set up, if it could not."""
     if isinstance(means := attempt.means, Factorisation):
         return _factor(attempt, means, runs, resources)
-    if isinstance(means, Projected):
-        _project(attempt, means, runs, resources)
+    if isinstance(means, Projected | Joint):
+        _in_rounds(attempt, means, runs, resources)
         return None
     if isinstance(means, Reference):
         return _compare(attempt, means, runs, resources)
@@ -133,7 +133,9 @@ def _to_its_end(iteration: Iteration, run: Run, resources: Resources) -> Outcome
     return check(iteration.attempt, run, claim, resources, iteration.may_be_singular)
 
 
-def _project(attempt: Attempt, means: Projected, runs: list[Run], resources: Resources) -> None:
+def _in_rounds(
+    attempt: Attempt, means: Projected | Joint, runs: list[Run], resources: Resources
+) -> None:
     call, most = runs[0].call, attempt.budget / means.costs.step_cost
     call.begin(means.name, 0)
     if call.options.maxiter is None and attempt.budget == math.inf:

@@ -7,6 +7,7 @@ from typing import Any
 
 from solvers._costs import COST_PER_SECOND
 from solvers._deadline import Deadline
+from solvers._kernels.clock import wall_time
 from solvers._methods.engine import CostModel
 from solvers._problem.norms import norm
 from solvers._problem.problem import Side
@@ -18,6 +19,8 @@ from solvers._types import Floats
 
 _BATCH_SECONDS = 0.025
 """Ctrl-C, callbacks and time limits act between batches, which grow to about this long."""
+_TIME_PER_LOOK = 10
+"""Products for the display take at most one part of the time in this many."""
 _FIRST_BATCH_COST = 1e7
 """The cost of the first batch in multiply-adds, which is a few milliseconds."""
 _DEFAULT_WORK, _DEFAULT_SWEEPS, _DEFAULT_STEPS_PER_UNKNOWN = 5e10, 1000, 20
@@ -63,15 +66,28 @@ class Call:
     interruption: Status | None = None
     """Why the call was cut short. Once one run has been stopped or is out of time, all are."""
     display: Display | None = None
+    next_look: float = 0.0
+    """The time before which no product is spent on the display."""
 
     def begin(self, attempt: str, setup_cost: float) -> None:
         if self.display:
             self.display.begin(attempt, setup_cost / COST_PER_SECOND)
 
-    def show(self, k: int, side: Side, iterate: Callable[[], Floats]) -> None:
-        if self.display and self.display.is_due:
+    def show(
+        self, k: int, side: Side, iterate: Callable[[], Floats], misfit: float | None = None
+    ) -> None:
+        """Update the display. Unless ‖Ax − b‖ is given, that takes a product."""
+        if (
+            self.display
+            and self.display.is_due
+            and (misfit is not None or wall_time() >= self.next_look)
+        ):
             with self.stopwatch.paused():
-                self.display.show(k, side.evaluate(iterate()).misfit, side.target)
+                began = wall_time()
+                self.display.show(
+                    k, side.evaluate(iterate()).misfit if misfit is None else misfit, side.target
+                )
+                self.next_look = began + _TIME_PER_LOOK * (wall_time() - began)
 
     def excuse(self, seconds: float) -> None:
         """Take these seconds off both the recorded time and the time limit."""
@@ -84,9 +100,13 @@ class Call:
         side: Side,
         iterate: Callable[[], Floats],
         misfit: Callable[[], Floats] | None = None,
+        estimate: float | None = None,
     ) -> Status | None:
-        """Ask the callback and the clock. `misfit` gives Ax − b, if that needs no product."""
-        self.show(k, side, iterate)
+        """Ask the callback and the clock. `misfit` gives Ax − b, if that needs no product.
+
+        An `estimate` of its norm will do for the display.
+        """
+        self.show(k, side, iterate, norm(misfit()) if misfit and self.display else estimate)
         if callback := self.options.callback:
             with self.stopwatch.paused():
                 x, known = iterate(), norm(misfit()) if misfit else None

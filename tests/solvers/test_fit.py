@@ -184,7 +184,7 @@ def test_a_doubtful_choice_warns(A, b, options, words):
     [
         ({"weights": T - 0.5}, r"weights\[0\] is -0.5"),
         ({"weights": 0 * T}, "All weights are zero"),
-        ({"weights": T[1:]}, "A has 120 rows"),
+        ({"weights": T[1:]}, "there are 120 rows"),
         ({"weights": T + np.nan}, "NaN"),
         ({"penalty": T[1:]}, "A has 20 columns"),
         ({"penalty": differences(21)}, "A has 20 columns"),

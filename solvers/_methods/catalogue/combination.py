@@ -34,6 +34,7 @@ class Combination:
     sweeps: bool = False
     is_complex: bool = False
     is_operator: bool = False
+    is_kernel: bool = False
     is_chunked: bool = False
     is_wide: bool = False
     definite_fault: Callable[[], str | None] = lambda: None
@@ -60,6 +61,7 @@ class Combination:
             settings.objective.l1 > 0,
             settings.objective.damp > 0,
             is_operator=A.is_operator,
+            is_kernel=A.is_kernel,
             is_chunked=A.is_chunked,
             is_wide=A.shape[0] < A.shape[1],
             definite_fault=definite_fault,

@@ -3,7 +3,12 @@
 from collections.abc import Iterator
 
 from solvers._methods.catalogue.combination import OWN_G, TUNING, Combination
-from solvers._methods.preconditioners.named import PRECONDITIONERS, approximation, is_factored
+from solvers._methods.preconditioners.named import (
+    GIVEN,
+    PRECONDITIONERS,
+    approximation,
+    is_factored,
+)
 from solvers._momentum import Conjugate, Gamma
 from solvers._rules import Capped, Greedy, MaxDistance, Quantile, Uniform
 
@@ -14,8 +19,13 @@ _PAPERS_RULES = Uniform, Greedy, MaxDistance, Capped
 def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
     """Each reason why a named method cannot run, followed by the options that are at fault."""
     method, rule, gamma, G = asked.method, asked.rule, asked.gamma, asked.G
-    if asked.is_operator and not method.takes_operator:
+    if asked.is_operator and not (
+        method.takes_operator or (asked.is_kernel and method.takes_kernel)
+    ):
         reason = "reads rows or entries of A, and a LinearOperator gives only products"
+        reason = (
+            "needs all entries of A, which a Kernel does not hold" if asked.is_kernel else reason
+        )
         yield reason, *(name for name in TUNING if asked.is_set(name))
     if method.name in ("steepest", "cg") and isinstance(rule, _PAPERS_RULES):
         rule = None  # With a single sketch, all these rules make the same choice.
@@ -27,7 +37,7 @@ def faults(asked: Combination) -> Iterator[tuple[str, ...]]:
         (asked.searches and not method.takes_adaptive, _spelled(gamma), "gamma"),
         (gamma and not method.takes_gamma, _spelled(gamma), "gamma"),
         (asked.omega != 1 and not method.takes_omega, f"omega={asked.omega}", "omega"),
-        (G and not method.takes_G, "G", "G"),
+        (G and not method.takes_G, GIVEN if G == GIVEN else "G", "G"),
         (asked.block_size and not method.takes_blocks, "block_size", "block_size"),
         (asked.blocks and (is_drawn or not method.takes_blocks), "blocks", "blocks"),
         (asked.bounds and not method.takes_bounds, "bounds", "bounds"),
@@ -109,9 +119,22 @@ def _fault_of_A(asked: Combination) -> str | None:
 
 def _fault_of_G(asked: Combination, G: str) -> str | None:
     method = asked.method
+    if G == GIVEN:
+        return (
+            "does not take M with sweeps"
+            if asked.sweeps
+            else None
+            if method._steps
+            else "does not take M"
+        )
+    if asked.is_kernel and G != "identity" and not method.takes_operator:
+        return "takes no G with a Kernel"
     if G == OWN_G:
         return "takes only a named G for a complex system" if asked.is_complex else None
-    if asked.is_operator and G != "identity":
+    if asked.is_kernel and G not in ("identity", "jacobi"):
+        is_made = G == "rp_cholesky" and method.name == "cg"
+        return None if is_made else f"does not take G={G!r} with a Kernel"
+    if asked.is_operator and not asked.is_kernel and G != "identity":
         return f"cannot make G={G!r} without the entries of A, which a LinearOperator does not give"
     if named := approximation(G):
         if not method._steps or not (named.is_symmetric or method.name == "bicgstab"):

@@ -11,7 +11,7 @@ from solvers._checks import unknown_name
 from solvers._methods.catalogue.combination import TUNING, Combination
 from solvers._methods.catalogue.faults import NO_ADJOINT, faults
 from solvers._methods.catalogue.table import METHODS, Method
-from solvers._methods.preconditioners.named import approximation
+from solvers._methods.preconditioners.named import GIVEN, approximation
 from solvers._methods.sampled import recipes
 from solvers._rules import check_fits
 
@@ -44,7 +44,7 @@ def obstacle(asked: Combination) -> Obstacle | None:
     if not (asked.is_tuned or asked.sweeps or asked.G or asked.needs_rows):
         return None
     if asked.bounds and asked.G and not asked.is_tuned:
-        return Obstacle("auto", "takes no G with bounds", ("G", "bounds"))
+        return Obstacle("auto", f"takes no {_spelled(asked, 'G')} with bounds", ("G", "bounds"))
     if not (asked.is_tuned or asked.needs_rows) and (asked.is_operator or not asked.sweeps):
         asked = replace(asked, bounds=False)  # An unnamed bounded method handles the bounds.
     obstacles = [obstacle(replace(asked, method=method)) for method in _delegates(asked)]
@@ -55,7 +55,8 @@ def obstacle(asked: Combination) -> Obstacle | None:
         return Obstacle("auto", reason, (*last.options, *TUNING))
     if "G" in last.options:
         return Obstacle("auto", last.reason, last.options)
-    return Obstacle("auto", f"with G={asked.G!r} {last.reason}", (*last.options, "G"))
+    given = GIVEN if asked.G == GIVEN else f"G={asked.G!r}"
+    return Obstacle("auto", f"with {given} {last.reason}", (*last.options, "G"))
 
 
 def delegates(asked: Combination) -> list[Method]:
@@ -78,9 +79,15 @@ def remedies(asked: Combination) -> list[str]:
         found.append(
             "use method " + ", ".join(others[:-1]) + " or " * (len(others) > 1) + others[-1]
         )
-    if asked.G and not obstacle(replace(asked, G="jacobi")):
+    if asked.G not in (None, GIVEN) and not obstacle(replace(asked, G="jacobi")):
         found.append('use G="jacobi"')
-    return found + ["leave out " + " and ".join(options) for options in _omissions(asked)]
+    omissions = ([_spelled(asked, option) for option in way] for way in _omissions(asked))
+    return found + ["leave out " + " and ".join(options) for options in omissions]
+
+
+def _spelled(asked: Combination, option: str) -> str:
+    """The argument that has set an option. The caller's M stands in the place of G."""
+    return GIVEN if option == "G" and asked.G == GIVEN else option
 
 
 def _omissions(asked: Combination) -> list[list[str]]:

@@ -39,6 +39,8 @@ class Method:
     takes_quantile: bool = False
     takes_damp: bool = False
     takes_operator: bool = False
+    takes_kernel: bool = False
+    """Whether the method takes a `Kernel` by its rows. Any that takes an operator takes it as one."""
     takes_inequalities: bool = False
     takes_l1: bool = False
     _recipe: assembly.Recipe | None = field(default=None, repr=False)
@@ -87,7 +89,8 @@ class Method:
     def _preparation_with(self, A: Matrix, settings: Settings) -> Preparation:
         if self._recipe:
             return assembly.prepare(self._recipe, A, settings)
-        if self._steps and (named.approximation(settings.preconditioner) or not self._prepare):
+        is_applied = named.approximation(settings.preconditioner) or A.is_kernel
+        if self._steps and (is_applied or not self._prepare):
             return square.prepare(A, settings, steps=self._steps)
         assert self._prepare
         return self._prepare(A, settings)
@@ -135,7 +138,11 @@ METHODS: Mapping[str, Method] = {
             takes_damp=True,
         ),
         _projecting(
-            name="cd", _recipe=recipes.cd, needs_positive_definite=True, takes_complex=True
+            name="cd",
+            _recipe=recipes.cd,
+            needs_positive_definite=True,
+            takes_complex=True,
+            takes_kernel=True,
         ),
         _projecting(
             name="cd_ls",
@@ -187,6 +194,7 @@ METHODS: Mapping[str, Method] = {
         _projecting(
             name="block_cd",
             _recipe=recipes.block_cd,
+            takes_kernel=True,
             needs_positive_definite=True,
             takes_blocks=True,
         ),

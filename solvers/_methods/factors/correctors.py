@@ -43,6 +43,8 @@ class Corrector(ABC):
     step_work: float
     longest_round: float = 100
     """The most steps of a round. With a sound G, CG takes under 50."""
+    misfit: float | None = None
+    """The greatest ‖Ax − b‖ after the steps so far, if they keep track of it."""
 
     @abstractmethod
     def begin(self, X: Floats, residuals: Residuals) -> Gaps:

@@ -94,6 +94,8 @@ def by_cost(factorisations: list[Factorisation]) -> list[Factorisation]:
 
 def reading_cost(A: Matrix) -> float:
     """The cost of finding the entries of an operator, by products."""
+    if A.base.is_kernel:
+        return 2.0 * A.pass_cost
     return min(A.base.shape) * A.pass_cost if A.is_operator else 0.0
 
 
@@ -105,7 +107,9 @@ def orthogonal(A: Matrix, settings: Settings) -> list[Factorisation]:
     """QR and the SVD of a dense copy, which suit any matrix that fits."""
     n, m = sorted(A.shape)
     cost = reading_cost(A) + qr_cost(m, n) + REFINEMENT_PASSES * (A.pass_cost + m * n)
-    if m == n and not A.is_operator:  # LU comes first, so A is singular, and is factored thrice.
+    if m == n and (
+        A.is_kernel or not A.is_operator
+    ):  # LU comes first, so A is singular, and is factored thrice.
         cost *= 4
     found, stacked = [], damped_form(A.base, A.damp, stacked=True)
     # A matrix without full rank is factored twice, with the pivoted R and a null basis in between.
@@ -232,8 +236,23 @@ def direct(A: Matrix, settings: Settings) -> list[Factorisation]:
     return by_cost(found)
 
 
+def _of_kernel(A: Matrix, settings: Settings) -> list[Factorisation]:
+    """Cholesky and LU, each of a copy of the formed matrix, which is kept for the residuals."""
+
+    def make(name: str) -> Any:
+        return SquareFactors(A.with_entries(), settings.memory).factor(name, elimination.dense)
+
+    return [
+        Factorisation(one.name, reading_cost(A) + one.cost, 2 * one.bytes, partial(make, one.name))
+        for one in dense_triangular(A, settings)
+        if 2 * one.bytes <= PEAK * settings.memory
+    ]
+
+
 def every(A: Matrix, settings: Settings) -> list[Factorisation]:
     """All the factorisations that method="auto" chooses from."""
+    if A.is_kernel:
+        return _of_kernel(A, settings) + orthogonal(A, settings)
     # An operator's rank is unclear if its products have less than double precision.
     if A.is_operator:
         return orthogonal(A, settings) if A.epsilon == Matrix.epsilon else []

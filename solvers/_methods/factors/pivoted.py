@@ -3,6 +3,7 @@
 F takes up the leading eigenvalues of a definite A from a few of its rows. A kernel matrix usually
 holds a shift σI, which would draw pivots to itself and put its noise into F. So F is of A − σI, for
 an estimate of σ, and μ is σ plus the mean of the diagonal that remains. Any σ gives a valid G.
+A `Kernel` states its shift, which may differ from point to point.
 """
 
 import math
@@ -14,10 +15,11 @@ from scipy.linalg import blas, lapack
 from solvers._checks import Breakdown
 from solvers._costs import FACTOR_SPEEDUP
 from solvers._deadline import afford
-from solvers._kernels import passes
 from solvers._kernels.factor import Factor
 from solvers._problem.definite import DefiniteMatrix, diagonal_factor
+from solvers._problem.kernel_matrix import KernelMatrix
 from solvers._problem.matrix import Matrix, to_dense
+from solvers._problem.norms import scaled
 from solvers._problem.settings import Settings
 from solvers._types import Array2D, Floats
 
@@ -35,6 +37,8 @@ _LEAST_PIVOT = 0.01
 """The least pivot, as a share of σ. A smaller pivot could be made of the error in σ."""
 LEAST_SHIFT = 1e-9
 """The least μ, as a share of the trace. Below it, G⁻¹ would magnify errors along a null space."""
+_LEAST_KNOWN_SHIFT = 1e-14
+"""The same if A is known to have a shift, and so no null space. Below it, G⁻¹ is lost to rounding."""
 
 
 class LowRankPlusShift(DefiniteMatrix):
@@ -68,11 +72,40 @@ class LowRankPlusShift(DefiniteMatrix):
         return diagonal_factor(np.ones(self._diagonal.size), self._rows)
 
 
+class LowRankPlusDiagonal(DefiniteMatrix):
+    """G = FFᵀ + D for steps in Python. They solve with R each time, which saves a third of the set-up."""
+
+    def __init__(self, rows: Floats, diagonal: Floats, work: float) -> None:
+        """`rows` is Fᵀ, and is overwritten."""
+        self.name, self.size, self.is_diagonal = "G", float(diagonal.mean()), False
+        self._diagonal, self._roots = diagonal, np.sqrt(diagonal)
+        self.setup_work = work + rows.size * len(rows) / 2
+        # With E = D^(−½)F and RᵀR = EᵀE + I, G⁻¹ = D^(−½)(I − E(RᵀR)⁻¹Eᵀ)D^(−½) (Woodbury).
+        self._rows = np.divide(rows, self._roots, out=rows)
+        gram = rows @ rows.T
+        gram[np.diag_indices(len(rows))] += 1
+        self._root = lapack.dpotrf(gram.T, overwrite_a=True)[0] if len(rows) else gram
+
+    @property
+    def solve_work(self) -> float:
+        return 2.0 * self._rows.size + self._root.size
+
+    def times(self, vectors: Floats) -> Floats:
+        inner = scaled(self._roots, vectors)
+        return scaled(self._roots, inner + self._rows.T @ (self._rows @ inner))
+
+    def divide_rows(self, rows: Array2D) -> Array2D:
+        rows = rows / self._roots
+        if len(self._rows):
+            rows -= lapack.dpotrs(self._root, self._rows @ rows.T)[0].T @ self._rows
+        return rows / self._roots
+
+
 def highest_rank(n: int, memory: int) -> int:
     return min(max(int(_MOST_RANK * n), min(n, _BLOCK)), memory // (8 * n))
 
 
-def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
+def rp_cholesky(A: Matrix, settings: Settings) -> DefiniteMatrix:
     """Build G = FFᵀ + μI. F has rank 0 if the first pivots show a flat spectrum.
 
     With `settings.tentative`, that case raises `Breakdown` instead.
@@ -81,15 +114,21 @@ def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
     block = min(_BLOCK, math.ceil(n / _FEWEST_BLOCKS))
     most = highest_rank(n, settings.memory)
     rows, rank, work = np.zeros((most, n)), 0, 0.0  # Untouched pages take no memory.
-    shift = _shift(A, draw)
-    left, least = A.diagonal - shift, max(LEAST_SHIFT * A.diagonal.sum(), _LEAST_PIVOT * shift)
+    if isinstance(A, KernelMatrix):
+        shift, trace = A.shift, (A.diagonal - A.shift).sum()
+        least = (_LEAST_KNOWN_SHIFT if shift.all() else LEAST_SHIFT) * trace
+    else:
+        shift = np.full(n, _shift(A, draw))
+        least = max(LEAST_SHIFT * A.diagonal.sum(), _LEAST_PIVOT * shift[0])
+    left = np.maximum(A.diagonal - shift, 0)
     while rank < most and left.max() > least:
         afford(n * rank * rank / FACTOR_SPEEDUP)  # Completing G with this rank takes that.
-        pivots = np.unique(draw.choice(n, min(block, most - rank), p=left / left.sum()))
+        needs = left / (shift + least)
+        pivots = np.unique(draw.choice(n, min(block, most - rank), p=needs / needs.sum()))
         new = _append(A, rows, rank, pivots, shift, least)
         work += new.size * (rank + len(new) / 2)
         taken = np.einsum("ij,ij->j", new, new)
-        is_flat = not taken.sum() > _FLAT * len(new) * (shift + left.mean())
+        is_flat = not (taken / (shift + left.mean())).sum() > _FLAT * len(new)
         if is_flat and not rank:
             break
         rank, left = rank + len(new), np.maximum(left - taken, 0)
@@ -97,7 +136,10 @@ def rp_cholesky(A: Matrix, settings: Settings) -> LowRankPlusShift:
             break
     if settings.tentative and not rank:
         raise Breakdown("no eigenvalues of A stand out")
-    return LowRankPlusShift(rows[:rank], max(shift + left.mean(), least), work)
+    rest = np.maximum(shift + left.mean(), least)
+    if A.is_kernel:
+        return LowRankPlusDiagonal(rows[:rank], rest, work)
+    return LowRankPlusShift(rows[:rank], rest[0], work)
 
 
 def _shift(A: Matrix, draw: np.random.Generator) -> float:
@@ -108,23 +150,23 @@ def _shift(A: Matrix, draw: np.random.Generator) -> float:
     n = A.shape[0]
     row = to_dense(A.array[[draw.integers(n)]])[0]
     near = np.argsort(-np.abs(row))[:_NEIGHBOURS]
-    values = np.linalg.eigvalsh(to_dense(A.array[np.ix_(near, near)]))
+    values = np.linalg.eigvalsh(A.principal(near))
     has_floor = values[0] > 0 and values[values.size // 10] < _FLOOR_WIDTH * values[0]
     return min(values[0], A.diagonal.min()) if has_floor else 0.0
 
 
 def _append(
-    A: Matrix, rows: Floats, rank: int, pivots: np.ndarray, shift: float, least: float
+    A: Matrix, rows: Floats, rank: int, pivots: np.ndarray, shift: Floats, least: float
 ) -> Floats:
     """Append to Fᵀ a row for each pivot that is not nearly dependent, and return the new rows."""
-    earlier, block = rows[:rank, pivots], A.array[np.ix_(pivots, pivots)]
-    remaining = to_dense(block) - shift * np.eye(pivots.size) - earlier.T @ earlier
+    earlier = rows[:rank, pivots]
+    remaining = A.principal(pivots) - np.diag(shift[pivots]) - earlier.T @ earlier
     upper, order, count, _ = lapack.dpstrf(remaining, tol=least)
     count *= remaining.diagonal().max() > least  # LAPACK takes a first pivot of any size.
     kept, new = order[:count] - 1, rows[rank : rank + count]
     if count:
-        passes.gather(A.rows, pivots[kept], new)
-        new[np.arange(count), pivots[kept]] -= shift
+        A.gather(pivots[kept], new)
+        new[np.arange(count), pivots[kept]] -= shift[pivots[kept]]
         if rank:
             blas.dgemm(-1.0, rows[:rank].T, earlier[:, kept], 1.0, new.T, overwrite_c=True)
         blas.dtrsm(1.0, upper[:count, :count], new.T, side=1, overwrite_b=True)

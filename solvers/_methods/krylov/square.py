@@ -123,7 +123,7 @@ def bicgstab(system: KrylovSystem, z: Floats, r: Floats) -> Iterator[float]:
 class KrylovEngine(PythonEngine):
     def __init__(self, steps: Steps, system: KrylovSystem, n: int, step_work: float) -> None:
         self._start, self._system, self._step_work = steps, system, step_work
-        self._z, self._size = np.zeros(n), 0.0
+        self._z, self.size = np.zeros(n), 0.0
         self._steps: Iterator[float] | None = None
         self._has_moved = False
 
@@ -132,10 +132,10 @@ class KrylovEngine(PythonEngine):
         size = _length(r)
         if self._start is minres:
             size = _length(r, self._system.divide(r))
-        if not (self._steps and size / _LOST_TOUCH <= self._size <= size * _LOST_TOUCH):
-            self._steps, self._size = self._start(self._system, self._z, r), size
+        if not (self._steps and size / _LOST_TOUCH <= self.size <= size * _LOST_TOUCH):
+            self._steps, self.size = self._start(self._system, self._z, r), size
             self._has_moved = False
-        return self._size**2
+        return self.size**2
 
     def step(self, low: float) -> bool:
         size = next(self._steps, None) if self._steps else None
@@ -144,7 +144,7 @@ class KrylovEngine(PythonEngine):
                 self._z[:] = math.nan
             self._steps = None
             return True
-        self._size, self._has_moved = size, True
+        self.size, self._has_moved = size, True
         return not low < size * size < math.inf
 
     def correction(self) -> Floats:
@@ -158,7 +158,7 @@ def prepare(A: Matrix, settings: Settings, *, steps: Steps) -> Preparation:
     A.check_entries()
     named = approximation(settings.preconditioner)
     G = named.applied(A, settings) if named else _inverse(A, settings.G)
-    null = A.graph.null_space if named else None
+    null = A.graph.null_space if named and named.reads_graph else None
     null = null if null and null.dimension else None
     if null:
         G = G._replace(divide=_within_range(G.divide, null))

@@ -59,6 +59,8 @@ class Approximation:
     """What A lacks, as the end of a sentence that begins "G needs"."""
     is_symmetric: bool = True
     """Whether G is symmetric and definite if A is."""
+    reads_graph: bool = True
+    """Whether G is made from the entries of A, whose graph then shows any null space."""
     is_complex: bool = False
     """Whether G is built from a complex A itself, not from the real matrix that stands for it."""
 
@@ -141,6 +143,11 @@ def _incomplete_lu(A: Matrix, settings: Settings) -> Applied:
     return Applied(divide, entries, sparse_lu_work(entries, A.shape[0]))
 
 
+def _given(A: Matrix, settings: Settings) -> Applied:
+    assert settings.M
+    return Applied(settings.M.times, settings.M.pass_cost / (2 * SPARSE_ENTRY_COST), 0.0)
+
+
 def _is_flat(A: Matrix) -> bool:
     return A.size <= FLAT_ROW * A.shape[0]
 
@@ -175,4 +182,7 @@ INCOMPLETE_LU = Approximation(
     bytes_per_entry=4 * _ENTRY_BYTES,
     is_symmetric=False,
     is_complex=True,
+)
+GIVEN_INVERSE = Approximation(
+    build=_given, cost=lambda A: 0.0, bytes_per_entry=0, reads_graph=False, is_complex=True
 )

@@ -73,6 +73,10 @@ PRECONDITIONERS: Mapping[str, Preconditioner] = {
 }
 
 
+GIVEN = "M"
+"""Stands for the G whose inverse the caller has passed as M."""
+
+
 def find_preconditioner(name: str) -> Preconditioner:
     if name not in PRECONDITIONERS:
         raise ValueError(f"{unknown_name('G', name, PRECONDITIONERS)}, or pass a matrix")
@@ -86,6 +90,8 @@ def is_factored(name: str | None) -> bool:
 
 
 def approximation(name: str | None) -> Approximation | None:
+    if name == GIVEN:
+        return approximations.GIVEN_INVERSE
     found = PRECONDITIONERS.get(name or "")
     return found.approximation if found else None
 

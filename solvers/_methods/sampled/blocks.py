@@ -100,11 +100,17 @@ class Whitening:
         self._vectors, n = probes.shape
         self.starts = _starts_of(partition.sizes**2)
         sizes = partition.sizes.astype(float)
-        afford(probes.row_cost * (sizes @ sizes) + eigh_work(1) * (sizes**3).sum() / FACTOR_SPEEDUP)
-        self.entries = np.empty(self.starts[-1])
-        passes.block_products(
-            probes.rows, directions, partition.members, partition.starts, np.zeros(n), self.entries
-        )
+        entry_cost = probes.row_cost / (n if probes.is_kernel else 1)
+        afford(entry_cost * (sizes @ sizes) + eigh_work(1) * (sizes**3).sum() / FACTOR_SPEEDUP)
+        members, starts = partition.members, partition.starts
+        if probes.is_kernel:  # Its directions are the coordinates.
+            blocks = np.split(members, starts[1:-1])
+            self.entries = np.concatenate([probes.principal(block).ravel() for block in blocks])
+        else:
+            self.entries = np.empty(self.starts[-1])
+            passes.block_products(
+                probes.rows, directions, members, starts, np.zeros(n), self.entries
+            )
         for size in np.unique(partition.sizes):
             places = self.starts[:-1][partition.sizes == size, None] + np.arange(size * size)
             check_time()

@@ -11,6 +11,7 @@ from solvers._kernels.clock import wall_time
 from solvers._kernels.loop import Thresholds
 from solvers._methods.engine import Engine, Origin
 from solvers._methods.krylov.descent import iteration_cutoff
+from solvers._methods.krylov.square import KrylovEngine
 from solvers._plan.attempt import Attempt, Finding
 from solvers._plan.resources import Iterative, Resources
 from solvers._problem.damping import padded
@@ -320,8 +321,13 @@ class Iteration:
     def _interrupted(self, *, is_between_checks: bool) -> Status | None:
         run, n = self._run, self._run.side.start.x.size
         if is_between_checks:
+            is_kept = isinstance(self._bare, KrylovEngine) and self._A.is_kernel
+            estimate = self._unit * self._bare.size if is_kept else None  # type: ignore[attr-defined]
             return run.call.interrupted(
-                run.k, run.side, lambda: self._iterate(self._engine.correction())[:n]
+                run.k,
+                run.side,
+                lambda: self._iterate(self._engine.correction())[:n],
+                estimate=estimate,
             )
         return run.call.interrupted(run.k, run.side, lambda: self._x[:n], self._misfit)
 

@@ -64,6 +64,8 @@ class _Refinement:
         self._corrector: Corrector
         if isinstance(factors, BoundedFactors):
             self._corrector = factors.start(runs[0].side)
+        elif isinstance(factors, Corrector):
+            self._corrector = factors
         else:
             assert isinstance(factors, Inverse)
             self._corrector = corrector_for(factors)
@@ -135,7 +137,10 @@ class _Refinement:
             elif self._call.display and not self._problem.A.is_chunked:
                 first = runs[0]
                 self._call.show(
-                    first.k + taken, first.side, lambda: corrector.iterate()[: self._n, 0]
+                    first.k + taken,
+                    first.side,
+                    lambda: corrector.iterate()[: self._n, 0],
+                    corrector.misfit,
                 )
         self._steps += taken
         for run in runs:
