@@ -58,6 +58,7 @@ def problems():
         ("An exponential blur of two bumps", np.exp(-distances / 0.05), bumps),
     ]:
         yield f"{name}, n = 200", A, x
+    yield "Gaussian regression, 500 × 50", gaussian(500, 50), np.ones(50)
     for views in (60, 20):
         phantom = tomography(32, views)
         yield f"The phantom, 32², {views} views", phantom["A"], phantom["x_true"]

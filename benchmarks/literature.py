@@ -38,15 +38,21 @@ def tables() -> None:
     print_table(["Method", "rtol", "Steps", "Work", "Time"], _plus_plus())
 
 
-def protein_kernel(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """exp(−‖u − v‖²/18) + 10⁻³ I on n random rows of UCI's protein set, and their targets."""
+def protein_table(n: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The features and targets of n random rows of UCI's protein set, or of all, standardised."""
     path = Path(os.environ["SKETCHSOLVE_DATA"], "measured", "protein.csv.gz")
     rows = np.random.default_rng(0).permutation(np.loadtxt(path, delimiter=","))[:n]
     rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
-    K = cdist(rows[:, :-1], rows[:, :-1], "sqeuclidean")
+    return rows[:, :-1].copy(), rows[:, -1].copy()
+
+
+def protein_kernel(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """exp(−‖u − v‖²/18) + 10⁻³ I on n rows of the protein table, and their targets."""
+    X, y = protein_table(n)
+    K = cdist(X, X, "sqeuclidean")
     np.exp(np.divide(K, -18, out=K), out=K)
     K[np.diag_indices(n)] += 1e-3
-    return K, rows[:, -1]
+    return K, y
 
 
 def _plus_plus():

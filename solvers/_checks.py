@@ -105,7 +105,9 @@ def check_finite(name: str, array: NDArray[Any]) -> None:
 
 def not_finite(name: str, place: Iterable[Any], value: Any) -> ValueError:
     index = ", ".join(str(i) for i in place)
-    return ValueError(f"{name}[{index}] is {value}: replace every NaN and infinity in {name}")
+    return ValueError(
+        f"{name}{f'[{index}]' * bool(index)} is {value}: replace every NaN and infinity in {name}"
+    )
 
 
 def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:

@@ -205,7 +205,7 @@ class KernelRidge(_Regressor):
         degree: float = 3,
         coef0: float = 1,
         kernel_params: dict[str, Any] | None = None,
-        tol: float = 1e-10,
+        tol: float = 1e-8,
         max_iter: int | None = None,
         memory: int = DEFAULT_MEMORY,
     ) -> None:

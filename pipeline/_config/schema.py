@@ -242,7 +242,7 @@ class Config:
     """The same options for the files on the axis `G`."""
     weights_read: dict[str, Any] = field(default_factory=dict)
     """The same options for the files on the axis `weights`."""
-    damp: int | float | str | None = None
+    damp: Any = None
     """For `action=solve`: short for `grid.damp`, or `auto` to [choose it](fit.md#from-files)."""
     fit: FitConfig = field(default_factory=FitConfig)
     sources: list[str] | None = None

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,7 @@ def run_own_solver(solver: Callable[..., Any], monitor: ConvergenceMonitor, seed
     """Run a user's solver under the monitor. The clock stands still while the monitor works."""
     parameters = parameters_of(solver)
     # Copies, since a solver that writes to its arguments must not spoil the runs that follow.
-    A, b, x0 = deepcopy(monitor.A), monitor.system.b.copy(), monitor.system.x0
+    A, b, x0 = monitor.A.copy(), monitor.system.b.copy(), monitor.system.x0
     # A solver without x0 starts from zero, so it is asked for the correction to x0.
     offset = np.zeros_like(x0) if "x0" in parameters else x0
     b = b - A @ offset

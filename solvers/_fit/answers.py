@@ -1,20 +1,23 @@
 """The x of a fit at a given damping, with its status from the one check."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import lapack, null_space
 from scipy.sparse.linalg import LinearOperator
 
 from solvers._deadline import Deadline
 from solvers._fit.problem import FitProblem
 from solvers._fit.reduction import Reduced
-from solvers._fit.spectrum import Spectrum
+from solvers._fit.spectrum import Spectrum, balanced_stack
+from solvers._methods.factors.normal import MOST_SENSITIVITY
+from solvers._methods.factors.triangle import Triangle
 from solvers._outside import status_of_sums
 from solvers._problem.matrix import Matrix, rows_scaled
-from solvers._problem.norms import norms
+from solvers._problem.norms import norms, scaled
 from solvers._problem.objective import ERROR_PER_RTOL
 from solvers._result import AttemptReport, Result, Status
 from solvers._solve import solve
@@ -43,6 +46,7 @@ class Answers:
     problem: FitProblem
     small: Reduced | None = None
     spectrum: Spectrum | None = None
+    _known_pins: dict[bool, Floats] = field(default_factory=dict)
 
     def at(self, damps: dict[int, float], limits: Limits) -> dict[int, Result]:
         """The result of each frame at its own damping. Its x is real, and its residual weighted."""
@@ -94,6 +98,9 @@ class Answers:
         if small:  # The rest is one more equation, which no x can meet.
             A: Any = np.vstack([small.M, np.zeros(len(X0))])
             B = np.vstack([small.C[:, frames], small.rests[frames]])
+            if not problem.bounds and (problem.L or not damp):
+                pins = self._pins(is_penalised=bool(damp))
+                A, B = np.vstack([A, pins]), np.vstack([B, pins @ X0])
         else:
             A, B = None, problem.B[:, frames]
         result = self.solve(A, B, damp, X0, problem.bounds, limits)
@@ -111,6 +118,19 @@ class Answers:
                 status = Status.LEAST_SQUARES
             results[place] = replace(one, status=status, residual=float(sums.misfits[place]))
         return results
+
+    def _pins(self, *, is_penalised: bool) -> Floats:
+        """Equations that hold x at x0 along each direction that escapes A and the penalty.
+
+        The reduction leaves such a direction the rounding error of all rows, which `solve` would
+        take for a singular value of the few that are left.
+        """
+        if is_penalised not in self._known_pins:
+            assert self.small
+            M, L = self.small.M, self.problem.L
+            stack = balanced_stack(M, L.dense())[0] if L and is_penalised else M
+            self._known_pins[is_penalised] = _null_rows(stack, self.problem.rows)
+        return self._known_pins[is_penalised]
 
     def solve(
         self, small: Floats | None, B: Floats, damp: float, X0: Floats, bounds: Any, limits: Limits
@@ -180,6 +200,18 @@ class _Sums(NamedTuple):
     gradients: Floats
     sizes: Floats
     """The norms of the right-hand sides, with those of the penalty's equations."""
+
+
+def _null_rows(stack: Floats, rows: int) -> Floats:
+    """Rows that span the null space, each of unit length when the stack's columns are."""
+    lengths = norms(stack)
+    lengths[lengths == 0] = lengths.max() or 1.0
+    unit = stack / lengths
+    R, failed = lapack.dpotrf(unit.T @ unit)
+    if not failed and Triangle.whole(R).sensitivity <= MOST_SENSITIVITY:
+        return np.empty((0, lengths.size))
+    null = null_space(unit, EPSILON * max(rows, *unit.shape)).T / lengths
+    return scaled(1 / norms((null / lengths).T), null)
 
 
 def has_sparse_stack(problem: FitProblem) -> bool:

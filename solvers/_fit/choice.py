@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betainc
 
 from solvers._fit.path import PER_DECADE, Figures, Path
 from solvers._types import Floats
@@ -13,16 +15,21 @@ _ZOOMS, _ZOOM_POINTS = 4, 33
 """The interval around the best of them is then cut this often into so many points."""
 _LEAST_FREEDOM = 5
 """A residual with fewer degrees of freedom is now and then tiny by chance, and so is its score."""
+_CHANCE = 1e-3
+"""One damping predicts clearly better than another if noise would make it seem so this rarely."""
 _ROUNDING = 1e-11
 """Scores that differ by less than this share are equal."""
-_DIFFERENT = 2
-"""Two fits count as different if their sizes differ by more than this factor."""
+_DIFFERENT, _LARGER = 2, 1.1
+"""Two fits are different if their sizes differ by the first factor, or if their residuals do and
+their sizes differ by the second."""
 
 
 class Choice(NamedTuple):
     damp: float
     figures: Figures
     """The figures of the candidates."""
+    ruled_out: NDArray[np.bool_]
+    """Which candidates predict clearly worse than a smaller one."""
     end: int
     """−1 if the choice is the least candidate, 1 if it is the greatest, and else 0."""
     is_settled: bool
@@ -34,7 +41,7 @@ def choose(
     frame: int,
     noise: float | None,
     candidates: Floats | None,
-    goes_on: Callable[[], bool],
+    goes_on: Callable[[float], bool],
 ) -> Choice:
     """Choose among the ascending `candidates` or, without any, anywhere in the path's span."""
     while True:
@@ -45,25 +52,21 @@ def choose(
         waiting = [i for i in near if not figures.settled[i]]
         others = [] if candidates is None else np.flatnonzero(~figures.settled)[::-1].tolist()
         due = waiting or others
-        if not (due and goes_on() and path.improve(damps[due[0]], frame)):
+        if not (due and goes_on(damps[due[0]]) and path.improve(damps[due[0]], frame)):
             break
     if waiting and figures.settled.any():
         known = np.flatnonzero(figures.settled)
         best = known[_best(_some(figures, known), noise)]
     end = -1 if best == 0 else int(best == damps.size - 1)
-    if candidates is not None:
-        return Choice(damps[best], figures, end, not waiting)
-    damp = (
-        damps[best]
-        if waiting or (end and noise is None)
-        else _zoom(path, frame, noise, damps[near])
-    )
-    # Two rough candidates below the settled ones show how the figures go on.
-    first = int(figures.settled.argmax())
-    shown = np.unique([*damps[max(first - 2, 0) : first], *damps[figures.settled], damp])
-    return Choice(
-        damp, _with_choice(path.figures(shown, frame), damp, not waiting), end, not waiting
-    )
+    damp, shown = damps[best], figures
+    if candidates is None:
+        if not (waiting or (end and noise is None)):
+            damp = _zoom(path, frame, noise, damps[near], figures)
+        # Two rough candidates below the settled ones show how the figures go on.
+        first = int(figures.settled.argmax())
+        listed = np.unique([*damps[max(first - 2, 0) : first], *damps[figures.settled], damp])
+        shown = _with_choice(path.figures(listed, frame), damp, not waiting)
+    return Choice(damp, shown, _ruled_out(shown, figures), end, not waiting)
 
 
 def _grid(least: float, greatest: float) -> Floats:
@@ -71,7 +74,7 @@ def _grid(least: float, greatest: float) -> Floats:
     return 10 ** (np.arange(first, last + 1) / PER_DECADE)
 
 
-def _some(figures: Figures, places: np.ndarray) -> Figures:
+def _some(figures: Figures, places: Any) -> Figures:
     return Figures(*(column[places] for column in figures))
 
 
@@ -80,22 +83,41 @@ def _with_choice(figures: Figures, damp: float, is_settled: bool) -> Figures:
     return figures._replace(settled=figures.settled | (is_settled & (figures.damp == damp)))
 
 
-def _zoom(path: Path, frame: int, noise: float | None, damps: Floats) -> float:
+def _zoom(path: Path, frame: int, noise: float | None, damps: Floats, grid: Figures) -> float:
     for _ in range(_ZOOMS):
         damps = np.geomspace(damps.min(), damps.max(), _ZOOM_POINTS)
         figures = path.figures(damps, frame)
-        best = int(figures.root_score.argmin()) if noise is None else _best(figures, noise)
+        best = int(_scores(figures, grid).argmin()) if noise is None else _best(figures, noise)
         damp, damps = damps[best], damps[max(best - 1, 0) : best + 2]
     return damp
+
+
+def _ruled_out(figures: Figures, others: Figures) -> NDArray[np.bool_]:
+    """Which dampings have a plain score that a smaller one of the `others` beats beyond chance.
+
+    The robust score favours a small H up to tenfold, and alone would give up most of a strong signal
+    for that. If a residual is white noise, the part that less damping leaves has a beta distribution.
+    """
+    plain, theirs = (one.residual / one.freedom for one in (figures, others))
+    i, j = np.nonzero((others.damp < figures.damp[:, None]) & (theirs < plain[:, None]))
+    fewer, dropped = others.terms[j], np.maximum(figures.terms[i] - others.terms[j], 1)
+    share = (theirs[j] / plain[i]) ** 2 * fewer / (fewer + dropped)
+    is_beaten = betainc(fewer / 2, dropped / 2, share) < _CHANCE
+    return np.isin(np.arange(plain.size), i[is_beaten])
+
+
+def _scores(figures: Figures, others: Figures) -> Floats:
+    return np.where(_ruled_out(figures, others), np.inf, figures.root_score)
 
 
 def _best(figures: Figures, noise: float | None) -> int:
     """The place of the greatest damping that leaves at most the noise, or of the least score."""
     if noise is not None:
         return int(np.flatnonzero(figures.residual <= noise).max(initial=0))
-    scores = figures.root_score
+    scores = _scores(figures, figures)
     is_judged = figures.freedom >= min(_LEAST_FREEDOM, figures.freedom.max() / 2)
-    best = int(np.where(is_judged, scores, np.inf).argmin())
+    judged = np.where(is_judged, scores, np.inf)
+    best = int((judged if judged.min() < np.inf else scores).argmin())
     if scores[-1] <= scores[best] * (1 + _ROUNDING):
         return scores.size - 1
     # A score that has fallen all the way to where it cannot be judged is no accident.
@@ -104,16 +126,22 @@ def _best(figures: Figures, noise: float | None) -> int:
     return best
 
 
-def rivals(choice: Choice, rows: int) -> tuple[float, float] | None:
-    """The range of the dampings that score as well as the choice, if their fits are different.
+def rival(choice: Choice, rows: int) -> float | None:
+    """A damping with a different fit that the data support as well as the choice, or None.
 
     One more free parameter raises a score by about the share 2/m, so less decides nothing.
     """
-    figures = choice.figures
-    own = int(np.abs(figures.damp - choice.damp).argmin())
-    is_judged = figures.freedom >= min(_LEAST_FREEDOM, figures.freedom[own])
-    is_tied = figures.root_score <= figures.root_score[own] * math.sqrt(1 + 2 / rows)
-    tied = _some(figures, is_tied & is_judged & figures.settled)
-    if not tied.size.size or tied.size.max() <= _DIFFERENT * tied.size.min():
-        return None
-    return tied.damp[0], tied.damp[-1]
+    found, margin = choice.figures, math.sqrt(1 + 2 / rows)
+    own = _some(found, np.abs(found.damp - choice.damp).argmin())
+    is_open = found.settled & ~choice.ruled_out
+    is_tied = is_open & (found.root_score <= margin * own.root_score)
+    is_tied &= found.freedom >= min(_LEAST_FREEDOM, own.freedom)
+    if is_tied.any() and found.size[is_tied].max() > _DIFFERENT * found.size[is_tied].min():
+        return found.damp[is_tied][np.abs(np.log(found.damp[is_tied] / choice.damp)).argmax()]
+    # If A is nearly orthogonal, what the choice takes for noise could as well be signal.
+    is_closer = is_open & (found.residual / found.freedom <= margin * own.residual / own.freedom)
+    is_closer &= (_DIFFERENT * found.residual < own.residual) & (
+        _DIFFERENT * found.terms > own.terms
+    )
+    is_closer &= found.size > _LARGER * own.size
+    return found.damp[is_closer][-1] if is_closer.any() else None

@@ -15,11 +15,11 @@ _REACH = 1e3
 def draw(fit: Fit, axes: Any) -> Figure:
     frames: Any = fit.columns or [fit]
     if frames[0].candidates is None:
-        raise ValueError(
-            "There is nothing to draw, as damp was one number: pass a list, or no damp"
-        )
+        raise ValueError("There is nothing to draw, as damp was given. Plot a fit that chose it")
     if axes is None:
         axes = plt.subplots(1, 2, figsize=(8, 3.2), layout="constrained")[1]
+    if np.shape(axes) != (2,):
+        raise ValueError("plot draws two panels: pass two axes, as from pyplot.subplots(1, 2)")
     left, right = axes
     for frame in frames:
         _draw_frame(frame, frame.candidates, left, right, is_alone=len(frames) == 1)
@@ -42,6 +42,8 @@ def _draw_frame(frame: Any, found: Candidates, left: Any, right: Any, *, is_alon
     if (near & ~sure).any():
         left.plot(found.damp[near], heights[near], ":", color=colour, label="rough")
         right.plot(found.residual[near], found.size[near], ":", color=colour)
+    if frame.noise is None and (out := sure & found.ruled_out).any():
+        left.plot(found.damp[out], heights[out], "x", color=colour, label="ruled out")
     chosen = [
         np.interp(frame.damp, found.damp, values)
         for values in (heights, found.residual, found.size)

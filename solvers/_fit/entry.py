@@ -15,8 +15,8 @@ from solvers._call.steps import combined
 from solvers._checks import check_integer, check_non_negative, real_array
 from solvers._deadline import Deadline
 from solvers._fit.answers import Answers, Limits
+from solvers._fit.choice import Choice
 from solvers._fit.fitter import Search, set_up
-from solvers._fit.path import Figures
 from solvers._fit.problem import FitProblem
 from solvers._fit.result import Candidates, Fit
 from solvers._problem.settings import DEFAULT_MEMORY
@@ -113,12 +113,12 @@ def fit(
         details = [
             {
                 "damp": float(choice.damp),
-                "candidates": _candidates(choice.figures),
+                "candidates": _candidates(choice),
                 "noise": None if noises is None else float(noises[frame]),
             }
             for frame, choice in enumerate(choices)
         ]
-        doubts = [search.doubt(choice) for choice in choices]
+        doubts = [search.doubt(frame, choice) for frame, choice in enumerate(choices)]
     warn_of(doubts)
     return _fit_of(
         search.answers, limits, dict(enumerate(details)), results, seconds, stopwatch.lap()
@@ -166,9 +166,11 @@ def _shown(is_wanted: bool) -> Iterator[Callable[[str, float], None]]:
         display.close(ending)
 
 
-def _candidates(figures: Figures) -> Candidates:
+def _candidates(choice: Choice) -> Candidates:
+    found = choice.figures
+    scores = found.root_score**2
     return Candidates(
-        figures.damp, figures.residual, figures.size, figures.root_score**2, figures.settled
+        found.damp, found.residual, found.size, scores, choice.ruled_out, found.settled
     )
 
 
@@ -176,15 +178,18 @@ def _at(
     answers: Answers,
     limits: Limits,
     frame: int | None,
-    damp: float,
+    damp: Any,
     stopwatch: Stopwatch | None = None,
 ) -> Fit:
     """The fit of one frame, or of all, at a given damping. Without a stopwatch it is a new call."""
     if stopwatch is None:
         stopwatch, limits = Stopwatch(), limits._replace(deadline=Deadline(limits.deadline.seconds))
-    damps = dict.fromkeys(
-        range(answers.problem.frames) if frame is None else [frame], checked_damp(damp)
-    )
+    frames = range(answers.problem.frames) if frame is None else [frame]
+    values = real_array("damp", damp)
+    if values.shape not in ((), (len(frames),)):
+        raise ValueError(f"damp has shape {values.shape}: pass one number, or one for each frame")
+    own = map(checked_damp, np.broadcast_to(values, len(frames)).tolist())
+    damps = dict(zip(frames, own, strict=True))
     seconds = stopwatch.lap()
     with np.errstate(all="ignore"):
         results = answers.at(damps, limits)

@@ -12,7 +12,7 @@ from solvers._costs import COST_PER_SECOND
 from solvers._deadline import Deadline, OutOfTime, in_force
 from solvers._fit.answers import Answers, Limits, has_sparse_stack
 from solvers._fit.bidiagonal import Bidiagonal
-from solvers._fit.choice import Choice, choose, rivals
+from solvers._fit.choice import Choice, choose, rival
 from solvers._fit.path import Path
 from solvers._fit.problem import FitProblem
 from solvers._fit.reduction import reduced, reduction_bytes, reduction_cost
@@ -28,6 +28,8 @@ _ROUGH_RTOL = 1e-4
 """The tolerance of a solve that only serves the choice."""
 _BRACKET, _MOST_BRACKETS = 4, 25
 """Within bounds, the damping moves by this factor, at most so often, to pass the noise."""
+_UNFITTED = 1e-10
+"""A residual above this share of b − Ax0 is no rounding error."""
 _NOISE_DIGITS = 1e-4
 """Within bounds, the damping that meets the noise is found to this share."""
 
@@ -67,7 +69,8 @@ class Search:
 
     def choices(self, begin: Callable[[str, float], None]) -> list[Choice]:
         """Decompose if that is cheap. Else iterate, for as long as a decomposition would take."""
-        problem = self._problem
+        problem, self._begin = self._problem, begin
+        begin("choosing the damping", 0)
         cost = reduction_cost(problem) + spectrum_cost(problem)
         if problem.A.is_chunked:
             self.answers.small = reduced(problem)
@@ -76,13 +79,17 @@ class Search:
             cost = math.inf
         found = None
         if not _is_cheap(cost, problem):
-            begin("choosing the damping by iteration", 0)
             found = self._along(self._iterative(min(cost / _step_cost(problem), _MOST_STEPS)))
-        if cost < math.inf and not (found and all(one.figures.settled.all() for one in found)):
-            begin("choosing the damping by a decomposition", cost / COST_PER_SECOND)
+        if cost < math.inf and not (found and all(map(self._is_complete, found))):
+            begin("choosing the damping, by a decomposition", cost / COST_PER_SECOND)
             with suppress(OutOfTime), in_force(self._deadline):
                 return self._along(self._decompose())
         return found or self._along(self._iterative(_MOST_STEPS))
+
+    def _is_complete(self, choice: Choice) -> bool:
+        return choice.is_settled and (
+            self._candidates is None or bool(choice.figures.settled.all())
+        )
 
     def _decompose(self) -> Spectrum:
         answers = self.answers
@@ -105,9 +112,13 @@ class Search:
 
     def _along(self, path: Path) -> list[Choice]:
         return [
-            choose(path, frame, self._noise(frame), self._candidates, self._has_time)
+            choose(path, frame, self._noise(frame), self._candidates, self._goes_on)
             for frame in range(self._problem.frames)
         ]
+
+    def _goes_on(self, damp: float) -> bool:
+        self._begin(f"choosing the damping, at {damp:.3g}", 0)
+        return self._has_time()
 
     def _has_time(self) -> bool:
         return not self._deadline.has_passed()
@@ -180,13 +191,18 @@ class Search:
             "Without noise, the damping is chosen by cross-validation"
         )
 
-    def doubt(self, choice: Choice) -> str | None:
+    def doubt(self, frame: int, choice: Choice) -> str | None:
         """Why the chosen damping may be a poor one, and what to try."""
         is_listed, damp = self._candidates is not None, f"damp = {choice.damp:.3g}"
         if not choice.is_settled:
             return (
                 f"The search for the damping ran out of {'steps' if self._has_time() else 'time'}, "
                 f"so {damp} is only the best so far. Raise memory or time_limit, or pass damp"
+            )
+        if self._noises is None and self._misses_columns(frame, choice):
+            return (
+                "The columns of A differ so much in size that every damping within the reach of "
+                f"float64 suppresses some that matter, as {damp} does. Scale the columns"
             )
         if choice.end and is_listed and choice.figures.damp.size > 1:
             which, more = ("greatest", "greater") if choice.end > 0 else ("least", "smaller")
@@ -201,12 +217,23 @@ class Search:
             )
         if choice.end < 0:
             return (
-                f"The score is best at the end of the range, {damp}, where x is all but undamped: "
-                "cross-validation finds no noise to hold back. If b is noisy, pass noise or damp"
+                f"The score is best at the end of the range, {damp}, so cross-validation finds no "
+                "noise to hold back. If b is noisy, pass noise or damp. If the columns of A differ "
+                "in size by many orders, scale them"
             )
-        if tied := rivals(choice, self._problem.rows):
+        if tied := rival(choice, self._problem.rows):
             return (
-                f"The data cannot decide the damping: {damp} scores about as well as "
-                f"{tied[0]:.3g} and {tied[1]:.3g}, whose x differ much. Pass noise or damp"
+                f"The data cannot decide the damping: {damp} predicts b no better than "
+                f"{tied:.3g}, whose x is clearly different. Pass noise or damp"
             )
         return None
+
+    def _misses_columns(self, frame: int, choice: Choice) -> bool:
+        """Whether plain least squares on a tall A predicts far better than the least damping."""
+        small, (m, n) = self.answers.small, (self._problem.rows, self._problem.A.shape[1])
+        if self._candidates is not None or not small or m < 2 * n:
+            return False
+        least, most = choice.figures.residual[[0, -1]]
+        return bool(
+            least > _UNFITTED * most and (m * small.rests[frame] / (m - n)) ** 2 < least**2 / 2
+        )

@@ -26,6 +26,8 @@ class Figures(NamedTuple):
     """‖L(x − x0)‖."""
     freedom: Floats
     """tr(I − H), the degrees of freedom that are left in the residual."""
+    terms: Floats
+    """tr(I − H)²/tr((I − H)²), the number of equal terms that white noise would have in ‖r‖²."""
     influence: Floats
     """tr(H²)/m."""
     settled: NDArray[np.bool_]
@@ -59,7 +61,8 @@ class Probed:
     """
 
     def __init__(self, problem: FitProblem, seed: int) -> None:
-        signs = np.random.default_rng(seed).choice([-1.0, 1.0], problem.A.shape[0])
+        # A stream of its own, as the caller may have drawn A or b with the same seed.
+        signs = np.random.default_rng([seed, *b"probe"]).choice([-1.0, 1.0], problem.A.shape[0])
         if problem.roots is not None:
             signs *= problem.roots > 0
         sides = np.column_stack([problem.unexplained, signs])
@@ -77,7 +80,8 @@ class Probed:
         length = self._lengths[frame]
         influence = np.clip(1 - 2 * probe.value + probe.residual, 0, 1)
         residual, size = length * np.sqrt(own.residual), length * own.size
-        return Figures(damps, residual, size, self._rows * probe.value, influence, settled)
+        freedom, terms = self._rows * probe.value, self._rows * probe.value**2 / probe.residual
+        return Figures(damps, residual, size, freedom, terms, influence, settled)
 
 
 class Optimum(NamedTuple):

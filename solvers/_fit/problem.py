@@ -27,13 +27,15 @@ class FitProblem:
         self.memory = memory
         given = _coefficients(A, [b, x0, penalty], memory)
         m, n = given.shape
-        self.bounds = None if bounds is None else checked_bounds(bounds, n)
+        self.bounds: Any = (
+            None if bounds is None else tuple(map(np.array, checked_bounds(bounds, n)))
+        )
         roots = None if weights is None else np.sqrt(checked_weights("weights", weights, m))
         penalties = None if penalty is None else _checked_penalty(penalty, n, memory)
         if penalties and penalties.is_complex and not self.bounds:
             x0 = checked_columns("x0", np.zeros(n) if x0 is None else x0, n, "columns", None) + 0j
         system = System(given, unwrapped(b), x0, None, real_x=self.bounds is not None)
-        self.A, self.X0, self.restore = system.A, system.starts, system.restore
+        self.A, self.X0, self.restore = system.A, system.starts.copy(), system.restore
         self.frames = self.X0.shape[1]
         self.roots = None if roots is None else np.repeat(roots, self.A.shape[0] // m)
         self.rows = self.A.shape[0] if self.roots is None else int(np.count_nonzero(self.roots))
@@ -46,7 +48,7 @@ class FitProblem:
             self.roots = None
         else:
             self.A.check_entries()
-            self.B = self.weighted(self.B)
+            self.B = self.B.copy() if roots is None else self.weighted(self.B)
         self.L: Matrix | None = None
         """The penalty, or None for the identity."""
         if penalties:
@@ -54,6 +56,8 @@ class FitProblem:
                 "paired" if system.paired else "split" if penalties.is_complex else "real"
             )
             self.L.check_entries()
+            if not self.L.has_adjoint:
+                raise ValueError("penalty has no rmatvec: define it, as the fit needs Lᵀ too")
             if not self.L.frobenius:
                 raise ValueError("penalty is zero, so no damping has any effect: leave it out")
 

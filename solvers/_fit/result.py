@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from solvers._result import Result
 from solvers._types import Floats
@@ -31,6 +31,9 @@ class Candidates:
     score: Floats
     """The robust cross-validation score ‖r‖²/tr(I − H)² · (0.1 + 0.9·tr(H²)/m), where H maps b to
     Ax. Less is better. A large system has estimates of the traces, from one random vector."""
+    ruled_out: NDArray[np.bool_]
+    """True where a smaller damping predicts b better beyond chance. The choice by cross-validation
+    is the best score among the others."""
     settled: NDArray[np.bool_]
     """False where an iteration has not gone far enough, so that the figures are only rough."""
 
@@ -49,12 +52,12 @@ class Fit(Result):
     the `columns` has its own, and this field is None."""
     noise: Any = field(default=None, repr=False)
     """The `noise` that the damping was chosen by, or None if it was not."""
-    _again: Callable[[float], "Fit"] | None = field(default=None, repr=False)
+    _again: Callable[[ArrayLike], "Fit"] | None = field(default=None, repr=False)
 
-    def at(self, damp: float) -> "Fit":
-        """The fit of all frames at another damping, from the same set-up.
+    def at(self, damp: ArrayLike) -> "Fit":
+        """The fit at another damping, for all frames or for each, from the same set-up.
 
-        The result refers to A for this, so leave A unchanged. A pickled copy does not.
+        The result refers to A for this, so leave A and the penalty unchanged. A copy does not.
         """
         if self._again is None:
             raise ValueError(

@@ -33,6 +33,12 @@ def spectrum_bytes(problem: FitProblem) -> float:
     return 8 * (3 * k * n + 5 * k * k + (4 * (k + problem.L.shape[0]) * n if problem.L else 0))
 
 
+def balanced_stack(M: Floats, L: Floats) -> tuple[Floats, float]:
+    """[M; cL] for the factor c that gives both parts one norm, and c."""
+    balance = (norm(M.ravel()) or 1.0) / norm(L.ravel())
+    return np.vstack([M, balance * L]), balance
+
+
 class Spectrum:
     """Directions Z that both terms keep apart: MZ = U·diag(gains), and LZ has orthogonal columns.
 
@@ -64,11 +70,10 @@ class Spectrum:
 
     def _generalised(self, M: Floats, L: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The QR factors of [M; L] turn the pair into the cosines and sines of one SVD."""
-        balance = (norm(M.ravel()) or 1.0) / norm(L.ravel())
-        stack = np.vstack([M, balance * L])
+        stack, balance = balanced_stack(M, L)
         scale = reciprocal(norms(stack))
         Q, R, order = scipy.linalg.qr(stack * scale, True, mode="economic", pivoting=True)
-        rank = np.count_nonzero(np.abs(R.diagonal()) > EPSILON * max(stack.shape))
+        rank = np.count_nonzero(np.abs(R.diagonal()) > EPSILON * max(*stack.shape, self._rows))
         self.is_unique = bool(rank == M.shape[1])
         U, cosines, Wt = thin_svd(Q[: len(M), :rank])
         sines, Z = norms(Q[len(M) :, :rank] @ Wt.T), np.zeros((M.shape[1], len(Wt)))
@@ -86,11 +91,14 @@ class Spectrum:
 
     def figures(self, damps: Floats, frame: int) -> Figures:
         (fitted, left), coefficients = self._shares(damps), self._coefficients[:, frame]
+        unfitted = self._rows - self._gains.size
+        freedom = left.sum(axis=0) + unfitted
         return Figures(
             damps,
             residual=np.hypot(norms(scaled(coefficients, left)), self._rests[frame]),
             size=norms(scaled(coefficients / self._gains * self._prices, fitted)),
-            freedom=left.sum(axis=0) + (self._rows - self._gains.size),
+            freedom=freedom,
+            terms=freedom**2 / ((left**2).sum(axis=0) + unfitted),
             influence=(fitted**2).sum(axis=0) / self._rows,
             settled=np.ones(damps.size, bool),
         )

@@ -90,7 +90,6 @@ load2, zeros2 = _load_and_zeros(Lanes(2))
 load4, zeros4 = _load_and_zeros(Lanes(4))
 load8, zeros8 = _load_and_zeros(Lanes(8))
 load16, zeros16 = _load_and_zeros(Lanes(16))
-load32, _ = _load_and_zeros(Lanes(32))
 load_singles, zero_singles = _load_and_zeros(Lanes(8, _SINGLE))
 
 

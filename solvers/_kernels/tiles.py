@@ -73,14 +73,10 @@ def _two_to(t: Any) -> Any:
     """2ᵗ within two units of the last place, for −1023 ≤ t ≤ 0. The least t gives 0."""
     whole = rounded(t)
     f = t - whole
-    square, c = f * f, _POLYNOMIAL
-    odd = ((((square * c[0] + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square + c[
-        10
-    ]
-    even = (
-        (((square * c[1] + c[3]) * square + c[5]) * square + c[7]) * square + c[9]
-    ) * square + 1.0
-    return (odd * f + even) * power_of_two(whole)
+    p = f * _POLYNOMIAL[0] + _POLYNOMIAL[1]
+    for coefficient in _POLYNOMIAL[2:]:
+        p = p * f + coefficient
+    return (p * f + 1.0) * power_of_two(whole)
 
 
 @generic
@@ -138,6 +134,7 @@ def _strip(
             d = _add_feature(profile, d, lanes - left[at(i + 3), at(f)])
         for row, sums in enumerate((a, b, c, d)):
             store(strip, row * WIDTH + j, sums)
+    # A loop of its own keeps four chains of multiply-adds going. Fused, they run out of registers.
     for row in range(count):
         for j in range(row * WIDTH, row * WIDTH + width, 16):
             store(strip, j, _finish(profile, load16(strip, j)))

@@ -130,6 +130,10 @@ class Kernel:
         """The number of entries, n²."""
         return self.shape[0] ** 2
 
+    def copy(self) -> "Kernel":
+        """K itself, as nothing can change it."""
+        return self
+
     def diagonal(self) -> Floats:
         """The diagonal, with the shift."""
         return self._tiles.diagonal(self._points.values) + self._shift

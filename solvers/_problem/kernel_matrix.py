@@ -22,7 +22,7 @@ class KernelMatrix(Operator):
         self._kernel, n = kernel, kernel.shape[0]
         self._chosen = np.zeros(1 + n, np.int64)
         super().__init__(kernel, complex_b=False, complex_x=False)
-        self.shift = kernel._shift
+        self.shift, self._absolute = kernel._shift, (np.zeros(n), np.zeros(n))
         self.row_cost = n * kernel._tiles.entry_cost(kernel._centre.size)
         self.pass_cost = int(n * self.row_cost / 2)
         self.is_semidefinite = isinstance(kernel._tiles, Compiled)
@@ -53,8 +53,14 @@ class KernelMatrix(Operator):
     transposed_times = accurate_transposed_times = times  # type: ignore[assignment]
 
     def absolute_times(self, vector: Floats) -> Floats:
-        kernel = self._kernel
-        return kernel._times(kernel._tiles.absolute(), kernel._points, "v", np.abs(vector))
+        """|A||v|. The last result is kept, as the checks of one x ask for it several times."""
+        kernel, sizes = self._kernel, np.abs(vector)
+        if not np.array_equal(sizes, self._absolute[0]):
+            self._absolute = (
+                sizes,
+                kernel._times(kernel._tiles.absolute(), kernel._points, "v", sizes),
+            )
+        return self._absolute[1].copy()
 
     def dense(self) -> Floats:
         return self._kernel[:]

@@ -22,6 +22,7 @@ from tests.solvers.random_fits import Reference
 
 T = np.linspace(0, 1, 120)
 BLUR, SIGNAL = np.exp(-(((T[:, None] - T) / 0.05) ** 2)), np.sin(5 * T) ** 2
+UNEQUAL = np.random.default_rng(0).standard_normal((120, 3))
 SET_UPS = {
     "spectrum": {},
     "generalised spectrum": {"penalty": differences(120)},
@@ -96,6 +97,51 @@ def test_no_draw_is_far_worse_than_the_best_damping(width):
     assert (norm(chosen.x.T - SIGNAL, axis=1) < 10 * least).all()
 
 
+@pytest.mark.parametrize("memory", [2**30, 0])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_strong_signal_is_never_given_up_in_silence(seed, memory):
+    """The robust score alone prefers x ≈ 0 wherever the fit leaves few degrees of freedom."""
+    rng, steps = np.random.default_rng(seed), np.arange(300)
+    mild = np.exp(-((steps[:, None] - steps) ** 2) / (2 * rng.uniform(0.3, 0.6) ** 2))
+    for A, x in [(mild, 1 + np.sin(steps / 20)), (rng.standard_normal((300, 200)), np.ones(200))]:
+        b = A @ x * (1 + 0.01 * rng.standard_normal(300))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            error = norm(fit(A, b, memory=memory).x - x) / norm(x)
+        assert error < 0.15 or "cannot decide" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_probe_is_unrelated_to_data_from_the_same_seed(seed):
+    rng = np.random.default_rng(seed)
+    A = sp.csr_array((np.ones(2000), (np.arange(2000), rng.integers(0, 100, 2000))))
+    b = A @ rng.standard_normal(100) + rng.standard_normal(2000)
+    assert fit(A, b, memory=0, seed=seed).damp == pytest.approx(fit(A, b).damp, rel=0.3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("damp", [None, 0, 1])
+def test_a_direction_that_escapes_both_terms_stays_at_x0(seed, damp):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((rng.choice([30, 3000]), 20)) + 10 * seed
+    A -= A.mean(axis=1, keepdims=True)
+    b = A @ np.sin(T[:20] * 9) + 0.1 * rng.standard_normal(len(A))
+    result = fit(A, b, penalty=differences(20), x0=np.arange(20.0), damp=damp)
+    assert result.solved and result.x.mean() == pytest.approx(9.5)
+
+
+def test_a_settled_iteration_spares_the_decomposition(monkeypatch):
+    monkeypatch.delattr("solvers._fit.fitter.Spectrum")
+    A = sp.random_array((8000, 2500), density=2e-3, rng=1)
+    assert fit(A, A @ np.ones(2500) + np.random.default_rng(0).standard_normal(8000)).solved
+
+
+def test_another_damping_does_not_see_later_changes_to_the_vectors():
+    b, x0, lower = blurred()[0], np.ones(120), np.zeros(120)
+    result = fit(BLUR, b, x0=x0, bounds=(lower, None))
+    b[:] = x0[:] = lower[:] = 7
+    assert_allclose(result.at(result.damp).x, result.x)
+
+
 @pytest.mark.parametrize("penalty", [None, differences(120)], ids=["bidiagonal", "subspace"])
 def test_many_candidates_cost_about_as_many_products_as_a_few(penalty):
     products = []
@@ -118,7 +164,7 @@ def test_frames_are_fitted_as_if_alone(options):
         alone = fit(BLUR, b, **options)
         assert own.damp == pytest.approx(alone.damp, rel=0.02)
         assert_allclose(own.at(1.0).x, alone.at(1.0).x, atol=1e-6)
-    assert_allclose(both.at(1.0).x[:, 1], alone.at(1.0).x, atol=1e-6)
+    assert_allclose(both.at([5.0, 1.0]).x[:, 1], alone.at(1.0).x, atol=1e-6)
 
 
 def test_frames_and_other_dampings_share_the_decomposition():
@@ -165,6 +211,12 @@ def test_a_dask_array_stays_in_chunks_with_everything(block):
     [
         (BLUR[:, ::12], BLUR[:, ::12] @ T[:10], {}, "finds no noise"),
         (BLUR, np.cos(np.pi * np.arange(120)), {}, "finds nothing else"),
+        (
+            UNEQUAL * [1e-8, 1, 1e9],
+            UNEQUAL.sum(axis=1) + np.sin(99 * T) / 9,
+            {},
+            "Scale the columns",
+        ),
         (BLUR, np.zeros(120), {}, "finds nothing else"),
         (0 * BLUR, T, {"memory": 0}, "finds nothing else"),
         (BLUR, blurred()[0], {"damp": [10, 100]}, "the least of the candidates"),
@@ -222,7 +274,9 @@ def test_the_plot_marks_the_choice(by_noise):
     b, noise = blurred()
     result = fit(BLUR, b, noise=noise if by_noise else None)
     figure = result.plot()
-    (_, choice, *_), (_, corner) = (axes.lines for axes in figure.axes)
+    choice, corner = (
+        next(one for one in axes.lines if one.get_marker() == "o") for axes in figure.axes
+    )
     plt.close(figure)
     assert choice.get_xdata() == [result.damp]
     assert_allclose(corner.get_xydata(), [[result.residual, norm(result.x)]])

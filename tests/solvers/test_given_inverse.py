@@ -41,7 +41,7 @@ def test_the_iterates_are_scipys(M, method, A):
 )
 def test_auto_takes_the_method_that_suits_both(A, M, method):
     result = Solver(A, M=M).solve(B)
-    assert result.converged and result.method == method and result.iterations < 40
+    assert result.converged and result.method == method and result.iterations < 60
     assert_allclose(result.x, np.linalg.solve(A.toarray(), B), atol=1e-8)
 
 

@@ -150,7 +150,7 @@ def test_it_is_an_operator_for_scipy_a_solver_and_a_fit():
 
 def test_an_error_in_a_function_reaches_the_caller():
     def failing(u, v):
-        if len(u) == 1:
+        if len(u) == 1 and len(v) > 1:
             raise KeyError("mine")
         return gaussian(u, v)
 

@@ -28,8 +28,9 @@ _BLOCK, _FEWEST_BLOCKS = 100, 20
 _MOST_RANK = 1 / 8
 """The highest rank as a share of n, unless that is below `_BLOCK`. The set-up then costs a seventh
 of a Cholesky factor."""
-_FLAT = 2.5
-"""Stop adding columns to F when each new one captures less than this many times μ."""
+_FLAT, _FLAT_KERNEL = 2.5, 0.5
+"""Stop adding columns to F when each new one captures less than this many times μ. The second
+number is for a `Kernel`, whose products cost more."""
 _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
 """A shift is detected if a tenth of the eigenvalues of a block of `_NEIGHBOURS` nearby points lie
 within the factor `_FLOOR_WIDTH` of the least."""
@@ -120,7 +121,7 @@ def rp_cholesky(A: Matrix, settings: Settings) -> DefiniteMatrix:
     else:
         shift = np.full(n, _shift(A, draw))
         least = max(LEAST_SHIFT * A.diagonal.sum(), _LEAST_PIVOT * shift[0])
-    left = np.maximum(A.diagonal - shift, 0)
+    left, flat = np.maximum(A.diagonal - shift, 0), _FLAT_KERNEL if A.is_kernel else _FLAT
     while rank < most and left.max() > least:
         afford(n * rank * rank / FACTOR_SPEEDUP)  # Completing G with this rank takes that.
         needs = left / (shift + least)
@@ -128,7 +129,7 @@ def rp_cholesky(A: Matrix, settings: Settings) -> DefiniteMatrix:
         new = _append(A, rows, rank, pivots, shift, least)
         work += new.size * (rank + len(new) / 2)
         taken = np.einsum("ij,ij->j", new, new)
-        is_flat = not (taken / (shift + left.mean())).sum() > _FLAT * len(new)
+        is_flat = not (taken / (shift + left.mean())).sum() > flat * len(new)
         if is_flat and not rank:
             break
         rank, left = rank + len(new), np.maximum(left - taken, 0)

@@ -191,6 +191,7 @@ class SampledEngine:
     ) -> tuple[int, bool]:
         """Advance `process`, which is this engine's own process or contains it."""
         k, outcome = loop.advance(process, self.x, thresholds, snapshots, k, until)
+        self._layout.sketched.probes.raise_failure()
         if outcome == loop.FAILED and self._sampling.user:
             raise self._sampling.user.failure(k)
         return k, outcome == loop.ALARM

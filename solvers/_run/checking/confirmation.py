@@ -10,6 +10,7 @@ from solvers._methods.engine import Origin, no_snapshots
 from solvers._methods.factors.inverse import probe
 from solvers._methods.preconditioners.named import approximation, jacobi
 from solvers._plan.resources import Iterative
+from solvers._problem.kernel_matrix import KernelMatrix
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norm, reciprocal
 from solvers._problem.problem import Point, Side
@@ -76,6 +77,8 @@ def may_have_null_space(means: Iterative, run: Run, steps: int, affordable: floa
     """
     A, definite = means.A, means.method.needs_positive_definite
     out_of_time = run.call.options.out_of_time
+    if isinstance(A, KernelMatrix):  # A test would take thousands of its dear products.
+        return not A.shift.all()
     if A.shape[0] == A.shape[1] and A.sparse and (null := A.graph.null_space):
         return null.dimension > 0
     if definite and not A.is_operator and _is_strictly_dominant(A):

@@ -1,0 +1,186 @@
+"""Kernel systems from their points, and the estimators, beside NumPy, SciPy and scikit-learn."""
+
+import time
+from functools import partial
+
+import dask.array as da
+import numpy as np
+from distributed import Client, LocalCluster
+from scipy.sparse.linalg import LinearOperator, cg
+from sklearn import kernel_ridge, linear_model
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import Comparison, added_memory, dataset, duration, medians, print_table
+from benchmarks.literature import protein_table
+from solvers import Kernel, solve
+from solvers._methods.factors.pivoted import rp_cholesky
+from solvers._problem.kernel_matrix import KernelMatrix
+from solvers._problem.settings import Entropy, Settings
+from solvers.estimators import KernelRidge, Ridge
+
+SCALE, SHIFT, RTOL, TILE = 3.0, 1e-3, 1e-6, 256
+HEADER = ["Work", "Beside", "Ours", "Theirs", "Ratio"]
+
+
+def table() -> None:
+    print_table(
+        HEADER, (measure().cells() for measure in (_product, _protein, _kernel_ridge, _ridge))
+    )
+
+
+def _factors(X):
+    """U and V with UVᵀ = −‖u − v‖²/2ℓ², so that a tile's exponents take one matrix product."""
+    X = (X - X.mean(axis=0)) / SCALE
+    halves, ones = -(X * X).sum(axis=1, keepdims=True) / 2, np.ones((len(X), 1))
+    return np.hstack([X, halves, ones]), np.hstack([X, ones, halves])
+
+
+def numpy_product(X, v):
+    (U, V), out, room = _factors(X), SHIFT * v, np.empty(TILE * TILE)
+    for i in range(0, len(X), TILE):
+        rows = slice(i, i + TILE)
+        for j in range(0, i + 1, TILE):
+            left, right = U[rows], V[j : j + TILE]
+            tile = room[: len(left) * len(right)].reshape(len(left), -1)
+            np.exp(np.matmul(left, right.T, out=tile), out=tile)
+            out[rows] += tile @ v[j : j + TILE]
+            if j < i:
+                out[j : j + TILE] += v[rows] @ tile
+    return out
+
+
+def _product():
+    X, y = protein_table(10_000)
+    K = Kernel(X, scale=SCALE, shift=SHIFT)
+    np.testing.assert_allclose(K @ y, numpy_product(X, y), atol=1e-9)
+    times = medians(lambda: K @ y, partial(numpy_product, X, y), repeats=9)
+    return Comparison("A product, n = 10,000", "NumPy on tiles of one triangle", *times)
+
+
+def _timed(call):
+    began = time.perf_counter()
+    return call(), time.perf_counter() - began
+
+
+def _protein():
+    """The peer is charged the set-up of our preconditioner, and applies that."""
+    X, y = protein_table()
+    K = Kernel(X, scale=SCALE, shift=SHIFT)
+    solve(Kernel(X[:4000], scale=SCALE, shift=SHIFT), y[:4000], memory=10**7, seed=0)
+    found = []
+    size = added_memory(lambda: found.extend(_timed(partial(solve, K, y, rtol=RTOL, seed=0))))
+    result, ours = found
+
+    def by_scipy():
+        G = rp_cholesky(KernelMatrix(K), Settings(Entropy(0)))
+        A = LinearOperator(K.shape, partial(numpy_product, X), dtype=float)
+        M = LinearOperator(K.shape, lambda v: G.divide_rows(v[None])[0], dtype=float)
+        return cg(A, y, rtol=RTOL, M=M)
+
+    (_, failed), theirs = _timed(by_scipy)
+    assert result.converged and not failed
+    work = f"The protein table, n = {len(X):,}: {result.iterations} steps, {size / 1e9:.2f} GB"
+    return Comparison(work, "SciPy's `cg` with those tiles and our preconditioner", ours, theirs)
+
+
+def _kernel_ridge():
+    X, y = protein_table(11_000)
+    options = {"alpha": SHIFT, "kernel": "rbf", "gamma": 1 / (2 * SCALE**2)}
+    models = KernelRidge(**options), kernel_ridge.KernelRidge(**options)
+    times = medians(
+        *(partial(one.fit, X[:10_000], y[:10_000]) for one in models), repeats=3, warm_up=False
+    )
+    ours, theirs = (one.predict(X[10_000:]) for one in models)
+    work = f"`KernelRidge.fit`, n = 10,000: predictions within {np.abs(ours - theirs).max():.0e}"
+    return Comparison(work, "scikit-learn's", *times)
+
+
+def _ridge():
+    X = dataset("a9a")
+    rng = np.random.default_rng(0)
+    y = np.sign(X @ rng.standard_normal(X.shape[1]) + rng.standard_normal(X.shape[0]))
+    models = (
+        Ridge(tol=1e-10),
+        *(linear_model.Ridge(tol=1e-10, solver=s) for s in ("sparse_cg", "lsqr")),
+    )
+    ours, *theirs = medians(*(partial(one.fit, X, y) for one in models), repeats=9)
+    np.testing.assert_allclose(models[0].coef_, models[1].coef_, atol=1e-5)
+    return Comparison("`Ridge.fit` on a9a", "scikit-learn's at `tol=1e-10`", ours, min(theirs))
+
+
+def parallel() -> None:
+    X, y = protein_table()
+
+    def row(name, points):
+        K = Kernel(points, scale=SCALE, shift=SHIFT)
+        (product,) = medians(lambda: K @ y, repeats=3)
+        result, seconds = _timed(partial(solve, K, y, rtol=RTOL, seed=0))
+        assert result.converged
+        return [name, duration(product), duration(seconds)]
+
+    rows = [row("One thread", X)]
+    with threadpool_limits(2):
+        rows.append(row("Two threads", X))
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
+        rows.append(row("Two Dask workers", da.from_array(X, (5000, -1)).persist()))
+    print_table(["The protein table on", "A product", "The solve"], rows)
+
+
+def growth() -> None:
+    """Beyond the table's size, its rows are drawn again and moved by a tenth of their spread."""
+    (X, y), rng = protein_table(), np.random.default_rng(0)
+
+    def row(n):
+        rows = np.arange(n) % len(X)
+        moves = 0.1 * rng.standard_normal((n, X.shape[1])) * (np.arange(n) >= len(X))[:, None]
+        K, found = Kernel(X[rows] + moves, scale=SCALE, shift=SHIFT), []
+        (product,) = medians(lambda: K @ y[rows], repeats=1, warm_up=n < 20_000)
+        size = added_memory(
+            lambda: found.extend(_timed(partial(solve, K, y[rows], rtol=RTOL, seed=0)))
+        )
+        assert found[0].converged
+        return [
+            f"{n:,}",
+            duration(product),
+            str(found[0].iterations),
+            duration(found[1]),
+            f"{size / 1e6:,.0f} MB",
+        ]
+
+    print_table(
+        ["n", "A product", "Steps", "The solve", "Its memory"],
+        map(row, (10_000, 20_000, 50_000, 100_000)),
+    )
+
+
+def rough() -> None:
+    """Each method gets 20 s. One that has not converged by then shows its relative residual."""
+    X, y = protein_table(20_000)
+    ways = {
+        "`auto`": {},
+        "`cg` alone": {"method": "cg"},
+        "`block_cd`, conjugate, blocks of 500": {
+            "method": "block_cd",
+            "block_size": 500,
+            "gamma": "conjugate",
+        },
+    }
+
+    def cell(K, options):
+        result, seconds = _timed(partial(solve, K, y, rtol=RTOL, time_limit=20, seed=0, **options))
+        if result.converged:
+            return f"{duration(seconds)}, {result.iterations:,} steps"
+        return f"{result.residual / np.linalg.norm(y):.0e} after 20 s"
+
+    def row(name, kind, scale):
+        K = Kernel(X, kind, scale=scale, shift=SHIFT)
+        return [f"{name}, ℓ = {scale:g}", *(cell(K, options) for options in ways.values())]
+
+    kernels = [
+        ("Gaussian", "rbf", 1),
+        ("Gaussian", "rbf", 0.3),
+        ("Laplace", "laplace", 9),
+        ("Laplace", "laplace", 1),
+    ]
+    print_table(["Kernel, n = 20,000", *ways], (row(*one) for one in kernels))
