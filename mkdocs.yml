@@ -44,6 +44,7 @@ nav:
       - objectives.md
       - sparse.md
       - kernels.md
+      - estimators.md
       - operators.md
       - chunked.md
       - limits.md

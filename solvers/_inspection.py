@@ -64,7 +64,7 @@ __all__ = [
 
 
 def checked_system(A: Any, b: Any) -> tuple[Any, Any]:
-    """A as an array, CSR array or `Kernel`, and b as a vector or None, of finite float64 or complex128."""
+    """A as an array, CSR array or `Kernel`, and b as a vector or None, in double precision."""
     A = A if isinstance(A, Kernel) else two_dimensional("A", A)
     System(A, np.zeros(A.shape[0]) if b is None else b, None, None).A.check_entries()
     if b is not None and np.size(b) != A.shape[0]:

@@ -81,7 +81,7 @@ def _coefficients(result: Result, remedy: str) -> Floats:
 
 
 class Ridge(_Regressor):
-    """Linear least squares with the penalty alpha·‖w‖², as scikit-learn's `Ridge`, by `solvers.fit`.
+    """Least squares with the penalty alpha·‖w‖², as scikit-learn's `Ridge`, by `solvers.fit`.
 
     Args:
         alpha: The weight of the penalty, for all targets or for each. "auto" chooses one for each

@@ -44,7 +44,7 @@ def examine(A: Any) -> Facts:
 
 def _of_kernel(K: Kernel) -> Facts:
     """A few products, as each is dear. A user's kernel counts as definite unless they refute it."""
-    start = np.random.default_rng(0).standard_normal(K.shape[0])
+    start = np.random.default_rng(0).standard_normal(K.shape[:1])
     scale = K.diagonal().max() or 1.0
     found = _lanczos(lambda v: K @ v / scale, start, _KERNEL_STEPS)
     is_known = is_definite_kernel(K)

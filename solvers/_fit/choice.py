@@ -95,8 +95,8 @@ def _zoom(path: Path, frame: int, noise: float | None, damps: Floats, grid: Figu
 def _ruled_out(figures: Figures, others: Figures) -> NDArray[np.bool_]:
     """Which dampings have a plain score that a smaller one of the `others` beats beyond chance.
 
-    The robust score favours a small H up to tenfold, and alone would give up most of a strong signal
-    for that. If a residual is white noise, the part that less damping leaves has a beta distribution.
+    The robust score favours a small H up to tenfold, and alone would give up a strong signal for
+    that. If a residual is white noise, the share that less damping leaves has a beta distribution.
     """
     plain, theirs = (one.residual / one.freedom for one in (figures, others))
     i, j = np.nonzero((others.damp < figures.damp[:, None]) & (theirs < plain[:, None]))
@@ -135,7 +135,7 @@ def rival(choice: Choice, rows: int) -> float | None:
     own = _some(found, np.abs(found.damp - choice.damp).argmin())
     is_open = found.settled & ~choice.ruled_out
     is_tied = is_open & (found.root_score <= margin * own.root_score)
-    is_tied &= found.freedom >= min(_LEAST_FREEDOM, own.freedom)
+    is_tied &= found.freedom >= np.minimum(_LEAST_FREEDOM, own.freedom)
     if is_tied.any() and found.size[is_tied].max() > _DIFFERENT * found.size[is_tied].min():
         return found.damp[is_tied][np.abs(np.log(found.damp[is_tied] / choice.damp)).argmax()]
     # If A is nearly orthogonal, what the choice takes for noise could as well be signal.

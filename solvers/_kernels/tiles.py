@@ -1,4 +1,4 @@
-"""The entries k(u, v) of a kernel matrix, made from the points and used while they are in the cache.
+"""The entries k(u, v) of a kernel matrix, made from the points and used while in the cache.
 
 Distances come from the differences themselves. Unlike ‖u‖² − 2u·v + ‖v‖², those do not cancel for
 points that are close together or far from the origin.
@@ -168,9 +168,9 @@ def products(
 ) -> None:
     """Add K times each row of `at_columns` to `forward`, and Kᵀ times `at_rows` to `backward`.
 
-    Either pair may have no rows. The arrays along the columns are padded with zeros to whole panels.
-    If `is_diagonal`, the two sets of points are the same, and the tiles above the diagonal are left
-    to the transposes of those below it.
+    Either pair may have no rows. The arrays along the columns are padded with zeros to whole
+    panels. If `is_diagonal`, the two sets of points are the same, and the tiles above the diagonal
+    are left to the transposes of those below it.
     """
     columns = PANEL * panels.shape[0]
     for first in range(0, columns, WIDTH):

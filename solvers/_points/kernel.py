@@ -16,7 +16,7 @@ from solvers._types import Floats, Indices
 
 _KINDS = "rbf", "laplace", "matern"
 _SAMPLE, _ASYMMETRY = 16, 1e-5
-"""A user's function is tested on so many points, and may be this far from symmetric, as in float32."""
+"""A user's function is tested on so many points, and may be this far from symmetric."""
 
 
 class Kernel:

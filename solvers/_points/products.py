@@ -22,7 +22,8 @@ _BLOCKS, _SIDES = 12, (4 * WIDTH, 64 * WIDTH)
 """The points are cut into about this many blocks, of a size within these limits."""
 _GRACE = 0.4
 """A product may overrun the time limit by this share, so that the last x can still be checked."""
-_Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 
 
 class Points(NamedTuple):

@@ -1,5 +1,6 @@
 """A `Kernel` as a matrix: an operator that also knows its diagonal, and makes rows on demand."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -69,10 +70,21 @@ class KernelMatrix(Operator):
         self._kernel._entries(chosen, out=out)
         out[np.arange(chosen.size), chosen] += self.shift[chosen]
 
+    def in_order(self, order: Indices) -> Callable[[slice, int], Floats]:
+        """A function for some rows up to some column, without the shift, of the permuted matrix."""
+        points = self._kernel._points.values[order]
+
+        def between(rows: slice, stop: int) -> Floats:
+            out = np.empty((rows.stop - rows.start, stop))
+            self._kernel._tiles.entries(points[rows], points[:stop], out)
+            return out
+
+        return between
+
     def principal(self, chosen: Indices) -> Floats:
-        return (
-            self._kernel._entries(chosen, chosen) + (chosen[:, None] == chosen) * self.shift[chosen]
-        )
+        points, block = self._kernel._points.values[chosen], np.empty((chosen.size, chosen.size))
+        self._kernel._tiles.entries(points, points, block)
+        return block + (chosen[:, None] == chosen) * self.shift[chosen]
 
     @cached_property
     def epsilon(self) -> float:  # type: ignore[override]

@@ -12,6 +12,7 @@ import json
 MODULES = [
     "pipeline",
     "solvers",
+    "solvers.estimators",
     "solvers.registry",
     "solvers.theory",
     "storage",

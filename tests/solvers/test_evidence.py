@@ -145,6 +145,6 @@ def test_habits_from_scipy_get_their_remedy():
     with pytest.raises(TypeError, match="pass rtol"):
         solve([[1]], [1], tol=1e-6)
     with pytest.raises(TypeError, match='G="jacobi"'):
-        solve([[1]], [1], M=np.eye(1))
+        solve([[1]], [1], btol=1e-3)
     with pytest.raises(TypeError, match=r"result\.x, result\.solved"):
         _x, _info = solve([[1]], [1])

@@ -100,6 +100,16 @@ def test_solve_takes_a_few_products_and_little_memory(counted):
     assert len(counted) <= result.iterations + 2 < 20 and peak < 2 * 12_000_000
 
 
+@pytest.mark.parametrize(("kind", "scale"), [("rbf", 0.2), ("laplace", 1.0)])
+def test_neighbours_make_a_narrow_or_rough_kernel_quick(kind, scale):
+    K, y = Kernel(POINTS[np.argsort(POINTS[:1500, 0])], kind, scale=scale, shift=1e-4), Y[:1500]
+    options = {"method": "cg", "rtol": 1e-8, "maxiter": 40, "seed": 0}
+    x = np.linalg.solve(K[:], y)
+    result = solve(K, y, G="rp_cholesky", trace=True, x_star=x, **options)
+    assert result.converged and result.trace.relative_error[-1] < 1e-6
+    assert solve(K, y, **options).residual > 1e4 * result.residual
+
+
 def test_several_right_hand_sides_share_each_product(counted):
     K, B = Kernel(POINTS, shift=1e-2), np.column_stack([Y, POINTS, 0 * Y])
     result = solve(K, B, rtol=1e-8, seed=0, memory=12_000_000, progress=True)

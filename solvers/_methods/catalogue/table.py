@@ -40,7 +40,7 @@ class Method:
     takes_damp: bool = False
     takes_operator: bool = False
     takes_kernel: bool = False
-    """Whether the method takes a `Kernel` by its rows. Any that takes an operator takes it as one."""
+    """Whether the method takes a `Kernel` by its rows. Others may take it as an operator."""
     takes_inequalities: bool = False
     takes_l1: bool = False
     _recipe: assembly.Recipe | None = field(default=None, repr=False)

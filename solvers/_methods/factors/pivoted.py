@@ -3,7 +3,7 @@
 F takes up the leading eigenvalues of a definite A from a few of its rows. A kernel matrix usually
 holds a shift σI, which would draw pivots to itself and put its noise into F. So F is of A − σI, for
 an estimate of σ, and μ is σ plus the mean of the diagonal that remains. Any σ gives a valid G.
-A `Kernel` states its shift, which may differ from point to point.
+A `Kernel` states its shift, which may differ from point to point, and `neighbours` completes its G.
 """
 
 import math
@@ -16,10 +16,10 @@ from solvers._checks import Breakdown
 from solvers._costs import FACTOR_SPEEDUP
 from solvers._deadline import afford
 from solvers._kernels.factor import Factor
+from solvers._methods.factors import neighbours
 from solvers._problem.definite import DefiniteMatrix, diagonal_factor
 from solvers._problem.kernel_matrix import KernelMatrix
 from solvers._problem.matrix import Matrix, to_dense
-from solvers._problem.norms import scaled
 from solvers._problem.settings import Settings
 from solvers._types import Array2D, Floats
 
@@ -31,6 +31,9 @@ of a Cholesky factor."""
 _FLAT, _FLAT_KERNEL = 2.5, 0.5
 """Stop adding columns to F when each new one captures less than this many times μ. The second
 number is for a `Kernel`, whose products cost more."""
+_LEAST_SHARE = 3e-4
+"""For a `Kernel`, also stop when a column captures less than this share of all that is left.
+Neighbours then do more for less."""
 _NEIGHBOURS, _FLOOR_WIDTH = 200, 1.1
 """A shift is detected if a tenth of the eigenvalues of a block of `_NEIGHBOURS` nearby points lie
 within the factor `_FLOOR_WIDTH` of the least."""
@@ -39,7 +42,7 @@ _LEAST_PIVOT = 0.01
 LEAST_SHIFT = 1e-9
 """The least μ, as a share of the trace. Below it, G⁻¹ would magnify errors along a null space."""
 _LEAST_KNOWN_SHIFT = 1e-14
-"""The same if A is known to have a shift, and so no null space. Below it, G⁻¹ is lost to rounding."""
+"""The same if A has a known shift, and so no null space. Below it, G⁻¹ is lost to rounding."""
 
 
 class LowRankPlusShift(DefiniteMatrix):
@@ -73,35 +76,6 @@ class LowRankPlusShift(DefiniteMatrix):
         return diagonal_factor(np.ones(self._diagonal.size), self._rows)
 
 
-class LowRankPlusDiagonal(DefiniteMatrix):
-    """G = FFᵀ + D for steps in Python. They solve with R each time, which saves a third of the set-up."""
-
-    def __init__(self, rows: Floats, diagonal: Floats, work: float) -> None:
-        """`rows` is Fᵀ, and is overwritten."""
-        self.name, self.size, self.is_diagonal = "G", float(diagonal.mean()), False
-        self._diagonal, self._roots = diagonal, np.sqrt(diagonal)
-        self.setup_work = work + rows.size * len(rows) / 2
-        # With E = D^(−½)F and RᵀR = EᵀE + I, G⁻¹ = D^(−½)(I − E(RᵀR)⁻¹Eᵀ)D^(−½) (Woodbury).
-        self._rows = np.divide(rows, self._roots, out=rows)
-        gram = rows @ rows.T
-        gram[np.diag_indices(len(rows))] += 1
-        self._root = lapack.dpotrf(gram.T, overwrite_a=True)[0] if len(rows) else gram
-
-    @property
-    def solve_work(self) -> float:
-        return 2.0 * self._rows.size + self._root.size
-
-    def times(self, vectors: Floats) -> Floats:
-        inner = scaled(self._roots, vectors)
-        return scaled(self._roots, inner + self._rows.T @ (self._rows @ inner))
-
-    def divide_rows(self, rows: Array2D) -> Array2D:
-        rows = rows / self._roots
-        if len(self._rows):
-            rows -= lapack.dpotrs(self._root, self._rows @ rows.T)[0].T @ self._rows
-        return rows / self._roots
-
-
 def highest_rank(n: int, memory: int) -> int:
     return min(max(int(_MOST_RANK * n), min(n, _BLOCK)), memory // (8 * n))
 
@@ -130,6 +104,7 @@ def rp_cholesky(A: Matrix, settings: Settings) -> DefiniteMatrix:
         work += new.size * (rank + len(new) / 2)
         taken = np.einsum("ij,ij->j", new, new)
         is_flat = not (taken / (shift + left.mean())).sum() > flat * len(new)
+        is_flat |= A.is_kernel and taken.sum() < _LEAST_SHARE * len(new) * left.sum()
         if is_flat and not rank:
             break
         rank, left = rank + len(new), np.maximum(left - taken, 0)
@@ -138,9 +113,11 @@ def rp_cholesky(A: Matrix, settings: Settings) -> DefiniteMatrix:
     if settings.tentative and not rank:
         raise Breakdown("no eigenvalues of A stand out")
     rest = np.maximum(shift + left.mean(), least)
-    if A.is_kernel:
-        return LowRankPlusDiagonal(rows[:rank], rest, work)
-    return LowRankPlusShift(rows[:rank], rest[0], work)
+    if not isinstance(A, KernelMatrix):
+        return LowRankPlusShift(rows[:rank], rest[0], work)
+    if (left / (shift + least)).mean() <= 1:
+        return neighbours.with_diagonal(rows[:rank], rest, work)
+    return neighbours.with_neighbours(A, rows[:rank], least, draw.permutation(n), work)
 
 
 def _shift(A: Matrix, draw: np.random.Generator) -> float:
