@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 from solvers._types import Floats
 
+_MOST_BYTES = 2**60
+
 
 class Breakdown(ValueError):
     """A method or a factorisation does not suit the system, although another one may."""
@@ -60,6 +62,20 @@ def check_number(name: str, value: Any, wanted: str, holds: Callable[[float], bo
 
 def check_non_negative(name: str, value: Any) -> float:
     return check_number(name, value, "of at least 0", lambda number: number >= 0)
+
+
+def checked_seed(seed: Any) -> int | None:
+    """An integer or None. One of NumPy's generators gives the integer, and so moves on."""
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(seed.bytes(8))
+    return None if seed is None else check_integer("seed", seed, least=0)
+
+
+def checked_bytes(memory: Any) -> int:
+    """`memory` as a whole number of bytes. It may be written as 4e9, or be infinite."""
+    if isinstance(memory, Real) and memory > _MOST_BYTES:
+        return _MOST_BYTES
+    return int(check_number("memory", memory, "of bytes, at least 0", lambda size: size >= 0))
 
 
 def check_memory(what: str, size: float, memory: int, remedy: str) -> None:

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solvers._momentum import Gamma
+from solvers._printing import as_html, as_text
 from solvers._rules import Rule
 from solvers._types import Floats
 
@@ -132,11 +133,11 @@ class Plan(tuple[PlannedAttempt, ...]):
         return "\n".join(lines)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of a solve: x, why the run ended, which method ran, and what it cost."""
 
-    x: NDArray[Any] = field(repr=False)
+    x: NDArray[Any]
     """The solution, with a column for each right-hand side if there are several. Check `solved`
     before you use it."""
     status: Status
@@ -158,12 +159,12 @@ class Result:
     array is timed by the wall clock."""
     solve_time: float
     """The seconds from the first step on, by the same clock as `setup_time`."""
-    trace: Trace | None = field(default=None, repr=False)
+    trace: Trace | None = None
     """The history of the run, if `trace` was asked for. With several right-hand sides, each of the
     `columns` has its own, and this field is None."""
-    x_average: NDArray[Any] | None = field(default=None, repr=False)
+    x_average: NDArray[Any] | None = None
     """The Cesàro average of the iterates x_0, …, x_{k−1}, if `cesaro` was asked for."""
-    columns: tuple["Result", ...] = field(default=(), repr=False)
+    columns: tuple["Result", ...] = ()
     """With several right-hand sides, the result of each."""
     preconditioner: str | None = None
     """The named G that ran or, for "direct", the factorisation, such as lu or qr."""
@@ -174,10 +175,27 @@ class Result:
     that the rounding of A and b leaves open. A damped iteration gives an upper bound."""
     work: float = math.nan
     """The multiply-adds of set-up, steps and residuals, counted by formula and not by a clock."""
-    attempts: tuple[AttemptReport, ...] = field(default=(), repr=False)
+    attempts: tuple[AttemptReport, ...] = ()
     """The attempts in order, each with its `method`, `preconditioner`, `iterations` and `ending`.
     With several right-hand sides, they are the attempts for the one whose status this result
     has."""
+    names: tuple[Any, ...] = ()
+    """If A was a DataFrame, the names of its columns, which `to_pandas` puts beside x."""
+
+    __repr__, _repr_html_ = as_text, as_html
+
+    def to_pandas(self) -> Any:
+        """x as a Series with the `names` as its index, or with several columns a DataFrame."""
+        import pandas as pd  # Late, as few callers need it.
+
+        index = pd.Index(self.names) if self.names else None
+        return (
+            pd.Series(self.x, index, name="x") if self.x.ndim == 1 else pd.DataFrame(self.x, index)
+        )
+
+    def _named(self, names: tuple[Any, ...]) -> Self:
+        columns = tuple(column._named(names) for column in self.columns if names)
+        return replace(self, names=names, columns=columns) if names else self
 
     @property
     def solved(self) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, Literal, ParamSpec
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._call.arguments import checked_choices, checked_request
 from solvers._call.lazy import set_up
-from solvers._checks import check_integer
+from solvers._checks import check_integer, checked_seed
 from solvers._deadline import in_force
+from solvers._labels import Labels
 from solvers._methods.sampled.recipes import Sketches
 from solvers._momentum import Gamma
 from solvers._problem.settings import DEFAULT_MEMORY
@@ -55,7 +57,7 @@ def solve(
     maxiter: int | None = None,
     sweeps: float | None = None,
     time_limit: float | None = None,
-    seed: int | None = None,
+    seed: int | np.random.Generator | None = None,
     callback: Callable[[Progress], object] | None = None,
     trace: bool | Literal["full"] = False,
     x_star: ArrayLike | None = None,
@@ -63,8 +65,8 @@ def solve(
     cesaro: bool = False,
     block_size: int | None = None,
     blocks: Sequence[ArrayLike] | None = None,
-    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
-    memory: int = DEFAULT_MEMORY,
+    bounds: Any = None,
+    memory: float = DEFAULT_MEMORY,
     progress: bool = False,
     inequalities: bool | ArrayLike = False,
     l1: float = 0.0,
@@ -101,7 +103,8 @@ def solve(
         sweeps: Stop on purpose after this many passes over the rows, with the status "swept".
         time_limit: The limit in seconds by the wall clock, not counting compilation. From one
             second on, a call ends within 1.5 times the limit.
-        seed: The seed of all random draws. The same seed gives the same bits on the same machine.
+        seed: The seed of all random draws, or a NumPy `Generator` to draw one from. The same seed
+            gives the same bits on the same machine.
         callback: Called with a `Progress` many times a second. A true return stops the run.
         trace: Record a `Trace`. "full" adds the expected loss f(x).
         x_star: The solution, for the trace's relative error and for `error_tol`.
@@ -110,8 +113,8 @@ def solve(
         cesaro: Also average the iterates, at a cost of O(n) a step.
         block_size: The number of rows in a block of a seeded partition. The default is 16.
         blocks: Your own sets of row indices, in place of the seeded partition.
-        bounds: (lower, upper), each None, a number or n numbers. x is then real. "auto" minimises
-            the residual within them, and "kaczmarz" looks for a solution within them.
+        bounds: (lower, upper), each None, a number or n numbers; or SciPy's `Bounds`. x is then
+            real. "auto" minimises the residual within them, and "kaczmarz" looks for a solution.
         memory: The limit in bytes for a cache, a derived matrix or a factorisation. At its peak a
             call takes at most twice that, beyond its inputs and a few dozen vectors.
         progress: Show the attempt, the residual and the time left, on the standard error.
@@ -161,7 +164,8 @@ def solve(
     )
     with in_force(request.options.deadline):
         setup = set_up(A, choices)
-    return setup.solve(b, x0, x_star, request, stopwatch)
+    (labels := Labels.of(A)).check_order(b=b)
+    return setup.solve(b, x0, x_star, request, stopwatch)._named(labels.names)
 
 
 class Solver:
@@ -169,6 +173,7 @@ class Solver:
 
     Whatever a solve sets up (a factorisation, a sketch, a preconditioner, cached rows) serves the
     later ones. The arguments are those of `solve`. A is not copied, so leave it unchanged.
+    A pickled or copied solver has A and the arguments, and sets up again on its first solve.
     """
 
     def __init__(
@@ -181,32 +186,25 @@ class Solver:
         omega: float = 1.0,
         G: Any = None,
         damp: float = 0.0,
-        seed: int | None = None,
+        seed: int | np.random.Generator | None = None,
         block_size: int | None = None,
         blocks: Sequence[ArrayLike] | None = None,
-        bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
-        memory: int = DEFAULT_MEMORY,
+        bounds: Any = None,
+        memory: float = DEFAULT_MEMORY,
         inequalities: bool | ArrayLike = False,
         l1: float = 0.0,
         M: Any = None,
     ) -> None:
-        choices = checked_choices(
-            method,
-            rule,
-            gamma,
-            omega,
-            G,
-            damp,
-            seed,
-            block_size,
-            blocks,
-            bounds,
-            memory,
-            inequalities,
-            l1,
-            M,
-        )
-        self._setup, self._lock = set_up(A, choices, expected_sides=_MANY_SIDES), threading.RLock()
+        way = method, rule, gamma, omega, G, damp, checked_seed(seed), block_size, blocks
+        self.__setstate__((A, (*way, bounds, memory, inequalities, l1, M)))
+
+    def __getstate__(self) -> tuple[Any, tuple[Any, ...]]:
+        return self._given
+
+    def __setstate__(self, given: tuple[Any, tuple[Any, ...]]) -> None:
+        A, arguments = self._given = given
+        self._setup = set_up(A, checked_choices(*arguments), expected_sides=_MANY_SIDES)
+        self._labels, self._lock = Labels.of(A), threading.RLock()
 
     @_naming_remedies
     def solve(
@@ -247,7 +245,8 @@ class Solver:
                 progress,
                 gtol,
             )
-            return self._setup.solve(b, x0, x_star, request, stopwatch)
+            self._labels.check_order(b=b)
+            return self._setup.solve(b, x0, x_star, request, stopwatch)._named(self._labels.names)
 
     def explain(self, solves: int = _MANY_SIDES) -> Plan:
         """The attempts that a solve would make, in order, with their predicted time and memory.

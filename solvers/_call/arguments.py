@@ -4,7 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from solvers._checks import check_integer, check_non_negative, check_number
+from solvers._checks import (
+    check_integer,
+    check_non_negative,
+    check_number,
+    checked_bytes,
+    checked_seed,
+)
 from solvers._deadline import Deadline
 from solvers._methods.catalogue.support import find_method
 from solvers._methods.catalogue.table import Method
@@ -67,7 +73,7 @@ def checked_choices(
         )
     gamma = checked_gamma(gamma)
     settings = Settings(
-        entropy=Entropy(None if seed is None else check_integer("seed", seed, least=0)),
+        entropy=Entropy(checked_seed(seed)),
         rule=_checked_rule(rule),
         gamma=0.0 if isinstance(gamma, Conjugate) else gamma,
         conjugate=gamma if isinstance(gamma, Conjugate) else None,
@@ -75,7 +81,7 @@ def checked_choices(
         preconditioner=G if is_named else None if M is None else GIVEN,
         block_size=None if block_size is None else check_integer("block_size", block_size, least=1),
         blocks=blocks,
-        memory=check_integer("memory", memory, least=0),
+        memory=checked_bytes(memory),
     )
     damp = checked_damp(damp)
     inequalities = None if inequalities is False else inequalities

@@ -12,7 +12,13 @@ from numpy.typing import ArrayLike
 
 from solvers._call.arguments import checked_damp, checked_deadline
 from solvers._call.steps import combined
-from solvers._checks import check_integer, check_non_negative, real_array
+from solvers._checks import (
+    check_integer,
+    check_non_negative,
+    checked_bytes,
+    checked_seed,
+    real_array,
+)
 from solvers._deadline import Deadline
 from solvers._fit.answers import Answers, Limits
 from solvers._fit.choice import Choice
@@ -35,13 +41,13 @@ def fit(
     penalty: Any = None,
     damp: float | Sequence[float] | Floats | None = None,
     noise: ArrayLike | None = None,
-    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    bounds: Any = None,
     x0: ArrayLike | None = None,
     rtol: float = 1e-10,
     maxiter: int | None = None,
     time_limit: float | None = None,
-    memory: int = DEFAULT_MEMORY,
-    seed: int | None = None,
+    memory: float = DEFAULT_MEMORY,
+    seed: int | np.random.Generator | None = None,
     progress: bool = False,
 ) -> Fit:
     """Fit noisy data with regularisation, and choose from the data how much of it to apply.
@@ -91,7 +97,7 @@ def fit(
         check_non_negative("rtol", rtol),
         None if maxiter is None else check_integer("maxiter", maxiter, least=0),
         checked_deadline(time_limit),
-        None if seed is None else check_integer("seed", seed, least=0),
+        checked_seed(seed),
         bool(progress),
     )
     given = _checked_damps(damp)
@@ -100,8 +106,7 @@ def fit(
             "damp is one number, so noise has nothing to choose: pass only one of them"
         )
     with np.errstate(all="ignore"):
-        memory = check_integer("memory", memory, least=0)
-        problem = FitProblem(A, b, weights, penalty, bounds, x0, memory)
+        problem = FitProblem(A, b, weights, penalty, bounds, x0, checked_bytes(memory))
         if isinstance(given, float):
             return _at(set_up(problem, limits), limits, None, given, stopwatch)
         noises = None if noise is None else _checked_noises(noise, problem.frames)
@@ -214,6 +219,7 @@ def _fit_of(
             setup_time=setup_time / len(details),
             solve_time=solve_time / len(details),
             work=math.nan,
+            names=answers.problem.names,
         )
         known = {one.name: getattr(result, one.name) for one in fields(result)}
         fits.append(Fit(**known, **own, _again=partial(_at, answers, limits, frame)))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from solvers._call.lazy import is_complex, lazy_matrix, unwrapped
 from solvers._checks import check_finite, numeric_array, real_array
+from solvers._labels import Labels
 from solvers._problem.matrix import Matrix
 from solvers._problem.norms import norms, scaled
 from solvers._problem.operator import is_operator
@@ -24,7 +25,9 @@ class FitProblem:
     def __init__(
         self, A: Any, b: Any, weights: Any, penalty: Any, bounds: Any, x0: Any, memory: int
     ) -> None:
-        self.memory = memory
+        self.memory, labels = memory, Labels.of(A)
+        labels.check_order(b=b, weights=weights)
+        self.names = labels.names
         given = _coefficients(A, [b, x0, penalty], memory)
         m, n = given.shape
         self.bounds: Any = (

@@ -1,7 +1,7 @@
 """What `fit` returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,7 +38,7 @@ class Candidates:
     """False where an iteration has not gone far enough, so that the figures are only rough."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Fit(Result):
     """The outcome of `fit`: a `Result` whose `residual` is weighted, with the chosen damping.
 
@@ -47,12 +47,12 @@ class Fit(Result):
 
     damp: Any
     """The damping of x. With several frames it is an array, with an entry for each."""
-    candidates: Candidates | None = field(default=None, repr=False)
+    candidates: Candidates | None = None
     """The dampings that were compared. None if `damp` was one number. With several frames, each of
     the `columns` has its own, and this field is None."""
-    noise: Any = field(default=None, repr=False)
+    noise: Any = None
     """The `noise` that the damping was chosen by, or None if it was not."""
-    _again: Callable[[ArrayLike], "Fit"] | None = field(default=None, repr=False)
+    _again: Callable[[ArrayLike], "Fit"] | None = None
 
     def at(self, damp: ArrayLike) -> "Fit":
         """The fit at another damping, for all frames or for each, from the same set-up.

@@ -9,6 +9,7 @@ from numba.core import types
 from numba.extending import overload
 
 from solvers._kernels.cache import cache_on_disk, stamp
+from solvers._kernels.notice import announce_compilation
 
 if getattr(numba.config, "DISABLE_JIT", False):
     raise ImportError(
@@ -31,6 +32,7 @@ def _load_speedups() -> Any:
 
 
 _speedups = _load_speedups()
+announce_compilation()
 
 Function = Callable[..., Any]
 

@@ -115,6 +115,11 @@ def as_complex(values: Floats) -> NDArray[Any]:
 
 
 def checked_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # SciPy keeps a number as an array of one.
+        bounds = [
+            side.item() if side.size == 1 else side
+            for side in map(np.asarray, (bounds.lb, bounds.ub))
+        ]
     if not isinstance(bounds, tuple | list) or len(bounds) != 2:
         raise TypeError(f"bounds is {bounds!r}: pass (lower, upper), such as (0, None)")
     sides = []

@@ -8,7 +8,6 @@ return None, and the readers that can explain a fault take over.
 import inspect
 import io
 import re
-import warnings
 from array import array
 from collections.abc import Iterator
 from typing import IO, Any
@@ -17,7 +16,7 @@ import numpy as np
 import scipy.io
 
 from storage._formats.cells import TOTAL
-from storage._formats.source import Source
+from storage._formats.source import Source, warnings_handled
 
 LEAST_BYTES = 2**18
 """The smallest file for the compiled parsers. Below it, importing pandas does not pay off."""
@@ -68,7 +67,7 @@ def table(
         if b"\0" in piece:  # pandas would end a cell there.
             return None
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings_handled("ignore"):
                 frame = pd.read_csv(io.BytesIO(piece), **options)
         except (ValueError, OverflowError):
             return None

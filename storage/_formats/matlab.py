@@ -7,7 +7,6 @@ its compiled reader, and it inflates and allocates whatever a file asks for.
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,7 +15,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from storage._formats.source import Matrix, Source
+from storage._formats.source import Matrix, Source, warnings_handled
 from storage._formats.variables import check_compressed, check_dense, choose, reporting_damage
 
 # A file is a sequence of elements: a type tag, a length, and bytes. An array element holds further
@@ -78,7 +77,7 @@ def read(data: bytes, source: Source) -> Matrix:
 
 def read_version_4(data: bytes, source: Source) -> Matrix:
     """Read version 4 with SciPy, whose reader is Python and takes no more memory than the file."""
-    with reporting_damage("MATLAB", source), warnings.catch_warnings(action="error"):
+    with reporting_damage("MATLAB", source), warnings_handled("error"):
         # Each type code below 2000 has a zero byte, by which SciPy too knows this version.
         variables = scipy.io.loadmat(io.BytesIO(data), spmatrix=False)
         shapes = {name: A.shape for name, A in variables.items() if A.dtype.kind in "iufc"}

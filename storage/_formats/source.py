@@ -2,13 +2,19 @@
 
 import os
 import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from storage._formats.options import ReadOptions
+
+_WARNINGS_LOCK = threading.RLock()
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 
@@ -140,3 +146,10 @@ class Source:
 def quote(text: str) -> str:
     """A piece of a file, short and printable enough for a message."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+@contextmanager
+def warnings_handled(action: Literal["ignore", "error"]) -> Iterator[None]:
+    """`warnings.catch_warnings`, for one thread at a time. Two at once would leave their filter."""
+    with _WARNINGS_LOCK, warnings.catch_warnings(action=action):
+        yield

@@ -40,8 +40,12 @@ def _likeliest(shapes: Mapping[str, tuple[int, ...]], source: Source) -> str:
     for name in usual:
         if name in shapes:
             return name
+    if source.vector and "Problem.A" in shapes:  # Its other numbers describe the matrix.
+        raise source.error("it is a SuiteSparse problem without a right-hand side Problem.b")
     long_axes = {name: sum(size > 1 for size in shape) for name, shape in shapes.items()}
-    for wanted in (1, 0) if source.vector else (2, 1, 0):
+    # A single number beside a matrix is a size or a parameter, and no right-hand side.
+    of_vector = (1,) if any(long_axes.values()) else (0,)
+    for wanted in of_vector if source.vector else (2, 1, 0):
         candidates = [name for name in shapes if min(long_axes[name], 2) == wanted]
         if len(candidates) == 1:
             return candidates[0]

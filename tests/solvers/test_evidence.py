@@ -144,7 +144,7 @@ def test_solved_is_what_the_report_counts_as_finished():
 def test_habits_from_scipy_get_their_remedy():
     with pytest.raises(TypeError, match="pass rtol"):
         solve([[1]], [1], tol=1e-6)
-    with pytest.raises(TypeError, match='G="jacobi"'):
+    with pytest.raises(TypeError, match="pass rtol"):
         solve([[1]], [1], btol=1e-3)
     with pytest.raises(TypeError, match=r"result\.x, result\.solved"):
         _x, _info = solve([[1]], [1])

@@ -15,6 +15,18 @@ from solvers._methods.preconditioners.named import GIVEN, approximation
 from solvers._methods.sampled import recipes
 from solvers._rules import check_fits
 
+_COUNTERPARTS = {
+    name: ours
+    for names, ours in {
+        "lsqr lsmr cgls": "'cg_ls'",
+        "gmres lgmres gcrotmk bicg cgs qmr tfqmr": "'bicgstab', or 'minres' if A is symmetric",
+        "lstsq lu splu spsolve qr cholesky svd": "'direct'",
+        "nnls bvls trf": "'auto', with bounds",
+    }.items()
+    for name in names.split()
+}
+"""For the names of other libraries' methods, which of ours solves the same systems."""
+
 
 class Obstacle(NamedTuple):
     method: str
@@ -30,6 +42,8 @@ def find_method(method: Any) -> Method:
         return Method(name="sketches", _recipe=recipe, takes_adaptive=method.B is None)
     if not isinstance(method, str):
         raise TypeError(f"method is {method!r}: pass a name such as 'kaczmarz', or Sketches(S, B)")
+    if method not in METHODS and (ours := _COUNTERPARTS.get(method.lower())):
+        raise ValueError(f"method is {method!r}, which we do not have. Ours for that job is {ours}")
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     return METHODS[method]

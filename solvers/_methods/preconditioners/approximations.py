@@ -4,7 +4,6 @@ Costs are in multiply-adds of a dense row. They were measured on grids and graph
 nodes, and hold within a factor of about two.
 """
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -67,8 +66,7 @@ class Approximation:
     def applied(self, A: Matrix, settings: Settings) -> Applied:
         what, size = f"G={settings.preconditioner!r}", self.bytes_per_entry * A.size
         check_memory(what, size, settings.memory, 'use G="jacobi"')
-        with warnings.catch_warnings(action="ignore"):
-            return self.build(A, settings)
+        return self.build(A, settings)
 
 
 def _grounded(A: Matrix) -> Array2D:

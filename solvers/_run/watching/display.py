@@ -8,6 +8,8 @@ import time
 from collections import deque
 from contextlib import suppress
 
+from solvers._kernels.notice import is_watched
+
 _LIVE_SECONDS, _LOG_SECONDS = 0.2, 5.0
 """The seconds between redraws on a terminal or in a notebook, and between lines of a log."""
 _REMEMBERED = 4
@@ -19,8 +21,7 @@ class Display:
 
     def __init__(self) -> None:
         self._stream = sys.stderr
-        is_notebook = type(self._stream).__module__.startswith(("ipykernel", "google.colab"))
-        self._is_live = is_notebook or self._stream.isatty()
+        self._is_live = is_watched(self._stream)
         self._began, self._width = time.perf_counter(), 0
         self._attempt, self._state, self._ends_at = "checking A and b", "", math.nan
         self._checks: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)
