@@ -1,0 +1,68 @@
+"""Loading our packages, whose common names a user's own files may have too."""
+
+import sys
+import threading
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_ROOT = Path(__file__).resolve().parents[1]
+_LATE = {"solvers": ["solvers._chunked"], "storage": [], "pipeline": []}
+"""The children of each package that are first imported during a call, when it may lack its name."""
+_LOCK = threading.RLock()
+_loaded: dict[str, ModuleType] = {}
+
+
+def public(package: str, name: str) -> Any:
+    """A name or a module from one of our packages.
+
+    If a user's file has the name of `solvers` or `storage`, it gets that name back afterwards. The
+    pipeline needs all three names for good, as its workers import by them.
+    """
+    with _LOCK:
+        if package == "pipeline":
+            for needed in _LATE:
+                if needed in sys.modules and not _is_ours(needed):
+                    raise ImportError(
+                        f"sketchsolve.{name} needs the name {needed!r} for a package of its own, "
+                        f"but {sys.modules[needed]} has it. Rename that file."
+                    )
+            sys.modules.update(_loaded)
+            return getattr(_install(package), name)
+        is_taken, theirs = not _is_ours(package), sys.modules.get(package)
+        try:
+            module = _install(package)
+            for child in _LATE[package]:
+                import_module(child)
+            is_name = name in module.__all__
+            return getattr(module, name) if is_name else import_module(f"{package}.{name}")
+        finally:
+            if is_taken:
+                sys.modules.pop(package, None)
+                sys.modules.update({package: theirs} if theirs else {})
+
+
+def _is_ours(package: str) -> bool:
+    """Whether `import package` gives ours."""
+    if package in sys.modules:
+        file = getattr(sys.modules[package], "__file__", None)
+    else:
+        file = getattr(find_spec(package), "origin", None)
+    return bool(file) and Path(str(file)).resolve().parent == _ROOT / package
+
+
+def _install(package: str) -> ModuleType:
+    """Put our package under its name in `sys.modules`, loading it if need be."""
+    if _is_ours(package) and package not in _loaded:
+        _loaded[package] = import_module(package)
+    elif package not in _loaded:
+        spec = PathFinder.find_spec(package, [str(_ROOT)])
+        assert spec and spec.loader
+        sys.modules[package] = module = module_from_spec(spec)
+        spec.loader.exec_module(module)
+        _loaded[package] = module
+    sys.modules[package] = _loaded[package]
+    return _loaded[package]
