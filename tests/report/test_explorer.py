@@ -3,6 +3,7 @@
 import csv
 import os
 import shutil
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -278,3 +279,178 @@ def test_a_page_beside_its_store_loads_it_from_where_they_now_lie(explore, runs,
     config = {**runs.attrs["config"], "output": "."}
     call = explore(runs.assign_attrs(config=config)).page.inner_text("#call")
     assert f'storage.load("{tmp_path}")' in call
+
+
+def layout(explorer, expression):
+    explorer.panels()
+    return explorer.page.evaluate(f"document.querySelector('.chart')._fullLayout.{expression}")
+
+
+def zoom(explorer, **ends):
+    explorer.page.evaluate("document.getElementById('zoom').open = true")
+    for name, value in ends.items():
+        explorer.page.fill(f'input[name="{name.replace("_", " ")}"]', str(value))
+        explorer.page.keyboard.press("Enter")
+
+
+def test_back_returns_to_the_view_before(explore, runs):
+    explorer = explore(runs)
+    first = explorer.panels()
+    explorer.choose(measure="work")
+    second = explorer.panels()
+    explorer.choose(show="table")
+    for view, measure in ((second, "work"), (first, "steps")):
+        explorer.page.go_back()
+        explorer.page.wait_for_function(
+            f"document.getElementById('call').textContent.includes('\"{measure}\"')"
+        )
+        assert explorer.panels() == view
+
+
+def test_a_matrix_without_the_axis_is_left_off_it(explore, tmp_path):
+    grid = {"dataset": ["gaussian", "gram_30x10"], "rows": [40, 60], "columns": [5], "seeds": 1}
+    runs = pipeline.run(
+        grid=grid | {"method": ["kaczmarz"]},
+        cluster="serial",
+        report=False,
+        output=tmp_path / "out",
+    )
+    explorer = explore(runs)
+    explorer.choose(show="against", x="rows", colour="family", panel="")
+    assert [line["x"] for line in explorer.lines().values()] == [[40, 60]]
+    assert "have no value of rows" in explorer.page.inner_text("#notes")
+    assert len(explorer.saved("#csv").read_text(encoding="utf-8").splitlines()) == 3
+    figure = pipeline.plot(runs, "against", "steps", over="rows", where={})
+    plt.close(figure)
+    assert len([line for line in figure.axes[0].lines if len(line.get_xdata())]) == 1
+
+
+def test_42_lines_differ_and_an_image_names_them_all(explore):
+    taus, gammas = (1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 30.0), (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
+    made = [
+        run(tau=t, gamma=g, omega=w, iterations=100 + t)
+        for t in taus
+        for g in gammas
+        for w in (1.0, 1.5)
+    ]
+    explorer = explore(store(made))
+    explorer.choose(show="curves", colour="tau", panel="")
+    explorer.keep("gamma")
+    explorer.keep("omega", "1.5")
+    explorer.panels()
+    looks = explorer.page.evaluate(
+        "document.querySelector('.chart').data.map((t) => JSON.stringify(t.line))"
+    )
+    assert len(set(filter(None, looks))) == 42
+    explorer.page.evaluate("""() => {
+        const save = Plotly.toImage;
+        Plotly.toImage = async (figure, options) => {
+            window.drawing = await save(figure, { ...options, format: "svg", imageDataOnly: true });
+            return save(figure, options);
+        };
+    }""")
+    explorer.saved("#image")
+    drawing = explorer.page.evaluate("window.drawing")
+    assert (
+        drawing.count('class="legendtext"') == 42
+        and "at ω = 1.5" in drawing
+        and "medians of" in drawing
+    )
+    assert 'class="scrollbar" rx="20" ry="3" width="0"' in drawing
+
+
+def test_a_heat_map_tells_nearly_all_from_all_and_zooms_by_its_values(explore):
+    made = [
+        run(tau=t, gamma=g, solve_time=1 - 1e-4 * (t - 1) * g * 10)
+        for t in (1.0, 3.0, 50.0)
+        for g in (0.1, 0.2)
+    ]
+    explorer = explore(store(made))
+    explorer.choose(show="heatmap", x="tau", y="gamma", measure="time", yscale="linear")
+    explorer.panels()
+    assert {"1", "0.9998"} <= set(explorer.page.locator(".heatmap-label text").all_text_contents())
+    assert explorer.page.locator(".colorbar").count() == 1
+    zoom(explorer, x_from=3, x_to=50)
+    assert layout(explorer, "xaxis.range") == [0.5, 2.5]
+    zoom(explorer, x_from=4, x_to=5)
+    assert "no value lies within it" in explorer.page.inner_text("#notes")
+
+
+def test_a_zoom_that_cannot_be_had_is_noted_and_a_new_view_shows_all(explore, runs):
+    explorer = explore(runs)
+    whole = layout(explorer, "yaxis.range")
+    zoom(explorer, y_from=0)
+    assert layout(explorer, "yaxis.range") == whole
+    assert "logarithmic axis has no 0" in explorer.page.inner_text("#notes")
+    zoom(explorer, y_from=900, y_to=1000)
+    explorer.keep("dataset", "gaussian_90x20")
+    assert "y+from" not in explorer.page.url
+    explorer.choose(show="curves")
+    assert "at γ = 0" in explorer.page.inner_text("#caption")
+    explorer.choose(show="table")
+    assert explorer.page.locator("tbody tr").count() == 16
+
+
+def test_ticks_are_plain_numbers_that_do_not_overlap(explore):
+    made = [run(gamma=g, iterations=round(15 + 300 * g)) for g in (0, 0.001, 0.002, 0.2, 0.9)]
+    explorer = explore(store(made))
+    explorer.choose(show="against", x="gamma", measure="steps")
+    explorer.panels()
+    texts = [explorer.page.locator(f".{axis}tick text").all_text_contents() for axis in "xy"]
+    assert texts == [["0", "0.2", "0.9"], ["20", "50", "100", "200"]]
+
+
+def test_a_study_of_the_error_sorts_its_table_by_the_error(explore, tmp_path):
+    grid = {"dataset": "gaussian_60x20", "noise": 0.3, "omega": [0.1, 1, 1.8], "seeds": 1}
+    limits = {"rtol": 0, "maxiter": 300}
+    runs = pipeline.run(
+        grid=grid, solver=limits, cluster="serial", report=False, output=tmp_path / "out"
+    )
+    explorer = explore(runs)
+    explorer.choose(show="table")
+    assert "error" in explorer.page.inner_text('th[aria-sort="ascending"]')
+
+
+def test_a_swipe_over_a_chart_scrolls_a_phone(explore, runs):
+    explorer = explore(runs, viewport={"width": 390, "height": 700}, is_mobile=True, has_touch=True)
+    page = explorer.page
+    explorer.panels()
+    page.locator(".chart").first.scroll_into_view_if_needed()
+    box, before = page.locator(".chart").first.bounding_box(), page.evaluate("scrollY")
+    finger = page.context.new_cdp_session(page)
+    for step in range(9):
+        point = {"x": 150 + 4 * step, "y": box["y"] + 200 - 20 * step}
+        kind = "touchMove" if step else "touchStart"
+        finger.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+    finger.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    page.wait_for_function(f"scrollY > {before + 50}")
+    assert "from=" not in page.url
+
+
+def test_a_link_with_unknown_parts_says_which(explore, runs):
+    explorer = explore(runs)
+    explorer.panels()
+    explorer.page.goto(explorer.page.url + "&only.tau=7&measure=%3Cb%3Ejoy&only.size=1")
+    explorer.page.wait_for_selector("#notes")
+    assert "no tau = 7 and no measure = <b>joy and no size = 1" in explorer.page.inner_text(
+        "#notes"
+    )
+
+
+@pytest.mark.slow
+def test_the_report_fits_its_window_and_needs_no_other_file(browser, runs, tmp_path):
+    write_report(Path(runs.attrs["config"]["output"]))
+    alone = shutil.copy(Path(runs.attrs["config"]["output"], "report.html"), tmp_path)
+    page = browser.new_page(offline=True, viewport={"width": 1280, "height": 800})
+    page.goto(Path(alone).as_uri())
+    excess = "(boxes) => Math.max(...boxes.map((one) => one.scrollWidth - one.clientWidth))"
+    assert page.locator(".scroll").evaluate_all(excess) == 0
+    links = page.locator("a").evaluate_all("(links) => links.map((a) => a.getAttribute('href'))")
+    assert [link for link in links if not link.startswith(("#", "data:"))] == ["explore.html"]
+    with page.expect_download() as download:
+        page.click('a[download="best_settings.csv"]')
+    stored = Path(runs.attrs["config"]["output"], "tables/best_settings.csv")
+    assert download.value.path().read_bytes() == stored.read_bytes()
+    titles = page.locator("figcaption strong").all_inner_texts()
+    assert len(titles) == len(set(titles)) > 2
+    page.context.close()

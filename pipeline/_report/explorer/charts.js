@@ -1,5 +1,6 @@
 // From a panel of a view to what Plotly draws.
 
+import { digitsFor, extent, logTicks, shortNumber, spaced } from "./numbers.js";
 import { pointsOf } from "./sweep.js";
 
 // Okabe and Ito's palette, as in the figures, and then Tol's muted one.
@@ -18,43 +19,46 @@ const COLOURS = [
   "#888888",
 ];
 const DASHES = [
-  ["solid", "none"],
-  ["dash", "6 3"],
-  ["dot", "2 2"],
-  ["dashdot", "6 2 2 2"],
-  ["longdash", "10 3"],
+  [],
+  [8, 4],
+  [2, 3],
+  [9, 3, 2, 3],
+  [18, 5],
+  [9, 3, 2, 3, 2, 3],
+  [2, 8],
+  [16, 3, 5, 3],
 ];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "star"]; // None is a cross.
 const HEADROOM = 1e3; // How far above its start a diverging curve is followed.
 const DEPTH = 1e-25; // And how far below it, on its way to an exact zero.
 
-export const lookOf = ({ colour, dash }) => {
-  const [name, pattern] = DASHES[(dash + Math.floor(colour / COLOURS.length)) % DASHES.length];
-  return { colour: COLOURS[colour % COLOURS.length], name, pattern };
-};
+// No two lines look alike: once the colours or the dashes have run out, lines get thicker.
+export function lookOf({ colour, dash, colours }) {
+  const variant = dash * Math.ceil(colours / COLOURS.length) + Math.floor(colour / COLOURS.length);
+  const lengths = DASHES[variant % DASHES.length];
+  return {
+    colour: COLOURS[colour % COLOURS.length],
+    dash: lengths.map((length) => `${length}px`).join() || "solid",
+    pattern: lengths.join(" ") || "none",
+    width: 1.7 + 1.2 * Math.floor(variant / DASHES.length),
+  };
+}
 
 // Plotly reads some tags and entities in any text.
 export const plain = (text) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export const shortNumber = (value) => {
-  const size = Math.abs(value);
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? "" : "×";
-  if (size >= 1e9 || (size && size < 1e-3)) return value.toExponential(2);
-  return size >= 100 ? Math.round(value).toLocaleString("en") : String(+value.toPrecision(3));
-};
-
 const finite = (values) => values.map((value) => (Number.isFinite(value) ? value : null));
 const named = (options, word) => options.find((option) => option.word === word);
 
 function lineTraces(line, { x, y, low, high }, view, mode) {
-  const { colour, name } = lookOf(line);
+  const { colour, dash, width } = lookOf(line);
   const trace = {
     name: plain(line.key),
     x,
     y: finite(y),
     mode: x.length > 1 ? mode : "markers",
-    line: { color: colour, dash: name, width: 1.7 },
+    line: { color: colour, dash, width },
     marker: {
       color: colour,
       size: mode === "markers" ? 9 : 6,
@@ -177,16 +181,18 @@ function againstChart(sweep, view, panel) {
     ];
   });
   const ticks = isNumeric
-    ? { type: view.xscale, tickvals: codes.map(at) }
-    : { type: "category", categoryarray: codes.map(at) };
+    ? { type: view.xscale, marks: codes.map(at) }
+    : {
+        type: "category",
+        categoryarray: codes.map(at),
+        cells: codes.map((code) => axis.values[code]),
+      };
   return {
     data,
     xaxis: { title: axis.title, ...ticks },
     yaxis: {
       title: named(sweep.quantities, view.measure).label,
       type: view.yscale,
-      // Over one or two decades, Plotly would label all nine digits, which overlap.
-      ...(view.yscale === "log" && most > 6 * least && most < 300 * least && { dtick: "D2" }),
     },
   };
 }
@@ -203,6 +209,11 @@ function heatChart(sweep, view, panel) {
     [values[up][across]] = sweep.number(row, view.measure, view.band);
   }
   const [x, y] = axes.map((axis, i) => sides[i].map((code) => plain(axis.texts[code])));
+  const digits = digitsFor(values.flat());
+  const ends = extent(values.flat().filter((value) => view.yscale !== "log" || value > 0));
+  const place = view.yscale === "log" ? Math.log10 : (value) => value;
+  const middle = view.yscale === "log" ? Math.sqrt(ends[0] * ends[1]) : (ends[0] + ends[1]) / 2;
+  const marks = [...new Set([ends[0], middle, ends[1]])];
   const trace = {
     type: "heatmap",
     x,
@@ -210,30 +221,55 @@ function heatChart(sweep, view, panel) {
     z: values.map((line) => finite(view.yscale === "log" ? line.map(Math.log10) : line)),
     customdata: values.map(finite),
     text: values.map((line) =>
-      line.map((value) => (Number.isFinite(value) ? shortNumber(value) : "")),
+      line.map((value) => (Number.isFinite(value) ? shortNumber(value, digits) : "")),
     ),
     texttemplate: rows.length <= 150 ? "%{text}" : "",
     hovertemplate: "%{x}, %{y}: %{text}<extra></extra>",
     hoverongaps: false,
     colorscale: "Viridis",
-    showscale: false,
+    colorbar: {
+      thickness: 12,
+      outlinewidth: 0,
+      tickvals: marks.map(place),
+      ticktext: marks.map((value) => shortNumber(value, digits)),
+    },
   };
   const failed = rows.filter((row) => row.failures);
   const [across, up] = axes.map((axis) =>
     failed.map((row) => plain(axis.texts[row.at[axis.name]])),
   );
-  const marks = crosses(
-    { key: "did not finish", colour: 1, dash: 0 },
+  const unfinished = crosses(
+    { key: "did not finish", colour: 1, dash: 0, colours: 2 },
     across,
     up,
     failed.map((row) => row.failures),
   );
-  const [xaxis, yaxis] = axes.map((axis) => ({
+  const [xaxis, yaxis] = axes.map((axis, i) => ({
     title: axis.title,
     type: "category",
+    cells: sides[i].map((code) => axis.values[code]),
     showgrid: false,
   }));
-  return { data: [trace, ...(failed.length ? [marks] : [])], xaxis, yaxis };
+  return { data: [trace, ...(failed.length ? [unfinished] : [])], xaxis, yaxis };
+}
+
+// The range that a zoom asks for, in Plotly's units, or else a note on why it cannot be had.
+function zoomed({ type, cells, title }, [from, to], whole) {
+  if (from === undefined && to === undefined) return {};
+  const ignored = (why) => ({ note: `The zoom on ${title} is ignored, as ${why}.` });
+  const isInside = (value) => !(value < from || value > to);
+  if (cells) {
+    const isKept = (value) => typeof value === "number" && isInside(value);
+    const [first, last] = [cells.findIndex(isKept), cells.findLastIndex(isKept)];
+    return first < 0 ? ignored("no value lies within it") : { range: [first - 0.5, last + 0.5] };
+  }
+  if (type === "log" && (from <= 0 || to <= 0))
+    return ignored("a logarithmic axis has no 0 or less");
+  if (from >= to) return ignored("its start is not below its end");
+  const ends = [from ?? whole[0], to ?? whole[1]];
+  if (!(ends[0] < ends[1] && ends[0] <= whole[1] && ends[1] >= whole[0]))
+    return ignored("no value lies within it");
+  return { ends, range: type === "log" ? ends.map(Math.log10) : ends };
 }
 
 export function chartOf(sweep, view, panel) {
@@ -244,63 +280,31 @@ export function chartOf(sweep, view, panel) {
     margin: { l: 58, r: 12, t: 10, b: 44 },
     font: { size: 12 },
     hovermode: "closest",
+    meta: { cells: {} },
   };
-  for (const [name, axis] of Object.entries(axes)) {
-    const zoom = ["from", "to"].map((end) => view.zoom[`${name[0]} ${end}`]);
-    const range = zoom.map((end) =>
-      end === undefined ? null : axis.type === "log" ? Math.log10(end) : end,
-    );
+  const notes = [];
+  for (const [name, { cells, marks, ...axis }] of Object.entries(axes)) {
+    const values = data.flatMap((trace) => trace[name[0]]);
+    const whole =
+      axis.range?.map((end) => 10 ** end) ??
+      extent(values.filter((value) => axis.type !== "log" || value > 0));
+    const asked = ["from", "to"].map((end) => view.zoom[`${name[0]} ${end}`]);
+    const { range, ends = whole, note } = zoomed({ ...axis, cells }, asked, whole);
+    const tickvals = marks && spaced(marks, ends, axis.type);
+    const hasMarks = tickvals && (tickvals.length > 1 || !range);
+    notes.push(note);
+    layout.meta.cells[name] = cells;
     layout[name] = {
       exponentformat: name === "xaxis" && axis.type === "linear" ? "SI" : "power",
-      automargin: axis.type === "category",
+      automargin: true,
       zeroline: false,
-      minorloglabels: "complete",
+      fixedrange: Boolean(cells?.some((value) => typeof value !== "number")),
       ...axis,
+      ...(axis.type === "log" && !hasMarks && logTicks(ends)),
+      ...(hasMarks && { tickvals, ticktext: tickvals.map((value) => shortNumber(value, 7)) }),
       title: { text: plain(axis.title), standoff: 6 },
-      ...(range.some(Number.isFinite) && { range }),
+      ...(range && { range }),
     };
   }
-  return { data, layout };
-}
-
-// All panels in one figure with a legend, for saving as an image.
-export function combined(sweep, view, { panels, legend }) {
-  const columns = Math.min(panels.length, 3);
-  const rows = Math.ceil(panels.length / columns);
-  const size = panels.length > 1 ? [440 * columns + 180, 330 * rows + 80] : [900, 540];
-  const layout = {
-    grid: { rows, columns, pattern: "independent", ygap: 0.3 },
-    annotations: [],
-    margin: { t: 40 },
-    showlegend: view.show !== "heatmap",
-  };
-  const data = panels.flatMap((panel, i) => {
-    const chart = chartOf(sweep, view, panel);
-    const [x, y] = ["x", "y"].map((letter) => letter + (i ? i + 1 : ""));
-    for (const id of [x, y]) layout[`${id[0]}axis${id.slice(1)}`] = chart.layout[`${id[0]}axis`];
-    const place = {
-      xref: `${x} domain`,
-      yref: `${y} domain`,
-      x: 0,
-      y: 1,
-      xanchor: "left",
-      yanchor: "bottom",
-    };
-    layout.annotations.push({ text: plain(panel.title) || " ", showarrow: false, ...place });
-    return chart.data.map((trace) => ({ ...trace, xaxis: x, yaxis: y, showlegend: false }));
-  });
-  for (const entry of legend.filter(({ key }) => !view.hidden.includes(key))) {
-    const { colour, name } = lookOf(entry);
-    data.push({
-      name: plain(entry.key),
-      x: [null],
-      y: [null],
-      mode: "lines",
-      line: { color: colour, dash: name },
-    });
-  }
-  return [
-    { data, layout },
-    { format: "png", width: size[0], height: size[1], scale: 2 },
-  ];
+  return { data, layout, notes };
 }

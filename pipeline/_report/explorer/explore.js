@@ -1,10 +1,12 @@
-// The page: its controls, its address, and what it shows and saves.
+// The page: its controls, and what it shows and saves.
 
-import { chartOf, combined, lookOf, shortNumber } from "./charts.js";
+import { addressOf, choicesOf, naturalScales, openingView, viewAt, ZOOMS } from "./address.js";
+import { chartOf, lookOf } from "./charts.js";
+import { combined } from "./image.js";
+import { digitsFor, shortNumber } from "./numbers.js";
 import { arrange, distinguishing, drawnAxes, loadSweep, pointsOf, selectedRows } from "./sweep.js";
 
 const MOST_TABLE_ROWS = 500;
-const ZOOMS = ["x from", "x to", "y from", "y to"];
 const CHART_OPTIONS = {
   displayModeBar: false,
   showTips: false,
@@ -21,108 +23,8 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-const words = (options) => options.map(({ word, label }) => [word, label]);
-const axisOptions = sweep.axes.map(({ name, title }) => [name, title]);
-const scales = [
-  ["linear", "linear"],
-  ["log", "logarithmic"],
-];
-// For each choice: its label, its options, and the kinds of view that have it.
-const CHOICES = {
-  show: [
-    "Show",
-    [
-      ["curves", "curves"],
-      ["against", "against one axis"],
-      ["heatmap", "heat map"],
-      ["table", "table"],
-    ],
-    /./,
-  ],
-  curve: ["Of", words(sweep.curves), /curves/],
-  along: ["Against", words(sweep.alongs), /curves/],
-  measure: ["Of", words(sweep.quantities), /against|heatmap/],
-  x: ["Against", axisOptions, /against|heatmap/],
-  y: ["And", axisOptions, /heatmap/],
-  colour: ["Colour by", axisOptions, /curves|against/],
-  panel: ["Split by", [["", "nothing"], ...axisOptions], /./],
-  xscale: ["x scale", scales, /curves|against/],
-  yscale: ["Scale of the values", scales, /curves|against|heatmap/],
-  band: [
-    "Band",
-    [
-      ["range", "all seeds"],
-      ["quartiles", "quartiles"],
-      ["none", "none"],
-    ],
-    /curves|against/,
-  ],
-};
-
-function naturalScales({ show, curve, measure, x }) {
-  const isCurves = show === "curves";
-  const { log } = (isCurves ? sweep.curves : sweep.quantities).find(
-    ({ word }) => word === (isCurves ? curve : measure),
-  );
-  const { values } = sweep.axis[x];
-  const isWide = isCurves
-    ? sweep.opening.logSteps
-    : values[0] > 0 && values.at(-1) >= 20 * values[0];
-  return { xscale: isWide ? "log" : "linear", yscale: log ? "log" : "linear" };
-}
-
-function openingView() {
-  const view = {
-    ...structuredClone(sweep.opening),
-    hidden: [],
-    zoom: {},
-    sort: sweep.opening.measure,
-    descending: false,
-  };
-  return { ...view, ...naturalScales(view) };
-}
-
-// The address names values and not their places, so that it outlives a grid that grows.
-function addressOf(view) {
-  const address = new URLSearchParams(Object.keys(CHOICES).map((key) => [key, view[key]]));
-  for (const [name, kept] of Object.entries(view.only)) {
-    for (const code of kept) address.append(`only.${name}`, sweep.axis[name].values[code]);
-  }
-  for (const key of view.hidden) address.append("hide", key);
-  for (const [key, value] of Object.entries(view.zoom)) address.set(key, value);
-  address.set(view.descending ? "descending" : "sort", view.sort);
-  return `#${address}`;
-}
-
-function viewAt(hash) {
-  const address = new URLSearchParams(hash.slice(1));
-  const view = openingView();
-  if (!address.has("show")) return view;
-  const given = Object.entries(CHOICES)
-    .filter(([key, [, options]]) => options.some(([value]) => value === address.get(key)))
-    .map(([key]) => [key, address.get(key)]);
-  Object.assign(view, Object.fromEntries(given));
-  Object.assign(view, naturalScales(view), Object.fromEntries(given), {
-    only: {},
-    hidden: address.getAll("hide"),
-  });
-  for (const { name, values } of sweep.axes) {
-    const kept = address
-      .getAll(`only.${name}`)
-      .map((text) => values.findIndex((value) => String(value) === text));
-    if (kept.some((code) => code >= 0)) view.only[name] = kept.filter((code) => code >= 0);
-  }
-  for (const key of ZOOMS) {
-    if (address.get(key) && Number.isFinite(+address.get(key))) view.zoom[key] = +address.get(key);
-  }
-  return {
-    ...view,
-    sort: address.get("descending") ?? address.get("sort") ?? view.sort,
-    descending: address.has("descending"),
-  };
-}
-
-let view = viewAt(location.hash);
+const CHOICES = choicesOf(sweep);
+let view = viewAt(sweep, location.hash);
 let drawing = 0;
 
 const rolesIn = (one) =>
@@ -130,19 +32,26 @@ const rolesIn = (one) =>
     .filter((key) => CHOICES[key][2].test(one.show))
     .map((key) => one[key]);
 
-// An axis that gets a role is set free. Any that would then multiply the lines is held at one value.
+function release() {
+  for (const name of view.held.splice(0)) delete view.only[name];
+}
+
+// A new arrangement frees what the page has fixed, and any axis that gets a role. Only an axis that
+// has just lost its role is held at one value, if it would multiply the lines.
 function choose(key, value) {
-  const before = rolesIn(view);
+  const [before, shownBefore] = [rolesIn(view), view.show];
   view[key] = value;
-  if (!/scale|band/.test(key))
-    Object.assign(view, { zoom: {} }, /colour|panel/.test(key) ? {} : naturalScales(view));
+  if (key !== "band") view.zoom = {};
+  if (!/scale|band|colour|panel/.test(key)) Object.assign(view, naturalScales(sweep, view));
   if (view.show === "heatmap" && view.x === view.y)
     view.y = sweep.axes.find(({ name }) => name !== view.x).name;
+  if (view.show === shownBefore && rolesIn(view).join() === before.join()) return;
+  release();
+  view.hidden = [];
+  if (view.show === "table") return;
   const roles = rolesIn(view)
     .filter(Boolean)
     .map((name) => sweep.axis[name]);
-  if (view.show === "table" || rolesIn(view).join() === before.join()) return;
-  view.hidden = [];
   for (const axis of roles.filter(({ name }) => !before.includes(name))) {
     for (const name of [axis.name, ...axis.covers])
       if (view.only[name]?.length === 1) delete view.only[name];
@@ -155,11 +64,23 @@ function choose(key, value) {
       (_, code) => rows.filter((row) => row.at[name] === code).length,
     );
     view.only[name] = [counts.indexOf(Math.max(...counts))];
+    view.held.push(name);
   }
+}
+
+// The reader's own choice of values goes before the page's.
+function keepOnly(name, codes) {
+  Object.assign(view, { zoom: {}, held: view.held.filter((other) => other !== name) });
+  if (codes.length) view.only[name] = codes;
+  else delete view.only[name];
+  if (!selectedRows(sweep, view).length) release();
 }
 
 const changing = (change) => (event) => {
   change(event.target);
+  view.unknown = [];
+  const address = addressOf(sweep, view);
+  if (address !== location.hash) history.pushState(null, "", address);
   show();
 };
 
@@ -175,10 +96,12 @@ function buildControls() {
   }
   for (const { name, texts } of sweep.axes.filter(({ values }) => values.length > 1)) {
     const boxes = texts.map(() => element("input", { type: "checkbox" }));
-    const onchange = changing(() => {
-      view.only[name] = boxes.flatMap((box, code) => (box.checked ? [code] : []));
-      if (!view.only[name].length) delete view.only[name];
-    });
+    const onchange = changing(() =>
+      keepOnly(
+        name,
+        boxes.flatMap((box, code) => (box.checked ? [code] : [])),
+      ),
+    );
     const list = element(
       "div",
       { onchange },
@@ -219,7 +142,7 @@ function updateControls() {
 }
 
 function legendButton(entry) {
-  const { colour, pattern } = lookOf(entry);
+  const { colour, pattern, width } = lookOf(entry);
   const isShown = !view.hidden.includes(entry.key);
   const onclick = changing(() => {
     view.hidden = isShown
@@ -232,7 +155,7 @@ function legendButton(entry) {
     ariaPressed: String(isShown),
     onclick,
   });
-  button.innerHTML = `<svg width="26" height="8" aria-hidden="true"><path d="M0 4H26" stroke="${colour}" stroke-width="3" stroke-dasharray="${pattern}"/></svg>`;
+  button.innerHTML = `<svg width="44" height="8" aria-hidden="true"><path d="M0 4H44" stroke="${colour}" stroke-width="${width + 0.5}" stroke-dasharray="${pattern}"/></svg>`;
   button.append(entry.key + (entry.inPython ? " †" : ""));
   return button;
 }
@@ -287,9 +210,14 @@ function showTable() {
       element("button", { type: "button", value: word, onclick }, label),
     );
   });
+  const digits = columns.map(({ cell, rank }) => rank || digitsFor(rows.map(cell)));
   const lines = rows.slice(0, MOST_TABLE_ROWS).map((row) => {
-    const cells = columns.map(({ cell, rank }) =>
-      element("td", { className: rank ? "" : "number" }, rank ? cell(row) : shortNumber(cell(row))),
+    const cells = columns.map(({ cell, rank }, i) =>
+      element(
+        "td",
+        { className: rank ? "" : "number" },
+        rank ? cell(row) : shortNumber(cell(row), digits[i]),
+      ),
     );
     return element("tr", { className: row.failures ? "unfinished" : "" }, ...cells);
   });
@@ -313,12 +241,18 @@ function followZoom(chart, change) {
     const name = `${key[0]}axis`;
     const end = change[`${name}.range[${+key.endsWith("to")}]`];
     if (change[`${name}.autorange`]) delete zoom[key];
-    if (end !== undefined)
-      zoom[key] = +(chart.layout[name].type === "log" ? 10 ** end : end).toPrecision(5);
+    if (end === undefined) continue;
+    const { type } = chart.layout[name];
+    const values = chart.layout.meta.cells[name];
+    if (values) zoom[key] = values[Math.min(Math.max(Math.round(end), 0), values.length - 1)];
+    else zoom[key] = +(type === "log" ? 10 ** end : end).toPrecision(5);
   }
   if (JSON.stringify(zoom) !== JSON.stringify(view.zoom))
     changing(() => Object.assign(view, { zoom }))({});
 }
+
+// Under a finger, a drag must scroll the page.
+const isTouched = () => matchMedia("(pointer: coarse)").matches;
 
 const nextFrame = () => new Promise((resolve) => setTimeout(resolve, 16));
 
@@ -329,21 +263,26 @@ async function drawPanels(panels, turn) {
     holder.append(element("section", {}, element("h2"), element("div", { className: "chart" })));
   const charts = panels.map((panel, i) => {
     holder.children[i].firstElementChild.textContent = panel.title;
-    return [holder.children[i].lastElementChild, panel];
+    return [holder.children[i].lastElementChild, panel.chart];
   });
   const sizes = charts.map(([chart]) => chart.getBoundingClientRect());
   const isInView = ({ top, bottom }) => bottom > 0 && top < innerHeight;
   const order = charts.map((_, i) => i).sort((a, b) => isInView(sizes[b]) - isInView(sizes[a]));
   for (const i of order) {
-    const [chart, panel] = charts[i];
+    const [chart, drawn] = charts[i];
     if (!isInView(sizes[i])) await nextFrame(); // What is in view shows first, and the page stays alive.
     if (turn !== drawing) return;
-    const { data, layout } = chartOf(sweep, view, panel);
+    const { data, layout } = drawn;
     const isNew = !chart.on;
     await Plotly.react(
       chart,
       data,
-      { ...layout, width: sizes[i].width, height: sizes[i].height },
+      {
+        ...layout,
+        dragmode: !isTouched() && "zoom",
+        width: sizes[i].width,
+        height: sizes[i].height,
+      },
       CHART_OPTIONS,
     );
     if (isNew) chart.on("plotly_relayout", (change) => followZoom(chart, change));
@@ -358,9 +297,11 @@ function dropPanels(kept) {
   }
 }
 
+const isMedian = () =>
+  view.show === "curves" || (view.band === "quartiles" && view.show !== "table");
+
 function captionOf(rows) {
   if (!rows.length) return "No run has all these values.";
-  const isMedian = view.show === "curves" || (view.band === "quartiles" && view.show !== "table");
   const of =
     view.show === "heatmap"
       ? ` of ${sweep.quantities.find(({ word }) => word === view.measure).label}`
@@ -368,11 +309,14 @@ function captionOf(rows) {
   const zoom =
     view.show === "table"
       ? "Choose a heading to sort."
-      : "Drag to zoom, and double-click to go back.";
+      : isTouched()
+        ? "To zoom, use the fields at the foot."
+        : "Drag to zoom, and double-click to go back.";
+  const held = view.held.map((name) => sweep.axis[name].phrases[view.only[name][0]]).join(" and ");
   const python = rows.some((row) => row.inPython)
     ? " † takes its steps in Python, so compare its steps or work, and not its time."
     : "";
-  return `${isMedian ? "Medians" : "Means"}${of} over the seeds. × marks runs that did not finish${view.show === "against" ? ", and has no value if it stands above the lines" : ""}. ${zoom}${python}`;
+  return `${isMedian() ? "Medians" : "Means"}${of} over the seeds${held && `, at ${held}`}. × marks runs that did not finish${view.show === "against" ? ", and has no value if it stands above the lines" : ""}. ${zoom}${python}`;
 }
 
 // The folder of the results. The store keeps no full path, and has "." for one: this page's folder.
@@ -425,12 +369,19 @@ async function show() {
   if (turn !== drawing) return;
   if (!sweep.bands.includes(view.band) && view.band !== "none" && view.show === "curves")
     view.band = "range";
-  location.replace(addressOf(view));
+  history.replaceState(null, "", addressOf(sweep, view));
   updateControls();
   if (view.show === "table") dropPanels(0);
   const shown = view.show === "table" ? showTable() : arrange(sweep, view);
   const ofView = view.show === "curves" ? sweep.notes : [sweep.cautions[view.measure]];
-  const notes = [...shown.notes, ...ofView, sweep.cautions[""]].filter(Boolean).join(" ");
+  for (const panel of shown.panels) panel.chart = chartOf(sweep, view, panel);
+  const ofZoom = new Set(shown.panels.flatMap(({ chart }) => chart.notes));
+  const ofLink =
+    view.unknown.length &&
+    `This sweep has no ${view.unknown.join(" and no ")}, so that part of the link is ignored.`;
+  const notes = [ofLink, ...ofZoom, ...shown.notes, ...ofView, sweep.cautions[""]]
+    .filter(Boolean)
+    .join(" ");
   Object.assign(byId("notes"), { textContent: notes, hidden: !notes });
   byId("caption").textContent = captionOf(shown.rows);
   byId("legend").replaceChildren(
@@ -499,6 +450,22 @@ function csvCell(cell) {
   return `"${cell.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
 }
 
+// What a saved image shows: the quantity, the fixed values, and whatever is left out.
+function headingOf({ notes }) {
+  const [options, word] =
+    view.show === "curves" ? [sweep.curves, view.curve] : [sweep.quantities, view.measure];
+  const { label } = options.find((option) => option.word === word);
+  const fixed = Object.entries(view.only).map(([name, kept]) =>
+    kept.map((code) => sweep.axis[name].phrases[code]).join(" or "),
+  );
+  const name = document.querySelector("h1").textContent;
+  const what = `${name}: ${isMedian() ? "medians" : "means"} of ${label} over the seeds`;
+  const hidden = view.hidden.length && `Hidden: ${view.hidden.join("; ")}.`;
+  return [`${what}${fixed.length ? `, at ${fixed.join("; ")}` : ""}.`, hidden, ...notes]
+    .filter(Boolean)
+    .join(" ");
+}
+
 const save = (href, download) => element("a", { href, download }).click();
 
 byId("csv").onclick = () => {
@@ -507,15 +474,17 @@ byId("csv").onclick = () => {
 };
 byId("image").onclick = async () => {
   const shown = arrange(sweep, view);
-  if (shown.panels.length) save(await Plotly.toImage(...combined(sweep, view, shown)), "view.png");
+  if (!shown.panels.length) return;
+  const figure = combined(sweep, view, shown, headingOf(shown));
+  save(await Plotly.toImage(...figure), "view.png");
 };
 byId("reset").onclick = changing(() => {
-  view = openingView();
+  view = openingView(sweep);
 });
 byId("controls").onsubmit = (event) => event.preventDefault();
 addEventListener("hashchange", () => {
-  if (location.hash === addressOf(view)) return;
-  view = viewAt(location.hash);
+  if (location.hash === addressOf(sweep, view)) return;
+  view = viewAt(sweep, location.hash);
   show();
 });
 addEventListener("resize", show);

@@ -22,7 +22,8 @@ def opening_view(results: Results, table: GridTable, has_log_steps: bool) -> dic
     if report.recommend:
         view |= {"show": "table", "measure": "time", "panel": "dataset"}
     elif results.by_progress:
-        view |= {"show": "curves", "measure": "residual", "panel": "dataset"}
+        measure = "error" if results.has("euclidean_error") else "residual"
+        view |= {"show": "curves", "measure": measure, "panel": "dataset"}
     elif not (report.table or has_few) or report.against:
         view |= {"x": next(iter(wanted or numeric), "setting"), "panel": "dataset"}
     elif len(results.datasets) == 1:

@@ -13,7 +13,7 @@ from string import Template
 from pipeline._report.explorer.content import content_of
 from pipeline._report.statistics.results import Results
 
-_SCRIPTS = "sweep.js", "charts.js", "explore.js"
+_SCRIPTS = "sweep.js", "numbers.js", "address.js", "charts.js", "image.js", "explore.js"
 _EFFORT = 1
 """zlib's level, out of 9. Most of the bytes are digits of measurements, which no level shortens."""
 

@@ -127,7 +127,9 @@ export function arrange(sweep, view) {
   const selected = selectedRows(sweep, view);
   const canShow = (row) => {
     if (view.show === "curves") return sweep.curve(row, view);
-    return !isMap || along.every((axis) => row.at[axis.name] !== null);
+    // A setting that lacks an axis is the same all along it. A matrix that lacks one is not on it.
+    const mayBeLevel = (axis) => !isMap && !namesIn([sweep.axis.dataset]).has(axis.name);
+    return along.every((axis) => row.at[axis.name] !== null || mayBeLevel(axis));
   };
   const rows = selected.filter(canShow);
   const isFree = (axis) => axis && ![...namesIn([axis])].some((name) => namesIn(along).has(name));
@@ -138,13 +140,14 @@ export function arrange(sweep, view) {
     : distinguishing(sweep, rows, [...ofPanels, ...ofColours], along);
   const ofLines = isMap ? [] : [...ofColours, ...rest];
 
-  const [byColour, byDash] = ofColours.length ? [ofColours, rest] : [rest, []];
+  const [byColour, byDash] = grouped(rows, ofColours).length > 1 ? [ofColours, rest] : [rest, []];
   const colours = grouped(rows, byColour).map(([key]) => key);
   const dashes = grouped(rows, byDash).map(([key]) => key);
   const legend = grouped(rows, ofLines).map(([key, [row]]) => ({
     key: key || "all",
     colour: colours.indexOf(phrase(row, byColour)),
     dash: dashes.indexOf(phrase(row, byDash)),
+    colours: colours.length,
     inPython: row.inPython,
   }));
   const entries = new Map(legend.slice(0, MOST_LINES).map((entry) => [entry.key, entry]));
@@ -157,7 +160,7 @@ export function arrange(sweep, view) {
   const lacking = selected.length - rows.length;
   const notes = [
     lacking &&
-      `${lacking} of the ${selected.length} selected settings have no ${isMap ? "value on both axes" : "such curve"}.`,
+      `${lacking} of the ${selected.length} selected settings have no ${along.length ? `value of ${along.map(({ title }) => title).join(" or of ")}` : "such curve"}.`,
     rows.some((row) => hasNoLogarithm(sweep, view, row)) &&
       "Values of 0 or less are not shown on a logarithmic scale.",
     panels.length > MOST_PANELS &&
