@@ -61,7 +61,9 @@ def write_files(
         output / "figures",
         (file for d in images for file in ((f"{d.name}.pdf", d.pdf), (f"{d.name}.png", d.png))),
     )
-    html = as_html(document, paged, {name: page.preview for name, page in previews.items()}, notes)
+    offered = [path for path in paths if path.parent != output and path.suffix != ".png"]
+    pictures = {name: page.preview for name, page in previews.items()}
+    html = as_html(document, paged, pictures, notes, offered)
     headline = "\n".join(filter(None, [document.headline, *notes]))
     return Report([*paths, write_file(output / "report.html", html)], headline)
 

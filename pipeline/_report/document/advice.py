@@ -46,7 +46,7 @@ def _by_costs(comparison: Comparison) -> list[Cell]:
         elif why := comparison.obstacle(cost):
             cells += [f"none, as {why}", None, None]
         else:
-            cells += [_label(one, one.best), one.mean(one.best), _ties(one)]
+            cells += [_label(one, one.best), one.mean(one.best), _ties(one, most=1)]
     return [*cells[:2], len(comparison.seeds), *cells[2:]]
 
 
@@ -56,10 +56,10 @@ def _label(one: Standing, key: Candidate) -> str:
     return ", ".join(filter(None, [runs.results.label(runs.setting), damp]))
 
 
-def _ties(one: Standing) -> str:
+def _ties(one: Standing, **limit: int) -> str:
     if len(one.comparison.seeds) < MIN_SEEDS and not one.tied:
         return "too few seeds to tell"
-    return listed([_label(one, key) for key in one.tied])
+    return listed([_label(one, key) for key in one.tied], **limit)
 
 
 @dataclass(frozen=True)

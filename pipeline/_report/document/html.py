@@ -4,6 +4,7 @@ import base64
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import jinja2
 
@@ -31,6 +32,8 @@ from pipeline._report.statistics.results import Results
 from pipeline._report.statistics.verdicts import MEASURES, NEGLIGIBLE, SIMILAR, Judgement, judge
 
 _MOST_HTML_ROWS = 200
+_MOST_EMBEDDED = 3_000_000
+"""The bytes of tables and PDF figures inside the page. It only names the files beyond that."""
 
 
 @dataclass(frozen=True)
@@ -118,15 +121,26 @@ def build_document(results: Results, config: ReportConfig) -> Document:
     )
 
 
+def _embedded(files: Sequence[Path]) -> dict[str, str]:
+    """The content of each file as an address, from the smallest on, as far as there is room."""
+    found, room = {}, _MOST_EMBEDDED
+    for path in sorted(files, key=lambda path: (path.stat().st_size, path.name)):
+        if (room := room - path.stat().st_size) >= 0:
+            content = base64.b64encode(path.read_bytes()).decode()
+            found[path.name] = f"data:application/octet-stream;base64,{content}"
+    return found
+
+
 def as_html(
     document: Document,
     figures: Sequence[tuple[Figure, Sequence[Page]]],
     images: Mapping[str, bytes],
     notes: Sequence[str],
+    files: Sequence[Path] = (),
 ) -> str:
     """Render report.html as one file that loads nothing: it embeds its styles and images.
 
-    The page has no script.
+    The page has no script. So that it can be sent alone, it also holds the `files` that it offers.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline._report.document"),
@@ -169,6 +183,7 @@ def as_html(
         figures=figures,
         images={name: base64.b64encode(png).decode() for name, png in images.items()},
         notes=notes,
+        embedded=_embedded(files),
         measures=MEASURES,
         negligible=NEGLIGIBLE,
         similar=SIMILAR,

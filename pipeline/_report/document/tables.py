@@ -2,10 +2,11 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from html import escape
-from math import isinf, isnan
+from math import ceil, isinf, isnan, log10
 from typing import NamedTuple
 
 from pipeline._report.statistics.ratios import Ratio
@@ -64,6 +65,8 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, float):
         if isnan(cell) or isinf(cell):
             return "–" if isnan(cell) else "∞"
+        if cell < 1 and f"{cell:.3g}" == "1":  # A share of 0.9998 is not all.
+            return f"{cell:.{min(ceil(-log10(1 - cell)) + 1, 7)}g}"
         return f"{cell:,.0f}" if 100 <= abs(cell) < 1e10 else f"{cell:.3g}"
     return f"{cell:,}" if isinstance(cell, int) else str(cell)
 
@@ -99,6 +102,11 @@ def _csv_cell(cell: Cell) -> Cell:
     return cell
 
 
+def _unbroken(text: str) -> str:
+    """Text as HTML, in which no line ends inside an equation, an interval or a deviation."""
+    return re.sub(r"\S+ [=≥≤±] \S+|\[\S+, \S+\]", r'<span class="whole">\g<0></span>', escape(text))
+
+
 def as_html(table: Table, most_rows: int | None = None) -> str:
     """The table as an HTML element.
 
@@ -106,7 +114,8 @@ def as_html(table: Table, most_rows: int | None = None) -> str:
     """
     kinds = [' class="number"' * table.is_numeric(i) for i in range(len(table.columns))]
     columns = list(zip(map(escape, table.columns), kinds, strict=True))
-    heads = "".join(f'<th scope="col"{kind}>{name}</th>' for name, kind in columns)
+    titles = zip(map(_unbroken, table.columns), kinds, strict=True)
+    heads = "".join(f'<th scope="col"{kind}>{title}</th>' for title, kind in titles)
     spans = "".join(f'<th colspan="{n}">{escape(title)}</th>' for title, n in table.spans)
     lines = [
         f'<table class="{"groups" if table.group or spans else "cards"}">',
@@ -116,7 +125,7 @@ def as_html(table: Table, most_rows: int | None = None) -> str:
     for start in range(0, len(rows), step := table.group or len(rows) or 1):
         lines.append("<tbody>")
         for i, row in enumerate(rows[start : start + step], start):
-            texts = (escape(as_text(cell)) for cell in row)
+            texts = (_unbroken(as_text(cell)) for cell in row)
             marked = (f"<b>{t}</b>" if (i, j) in table.bold else t for j, t in enumerate(texts))
             cells = (
                 f'<td data-label="{name}"{kind}>{text}</td>'

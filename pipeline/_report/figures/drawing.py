@@ -26,7 +26,7 @@ from pipeline._report.figures.frame import (
     Y_LABEL_GAP,
     Box,
 )
-from pipeline._report.figures.heat import draw_heat, has_numbers
+from pipeline._report.figures.heat import digits_for, draw_heat
 from pipeline._report.figures.pages import (
     PICTURES_PER_ROW,
     DotChart,
@@ -51,6 +51,7 @@ _PLOT_HEIGHT = 0.98
 _DOT_HEIGHT = 0.125
 _Y_LABELS = 0.47
 _X_LABELS = 0.36
+_COLOUR_BAR = 0.4
 _DOT_LABEL_LENGTH = 52
 
 _RC: dict[Any, Any] = {
@@ -236,16 +237,22 @@ def _draw_picture(box: Box, picture: Picture) -> None:
 
 def _draw_heat(box: Box, heat: HeatMap) -> None:
     """Draw a heat map on real Axes, since `pipeline.plot` draws heat maps with the same code."""
+    box = box._replace(width=box.width - _COLOUR_BAR)
     axes = _axes_in(box)
     axes.xaxis.set_label_coords(0.5, -X_LABEL_GAP / box.height)
     axes.yaxis.set_label_coords(-Y_LABEL_GAP / box.width, 0.5)
     sides = ([printable(text, 12) for text in side] for side in (heat.columns, heat.rows))
-    mesh, label = draw_heat(axes, heat, *sides), heat.label
-    if not has_numbers(heat):
-        label += ", from {} (dark) to {}".format(
-            *(panels.short_number(v, 3) for v in mesh.get_clim())
-        )
-    axes.set_xlabel(f"{heat.xlabel}; colour: {label}")
+    mesh = draw_heat(axes, heat, *sides)
+    axes.set_xlabel(f"{heat.xlabel}; colour: {heat.label}")
+    if (values := heat.values[np.isfinite(heat.values)]).size and np.ptp(values):
+        bar = _axes_in(box._replace(left=box.left + box.width + 0.04, width=0.05))
+        shades = mesh.cmap(np.linspace(*mesh.norm([values.min(), values.max()]), 64)[:, None])
+        bar.imshow(shades, aspect="auto", origin="lower", extent=(0, 1, 0, 1))
+        ends = [
+            panels.short_number(end, digits_for(values)) for end in (values.min(), values.max())
+        ]
+        bar.set(xticks=[], yticks=[0, 1], yticklabels=ends, frame_on=False)
+        bar.yaxis.tick_right()
 
 
 def _spans(page: Page, row: Sequence[Panel], width: float) -> list[tuple[float, float]]:

@@ -33,6 +33,7 @@ _Point = tuple[float, float]
 X_LABEL_GAP, Y_LABEL_GAP = 0.17, 0.32
 _TICK_LENGTH = 2 / 72
 _TICK_LABEL_GAP = 1.5 / 72
+_DIGIT_WIDTH = 3.8 / 72
 # In points.
 TICK_LABEL_SIZE = 6
 SPINE_WIDTH = 0.5
@@ -61,7 +62,7 @@ class Frame:
         self._data_to_page = self._data_to_inches + self._inches
         self._clip = TransformedBbox(area, self._inches)
         self._font, self._small = FontProperties(), FontProperties(size=TICK_LABEL_SIZE)
-        self._labels = LabelArtist()
+        self._labels, self._label_gap = LabelArtist(), Y_LABEL_GAP
         box.figure.add_artist(self._labels)
 
     def add(self, artist: Artist) -> None:
@@ -77,10 +78,11 @@ class Frame:
         self._labels.add(Label(x, self._height_of(y), text, self._small, across, MIDDLE, colour))
 
     def label(self, xlabel: str, ylabel: str) -> None:
+        """Name the axes. After `rule`, the names keep clear of long tick labels."""
         _, left, bottom, width, height = self._box
         below, beside = (
             (left + width / 2, bottom - X_LABEL_GAP),
-            (left - Y_LABEL_GAP, bottom + height / 2),
+            (left - self._label_gap, bottom + height / 2),
         )
         self._labels.add(Label(*below, xlabel, self._font, CENTRE, TOP))
         self._labels.add(Label(*beside, ylabel, self._font, CENTRE, BOTTOM, angle=90))
@@ -96,6 +98,10 @@ class Frame:
             spines.append(((x, bottom), (x, end)))
             self._labels.add(Label(x, end - _TICK_LABEL_GAP, text, self._small, CENTRE, TOP))
         end, font = (left, self._font) if up_are_names else (left - _TICK_LENGTH, self._small)
+        longest = (
+            0 if up_are_names else max((len(text) for _, text in up if "$" not in text), default=0)
+        )
+        self._label_gap = max(Y_LABEL_GAP, _TICK_LENGTH + _TICK_LABEL_GAP + longest * _DIGIT_WIDTH)
         for value, text in up:
             y = self._height_of(value)
             grid.append(((left, y), (right, y)))

@@ -21,19 +21,28 @@ def has_numbers(heat: HeatMap) -> bool:
     return max(heat.values.shape) <= _MOST_LABELS
 
 
+def digits_for(values: np.ndarray) -> int:
+    """The digits that tell these values apart, and above all 1 from the next below it."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if distinct.size < 2 or not distinct[-1]:
+        return 3
+    gap = 1 - distinct[-2] if distinct[-1] == 1 else np.ptp(distinct) / 10
+    return int(np.clip(np.ceil(np.log10(abs(distinct[-1]) / gap)), 3, 7))
+
+
 def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[str]) -> QuadMesh:
     values = np.ma.masked_invalid(heat.values)
     low, high = (values.min(), values.max()) if values.count() else (1, 1)
     axes.grid(False)
     is_logarithmic = heat.is_logarithmic and low > 0
     norm = LogNorm(low, max(high, 1.01 * low)) if is_logarithmic else Normalize(low, high)
-    mesh = axes.pcolormesh(values, norm=norm)
+    mesh, digits = axes.pcolormesh(values, norm=norm), digits_for(heat.values)
     for (row, column), value in np.ndenumerate(heat.values):
         if value == np.inf:
             text, colour = "×", RED
         elif np.isfinite(value) and has_numbers(heat):
             is_dark = np.dot(mesh.cmap(mesh.norm(value)), _LUMINANCE) < 0.5
-            text, colour = short_number(value, 3), "white" if is_dark else "black"
+            text, colour = short_number(value, digits), "white" if is_dark else "black"
         else:
             continue
         centre = column + 0.5, row + 0.5

@@ -87,9 +87,9 @@ def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
     frame = Frame(box, (left, right), (bottom, top))
     for artist in artists:
         frame.add(artist)
-    frame.label(plot.xlabel, plot.ylabel)
     if not plot.series:
         frame.rule([], [])
+        frame.label(plot.xlabel, plot.ylabel)
         frame.remark((bottom + top) / 2, "not recorded", GREY, centred=True)
         return
     along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(0, right)
@@ -97,6 +97,7 @@ def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
     frame.rule(
         thinned or along, _log_ticks(bottom, top, 5) if plot.log_y else _linear_ticks(bottom, top)
     )
+    frame.label(plot.xlabel, plot.ylabel)
 
 
 def draw_dots(box: Box, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:

@@ -1,5 +1,6 @@
 """Which figures a store gets."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -52,7 +53,17 @@ def select_figures(results: Results, config: ReportConfig) -> tuple[list[Figure]
     if config.figures and config == results.report:
         rest = _beyond_figures(results, config) if figures else results.settings
         figures += _family(results, rest, _CURVES_PER_FIGURE, group_figure, notes)
-    return figures, notes
+    return _with_own_titles(figures), notes
+
+
+def _with_own_titles(figures: list[Figure]) -> list[Figure]:
+    """The figures, with those that would share a title numbered as its parts."""
+    counts, seen, renamed = Counter(figure.title for figure in figures), Counter[str](), []
+    for figure in figures:
+        seen[title := figure.title] += 1
+        part = f" (part {seen[title]} of {counts[title]})" * (counts[title] > 1)
+        renamed.append(replace(figure, title=title + part))
+    return renamed
 
 
 def _suitable(results: Results) -> list[str]:

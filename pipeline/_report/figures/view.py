@@ -27,6 +27,9 @@ def view_panel(
         raise unknown("axis", name, table.columns)
     axes = [table.columns[name] for name in over]
     lines: dict[str, list[int]] = {}
+    if figure == "against" and over[0] in table.columns["dataset"].covers:
+        # A setting that lacks an axis is the same all along it. A matrix is just not on it.
+        places = [place for place in places if axes[0].cells[place] is not None] or places
     for place, key in zip(places, _keys(table, places, axes), strict=True):
         lines.setdefault(key, []).append(place)
     if figure == "curves":
