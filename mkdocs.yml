@@ -2,33 +2,19 @@ site_name: sketchsolve
 site_description: Compiled randomized linear solvers, and a pipeline that compares them
 use_directory_urls: false  # So that the site also works as plain files.
 theme:
-  name: material
+  variant: classic
   font: false  # Nothing is fetched from a network.
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [site.css]
 exclude_docs: "*.py"
-hooks: [docs/formulas.py]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            heading_level: 3
-            show_root_heading: true
-            show_source: false
-            show_bases: false
-            show_attribute_values: false
-            show_if_no_docstring: true
-            merge_init_into_class: true
-            separate_signature: true
-            docstring_section_style: list
-            docstring_options: {warn_missing_types: false, warn_unknown_params: false, returns_multiple_items: false}
-            filters: ["!^_"]
+plugins: [search, offline]
+extra:
+  polyfills: [iframe-worker.js]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true, inline_syntax: [dollar], block_syntax: [dollar]}
   - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
+  - docs.formulas:Formulas
   - pymdownx.betterem
   - toc: {permalink: true}
 validation: {anchors: warn, omitted_files: warn, unrecognized_links: warn}

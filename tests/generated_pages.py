@@ -16,6 +16,7 @@ from solvers import Conjugate, Greedy, Quantile
 from solvers._methods.catalogue.combination import OWN_G, Combination
 from solvers._methods.catalogue.support import obstacle
 from solvers.registry import METHODS
+from tests.reference_page import reference_page
 
 DOCS = Path(__file__).parents[1] / "docs"
 NOTICE = "<!-- Made from the code by: python -m tests.generated_pages -->\n"
@@ -23,6 +24,7 @@ OPTIONS = {
     "An A that is not definite": {"definite_fault": lambda: "it is not"},
     "A complex system": {"is_complex": True},
     "An operator": {"is_operator": True},
+    "A `Kernel`": {"is_operator": True, "is_kernel": True},
     "`rule`": {"rule": Greedy(2)},
     "The rule `Quantile`": {"rule": Quantile()},
     "Momentum γ": {"gamma": 0.3},
@@ -30,6 +32,7 @@ OPTIONS = {
     "Conjugate momentum": {"gamma": Conjugate()},
     "Relaxation ω": {"omega": 1.5},
     "`G`": {"G": OWN_G},
+    "`M`": {"G": "M"},
     "`block_size`": {"block_size": 4},
     "`damp`": {"damp": True},
     "`bounds`": {"bounds": True},
@@ -92,7 +95,11 @@ def keys_page():
     )
 
 
-PAGES = {"options.md": options_page, "keys.md": keys_page}
+PAGES = {
+    "api.md": lambda: NOTICE + reference_page(),
+    "options.md": options_page,
+    "keys.md": keys_page,
+}
 
 if __name__ == "__main__":
     for name, content in PAGES.items():

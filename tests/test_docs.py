@@ -52,7 +52,9 @@ def test_generated_pages_are_up_to_date(name):
 
 
 def test_the_reference_has_every_public_name():
-    listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.M)
+    listed = re.findall(
+        r'^<a id="(\S+)">', (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.M
+    )
     public = [f"{m}.{name}" for m in MODULES for name in importlib.import_module(m).__all__]
     assert sorted(listed) == sorted(public)
 
