@@ -25,14 +25,14 @@ def public(package: str, name: str) -> Any:
     with _LOCK:
         if package == "pipeline":
             for needed in _LATE:
-                if needed in sys.modules and not _is_ours(needed):
+                is_used = not isinstance(sys.modules.get(needed), _Unread | None)
+                if is_used and not _is_ours(needed):
                     raise ImportError(
                         f"sketchsolve.{name} needs the name {needed!r} for a package of its own, "
                         f"but {sys.modules[needed]} has it. Rename that file."
                     )
-            sys.modules.update(_loaded)
-            return getattr(_install(package), name)
-        is_taken, theirs = not _is_ours(package), sys.modules.get(package)
+            return getattr({needed: _install(needed) for needed in _LATE}[package], name)
+        theirs = None if _is_ours(package) else sys.modules.get(package) or _unread(package)
         try:
             module = _install(package)
             for child in _LATE[package]:
@@ -40,9 +40,30 @@ def public(package: str, name: str) -> Any:
             is_name = name in module.__all__
             return getattr(module, name) if is_name else import_module(f"{package}.{name}")
         finally:
-            if is_taken:
-                sys.modules.pop(package, None)
-                sys.modules.update({package: theirs} if theirs else {})
+            if theirs:
+                sys.modules[package] = theirs
+
+
+class _Unread(ModuleType):
+    """A user's module, whose code runs only once one of its names is asked for.
+
+    Unpickling any class of ours imports its package by name, and that must not run a user's script.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name != "__all__":
+            raise AttributeError(name)
+        self.__class__ = ModuleType  # type: ignore[assignment]
+        self.__spec__.loader.exec_module(self)  # type: ignore[union-attr]
+        return getattr(self, name)
+
+
+def _unread(package: str) -> ModuleType | None:
+    if (spec := find_spec(package)) is None:
+        return None
+    module = module_from_spec(spec)
+    module.__class__ = _Unread
+    return module
 
 
 def _is_ours(package: str) -> bool:

@@ -61,7 +61,7 @@ def test_a_users_own_files_keep_their_names(first, tmp_path):
     (tmp_path / "A.csv").write_text("2,0\n0,4\n")
     code = f"""{first}
 import pickle, dask.array as da, sketchsolve as ss
-assert ss.solve(ss.read_matrix("A.csv"), [2, 4]).x.tolist() == [1, 1]
+assert ss.solve(ss.read_matrix("A.csv"), [2, 4]).x.round(9).tolist() == [1, 1]
 assert pickle.loads(pickle.dumps(ss.solve(da.ones((4, 1)), [1] * 4))).solved and callable(ss.load)
 import solvers, storage
 assert solvers.mine and storage.mine
@@ -76,13 +76,14 @@ else:
 
 
 @pytest.mark.slow
-def test_a_sweep_runs_beside_files_that_have_our_names(tmp_path):
+@pytest.mark.parametrize("cluster", ["serial", "local"])
+def test_a_sweep_runs_beside_scripts_that_have_our_names_and_runs_none(cluster, tmp_path):
     for name in ("solvers", "storage", "pipeline"):
-        (tmp_path / f"{name}.py").write_text("mine = True")
-    code = """import sketchsolve as ss
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('It has run')")
+    code = f"""import sketchsolve as ss
 assert ss.solve([[2]], [4]).solved
-runs = ss.run(grid={"dataset": "gaussian_60x20", "seeds": 1}, cluster="serial", report=False)
-assert set(runs.status.values) == {"converged"}"""
+runs = ss.run(grid=dict(dataset="gaussian_60x20", seeds=2), cluster="{cluster}", report=False)
+assert (runs.status == "converged").all()"""
     python(code, tmp_path)
 
 

@@ -10,6 +10,8 @@ import time
 from collections.abc import Coroutine, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.machinery import PathFinder
+from pathlib import Path
 from typing import Any
 
 import dask.config
@@ -115,6 +117,7 @@ class ExistingPool(Pool):
 class LocalPool(Pool):
     def start(self) -> None:
         self.stack.enter_context(_main_script_hidden())
+        self.stack.enter_context(_our_packages_first())
         method = {"distributed.worker.multiprocessing-method": start_method()}
         self.stack.enter_context(dask.config.set(method))
         with deaf_to_ctrl_c():
@@ -180,3 +183,15 @@ def _main_script_hidden() -> Iterator[None]:
         yield
     finally:
         main.update(hidden)
+
+
+@contextmanager
+def _our_packages_first() -> Iterator[None]:
+    """Let new workers, which inherit `sys.path`, find our packages before a user's `solvers.py`."""
+    root = Path(__file__).parents[2]
+    found = (PathFinder.find_spec(name) for name in ("pipeline", "solvers", "storage"))
+    with ExitStack() as stack:
+        if any(spec and spec.origin and Path(spec.origin).parent.parent != root for spec in found):
+            sys.path.insert(0, str(root))
+            stack.callback(sys.path.remove, str(root))
+        yield
