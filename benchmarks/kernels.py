@@ -155,11 +155,10 @@ def growth() -> None:
 
 
 def rough() -> None:
-    """Each method gets 20 s. One that has not converged by then shows its relative residual."""
+    """Each method gets a minute. One that has not converged by then shows its relative residual."""
     X, y = protein_table(20_000)
     ways = {
         "`auto`": {},
-        "`cg` alone": {"method": "cg"},
         "`block_cd`, conjugate, blocks of 500": {
             "method": "block_cd",
             "block_size": 500,
@@ -168,10 +167,10 @@ def rough() -> None:
     }
 
     def cell(K, options):
-        result, seconds = _timed(partial(solve, K, y, rtol=RTOL, time_limit=20, seed=0, **options))
+        result, seconds = _timed(partial(solve, K, y, rtol=RTOL, time_limit=60, seed=0, **options))
         if result.converged:
             return f"{duration(seconds)}, {result.iterations:,} steps"
-        return f"{result.residual / np.linalg.norm(y):.0e} after 20 s"
+        return f"{result.residual / np.linalg.norm(y):.0e} after 60 s"
 
     def row(name, kind, scale):
         K = Kernel(X, kind, scale=scale, shift=SHIFT)

@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import LinAlgWarning
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
     from sklearn.exceptions import ConvergenceWarning
-    from sklearn.metrics.pairwise import pairwise_kernels
+    from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
     from sklearn.utils import check_random_state, gen_batches
     from sklearn.utils.extmath import safe_sparse_dot
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -28,11 +29,15 @@ from solvers._problem.objective import ERROR_PER_RTOL
 from solvers._problem.settings import DEFAULT_MEMORY
 from solvers._result import Result
 from solvers._solve import solve
-from solvers._types import Floats
+from solvers._types import EPSILON, Floats
 
 __all__ = ["KernelRidge", "Ridge"]
 
 _SOLVERS = "auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs"
+_CANCELLING = (
+    "The terms of this fit are so large that their sum loses half its digits, as when two features "
+    "differ only by a constant. Centre the features, drop one of them, or raise alpha"
+)
 _BATCH_ENTRIES = 2**22
 """A kernel of scikit-learn's is evaluated for a prediction in parts of this many entries."""
 
@@ -71,6 +76,14 @@ def _by_alpha(alpha: Any, targets: int) -> list[tuple[float, np.ndarray]]:
     if alphas.size not in (1, targets) or alphas.min() < 0:
         raise ValueError(f"alpha is {alpha!r}: pass a number of at least 0, or one for each target")
     return [(float(one), np.broadcast_to(alphas == one, targets)) for one in np.unique(alphas)]
+
+
+def _centred(X: Any, weights: Floats | None) -> tuple[Floats, Floats]:
+    """X less its mean, and that mean. A row is subtracted first, so a constant column becomes 0."""
+    row = X[0 if weights is None else weights.argmax()].astype(float)
+    centred = X - row
+    centred -= (rest := np.average(centred, axis=0, weights=weights))
+    return centred, row + rest
 
 
 def _coefficients(result: Result, remedy: str) -> Floats:
@@ -128,8 +141,7 @@ class Ridge(_Regressor):
         if self.fit_intercept:
             y_mean = np.average(Y, axis=0, weights=weights)
             if not sp.issparse(X):
-                A = X.astype(float)
-                A -= (x_mean := np.average(A, axis=0, weights=weights))
+                A, x_mean = _centred(X, weights)
         # Centring would fill a sparse X, and would hide the intercept from cross-validation.
         if has_ones := self.fit_intercept and (is_chosen or sp.issparse(X)):
             ones = np.ones((m, 1))
@@ -160,6 +172,8 @@ class Ridge(_Regressor):
             W[:, own] = _coefficients(result, "Raise max_iter, tol or alpha")
             alphas[own] = np.square(result.damp) if alpha is None else alpha
             self.n_iter_[own] = [column.iterations for column in result.columns or [result]]
+        if (math.sqrt(EPSILON) * np.abs(x_mean) @ np.abs(W[:n]) > np.abs(Y).max(axis=0)).any():
+            warnings.warn(_CANCELLING, LinAlgWarning, stacklevel=2)
         intercepts = (y_mean - x_mean @ W[:n] + W[n:].sum(axis=0)).astype(X.dtype)
         self.coef_ = (W[:n, 0] if targets == 1 else W[:n].T).astype(X.dtype)
         self.intercept_ = (
@@ -207,7 +221,7 @@ class KernelRidge(_Regressor):
         kernel_params: dict[str, Any] | None = None,
         tol: float = 1e-8,
         max_iter: int | None = None,
-        memory: int = DEFAULT_MEMORY,
+        memory: float = DEFAULT_MEMORY,
     ) -> None:
         self.alpha, self.kernel, self.gamma, self.degree = alpha, kernel, gamma, degree
         self.coef0, self.kernel_params = coef0, kernel_params
@@ -216,6 +230,8 @@ class KernelRidge(_Regressor):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the dual coefficients. If the solve fails, that gives a `ConvergenceWarning`."""
         X, y, weights = self._checked(X, y, sample_weight)
+        if not callable(self.kernel) and self.kernel not in (*kernel_metrics(), "precomputed"):
+            raise unknown_name("kernel", str(self.kernel), [*kernel_metrics(), "precomputed"])
         if self.kernel == "precomputed" and X.shape[0] != X.shape[1]:
             raise ValueError(f"X has shape {X.shape}, but a precomputed kernel must be square")
         Y, weights = y.reshape(len(y), -1), np.ones(len(y)) if weights is None else weights
@@ -240,9 +256,12 @@ class KernelRidge(_Regressor):
         """The fitted function at the rows of X."""
         X = self._checked_points(X)
         if K := self._compiled(self.X_fit_, 0.0):
-            return K.predict(X, self.dual_coef_)
-        parts = gen_batches(X.shape[0], max(_BATCH_ENTRIES // len(self.dual_coef_), 1))
-        return np.concatenate([self._pairwise(X[p], self.X_fit_) @ self.dual_coef_ for p in parts])
+            values = K.predict(X, self.dual_coef_)
+        else:
+            parts = gen_batches(X.shape[0], max(_BATCH_ENTRIES // len(self.dual_coef_), 1))
+            tiles = (self._pairwise(X[part].astype(float), self.X_fit_) for part in parts)
+            values = np.concatenate([tile @ self.dual_coef_ for tile in tiles])
+        return values.astype(np.result_type(X.dtype, self.X_fit_.dtype), copy=False)
 
     def _compiled(self, X: Any, shift: Any) -> Kernel | None:
         gamma = 1 / X.shape[1] if self.gamma is None else check_non_negative("gamma", self.gamma)

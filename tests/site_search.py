@@ -1,4 +1,4 @@
-"""Check the built manual as plain files in Chromium, without a network. CI runs this after the build:
+"""Check the built manual as plain files in Chromium, without a network, as CI does:
 
 python -m tests.site_search site
 """

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solvers._call.arguments import Choices, Request
+from solvers._checks import warn_caller
 from solvers._kernels.clock import wall_time
 from solvers._methods.catalogue.combination import Combination
 from solvers._methods.catalogue.support import check_support
@@ -15,6 +16,7 @@ from solvers._plan.explanation import explained
 from solvers._plan.policy import plan
 from solvers._plan.resources import Resources
 from solvers._problem.definite import DefiniteMatrix
+from solvers._problem.matrix import Matrix
 from solvers._problem.operator import inverse_of
 from solvers._problem.problem import Problem
 from solvers._problem.system import Coefficients, Kind, System
@@ -123,10 +125,22 @@ class Setup:
                 is_complex=system.kind != "real",
             )
             check_support(asked)
-            if (M := self._choices.M) is not None:
-                settings = replace(settings, M=inverse_of(M, system.A, paired=system.paired))
+            if self._choices.M is not None:
+                settings = replace(settings, M=self._inverse(system))
             self._resources[key] = Resources(system.A, asked, settings)
         return self._resources[key]
+
+    def _inverse(self, system: System) -> Matrix:
+        """The caller's M. If it does not suit the named method, that may still end well."""
+        M = inverse_of(
+            self._choices.M, system.A, paired=system.paired, is_complex=self._A.is_complex
+        )
+        if (name := self._choices.method.name) in ("cg", "minres") and M.positive_definite_fault:
+            warn_caller(
+                f"{name} needs a symmetric positive definite M, and may not converge with this "
+                "one. Use method='bicgstab', or leave the method out"
+            )
+        return M
 
 
 def combined(results: list[Result]) -> Result:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers._checks import check_finite, real_array, unknown_name
+from solvers._labels import Labels
 from solvers._points import products
 from solvers._points.products import Points
 from solvers._points.tiles import SMOOTHNESSES, ByFunction, Compiled, Tiles, profile_of
@@ -51,7 +52,7 @@ class Kernel:
         nu: float | None = None,
     ) -> None:
         values, lazy = _checked_points("X", X, None)
-        n, features = values.shape
+        (n, features), self._names = values.shape, Labels.of(X).names
         self._tiles: Tiles
         self._kind, nu = kind, _checked_nu(kind, nu)
         scales = _checked_numbers("scale", scale, features, "feature", may_be_zero=False)
@@ -144,6 +145,8 @@ class Kernel:
         With the solution of Kx = y as the coefficients, this is kernel ridge regression. They may
         have a column for each of several y.
         """
+        if (names := Labels.of(X).names) != self._names and {*names} == {*self._names}:
+            raise ValueError(f"X has its columns in another order: pass X[{list(self._names)}]")
         new = self._scaled("X", *_checked_points("X", X, self._centre.size))
         return self._times(self._tiles, new, "coefficients", coefficients)
 

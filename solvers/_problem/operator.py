@@ -225,11 +225,18 @@ class Operator(Matrix):
         return self
 
 
-def inverse_of(M: Any, A: Matrix, *, paired: bool) -> Operator:
-    """The caller's M, which is an operator, a matrix or a function, as a real operator."""
+def inverse_of(M: Any, A: Matrix, *, paired: bool, is_complex: bool) -> Operator:
+    """The caller's M, which is an operator, a matrix or a function, as a real operator.
+
+    A function gets complex vectors only if the caller's A `is_complex`.
+    """
     n = A.shape[1] // (1 + paired)
     if callable(M) and not is_operator(M):
-        M = SimpleNamespace(shape=(n, n), matvec=M, dtype=complex if paired else float)
+        M = SimpleNamespace(shape=(n, n), matvec=M, dtype=complex if is_complex else float)
+    elif hasattr(M, "solve") and not is_operator(M):
+        raise TypeError(f"M is a {type(M).__name__}, which holds factors: pass M.solve")
+    elif getattr(M, "ndim", None) == 1:
+        raise ValueError("M is a vector: for a diagonal, pass scipy.sparse.diags_array(M)")
     elif not is_operator(M):
         M = aslinearoperator(two_dimensional("M", M))
     if tuple(M.shape) != (n, n):

@@ -386,6 +386,7 @@ def test_a_zoom_that_cannot_be_had_is_noted_and_a_new_view_shows_all(explore, ru
     explorer.keep("dataset", "gaussian_90x20")
     assert "y+from" not in explorer.page.url
     explorer.choose(show="curves")
+    explorer.panels()
     assert "at γ = 0" in explorer.page.inner_text("#caption")
     explorer.choose(show="table")
     assert explorer.page.locator("tbody tr").count() == 16

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.linalg import LinAlgWarning
 from sklearn import kernel_ridge, linear_model
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
@@ -135,3 +136,23 @@ def test_a_failed_solve_warns(estimator):
     with pytest.warns(ConvergenceWarning, match="maxiter") as caught:
         estimator.fit(*regression(0)[1:3])
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_a_penalty_a_constant_gets_nothing_and_cancelling_terms_a_warning(seed):
+    rng = np.random.default_rng(seed)
+    c, y, weights = rng.standard_normal(70), rng.standard_normal(70), rng.random(70)
+    X = np.column_stack([c, np.full(70, 10 ** rng.uniform(-3, 6))])
+    expected = linear_model.LinearRegression().fit(X[:, :1], y, weights).coef_
+    assert_allclose(Ridge(0).fit(X, y, weights).coef_, [*expected, 0], atol=1e-12)
+    with pytest.warns(LinAlgWarning, match="differ only by a constant"):
+        Ridge(0).fit(np.column_stack([c, c + 1e4]), y)
+
+
+def test_kernel_ridge_keeps_single_precision_and_names_an_unknown_kernel():
+    _, X, y, _ = regression(0)
+    for kernel in ("rbf", "poly"):
+        single = X.astype(np.float32)
+        assert KernelRidge(kernel=kernel).fit(single, y).predict(single).dtype == np.float32
+    with pytest.raises(ValueError, match=r"kernel.*laplacian"):
+        KernelRidge(kernel="laplace").fit(X, y)

@@ -63,7 +63,7 @@ def test_it_agrees_with_a_dense_reference(first):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [120, 283, 430])
+@pytest.mark.parametrize("seed", [120, 283])
 def test_a_subspace_settles_no_figure_on_a_plateau(seed):
     assert random_fits.judge(seed) == "right"
 

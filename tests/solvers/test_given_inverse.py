@@ -75,3 +75,18 @@ def test_auto_finds_the_shortest_solution_of_a_singular_system_in_spite_of_M():
 def test_bad_input_is_named(options, words):
     with pytest.raises(ValueError, match=words):
         solve(DEFINITE, B, **options)
+
+
+def test_real_factors_serve_a_complex_b():
+    result = solve(SKEWED, B * (1 + 2j), M=sla.splu(SKEWED.tocsc()).solve, method="bicgstab")
+    assert result.iterations == 1
+    assert_allclose(SKEWED @ result.x, B * (1 + 2j), atol=1e-9)
+
+
+def test_near_misses_of_an_inverse_are_named():
+    with pytest.raises(TypeError, match=r"pass M\.solve"):
+        solve(SKEWED, B, M=sla.spilu(SKEWED.tocsc()))
+    with pytest.raises(ValueError, match="diags_array"):
+        solve(SKEWED, B, M=1 / SCALE)
+    with pytest.warns(UserWarning, match="minres needs a symmetric positive definite M"):
+        solve(DEFINITE, B, M=-JACOBI, method="minres", maxiter=3)

@@ -9,6 +9,7 @@ import tracemalloc
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.linalg import norm
@@ -222,3 +223,12 @@ def test_a_killed_worker_does_not_change_the_answer(counted):
             result = solve(K, Y, **options)
     assert killed and result.converged
     assert_array_equal(result.x, expected.x)
+
+
+def test_new_points_must_have_their_columns_in_the_same_order():
+    frame = pd.DataFrame(POINTS[:9], columns=[*"abc"])
+    assert_array_equal(
+        Kernel(frame).predict(frame, Y[:9]), Kernel(frame).predict(POINTS[:9], Y[:9])
+    )
+    with pytest.raises(ValueError, match=r"pass X\[\['a', 'b', 'c'\]\]"):
+        Kernel(frame).predict(frame[[*"cab"]], Y[:9])

@@ -33,7 +33,7 @@ timing: {repeats: 1}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n", [60, 1600])
+@pytest.mark.parametrize("n", [90, 1600])
 def test_a_sweep_runs_what_takes_a_kernel_and_keeps_its_runs(cli, n):
     Path("mine.py").write_text(MODULE)
     Path("points.yaml").write_text(SWEEP % n)

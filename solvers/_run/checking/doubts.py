@@ -39,6 +39,11 @@ def doubt_about(outcome: Outcome, side: Side) -> str | None:
             "dtype float32 to accept this"
         )
     if outcome.status in _FITS and _has_no_digit(outcome, A):
+        if A.is_kernel:
+            return (
+                "The kernel matrix is so near to singular that x may have no correct digit. Raise "
+                "its shift, which KernelRidge calls alpha"
+            )
         return (
             "A is so ill-conditioned that x may have no correct digit. If some rows are far longer "
             "than the rest, shorten them. Otherwise pass damp, such as 1e-8 times the norm of A, "
