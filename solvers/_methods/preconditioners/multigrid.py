@@ -4,6 +4,7 @@ A matrix like a Laplacian is coarsened as by Ruge and Stüben, and any other by 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -134,6 +135,10 @@ class _Aggregation:
 def _coarsest_solver(M: Array2D, relax: Callable[..., None]) -> Callable[[Floats], Floats]:
     if not np.isfinite(M.data).all():
         raise Breakdown("the coarse grids of G='amg' overflow")
+    if M.shape[0] <= _COARSEST:  # Unlike sparse factors, these need no kernel to be compiled.
+        with suppress(Breakdown):
+            factors = elimination.dense(M.toarray(order="C"), False)
+            return lambda right_side: factors.solve(right_side, False)
     if M.shape[0] <= _MOST_FACTORED:
         factors = elimination.sparse(elimination.Entries(M.data, M.indices, M.indptr), False)
         return lambda right_side: factors.solve(right_side, False)
