@@ -8,7 +8,7 @@ from solvers._kernels.rows import Dense, Rows, Sparse, add_row, at, clear, dot, 
 from solvers._types import Floats, Indices
 
 _AHEAD = 128
-"""How many entries ahead each of four rows is fetched."""
+"""How many entries ahead each of four rows is fetched. A single row is, four times as far."""
 
 
 @kernel
@@ -93,6 +93,8 @@ def forth_and_back(rows: Sparse, scales: Floats, v: Floats, u: Floats, out: Floa
     for i in range(scales.size):
         places, first, second = span(rows, i), zeros2(), zeros2()
         for p in range(places.start, places.stop - 1, 2):
+            prefetch(entries, p + 4 * _AHEAD)
+            prefetch(columns, p + 4 * _AHEAD)
             first = first + load2(v, 2 * signed(columns[at(p)])) * entries[at(p)]
             second = second + load2(v, 2 * signed(columns[at(p + 1)])) * entries[at(p + 1)]
         if (places.stop - places.start) & 1:
