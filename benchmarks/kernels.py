@@ -108,50 +108,47 @@ def _ridge():
     return Comparison("`Ridge.fit` on a9a", "scikit-learn's at `tol=1e-10`", ours, min(theirs))
 
 
-def parallel() -> None:
+def _grown(n):
+    """Beyond the table's size, its rows are drawn again and moved by a tenth of their spread."""
     X, y = protein_table()
+    moves, rows = np.random.default_rng(0).standard_normal((n, X.shape[1])), np.arange(n) % len(X)
+    return X[rows] + 0.1 * moves * (np.arange(n) >= len(X))[:, None], y[rows]
 
-    def row(name, points):
-        K = Kernel(points, scale=SCALE, shift=SHIFT)
-        (product,) = medians(lambda: K @ y, repeats=3)
+
+def parallel() -> None:
+    (X, y), (more, z) = protein_table(), _grown(100_000)
+
+    def row(name, placed=np.asarray):
+        K, large = (Kernel(placed(points), scale=SCALE, shift=SHIFT) for points in (X, more))
+        products = medians(lambda: K @ y, lambda: large @ z, repeats=3)
         result, seconds = _timed(partial(solve, K, y, rtol=RTOL, seed=0))
         assert result.converged
-        return [name, duration(product), duration(seconds)]
+        return [name, *map(duration, (seconds, *products))]
 
-    rows = [row("One thread", X)]
+    rows = [row("One thread")]
     with threadpool_limits(2):
-        rows.append(row("Two threads", X))
+        rows.append(row("Two threads"))
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
-        rows.append(row("Two Dask workers", da.from_array(X, (5000, -1)).persist()))
-    print_table(["The protein table on", "A product", "The solve"], rows)
+        rows.append(row("Two Dask workers", lambda X: da.from_array(X, (5000, -1)).persist()))
+    print_table(["On", "The protein solve", "One of its products", "A product, n = 100,000"], rows)
 
 
 def growth() -> None:
-    """Beyond the table's size, its rows are drawn again and moved by a tenth of their spread."""
-    (X, y), rng = protein_table(), np.random.default_rng(0)
+    def row(n, gibibytes):
+        X, y = _grown(n)
+        K, found = Kernel(X, scale=SCALE, shift=SHIFT), []
+        (product,) = medians(lambda: K @ y, repeats=1, warm_up=n < 20_000)
+        call = partial(solve, K, y, rtol=RTOL, seed=0, memory=gibibytes * 2**30)
+        size = added_memory(lambda: found.extend(_timed(call)))
+        result, seconds = found
+        assert result.converged
+        times = duration(product), str(result.iterations), duration(seconds)
+        return [f"{n:,}", f"{gibibytes} GiB", *times, f"{size / 1e6:,.0f} MB"]
 
-    def row(n):
-        rows = np.arange(n) % len(X)
-        moves = 0.1 * rng.standard_normal((n, X.shape[1])) * (np.arange(n) >= len(X))[:, None]
-        K, found = Kernel(X[rows] + moves, scale=SCALE, shift=SHIFT), []
-        (product,) = medians(lambda: K @ y[rows], repeats=1, warm_up=n < 20_000)
-        size = added_memory(
-            lambda: found.extend(_timed(partial(solve, K, y[rows], rtol=RTOL, seed=0)))
-        )
-        assert found[0].converged
-        return [
-            f"{n:,}",
-            duration(product),
-            str(found[0].iterations),
-            duration(found[1]),
-            f"{size / 1e6:,.0f} MB",
-        ]
-
-    print_table(
-        ["n", "A product", "Steps", "The solve", "Its memory"],
-        map(row, (10_000, 20_000, 50_000, 100_000)),
-    )
+    cases = (10_000, 1), (20_000, 1), (50_000, 1), (100_000, 1), (100_000, 8), (200_000, 8)
+    header = ["n", "`memory`", "A product", "Steps", "The solve", "Its peak"]
+    print_table(header, (row(*case) for case in cases))
 
 
 def rough() -> None:

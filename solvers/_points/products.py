@@ -111,19 +111,17 @@ def _by_dask(
         return list(points.lazy.rechunk((sizes, -1)).to_delayed().ravel())
 
     check_time(_GRACE)
-    is_symmetric, right, job = rows is columns, blocks_of(columns), delayed(_job, nout=2)
+    is_symmetric, right, job = rows is columns, blocks_of(columns), delayed(_job)
     left, maker = right if is_symmetric else blocks_of(rows), literal(tiles)
     shares = [literal(vectors[:, block]) for block in columns.blocks]
     parts: list[list[Any]] = [[] for _ in left]
     for i, j in pairs:
         at_rows = shares[i] if is_symmetric else None
-        forward, backward = job(
-            maker, left[i], right[j], shares[j], at_rows, is_symmetric and i == j
-        )
-        parts[i].append(forward)
+        both = job(maker, left[i], right[j], shares[j], at_rows, is_symmetric and i == j)
+        parts[i].append((both, 0))
         if is_symmetric:
-            parts[j].append(backward)
-    return np.hstack(compute(*(delayed(_total)(*own) for own in parts)))
+            parts[j].append((both, 1))
+    return np.hstack(compute(*map(delayed(_total), parts)))
 
 
 def _job(
@@ -138,5 +136,6 @@ def _job(
     return tiles.products(left, right, at_columns, at_rows, is_diagonal)
 
 
-def _total(*parts: Floats) -> Floats:
-    return reduce(np.add, parts)
+def _total(parts: list[tuple[tuple[Floats, Floats], int]]) -> Floats:
+    """The sum of one result from each job. Picking them here spares the scheduler a task each."""
+    return reduce(np.add, (both[which] for both, which in parts))
