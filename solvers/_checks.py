@@ -73,7 +73,7 @@ def checked_seed(seed: Any) -> int | None:
 
 def checked_bytes(memory: Any) -> int:
     """`memory` as a whole number of bytes. It may be written as 4e9, or be infinite."""
-    if isinstance(memory, Real) and memory > _MOST_BYTES:
+    if isinstance(memory, int | float) and memory > _MOST_BYTES:
         return _MOST_BYTES
     return int(check_number("memory", memory, "of bytes, at least 0", lambda size: size >= 0))
 

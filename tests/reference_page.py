@@ -36,12 +36,12 @@ def markdown(docstring):
     parts = []
     for block in inspect.cleandoc(docstring or "").split("\n\n"):
         title, _, body = block.partition("\n")
-        if re.fullmatch(r"Args:|Attributes:|Raises:|Warns:", title):
+        if re.fullmatch(r"(Keyword )?Args:|Attributes:|Raises:|Warns:", title):
             items = (
                 " ".join(item.split()) for item in re.split(r"\n(?=\S)", textwrap.dedent(body))
             )
             listed = "\n".join(re.sub(r"^([^:]+):", r"- `\1`:", item) for item in items)
-            parts.append(f"**{title.replace('Args', 'Arguments')}**\n\n{listed}")
+            parts.append(f"**{title.replace('Args', 'Arguments').capitalize()}**\n\n{listed}")
         elif re.fullmatch(r"[A-Z]\w+:", title):
             parts.append(f"**{title}** {' '.join(body.split())}")
         else:

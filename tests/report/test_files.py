@@ -1,5 +1,6 @@
 """The written report: report.html, the tables and the headline."""
 
+import base64
 import csv
 import io
 import re
@@ -51,13 +52,15 @@ def test_the_report_is_one_file_with_findings_first(tmp_path):
     assert sections == "findings best evidence figures statuses missing provenance".split()  # noqa: SIM905
     lead, figure = html.values("src")
     assert lead[:28] == figure[:28] == "data:image/png;base64,iVBORw" and lead != figure
-    files = {f"figures/fig06_gk_real_momentum_tau5.{suffix}" for suffix in ("pdf", "png")}
-    files.add("explore.html")
-    files |= {f"tables/{path.name}" for path in (tmp_path / "tables").glob("[!.]*")}
-    assert {link.removeprefix("#") for link in html.values("href")} - set(
-        html.values("id")
-    ) == files
-    assert all((tmp_path / file).exists() for file in files) and "arXiv:2012.13087" in html.text
+    offered = [*(tmp_path / "tables").glob("[!.]*"), *(tmp_path / "figures").glob("*.pdf")]
+    links = [attrs for tag, attrs in html.tags if tag == "a"]
+    assert {
+        one["download"]: base64.b64decode(one["href"].split(",")[1])
+        for one in links
+        if "download" in one
+    } == {path.name: path.read_bytes() for path in offered}
+    others = {one["href"].removeprefix("#") for one in links if "download" not in one}
+    assert others - set(html.values("id")) == {"explore.html"} and "arXiv:2012.13087" in html.text
     assert "python -m pipeline x=1" in html.text and "incomplete" not in html.text
     assert "Claim 4: by iterations, holds; by CPU time, holds; by work, holds." in report.headline
     assert set(report.paths) == {p for p in tmp_path.rglob("[!.]*") if p.is_file()}

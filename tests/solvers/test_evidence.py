@@ -1,5 +1,6 @@
 """No status is given without evidence, and an unfinished run keeps its best iterate."""
 
+import gc
 import signal
 import sys
 
@@ -123,6 +124,7 @@ def test_an_interrupt_in_a_python_rule_is_never_lost(monkeypatch):
         solve(hilbert(9), np.ones(9), method="kaczmarz", rule=rule, **limit)
 
     run(maxiter=1)
+    gc.collect()  # Python itself drops an interrupt that strikes in another test's finaliser.
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         for _ in range(40):

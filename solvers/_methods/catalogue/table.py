@@ -20,6 +20,8 @@ _Shape = tuple[int, int]
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
+    """A method's name, with flags for what it `needs_` of A and which options it `takes_`."""
+
     name: str
     revision: int = 1
     """Raise this when the method's iterates or statuses change, so that stored runs are redone."""
