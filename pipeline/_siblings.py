@@ -26,3 +26,9 @@ def prefer_siblings() -> None:
                 name=name,
             )
     sys.meta_path.insert(0, _SiblingFinder)
+    # Dask and xarray would take a folder of results named sparse for the package of that name.
+    folder = PathFinder.find_spec("sparse")
+    if folder and not folder.origin:
+        places = folder.submodule_search_locations or []
+        if not any(any(Path(place).glob("*.py")) for place in places):
+            sys.modules.setdefault("sparse", None)  # type: ignore[arg-type]

@@ -190,3 +190,10 @@ def test_no_other_number_in_a_matrix_file_is_read_as_b(content, tmp_path):
     scipy.io.savemat(tmp_path / "p.mat", content)
     with pytest.raises(ValueError, match=r"without a right-hand side|no numeric vector"):
         read_vector(tmp_path / "p.mat")
+
+
+@pytest.mark.slow
+def test_a_folder_of_results_may_have_the_name_of_the_sweep_sparse(tmp_path):
+    (tmp_path / "sparse").mkdir()
+    python("import sketchsolve as ss; ss.run('smoke', output='sparse')", tmp_path)
+    assert (tmp_path / "sparse/report.html").exists()

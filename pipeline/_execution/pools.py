@@ -26,6 +26,7 @@ from pipeline._execution.dispatch import Load
 from pipeline._execution.fork_server import deaf_to_ctrl_c, start_method
 from pipeline._execution.job_scripts import DASHBOARD, QUIET_DASK, WORKER_ENVIRONMENT
 from pipeline._execution.progress import say
+from pipeline._siblings import ROOT, SIBLINGS
 
 _CONNECT_SECONDS = 10
 _DASK_SETTINGS = {
@@ -188,10 +189,9 @@ def _main_script_hidden() -> Iterator[None]:
 @contextmanager
 def _our_packages_first() -> Iterator[None]:
     """Let new workers, which inherit `sys.path`, find our packages before a user's `solvers.py`."""
-    root = Path(__file__).parents[2]
-    found = (PathFinder.find_spec(name) for name in ("pipeline", "solvers", "storage"))
+    found = (PathFinder.find_spec(name) for name in ("pipeline", *SIBLINGS))
     with ExitStack() as stack:
-        if any(spec and spec.origin and Path(spec.origin).parent.parent != root for spec in found):
-            sys.path.insert(0, str(root))
-            stack.callback(sys.path.remove, str(root))
+        if any(spec and spec.origin and Path(spec.origin).parent.parent != ROOT for spec in found):
+            sys.path.insert(0, str(ROOT))
+            stack.callback(sys.path.remove, str(ROOT))
         yield
