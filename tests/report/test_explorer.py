@@ -15,6 +15,7 @@ import storage
 from pipeline._report import write_report
 from pipeline._report.explorer.page import explorer_page
 from pipeline._report.statistics.results import Results
+from pipeline._report.writer import write_files
 
 from .made_up import run, seeded, store
 
@@ -278,7 +279,7 @@ def test_the_page_opens_on_a_fair_cost_and_warns_of_an_unfair_one(explore):
 def test_a_page_beside_its_store_loads_it_from_where_they_now_lie(explore, runs, tmp_path):
     config = {**runs.attrs["config"], "output": "."}
     call = explore(runs.assign_attrs(config=config)).page.inner_text("#call")
-    assert f'storage.load("{tmp_path}")' in call
+    assert f'ss.load("{tmp_path}")' in call
 
 
 def layout(explorer, expression):
@@ -454,4 +455,23 @@ def test_the_report_fits_its_window_and_needs_no_other_file(browser, runs, tmp_p
     assert download.value.path().read_bytes() == stored.read_bytes()
     titles = page.locator("figcaption strong").all_inner_texts()
     assert len(titles) == len(set(titles)) > 2
+    page.context.close()
+
+
+def test_a_scrolled_table_keeps_the_names_of_its_rows_on_a_phone(browser, tmp_path):
+    made = [one for tau in range(100, 110) for one in seeded(10 * tau, tau=float(tau))]
+    write_files(store(made, report={"table": True}), tmp_path)
+    page = browser.new_page(offline=True, viewport={"width": 390, "height": 800})
+    page.goto((tmp_path / "report.html").as_uri())
+    box = page.locator(".scroll:has(.groups)").first
+    cells = box.locator("tbody tr").first.locator("td").all()[:3]
+    before = [cell.bounding_box()["x"] for cell in cells]
+    box.evaluate("(box) => { box.scrollLeft = 100 }")
+    moves = [start - cell.bounding_box()["x"] for start, cell in zip(before, cells, strict=True)]
+    assert moves == pytest.approx([0, 0, 100], abs=1)
+    lines = page.locator(".whole:visible").evaluate_all(
+        "(all) => all.map((one) => one.getClientRects().length)"
+    )
+    assert len(lines) > 10 and set(lines) == {1}
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.context.close()

@@ -22,7 +22,7 @@ from pipeline._report.document.lead import lead_figure
 from pipeline._report.document.methods import methods_table
 from pipeline._report.document.opening import has_no_ranking, opening, unused_keys
 from pipeline._report.document.progress import progress_sentences, progress_table
-from pipeline._report.document.tables import Table, as_text
+from pipeline._report.document.tables import Table, as_text, unbroken
 from pipeline._report.document.tables import as_html as table_as_html
 from pipeline._report.figures.bounds import has_bounds
 from pipeline._report.figures.pages import Figure, Page
@@ -152,6 +152,7 @@ def as_html(
     environment.filters |= {
         "cell": as_text,
         "html": table_as_html,
+        "unbroken": unbroken,
         "cases": findings.verdict_in_words,
     }
     results = document.results

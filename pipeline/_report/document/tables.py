@@ -102,9 +102,11 @@ def _csv_cell(cell: Cell) -> Cell:
     return cell
 
 
-def _unbroken(text: str) -> str:
-    """Text as HTML, in which no line ends inside an equation, an interval or a deviation."""
-    return re.sub(r"\S+ [=≥≤±] \S+|\[\S+, \S+\]", r'<span class="whole">\g<0></span>', escape(text))
+def unbroken(text: str) -> str:
+    """Text as HTML, in which no line ends inside a short equation, an interval or a deviation."""
+    whole = r"(?<!\S)\S{1,16} [=≥≤±] \S{1,16}(?!\S)|\[\S+, \S+\]"
+    marked, count = re.subn(whole, r'<span class="whole">\g<0></span>', escape(text))
+    return f"<span>{marked}</span>" if count else marked
 
 
 def as_html(table: Table, most_rows: int | None = None) -> str:
@@ -114,7 +116,7 @@ def as_html(table: Table, most_rows: int | None = None) -> str:
     """
     kinds = [' class="number"' * table.is_numeric(i) for i in range(len(table.columns))]
     columns = list(zip(map(escape, table.columns), kinds, strict=True))
-    titles = zip(map(_unbroken, table.columns), kinds, strict=True)
+    titles = zip(map(unbroken, table.columns), kinds, strict=True)
     heads = "".join(f'<th scope="col"{kind}>{title}</th>' for title, kind in titles)
     spans = "".join(f'<th colspan="{n}">{escape(title)}</th>' for title, n in table.spans)
     lines = [
@@ -125,7 +127,7 @@ def as_html(table: Table, most_rows: int | None = None) -> str:
     for start in range(0, len(rows), step := table.group or len(rows) or 1):
         lines.append("<tbody>")
         for i, row in enumerate(rows[start : start + step], start):
-            texts = (_unbroken(as_text(cell)) for cell in row)
+            texts = (unbroken(as_text(cell)) for cell in row)
             marked = (f"<b>{t}</b>" if (i, j) in table.bold else t for j, t in enumerate(texts))
             cells = (
                 f'<td data-label="{name}"{kind}>{text}</td>'

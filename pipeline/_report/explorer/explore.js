@@ -328,8 +328,8 @@ function folder() {
 
 // Python for the first panel, whose rows are named by whatever has selected them.
 function callOf({ panels: [panel], rows }) {
-  const start = `import pipeline, storage\n\nruns = storage.load(${JSON.stringify(folder())})\n`;
-  if (view.show === "table") return `${start}pipeline.table(runs, "table.tex")`;
+  const start = `import sketchsolve as ss\n\nruns = ss.load(${JSON.stringify(folder())})\n`;
+  if (view.show === "table") return `${start}ss.table(runs, "table.tex")`;
   const shown = panel?.lines.flatMap((line) => line.rows) ?? [];
   if (!shown.length) return "";
   const only = { ...view.only };
@@ -354,7 +354,7 @@ function callOf({ panels: [panel], rows }) {
     `band="${view.band}", scale=("${view.xscale}", "${view.yscale}")`,
   ];
   const remark = rows.length > shown.length ? "  # The first panel." : "";
-  return `${start}figure = pipeline.plot(${remark}\n${given
+  return `${start}figure = ss.plot(${remark}\n${given
     .filter(Boolean)
     .map((line) => `    ${line},\n`)
     .join("")})\nfigure.savefig("figure.pdf")`;
