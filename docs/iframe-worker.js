@@ -8,16 +8,20 @@ class FrameWorker extends EventTarget {
     const frame = Object.assign(document.createElement("iframe"), { hidden: true });
     document.documentElement.append(frame);
     const inside = frame.contentWindow;
+    // Each side changes what it gets, so a message is copied, as it would be for a worker.
+    const message = (data) => new MessageEvent("message", { data: structuredClone(data) });
     inside.postMessage = (data) => {
-      const event = new MessageEvent("message", { data });
+      const event = message(data);
       this.dispatchEvent(event);
       this.onmessage?.(event);
     };
     const script = Object.assign(inside.document.createElement("script"), { src: url });
     const loaded = new Promise((resolve) => script.addEventListener("load", resolve));
     inside.document.head.append(script);
-    this.postMessage = (data) =>
-      loaded.then(() => inside.dispatchEvent(new MessageEvent("message", { data })));
+    this.postMessage = (data) => {
+      const event = message(data);
+      loaded.then(() => inside.dispatchEvent(event));
+    };
     this.terminate = () => frame.remove();
   }
 }

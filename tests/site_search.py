@@ -18,7 +18,8 @@ if __name__ == "__main__":
         for word in ("nnls", "nonnegative"):
             page.goto((site / "index.html").as_uri())
             page.click(".md-search__button")
-            page.get_by_role("combobox").fill(word)
+            page.get_by_role("combobox").press_sequentially(word, delay=100)
+            expect(page.get_by_role("combobox")).to_have_value(word)
             expect(
                 page.locator('a[href*="bounds.html"]').filter(has=page.locator("mark")).first
             ).to_be_visible(timeout=30_000)
