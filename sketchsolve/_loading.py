@@ -19,19 +19,13 @@ _loaded: dict[str, ModuleType] = {}
 def public(package: str, name: str) -> Any:
     """A name or a module from one of our packages.
 
-    If a user's file has the name of `solvers` or `storage`, it gets that name back afterwards. The
-    pipeline needs all three names for good, as its workers import by them.
+    If a user's file has the name of the package, it gets that name back afterwards.
     """
     with _LOCK:
         if package == "pipeline":
-            for needed in _LATE:
-                is_used = not isinstance(sys.modules.get(needed), _Unread | None)
-                if is_used and not _is_ours(needed):
-                    raise ImportError(
-                        f"sketchsolve.{name} needs the name {needed!r} for a package of its own, "
-                        f"but {sys.modules[needed]} has it. Rename that file."
-                    )
-            return getattr({needed: _install(needed) for needed in _LATE}[package], name)
+            if all(map(_is_ours, _LATE)):
+                return _of_pipeline(name)
+            return lambda *arguments, **keywords: _of_pipeline(name)(*arguments, **keywords)
         theirs = None if _is_ours(package) else sys.modules.get(package) or _unread(package)
         try:
             module = _install(package)
@@ -42,6 +36,18 @@ def public(package: str, name: str) -> Any:
         finally:
             if theirs:
                 sys.modules[package] = theirs
+
+
+def _of_pipeline(name: str) -> Any:
+    """A function of the pipeline, which keeps all three names, as its workers import by them."""
+    with _LOCK:
+        for needed in _LATE:
+            if not (isinstance(sys.modules.get(needed), _Unread | None) or _is_ours(needed)):
+                raise ImportError(
+                    f"sketchsolve.{name} needs the name {needed!r} for a package of its own, "
+                    f"but {sys.modules[needed]} has it. Rename that file."
+                )
+        return getattr({needed: _install(needed) for needed in _LATE}["pipeline"], name)
 
 
 class _Unread(ModuleType):

@@ -105,6 +105,8 @@ def numeric_array(name: str, value: Any) -> NDArray[Any]:
     if array.dtype == object and all(isinstance(entry, Real) for entry in array.flat):
         return array.astype(np.float64)
     if array.dtype.kind not in "biufc":
+        for column, entries in value.items() if hasattr(value, "columns") else ():
+            numeric_array(f"{name}[{column!r}]", entries)
         raise TypeError(
             f"{name} is a {type(value).__name__} with entries of type {array.dtype}: "
             "pass an array of numbers"

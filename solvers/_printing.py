@@ -11,8 +11,10 @@ _SHOWN, _NAME_LENGTH = 6, 24
 
 def _facts(result: Any) -> dict[str, str]:
     method = result.method + (f" ({result.preconditioner})" if result.preconditioner else "")
+    count, sides = sum(one.status is result.status for one in result.columns), len(result.columns)
+    share = f" in {count} of {sides} columns" * (count < sides)
     facts = {
-        "solved": f"{result.solved} ({result.status})",
+        "solved": f"{result.solved} ({result.status}{share})",
         "x": _entries(result.x, result.names),
         "residual": f"{result.residual:.3g}",
     }

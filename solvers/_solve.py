@@ -164,7 +164,8 @@ def solve(
     )
     with in_force(request.options.deadline):
         setup = set_up(A, choices)
-    (labels := Labels.of(A)).check_order(b=b)
+    (labels := Labels.of(A)).check_rows(b=b)
+    labels.check_columns(bounds, x0=x0)
     return setup.solve(b, x0, x_star, request, stopwatch)._named(labels.names)
 
 
@@ -197,6 +198,7 @@ class Solver:
     ) -> None:
         way = method, rule, gamma, omega, G, damp, checked_seed(seed), block_size, blocks
         self.__setstate__((A, (*way, bounds, memory, inequalities, l1, M)))
+        self._labels.check_columns(bounds)
 
     def __getstate__(self) -> tuple[Any, tuple[Any, ...]]:
         return self._given
@@ -245,7 +247,8 @@ class Solver:
                 progress,
                 gtol,
             )
-            self._labels.check_order(b=b)
+            self._labels.check_rows(b=b)
+            self._labels.check_columns(x0=x0)
             return self._setup.solve(b, x0, x_star, request, stopwatch)._named(self._labels.names)
 
     def explain(self, solves: int = _MANY_SIDES) -> Plan:

@@ -63,10 +63,11 @@ def test_a_users_own_files_keep_their_names(first, tmp_path):
 import pickle, dask.array as da, sketchsolve as ss
 assert ss.solve(ss.read_matrix("A.csv"), [2, 4]).x.round(9).tolist() == [1, 1]
 assert pickle.loads(pickle.dumps(ss.solve(da.ones((4, 1)), [1] * 4))).solved and callable(ss.load)
+from sketchsolve import *
 import solvers, storage
 assert solvers.mine and storage.mine
 try:
-    ss.run
+    ss.run('smoke')
 except ImportError as error:
     assert "Rename that file" in str(error)
 else:
@@ -109,6 +110,7 @@ def test_a_result_prints_its_verdict_and_x_in_short_lines():
         assert "solved:         True (converged)" in repr(result)
         assert max(map(len, repr(result).splitlines())) < 100
     assert "[0, 0.142857, 0.285714" in str(solve(np.eye(500), np.arange(500) / 7))
+    assert "(maxiter in 1 of 2 columns)" in repr(solve(A, np.column_stack([B, 0 * B]), maxiter=0))
     assert "False (maxiter)" in repr(solve(A, B, maxiter=0)) and "damp:" in repr(fit(A, B, damp=2))
 
 
@@ -119,14 +121,30 @@ def test_a_frames_names_stay_with_x_and_its_order_is_checked(call):
     b = pd.Series(B, FRAME.index)
     with warnings.catch_warnings(action="error"):
         result, both = call(FRAME, b), call(FRAME, np.column_stack([B, -B]))
-        call(FRAME, b.reset_index(drop=True))
+        call(FRAME, b.rename(str))
     assert isinstance(result.x, np.ndarray) and result.to_pandas()["age"] == pytest.approx(3)
     assert both.to_pandas().loc["age"].tolist() == pytest.approx([3, -3])
     assert "area: -1" in repr(both.columns[1])
     assert "&lt;b&gt;rooms" in result._repr_html_() and "<b>" not in result._repr_html_()
-    with pytest.warns(UserWarning, match=r"b\.loc\[A\.index\]") as caught:
+    with pytest.warns(UserWarning, match="b has labels of the rows of A in other places") as caught:
         call(FRAME, b[::-1])
     assert caught[0].filename == __file__
+
+
+def test_any_label_out_of_place_is_warned_of_and_a_column_of_text_is_named():
+    b, w = pd.Series(B, FRAME.index), pd.Series([0.0, 1, 2], FRAME.columns[::-1])
+    for name, call in {
+        "b has": lambda: solve(FRAME[1:], b[:-1]),
+        "weights has labels of b": lambda: fit(A, b, weights=b.abs()[::-1], damp=1),
+        "x0 has": lambda: Solver(FRAME).solve(b, x0=w),
+        r"bounds\[1\] has": lambda: solve(FRAME, b, bounds=(None, w)),
+        r"bounds\[0\] has": lambda: Solver(FRAME, bounds=(w, None)),
+        "penalty has labels of the columns": lambda: fit(FRAME, b, penalty=w, damp=1),
+    }.items():
+        with pytest.warns(UserWarning, match=name):
+            call()
+    with pytest.raises(TypeError, match=r"A\['town'\]"):
+        solve(FRAME.assign(town="Ulm"), b)
 
 
 def test_generators_floats_and_bounds_are_taken():

@@ -26,7 +26,8 @@ class FitProblem:
         self, A: Any, b: Any, weights: Any, penalty: Any, bounds: Any, x0: Any, memory: int
     ) -> None:
         self.memory, labels = memory, Labels.of(A)
-        labels.check_order(b=b, weights=weights)
+        labels.check_rows(b=b, weights=weights)
+        labels.check_columns(bounds, x0=x0, penalty=penalty)
         self.names = labels.names
         given = _coefficients(A, [b, x0, penalty], memory)
         m, n = given.shape

@@ -217,6 +217,23 @@ def test_a_rule_that_lacks_the_axis_has_a_line_of_its_own(explore, runs):
     assert greedy["x"] == level["x"] == [1, 5, 20]
     np.testing.assert_allclose(greedy["y"], own.iterations.groupby("tau").mean(), rtol=1e-6)
     np.testing.assert_allclose(level["y"], own.sel(rule="max_distance").iterations.mean(), 1e-6)
+    assert "a setting that has no τ" in explorer.page.inner_text("#caption")
+    records = csv.DictReader(explorer.saved("#csv").read_text(encoding="utf-8-sig").splitlines())
+    assert [record["tau"] for record in records] == ["1", "5", "20", ""]
+
+
+def test_a_method_that_ran_only_at_the_default_is_a_point_there(explore):
+    made = [run(method="fdbk", rule=""), run(method="cg_ls", rule=""), run(), run(gamma=0.3)]
+    explorer = explore(store(made))
+    explorer.choose(show="against", x="gamma", colour="method", measure="steps", panel="")
+    explorer.keep("gamma")
+    found = {name: line["x"] for name, line in explorer.lines().items()}
+    assert found == {"fdbk": [0], "cg_ls": [0, 0.3], "kaczmarz": [0, 0.3]}
+    explorer.choose(show="curves", along="steps")
+    explorer.panels()
+    assert "Steps cannot rank" in explorer.page.inner_text("#notes")
+    drawing = saved_drawing(explorer)
+    assert "cannot rank" in drawing and "× marks runs" in drawing
 
 
 def test_failures_break_a_band_and_hide_no_other_and_lost_values_are_noted(explore):
@@ -287,6 +304,18 @@ def layout(explorer, expression):
     return explorer.page.evaluate(f"document.querySelector('.chart')._fullLayout.{expression}")
 
 
+def saved_drawing(explorer):
+    explorer.page.evaluate("""() => {
+        const save = Plotly.toImage;
+        Plotly.toImage = async (figure, options) => {
+            window.drawing = await save(figure, { ...options, format: "svg", imageDataOnly: true });
+            return save(figure, options);
+        };
+    }""")
+    explorer.saved("#image")
+    return explorer.page.evaluate("window.drawing")
+
+
 def zoom(explorer, **ends):
     explorer.page.evaluate("document.getElementById('zoom').open = true")
     for name, value in ends.items():
@@ -319,7 +348,7 @@ def test_a_matrix_without_the_axis_is_left_off_it(explore, tmp_path):
     explorer = explore(runs)
     explorer.choose(show="against", x="rows", colour="family", panel="")
     assert [line["x"] for line in explorer.lines().values()] == [[40, 60]]
-    assert "have no value of rows" in explorer.page.inner_text("#notes")
+    assert "on the axis rows: gram_30x10." in explorer.page.inner_text("#notes")
     assert len(explorer.saved("#csv").read_text(encoding="utf-8").splitlines()) == 3
     figure = pipeline.plot(runs, "against", "steps", over="rows", where={})
     plt.close(figure)
@@ -343,15 +372,7 @@ def test_42_lines_differ_and_an_image_names_them_all(explore):
         "document.querySelector('.chart').data.map((t) => JSON.stringify(t.line))"
     )
     assert len(set(filter(None, looks))) == 42
-    explorer.page.evaluate("""() => {
-        const save = Plotly.toImage;
-        Plotly.toImage = async (figure, options) => {
-            window.drawing = await save(figure, { ...options, format: "svg", imageDataOnly: true });
-            return save(figure, options);
-        };
-    }""")
-    explorer.saved("#image")
-    drawing = explorer.page.evaluate("window.drawing")
+    drawing = saved_drawing(explorer)
     assert (
         drawing.count('class="legendtext"') == 42
         and "at ω = 1.5" in drawing

@@ -18,7 +18,7 @@ from pipeline._report.statistics.study import studies
 from pipeline._report.statistics.verdicts import MEASURES, CriterionOutcome, Judgement, Verdict
 from storage._store import WORK_KEY
 
-CLOCK_ADVICE = "That alone can cost a factor of tens in time, so compare steps and work."
+CLOCK_ADVICE = "That alone can cost a factor of tens in time, so their times do not compare."
 _MOST_LEFT_OUT = 4
 
 

@@ -1,7 +1,7 @@
 // From a panel of a view to what Plotly draws.
 
-import { digitsFor, extent, logTicks, shortNumber, spaced } from "./numbers.js";
-import { pointsOf } from "./sweep.js";
+import { cellNumber, digitsFor, extent, logTicks, shortNumber, spaced } from "./numbers.js";
+import { isLevel, pointsOf } from "./sweep.js";
 
 // Okabe and Ito's palette, as in the figures, and then Tol's muted one.
 const COLOURS = [
@@ -28,7 +28,16 @@ const DASHES = [
   [2, 8],
   [16, 3, 5, 3],
 ];
-const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "star"]; // None is a cross.
+// Plotly's name and a character for each mark. None is a cross.
+const SYMBOLS = Object.entries({
+  circle: "●",
+  square: "■",
+  diamond: "◆",
+  "triangle-up": "▲",
+  "triangle-down": "▼",
+  "triangle-left": "◀",
+  star: "★",
+});
 const HEADROOM = 1e3; // How far above its start a diverging curve is followed.
 const DEPTH = 1e-25; // And how far below it, on its way to an exact zero.
 
@@ -36,13 +45,22 @@ const DEPTH = 1e-25; // And how far below it, on its way to an exact zero.
 export function lookOf({ colour, dash, colours }) {
   const variant = dash * Math.ceil(colours / COLOURS.length) + Math.floor(colour / COLOURS.length);
   const lengths = DASHES[variant % DASHES.length];
+  const [symbol, character] = SYMBOLS[(colour + dash) % SYMBOLS.length];
   return {
+    symbol,
+    character,
     colour: COLOURS[colour % COLOURS.length],
     dash: lengths.map((length) => `${length}px`).join() || "solid",
     pattern: lengths.join(" ") || "none",
     width: 1.7 + 1.2 * Math.floor(variant / DASHES.length),
   };
 }
+
+// Against names, which have no order, points are not joined.
+export const isMarked = (sweep, view, line) =>
+  view.show === "against" &&
+  typeof sweep.axis[view.x].values[0] !== "number" &&
+  !isLevel(view, line);
 
 // Plotly reads some tags and entities in any text.
 export const plain = (text) =>
@@ -52,7 +70,7 @@ const finite = (values) => values.map((value) => (Number.isFinite(value) ? value
 const named = (options, word) => options.find((option) => option.word === word);
 
 function lineTraces(line, { x, y, low, high }, view, mode) {
-  const { colour, dash, width } = lookOf(line);
+  const { colour, dash, width, symbol } = lookOf(line);
   const trace = {
     name: plain(line.key),
     x,
@@ -62,7 +80,7 @@ function lineTraces(line, { x, y, low, high }, view, mode) {
     marker: {
       color: colour,
       size: mode === "markers" ? 9 : 6,
-      symbol: mode === "markers" ? SYMBOLS[line.colour % SYMBOLS.length] : "circle",
+      symbol: mode === "markers" ? symbol : "circle",
     },
     hovertemplate: "%{fullData.name}<br>%{x}: %{y:.4~g}<extra></extra>",
   };
@@ -147,7 +165,6 @@ function againstChart(sweep, view, panel) {
     (a, b) => a - b,
   );
   const isNumeric = codes.every((code) => typeof axis.values[code] === "number");
-  const hasOrder = typeof axis.values[0] === "number";
   const at = (code) => (isNumeric ? axis.values[code] : plain(axis.texts[code]));
   const all = lines
     .flatMap(([, points]) => points.flatMap(({ numbers }) => numbers))
@@ -162,8 +179,8 @@ function againstChart(sweep, view, panel) {
   };
   const data = lines.flatMap(([line, points]) => {
     const [y, low, high] = [0, 1, 2].map((i) => points.map(({ numbers }) => numbers[i]));
-    const mode =
-      line.rows[0].at[axis.name] === null ? "lines" : hasOrder ? "lines+markers" : "markers";
+    const joined = isLevel(view, line) ? "lines" : "lines+markers";
+    const mode = isMarked(sweep, view, line) ? "markers" : joined;
     const failed = points.filter(({ row }) => row.failures);
     const heights = failed.map(({ code, numbers: [y] }) =>
       Number.isFinite(y) ? y : nextTop(code),
@@ -221,7 +238,7 @@ function heatChart(sweep, view, panel) {
     z: values.map((line) => finite(view.yscale === "log" ? line.map(Math.log10) : line)),
     customdata: values.map(finite),
     text: values.map((line) =>
-      line.map((value) => (Number.isFinite(value) ? shortNumber(value, digits) : "")),
+      line.map((value) => (Number.isFinite(value) ? cellNumber(value, digits) : "")),
     ),
     texttemplate: rows.length <= 150 ? "%{text}" : "",
     hovertemplate: "%{x}, %{y}: %{text}<extra></extra>",
@@ -231,7 +248,7 @@ function heatChart(sweep, view, panel) {
       thickness: 12,
       outlinewidth: 0,
       tickvals: marks.map(place),
-      ticktext: marks.map((value) => shortNumber(value, digits)),
+      ticktext: marks.map((value) => cellNumber(value, digits)),
     },
   };
   const failed = rows.filter((row) => row.failures);

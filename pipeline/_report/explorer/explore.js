@@ -1,10 +1,18 @@
 // The page: its controls, and what it shows and saves.
 
 import { addressOf, choicesOf, naturalScales, openingView, viewAt, ZOOMS } from "./address.js";
-import { chartOf, lookOf } from "./charts.js";
+import { chartOf, isMarked, lookOf } from "./charts.js";
 import { combined } from "./image.js";
 import { digitsFor, shortNumber } from "./numbers.js";
-import { arrange, distinguishing, drawnAxes, loadSweep, pointsOf, selectedRows } from "./sweep.js";
+import {
+  arrange,
+  distinguishing,
+  drawnAxes,
+  isLevel,
+  loadSweep,
+  pointsOf,
+  selectedRows,
+} from "./sweep.js";
 
 const MOST_TABLE_ROWS = 500;
 const CHART_OPTIONS = {
@@ -142,7 +150,7 @@ function updateControls() {
 }
 
 function legendButton(entry) {
-  const { colour, pattern, width } = lookOf(entry);
+  const { colour, pattern, width, character } = lookOf(entry);
   const isShown = !view.hidden.includes(entry.key);
   const onclick = changing(() => {
     view.hidden = isShown
@@ -156,6 +164,8 @@ function legendButton(entry) {
     onclick,
   });
   button.innerHTML = `<svg width="44" height="8" aria-hidden="true"><path d="M0 4H44" stroke="${colour}" stroke-width="${width + 0.5}" stroke-dasharray="${pattern}"/></svg>`;
+  if (isMarked(sweep, view, entry))
+    button.innerHTML = `<span aria-hidden="true" style="color: ${colour}">${character} </span>`;
   button.append(entry.key + (entry.inPython ? " †" : ""));
   return button;
 }
@@ -313,11 +323,30 @@ function captionOf(rows) {
         ? "To zoom, use the fields at the foot."
         : "Drag to zoom, and double-click to go back.";
   const held = view.held.map((name) => sweep.axis[name].phrases[view.only[name][0]]).join(" and ");
-  const python = rows.some((row) => row.inPython)
-    ? " † takes its steps in Python, so compare its steps or work, and not its time."
-    : "";
-  return `${isMedian() ? "Medians" : "Means"}${of} over the seeds${held && `, at ${held}`}. × marks runs that did not finish${view.show === "against" ? ", and has no value if it stands above the lines" : ""}. ${zoom}${python}`;
+  return `${isMedian() ? "Medians" : "Means"}${of} over the seeds${held && `, at ${held}`}. ${keyOf(rows)} ${zoom}`;
 }
+
+// What the signs in a view mean.
+function keyOf(rows) {
+  const above = view.show === "against" ? ", and has no value if it stands above the lines" : "";
+  const hasLevel = rows.some((row) => isLevel(view, { rows: [row] }));
+  return [
+    `× marks runs that did not finish${above}.`,
+    hasLevel && `A level line without marks is a setting that has no ${sweep.axis[view.x].title}.`,
+    rows.some((row) => row.inPython) &&
+      "† takes its steps in Python, so its time does not compare with the others'.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+// Why the numbers of a view may not rank its settings.
+const cautionsOf = () => [
+  ...(view.show === "curves"
+    ? [...sweep.notes, sweep.cautions[view.along]]
+    : [sweep.cautions[view.measure]]),
+  sweep.cautions[""],
+];
 
 // The folder of the results. The store keeps no full path, and has "." for one: this page's folder.
 function folder() {
@@ -373,15 +402,12 @@ async function show() {
   updateControls();
   if (view.show === "table") dropPanels(0);
   const shown = view.show === "table" ? showTable() : arrange(sweep, view);
-  const ofView = view.show === "curves" ? sweep.notes : [sweep.cautions[view.measure]];
   for (const panel of shown.panels) panel.chart = chartOf(sweep, view, panel);
   const ofZoom = new Set(shown.panels.flatMap(({ chart }) => chart.notes));
   const ofLink =
     view.unknown.length &&
     `This sweep has no ${view.unknown.join(" and no ")}, so that part of the link is ignored.`;
-  const notes = [ofLink, ...ofZoom, ...shown.notes, ...ofView, sweep.cautions[""]]
-    .filter(Boolean)
-    .join(" ");
+  const notes = [ofLink, ...ofZoom, ...shown.notes, ...cautionsOf()].filter(Boolean).join(" ");
   Object.assign(byId("notes"), { textContent: notes, hidden: !notes });
   byId("caption").textContent = captionOf(shown.rows);
   byId("legend").replaceChildren(
@@ -409,6 +435,10 @@ function recordsOf() {
   const records = panels.flatMap((panel) =>
     panel.lines.flatMap((line) => {
       const record = (row, x, numbers) => [panel.title, line.key, ...x, ...numbers, row.failures];
+      if (isLevel(view, line))
+        return line.rows.map((row) =>
+          record(row, [""], sweep.number(row, view.measure, view.band)),
+        );
       if (view.show === "against") {
         return pointsOf(sweep, view, panel, line).map(({ code, row, numbers }) =>
           record(row, [along[0].values[code]], numbers),
@@ -450,8 +480,8 @@ function csvCell(cell) {
   return `"${cell.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
 }
 
-// What a saved image shows: the quantity, the fixed values, and whatever is left out.
-function headingOf({ notes }) {
+// What a saved image shows: the quantity, the fixed values, whatever is left out, and the cautions.
+function headingOf({ notes, rows }) {
   const [options, word] =
     view.show === "curves" ? [sweep.curves, view.curve] : [sweep.quantities, view.measure];
   const { label } = options.find((option) => option.word === word);
@@ -461,7 +491,13 @@ function headingOf({ notes }) {
   const name = document.querySelector("h1").textContent;
   const what = `${name}: ${isMedian() ? "medians" : "means"} of ${label} over the seeds`;
   const hidden = view.hidden.length && `Hidden: ${view.hidden.join("; ")}.`;
-  return [`${what}${fixed.length ? `, at ${fixed.join("; ")}` : ""}.`, hidden, ...notes]
+  return [
+    `${what}${fixed.length ? `, at ${fixed.join("; ")}` : ""}.`,
+    keyOf(rows),
+    hidden,
+    ...notes,
+    ...cautionsOf(),
+  ]
     .filter(Boolean)
     .join(" ");
 }

@@ -13,6 +13,14 @@ export const shortNumber = (value, digits = 3) => {
   });
 };
 
+// As `shortNumber`, but with k and M, so that it fits a cell of a heat map.
+export const cellNumber = (value, digits) =>
+  Math.abs(value) >= 1e4 && Math.abs(value) < 1e9
+    ? value
+        .toLocaleString("en", { notation: "compact", maximumSignificantDigits: digits })
+        .replace("K", "k")
+    : shortNumber(value, digits);
+
 export const extent = (values) =>
   values.reduce(
     ([least, most], value) =>
@@ -26,7 +34,7 @@ export function digitsFor(values) {
   const [least] = extent(values);
   const gap = most === 1 ? most - next : (most - least) / 10;
   const needed = Math.ceil(Math.log10(Math.abs(most) / gap));
-  return needed > 3 ? Math.min(needed, MOST_DIGITS) : 3;
+  return gap > 0 && needed > 3 ? Math.min(needed, MOST_DIGITS) : 3;
 }
 
 // Of these ascending values, those whose labels have room on an axis over this range.

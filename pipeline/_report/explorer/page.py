@@ -42,7 +42,7 @@ def _as_one_module(modules: list[str]) -> str:
 
     Each module must follow those that it imports.
     """
-    return re.sub(r"^(import .*\n|export )", "", "\n".join(modules), flags=re.MULTILINE)
+    return re.sub(r"^(import [^;]*;\n|export )", "", "\n".join(modules), flags=re.MULTILINE)
 
 
 def _plotly_script() -> str:

@@ -3,6 +3,7 @@
 
 const MOST_PANELS = 36;
 const MOST_LINES = 48;
+const MOST_NAMES = 6;
 
 async function unpack(name) {
   const text = atob(document.getElementById(`packed-${name}`).textContent);
@@ -120,6 +121,15 @@ function hasNoLogarithm(sweep, view, row) {
   return isLost(x, view.xscale) || isLost(value, view.yscale);
 }
 
+// The data sets of these rows if none of them is among the `others`, and else their settings.
+function namesOf(sweep, rows, others) {
+  const shown = new Set(others.map((row) => row.at.dataset));
+  const axis = sweep.axis[rows.some((row) => shown.has(row.at.dataset)) ? "setting" : "dataset"];
+  const names = [...new Set(rows.map((row) => phrase(row, [axis])))];
+  const more = names.length - MOST_NAMES;
+  return names.slice(0, MOST_NAMES).join("; ") + (more > 0 ? `; and ${more} more` : "");
+}
+
 // The panels of a view with their lines, and the legend that they share.
 export function arrange(sweep, view) {
   const along = drawnAxes(sweep, view);
@@ -149,6 +159,7 @@ export function arrange(sweep, view) {
     dash: dashes.indexOf(phrase(row, byDash)),
     colours: colours.length,
     inPython: row.inPython,
+    rows: [row],
   }));
   const entries = new Map(legend.slice(0, MOST_LINES).map((entry) => [entry.key, entry]));
   const panels = grouped(rows, isMap ? [...ofPanels, ...rest] : ofPanels).map(([title, own]) => ({
@@ -157,10 +168,12 @@ export function arrange(sweep, view) {
       .map(([key, line]) => ({ ...entries.get(key || "all"), rows: line }))
       .filter((line) => line.key && !view.hidden.includes(line.key)),
   }));
-  const lacking = selected.length - rows.length;
+  const lacking = selected.filter((row) => !canShow(row));
+  const what = along.length
+    ? `a value on the axis ${along.map(({ title }) => title).join(" or ")}`
+    : "such a curve";
   const notes = [
-    lacking &&
-      `${lacking} of the ${selected.length} selected settings have no ${along.length ? `value of ${along.map(({ title }) => title).join(" or of ")}` : "such curve"}.`,
+    lacking.length && `Left out for lack of ${what}: ${namesOf(sweep, lacking, rows)}.`,
     rows.some((row) => hasNoLogarithm(sweep, view, row)) &&
       "Values of 0 or less are not shown on a logarithmic scale.",
     panels.length > MOST_PANELS &&
@@ -176,6 +189,8 @@ export function arrange(sweep, view) {
     rows,
   };
 }
+
+export const isLevel = (view, line) => view.show === "against" && line.rows[0].at[view.x] === null;
 
 // The points of a line against one axis. A line that lacks the axis is level.
 export function pointsOf(sweep, view, panel, line) {

@@ -171,7 +171,7 @@ def _legend_lines(widths: Sequence[float]) -> int:
 def _remarks(block: PanelRow, width: float) -> list[tuple[str, str]]:
     """The lines under the heading, with their colours."""
     clocks = ", ".join(block.in_python)
-    clocks = clocks and f"In Python, beside compiled code, so compare steps or work: {clocks}"
+    clocks = clocks and f"In Python, so not to be compared with compiled code by time: {clocks}"
     remarks = (block.note, panels.GREY), (clocks, panels.RED), (block.warning, panels.RED)
     return [
         (line, colour)

@@ -12,6 +12,8 @@ from matplotlib.ticker import NullLocator
 from pipeline._report.figures.heat import draw_heat
 from pipeline._report.figures.pages import DotChart, HeatMap, Panel, Picture, Plot
 
+_LEVEL_CHARACTERS = 50
+"""Tick labels with more characters than this in all are slanted."""
 _MARKERS = "os^vD<>ph"
 _DASHES = "-", "--", "-.", ":", (0, (3, 1, 1, 1, 1, 1))
 """The line styles. Their number is coprime with that of the markers, so 45 lines all differ."""
@@ -85,6 +87,9 @@ def _draw_plot(axes: Axes, plot: Plot, keys: Sequence[str], renamed: Mapping[str
     if plot.ticks:
         axes.set_xticks(*zip(*plot.ticks, strict=True))
         axes.xaxis.set_minor_locator(NullLocator())
+        if sum(len(text) for _, text in plot.ticks) > _LEVEL_CHARACTERS:
+            for label in axes.get_xticklabels():
+                label.set(rotation=45, ha="right", rotation_mode="anchor")
     elif not plot.log_x:
         axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     shown_lines = [lines[key] for key in keys if key in lines]

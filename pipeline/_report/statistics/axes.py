@@ -18,10 +18,12 @@ from pipeline._report.statistics.settings import (
     equation,
     spelled,
 )
+from pipeline._report.statistics.traits import takes_axis
 
 _WHEN_ABSENT = {axis.name: axis.neutral for axis in AXES.values() if axis.neutral is not None}
 _ALWAYS_STORED = [axis.name for axis in axes_held_by(Holder.METHOD) if axis.default is not None]
 """A method that does not take one of these axes is stored with the axis's default."""
+_OF_EVERY_RUN = [axis.name for axis in axes_held_by(Holder.RUN)]
 
 
 @dataclass(frozen=True)
@@ -127,9 +129,8 @@ class GridTable:
         leading = LEADING_AXES
         columns = []
         for name in sorted(names, key=lambda n: (leading.index(n) if n in leading else 99, n)):
-            # An axis applies to a method and rule if any of their settings has a value on it.
             kind = partial(_holder, name)
-            having = {kind(setting) for setting in distinct if name in dict(setting.items)}
+            having = {kind(setting) for setting in distinct if _shows_axis(setting, name)}
             absent = DEFAULTS.get(name, _WHEN_ABSENT.get(name, "none"))
             value = {
                 s: dict(s.items).get(name, absent) if kind(s) in having else None for s in distinct
@@ -139,6 +140,13 @@ class GridTable:
             if len({*value.values()} - {None}) > 1:
                 columns.append(GridColumn(name, symbol_of(name), [value[s] for s in settings]))
         return columns
+
+
+def _shows_axis(setting: StoredSetting, axis: str) -> bool:
+    """Whether a setting shows that its result depends on an axis, even if it has the default."""
+    if axis in dict(setting.items) or axis in _OF_EVERY_RUN:
+        return True
+    return axis in _ALWAYS_STORED and takes_axis(setting.method, axis)
 
 
 def _holder(axis: str, setting: StoredSetting) -> object:

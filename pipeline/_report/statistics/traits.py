@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 
+from pipeline._axes import AXES
 from pipeline._baselines import BASELINES
 
 EUCLIDEAN = "2-norm"
@@ -32,6 +33,13 @@ def traits_of(name: str) -> Traits:
     return Traits(
         "A-norm" if method.needs_positive_definite else norm, method._factors, method._is_compiled
     )
+
+
+def takes_axis(name: str, axis: str) -> bool:
+    """Whether a method of this name is known to take an axis of the methods, such as gamma."""
+    from solvers.registry import METHODS
+
+    return getattr(METHODS.get(name), AXES[axis].taken_if, False)
 
 
 @cache
