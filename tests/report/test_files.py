@@ -6,13 +6,16 @@ import io
 import re
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from pipeline._report.document.latex import as_latex
 from pipeline._report.document.tables import Table, as_csv
-from pipeline._report.figures.pages import Drawn
+from pipeline._report.figures.heat import draw_heat
+from pipeline._report.figures.pages import Drawn, HeatMap
 from pipeline._report.statistics.ratios import Ratio
 from pipeline._report.writer import write_files
 from tests.report.made_up import HOSTILE, NAN, run, seeded, store
@@ -239,3 +242,15 @@ def test_runs_whose_work_was_not_counted_decide_nothing_by_work(tmp_path):
     runs = [*seeded(1000, tau=5.0, total_work=NAN), *seeded(500, tau=5.0, gamma=0.4)]
     made = store(runs, report={"claims": True, "cost": "work", "figures": [5, "ranking"]})
     assert "by CPU time, holds; by work, not enough data" in write_files(made, tmp_path).headline
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_share_below_1_is_written_as_1_and_none_overlap(seed):
+    rng = np.random.default_rng(seed)
+    values = 1 - 10 ** rng.uniform(-6, -1, (3, 4))
+    axes = Figure(figsize=(2, 2)).add_subplot()
+    sides = [*"abcd"], [*"efg"]
+    draw_heat(axes, HeatMap("x", "y", "share", *sides, values, "share", False, False), *sides)
+    shown = np.array([float(text.get_text()) for text in axes.texts])
+    assert shown.max() < 1 and np.abs(shown - values.ravel()).max() < 1e-5
+    assert max(text.get_window_extent().width for text in axes.texts) < axes.bbox.width / 4

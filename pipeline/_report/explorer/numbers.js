@@ -28,13 +28,13 @@ export const extent = (values) =>
     [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY],
   );
 
-// The digits that tell the largest of these values from the next, as 1 from 0.9998.
+// The digits that tell these values apart, and show none that is below 1 as 1.
 export function digitsFor(values) {
-  const [most, next] = [...new Set(values.filter(Number.isFinite))].sort((a, b) => b - a);
-  const [least] = extent(values);
-  const gap = most === 1 ? most - next : (most - least) / 10;
+  const [least, most] = extent(values);
+  const [, nearlyAll] = extent(values.filter((value) => value > 0.999 && value < 1));
+  const gap = Math.min((most - least) / 10 || Number.POSITIVE_INFINITY, 1 - nearlyAll);
   const needed = Math.ceil(Math.log10(Math.abs(most) / gap));
-  return gap > 0 && needed > 3 ? Math.min(needed, MOST_DIGITS) : 3;
+  return needed > 3 ? Math.min(needed, MOST_DIGITS) : 3;
 }
 
 // Of these ascending values, those whose labels have room on an axis over this range.

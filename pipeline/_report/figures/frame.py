@@ -62,7 +62,7 @@ class Frame:
         self._data_to_page = self._data_to_inches + self._inches
         self._clip = TransformedBbox(area, self._inches)
         self._font, self._small = FontProperties(), FontProperties(size=TICK_LABEL_SIZE)
-        self._labels, self._label_gap = LabelArtist(), Y_LABEL_GAP
+        self._labels = LabelArtist()
         box.figure.add_artist(self._labels)
 
     def add(self, artist: Artist) -> None:
@@ -77,12 +77,11 @@ class Frame:
         x = self._box.left + share * self._box.width
         self._labels.add(Label(x, self._height_of(y), text, self._small, across, MIDDLE, colour))
 
-    def label(self, xlabel: str, ylabel: str) -> None:
-        """Name the axes. After `rule`, the names keep clear of long tick labels."""
+    def label(self, xlabel: str, ylabel: str, gap: float = Y_LABEL_GAP) -> None:
         _, left, bottom, width, height = self._box
         below, beside = (
             (left + width / 2, bottom - X_LABEL_GAP),
-            (left - self._label_gap, bottom + height / 2),
+            (left - gap, bottom + height / 2),
         )
         self._labels.add(Label(*below, xlabel, self._font, CENTRE, TOP))
         self._labels.add(Label(*beside, ylabel, self._font, CENTRE, BOTTOM, angle=90))
@@ -98,10 +97,6 @@ class Frame:
             spines.append(((x, bottom), (x, end)))
             self._labels.add(Label(x, end - _TICK_LABEL_GAP, text, self._small, CENTRE, TOP))
         end, font = (left, self._font) if up_are_names else (left - _TICK_LENGTH, self._small)
-        longest = (
-            0 if up_are_names else max((len(text) for _, text in up if "$" not in text), default=0)
-        )
-        self._label_gap = max(Y_LABEL_GAP, _TICK_LENGTH + _TICK_LABEL_GAP + longest * _DIGIT_WIDTH)
         for value, text in up:
             y = self._height_of(value)
             grid.append(((left, y), (right, y)))
@@ -119,3 +114,9 @@ class Frame:
         gap = np.nan, np.nan
         x, y = np.reshape([(start, end, gap) for start, end in segments], (-1, 2)).T
         self._box.figure.add_artist(Line2D(x, y, transform=self._inches, snap=True, **look))
+
+
+def label_gap(ticks: Ticks) -> float:
+    """How far from its axis the vertical label must stand, to keep clear of these ticks."""
+    longest = max((len(text) for _, text in ticks), default=0)
+    return max(Y_LABEL_GAP, _TICK_LENGTH + _TICK_LABEL_GAP + longest * _DIGIT_WIDTH)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Rectangle
 
 from pipeline._report.figures.pages import HeatMap
@@ -22,11 +23,12 @@ def has_numbers(heat: HeatMap) -> bool:
 
 
 def digits_for(values: np.ndarray) -> int:
-    """The digits that tell these values apart, and above all 1 from the next below it."""
+    """The digits that tell these values apart, and show none that is below 1 as 1."""
     distinct = np.unique(values[np.isfinite(values)])
     if distinct.size < 2 or not distinct[-1]:
         return 3
-    gap = 1 - distinct[-2] if distinct[-1] == 1 else np.ptp(distinct) / 10
+    nearly_all = distinct[(distinct > 0.999) & (distinct < 1)]
+    gap = (1 - nearly_all).min(initial=np.ptp(distinct) / 10)
     return int(np.clip(np.ceil(np.log10(abs(distinct[-1]) / gap)), 3, 7))
 
 
@@ -35,8 +37,13 @@ def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[
     low, high = (values.min(), values.max()) if values.count() else (1, 1)
     axes.grid(False)
     is_logarithmic = heat.is_logarithmic and low > 0
-    norm = LogNorm(low, max(high, 1.01 * low)) if is_logarithmic else Normalize(low, high)
+    norm = (
+        LogNorm(low, high if high > low else 1.01 * low) if is_logarithmic else Normalize(low, high)
+    )
     mesh, digits = axes.pcolormesh(values, norm=norm), digits_for(heat.values)
+    # In points. A digit is about two thirds as wide as the type is high.
+    cell = 72 * axes.bbox.width / axes.figure.dpi / len(columns)
+    size = min(FontProperties(size="x-small").get_size(), 1.5 * cell / (digits + 2))
     for (row, column), value in np.ndenumerate(heat.values):
         if value == np.inf:
             text, colour = "×", RED
@@ -46,7 +53,7 @@ def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[
         else:
             continue
         centre = column + 0.5, row + 0.5
-        axes.text(*centre, text, color=colour, size="x-small", ha="center", va="center")
+        axes.text(*centre, text, color=colour, size=size, ha="center", va="center")
     if values.count() and heat.frames_least:
         row, column = divmod(int(values.argmin()), len(columns))
         axes.add_patch(Rectangle((column, row), 1, 1, fill=False, edgecolor=RED, clip_on=False))

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from pipeline._report.figures.frame import Box, Frame, Ticks
+from pipeline._report.figures.frame import Y_LABEL_GAP, Box, Frame, Ticks, label_gap
 from pipeline._report.figures.pages import DotChart, Plot, Style
 
 GREY, RED = "#555555", "#A61C00"
@@ -84,20 +84,20 @@ def draw_plot(box: Box, plot: Plot, styles: Mapping[str, Style]) -> None:
             artists.append(ring)
     if plot.reference:
         artists.append(_reference([left, right], up([plot.reference] * 2)))
+    upward = _log_ticks(bottom, top, 5) if plot.log_y else _linear_ticks(bottom, top)
+    extra = label_gap(upward) - Y_LABEL_GAP
+    box = box._replace(left=box.left + extra, width=box.width - extra)
     frame = Frame(box, (left, right), (bottom, top))
     for artist in artists:
         frame.add(artist)
+    frame.label(plot.xlabel, plot.ylabel, Y_LABEL_GAP + extra)
     if not plot.series:
         frame.rule([], [])
-        frame.label(plot.xlabel, plot.ylabel)
         frame.remark((bottom + top) / 2, "not recorded", GREY, centred=True)
         return
     along = _log_ticks(left, right, 4) if plot.log_x else _linear_ticks(0, right)
     thinned = marks[:: math.ceil(len(marks) / 7) or 1]
-    frame.rule(
-        thinned or along, _log_ticks(bottom, top, 5) if plot.log_y else _linear_ticks(bottom, top)
-    )
-    frame.label(plot.xlabel, plot.ylabel)
+    frame.rule(thinned or along, upward)
 
 
 def draw_dots(box: Box, chart: DotChart, styles: Mapping[str, Style], labels: list[str]) -> None:
