@@ -57,7 +57,9 @@ def choose(
     if waiting and figures.settled.any():
         known = np.flatnonzero(figures.settled)
         best = known[_best(_some(figures, known), noise)]
-    end = -1 if best == 0 else int(best == damps.size - 1)
+    # A path may have one damping only. That is then the greatest if it leaves at most the noise.
+    is_least = best == 0 and not (damps.size == 1 and noise and figures.residual[0] <= noise)
+    end = -1 if is_least else int(best == damps.size - 1)
     damp, shown = damps[best], figures
     if candidates is None:
         if not (waiting or (end and noise is None)):

@@ -65,7 +65,9 @@ class Spectrum:
         beside = norms(C - U @ self._coefficients)
         self._rests = np.hypot(small.rests, beside) * (rank < self._rows)
         values = self._gains[self._prices > 0] / self._prices[self._prices > 0]
-        least, largest = (values.min(), values.max()) if values.size else (1.0, 1.0)
+        if not values.size:  # No damping has any effect, so one that balances the terms is taken.
+            values = np.array([norm(M.ravel()) / (problem.L.frobenius if problem.L else 1) or 1])
+        least, largest = values.min(), values.max()
         self._span = max(_BELOW_LEAST * least, _RESOLVED * largest), BEYOND_LARGEST * largest
 
     def _generalised(self, M: Floats, L: Floats) -> tuple[Floats, Floats, Floats, Floats]:

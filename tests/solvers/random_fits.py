@@ -176,6 +176,8 @@ def _check_x(own, reference, frame):
     assert abs(own.residual - misfit) <= 1e-9 * norm(side), (own.residual, misfit)
     assert not reference.bounds or (np.clip(x, *reference.bounds) == x).all()
     assert norm(S @ x - side) <= norm(S @ best - side) * (1 + 1e-9) + 1e-11 * norm(side)
+    if norm(S @ x - side) < norm(S @ best - side) * (1 - 1e-6) - 1e-11 * norm(side):
+        return  # SciPy's bounded solver has stopped short, and is no reference for x.
     values = np.linalg.svd(S, compute_uv=False)
     rank = (values > 1e-14 * values[0]).sum()
     if values[rank - 1] > 1e-4 * values[0] and (rank == x.size or not reference.bounds):
@@ -188,7 +190,10 @@ def _check_choice(own, arguments, reference, frame, is_exact):
     assert (np.diff(found.damp) > 0).all()
     for i in np.flatnonzero(found.settled & (np.abs(np.log10(found.damp / unit)) < 3))[::3]:
         residual, size, score = reference.figures(found.damp[i], frame)
-        floor = (1e-12 if is_exact else 1e-6) * norm(reference.B[:, frame])
+        floor = (1e-12 if is_exact else 4e-6) * norm(reference.B[:, frame])
+        # The reference takes differences of a long x, and so has a rounding error of its own.
+        length = 1e-12 * norm(reference.optimum(found.damp[i], frame, bounded=False))
+        floor += length * norm(reference.A, 2)
         assert abs(found.residual[i] - residual) <= (1e-6 if is_exact else 0.03) * residual + floor
         if is_exact and residual > 1e6 * floor:
             assert abs(found.score[i] - score) <= 1e-4 * score

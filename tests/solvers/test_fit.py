@@ -62,6 +62,15 @@ def test_it_agrees_with_a_dense_reference(first):
     assert "no answer" not in outcomes and outcomes.count("right") > 8
 
 
+def test_a_penalty_that_holds_nothing_back_leaves_the_system_well_scaled():
+    assert random_fits.judge(5645) == "right"
+
+
+@pytest.mark.slow
+def test_a_penalty_that_holds_nothing_back_cannot_meet_the_noise():
+    assert [random_fits.judge(seed) for seed in (6863, 8169, 10929)] == ["refused"] * 3
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [120, 283])
 def test_a_subspace_settles_no_figure_on_a_plateau(seed):
