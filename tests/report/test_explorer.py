@@ -337,6 +337,7 @@ def test_back_returns_to_the_view_before(explore, runs):
         assert explorer.panels() == view
 
 
+@pytest.mark.slow
 def test_a_matrix_without_the_axis_is_left_off_it(explore, tmp_path):
     grid = {"dataset": ["gaussian", "gram_30x10"], "rows": [40, 60], "columns": [5], "seeds": 1}
     runs = pipeline.run(
@@ -355,6 +356,7 @@ def test_a_matrix_without_the_axis_is_left_off_it(explore, tmp_path):
     assert len([line for line in figure.axes[0].lines if len(line.get_xdata())]) == 1
 
 
+@pytest.mark.slow
 def test_42_lines_differ_and_an_image_names_them_all(explore):
     taus, gammas = (1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 30.0), (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
     made = [
@@ -381,6 +383,7 @@ def test_42_lines_differ_and_an_image_names_them_all(explore):
     assert 'class="scrollbar" rx="20" ry="3" width="0"' in drawing
 
 
+@pytest.mark.slow
 def test_a_heat_map_tells_nearly_all_from_all_and_zooms_by_its_values(explore):
     made = [
         run(tau=t, gamma=g, solve_time=1 - 1e-4 * (t - 1) * g * 10)
@@ -398,6 +401,7 @@ def test_a_heat_map_tells_nearly_all_from_all_and_zooms_by_its_values(explore):
     assert "no value lies within it" in explorer.page.inner_text("#notes")
 
 
+@pytest.mark.slow
 def test_a_zoom_that_cannot_be_had_is_noted_and_a_new_view_shows_all(explore, runs):
     explorer = explore(runs)
     whole = layout(explorer, "yaxis.range")
@@ -414,6 +418,7 @@ def test_a_zoom_that_cannot_be_had_is_noted_and_a_new_view_shows_all(explore, ru
     assert explorer.page.locator("tbody tr").count() == 16
 
 
+@pytest.mark.slow
 def test_ticks_are_plain_numbers_that_do_not_overlap(explore):
     made = [run(gamma=g, iterations=round(15 + 300 * g)) for g in (0, 0.001, 0.002, 0.2, 0.9)]
     explorer = explore(store(made))
@@ -423,6 +428,7 @@ def test_ticks_are_plain_numbers_that_do_not_overlap(explore):
     assert texts == [["0", "0.2", "0.9"], ["20", "50", "100", "200"]]
 
 
+@pytest.mark.slow
 def test_a_study_of_the_error_sorts_its_table_by_the_error(explore, tmp_path):
     grid = {"dataset": "gaussian_60x20", "noise": 0.3, "omega": [0.1, 1, 1.8], "seeds": 1}
     limits = {"rtol": 0, "maxiter": 300}
@@ -434,6 +440,7 @@ def test_a_study_of_the_error_sorts_its_table_by_the_error(explore, tmp_path):
     assert "error" in explorer.page.inner_text('th[aria-sort="ascending"]')
 
 
+@pytest.mark.slow
 def test_a_swipe_over_a_chart_scrolls_a_phone(explore, runs):
     explorer = explore(runs, viewport={"width": 390, "height": 700}, is_mobile=True, has_touch=True)
     page = explorer.page
@@ -450,6 +457,7 @@ def test_a_swipe_over_a_chart_scrolls_a_phone(explore, runs):
     assert "from=" not in page.url
 
 
+@pytest.mark.slow
 def test_a_link_with_unknown_parts_says_which(explore, runs):
     explorer = explore(runs)
     explorer.panels()
