@@ -20,7 +20,12 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture(scope="module")
-def local():
+def earlier():
+    return toy.listeners([psutil.Process()])
+
+
+@pytest.fixture(scope="module")
+def local(earlier):
     with open_cluster(ClusterConfig(workers=2)) as cluster:
         yield cluster
 
@@ -60,14 +65,14 @@ def test_local_workers_share_the_runs_and_get_each_matrix_once(
     assert_as_if_undisturbed(tmp_path, 600)
 
 
-def test_local_workers_have_one_thread_and_listen_on_loopback(local):
+def test_local_workers_have_one_thread_and_listen_on_loopback(local, earlier):
     def inspect(_):
         return os.getpid(), {pool["num_threads"] for pool in threadpool_info()}
 
     pids, threads = zip(*local.map(inspect, range(20)), strict=True)
     assert os.getpid() not in pids
     assert set().union(*threads) == {1}
-    assert toy.listening(map(psutil.Process, {os.getpid(), *pids})) == {"127.0.0.1"}
+    assert toy.listening(map(psutil.Process, {os.getpid(), *pids}), earlier) == {"127.0.0.1"}
 
 
 def test_map_is_like_the_built_in(local):

@@ -258,6 +258,7 @@ def test_text_reaches_the_script_as_it_was_written(tmp_path):
 @pytest.mark.slow
 def test_a_local_cluster_keeps_to_its_job_and_serves_a_dashboard(monkeypatch, capsys):
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
+    earlier = toy.listeners([psutil.Process()])
     with open_cluster(ClusterConfig(dashboard=True)) as cluster:
         assert len(cluster._started_pool().client.nthreads()) == 1
         said = capsys.readouterr().err
@@ -265,7 +266,7 @@ def test_a_local_cluster_keeps_to_its_job_and_serves_a_dashboard(monkeypatch, ca
         assert f"-L {port}:127.0.0.1:{port} " in said and socket.gethostname() in said
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         assert b"bokeh" in direct.open(url).read().lower()
-        assert toy.listening([psutil.Process()]) == {"127.0.0.1"}
+        assert toy.listening([psutil.Process()], earlier) == {"127.0.0.1"}
     monkeypatch.setattr("pipeline._config.cluster.find_spec", lambda _: None)
     with pytest.raises(ClusterError, match=r"sketchsolve\[dashboard\]"):
         open_cluster(ClusterConfig(dashboard=True)).__enter__()

@@ -117,9 +117,14 @@ def has_ended(process):
         return True
 
 
-def listening(processes):
+def listeners(processes):
     sockets = [socket for process in processes for socket in process.net_connections()]
-    return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+    return {socket.laddr for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
+def listening(processes, earlier=frozenset()):
+    """The hosts on which these processes listen, without other tests' `earlier` sockets."""
+    return {address.ip for address in listeners(processes) - earlier}
 
 
 def die_at_rename(number):
