@@ -3,6 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from pipeline._siblings import hide_sparse_folder as _hide_sparse_folder
 from pipeline._siblings import prefer_siblings as _prefer_siblings
 
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 __all__ = ["plot", "run", "table"]
 
 _prefer_siblings()
+_hide_sparse_folder()
 
 
 def __getattr__(name: str) -> Any:

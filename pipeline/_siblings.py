@@ -26,7 +26,10 @@ def prefer_siblings() -> None:
                 name=name,
             )
     sys.meta_path.insert(0, _SiblingFinder)
-    # Dask and xarray would take a folder of results named sparse for the package of that name.
+
+
+def hide_sparse_folder() -> None:
+    """Keep Dask from taking a folder of results named sparse for the package of that name."""
     folder = PathFinder.find_spec("sparse")
     if folder and not folder.origin:
         places = folder.submodule_search_locations or []

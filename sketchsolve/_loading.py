@@ -10,8 +10,9 @@ from types import ModuleType
 from typing import Any
 
 _ROOT = Path(__file__).resolve().parents[1]
-_LATE = {"solvers": ["solvers._chunked"], "storage": [], "pipeline": []}
-"""The children of each package that are first imported during a call, when it may lack its name."""
+_PACKAGES = "solvers", "storage", "pipeline"
+_LATE = {"solvers": ["solvers._chunked"]}
+"""Subpackages that a call would import, when a user's file may have their parent's name again."""
 _LOCK = threading.RLock()
 _loaded: dict[str, ModuleType] = {}
 
@@ -23,13 +24,13 @@ def public(package: str, name: str) -> Any:
     """
     with _LOCK:
         if package == "pipeline":
-            if all(map(_is_ours, _LATE)):
+            if all(map(_is_ours, _PACKAGES)):
                 return _of_pipeline(name)
             return lambda *arguments, **keywords: _of_pipeline(name)(*arguments, **keywords)
         theirs = None if _is_ours(package) else sys.modules.get(package) or _unread(package)
         try:
             module = _install(package)
-            for child in _LATE[package]:
+            for child in _LATE.get(package, []):
                 import_module(child)
             is_name = name in module.__all__
             return getattr(module, name) if is_name else import_module(f"{package}.{name}")
@@ -41,13 +42,13 @@ def public(package: str, name: str) -> Any:
 def _of_pipeline(name: str) -> Any:
     """A function of the pipeline, which keeps all three names, as its workers import by them."""
     with _LOCK:
-        for needed in _LATE:
+        for needed in _PACKAGES:
             if not (isinstance(sys.modules.get(needed), _Unread | None) or _is_ours(needed)):
                 raise ImportError(
                     f"sketchsolve.{name} needs the name {needed!r} for a package of its own, "
                     f"but {sys.modules[needed]} has it. Rename that file."
                 )
-        return getattr({needed: _install(needed) for needed in _LATE}["pipeline"], name)
+        return getattr({needed: _install(needed) for needed in _PACKAGES}["pipeline"], name)
 
 
 class _Unread(ModuleType):

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from solvers._types import Floats
 
 _MOST_BYTES = 2**60
+"""The `memory` that stands for no limit."""
 
 
 class Breakdown(ValueError):

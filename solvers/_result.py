@@ -194,8 +194,9 @@ class Result:
         )
 
     def _named(self, names: tuple[Any, ...]) -> Self:
-        columns = tuple(column._named(names) for column in self.columns if names)
-        return replace(self, names=names, columns=columns) if names else self
+        if not names:
+            return self
+        return replace(self, names=names, columns=tuple(one._named(names) for one in self.columns))
 
     @property
     def solved(self) -> bool:

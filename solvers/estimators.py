@@ -34,6 +34,7 @@ from solvers._types import EPSILON, Floats
 __all__ = ["KernelRidge", "Ridge"]
 
 _SOLVERS = "auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs"
+_KERNELS = *kernel_metrics(), "precomputed"
 _CANCELLING = (
     "The terms of this fit are so large that their sum loses half its digits, as when two features "
     "differ only by a constant. Centre the features, drop one of them, or raise alpha"
@@ -230,8 +231,8 @@ class KernelRidge(_Regressor):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the dual coefficients. If the solve fails, that gives a `ConvergenceWarning`."""
         X, y, weights = self._checked(X, y, sample_weight)
-        if not callable(self.kernel) and self.kernel not in (*kernel_metrics(), "precomputed"):
-            raise unknown_name("kernel", str(self.kernel), [*kernel_metrics(), "precomputed"])
+        if not callable(self.kernel) and self.kernel not in _KERNELS:
+            raise unknown_name("kernel", str(self.kernel), _KERNELS)
         if self.kernel == "precomputed" and X.shape[0] != X.shape[1]:
             raise ValueError(f"X has shape {X.shape}, but a precomputed kernel must be square")
         Y, weights = y.reshape(len(y), -1), np.ones(len(y)) if weights is None else weights

@@ -131,7 +131,7 @@ class Setup:
         return self._resources[key]
 
     def _inverse(self, system: System) -> Matrix:
-        """The caller's M. If it does not suit the named method, that may still end well."""
+        """The caller's M. One that does not suit the named method only warns, as it may work."""
         M = inverse_of(
             self._choices.M, system.A, paired=system.paired, is_complex=self._A.is_complex
         )

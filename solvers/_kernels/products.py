@@ -8,7 +8,7 @@ from solvers._kernels.rows import Dense, Rows, Sparse, add_row, at, clear, dot, 
 from solvers._types import Floats, Indices
 
 _AHEAD = 128
-"""How many entries ahead each of four rows is fetched. A single row is, four times as far."""
+"""How many entries ahead a pass over four rows fetches. A pass over one goes 4 times as far."""
 
 
 @kernel

@@ -137,5 +137,5 @@ def _job(
 
 
 def _total(parts: list[tuple[tuple[Floats, Floats], int]]) -> Floats:
-    """The sum of one result from each job. Picking them here spares the scheduler a task each."""
+    """The sum of the stated half of each job's result. Indexing here takes no task of Dask's."""
     return reduce(np.add, (both[which] for both, which in parts))

@@ -136,7 +136,7 @@ def as_html(
     figures: Sequence[tuple[Figure, Sequence[Page]]],
     images: Mapping[str, bytes],
     notes: Sequence[str],
-    files: Sequence[Path] = (),
+    files: Sequence[Path],
 ) -> str:
     """Render report.html as one file that loads nothing: it embeds its styles and images.
 

@@ -1,7 +1,7 @@
 // From a panel of a view to what Plotly draws.
 
 import { cellNumber, digitsFor, extent, logTicks, shortNumber, spaced } from "./numbers.js";
-import { isLevel, pointsOf } from "./sweep.js";
+import { pointsOf } from "./sweep.js";
 
 // Okabe and Ito's palette, as in the figures, and then Tol's muted one.
 const COLOURS = [
@@ -58,16 +58,14 @@ export function lookOf({ colour, dash, colours }) {
 
 // Against names, which have no order, points are not joined.
 export const isMarked = (sweep, view, line) =>
-  view.show === "against" &&
-  typeof sweep.axis[view.x].values[0] !== "number" &&
-  !isLevel(view, line);
+  view.show === "against" && typeof sweep.axis[view.x].values[0] !== "number" && !line.isLevel;
 
 // Plotly reads some tags and entities in any text.
 export const plain = (text) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 const finite = (values) => values.map((value) => (Number.isFinite(value) ? value : null));
-const named = (options, word) => options.find((option) => option.word === word);
+export const named = (options, word) => options.find((option) => option.word === word);
 
 function lineTraces(line, { x, y, low, high }, view, mode) {
   const { colour, dash, width, symbol } = lookOf(line);
@@ -179,7 +177,7 @@ function againstChart(sweep, view, panel) {
   };
   const data = lines.flatMap(([line, points]) => {
     const [y, low, high] = [0, 1, 2].map((i) => points.map(({ numbers }) => numbers[i]));
-    const joined = isLevel(view, line) ? "lines" : "lines+markers";
+    const joined = line.isLevel ? "lines" : "lines+markers";
     const mode = isMarked(sweep, view, line) ? "markers" : joined;
     const failed = points.filter(({ row }) => row.failures);
     const heights = failed.map(({ code, numbers: [y] }) =>

@@ -1,7 +1,7 @@
 // The page: its controls, and what it shows and saves.
 
 import { addressOf, choicesOf, naturalScales, openingView, viewAt, ZOOMS } from "./address.js";
-import { chartOf, isMarked, lookOf } from "./charts.js";
+import { chartOf, isMarked, lookOf, named } from "./charts.js";
 import { combined } from "./image.js";
 import { digitsFor, shortNumber } from "./numbers.js";
 import {
@@ -163,9 +163,9 @@ function legendButton(entry) {
     ariaPressed: String(isShown),
     onclick,
   });
-  button.innerHTML = `<svg width="44" height="8" aria-hidden="true"><path d="M0 4H44" stroke="${colour}" stroke-width="${width + 0.5}" stroke-dasharray="${pattern}"/></svg>`;
-  if (isMarked(sweep, view, entry))
-    button.innerHTML = `<span aria-hidden="true" style="color: ${colour}">${character} </span>`;
+  button.innerHTML = isMarked(sweep, view, entry)
+    ? `<span aria-hidden="true" style="color: ${colour}">${character} </span>`
+    : `<svg width="44" height="8" aria-hidden="true"><path d="M0 4H44" stroke="${colour}" stroke-width="${width + 0.5}" stroke-dasharray="${pattern}"/></svg>`;
   button.append(entry.key + (entry.inPython ? " †" : ""));
   return button;
 }
@@ -312,10 +312,7 @@ const isMedian = () =>
 
 function captionOf(rows) {
   if (!rows.length) return "No run has all these values.";
-  const of =
-    view.show === "heatmap"
-      ? ` of ${sweep.quantities.find(({ word }) => word === view.measure).label}`
-      : "";
+  const of = view.show === "heatmap" ? ` of ${named(sweep.quantities, view.measure).label}` : "";
   const zoom =
     view.show === "table"
       ? "Choose a heading to sort."
@@ -329,7 +326,7 @@ function captionOf(rows) {
 // What the signs in a view mean.
 function keyOf(rows) {
   const above = view.show === "against" ? ", and has no value if it stands above the lines" : "";
-  const hasLevel = rows.some((row) => isLevel(view, { rows: [row] }));
+  const hasLevel = rows.some((row) => isLevel(view, row));
   return [
     `× marks runs that did not finish${above}.`,
     hasLevel && `A level line without marks is a setting that has no ${sweep.axis[view.x].title}.`,
@@ -435,7 +432,7 @@ function recordsOf() {
   const records = panels.flatMap((panel) =>
     panel.lines.flatMap((line) => {
       const record = (row, x, numbers) => [panel.title, line.key, ...x, ...numbers, row.failures];
-      if (isLevel(view, line))
+      if (line.isLevel)
         return line.rows.map((row) =>
           record(row, [""], sweep.number(row, view.measure, view.band)),
         );
@@ -482,9 +479,10 @@ function csvCell(cell) {
 
 // What a saved image shows: the quantity, the fixed values, whatever is left out, and the cautions.
 function headingOf({ notes, rows }) {
-  const [options, word] =
-    view.show === "curves" ? [sweep.curves, view.curve] : [sweep.quantities, view.measure];
-  const { label } = options.find((option) => option.word === word);
+  const { label } =
+    view.show === "curves"
+      ? named(sweep.curves, view.curve)
+      : named(sweep.quantities, view.measure);
   const fixed = Object.entries(view.only).map(([name, kept]) =>
     kept.map((code) => sweep.axis[name].phrases[code]).join(" or "),
   );

@@ -159,13 +159,17 @@ export function arrange(sweep, view) {
     dash: dashes.indexOf(phrase(row, byDash)),
     colours: colours.length,
     inPython: row.inPython,
-    rows: [row],
+    isLevel: isLevel(view, row),
   }));
   const entries = new Map(legend.slice(0, MOST_LINES).map((entry) => [entry.key, entry]));
   const panels = grouped(rows, isMap ? [...ofPanels, ...rest] : ofPanels).map(([title, own]) => ({
     title,
     lines: grouped(own, ofLines)
-      .map(([key, line]) => ({ ...entries.get(key || "all"), rows: line }))
+      .map(([key, line]) => ({
+        ...entries.get(key || "all"),
+        rows: line,
+        isLevel: isLevel(view, line[0]),
+      }))
       .filter((line) => line.key && !view.hidden.includes(line.key)),
   }));
   const lacking = selected.filter((row) => !canShow(row));
@@ -190,7 +194,8 @@ export function arrange(sweep, view) {
   };
 }
 
-export const isLevel = (view, line) => view.show === "against" && line.rows[0].at[view.x] === null;
+// Whether a row lacks the axis that it is drawn against, and so is a level line.
+export const isLevel = (view, row) => view.show === "against" && row.at[view.x] === null;
 
 // The points of a line against one axis. A line that lacks the axis is level.
 export function pointsOf(sweep, view, panel, line) {
@@ -198,9 +203,7 @@ export function pointsOf(sweep, view, panel, line) {
   const codes = panel.lines.flatMap(({ rows }) => rows.map((row) => row.at[axis.name]));
   const all = [...new Set(codes)].filter((code) => code !== null).sort((a, b) => a - b);
   return line.rows
-    .flatMap((row) =>
-      (row.at[axis.name] === null ? all : [row.at[axis.name]]).map((code) => [code, row]),
-    )
+    .flatMap((row) => (isLevel(view, row) ? all : [row.at[axis.name]]).map((code) => [code, row]))
     .sort(([a], [b]) => a - b)
     .map(([code, row]) => ({ code, row, numbers: sweep.number(row, view.measure, view.band) }));
 }

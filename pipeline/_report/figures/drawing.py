@@ -246,12 +246,10 @@ def _draw_heat(box: Box, heat: HeatMap) -> None:
     axes.set_xlabel(f"{heat.xlabel}; colour: {heat.label}")
     if (values := heat.values[np.isfinite(heat.values)]).size and np.ptp(values):
         bar = _axes_in(box._replace(left=box.left + box.width + 0.04, width=0.05))
-        low, high = np.asarray(mesh.norm(np.array([values.min(), values.max()])))
-        shades = mesh.cmap(np.linspace(low, high, 64)[:, None])
+        shades = mesh.cmap(np.linspace(0, 1, 64)[:, None])
         bar.imshow(shades, aspect="auto", origin="lower", extent=(0, 1, 0, 1))
-        ends = [
-            panels.short_number(end, digits_for(values)) for end in (values.min(), values.max())
-        ]
+        digits = digits_for(values)
+        ends = [panels.short_number(end, digits) for end in mesh.get_clim()]
         bar.set(xticks=[], yticks=[0, 1], yticklabels=ends, frame_on=False)
         bar.yaxis.tick_right()
 

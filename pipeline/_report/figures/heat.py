@@ -18,7 +18,7 @@ _MOST_LABELS = 9
 _LUMINANCE = 0.299, 0.587, 0.114, 0
 
 
-def has_numbers(heat: HeatMap) -> bool:
+def _has_numbers(heat: HeatMap) -> bool:
     return max(heat.values.shape) <= _MOST_LABELS
 
 
@@ -47,7 +47,7 @@ def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[
     for (row, column), value in np.ndenumerate(heat.values):
         if value == np.inf:
             text, colour = "×", RED
-        elif np.isfinite(value) and has_numbers(heat):
+        elif np.isfinite(value) and _has_numbers(heat):
             is_dark = np.dot(mesh.cmap(mesh.norm(value)), _LUMINANCE) < 0.5
             text, colour = short_number(value, digits), "white" if is_dark else "black"
         else:

@@ -42,11 +42,11 @@ def find_method(method: Any) -> Method:
         return Method(name="sketches", _recipe=recipe, takes_adaptive=method.B is None)
     if not isinstance(method, str):
         raise TypeError(f"method is {method!r}: pass a name such as 'kaczmarz', or Sketches(S, B)")
-    if method not in METHODS and (ours := _COUNTERPARTS.get(method.lower())):
+    if method in METHODS:
+        return METHODS[method]
+    if ours := _COUNTERPARTS.get(method.lower()):
         raise ValueError(f"method is {method!r}, which we do not have. Ours for that job is {ours}")
-    if method not in METHODS:
-        raise unknown_name("method", method, METHODS)
-    return METHODS[method]
+    raise unknown_name("method", method, METHODS)
 
 
 def obstacle(asked: Combination) -> Obstacle | None:
