@@ -254,3 +254,11 @@ def test_no_share_below_1_is_written_as_1_and_none_overlap(seed):
     shown = np.array([float(text.get_text()) for text in axes.texts])
     assert shown.max() < 1 and np.abs(shown - values.ravel()).max() < 1e-5
     assert max(text.get_window_extent().width for text in axes.texts) < axes.bbox.width / 4
+
+
+@pytest.mark.parametrize("value", [0.9996, 0.999998, 1.0, 0.0, 2.5])
+def test_a_heat_map_of_one_value_writes_that_value(value):
+    axes, sides = Figure().add_subplot(), (["a", "b"], ["c"])
+    values = np.full((1, 2), value)
+    draw_heat(axes, HeatMap("x", "y", "share", *sides, values, "share", False, False), *sides)
+    assert [float(text.get_text()) for text in axes.texts] == [value] * 2

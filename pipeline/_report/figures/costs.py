@@ -57,7 +57,7 @@ def profile_figure(results: Results, cost: str | None = None) -> Figure:
     )
     seeds = " to ".join(map(str, dict.fromkeys((counts[0], counts[-1]))))
     count = len(results.datasets)
-    detail = f"{count} data set{'s' * (count > 1)}, {seeds} seed{'s' * (seeds != 1)}{detail}"
+    detail = f"{count} data set{'s' * (count > 1)}, {seeds} seed{'s' * (counts[-1] != 1)}{detail}"
     blocks = [PanelRow("All data sets", detail, panels, in_python=[keys[s] for s in slow])]
     caption = (
         "The share of systems (a data set with a seed) that each setting solves within a factor of "

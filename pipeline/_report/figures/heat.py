@@ -24,12 +24,12 @@ def _has_numbers(heat: HeatMap) -> bool:
 
 def digits_for(values: np.ndarray) -> int:
     """The digits that tell these values apart, and show none that is below 1 as 1."""
-    distinct = np.unique(values[np.isfinite(values)])
-    if distinct.size < 2 or not distinct[-1]:
+    finite = values[np.isfinite(values)]
+    if not (finite.size and finite.max()):
         return 3
-    nearly_all = distinct[(distinct > 0.999) & (distinct < 1)]
-    gap = (1 - nearly_all).min(initial=np.ptp(distinct) / 10)
-    return int(np.clip(np.ceil(np.log10(abs(distinct[-1]) / gap)), 3, 7))
+    nearly_all = finite[(finite > 0.999) & (finite < 1)]
+    gap = (1 - nearly_all).min(initial=np.ptp(finite) / 10 or abs(finite.max()))
+    return int(np.clip(np.ceil(np.log10(abs(finite.max()) / gap)), 3, 7))
 
 
 def draw_heat(axes: Axes, heat: HeatMap, columns: Sequence[str], rows: Sequence[str]) -> QuadMesh:
